@@ -1,0 +1,71 @@
+"""Checks of single arguments, with the messages that users see."""
+
+import difflib
+import importlib
+import math
+import numbers
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
+from cellsheet.errors import MissingDependencyError, ParameterError
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    infinite: bool = False,
+) -> float:
+    """Return `value` as a float, or refuse it by name."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ParameterError(f"{name} must be a number, not {value!r}")
+    result = float(value)
+    if math.isnan(result) or (math.isinf(result) and not infinite):
+        raise ParameterError(f"{name} must be finite, not {result}")
+    if above is not None and result <= above:
+        raise ParameterError(f"{name} must be greater than {above:g}, not {result:g}")
+    if at_least is not None and result < at_least:
+        raise ParameterError(f"{name} must be at least {at_least:g}, not {result:g}")
+    return result
+
+
+def integer(name: str, value: Any, *, at_least: int, at_most: int | None = None) -> int:
+    """Return `value` as an int, or refuse it by name."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise ParameterError(f"{name} must be a whole number, not {value!r}")
+    result = int(value)
+    if result < at_least:
+        raise ParameterError(f"{name} must be at least {at_least}, not {result}")
+    if at_most is not None and result > at_most:
+        raise ParameterError(f"{name} must be at most {at_most}, not {result}")
+    return result
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Word the message for a name that is not among `known`."""
+    known = list(known)
+    close = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"unknown {kind} {name!r}.{hint} Known: {', '.join(known) or 'none'}"
+
+
+def choice(kind: str, name: Any, known: Iterable[str]) -> str:
+    """Return `name` if it is one of `known`."""
+    known = list(known)
+    if not isinstance(name, str) or name not in known:
+        raise ParameterError(unknown(kind, name, known))
+    return name
+
+
+def optional_module(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import a module that comes with an extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingDependencyError(
+            f"{purpose} needs {module} ({error}). Install it with `pip install {module}`, "
+            f'or with `pip install ".[{extra}]"` in a clone of cellsheet'
+        ) from error

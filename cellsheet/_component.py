@@ -1,0 +1,95 @@
+"""What forces, events and integrators share: a name, and parameters that check themselves."""
+
+import inspect
+import re
+from typing import Any
+
+import numpy as np
+
+from cellsheet import _checks
+from cellsheet._types import Array
+from cellsheet.errors import ParameterError
+from cellsheet.surface import Surface
+
+
+class Parameter:
+    """A class attribute that checks every value assigned to it, also during a run.
+
+    Args:
+        above: Values must be greater than this.
+        at_least: Values must not be less than this.
+        per_cell: Also take the name of an array in `cell_data`.
+        infinite: Also take infinity.
+        optional: Also take None.
+    """
+
+    def __init__(
+        self,
+        *,
+        above: float | None = None,
+        at_least: float | None = None,
+        per_cell: bool = False,
+        infinite: bool = False,
+        optional: bool = False,
+    ) -> None:
+        self._limits: dict[str, Any] = {"above": above, "at_least": at_least, "infinite": infinite}
+        self._per_cell, self._optional = per_cell, optional
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        try:
+            return instance.__dict__[self._name]
+        except KeyError:
+            raise AttributeError(
+                f"{type(instance).__name__}.{self._name} was never set; "
+                "does its __init__ call super().__init__()?"
+            ) from None
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        label = f"{type(instance).__name__}: {self._name}"
+        if self._per_cell and isinstance(value, np.ndarray | list):
+            raise ParameterError(
+                f"{label} cannot be an array, since cells come and go. Store it in "
+                "surface.cell_data, or mesh.vertex_attributes, and give its name"
+            )
+        if not ((self._per_cell and isinstance(value, str)) or (self._optional and value is None)):
+            value = _checks.number(label, value, **self._limits)
+        instance.__dict__[self._name] = value
+
+    def values(self, instance: Any, surface: Surface) -> Array:
+        """Give a float array of length one, or of length n_cells if the value names cell data."""
+        value = self.__get__(instance)
+        if not isinstance(value, str):
+            return np.array((value,))
+        label = f"{type(instance).__name__}: {self._name}"
+        if value not in surface.cell_data:
+            raise ParameterError(f"{label}: {_checks.unknown('cell data', value, surface.cell_data)}")
+        column = surface.cell_data[value]
+        if column.ndim != 1 or column.dtype.kind == "U":
+            raise ParameterError(f"{label}: cell data {value!r} must be one number for each cell")
+        column = column.astype(float, copy=False)
+        for cell in (column.argmin(), column.argmax()):
+            _checks.number(f"{label} ({value!r} of cell {cell})", column[cell], **self._limits)
+        return column
+
+
+class Component:
+    """Base of forces, events and integrators. A checkpoint stores their attributes."""
+
+    @property
+    def name(self) -> str:
+        """The key in reports: the class name in snake case, unless a subclass sets its own."""
+        return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
+
+    def values(self, parameter: str, surface: Surface) -> Array:
+        """Give a `Parameter` as an array that broadcasts over cells: length one, or n_cells."""
+        return getattr(type(self), parameter).values(self, surface)
+
+    def __repr__(self) -> str:
+        names = inspect.signature(type(self)).parameters
+        shown = (f"{name}={getattr(self, name)!r}" for name in names if name in vars(self))
+        return f"{type(self).__name__}({', '.join(shown)})"

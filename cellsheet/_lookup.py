@@ -1,0 +1,60 @@
+"""Classes and functions by name: built in, from a plug-in, or as "module:Name"."""
+
+import importlib
+import os
+import sys
+from collections.abc import Mapping
+from functools import cache, reduce
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from cellsheet import _checks
+from cellsheet.errors import ParameterError
+
+
+@cache
+def _plug_ins(group: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=group)}
+
+
+def known_names(built_in: Mapping[str, Any], group: str) -> list[str]:
+    return [*built_in, *sorted(set(_plug_ins(group)) - set(built_in))]
+
+
+def find(kind: str, name: Any, built_in: Mapping[str, Any], group: str) -> Any:
+    if isinstance(name, str):
+        if name in built_in:
+            return built_in[name]
+        if ":" in name:
+            return import_object(name)
+        if name in _plug_ins(group):
+            return import_object(_plug_ins(group)[name].value)
+    known = _checks.unknown(kind, name, known_names(built_in, group))
+    raise ParameterError(f"{known}; or give your own as module:Name")
+
+
+def find_class(kind: str, name: Any, base: type, built_in: Mapping[str, Any], group: str) -> Any:
+    found = find(kind, name, built_in, group)
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise ParameterError(f"{name!r} is not a subclass of {base.__name__}")
+    return found
+
+
+def import_object(path: str) -> Any:
+    """Import "module:Name". The working directory is searched last, as a console script omits it."""
+    module, _, name = path.partition(":")
+    sys.path.append(os.getcwd())
+    try:
+        return reduce(getattr, name.split("."), importlib.import_module(module))
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise ParameterError(f"cannot import {path!r}: {error}") from error
+    finally:
+        sys.path.pop(len(sys.path) - 1 - sys.path[::-1].index(os.getcwd()))
+
+
+def path_of(item: Any) -> str:
+    """Give the "module:Name" of a class or function, through the public package for our own."""
+    module = item.__module__
+    if module.startswith("cellsheet."):
+        module = module.partition("._")[0]
+    return f"{module}:{item.__qualname__}"

@@ -1,0 +1,77 @@
+"""Turning a tissue's forces into the equation of motion that an integrator sees."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.errors import MeshError, SimulationError
+from cellsheet.forces import Force
+from cellsheet.integrators import Motion
+from cellsheet.surface import Surface
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
+
+RIMS = ("free", "pinned", "clamped")
+
+
+def held_cells(surface: Surface, rim: str) -> Array:
+    """Mark the cells that a rim condition holds still."""
+    held = surface.on_rim & (rim != "free")
+    if rim == "clamped":
+        owners, others = surface.directed_edges.T
+        held[others[surface.on_rim[owners]]] = True
+    return held
+
+
+class Mechanics:
+    """Evaluates the forces of a tissue, and counts how often."""
+
+    def __init__(self, tissue: "Tissue") -> None:
+        self._tissue = tissue
+        self._terms: list[Force] = []
+        self._mobility = np.ones((1, 1))
+        self.evaluations = 0
+
+    def motion(self, memory: dict[str, float]) -> Motion:
+        """Set up a step from the present state, which must give finite forces."""
+        tissue, surface = self._tissue, self._tissue.surface
+        self._terms = list(tissue.terms.values())
+        self._mobility = 1 / type(tissue).friction.values(tissue, surface)[:, None]
+        if tissue.rim != "free":
+            held = surface.cached(("held", tissue.rim), lambda: held_cells(surface, tissue.rim), moves=False)
+            self._mobility = self._mobility * ~held[:, None]
+        positions = surface.positions
+        try:
+            with surface.displaced(positions):
+                rate, length = self._evaluate(), surface.length_scale
+        except MeshError as error:
+            raise SimulationError(
+                f"at t = {tissue.time:.6g} {error}. Try stiffer area elasticity or excluded volume"
+            ) from error
+        motion = Motion(tissue.time, positions, rate, length, self._velocity, memory)
+        if not np.isfinite(rate.sum()):
+            blamed = [name for name, force in tissue.forces_by_name().items() if not np.isfinite(force).all()]
+            raise motion.failure(
+                f"the force {' and '.join(map(repr, blamed))} is not finite",
+                int(np.argmin(np.isfinite(rate).all(axis=1))),
+                "other parameters for it, or check it with cs.testing.check",
+            )
+        return motion
+
+    def _evaluate(self) -> Array:
+        self.evaluations += 1
+        surface = self._tissue.surface
+        total = np.zeros((surface.n_cells, 3))
+        for term in self._terms:
+            term.add_force(surface, total)
+        total *= self._mobility
+        return total
+
+    def _velocity(self, positions: Array) -> Array:
+        try:
+            with self._tissue.surface.displaced(positions):
+                return self._evaluate()
+        except MeshError:
+            return np.full(positions.shape, np.nan)

@@ -1,0 +1,57 @@
+"""The shapes and neighbours of single cells."""
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.surface import Surface
+
+
+def neighbour_counts(surface: Surface) -> Array:
+    """Give the number of neighbours of each cell, (n_cells,)."""
+    return surface.neighbour_counts.copy()
+
+
+def neighbour_shares(surface: Surface) -> dict[int, float]:
+    """Give the share of cells that have each number of neighbours."""
+    counts, totals = np.unique(surface.neighbour_counts, return_counts=True)
+    return dict(zip(counts.tolist(), (totals / surface.n_cells).tolist(), strict=True))
+
+
+def polygon_corners(surface: Surface) -> tuple[Array, Array]:
+    """Give (offsets, corners): all polygons end to end, each relative to its own cell."""
+    starts, _ = surface.adjacency
+    owners, others = surface.directed_edges.T
+    spokes = surface.nearest_image(surface.positions[others] - surface.positions[owners])
+    following = np.arange(1, len(spokes) + 1)
+    following[starts[1:] - 1] = starts[:-1]
+    corners = (spokes + spokes[following]) / 3
+    # A rim cell closes through the midpoints of its rim edges and its own centre.
+    first, last = starts[:-1][surface.on_rim], starts[1:][surface.on_rim] - 1
+    corners[last] = spokes[last] / 2
+    closing = np.stack([np.zeros((len(first), 3)), spokes[first] / 2], axis=1).reshape(-1, 3)
+    corners = np.insert(corners, np.repeat(last + 1, 2), closing, axis=0)
+    return starts + 2 * np.append(0, np.cumsum(surface.on_rim)), corners
+
+
+def cell_polygons(surface: Surface) -> list[Array]:
+    """Give each cell's outline, (corners, 3): the centroids of its faces, anticlockwise.
+
+    An outline stays whole round its cell, also where it crosses the side of a periodic box.
+    """
+    offsets, corners = polygon_corners(surface)
+    return np.split(corners + np.repeat(surface.positions, np.diff(offsets), axis=0), offsets[1:-1])
+
+
+def cell_areas(surface: Surface) -> Array:
+    """Give the area of each cell's outline, as the length of its area vector, (n_cells,)."""
+    offsets, corners = polygon_corners(surface)
+    following = np.arange(1, len(corners) + 1)
+    following[offsets[1:] - 1] = offsets[:-1]
+    vectors = np.add.reduceat(np.cross(corners, corners[following]), offsets[:-1])
+    return np.linalg.norm(vectors, axis=1) / 2
+
+
+def triangle_quality(surface: Surface) -> Array:
+    """Give 4√3 area / Σ side² of each face: 1 if equilateral, 0 if degenerate."""
+    b, c = surface.face_sides.swapaxes(0, 1)
+    return 4 * np.sqrt(3) * surface.face_areas / (b * b + c * c + (b - c) ** 2).sum(axis=1)

@@ -1,0 +1,41 @@
+"""Discretisations of Helfrich's bending energy."""
+
+from cellsheet.bending._base import BendingModel, Curvature
+from cellsheet.bending._belkin import Belkin
+from cellsheet.bending._dihedral import KN1, KN2, KN3
+from cellsheet.bending._farutin import Farutin
+from cellsheet.bending._fitting import fitted_laplacian
+from cellsheet.bending._goldfeather import Goldfeather
+from cellsheet.bending._gompper_kroll import GompperKroll
+from cellsheet.bending._hamann import Hamann
+from cellsheet.bending._interpolated import Theisel, Vlachos
+from cellsheet.bending._jet import Jet
+from cellsheet.bending._julicher import Julicher
+from cellsheet.bending._meyer import Meyer
+from cellsheet.bending._operators import angle_deficit_curvature, cotangent_laplacian
+from cellsheet.bending._registry import get, names
+from cellsheet.bending._watanabe import Watanabe
+
+__all__ = [
+    "KN1",
+    "KN2",
+    "KN3",
+    "Belkin",
+    "BendingModel",
+    "Curvature",
+    "Farutin",
+    "Goldfeather",
+    "GompperKroll",
+    "Hamann",
+    "Jet",
+    "Julicher",
+    "Meyer",
+    "Theisel",
+    "Vlachos",
+    "Watanabe",
+    "angle_deficit_curvature",
+    "cotangent_laplacian",
+    "fitted_laplacian",
+    "get",
+    "names",
+]

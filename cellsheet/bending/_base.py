@@ -1,0 +1,154 @@
+"""The abstract bending model, and the shape equation that turns curvatures into forces."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cellsheet import kernels as k
+from cellsheet._component import Parameter
+from cellsheet._types import Array
+from cellsheet.bending._operators import cotangent_laplacian, surface_gradient
+from cellsheet.errors import NotDefinedError, ParameterError
+from cellsheet.forces import Force
+from cellsheet.surface import Surface
+
+
+class Curvature(NamedTuple):
+    """Pointwise curvatures at the cells.
+
+    Attributes:
+        mean: H, (n_cells,). It is -1/R on a sphere with outward normals.
+        gaussian: G, (n_cells,).
+        normals: Unit normals for the force, (n_cells, 3), if not `surface.cell_normals`.
+    """
+
+    mean: Array
+    gaussian: Array
+    normals: Array | None = None
+
+
+class BendingModel(Force):
+    """A discretisation of Helfrich's energy, E = 2 K ∫ (H - H₀)² dA.
+
+    A subclass defines `curvature`, and inherits the energy and the force of the shape equation,
+    f = -2 [∇²M + 2 M (H² + H₀ H - G)] n with M = K (H - H₀), both weighted by the mixed area.
+    Where K or H₀ varies, the tangential force that this causes is added. Rim cells store no
+    energy and bear no moment: M = 0 there.
+
+    It may instead define `energy`, with or without `force`, as any `Force` does.
+
+    Args:
+        modulus: K, an energy, or the name of cell data.
+        spontaneous_curvature: H₀, in one over length, or the name of cell data.
+    """
+
+    is_gradient = False
+    modulus = Parameter(at_least=0, per_cell=True)
+    spontaneous_curvature = Parameter(per_cell=True)
+
+    def __init__(self, modulus: float | str = 1.0, spontaneous_curvature: float | str = 0.0) -> None:
+        self.modulus, self.spontaneous_curvature = modulus, spontaneous_curvature
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        only_energy = cls.curvature is BendingModel.curvature and cls.energy is not BendingModel.energy
+        if only_energy and cls.force is BendingModel.force:
+            cls.force, cls.add_force = Force.force, Force.add_force  # type: ignore[method-assign]
+            cls.is_gradient = True
+
+    def curvature(self, surface: Surface) -> Curvature:
+        """Give the curvatures at the cells."""
+        raise NotDefinedError(f"{type(self).__name__} defines no curvature(surface)")
+
+    def laplacian(self, surface: Surface, values: Array, curvature: Curvature) -> Array:
+        """Give the surface Laplacian of per-cell values. The default is the cotangent formula."""
+        return cotangent_laplacian(surface, values)
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        excess = self._curvature(surface).mean - self.values("spontaneous_curvature", surface)
+        energies = 2 * self.values("modulus", surface) * excess**2 * surface.mixed_areas
+        return float(energies[~surface.on_rim].sum())
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        curvature = self._curvature(surface)
+        mean, gaussian, normals = curvature
+        modulus, rest = self.values("modulus", surface), self.values("spontaneous_curvature", surface)
+        moments = modulus * (mean - rest)
+        if surface.has_rim:
+            moments[surface.on_rim] = 0.0
+        laplacian = self.laplacian(surface, moments, curvature)
+        if surface.has_rim:
+            # The one-sided cotangent sum is the shear force that the sheet exerts on its rim.
+            laplacian = np.where(surface.on_rim, cotangent_laplacian(surface, moments), laplacian)
+            mean, gaussian = (np.where(surface.on_rim, 0.0, field) for field in (mean, gaussian))
+        normals = surface.cell_normals if normals is None else normals
+        laplacian = self._field("laplacian", laplacian, surface.n_cells)
+        _shape_equation(mean, gaussian, rest, moments, laplacian, surface.mixed_areas, normals, out)
+        if len(modulus) > 1:
+            slope = 2 * (mean - rest) ** 2 * surface.mixed_areas * ~surface.on_rim
+            out += slope[:, None] * surface_gradient(surface, modulus)
+        if len(rest) > 1:
+            out -= (4 * moments * surface.mixed_areas)[:, None] * surface_gradient(surface, rest)
+
+    def _curvature(self, surface: Surface) -> Curvature:
+        result, n = self.curvature(surface), surface.n_cells
+        if not isinstance(result, Curvature):
+            raise ParameterError(
+                f"{type(self).__name__}.curvature must return cs.bending.Curvature(mean, gaussian)"
+            )
+        normals = None if result.normals is None else self._field("normals", result.normals, n, 3)
+        mean, gaussian = self._field("mean", result.mean, n), self._field("gaussian", result.gaussian, n)
+        return Curvature(mean, gaussian, normals)
+
+    def _field(self, name: str, values: Any, *shape: int) -> Array:
+        # Kernels do not check bounds, so a subclass's arrays are checked here.
+        array = np.ascontiguousarray(values, dtype=float)
+        if array.shape != shape:
+            raise ParameterError(
+                f"{type(self).__name__}: {name} must have shape {shape}, not {array.shape}"
+            )
+        return array
+
+
+@k.jit
+def _shape_equation(
+    mean: Array,
+    gaussian: Array,
+    rest: Array,
+    moments: Array,
+    laplacian: Array,
+    areas: Array,
+    normals: Array,
+    out: Array,
+) -> None:
+    stride = len(rest) > 1
+    for cell in range(len(mean)):
+        stretch = mean[cell] * (mean[cell] + rest[cell * stride]) - gaussian[cell]
+        push = -2 * (laplacian[cell] + 2 * moments[cell] * stretch) * areas[cell]
+        for axis in range(3):
+            out[cell, axis] += push * normals[cell, axis]
+
+
+def curvature_inside_rim(
+    surface: Surface, mean: Array, gaussian: Array, normals: Array | None = None
+) -> Curvature:
+    """Replace one-sided estimates on the rim by the mean of the neighbours inside, or zero."""
+    if surface.has_rim:
+        for field in (mean, gaussian):
+            _extend_to_rim(*surface.adjacency, surface.on_rim, field)
+        if normals is not None:
+            normals[surface.on_rim] = surface.cell_normals[surface.on_rim]
+    return Curvature(mean, gaussian, normals)
+
+
+@k.jit
+def _extend_to_rim(offsets: Array, rings: Array, on_rim: Array, field: Array) -> None:
+    for cell in range(len(field)):
+        if on_rim[cell]:
+            total, count = 0.0, 0
+            for at in range(offsets[cell], offsets[cell + 1]):
+                if not on_rim[rings[at]]:
+                    total, count = total + field[rings[at]], count + 1
+            field[cell] = total / max(count, 1)

@@ -1,0 +1,81 @@
+"""What the models share whose force is the exact gradient of a sum over rings."""
+
+from typing import Any
+
+import numpy as np
+
+from cellsheet import kernels as k
+from cellsheet._types import Array
+from cellsheet.bending._base import BendingModel
+from cellsheet.surface import Surface, add_spoke_forces
+
+
+class RingEnergyModel(BendingModel):
+    """A model whose kernel gives each cell's energy and its derivative by each of its spokes."""
+
+    is_gradient = True
+
+    def _differentiate(self, surface: Surface, *arrays: Array) -> None:
+        """Run the kernel on (modulus, spontaneous curvature, energies, mean, gradient)."""
+        raise NotImplementedError
+
+    def _evaluate(self, surface: Surface) -> tuple[Array, Array, Array]:
+        gradient = surface.workspace("spoke gradient", (len(surface.rings.neighbours), 3, 4))
+        results = np.empty(surface.n_cells), np.empty(surface.n_cells), gradient
+        parameters = self.values("modulus", surface), self.values("spontaneous_curvature", surface)
+        self._differentiate(surface, *parameters, *results)
+        return results
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        return float(self._evaluate(surface)[0].sum())
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        add_spoke_forces(surface, self._evaluate(surface)[2], out)
+
+
+@k.helper
+def close_ring(gradient: Array, start: int, stop: int, rim: int, carried: k.Vector) -> None:
+    """Give the last face's part to its second spoke: the last on a rim, else the first."""
+    if rim:
+        k.put_slot_vector(gradient, stop - 1, carried)
+    else:
+        k.put_slot_vector(gradient, start, k.slot_vector(gradient, start) + carried)
+
+
+@k.formula
+def helfrich(modulus: k.Real, mean: k.Real, rest: k.Real, area: k.Real) -> Any:
+    """Give e = 2 K (H - H₀)² A, with ∂e/∂H and ∂e/∂A."""
+    moment = 2.0 * modulus * (mean - rest)
+    return moment * (mean - rest) * area, 2.0 * moment * area, moment * (mean - rest)
+
+
+@k.helper
+def normal_pull(spokes: Array, start: int, stop: int, normal: k.Vector, by_normal: k.Vector) -> Any:
+    """Turn ∂e/∂n into the derivative by the weighted sum of face normals that n is made from."""
+    size = k.lanes(0.0)
+    for slot in range(start, stop):
+        after = k.next_slot(slot, start, stop)
+        weight = k.inverse_length(spokes, slot) * k.inverse_length(spokes, after)
+        size += k.dot(k.cross(k.spoke(spokes, slot), k.spoke(spokes, after)), normal) * weight * weight
+    return (by_normal - normal * k.dot(by_normal, normal)) / size
+
+
+@k.helper
+def face_gradient(spokes: Array, slot: int, after: int, by_face: k.Vector, pull: k.Vector) -> Any:
+    """Give ∂e/∂b and ∂e/∂c through the face vector b × c, and through the cell's normal."""
+    b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
+    over_b, over_c = k.inverse_length(spokes, slot), k.inverse_length(spokes, after)
+    pull = pull * (over_b * over_b * over_c * over_c)
+    by_face, shrink = by_face + pull, 2.0 * k.dot(k.cross(b, c), pull)
+    by_b = k.cross(c, by_face) - b * (shrink * over_b * over_b)
+    return by_b, k.cross(by_face, b) - c * (shrink * over_c * over_c)
+
+
+@k.helper
+def clear_ring(cells: Any, start: int, stop: int, energies: Array, gradient: Array) -> None:
+    """Give cells no energy."""
+    k.put(energies, cells, k.lanes(0.0))
+    for slot in range(start, stop):
+        k.put_slot_vector(gradient, slot, k.zero_vector())

@@ -1,0 +1,58 @@
+"""Finding a model by name."""
+
+from typing import Any
+
+from cellsheet import _lookup
+from cellsheet.bending._base import BendingModel
+from cellsheet.bending._belkin import Belkin
+from cellsheet.bending._dihedral import KN1, KN2, KN3
+from cellsheet.bending._farutin import Farutin
+from cellsheet.bending._goldfeather import Goldfeather
+from cellsheet.bending._gompper_kroll import GompperKroll
+from cellsheet.bending._hamann import Hamann
+from cellsheet.bending._interpolated import Theisel, Vlachos
+from cellsheet.bending._jet import Jet
+from cellsheet.bending._julicher import Julicher
+from cellsheet.bending._meyer import Meyer
+from cellsheet.bending._watanabe import Watanabe
+
+BUILT_IN: dict[str, type[BendingModel]] = {
+    "kn1": KN1,
+    "kn2": KN2,
+    "kn3": KN3,
+    "julicher": Julicher,
+    "watanabe": Watanabe,
+    "gompper_kroll": GompperKroll,
+    "meyer": Meyer,
+    "belkin": Belkin,
+    "farutin": Farutin,
+    "hamann": Hamann,
+    "goldfeather": Goldfeather,
+    "theisel": Theisel,
+    "vlachos": Vlachos,
+    "jet": Jet,
+}
+_GROUP = "cellsheet.bending"
+
+
+def names() -> list[str]:
+    """List the models: the paper's thirteen, `jet`, and those of installed plug-ins."""
+    return _lookup.known_names(BUILT_IN, _GROUP)
+
+
+def get(name: str) -> type[BendingModel]:
+    """Give the class of a model, by one of `names()` or as "module:Class"."""
+    return _lookup.find_class("bending model", name, BendingModel, BUILT_IN, _GROUP)
+
+
+def as_in_paper(model: Any, modulus: float, **parameters: Any) -> BendingModel:
+    """Build a model from its name or class, for lengths in units of the paper's rest length.
+
+    An instance is taken as it is.
+    """
+    if isinstance(model, BendingModel):
+        return model
+    kind = model if isinstance(model, type) and issubclass(model, BendingModel) else get(model)
+    if kind is Goldfeather:
+        parameters["reference_length"] = 1.0
+    return kind(modulus=modulus, **parameters)

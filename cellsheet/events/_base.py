@@ -1,0 +1,29 @@
+"""The abstract topology event."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from cellsheet._component import Component
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
+
+
+class TopologyEvent(Component, ABC):
+    """A rule that changes connectivity, through `flip`, `split` and `collapse` of the surface.
+
+    Draw random numbers from `tissue.rng` only. Keep per-cell state in `cell_data`, and other
+    state in attributes, so that checkpoints hold it.
+    """
+
+    def prepare(self, tissue: "Tissue") -> None:
+        """Set up state that is still missing. Called before each run; the default needs none."""
+
+    def max_step(self, tissue: "Tissue") -> float:
+        """Give the longest time that may pass before `apply` is called. The default is any."""
+        return math.inf
+
+    @abstractmethod
+    def apply(self, tissue: "Tissue", dt: float) -> None:
+        """Act after the cells have moved for a time `dt`."""

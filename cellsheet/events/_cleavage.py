@@ -1,0 +1,147 @@
+"""Where the daughters of a dividing cell go, and which neighbours they share."""
+
+import math
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.events._local import Point, cross, dot, offset, scaled, summed
+from cellsheet.kernels import helper, jit
+
+# A new triangle must keep this fraction of the mean area of the mother's.
+_LEAST_AREA = 1e-3
+
+
+@jit
+def plan_division(
+    positions: Array,
+    wrapping: tuple[float, ...],
+    cell: int,
+    ring: Array,
+    rim: bool,
+    axis: Array,
+    draws: Array,
+    imperfection: float,
+) -> tuple[int, int, Array]:
+    """Give the places in the ring of `Surface.split`'s first and last, and the two centres.
+
+    A place of -1 stands for the rim. If both are -1 the cell cannot divide now.
+    """
+    count, centres = len(ring), np.empty((2, 3))
+    normal = (0.0, 0.0, 0.0)
+    for at in range(count - rim):
+        b = offset(positions, wrapping, cell, ring[at])
+        c = offset(positions, wrapping, cell, ring[(at + 1) % count])
+        normal = summed(normal, scaled(cross(b, c), 1 / (dot(b, b) * dot(c, c))))
+    normal = scaled(normal, 1 / math.sqrt(dot(normal, normal)))
+
+    head = offset(positions, wrapping, cell, ring[0])
+    tail = offset(positions, wrapping, cell, ring[count - 1])
+    towards_head = dot(head, head) >= dot(tail, tail)
+    direction = (head if towards_head else tail) if rim else (axis[0], axis[1], axis[2])
+    along = _tangent(direction, normal, head, 2 * math.pi * draws[0])
+    across = cross(normal, along)
+    flat = np.empty((count, 2))
+    for at in range(count):
+        b = offset(positions, wrapping, cell, ring[at])
+        flat[at, 0], flat[at, 1] = dot(b, along), dot(b, across)
+
+    if rim:
+        # One daughter stays, and one goes along the longer rim edge, which keeps the outline.
+        near, far = 0.0, dot(direction, along) / 3
+        shifts = ((0.0, 0.0, 0.0), scaled(direction, 1 / 3))
+        first, last = _shared_on_rim(flat, far, towards_head)
+    else:
+        low, high = _chord(flat)
+        near, far = low + (high - low) / 3, high - (high - low) / 3
+        shifts = (
+            summed(scaled(along, near), scaled(normal, imperfection * (2 * draws[1] - 1))),
+            summed(scaled(along, far), scaled(normal, imperfection * (2 * draws[2] - 1))),
+        )
+        first, last = _shared_pair(flat, near, far)
+    for daughter in range(2):
+        for component in range(3):
+            centres[daughter, component] = positions[cell, component] + shifts[daughter][component]
+    return first, last, centres
+
+
+@helper
+def _tangent(direction: Point, normal: Point, fallback: Point, angle: float) -> Point:
+    tangent = summed(direction, scaled(normal, -dot(direction, normal)))
+    if dot(tangent, tangent) <= 1e-12 * dot(direction, direction):
+        side = cross(normal, fallback)
+        tangent = summed(scaled(cross(side, normal), math.cos(angle)), scaled(side, math.sin(angle)))
+    return scaled(tangent, 1 / math.sqrt(dot(tangent, tangent)))
+
+
+@helper
+def _chord(flat: Array) -> tuple[float, float]:
+    """Give where the axis leaves the polygon of face centroids, behind and ahead."""
+    count, low, high = len(flat), -math.inf, math.inf
+    for at in range(count):
+        before, after = (at - 1) % count, (at + 1) % count
+        x0, y0 = (flat[before, 0] + flat[at, 0]) / 3, (flat[before, 1] + flat[at, 1]) / 3
+        x1, y1 = (flat[at, 0] + flat[after, 0]) / 3, (flat[at, 1] + flat[after, 1]) / 3
+        if (y0 > 0) != (y1 > 0):
+            crossing = x0 + (x1 - x0) * y0 / (y0 - y1)
+            if crossing > 0:
+                high = min(high, crossing)
+            else:
+                low = max(low, crossing)
+    return low, high
+
+
+@helper
+def _fan_is_sound(flat: Array, centre: float, first: int, last: int) -> bool:
+    """Tell whether a daughter at (centre, 0) sees the ring from first to last anticlockwise."""
+    count, total = len(flat), 0.0
+    for at in range(count):
+        total += flat[at, 0] ** 2 + flat[at, 1] ** 2
+    at = first
+    while at != last:
+        after = (at + 1) % count
+        area = (flat[at, 0] - centre) * flat[after, 1] - flat[at, 1] * (flat[after, 0] - centre)
+        if not area > _LEAST_AREA * total / count:
+            return False
+        at = after
+    return True
+
+
+@helper
+def _imbalance(flat: Array, at: int, near: float, far: float, side: float) -> float:
+    """Give how far a neighbour is from equidistant; infinite if not clearly on this side."""
+    x, y = flat[at, 0], flat[at, 1]
+    if not side * y > _LEAST_AREA * abs(x):
+        return math.inf
+    return abs(math.hypot(x - near, y) - math.hypot(x - far, y))
+
+
+@helper
+def _shared_pair(flat: Array, near: float, far: float) -> tuple[int, int]:
+    best, choice = math.inf, (-1, -1)
+    for first in range(len(flat)):
+        right = _imbalance(flat, first, near, far, -1.0)
+        for last in range(len(flat)):
+            score = right + _imbalance(flat, last, near, far, 1.0)
+            # The margin makes a tie on a regular lattice fall the same way in any unit.
+            if (
+                score < best - 1e-9 * (far - near)
+                and _fan_is_sound(flat, far, first, last)
+                and _fan_is_sound(flat, near, last, first)
+            ):
+                best, choice = score, (first, last)
+    return choice
+
+
+@helper
+def _shared_on_rim(flat: Array, far: float, towards_head: bool) -> tuple[int, int]:
+    best, choice, end = math.inf, (-1, -1), len(flat) - 1
+    for at in range(len(flat)):
+        score = _imbalance(flat, at, 0.0, far, 1.0 if towards_head else -1.0)
+        if (
+            score < best - 1e-9 * far
+            and _fan_is_sound(flat, far if towards_head else 0.0, 0, at)
+            and _fan_is_sound(flat, 0.0 if towards_head else far, at, end)
+        ):
+            best, choice = score, (-1, at) if towards_head else (at, -1)
+    return choice

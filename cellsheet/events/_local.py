@@ -1,0 +1,38 @@
+"""Vector algebra on single points, for compiled code that looks at one cell's surroundings."""
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.kernels import helper
+
+Point = tuple[float, float, float]
+
+
+@helper
+def offset(positions: Array, wrapping: tuple[float, ...], origin: int, target: int) -> Point:
+    x, y = positions[target, 0] - positions[origin, 0], positions[target, 1] - positions[origin, 1]
+    return (
+        x - wrapping[0] * np.rint(x * wrapping[2]),
+        y - wrapping[1] * np.rint(y * wrapping[3]),
+        positions[target, 2] - positions[origin, 2],
+    )
+
+
+@helper
+def dot(a: Point, b: Point) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@helper
+def cross(a: Point, b: Point) -> Point:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@helper
+def summed(a: Point, b: Point) -> Point:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@helper
+def scaled(a: Point, factor: float) -> Point:
+    return a[0] * factor, a[1] * factor, a[2] * factor

@@ -1,0 +1,19 @@
+"""Forces on the cells, other than bending."""
+
+from cellsheet.forces._base import Force
+from cellsheet.forces._centering import CellCentering
+from cellsheet.forces._elasticity import AreaElasticity, EdgeElasticity
+from cellsheet.forces._excluded_volume import ExcludedVolume
+from cellsheet.forces._lumen import LumenPressure, VolumeConstraint
+from cellsheet.forces._out_of_plane import OutOfPlaneConstraint
+
+__all__ = [
+    "AreaElasticity",
+    "CellCentering",
+    "EdgeElasticity",
+    "ExcludedVolume",
+    "Force",
+    "LumenPressure",
+    "OutOfPlaneConstraint",
+    "VolumeConstraint",
+]

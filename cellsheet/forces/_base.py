@@ -1,0 +1,89 @@
+"""The abstract force."""
+
+from typing import Any
+
+import numpy as np
+
+from cellsheet._component import Component
+from cellsheet._types import Array
+from cellsheet.errors import NotDefinedError, ParameterError
+from cellsheet.surface import Surface
+
+
+class Force(Component):
+    """A force on the cells. Define `force`, `energy`, or both.
+
+    With only `energy`, the force is its central difference. That takes 6 n_cells energies for
+    each force, so it suits small meshes and trying an idea out. A compiled force defines
+    `add_force` in place of `force`, which saves an array.
+
+    Attributes:
+        is_gradient: Whether the force is exactly minus the gradient of the energy.
+        is_isotropic: Whether it turns and shifts with the tissue, as an internal force does.
+    """
+
+    is_gradient = True
+    is_isotropic = True
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # Whichever form a class defines wins over an inherited other, and super() works in both.
+        own = vars(cls)
+        if "force" in own and "add_force" not in own:
+
+            def add_force(self: Force, surface: Surface, out: Array) -> None:
+                out += _checked(self, own["force"](self, surface), surface)
+
+            cls.add_force = add_force  # type: ignore[method-assign]
+        elif "add_force" in own and "force" not in own:
+
+            def force(self: Force, surface: Surface) -> Array:
+                out = np.zeros((surface.n_cells, 3))
+                own["add_force"](self, surface, out)
+                return out
+
+            cls.force = force  # type: ignore[method-assign]
+
+    def prepare(self, surface: Surface) -> None:
+        """Check or measure the surface. Called before each run; the default needs nothing."""
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        raise NotDefinedError(f"{type(self).__name__} defines no energy(surface)")
+
+    def force(self, surface: Surface) -> Array:
+        """Give the force on each cell, (n_cells, 3)."""
+        if type(self).energy is Force.energy:
+            raise NotDefinedError(f"{type(self).__name__} must define force() or energy()")
+        return force_by_differences(self, surface)
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`, (n_cells, 3)."""
+        out += Force.force(self, surface)
+
+
+def _checked(force: Force, result: Any, surface: Surface) -> Array:
+    if np.shape(result) != (surface.n_cells, 3):
+        raise ParameterError(
+            f"{type(force).__name__}.force must return shape ({surface.n_cells}, 3), "
+            f"not {None if result is None else np.shape(result)}"
+        )
+    return result
+
+
+def force_by_differences(force: Force, surface: Surface, cells: Any = None) -> Array:
+    """Give minus the central difference of the energy, for all cells or the listed ones."""
+    step = 1e-5 * surface.edge_lengths.min()
+    positions = surface.positions.copy()
+    cells = range(surface.n_cells) if cells is None else cells
+    result = np.empty((len(cells), 3))
+    for row, cell in enumerate(cells):
+        for axis, start in enumerate(positions[cell].tolist()):
+            ends, energies = (start - step, start + step), []
+            for end in ends:
+                positions[cell, axis] = end
+                with surface.displaced(positions):
+                    energies.append(force.energy(surface))
+            positions[cell, axis] = start
+            result[row, axis] = (energies[0] - energies[1]) / (ends[1] - ends[0])
+    return result

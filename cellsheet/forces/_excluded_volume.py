@@ -1,0 +1,82 @@
+"""Repulsion between cells that come close, whether or not they are neighbours."""
+
+import numpy as np
+
+from cellsheet import kernels as k
+from cellsheet._component import Parameter
+from cellsheet._types import Array
+from cellsheet.forces._base import Force
+from cellsheet.surface import Surface, close_pairs
+
+
+class ExcludedVolume(Force):
+    """Soft repulsion: E = Σ ½ K (r/r_c - 1)² over all pairs closer than r_c.
+
+    Args:
+        stiffness: K, an energy.
+        cutoff: r_c. In a periodic box it must be less than half of each side.
+    """
+
+    stiffness = Parameter(at_least=0)
+    cutoff = Parameter(above=0)
+
+    def __init__(self, stiffness: float, cutoff: float = 0.9) -> None:
+        self.stiffness, self.cutoff = stiffness, cutoff
+
+    def prepare(self, surface: Surface) -> None:
+        """Check that the cut-off fits the box and the size of the cells."""
+        close_pairs(surface, self.cutoff)
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        squares = np.empty(surface.n_cells)
+        pairs = close_pairs(surface, self.cutoff)
+        _overlaps(*pairs, surface.positions, surface.wrapping, self.cutoff, squares)
+        return 0.25 * self.stiffness * float(squares.sum())
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        pairs = close_pairs(surface, self.cutoff)
+        _repel(*pairs, surface.positions, surface.wrapping, self.cutoff, self.stiffness, out)
+
+
+@k.kernel
+def _repel(
+    blocks: Array,
+    neighbours: Array,
+    positions: Array,
+    wrapping: tuple[float, ...],
+    cutoff: float,
+    stiffness: float,
+    out: Array,
+) -> None:
+    for index in range(len(blocks)):
+        cells, start, stop, _ = k.block(blocks, index)
+        centre, total = k.gather(positions, cells), k.zero_vector()
+        for slot in range(start, stop):
+            offset = k.gather(positions, k.neighbour(neighbours, slot)) - centre
+            offset = k.nearest_image(offset, wrapping)
+            square = k.dot(offset, offset)
+            touching = (square < cutoff * cutoff) & (square > 0.0)
+            total += offset * k.where(touching, 1.0 - cutoff / k.sqrt(square), 0.0)
+        k.add_to(out, cells, total * (stiffness / (cutoff * cutoff)))
+
+
+@k.kernel
+def _overlaps(
+    blocks: Array,
+    neighbours: Array,
+    positions: Array,
+    wrapping: tuple[float, ...],
+    cutoff: float,
+    squares: Array,
+) -> None:
+    for index in range(len(blocks)):
+        cells, start, stop, _ = k.block(blocks, index)
+        centre, total = k.gather(positions, cells), k.lanes(0.0)
+        for slot in range(start, stop):
+            offset = k.gather(positions, k.neighbour(neighbours, slot)) - centre
+            offset = k.nearest_image(offset, wrapping)
+            ratio = k.sqrt(k.dot(offset, offset)) / cutoff
+            total += k.where((ratio < 1.0) & (ratio > 0.0), (ratio - 1.0) * (ratio - 1.0), 0.0)
+        k.put(squares, cells, total)

@@ -1,0 +1,59 @@
+"""Forces from the fluid that a closed shell encloses."""
+
+from cellsheet._component import Parameter
+from cellsheet._types import Array
+from cellsheet.forces._base import Force
+from cellsheet.surface import Surface
+
+
+class LumenPressure(Force):
+    """A fixed pressure inside a closed shell: E = -p V.
+
+    Args:
+        pressure: p, in force per area. Positive inflates.
+    """
+
+    pressure = Parameter()
+
+    def __init__(self, pressure: float) -> None:
+        self.pressure = pressure
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        return -self.pressure * surface.volume
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        out += self.pressure * surface.volume_gradient
+
+
+class VolumeConstraint(Force):
+    """A lumen that resists a change of volume: E = ½ K (V - V₀)² / V₀.
+
+    Args:
+        stiffness: K, the bulk modulus, in force per area.
+        rest_volume: V₀. None takes the volume of the first surface met.
+    """
+
+    stiffness = Parameter(at_least=0)
+    rest_volume = Parameter(above=0, optional=True)
+
+    def __init__(self, stiffness: float, rest_volume: float | None = None) -> None:
+        self.stiffness, self.rest_volume = stiffness, rest_volume
+
+    def prepare(self, surface: Surface) -> None:
+        """Measure the rest volume if none was given."""
+        if self.rest_volume is None:
+            self.rest_volume = surface.volume
+
+    def _strain(self, surface: Surface) -> float:
+        self.prepare(surface)
+        return surface.volume / self.rest_volume - 1
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        return 0.5 * self.stiffness * self._strain(surface) ** 2 * self.rest_volume
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        out -= self.stiffness * self._strain(surface) * surface.volume_gradient

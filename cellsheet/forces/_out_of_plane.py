@@ -1,0 +1,42 @@
+"""The elastic substrate."""
+
+import numpy as np
+
+from cellsheet._component import Parameter
+from cellsheet._types import Array
+from cellsheet.forces._base import Force
+from cellsheet.kernels import jit
+from cellsheet.surface import Surface
+
+
+class OutOfPlaneConstraint(Force):
+    """A substrate that pulls the sheet to the plane z = 0: E = Σ ½ K A z² over cells.
+
+    The force, -K A z, holds the area A fixed, as in the paper, so it is not an exact gradient.
+
+    Args:
+        stiffness: K, the paper's K_Z, in force per length cubed, or the name of cell data.
+    """
+
+    is_gradient = False
+    is_isotropic = False
+    stiffness = Parameter(at_least=0, per_cell=True)
+
+    def __init__(self, stiffness: float | str) -> None:
+        self.stiffness = stiffness
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        springs = self.values("stiffness", surface) * surface.projected_areas
+        return 0.5 * float(np.sum(springs * surface.positions[:, 2] ** 2))
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        _pull(surface.positions, surface.projected_areas, self.values("stiffness", surface), out)
+
+
+@jit
+def _pull(positions: Array, areas: Array, stiffness: Array, out: Array) -> None:
+    stride = len(stiffness) > 1
+    for cell in range(len(areas)):
+        out[cell, 2] -= stiffness[cell * stride] * areas[cell] * positions[cell, 2]

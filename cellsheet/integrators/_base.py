@@ -1,0 +1,45 @@
+"""The abstract integrator, and the equation of motion that it is handed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cellsheet._component import Component
+from cellsheet._types import Array
+from cellsheet.errors import SimulationError
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The equation dx/dt = velocity(x) at the start of a step.
+
+    Attributes:
+        time: The present time.
+        positions: The present positions, (n_cells, 3). Do not change them.
+        rate: `velocity(positions)`, which is finite.
+        length: The typical distance between neighbours.
+        velocity: Gives a new array for trial positions. It is NaN where they are unsound.
+        memory: Numbers kept from step to step, and in checkpoints. It starts empty.
+    """
+
+    time: float
+    positions: Array
+    rate: Array
+    length: float
+    velocity: Callable[[Array], Array]
+    memory: dict[str, float]
+
+    def failure(self, what: str, cell: int, advice: str) -> SimulationError:
+        """Word the error that ends a run."""
+        where = ", ".join(f"{x:.3g}" for x in self.positions[cell])
+        return SimulationError(
+            f"at t = {self.time:.6g} {what}, at cell {cell} near ({where}). Try {advice}"
+        )
+
+
+class Integrator(Component, ABC):
+    """A time stepper. Cells may divide or go between steps, so it keeps nothing per cell."""
+
+    @abstractmethod
+    def step(self, motion: Motion, limit: float) -> tuple[Array, float]:
+        """Take one step no longer than `limit`, and return the new positions and its length."""

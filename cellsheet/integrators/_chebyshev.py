@@ -1,0 +1,150 @@
+"""The default integrator: explicit, adaptive, and stable on stiff systems."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cellsheet._component import Parameter
+from cellsheet._types import Array
+from cellsheet.errors import SimulationError
+from cellsheet.integrators import _stages
+from cellsheet.integrators._base import Integrator, Motion
+
+_MOST_STAGES = 100
+_STIFFNESS_MARGIN = 1.15
+_STIFFNESS_DECAY = 0.94
+_TARGET_ERROR = 0.55
+# The estimate for one cell, in spacings. It overstates a fast transient's error about tenfold.
+_WORST_CELL = 1.5
+_SMALLEST_SCALE = 1e-290
+_NOISE_CHECK_STEPS = 10
+_STALLED_STEPS = 500
+
+
+class _Attempt(NamedTuple):
+    end: Array
+    middle: Array
+    fraction: float
+
+
+class Chebyshev(Integrator):
+    """A first-order Runge-Kutta-Chebyshev method with error control.
+
+    A step of s stages is stable up to s² over the stiffest rate, and needs only forces. The
+    stability polynomial is Legendre's, which damps fast modes at every stage; Chebyshev's own
+    lets the daughters of a division overshoot. The stiffest rate is read off the stages.
+
+    Args:
+        tolerance: The mean error of a cell in one step, as a fraction of the cell spacing.
+            Along an axis in which the sheet is thinner than that, it is a fraction of the
+            sheet's own amplitude, so a height that decays and regrows is followed truly.
+    """
+
+    tolerance = Parameter(above=0)
+
+    def __init__(self, tolerance: float = 4e-3) -> None:
+        self.tolerance = tolerance
+
+    def step(self, motion: Motion, limit: float) -> tuple[Array, float]:
+        """Take one step no longer than `limit`, and return the new positions and its length."""
+        memory, start = motion.memory, motion.positions
+        if not motion.rate.any():
+            return start.copy(), limit
+        if "step" not in memory:
+            _begin(motion)
+        amplitude = _amplitudes(motion)
+        memory["stiffness"] *= _STIFFNESS_DECAY
+        culprit = motion.rate
+        while True:
+            stiffness = memory["stiffness"] * _STIFFNESS_MARGIN
+            dt = min(memory["step"], limit, 0.999 * _reach(_MOST_STAGES) / stiffness)
+            if dt < limit and dt < 1e-13 * max(motion.time, memory["longest"]):
+                raise _stalled(motion, culprit, dt)
+            attempt = _attempt(motion, dt, stiffness, amplitude)
+            if not isinstance(attempt, _Attempt):
+                culprit = attempt
+                continue
+            total, uneven, extent, worst = _stages.errors(start, *attempt)
+            relative = np.maximum(total / motion.length, uneven / np.maximum(amplitude, extent))
+            error = max(relative.max() / self.tolerance, (worst / (_WORST_CELL * motion.length)) ** 2)
+            factor = (_TARGET_ERROR / max(error, 1e-10)) ** (0.5 if error > 1 else 0.3)
+            if dt == memory["step"] or factor < 1:
+                memory["step"] = dt * min(max(factor, 0.2), 2.0)
+            if error * attempt.fraction**2 <= 1:
+                break
+            culprit = attempt.end - start
+
+        memory["longest"] = max(memory["longest"] * 0.999, dt)
+        crawling = dt < limit and dt < 1e-5 * memory["longest"]
+        memory["crawl"] = memory["crawl"] + 1 if crawling else 0
+        if memory["crawl"] > _STALLED_STEPS:
+            memory["crawl"] = 0
+            raise _stalled(motion, motion.rate, dt)
+        # Every stage is a shorter step in its own right, so a step that was too long is not lost.
+        return (attempt.end, dt) if error <= 1 else (attempt.middle, dt * attempt.fraction)
+
+
+def _reach(stages: int) -> float:
+    """Give the stable step, times the stiffest rate."""
+    return stages * (stages + 0.5)
+
+
+def _begin(motion: Motion) -> None:
+    crossing = motion.length / np.abs(motion.rate).max()
+    change = motion.velocity(motion.positions + 1e-6 * crossing * motion.rate) - motion.rate
+    stiffness = max(1.0, np.nan_to_num(np.abs(change).max()) * 1e6 * crossing / motion.length) / crossing
+    motion.memory.update(step=0.1 / stiffness, longest=0.1 / stiffness, stiffness=stiffness)
+    motion.memory.update(crawl=0, noise=0.0, noise_age=0)
+
+
+def _amplitudes(motion: Motion) -> Array:
+    """Give the sheet's extent along each axis, or the least extent that rounding leaves clean."""
+    memory = motion.memory
+    centre, extent = _stages.spread(motion.positions)
+    thin = extent < 1e-9 * motion.length
+    if not thin.any():
+        memory["noise"] = 0.0
+    elif memory["noise_age"] % _NOISE_CHECK_STEPS == 0:
+        # A force whose rounding error does not shrink with the height would stall the run.
+        nudged = motion.positions * np.where(thin, 1.0, 1 + 1e-14)
+        change = (motion.velocity(nudged) - motion.rate)[:, thin]
+        memory["noise"] = float(np.nan_to_num(np.abs(change).mean())) / memory["stiffness"]
+    memory["noise_age"] += 1
+    floor = max(1e5 * memory["noise"], _SMALLEST_SCALE * motion.length)
+    return np.maximum(extent, np.maximum(1e-9 * np.abs(centre), floor))
+
+
+def _attempt(motion: Motion, dt: float, stiffness: float, amplitude: Array) -> _Attempt | Array:
+    """Run the stages. If they prove unstable, correct the memory and give the last moves."""
+    memory, positions, rate = motion.memory, motion.positions, motion.rate
+    stages = max(2, math.ceil(math.sqrt(dt * stiffness + 1 / 16) - 0.25))
+    stable_rate, halfway = _reach(stages) / dt, min(stages - 1, round(0.7 * stages))
+    first_moves = _stages.spread(rate)[1] / stable_rate
+    weights = 1 / np.minimum(np.maximum(amplitude, first_moves), motion.length)
+    # Moves at the level of rounding say nothing about stiffness.
+    rounding = len(rate) * float(np.sum((1e-13 * (np.abs(positions[0]) + amplitude) * weights) ** 2))
+    moves, previous_rate, middle = np.zeros_like(positions), rate, positions
+    for stage in range(1, stages + 1):
+        if stage > 1:
+            previous_rate, rate = rate, motion.velocity(positions)
+        positions, seen = _stages.advance(
+            stage, stable_rate, positions, moves, rate, previous_rate, weights, rounding
+        )
+        if not seen <= stable_rate:
+            if seen < 4 * stable_rate:
+                memory["stiffness"] = seen
+            else:
+                memory["step"], memory["stiffness"] = dt / 2, 2 * max(stiffness, stable_rate / 4)
+            return moves if math.isfinite(seen) else motion.rate
+        memory["stiffness"] = max(memory["stiffness"], seen)
+        if stage == halfway:
+            middle = positions
+    return _Attempt(positions, middle, _reach(halfway) / _reach(stages))
+
+
+def _stalled(motion: Motion, moves: Array, dt: float) -> SimulationError:
+    cell = int(np.abs(moves).argmax()) // 3
+    motion.memory.clear()  # A retry with other parameters starts afresh.
+    advice = "another bending model or milder parameters: a force is growing without bound there"
+    return motion.failure(f"the time step shrank to {dt:.1e}", cell, advice)

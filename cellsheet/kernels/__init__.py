@@ -1,0 +1,88 @@
+"""Tools for compiled forces and models.
+
+`jit` compiles any plain loop. `kernel` compiles a loop that takes four cells at a time, one in
+each *lane* of a vector register; the other names here are what such a loop is written with.
+"""
+
+from cellsheet.kernels._formula import formula
+from cellsheet.kernels._jit import helper, jit
+from cellsheet.kernels._launch import kernel, set_threads
+from cellsheet.kernels._least_squares import add_equation, empty_fit, solve_fit
+from cellsheet.kernels._math import (
+    atan2,
+    components,
+    cross,
+    dot,
+    exp,
+    lanes,
+    nearest_image,
+    sin_and_versine,
+    sqrt,
+    tangent_frame,
+    unit,
+    vector,
+    where,
+    zero_vector,
+)
+from cellsheet.kernels._memory import all_lanes, gather, put
+from cellsheet.kernels._symbols import Real, Vector
+from cellsheet.kernels._rings import (
+    add_to,
+    block,
+    inverse_double_area,
+    inverse_length,
+    neighbour,
+    next_slot,
+    mixed_share,
+    parameter,
+    put_slot_value,
+    put_slot_vector,
+    slot_value,
+    slot_vector,
+    voronoi_share,
+    spoke,
+)
+
+__all__ = [
+    "add_equation",
+    "add_to",
+    "atan2",
+    "block",
+    "components",
+    "cross",
+    "dot",
+    "empty_fit",
+    "exp",
+    "formula",
+    "gather",
+    "helper",
+    "inverse_double_area",
+    "inverse_length",
+    "jit",
+    "kernel",
+    "lanes",
+    "nearest_image",
+    "neighbour",
+    "next_slot",
+    "mixed_share",
+    "parameter",
+    "put_slot_value",
+    "put_slot_vector",
+    "slot_value",
+    "slot_vector",
+    "voronoi_share",
+    "sin_and_versine",
+    "all_lanes",
+    "Real",
+    "Vector",
+    "put",
+    "set_threads",
+    "solve_fit",
+    "spoke",
+    "sqrt",
+    "tangent_frame",
+    "unit",
+    "vector",
+    "where",
+    "zero_vector",
+]

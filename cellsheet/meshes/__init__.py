@@ -1,0 +1,1 @@
+from cellsheet.meshes._sheets import *

@@ -1,0 +1,103 @@
+"""Sheets on a hexagonal lattice."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellsheet import _checks
+from cellsheet._types import Array
+from cellsheet.errors import ParameterError
+from cellsheet.surface._surface import make_mesh
+
+if TYPE_CHECKING:
+    import trimesh
+
+PAPER_BOX = (40.0, 20 * math.sqrt(3))
+ROW_PITCH = math.sqrt(3) / 2
+
+
+def lattice(nx: int, ny: int, wrap_x: bool, wrap_y: bool) -> tuple[Array, Array, Array]:
+    """Give (u, v, faces) of a staggered lattice, with u and v as fractions of its period."""
+    nx = _checks.integer("the number of columns", nx, at_least=3 if wrap_x else 2)
+    ny = _checks.integer("the number of rows", ny, at_least=4 if wrap_y else 2)
+    if wrap_y and ny % 2:
+        raise ParameterError(f"a periodic sheet needs an even number of rows, not {ny}")
+    j, i = np.divmod(np.arange(nx * ny), nx)
+    right, above = (i + 1) % nx, (j + 1) % ny * nx
+    a, b, c, d = j * nx + i, j * nx + right, above + i, above + right
+    even, odd = np.stack([a, b, c, b, d, c], axis=1), np.stack([a, d, c, a, b, d], axis=1)
+    kept = (wrap_x | (i < nx - 1)) & (wrap_y | (j < ny - 1))
+    faces = np.where(j[:, None] % 2 == 0, even, odd)[kept].reshape(-1, 3)
+    return (i + j % 2 / 2) / nx, j / ny, faces
+
+
+def _sheet(nx: int, ny: int, box: tuple[float, float], periodic: bool) -> "trimesh.Trimesh":
+    u, v, faces = lattice(nx, ny, periodic, periodic)
+    vertices = np.column_stack([(u - 0.5) * box[0], (v - 0.5) * box[1], np.zeros_like(u)])
+    return make_mesh(vertices, faces, box if periodic else None)
+
+
+def hexagonal_sheet(
+    nx: int, ny: int, spacing: float = 1.0, *, periodic: bool = True
+) -> "trimesh.Trimesh":
+    """Make a flat sheet of `nx` by `ny` regular hexagonal cells, centred on the origin.
+
+    A periodic sheet carries its box in `metadata["box"]`, and needs an even `ny`.
+    """
+    spacing = _checks.number("spacing", spacing, above=0)
+    nx, ny = _checks.integer("nx", nx, at_least=2), _checks.integer("ny", ny, at_least=2)
+    return _sheet(nx, ny, (nx * spacing, ny * spacing * ROW_PITCH), periodic)
+
+
+def jittered_sheet(
+    nx: int,
+    ny: int,
+    spacing: float = 1.0,
+    *,
+    jitter: float = 0.2,
+    periodic: bool = True,
+    seed: int = 0,
+) -> "trimesh.Trimesh":
+    """Make a hexagonal sheet with x and y each moved at random by up to `jitter` spacings."""
+    if not 0 <= _checks.number("jitter", jitter) <= 0.3:
+        raise ParameterError(f"jitter must be from 0 to 0.3, or triangles may fold; not {jitter}")
+    mesh = hexagonal_sheet(nx, ny, spacing, periodic=periodic)
+    mesh.vertices[:, :2] += np.random.default_rng(seed).uniform(-jitter, jitter, (nx * ny, 2)) * spacing
+    return mesh
+
+
+def lift(mesh: "trimesh.Trimesh", height: Callable[[Array, Array], Array]) -> "trimesh.Trimesh":
+    """Give a copy of a sheet with z = height(x, y)."""
+    vertices = np.array(mesh.vertices)
+    vertices[:, 2] = height(vertices[:, 0], vertices[:, 1])
+    return make_mesh(vertices, mesh.faces, mesh.metadata.get("box"), mesh.vertex_attributes)
+
+
+def wrinkled_plane(
+    waves: tuple[int, int] = (4, 4), refinement: tuple[float, float] = (1, 1)
+) -> "trimesh.Trimesh":
+    """Make the paper's structured test surface, z = cos(2π n_x x/L_x) cos(2π n_y y/L_y).
+
+    Args:
+        waves: (n_x, n_y), in the box 40 by 20√3.
+        refinement: (M_x, M_y): there are 40 M cells along each side.
+    """
+    mx, my = (_checks.number("refinement", m, above=0) for m in refinement)
+    kx, ky = (2 * math.pi * n / side for n, side in zip(waves, PAPER_BOX, strict=True))
+    flat = _sheet(round(40 * mx), 2 * round(20 * my), PAPER_BOX, True)
+    return lift(flat, lambda x, y: np.cos(kx * x) * np.cos(ky * y))
+
+
+def disc(rings: int, spacing: float = 1.0) -> "trimesh.Trimesh":
+    """Make a flat round sheet: a central cell, and `rings` circles of 6, 12, 18... cells."""
+    from scipy.spatial import Delaunay
+
+    rings = _checks.integer("rings", rings, at_least=1)
+    # With this pitch each cell has the area that it has on a hexagonal lattice.
+    pitch = _checks.number("spacing", spacing, above=0) * math.sqrt(3 * ROW_PITCH / math.pi)
+    turns = [r * np.exp(2j * np.pi * (np.arange(6 * r) + 0.3 * r**0.5) / (6 * r)) for r in range(1, rings + 1)]
+    points = np.concatenate([[0], *turns])
+    flat = np.column_stack([points.real, points.imag])
+    return make_mesh(np.column_stack([flat * pitch, np.zeros(len(flat))]), Delaunay(flat).simplices)

@@ -1,0 +1,1 @@
+from cellsheet.observers._base import Observer

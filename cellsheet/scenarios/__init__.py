@@ -1,0 +1,1 @@
+from cellsheet.scenarios._wrinkling import wrinkling

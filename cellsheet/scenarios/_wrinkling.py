@@ -1,0 +1,84 @@
+"""The paper's growing sheet."""
+
+import math
+from typing import Any
+
+from cellsheet import _checks, events, forces, meshes
+from cellsheet.bending._registry import as_in_paper
+from cellsheet.errors import ParameterError
+from cellsheet.tissue import Tissue
+
+PAPER_MODULUS = 5 * math.sqrt(3)
+
+
+def wrinkling(
+    model: Any = "hamann",
+    k_z: float = 0.2,
+    axis: Any = "x",
+    seed: int = 0,
+    size: tuple[int, int] = (40, 40),
+    *,
+    imperfection: float = 0.0,
+    modulus: float = PAPER_MODULUS,
+    spontaneous_curvature: float = 0.0,
+    friction: float = 0.25,
+    edge_stiffness: float = 2.0,
+    area_stiffness: float = 10.0,
+    repulsion: float = 10.0,
+    centering: float = 10.0,
+    rest_length: float = 1.0,
+    rest_area: float = 0.433,
+    cutoff: float = 0.9,
+    flip_threshold: float = 0.25,
+    flip_cooldown: float = 0.001,
+    cycle: float = 100.0,
+    roughness: float = 0.01,
+) -> Tissue:
+    """Set up a periodic sheet on a substrate, which grows by division until it wrinkles.
+
+    The defaults are Table 1 of Mimura and Inoue.
+
+    Args:
+        model: The bending model: a name, a class, or an instance that is used as it is.
+        k_z: The stiffness of the substrate, K_Z.
+        axis: The division axis, as `events.Division` takes it. The paper has "x" and "random".
+        seed: Seeds the ages, the roughness and the random axes.
+        size: Cells along x and along y; the second must be even.
+        imperfection: The largest random offset of each daughter along the normal.
+        modulus: K_B. The table's dihedral constant of 10 makes it 8.66.
+        spontaneous_curvature: H₀.
+        friction: η.
+        edge_stiffness: K_L.
+        area_stiffness: K_S.
+        repulsion: K_Rep.
+        centering: K_Center.
+        rest_length: L_eq, which is also the initial spacing.
+        rest_area: S_eq.
+        cutoff: r_c.
+        flip_threshold: l_th.
+        flip_cooldown: τ_ct.
+        cycle: The cell cycle time.
+        roughness: Initial heights are uniform within ± this many rest lengths.
+    """
+    if not hasattr(size, "__len__") or len(size) != 2:
+        raise ParameterError(f"size must be two numbers of cells, (nx, ny), not {size!r}")
+    tissue = Tissue(
+        meshes.hexagonal_sheet(size[0], size[1], _checks.number("rest_length", rest_length, above=0)),
+        bending=as_in_paper(model, modulus, spontaneous_curvature=spontaneous_curvature),
+        forces=[
+            forces.EdgeElasticity(edge_stiffness, rest_length),
+            forces.AreaElasticity(area_stiffness, rest_area),
+            forces.ExcludedVolume(repulsion, cutoff),
+            forces.OutOfPlaneConstraint(_checks.number("k_z", k_z, at_least=0)),
+            forces.CellCentering(centering),
+        ],
+        events=[
+            events.Division(cycle, axis, imperfection),
+            events.Intercalation(flip_threshold, flip_cooldown),
+        ],
+        friction=friction,
+        seed=seed,
+    )
+    height = _checks.number("roughness", roughness, at_least=0) * rest_length
+    tissue.positions[:, 2] = tissue.rng.uniform(-height, height, tissue.n_cells)
+    return tissue

@@ -1,0 +1,9 @@
+"""The mesh of cells: positions, connectivity, per-cell data and cached geometry."""
+
+from cellsheet.surface._cell_data import CellData
+from cellsheet.surface._geometry import Rings
+from cellsheet.surface._pairs import close_pairs
+from cellsheet.surface._spoke_gradient import add_spoke_forces
+from cellsheet.surface._surface import Edit, Surface
+
+__all__ = ["CellData", "Edit", "Rings", "Surface", "add_spoke_forces", "close_pairs"]

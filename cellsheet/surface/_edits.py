@@ -1,0 +1,100 @@
+"""Flip, split and collapse on rings. Each checks first, so it happens whole or not at all."""
+
+from cellsheet.errors import MeshError
+from cellsheet.surface._connectivity import Connectivity
+
+
+def opposite(rings: Connectivity, i: int, j: int) -> tuple[int | None, int | None]:
+    """Give the cells to the left and right of the edge from i to j; None beyond a rim."""
+    ring = rings.ring(i)
+    if j not in ring:
+        raise MeshError(f"cells {i} and {j} are not neighbours")
+    at, closed = ring.index(j), not rings.on_rim(i)
+    left = ring[(at + 1) % len(ring)] if closed or at + 1 < len(ring) else None
+    right = ring[at - 1] if closed or at > 0 else None
+    return left, right
+
+
+def _can_lose_neighbour(rings: Connectivity, cell: int) -> bool:
+    return len(rings.ring(cell)) > (2 if rings.on_rim(cell) else 3)
+
+
+def flip_obstacle(rings: Connectivity, i: int, j: int) -> str | None:
+    left, right = opposite(rings, i, j)
+    if left is None or right is None:
+        return "it lies on the rim"
+    if right in rings.ring(left):
+        return f"cells {left} and {right} are neighbours already"
+    if not (_can_lose_neighbour(rings, i) and _can_lose_neighbour(rings, j)):
+        return "one of them would keep too few neighbours"
+    return None
+
+
+def flip(rings: Connectivity, i: int, j: int) -> tuple[int, int]:
+    if obstacle := flip_obstacle(rings, i, j):
+        raise MeshError(f"cannot flip the edge of cells {i} and {j}: {obstacle}")
+    left, right = opposite(rings, i, j)
+    assert left is not None and right is not None
+    rings.substitute(i, j)
+    rings.substitute(j, i)
+    rings.substitute(left, i, i, right)
+    rings.substitute(right, j, j, left)
+    return left, right
+
+
+def split(rings: Connectivity, cell: int, first: int | None, last: int | None) -> int:
+    """Hand the neighbours from `first` anticlockwise to `last` to a new cell."""
+    ring, on_rim = rings.ring(cell), rings.on_rim(cell)
+    shared = [other for other in (first, last) if other is not None]
+    if len(set(shared) & set(ring)) != (1 if on_rim else 2) or first == last or (
+        on_rim and len(shared) == 2
+    ):
+        wanted = "one of its neighbours and None, on a rim" if on_rim else "two of its neighbours"
+        raise MeshError(f"cannot split cell {cell} at {first} and {last}: give {wanted}, {ring}")
+    if not on_rim:
+        at = ring.index(shared[0])
+        ring = ring[at:] + ring[:at]
+    new = rings.append_cell()
+    at = ring.index(shared[-1])
+    if last is None:
+        moved, kept = ring[at:], ring[: at + 1]
+        rings.set_ring(new, [cell, *moved], on_rim)
+        rings.set_ring(cell, [*kept, new])
+    else:
+        moved, kept = ring[: at + 1], ring[at:] + ([] if on_rim else ring[:1])
+        rings.set_ring(new, [*moved, cell], on_rim)
+        rings.set_ring(cell, [new, *kept])
+    for other in moved:
+        replacement = (new, cell) if other == first else (cell, new) if other == last else (new,)
+        rings.substitute(other, cell, *replacement)
+    return new
+
+
+def collapse_obstacle(rings: Connectivity, cell: int, into: int) -> str | None:
+    wings = {other for other in opposite(rings, cell, into) if other is not None}
+    if rings.on_rim(cell) and len(wings) == 2:
+        return "a rim cell can merge only along the rim"
+    ring, target = rings.ring(cell), rings.ring(into)
+    if set(ring) & set(target) != wings:
+        return "they share a neighbour that is not beside their edge"
+    if not all(_can_lose_neighbour(rings, wing) for wing in wings):
+        return "a shared neighbour would keep too few neighbours"
+    return None
+
+
+def collapse(rings: Connectivity, cell: int, into: int) -> None:
+    if obstacle := collapse_obstacle(rings, cell, into):
+        raise MeshError(f"cannot merge cell {cell} into cell {into}: {obstacle}")
+    ring, wings = rings.ring(cell), opposite(rings, cell, into)
+    at = ring.index(into)
+    inherited = [other for other in ring[at + 1 :] + ring[:at] if other not in wings]
+    rings.substitute(into, cell, *inherited)
+    for other in inherited:
+        rings.substitute(other, cell, into)
+    for wing in wings:
+        if wing is None:
+            continue
+        around = rings.ring(wing)
+        around.remove(cell)
+        rings.set_ring(wing, around)
+    rings.replace_with_last(cell)

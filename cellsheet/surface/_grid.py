@@ -1,0 +1,89 @@
+"""A uniform grid for finding the cells near a point, periodic where the surface is."""
+
+import math
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.kernels import helper, jit
+
+_MOST_BOXES_PER_CELL = 16
+_ORIGIN, _DENSITY, _COUNT, _WRAPS = range(4)
+
+
+@jit
+def build_grid(
+    points: Array, wrapping: tuple[float, ...], spacing: float
+) -> tuple[Array, Array, Array]:
+    """Sort points into boxes. Give (axes, starts, order); box b is `order[starts[b]:starts[b+1]]`.
+
+    Boxes are numbered with x fastest, so a run of them along x is one run of `order`.
+    """
+    axes, extents = np.zeros((3, 4)), np.zeros(3)
+    for axis in range(3):
+        if axis < 2 and wrapping[axis] > 0:
+            extents[axis], axes[axis, _WRAPS] = wrapping[axis], 1.0
+        else:
+            low = high = points[0, axis]
+            for cell in range(len(points)):
+                low, high = min(low, points[cell, axis]), max(high, points[cell, axis])
+            axes[axis, _ORIGIN], extents[axis] = low, max(high - low, spacing)
+    while True:
+        for axis in range(3):
+            axes[axis, _COUNT] = max(1.0, np.floor(extents[axis] / spacing))
+            axes[axis, _DENSITY] = axes[axis, _COUNT] / extents[axis]
+        n_boxes = axes[0, _COUNT] * axes[1, _COUNT] * axes[2, _COUNT]
+        if n_boxes <= _MOST_BOXES_PER_CELL * len(points):
+            break
+        spacing *= 1.26
+
+    boxes, starts = np.empty(len(points), np.int64), np.zeros(int(n_boxes) + 2, np.int32)
+    for cell in range(len(points)):
+        box = 0
+        for axis in range(2, -1, -1):
+            box = box * int(axes[axis, _COUNT]) + _span(axes, axis, points[cell, axis], 0.0)[0]
+        boxes[cell] = box
+        starts[box + 2] += 1
+    for box in range(2, len(starts)):
+        starts[box] += starts[box - 1]
+    order = np.empty(len(points), np.int32)
+    for cell in range(len(points)):
+        order[starts[boxes[cell] + 1]] = cell
+        starts[boxes[cell] + 1] += 1
+    return axes, starts, order
+
+
+@helper
+def _span(axes: Array, axis: int, centre: float, reach: float) -> tuple[int, int]:
+    """Give the first box within reach along an axis, and how many there are."""
+    count, density = int(axes[axis, _COUNT]), axes[axis, _DENSITY]
+    low = math.floor((centre - reach - axes[axis, _ORIGIN]) * density)
+    high = math.floor((centre + reach - axes[axis, _ORIGIN]) * density)
+    if axes[axis, _WRAPS]:
+        first = low if 0 <= low < count else low + count if -count <= low < 0 else low % count
+        return first, min(high - low + 1, count)
+    low = min(max(low, 0), count - 1)
+    return low, min(max(high, 0), count - 1) - low + 1
+
+
+@helper
+def search_window(axes: Array, points: Array, cell: int, reach: float) -> tuple[tuple[int, ...], int]:
+    """Give the boxes within reach of a point, and the number of runs that `run_of` has for them."""
+    x, nx = _span(axes, 0, points[cell, 0], reach)
+    y, ny = _span(axes, 1, points[cell, 1], reach)
+    z, nz = _span(axes, 2, points[cell, 2], reach)
+    pieces = 2 if x + nx > axes[0, _COUNT] else 1
+    return (x, nx, y, ny, z, pieces), ny * nz * pieces
+
+
+@helper
+def run_of(axes: Array, starts: Array, window: tuple[int, ...], run: int) -> tuple[int, int]:
+    """Give the start and end, in the grid's order, of one run of boxes along x."""
+    x, nx, y, ny, z, pieces = window
+    count_x, count_y = int(axes[0, _COUNT]), int(axes[1, _COUNT])
+    line = run >> (pieces - 1)
+    row = y + line % ny
+    base = ((z + line // ny) * count_y + (row if row < count_y else row - count_y)) * count_x
+    if run & (pieces - 1):
+        return starts[base], starts[base + x + nx - count_x]
+    return starts[base + x], starts[base + min(x + nx, count_x)]

@@ -1,0 +1,73 @@
+"""Packing neighbour lists into blocks of four cells for vector kernels."""
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.kernels import jit
+from cellsheet.kernels._rings import BLOCK_COLUMNS, RIM, START, STOP
+from cellsheet.kernels._symbols import LANES
+
+# Cells are grouped by their number of neighbours only within a window, to stay near in memory.
+_WINDOW = 2048
+
+
+@jit
+def pack_blocks(offsets: Array, listed: Array, on_rim: Array) -> tuple[Array, Array]:
+    """Give (blocks, neighbours). A block that is not full repeats its last cell."""
+    n_cells = len(offsets) - 1
+    kinds = np.empty(n_cells, np.int64)
+    n_kinds = 0
+    for cell in range(n_cells):
+        kinds[cell] = 2 * (offsets[cell + 1] - offsets[cell]) + on_rim[cell]
+        n_kinds = max(n_kinds, kinds[cell] + 1)
+    blocks = np.empty((n_cells, BLOCK_COLUMNS), np.int32)
+    heads, follower = np.empty(n_kinds, np.int64), np.empty(n_cells, np.int64)
+    n_blocks = n_slots = 0
+    for window in range(0, n_cells, _WINDOW):
+        heads[:] = -1
+        for cell in range(min(window + _WINDOW, n_cells) - 1, window - 1, -1):
+            follower[cell], heads[kinds[cell]] = heads[kinds[cell]], cell
+        for kind in range(n_kinds):
+            cell = heads[kind]
+            while cell >= 0:
+                for lane in range(LANES):
+                    blocks[n_blocks, lane] = cell if cell >= 0 else blocks[n_blocks, lane - 1]
+                    cell = follower[cell] if cell >= 0 else cell
+                blocks[n_blocks, START], blocks[n_blocks, RIM] = n_slots, kind % 2
+                n_slots += kind // 2
+                blocks[n_blocks, STOP] = n_slots
+                n_blocks += 1
+    neighbours = np.empty((n_slots, LANES), np.int32)
+    for index in range(n_blocks):
+        start = blocks[index, START]
+        for lane in range(LANES):
+            first = offsets[blocks[index, lane]]
+            for k in range(blocks[index, STOP] - start):
+                neighbours[start + k, lane] = listed[first + k]
+    return blocks[:n_blocks].copy(), neighbours
+
+
+@jit
+def find_twins(blocks: Array, neighbours: Array, n_cells: int) -> Array:
+    """For each spoke, give the flat position in a (slots, 3, 4) array of the one pointing back."""
+    homes = np.empty(n_cells, np.int64)
+    for index in range(len(blocks)):
+        for lane in range(LANES):
+            homes[blocks[index, lane]] = blocks[index, START] * LANES + lane
+    twins = np.empty_like(neighbours)
+    flat = neighbours.ravel()
+    for index in range(len(blocks)):
+        for slot in range(blocks[index, START], blocks[index, STOP]):
+            for lane in range(LANES):
+                at = homes[neighbours[slot, lane]]
+                while flat[at] != blocks[index, lane]:
+                    at += LANES
+                twins[slot, lane] = 3 * at - 2 * (at % LANES)
+    return twins
+
+
+def aligned_empty(size: int) -> Array:
+    """Allocate on a cache-line boundary, so that no vector load straddles two lines."""
+    raw = np.empty(size + 8)
+    skip = -raw.ctypes.data % 64 // 8
+    return raw[skip : skip + size]

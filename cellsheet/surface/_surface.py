@@ -1,0 +1,241 @@
+"""`Surface`: geometry, the cells' identity, and the edits that change connectivity."""
+
+import copy
+import operator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.errors import MeshError, ParameterError
+from cellsheet.surface import _edits, _validation
+from cellsheet.surface._cell_data import CellData
+from cellsheet.surface._connectivity import Connectivity
+from cellsheet.surface._geometry import Geometry, read_only
+
+if TYPE_CHECKING:
+    import trimesh
+
+_IDENTITY = ("cell_id", "parent_id")
+
+
+class Edit(NamedTuple):
+    """One change of connectivity, told in cell ids.
+
+    Attributes:
+        kind: "division", "flip" or "removal".
+        before: The mother, the two cells that part, or the removed cell.
+        after: The daughters, the two cells that meet, or nothing.
+    """
+
+    kind: str
+    before: tuple[int, ...]
+    after: tuple[int, ...]
+
+
+class Surface(Geometry):
+    """An oriented triangle mesh with one vertex for each cell: closed, periodic or open.
+
+    Geometry is computed when first asked for, and again after any change. Methods address
+    cells by their row in `positions`; `cell_ids` names them across edits.
+
+    Args:
+        vertices: Cell centres, (n_cells, 3).
+        faces: Anticlockwise triangles, (n_faces, 3).
+        box: (Lx, Ly) for a sheet that is periodic in x and y.
+
+    Attributes:
+        cell_data: Named arrays with a row for each cell, inherited by daughters.
+    """
+
+    def __init__(self, vertices: Any, faces: Any, box: Any = None) -> None:
+        super().__init__(vertices, faces, box)
+        self._own["cell_id"] = np.arange(self.n_cells)
+        self._own["parent_id"] = np.int64(-1)
+        self._next_id = self.n_cells
+        self._journal: list[Edit] | None = None
+        self.cell_data = CellData(self.n_cells, reserved=_IDENTITY)
+        self._check_geometry()
+
+    @classmethod
+    def from_mesh(cls, mesh: "trimesh.Trimesh | Surface", box: Any = None) -> "Surface":
+        """Copy a mesh, with the box in its `metadata` and its `vertex_attributes` as cell data."""
+        if isinstance(mesh, Surface):
+            if box is None:
+                return mesh.copy()
+            mesh = mesh.to_mesh()
+        if not (hasattr(mesh, "vertices") and hasattr(mesh, "faces")):
+            raise ParameterError(
+                f"mesh must be a trimesh.Trimesh, not {type(mesh).__name__}; "
+                "cs.io.read_mesh reads one from a file"
+            )
+        surface = cls(mesh.vertices, mesh.faces, mesh.metadata.get("box") if box is None else box)
+        for name, values in mesh.vertex_attributes.items():
+            (surface._own if name in _IDENTITY else surface.cell_data)[name] = values
+        surface._adopt_ids()
+        return surface
+
+    def _adopt_ids(self) -> None:
+        for name in _IDENTITY:
+            given = self._own[name]
+            if given.ndim != 1 or given.dtype.kind not in "iuf" or (given != given // 1).any():
+                raise MeshError(f"{name} must be one whole number for each cell; rename that data")
+            self._own[name] = given.astype(np.int64)
+        ordered = np.sort(self.cell_ids)
+        if len(repeats := ordered[1:][ordered[1:] == ordered[:-1]]):
+            raise MeshError(f"several cells have the cell_id {repeats[0]}")
+        self._next_id = int(max(ordered[-1], self.parent_ids.max())) + 1
+
+    def to_mesh(self) -> "trimesh.Trimesh":
+        """Copy the present state into a `trimesh.Trimesh`, with box, ids and cell data."""
+        data = {**self.cell_data, "cell_id": self.cell_ids, "parent_id": self.parent_ids}
+        return make_mesh(self.positions, self.faces, self.box, data)
+
+    def copy(self) -> "Surface":
+        """Give an independent copy."""
+        twin = copy.deepcopy(self)
+        twin._journal = None
+        return twin
+
+    def __repr__(self) -> str:
+        kind = "periodic" if self.box else "open" if self.has_rim else "closed"
+        return f"<Surface: {self.n_cells} cells, {kind}>"
+
+    @property
+    def cell_ids(self) -> Array:
+        """Each cell's id for life, (n_cells,). Both daughters get new ones; none is used twice."""
+        return read_only(self._own["cell_id"].copy())
+
+    @property
+    def parent_ids(self) -> Array:
+        """The id of each cell's mother, or -1 for a founder, (n_cells,)."""
+        return read_only(self._own["parent_id"].copy())
+
+    def id_of(self, cell: int) -> int:
+        """Give the id of the cell in one row."""
+        return self._own["cell_id"].item(self._row(cell))
+
+    def index_of(self, cell_id: int) -> int:
+        """Give the present row of the cell with this id."""
+        rows = np.flatnonzero(self._own["cell_id"] == cell_id)
+        if not len(rows):
+            raise ParameterError(f"no living cell has the id {cell_id}")
+        return int(rows[0])
+
+    def neighbours(self, cell: int) -> list[int]:
+        """Give a cell's neighbours, anticlockwise; on a rim, from one rim edge to the other."""
+        return self._rings.ring(self._row(cell))
+
+    def is_on_rim(self, cell: int) -> bool:
+        """Tell whether one cell lies on an open boundary."""
+        return self._rings.on_rim(self._row(cell))
+
+    def opposite_cells(self, i: int, j: int) -> tuple[int | None, int | None]:
+        """Give the cells to the left and right of the edge from i to j; None beyond a rim."""
+        return _edits.opposite(self._rings, self._row(i), self._row(j))
+
+    def validate(self) -> None:
+        """Raise `MeshError` unless this is an oriented manifold with sound faces."""
+        rebuilt = Connectivity(_validation.checked_faces(self.faces, self.n_cells), self.n_cells)
+        if not all(map(np.array_equal, rebuilt.adjacency(), self.adjacency)):
+            raise MeshError("the rings of neighbours disagree with the faces")
+        self._check_geometry()
+
+    def _check_geometry(self) -> None:
+        _validation.check_finite(self.positions)
+        if self.box is not None:
+            _validation.check_nearest_image(self.positions, self.faces, self._face_sides(), self.box)
+        else:
+            _validation.check_not_periodic(self.positions, self.faces)
+        self._measures()
+
+    def can_flip(self, i: int, j: int) -> bool:
+        """Tell whether flipping the edge between two cells keeps the mesh a manifold."""
+        return _edits.flip_obstacle(self._rings, self._row(i), self._row(j)) is None
+
+    def flip(self, i: int, j: int) -> tuple[int, int]:
+        """Part two neighbours, join the two cells beside their edge, and return those."""
+        joined = _edits.flip(self._rings, self._row(i), self._row(j))
+        ids = self._own["cell_id"].item
+        self._edited(Edit("flip", (ids(i), ids(j)), (ids(joined[0]), ids(joined[1]))))
+        return joined
+
+    def split(
+        self, cell: int, first: int | None, last: int | None, positions: Any
+    ) -> tuple[int, int]:
+        """Divide a cell, and return the daughters' rows: the mother's, and a new last one.
+
+        Args:
+            cell: The mother.
+            first: A neighbour that both daughters keep.
+            last: The other such neighbour. The second daughter takes those from `first`
+                anticlockwise to `last`. For a rim cell one of the two is None, for the rim.
+            positions: The two daughters' centres, (2, 3).
+        """
+        cell, centres = self._row(cell), _validation.checked_positions(positions, 2)
+        new = _edits.split(self._rings, cell, first, last)
+        mother, daughters = self.id_of(cell), (self._next_id, self._next_id + 1)
+        self._next_id += 2
+        self._own["parent_id"][cell] = mother
+        self._own._append_copy(cell)
+        self.cell_data._append_copy(cell)
+        ids, points = self._own["cell_id"], self._own["positions"]
+        ids[cell], ids[new] = daughters
+        points[cell], points[new] = centres
+        self._edited(Edit("division", (mother,), daughters))
+        return cell, new
+
+    def can_collapse(self, cell: int, into: int) -> bool:
+        """Tell whether merging a cell into a neighbour keeps the mesh a manifold."""
+        return _edits.collapse_obstacle(self._rings, self._row(cell), self._row(into)) is None
+
+    def collapse(self, cell: int, into: int) -> None:
+        """Remove a cell and give its neighbours to `into`. The last cell moves to its row."""
+        removed = self.id_of(cell)
+        _edits.collapse(self._rings, self._row(cell), self._row(into))
+        self._own._replace_with_last(cell)
+        self.cell_data._replace_with_last(cell)
+        self._edited(Edit("removal", (removed,), ()))
+
+    def reorder(self, order: Any = None) -> None:
+        """Renumber the cells so that new row i is old row `order[i]`.
+
+        With no order, neighbours are put near each other in memory, which speeds up a large
+        mesh whose file lists them at random. Ids and cell data follow.
+        """
+        if order is None:
+            from scipy.sparse import csgraph, csr_array
+
+            offsets, cells = self.adjacency
+            graph = csr_array((np.ones(len(cells), bool), cells.copy(), offsets.astype(np.int32)))
+            order = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
+        order = np.asarray(order)
+        if order.dtype.kind not in "iu" or not np.array_equal(np.sort(order), range(self.n_cells)):
+            raise ParameterError(f"order must list each of the {self.n_cells} cells once")
+        self._rings = Connectivity(np.argsort(order)[self.faces], self.n_cells)
+        self._own._reorder(order)
+        self.cell_data._reorder(order)
+        self._by_positions, self._by_connectivity = {}, {}
+
+    def _row(self, cell: int) -> int:
+        if not 0 <= operator.index(cell) < self._rings.n_cells:
+            raise MeshError(f"there is no cell {cell}: rows run from 0 to {self.n_cells - 1}")
+        return int(cell)
+
+    def _edited(self, edit: Edit) -> None:
+        self._by_positions, self._by_connectivity = {}, {}
+        if self._journal is not None:
+            self._journal.append(edit)
+
+
+def make_mesh(
+    vertices: Array, faces: Array, box: Any = None, data: dict[str, Array] | None = None
+) -> "trimesh.Trimesh":
+    """Build a mesh that keeps its vertex order, carries its box, and shares no arrays."""
+    import trimesh
+
+    mesh = trimesh.Trimesh(np.array(vertices), np.array(faces), process=False)
+    if box is not None:
+        mesh.metadata["box"] = _validation.checked_box(box)
+    mesh.vertex_attributes.update({name: np.array(values) for name, values in (data or {}).items()})
+    return mesh

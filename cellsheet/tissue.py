@@ -1,0 +1,250 @@
+"""`Tissue`: a surface together with its forces, events and clock."""
+
+from collections.abc import Callable, Iterable
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cellsheet import _checks
+from cellsheet._component import Parameter
+from cellsheet._lineage import Lineage
+from cellsheet._mechanics import RIMS, held_cells
+from cellsheet._relax import RelaxResult, relax
+from cellsheet._run import Run, RunResult
+from cellsheet._types import Array, PathLike
+from cellsheet.bending import BendingModel
+from cellsheet.errors import NotDefinedError, ParameterError
+from cellsheet.events import TopologyEvent
+from cellsheet.forces import Force
+from cellsheet.integrators import Chebyshev, Integrator
+from cellsheet.observers import Observer
+from cellsheet.observers._progress import Progress
+from cellsheet.surface import Edit, Surface
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import trimesh
+
+__all__ = ["RelaxResult", "RunResult", "Tissue"]
+
+
+class Tissue:
+    """An epithelial sheet whose cells obey friction × dx/dt = the sum of the forces.
+
+    Arguments stay as attributes, and may be changed between runs or by an observer.
+
+    Args:
+        mesh: Any triangle mesh with one vertex for each cell, or a `Surface`. It is copied.
+        bending: The bending model, if any.
+        forces: The other forces.
+        events: Topology events, applied in this order after every step.
+        friction: Force per velocity, or the name of cell data. A cell with `inf` stays put.
+        seed: Seeds `rng`, the source of all randomness.
+        box: (Lx, Ly) makes the mesh periodic, if it does not carry a box itself.
+        rim: "free", "pinned" (rim cells stay put) or "clamped" (so do their neighbours).
+
+    Attributes:
+        surface: The present `Surface`.
+        time: The present time, which starts at 0.
+        rng: The random generator.
+        integrator: The integrator that the last run used, and that the next will.
+        last_edits: The divisions, flips and removals of the last step.
+        metadata: Notes of your own, as plain values and arrays. Checkpoints keep them.
+    """
+
+    friction = Parameter(above=0, per_cell=True, infinite=True)
+
+    def __init__(
+        self,
+        mesh: "trimesh.Trimesh | Surface",
+        *,
+        bending: BendingModel | None = None,
+        forces: Iterable[Force] = (),
+        events: Iterable[TopologyEvent] = (),
+        friction: float | str = 0.25,
+        seed: int | None = 0,
+        box: tuple[float, float] | None = None,
+        rim: str = "free",
+    ) -> None:
+        self.bending, self.friction, self.rim = bending, friction, rim
+        self.forces = _list_of(Force, "forces", forces)
+        self.events = _list_of(TopologyEvent, "events", events)
+        self.rng = np.random.default_rng(seed if seed is None else _checks.integer("seed", seed, at_least=0))
+        self.surface = Surface.from_mesh(mesh, box)
+        self.time = 0.0
+        self.integrator: Integrator = Chebyshev()
+        self.last_edits: list[Edit] = []
+        self.metadata: dict[str, Any] = {}
+        self._integrator_memory: dict[str, float] = {}
+        self._lineage = Lineage(self.surface)
+        self._prepare()
+
+    @property
+    def n_cells(self) -> int:
+        """The number of cells."""
+        return self.surface.n_cells
+
+    @property
+    def positions(self) -> Array:
+        """Cell centres, (n_cells, 3). Assign or edit in place."""
+        return self.surface.positions
+
+    @positions.setter
+    def positions(self, values: Array) -> None:
+        self.surface.positions = values
+
+    @property
+    def mesh(self) -> "trimesh.Trimesh":
+        """A copy of the present state as a `trimesh.Trimesh`, with box, ids and cell data."""
+        return self.surface.to_mesh()
+
+    @property
+    def held(self) -> Array:
+        """Whether each cell stays put, through the rim or infinite friction, (n_cells,)."""
+        frozen = np.isinf(type(self).friction.values(self, self.surface))
+        return held_cells(self.surface, self.rim) | frozen
+
+    @property
+    def terms(self) -> dict[str, Force]:
+        """The bending model, as "bending", and each force by name. Repeats get "_2" and so on."""
+        named: dict[str, Force] = {} if self.bending is None else {"bending": self.bending}
+        for force in self.forces:
+            name, repeat = force.name, 1
+            while name in named:
+                repeat += 1
+                name = f"{force.name}_{repeat}"
+            named[name] = force
+        return named
+
+    def forces_by_name(self) -> dict[str, Array]:
+        """Give each of `terms`' force on the cells, (n_cells, 3)."""
+        return {name: term.force(self.surface) for name, term in self.terms.items()}
+
+    def energies(self) -> dict[str, float]:
+        """Give the energy of each of `terms` that defines one."""
+        result = {}
+        for name, term in self.terms.items():
+            try:
+                result[name] = float(term.energy(self.surface))
+            except NotDefinedError:
+                continue
+        return result
+
+    def lineage(self) -> "pd.DataFrame":
+        """Tabulate every cell that has lived: cell_id, parent_id, generation, born, ended, fate."""
+        self._note_edits()
+        return self._lineage.table()
+
+    def run(
+        self,
+        until: float,
+        *,
+        integrator: Integrator | None = None,
+        observers: Iterable[Observer] = (),
+        stop: Callable[["Tissue"], Any] | None = None,
+        progress: bool = False,
+    ) -> RunResult:
+        """Advance to the absolute time `until`.
+
+        Ctrl-C takes effect after the present step, once the observers have finished.
+
+        Args:
+            until: The end time.
+            integrator: Replaces `self.integrator`, for this run and later ones.
+            observers: What watches and records the run.
+            stop: A function of the tissue, asked after every step. True ends the run.
+            progress: Show a progress bar.
+
+        Raises:
+            SimulationError: If the run diverges or stalls. The last good state is kept.
+        """
+        if _checks.number("until", until) < self.time:
+            raise ParameterError(f"until is absolute, and {until:g} is before the present {self.time:g}")
+        if stop is not None and not callable(stop):
+            raise ParameterError(f"stop must be a function of the tissue, not {stop!r}")
+        watching = _list_of(Observer, "observers", observers) + ([Progress()] if progress else [])
+        if integrator is not None:
+            _list_of(Integrator, "integrator", [integrator])
+            if type(integrator) is not type(self.integrator):
+                self._integrator_memory = {}
+            self.integrator = integrator
+        self._prepare()
+        return Run(self, float(until), watching, stop).execute()
+
+    def relax(self, tolerance: float | None = None, *, max_evaluations: int = 200_000) -> RelaxResult:
+        """Move the cells to mechanical equilibrium, with events off and the clock stopped.
+
+        Args:
+            tolerance: The largest net force that may remain on a cell that is free to move.
+                None takes the force that strains the tissue's stiffest mode by 1e-9.
+            max_evaluations: Give up after about this many force evaluations.
+        """
+        self._prepare()
+        return relax(self, tolerance, max_evaluations)
+
+    def save(self, path: PathLike) -> None:
+        """Write a checkpoint from which the run goes on bit for bit. The write is atomic."""
+        from cellsheet._checkpoint import save
+
+        self._note_edits()
+        save(self, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Tissue":
+        """Read a checkpoint. The modules that define any classes of your own are imported."""
+        from cellsheet._checkpoint import load
+
+        return load(cls, path)
+
+    def _prepare(self) -> None:
+        if self.bending is not None:
+            _list_of(BendingModel, "bending", [self.bending])
+        _list_of(Force, "forces", self.forces)
+        _checks.choice("rim", self.rim, RIMS)
+        type(self).friction.values(self, self.surface)
+        self._note_edits()
+        for term in self.terms.values():
+            term.prepare(self.surface)
+        for event in _list_of(TopologyEvent, "events", self.events):
+            event.prepare(self)
+
+    def _apply_events(self, dt: float) -> None:
+        try:
+            for event in self.events:
+                event.apply(self, dt)
+        finally:
+            self._note_edits()
+
+    def _note_edits(self) -> None:
+        self.last_edits, self.surface._journal = self.surface._journal or [], []
+        self._lineage.record(self.time, self.last_edits)
+
+    def _summary(self) -> dict[str, str]:
+        box = self.surface.box
+        shape = f"open, rim {self.rim}" if self.surface.has_rim else "closed"
+        rows = {"time": f"{self.time:g}", "cells": str(self.n_cells)}
+        rows["surface"] = f"periodic, box {box[0]:.4g} x {box[1]:.4g}" if box else shape
+        energies = self.energies()
+        for name, term in self.terms.items():
+            rows[name] = repr(term) + (f", energy {energies[name]:.4g}" if name in energies else "")
+        return rows | {"events": ", ".join(map(repr, self.events)) or "none"}
+
+    def __repr__(self) -> str:
+        return f"<Tissue: {self.n_cells} cells at t = {self.time:g}; {', '.join(self.terms)}>"
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align:left">{1}</{0}>'.format
+        rows = (cell("th", escape(key)) + cell("td", escape(text)) for key, text in self._summary().items())
+        return "<table><caption>Tissue</caption><tr>" + "</tr><tr>".join(rows) + "</tr></table>"
+
+
+def _list_of(kind: type, argument: str, items: Any) -> list[Any]:
+    if not isinstance(items, Iterable):
+        raise ParameterError(f"{argument} must be a list of {kind.__name__}, not {items!r}")
+    result = list(items)
+    for item in result:
+        if not isinstance(item, kind):
+            hint = f": write {item.__name__}(...)" if isinstance(item, type) else ""
+            raise ParameterError(f"{argument} takes instances of {kind.__name__}, not {item!r}{hint}")
+    return result
