@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,12 @@ from cellsheet import _checks
 from cellsheet._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
+from cellsheet.surface._geometry import read_only
+
+
+@lru_cache(maxsize=256)
+def _uniform(value: float) -> Array:
+    return read_only(np.array([value]))
 
 
 class Parameter:
@@ -64,14 +71,14 @@ class Parameter:
         """Give a float array of length one, or of length n_cells if the value names cell data."""
         value = self.__get__(instance)
         if not isinstance(value, str):
-            return np.array((value,))
+            return _uniform(value)
         label = f"{type(instance).__name__}: {self._name}"
         if value not in surface.cell_data:
             raise ParameterError(f"{label}: {_checks.unknown('cell data', value, surface.cell_data)}")
         column = surface.cell_data[value]
         if column.ndim != 1 or column.dtype.kind == "U":
             raise ParameterError(f"{label}: cell data {value!r} must be one number for each cell")
-        column = column.astype(float, copy=False)
+        column = read_only(column.astype(float, copy=False))
         for cell in (column.argmin(), column.argmax()):
             _checks.number(f"{label} ({value!r} of cell {cell})", column[cell], **self._limits)
         return column
@@ -87,6 +94,8 @@ class Component:
 
     def values(self, parameter: str, surface: Surface) -> Array:
         """Give a `Parameter` as an array that broadcasts over cells: length one, or n_cells."""
+        if isinstance(value := self.__dict__.get(parameter), float):
+            return _uniform(value)
         return getattr(type(self), parameter).values(self, surface)
 
     def __repr__(self) -> str:

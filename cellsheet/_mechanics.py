@@ -62,11 +62,12 @@ class Mechanics:
 
     def _evaluate(self) -> Array:
         self.evaluations += 1
+        self._tissue.force_evaluations += 1
         surface = self._tissue.surface
         total = np.zeros((surface.n_cells, 3))
         for term in self._terms:
             term.add_force(surface, total)
-        total *= self._mobility
+        total *= self._mobility if self._mobility.size > 1 else self._mobility.item()
         return total
 
     def _velocity(self, positions: Array) -> Array:

@@ -81,7 +81,7 @@ class Run:
             limit = min(limit, longest)
         motion = self._mechanics.motion(tissue._integrator_memory)
         positions, dt = tissue.integrator.step(motion, limit)
-        after = self._until if dt >= remaining else before + dt
+        after = self._until if dt >= remaining else before + float(dt)
 
         due, reason = [], None
         for observer in self._observers:

@@ -19,6 +19,7 @@ from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.integrators import Chebyshev, Integrator
 from cellsheet.observers import Observer
+from cellsheet.observers._height_watch import HeightWatch
 from cellsheet.observers._progress import Progress
 from cellsheet.surface import Edit, Surface
 
@@ -47,6 +48,7 @@ class Tissue:
     Attributes:
         surface: The present `Surface`.
         time: The present time, which starts at 0.
+        force_evaluations: How often all forces have been evaluated, over all runs.
         rng: The random generator.
         integrator: The integrator that the last run used, and that the next will.
         last_edits: The divisions, flips and removals of the last step.
@@ -70,9 +72,11 @@ class Tissue:
         self.bending, self.friction, self.rim = bending, friction, rim
         self.forces = _list_of(Force, "forces", forces)
         self.events = _list_of(TopologyEvent, "events", events)
-        self.rng = np.random.default_rng(seed if seed is None else _checks.integer("seed", seed, at_least=0))
+        self.seed = seed if seed is None else _checks.integer("seed", seed, at_least=0)
+        self.rng = np.random.default_rng(self.seed)
         self.surface = Surface.from_mesh(mesh, box)
         self.time = 0.0
+        self.force_evaluations = 0
         self.integrator: Integrator = Chebyshev()
         self.last_edits: list[Edit] = []
         self.metadata: dict[str, Any] = {}
@@ -163,7 +167,8 @@ class Tissue:
             raise ParameterError(f"until is absolute, and {until:g} is before the present {self.time:g}")
         if stop is not None and not callable(stop):
             raise ParameterError(f"stop must be a function of the tissue, not {stop!r}")
-        watching = _list_of(Observer, "observers", observers) + ([Progress()] if progress else [])
+        watching = _list_of(Observer, "observers", observers) 
+        watching += [HeightWatch()] * bool(self.events) + [Progress()] * bool(progress)
         if integrator is not None:
             _list_of(Integrator, "integrator", [integrator])
             if type(integrator) is not type(self.integrator):

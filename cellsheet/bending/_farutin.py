@@ -6,6 +6,7 @@ from cellsheet import kernels as k
 from cellsheet._types import Array
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._fitting import (
+    CONIC_GUARD,
     fit_field,
     graph_curvatures,
     metric_trace,
@@ -60,6 +61,10 @@ def _tilted_paraboloids(
             p, q, r = quadratic_terms(s, t)
             row = (s * has_slopes, t * has_slopes, p, q, r)
             fit = k.add_equation(fit, row, k.dot(b, normal) * scale)
+        if stop - start == 5:
+            zero, guard = k.lanes(0.0), k.lanes(CONIC_GUARD)
+            fit = k.add_equation(fit, (guard, zero, zero, zero, zero), zero)
+            fit = k.add_equation(fit, (zero, guard, zero, zero, zero), zero)
         fs, ft, p, q, r = k.solve_fit(fit)
         h, g = graph_curvatures(fs, ft, p, q, r)
         k.put(mean, cells, h * scale)

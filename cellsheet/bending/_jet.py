@@ -1,1 +1,127 @@
-class Jet: ...
+"""One polynomial fit for the curvatures and their Laplacian."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellsheet import _checks
+from cellsheet import kernels as k
+from cellsheet._types import Array
+from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
+from cellsheet.bending._fitting import fitted_laplacian, scaled_frame
+from cellsheet.bending._hamann import Hamann
+from cellsheet.bending._jet_fit import HIGHEST_DEGREE, SCRATCH_SIZE, SOLUTION, add_point, clear, solve
+from cellsheet.bending._jet_geometry import graph_geometry
+from cellsheet.surface import Surface, stencils
+
+# A cell's weight fades out between these cosines of its normal to the centre's.
+_UPRIGHT, _FOLDED = 0.5, 0.2
+
+
+class _Fit(NamedTuple):
+    curvature: Curvature
+    laplacian: Array
+    degrees: Array
+
+
+class Jet(BendingModel):
+    """H, G and ∇²H from the coefficients of one weighted polynomial fit of the height.
+
+    Its force converges on irregular meshes, where differentiating an estimated H does not.
+    Cells of the stencil that have turned too far, as in a fold, are left out, and the degree is
+    lowered until the rest determine it well. Below degree 4, ∇²H is fitted to H instead,
+    and where not even a quadratic is determined, H and G are Hamann's.
+
+    Args:
+        modulus: K, an energy, or the name of cell data.
+        spontaneous_curvature: H₀, in one over length, or the name of cell data.
+        degree: The highest degree of the polynomial, from 2 to 8.
+        rings: The rings of neighbours in the stencil, from 1 to 5.
+    """
+
+    def __init__(
+        self,
+        modulus: float | str = 1.0,
+        spontaneous_curvature: float | str = 0.0,
+        degree: int = 4,
+        rings: int = 2,
+    ) -> None:
+        super().__init__(modulus, spontaneous_curvature)
+        self.degree, self.rings = degree, rings
+        self._settings()
+
+    def _settings(self) -> tuple[int, int]:
+        degree = _checks.integer("Jet: degree", self.degree, at_least=2, at_most=HIGHEST_DEGREE)
+        return degree, _checks.integer("Jet: rings", self.rings, at_least=1, at_most=5)
+
+    def _fit(self, surface: Surface) -> _Fit:
+        degree, rings = self._settings()
+
+        def compute() -> _Fit:
+            n, (blocks, members) = surface.n_cells, stencils(surface, rings)
+            mean, gaussian, laplacian, degrees = (np.empty(n) for _ in range(4))
+            normals = np.empty((n, 3))
+            geometry = surface.positions, surface.wrapping, surface.cell_normals, surface.mixed_areas
+            _jets(blocks, members, *geometry, degree, mean, gaussian, normals, laplacian, degrees)
+            if (poor := degrees < 2).any():
+                fallback = Hamann().curvature(surface)
+                mean[poor], gaussian[poor] = fallback.mean[poor], fallback.gaussian[poor]
+                normals[poor], degrees[poor] = surface.cell_normals[poor], 2
+            return _Fit(curvature_inside_rim(surface, mean, gaussian, normals), laplacian, degrees)
+
+        return surface.cached(("jet", degree, rings), compute)
+
+    def curvature(self, surface: Surface) -> Curvature:
+        """Give the curvatures at the cells."""
+        return Curvature(*(np.array(field) for field in self._fit(surface).curvature))
+
+    def degrees(self, surface: Surface) -> Array:
+        """Give the degree that was fitted at each cell, (n_cells,)."""
+        return self._fit(surface).degrees.astype(int)
+
+    def laplacian(self, surface: Surface, values: Array, curvature: Curvature) -> Array:
+        """Give the Laplacian of the moment: K ∇²H from the jet, and any remainder by a fit."""
+        fit, modulus = self._fit(surface), self.values("modulus", surface)
+        if fit.degrees.min() >= 4 and not surface.has_rim and len(modulus) == 1:
+            if len(self.values("spontaneous_curvature", surface)) == 1:
+                return modulus * fit.laplacian
+        excess = np.where(fit.degrees >= 4, fit.laplacian - fitted_laplacian(surface, curvature.mean), 0.0)
+        return fitted_laplacian(surface, values) + modulus * excess
+
+
+@k.kernel
+def _jets(
+    blocks: Array,
+    members: Array,
+    positions: Array,
+    wrapping: tuple[float, ...],
+    normals: Array,
+    areas: Array,
+    degree: int,
+    mean: Array,
+    gaussian: Array,
+    tilted: Array,
+    laplacian: Array,
+    degrees: Array,
+) -> None:
+    scratch = k.stack_array(SCRATCH_SIZE)
+    for index in range(len(blocks)):
+        cells, start, stop, _ = k.block(blocks, index)
+        centre, normal = k.gather(positions, cells), k.gather(normals, cells)
+        xi, eta, scale = scaled_frame(normal, k.gather(areas, cells))
+        clear(scratch, degree)
+        for slot in range(start, stop):
+            others = k.neighbour(members, slot)
+            offset = k.nearest_image(k.gather(positions, others) - centre, wrapping)
+            fade = (k.dot(k.gather(normals, others), normal) - _FOLDED) / (_UPRIGHT - _FOLDED)
+            fade = k.where(fade > 1.0, 1.0, k.where(fade > 0.0, fade, 0.0))
+            square = k.dot(offset, offset) * scale * scale
+            s, t, height = k.dot(offset, xi), k.dot(offset, eta), k.dot(offset, normal) * scale
+            add_point(scratch, degree, s, t, height, fade * fade / (square * square * square))
+        k.put(degrees, cells, solve(scratch, degree))
+        coefficients = k.slot_values(scratch, SOLUTION, 14)
+        h, g, bend = graph_geometry(coefficients)
+        k.put(mean, cells, h * scale)
+        k.put(gaussian, cells, g * scale * scale)
+        k.put(laplacian, cells, bend * scale * scale * scale)
+        k.put(tilted, cells, k.unit(normal * scale - xi * coefficients[0] - eta * coefficients[1]))

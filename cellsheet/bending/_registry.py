@@ -45,7 +45,7 @@ def get(name: str) -> type[BendingModel]:
     return _lookup.find_class("bending model", name, BendingModel, BUILT_IN, _GROUP)
 
 
-def as_in_paper(model: Any, modulus: float, **parameters: Any) -> BendingModel:
+def as_in_paper(model: Any, modulus: float, *, growing: bool = False, **parameters: Any) -> BendingModel:
     """Build a model from its name or class, for lengths in units of the paper's rest length.
 
     An instance is taken as it is.
@@ -55,4 +55,6 @@ def as_in_paper(model: Any, modulus: float, **parameters: Any) -> BendingModel:
     kind = model if isinstance(model, type) and issubclass(model, BendingModel) else get(model)
     if kind is Goldfeather:
         parameters["reference_length"] = 1.0
+    if kind is GompperKroll and growing:
+        parameters["least_area"] = 0.2
     return kind(modulus=modulus, **parameters)

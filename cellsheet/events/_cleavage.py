@@ -109,11 +109,11 @@ def _fan_is_sound(flat: Array, centre: float, first: int, last: int) -> bool:
 
 @helper
 def _imbalance(flat: Array, at: int, near: float, far: float, side: float) -> float:
-    """Give how far a neighbour is from equidistant; infinite if not clearly on this side."""
+    """Give the log ratio of a neighbour's distances to the daughters; inf if not on this side."""
     x, y = flat[at, 0], flat[at, 1]
     if not side * y > _LEAST_AREA * abs(x):
         return math.inf
-    return abs(math.hypot(x - near, y) - math.hypot(x - far, y))
+    return abs(math.log(math.hypot(x - near, y) / math.hypot(x - far, y)))
 
 
 @helper
@@ -125,7 +125,7 @@ def _shared_pair(flat: Array, near: float, far: float) -> tuple[int, int]:
             score = right + _imbalance(flat, last, near, far, 1.0)
             # The margin makes a tie on a regular lattice fall the same way in any unit.
             if (
-                score < best - 1e-9 * (far - near)
+                score < best - 1e-9
                 and _fan_is_sound(flat, far, first, last)
                 and _fan_is_sound(flat, near, last, first)
             ):
@@ -139,7 +139,7 @@ def _shared_on_rim(flat: Array, far: float, towards_head: bool) -> tuple[int, in
     for at in range(len(flat)):
         score = _imbalance(flat, at, 0.0, far, 1.0 if towards_head else -1.0)
         if (
-            score < best - 1e-9 * far
+            score < best - 1e-9
             and _fan_is_sound(flat, far if towards_head else 0.0, 0, at)
             and _fan_is_sound(flat, 0.0 if towards_head else far, at, end)
         ):

@@ -8,6 +8,9 @@ from cellsheet._types import Array
 from cellsheet.forces._base import Force
 from cellsheet.surface import Surface
 
+_UNIT_STIFFNESS = np.ones(1)
+_UNIT_STIFFNESS.setflags(write=False)  # Like a parameter's array, so that one kernel serves both.
+
 
 class CellCentering(Force):
     """E = Σ ½ K |u|², where u runs in the tangent plane from a cell to its neighbours' mean.
@@ -34,7 +37,7 @@ class CellCentering(Force):
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
-        offsets = self._shares(surface, np.ones(1)) * surface.neighbour_counts[:, None]
+        offsets = self._shares(surface, _UNIT_STIFFNESS) * surface.neighbour_counts[:, None]
         return 0.5 * float(np.sum(self.values("stiffness", surface) * (offsets**2).sum(axis=1)))
 
     def add_force(self, surface: Surface, out: Array) -> None:

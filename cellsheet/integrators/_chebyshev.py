@@ -10,6 +10,7 @@ from cellsheet._types import Array
 from cellsheet.errors import SimulationError
 from cellsheet.integrators import _stages
 from cellsheet.integrators._base import Integrator, Motion
+from cellsheet.integrators._thin_axis import GrowthFrame, amplitudes
 
 _MOST_STAGES = 100
 _STIFFNESS_MARGIN = 1.15
@@ -17,8 +18,6 @@ _STIFFNESS_DECAY = 0.94
 _TARGET_ERROR = 0.55
 # The estimate for one cell, in spacings. It overstates a fast transient's error about tenfold.
 _WORST_CELL = 1.5
-_SMALLEST_SCALE = 1e-290
-_NOISE_CHECK_STEPS = 10
 _STALLED_STEPS = 500
 
 
@@ -53,7 +52,10 @@ class Chebyshev(Integrator):
             return start.copy(), limit
         if "step" not in memory:
             _begin(motion)
-        amplitude = _amplitudes(motion)
+        shape = _stages.spread(start)
+        amplitude = amplitudes(motion, *shape)
+        frame = GrowthFrame(motion, *shape, amplitude)
+        memory["step"] = min(memory["step"], frame.longest_step)
         memory["stiffness"] *= _STIFFNESS_DECAY
         culprit = motion.rate
         while True:
@@ -61,7 +63,7 @@ class Chebyshev(Integrator):
             dt = min(memory["step"], limit, 0.999 * _reach(_MOST_STAGES) / stiffness)
             if dt < limit and dt < 1e-13 * max(motion.time, memory["longest"]):
                 raise _stalled(motion, culprit, dt)
-            attempt = _attempt(motion, dt, stiffness, amplitude)
+            attempt = _attempt(motion, frame, dt, stiffness, amplitude)
             if not isinstance(attempt, _Attempt):
                 culprit = attempt
                 continue
@@ -82,7 +84,10 @@ class Chebyshev(Integrator):
             memory["crawl"] = 0
             raise _stalled(motion, motion.rate, dt)
         # Every stage is a shorter step in its own right, so a step that was too long is not lost.
-        return (attempt.end, dt) if error <= 1 else (attempt.middle, dt * attempt.fraction)
+        scaled, dt = (attempt.end, dt) if error <= 1 else (attempt.middle, dt * attempt.fraction)
+        end = frame.positions(scaled, dt)
+        frame.learn(end, dt)
+        return end, dt
 
 
 def _reach(stages: int) -> float:
@@ -95,29 +100,12 @@ def _begin(motion: Motion) -> None:
     change = motion.velocity(motion.positions + 1e-6 * crossing * motion.rate) - motion.rate
     stiffness = max(1.0, np.nan_to_num(np.abs(change).max()) * 1e6 * crossing / motion.length) / crossing
     motion.memory.update(step=0.1 / stiffness, longest=0.1 / stiffness, stiffness=stiffness)
-    motion.memory.update(crawl=0, noise=0.0, noise_age=0)
+    motion.memory.update(crawl=0, noise=0.0, noise_age=0, growth=0.0)
 
 
-def _amplitudes(motion: Motion) -> Array:
-    """Give the sheet's extent along each axis, or the least extent that rounding leaves clean."""
-    memory = motion.memory
-    centre, extent = _stages.spread(motion.positions)
-    thin = extent < 1e-9 * motion.length
-    if not thin.any():
-        memory["noise"] = 0.0
-    elif memory["noise_age"] % _NOISE_CHECK_STEPS == 0:
-        # A force whose rounding error does not shrink with the height would stall the run.
-        nudged = motion.positions * np.where(thin, 1.0, 1 + 1e-14)
-        change = (motion.velocity(nudged) - motion.rate)[:, thin]
-        memory["noise"] = float(np.nan_to_num(np.abs(change).mean())) / memory["stiffness"]
-    memory["noise_age"] += 1
-    floor = max(1e5 * memory["noise"], _SMALLEST_SCALE * motion.length)
-    return np.maximum(extent, np.maximum(1e-9 * np.abs(centre), floor))
-
-
-def _attempt(motion: Motion, dt: float, stiffness: float, amplitude: Array) -> _Attempt | Array:
+def _attempt(motion: Motion, frame: GrowthFrame, dt: float, stiffness: float, amplitude: Array) -> _Attempt | Array:
     """Run the stages. If they prove unstable, correct the memory and give the last moves."""
-    memory, positions, rate = motion.memory, motion.positions, motion.rate
+    memory, positions, rate = motion.memory, motion.positions, frame.start_rate
     stages = max(2, math.ceil(math.sqrt(dt * stiffness + 1 / 16) - 0.25))
     stable_rate, halfway = _reach(stages) / dt, min(stages - 1, round(0.7 * stages))
     first_moves = _stages.spread(rate)[1] / stable_rate
@@ -127,7 +115,7 @@ def _attempt(motion: Motion, dt: float, stiffness: float, amplitude: Array) -> _
     moves, previous_rate, middle = np.zeros_like(positions), rate, positions
     for stage in range(1, stages + 1):
         if stage > 1:
-            previous_rate, rate = rate, motion.velocity(positions)
+            previous_rate, rate = rate, frame.velocity(positions, _reach(stage - 1) / stable_rate)
         positions, seen = _stages.advance(
             stage, stable_rate, positions, moves, rate, previous_rate, weights, rounding
         )

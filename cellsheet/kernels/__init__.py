@@ -24,7 +24,7 @@ from cellsheet.kernels._math import (
     where,
     zero_vector,
 )
-from cellsheet.kernels._memory import all_lanes, gather, put
+from cellsheet.kernels._memory import all_lanes, gather, put, slot_values, stack_array
 from cellsheet.kernels._symbols import Real, Vector
 from cellsheet.kernels._rings import (
     add_to,
@@ -74,6 +74,8 @@ __all__ = [
     "sin_and_versine",
     "all_lanes",
     "Real",
+    "slot_values",
+    "stack_array",
     "Vector",
     "put",
     "set_threads",

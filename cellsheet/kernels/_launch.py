@@ -44,24 +44,26 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     compiled = compile_with(function, _nrt=False)
 
-    def run(*arguments: Any) -> Any:
+    @wraps(function)
+    def launch(*arguments: Any, share: bool = True) -> Any:
+        if len(arguments[0]) >= 2 * _BLOCKS_PER_THREAD and share and _threads > 1:
+            return _share_out(launch, *arguments)
         mode = _float_mode(_FLUSH_SUBNORMALS)
         try:
             return compiled(*arguments)
         finally:
             _float_mode(mode)
 
-    @wraps(function)
-    def launch(blocks: Array, *arguments: Any) -> Any:
-        if len(blocks) < 2 * _BLOCKS_PER_THREAD or _threads == 1:
-            return run(blocks, *arguments)
-        first, *others = np.array_split(blocks, min(_threads, len(blocks) // _BLOCKS_PER_THREAD))
-        pending = [_pool(os.getpid(), _threads).submit(run, part, *arguments) for part in others]
-        results = [run(first, *arguments), *(job.result() for job in pending)]
-        return None if results[0] is None else sum(results)
-
     launch.compiled = compiled  # type: ignore[attr-defined]
     return launch
+
+
+def _share_out(launch: Callable[..., Any], blocks: Array, *arguments: Any) -> Any:
+    first, *others = np.array_split(blocks, min(_threads, len(blocks) // _BLOCKS_PER_THREAD))
+    pool = _pool(os.getpid(), _threads)
+    pending = [pool.submit(launch, part, *arguments, share=False) for part in others]
+    results = [launch(first, *arguments, share=False), *(job.result() for job in pending)]
+    return None if results[0] is None else sum(results)
 
 
 @cache

@@ -144,3 +144,32 @@ def lane_sum(typing_context: Any, value: Any) -> Any:
         return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
 
     return types.float64(REAL), codegen
+
+
+@intrinsic(prefer_literal=True)
+def stack_array(typing_context: Any, size: Any) -> Any:
+    """Give an uninitialised array of a constant size, which lasts until the kernel returns."""
+    kind = types.Array(types.float64, 1, "C")
+
+    def codegen(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = cgutils.alloca_once(builder, ir.DoubleType(), size=size.literal_value)
+        data.align = 8 * LANES
+        array = context.make_array(kind)(context, builder)
+        shape, step = [_WORD(size.literal_value)], _WORD(8)
+        context.populate_array(array, data=data, shape=shape, strides=[step], itemsize=step, meminfo=None)
+        return array._getvalue()
+
+    return (kind(size), codegen) if isinstance(size, types.IntegerLiteral) else None
+
+
+@intrinsic(prefer_literal=True)
+def slot_values(typing_context: Any, array: Any, first: Any, count: Any) -> Any:
+    """Read a constant number of slots from a (slots, 4) array, as a tuple."""
+    if not (_is_array(array) and isinstance(count, types.IntegerLiteral)):
+        return None
+
+    def emit(builder: Any, data: Any, row: Any, _: Any) -> Any:
+        addresses = [_address(builder, data, row, LANES, LANES * n) for n in range(count.literal_value)]
+        return cgutils.pack_array(builder, [_load_as(builder, at, PACKED) for at in addresses])
+
+    return types.UniTuple(REAL, count.literal_value)(array, types.int64, count), _on_data(emit)

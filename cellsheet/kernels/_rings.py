@@ -7,6 +7,8 @@ cell's last slot has none, so faces run over `range(start, stop - rim)`.
 
 from typing import Any
 
+import numpy as np
+
 from cellsheet._types import Array
 from cellsheet.kernels._formula import formula
 from cellsheet.kernels._jit import helper
@@ -21,10 +23,10 @@ SPOKE_ROWS = 5
 
 
 @helper
-def block(blocks: Array, index: int) -> tuple[Any, int, int, int]:
+def block(blocks: Array, index: int) -> tuple[Any, Any, Any, Any]:
     """Give a block's cells, its first slot, one past its last, and 1 on a rim or else 0."""
     cells = indices_at(blocks, index * BLOCK_COLUMNS)
-    return cells, int(blocks[index, START]), int(blocks[index, STOP]), int(blocks[index, RIM])
+    return cells, np.int64(blocks[index, START]), np.int64(blocks[index, STOP]), np.int64(blocks[index, RIM])
 
 
 @helper

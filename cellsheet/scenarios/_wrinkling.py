@@ -64,7 +64,7 @@ def wrinkling(
         raise ParameterError(f"size must be two numbers of cells, (nx, ny), not {size!r}")
     tissue = Tissue(
         meshes.hexagonal_sheet(size[0], size[1], _checks.number("rest_length", rest_length, above=0)),
-        bending=as_in_paper(model, modulus, spontaneous_curvature=spontaneous_curvature),
+        bending=as_in_paper(model, modulus, growing=True, spontaneous_curvature=spontaneous_curvature),
         forces=[
             forces.EdgeElasticity(edge_stiffness, rest_length),
             forces.AreaElasticity(area_stiffness, rest_area),
@@ -81,4 +81,5 @@ def wrinkling(
     )
     height = _checks.number("roughness", roughness, at_least=0) * rest_length
     tissue.positions[:, 2] = tissue.rng.uniform(-height, height, tissue.n_cells)
+    tissue.metadata["spacing"] = float(rest_length)
     return tissue

@@ -4,6 +4,7 @@ from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._geometry import Rings
 from cellsheet.surface._pairs import close_pairs
 from cellsheet.surface._spoke_gradient import add_spoke_forces
+from cellsheet.surface._stencils import stencils
 from cellsheet.surface._surface import Edit, Surface
 
-__all__ = ["CellData", "Edit", "Rings", "Surface", "add_spoke_forces", "close_pairs"]
+__all__ = ["CellData", "Edit", "Rings", "Surface", "add_spoke_forces", "close_pairs", "stencils"]

@@ -273,6 +273,9 @@ class Geometry:
         return math.sqrt(4 * math.sqrt(3) * self.barycentric_areas.sum() / corners)
 
     def _measures(self) -> _Measures:
+        # Every force comes through here several times, so the common case is kept short.
+        if self._trial is not None and "measures" in self._by_positions:
+            return self._by_positions["measures"]
         return self.cached("measures", self._measure)
 
     def _measure(self) -> _Measures:

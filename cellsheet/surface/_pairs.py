@@ -20,13 +20,13 @@ def close_pairs(surface: Geometry, distance: float) -> tuple[Array, Array]:
     Lists are sorted, and padded with the cell itself. A kernel that adds exactly zero for pairs
     at no distance or beyond `distance` gives the same bits however old the list is.
     """
-    if surface.box is not None and 2 * distance >= min(surface.box):
-        raise ParameterError(
-            f"the box {surface.box[0]:g} x {surface.box[1]:g} is too small for the nearest-image "
-            f"rule: each side must exceed twice the cut-off, {distance:g}"
-        )
     lists = surface._workspaces.setdefault("pair lists", {})
     if distance not in lists:
+        if surface.box is not None and 2 * distance >= min(surface.box):
+            raise ParameterError(
+                f"the box {surface.box[0]:g} x {surface.box[1]:g} is too small for the "
+                f"nearest-image rule: each side must exceed twice the cut-off, {distance:g}"
+            )
         if distance > _WIDEST_CUTOFF * surface.length_scale:
             raise ParameterError(
                 f"the cut-off {distance:g} is over {_WIDEST_CUTOFF} times the distance between "

@@ -49,13 +49,35 @@ class Surface(Geometry):
     """
 
     def __init__(self, vertices: Any, faces: Any, box: Any = None) -> None:
+        self._build(vertices, faces, box)
+        self._check_geometry()
+
+    def _build(self, vertices: Any, faces: Any, box: Any) -> None:
         super().__init__(vertices, faces, box)
         self._own["cell_id"] = np.arange(self.n_cells)
         self._own["parent_id"] = np.int64(-1)
         self._next_id = self.n_cells
         self._journal: list[Edit] | None = None
         self.cell_data = CellData(self.n_cells, reserved=_IDENTITY)
-        self._check_geometry()
+
+    @classmethod
+    def _restored(
+        cls,
+        positions: Array,
+        faces: Array,
+        box: Any,
+        cell_ids: Array,
+        parent_ids: Array,
+        next_id: int,
+        cell_data: dict[str, Array],
+    ) -> "Surface":
+        """Rebuild a stored surface. Its shape is not judged: a failed run's must open too."""
+        surface = object.__new__(cls)
+        surface._build(positions, faces, box)
+        surface._own.update(cell_id=cell_ids, parent_id=parent_ids)
+        surface.cell_data.update(cell_data)
+        surface._next_id = next_id
+        return surface
 
     @classmethod
     def from_mesh(cls, mesh: "trimesh.Trimesh | Surface", box: Any = None) -> "Surface":

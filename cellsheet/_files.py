@@ -1,0 +1,63 @@
+"""Opening and writing files, with clear errors and no half-written results."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from cellsheet._types import PathLike
+from cellsheet.errors import FileAccessError, FileFormatError
+
+try:
+    VERSION = version("cellsheet")
+except PackageNotFoundError:
+    VERSION = "0+unknown"
+
+
+def existing_file(path: PathLike) -> Path:
+    file = Path(path)
+    if not file.is_file():
+        raise FileAccessError(f"{file}: {'is a folder, not a file' if file.is_dir() else 'no such file'}")
+    return file
+
+
+def make_folder(path: PathLike) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileAccessError(f"cannot make the folder {path}: {error.strerror}") from error
+    return Path(path)
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Give a path to write to, whose file replaces `path` in one step once it is whole."""
+    target = Path(path)
+    draft = make_folder(target.parent) / f".{target.stem}.{uuid.uuid4().hex[:8]}.part{target.suffix}"
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise FileAccessError(f"cannot write {target}: {error.strerror or error}") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
+
+
+def check_format_version(path: PathLike, found: Any, newest: int) -> None:
+    if not isinstance(found, int) or found < 1:
+        raise FileFormatError(f"{path} is damaged: its format version is {found!r}")
+    if found > newest:
+        raise FileFormatError(
+            f"{path} has format version {found}, from a newer cellsheet than this one "
+            f"({VERSION}), which reads up to version {newest}. Upgrade cellsheet"
+        )

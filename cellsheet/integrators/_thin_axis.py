@@ -1,0 +1,83 @@
+"""Following a nearly flat sheet, whose height may decay by hundreds of orders and regrow."""
+
+import math
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.integrators._base import Motion
+from cellsheet.integrators._stages import spread
+from cellsheet.kernels import jit
+
+_SMALLEST_SCALE = 1e-290
+_NOISE_CHECK_STEPS = 10
+_FLAT = 0.02
+
+
+def amplitudes(motion: Motion, centre: Array, extent: Array) -> Array:
+    """Give the sheet's extent along each axis, or the least extent that rounding leaves clean."""
+    memory = motion.memory
+    thin = extent < 1e-9 * motion.length
+    if not thin.any():
+        memory["noise"] = 0.0
+    elif memory["noise_age"] % _NOISE_CHECK_STEPS == 0:
+        # A force whose rounding error does not shrink with the height would stall the run.
+        nudged = motion.positions * np.where(thin, 1.0, 1 + 1e-14)
+        change = (motion.velocity(nudged) - motion.rate)[:, thin]
+        memory["noise"] = float(np.nan_to_num(np.abs(change).mean())) / memory["stiffness"]
+    memory["noise_age"] += 1
+    floor = max(1e5 * memory["noise"], _SMALLEST_SCALE * motion.length)
+    return np.maximum(extent, np.maximum(1e-9 * np.abs(centre), floor))
+
+
+class GrowthFrame:
+    """Coordinates that shrink or swell along the thinnest axis as the sheet lately has.
+
+    This is Lawson's transformation. It holds for any force, and it takes the common exponential
+    trend of the height out of the step's error, so that steps stay long on a stiff substrate.
+    """
+
+    def __init__(self, motion: Motion, centre: Array, extent: Array, amplitude: Array) -> None:
+        sizes = np.abs(centre) + extent
+        self._motion, self._axis = motion, int(sizes.argmin())
+        self._size = float(sizes[self._axis])
+        is_clean = amplitude[self._axis] <= self._size
+        self._active = is_clean and self._size < _FLAT * motion.length
+        self._rate = motion.memory["growth"] if self._active else 0.0
+        self.longest_step = 1 / abs(self._rate) if self._rate else math.inf
+        self.start_rate = motion.rate
+        if self._rate:
+            self.start_rate = motion.rate.copy()
+            _to_frame(self.start_rate, motion.positions, self._axis, self._rate, 1.0)
+
+    def positions(self, scaled: Array, elapsed: float) -> Array:
+        if not self._rate:
+            return scaled
+        return _stretched(scaled, self._axis, math.exp(self._rate * elapsed))
+
+    def velocity(self, scaled: Array, elapsed: float) -> Array:
+        rate = self._motion.velocity(self.positions(scaled, elapsed))
+        if self._rate:
+            _to_frame(rate, scaled, self._axis, self._rate, math.exp(-self._rate * elapsed))
+        return rate
+
+    def learn(self, end: Array, dt: float) -> None:
+        """Note how fast the sheet's thickness changed in the step just taken."""
+        centre, extent = spread(end)
+        size = abs(centre[self._axis]) + extent[self._axis]
+        seen = math.log(size / self._size) / dt if self._active and size > 0 else 0.0
+        self._motion.memory["growth"] = 0.5 * (self._rate + seen)
+
+
+@jit
+def _stretched(positions: Array, axis: int, factor: float) -> Array:
+    result = positions.copy()
+    for cell in range(len(result)):
+        result[cell, axis] *= factor
+    return result
+
+
+@jit
+def _to_frame(rate: Array, scaled: Array, axis: int, growth: float, factor: float) -> None:
+    for cell in range(len(rate)):
+        rate[cell, axis] = rate[cell, axis] * factor - growth * scaled[cell, axis]
