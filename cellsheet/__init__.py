@@ -1,4 +1,66 @@
-from cellsheet import bending, meshes, forces, events
+"""Epithelial sheets folding in 3D, with the cell-center model."""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from cellsheet import (
+    analysis,
+    bending,
+    errors,
+    events,
+    forces,
+    integrators,
+    kernels,
+    meshes,
+    observers,
+    scenarios,
+)
+from cellsheet._component import Parameter
+from cellsheet._files import VERSION as _VERSION
+from cellsheet.bending import BendingModel
+from cellsheet.errors import CellsheetError, CellsheetWarning
+from cellsheet.events import TopologyEvent
+from cellsheet.forces import Force
 from cellsheet.surface import Surface
-from cellsheet import scenarios, analysis, integrators, observers
 from cellsheet.tissue import Tissue
+
+if TYPE_CHECKING:
+    from cellsheet import io, plot, studies, testing
+
+__version__ = _VERSION
+__all__ = [
+    "BendingModel",
+    "CellsheetError",
+    "CellsheetWarning",
+    "Force",
+    "Parameter",
+    "Surface",
+    "Tissue",
+    "TopologyEvent",
+    "analysis",
+    "bending",
+    "errors",
+    "events",
+    "forces",
+    "integrators",
+    "io",
+    "kernels",
+    "meshes",
+    "observers",
+    "plot",
+    "scenarios",
+    "studies",
+    "testing",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # These load Matplotlib or pandas, which would double the time of `import cellsheet`.
+    if name in ("io", "plot", "studies", "testing"):
+        return importlib.import_module(f"cellsheet.{name}")
+    raise AttributeError(f"module 'cellsheet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -39,7 +39,9 @@ def describe(tissue: "Tissue") -> tuple[dict[str, Any], dict[str, Array]]:
         },
         "random": tissue.rng.bit_generator.state,
         "integrator_memory": tissue._integrator_memory,
-        "attributes": {name: value for name, value in vars(tissue).items() if name not in _STORED_APART},
+        "attributes": {
+            name: value for name, value in vars(tissue).items() if name not in _STORED_APART
+        },
     }
     arrays: dict[str, Array] = {}
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "cellsheet": _files.VERSION}
@@ -48,7 +50,10 @@ def describe(tissue: "Tissue") -> tuple[dict[str, Any], dict[str, Array]]:
 
 def save(tissue: "Tissue", path: PathLike) -> None:
     document, arrays = describe(tissue)
-    with _files.atomic(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file:
+    with (
+        _files.atomic(path) as draft,
+        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file,
+    ):
         file.writestr("state.json", json.dumps(document, allow_nan=False))
         for name, array in arrays.items():
             with file.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -73,7 +78,9 @@ def load(kind: type["Tissue"], path: PathLike) -> "Tissue":
     except ParameterError as error:
         raise FileFormatError(f"{path} cannot be loaded: {error}") from error
     except (zipfile.BadZipFile, zlib.error, MeshError, *_SIGNS_OF_DAMAGE) as error:
-        raise FileFormatError(f"{path} is damaged, or not a cellsheet checkpoint: {error}") from error
+        raise FileFormatError(
+            f"{path} is damaged, or not a cellsheet checkpoint: {error}"
+        ) from error
 
 
 _SIGNS_OF_DAMAGE = (LookupError, ValueError, TypeError, EOFError, OSError, RuntimeError)
@@ -83,7 +90,10 @@ def _restore(kind: type["Tissue"], state: dict[str, Any]) -> "Tissue":
     tissue = object.__new__(kind)
     tissue.surface = Surface._restored(**state["surface"])
     tissue._lineage = lineage = Lineage(tissue.surface)
-    lineage.founders, lineage.times = state["lineage"]["founders"], state["lineage"]["times"].tolist()
+    lineage.founders, lineage.times = (
+        state["lineage"]["founders"],
+        state["lineage"]["times"].tolist(),
+    )
     lineage.endings = list(map(tuple, state["lineage"]["endings"].tolist()))
     generator = getattr(np.random, state["random"]["bit_generator"])
     if not issubclass(generator, np.random.BitGenerator):

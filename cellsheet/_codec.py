@@ -31,7 +31,11 @@ def encode(value: Any, arrays: dict[str, Array], where: str) -> Any:
         return items if isinstance(value, list) else {type(value).__name__: items}
     if isinstance(value, dict):
         pairs = value.items()
-        return {"dict": [[encode(k, arrays, where), encode(v, arrays, f"{where}.{k}")] for k, v in pairs]}
+        return {
+            "dict": [
+                [encode(k, arrays, where), encode(v, arrays, f"{where}.{k}")] for k, v in pairs
+            ]
+        }
     if isinstance(value, PurePath):
         return {"path": str(value)}
     if isinstance(value, Component):

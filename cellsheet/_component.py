@@ -74,7 +74,9 @@ class Parameter:
             return _uniform(value)
         label = f"{type(instance).__name__}: {self._name}"
         if value not in surface.cell_data:
-            raise ParameterError(f"{label}: {_checks.unknown('cell data', value, surface.cell_data)}")
+            raise ParameterError(
+                f"{label}: {_checks.unknown('cell data', value, surface.cell_data)}"
+            )
         column = surface.cell_data[value]
         if column.ndim != 1 or column.dtype.kind == "U":
             raise ParameterError(f"{label}: cell data {value!r} must be one number for each cell")

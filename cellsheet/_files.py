@@ -20,7 +20,9 @@ except PackageNotFoundError:
 def existing_file(path: PathLike) -> Path:
     file = Path(path)
     if not file.is_file():
-        raise FileAccessError(f"{file}: {'is a folder, not a file' if file.is_dir() else 'no such file'}")
+        raise FileAccessError(
+            f"{file}: {'is a folder, not a file' if file.is_dir() else 'no such file'}"
+        )
     return file
 
 
@@ -36,7 +38,9 @@ def make_folder(path: PathLike) -> Path:
 def atomic(path: PathLike) -> Iterator[Path]:
     """Give a path to write to, whose file replaces `path` in one step once it is whole."""
     target = Path(path)
-    draft = make_folder(target.parent) / f".{target.stem}.{uuid.uuid4().hex[:8]}.part{target.suffix}"
+    draft = (
+        make_folder(target.parent) / f".{target.stem}.{uuid.uuid4().hex[:8]}.part{target.suffix}"
+    )
     try:
         yield draft
         with draft.open("rb+") as file:

@@ -27,7 +27,9 @@ class Lineage:
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 
-        rows = {cell: [cell, parent, 0, 0.0, np.nan, "alive"] for cell, parent in self.founders.tolist()}
+        rows = {
+            cell: [cell, parent, 0, 0.0, np.nan, "alive"] for cell, parent in self.founders.tolist()
+        }
         for time, (mother, *daughters) in zip(self.times, self.endings, strict=True):
             removed = daughters[0] == _NO_DAUGHTER
             rows[mother][4:] = time, "removed" if removed else "divided"

@@ -1,9 +1,10 @@
 """Classes and functions by name: built in, from a plug-in, or as "module:Name"."""
 
 import importlib
+import inspect
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, reduce
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -58,3 +59,17 @@ def path_of(item: Any) -> str:
     if module.startswith("cellsheet."):
         module = module.partition("._")[0]
     return f"{module}:{item.__qualname__}"
+
+
+def call(factory: Callable[..., Any], parameters: Mapping[str, Any]) -> Any:
+    """Call a scenario or a class, refusing a misspelt or missing parameter by name."""
+    signature, label = inspect.signature(factory), getattr(factory, "__name__", "it")
+    known = signature.parameters
+    if not any(item.kind is item.VAR_KEYWORD for item in known.values()):
+        for name in parameters:
+            _checks.choice(f"parameter of {label}", name, known)
+    try:
+        signature.bind(**parameters)
+    except TypeError as error:
+        raise ParameterError(f"{label}: {error}") from None
+    return factory(**parameters)

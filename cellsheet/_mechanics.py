@@ -40,7 +40,9 @@ class Mechanics:
         self._terms = list(tissue.terms.values())
         self._mobility = 1 / type(tissue).friction.values(tissue, surface)[:, None]
         if tissue.rim != "free":
-            held = surface.cached(("held", tissue.rim), lambda: held_cells(surface, tissue.rim), moves=False)
+            held = surface.cached(
+                ("held", tissue.rim), lambda: held_cells(surface, tissue.rim), moves=False
+            )
             self._mobility = self._mobility * ~held[:, None]
         positions = surface.positions
         try:
@@ -52,7 +54,11 @@ class Mechanics:
             ) from error
         motion = Motion(tissue.time, positions, rate, length, self._velocity, memory)
         if not np.isfinite(rate.sum()):
-            blamed = [name for name, force in tissue.forces_by_name().items() if not np.isfinite(force).all()]
+            blamed = [
+                name
+                for name, force in tissue.forces_by_name().items()
+                if not np.isfinite(force).all()
+            ]
             raise motion.failure(
                 f"the force {' and '.join(map(repr, blamed))} is not finite",
                 int(np.argmin(np.isfinite(rate).all(axis=1))),

@@ -48,7 +48,11 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
     while True:
         motion = mechanics.motion(memory)
         residual = float(np.max(np.linalg.norm(motion.rate, axis=1) * friction))
-        stiffness = memory.get("stiffness", 0.0) * float(np.median(friction[friction > 0])) if residual else 0.0
+        stiffness = (
+            memory.get("stiffness", 0.0) * float(np.median(friction[friction > 0]))
+            if residual
+            else 0.0
+        )
         goal = tolerance or _DEFAULT_STRAIN * motion.length * stiffness
         if residual <= goal or mechanics.evaluations >= max_evaluations:
             return RelaxResult(residual <= goal, residual, goal, mechanics.evaluations)

@@ -68,7 +68,9 @@ class Run:
 
     def _result(self) -> RunResult:
         counts = self._steps, self._mechanics.evaluations
-        return RunResult(self._reason, self._tissue.time, *counts, time.perf_counter() - self._began)
+        return RunResult(
+            self._reason, self._tissue.time, *counts, time.perf_counter() - self._began
+        )
 
     def _step(self) -> str | None:
         tissue, before = self._tissue, self._tissue.time
@@ -89,7 +91,10 @@ class Run:
             if observer.read_only:
                 for moment in times:
                     if moment < after:
-                        reason = self._show(observer, positions, (moment - before) / dt, moment) or reason
+                        reason = (
+                            self._show(observer, positions, (moment - before) / dt, moment)
+                            or reason
+                        )
                 times = times[-1:] if times and times[-1] == after else []
             if times:
                 due.append(observer)

@@ -164,10 +164,12 @@ class Tissue:
             SimulationError: If the run diverges or stalls. The last good state is kept.
         """
         if _checks.number("until", until) < self.time:
-            raise ParameterError(f"until is absolute, and {until:g} is before the present {self.time:g}")
+            raise ParameterError(
+                f"until is absolute, and {until:g} is before the present {self.time:g}"
+            )
         if stop is not None and not callable(stop):
             raise ParameterError(f"stop must be a function of the tissue, not {stop!r}")
-        watching = _list_of(Observer, "observers", observers) 
+        watching = _list_of(Observer, "observers", observers)
         watching += [HeightWatch()] * bool(self.events) + [Progress()] * bool(progress)
         if integrator is not None:
             _list_of(Integrator, "integrator", [integrator])
@@ -177,7 +179,9 @@ class Tissue:
         self._prepare()
         return Run(self, float(until), watching, stop).execute()
 
-    def relax(self, tolerance: float | None = None, *, max_evaluations: int = 200_000) -> RelaxResult:
+    def relax(
+        self, tolerance: float | None = None, *, max_evaluations: int = 200_000
+    ) -> RelaxResult:
         """Move the cells to mechanical equilibrium, with events off and the clock stopped.
 
         Args:
@@ -240,7 +244,10 @@ class Tissue:
 
     def _repr_html_(self) -> str:
         cell = '<{0} style="text-align:left">{1}</{0}>'.format
-        rows = (cell("th", escape(key)) + cell("td", escape(text)) for key, text in self._summary().items())
+        rows = (
+            cell("th", escape(key)) + cell("td", escape(text))
+            for key, text in self._summary().items()
+        )
         return "<table><caption>Tissue</caption><tr>" + "</tr><tr>".join(rows) + "</tr></table>"
 
 
@@ -251,5 +258,7 @@ def _list_of(kind: type, argument: str, items: Any) -> list[Any]:
     for item in result:
         if not isinstance(item, kind):
             hint = f": write {item.__name__}(...)" if isinstance(item, type) else ""
-            raise ParameterError(f"{argument} takes instances of {kind.__name__}, not {item!r}{hint}")
+            raise ParameterError(
+                f"{argument} takes instances of {kind.__name__}, not {item!r}{hint}"
+            )
     return result

@@ -7,15 +7,21 @@ from cellsheet.analysis._cells import (
     neighbour_shares,
     triangle_quality,
 )
+from cellsheet.analysis._exact import ExactFields, ExactSurface
 from cellsheet.analysis._height import height_spectrum, rms_height, wavenumber, z_range
+from cellsheet.analysis._topology import Topology, topology
 
 __all__ = [
+    "ExactFields",
+    "ExactSurface",
+    "Topology",
     "cell_areas",
     "cell_polygons",
     "height_spectrum",
     "neighbour_counts",
     "neighbour_shares",
     "rms_height",
+    "topology",
     "triangle_quality",
     "wavenumber",
     "z_range",

@@ -51,7 +51,9 @@ def _rasterise(corners: Array, sides: Array, grid: Array) -> None:
         cx, cy, cz = sides[face, 1]
         area = bx * cy - by * cx
         for i in range(int(np.floor(x + min(0.0, bx, cx))), int(np.ceil(x + max(0.0, bx, cx))) + 1):
-            for j in range(int(np.floor(y + min(0.0, by, cy))), int(np.ceil(y + max(0.0, by, cy))) + 1):
+            for j in range(
+                int(np.floor(y + min(0.0, by, cy))), int(np.ceil(y + max(0.0, by, cy))) + 1
+            ):
                 u, v = ((i - x) * cy - (j - y) * cx) / area, ((j - y) * bx - (i - x) * by) / area
                 if u >= -1e-9 and v >= -1e-9 and u + v <= 1 + 1e-9:
                     at = i % grid.shape[0], j % grid.shape[1]

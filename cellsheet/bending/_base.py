@@ -40,18 +40,26 @@ class BendingModel(Force):
     Args:
         modulus: K, an energy, or the name of cell data.
         spontaneous_curvature: H₀, in one over length, or the name of cell data.
+
+    Attributes:
+        gaussian_ratio: K_G / K, if the energy includes a Gaussian term K_G ∫ G dA.
     """
 
     is_gradient = False
+    gaussian_ratio = 0.0
     modulus = Parameter(at_least=0, per_cell=True)
     spontaneous_curvature = Parameter(per_cell=True)
 
-    def __init__(self, modulus: float | str = 1.0, spontaneous_curvature: float | str = 0.0) -> None:
+    def __init__(
+        self, modulus: float | str = 1.0, spontaneous_curvature: float | str = 0.0
+    ) -> None:
         self.modulus, self.spontaneous_curvature = modulus, spontaneous_curvature
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        only_energy = cls.curvature is BendingModel.curvature and cls.energy is not BendingModel.energy
+        only_energy = (
+            cls.curvature is BendingModel.curvature and cls.energy is not BendingModel.energy
+        )
         if only_energy and cls.force is BendingModel.force:
             cls.force, cls.add_force = Force.force, Force.add_force  # type: ignore[method-assign]
             cls.is_gradient = True
@@ -74,7 +82,10 @@ class BendingModel(Force):
         """Add the force on each cell to `out`."""
         curvature = self._curvature(surface)
         mean, gaussian, normals = curvature
-        modulus, rest = self.values("modulus", surface), self.values("spontaneous_curvature", surface)
+        modulus, rest = (
+            self.values("modulus", surface),
+            self.values("spontaneous_curvature", surface),
+        )
         moments = modulus * (mean - rest)
         if surface.has_rim:
             moments[surface.on_rim] = 0.0
@@ -99,7 +110,10 @@ class BendingModel(Force):
                 f"{type(self).__name__}.curvature must return cs.bending.Curvature(mean, gaussian)"
             )
         normals = None if result.normals is None else self._field("normals", result.normals, n, 3)
-        mean, gaussian = self._field("mean", result.mean, n), self._field("gaussian", result.gaussian, n)
+        mean, gaussian = (
+            self._field("mean", result.mean, n),
+            self._field("gaussian", result.gaussian, n),
+        )
         return Curvature(mean, gaussian, normals)
 
     def _field(self, name: str, values: Any, *shape: int) -> Array:

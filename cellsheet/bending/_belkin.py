@@ -33,7 +33,10 @@ class Belkin(BendingModel):
     tail = Parameter(at_least=1e-100)
 
     def __init__(
-        self, modulus: float | str = 1.0, spontaneous_curvature: float | str = 0.0, tail: float = 1e-8
+        self,
+        modulus: float | str = 1.0,
+        spontaneous_curvature: float | str = 0.0,
+        tail: float = 1e-8,
     ) -> None:
         super().__init__(modulus, spontaneous_curvature)
         if not isinstance(tail, str) and tail >= 1:
@@ -66,7 +69,9 @@ class Belkin(BendingModel):
             columns[4, :-4] = values[order]
         result = np.empty(surface.n_cells)
         geometry = surface.positions, surface.wrapping, surface.cell_normals, areas
-        _heat_kernel_sums(order, axes, starts, columns, *geometry, reach, values, _LANE_NUMBERS, result)
+        _heat_kernel_sums(
+            order, axes, starts, columns, *geometry, reach, values, _LANE_NUMBERS, result
+        )
         return result
 
 

@@ -23,6 +23,7 @@ class _Dihedral(RingEnergyModel):
         rest_angle: The angle between face normals at rest, in radians; positive is convex.
     """
 
+    gaussian_ratio = -4 / 3
     rest_angle = Parameter(per_cell=True)
     _weighted, _quadratic = False, False
 
@@ -95,7 +96,9 @@ def _hinge_energies(
                 torque, energy = torque * weight, energy * weight
                 by_length, by_width = energy * inverse, by_width * weight - energy * over_width
             by_length -= by_width * width * inverse
-            k.put_slot_vector(gradient, slot, k.vector(torque, by_length, by_width * (2 / 3)) * inverse)
+            k.put_slot_vector(
+                gradient, slot, k.vector(torque, by_length, by_width * (2 / 3)) * inverse
+            )
             total, previous, double_area = total + energy, slot, next_area
         # Each end of an edge holds half of its energy.
         half_stiffness = k.parameter(modulus, cells) * (1 / math.sqrt(3))

@@ -115,7 +115,9 @@ def fitted_laplacian(surface: Surface, values: Array, normals: Array | None = No
         normals = surface.cell_normals
     elif normals.shape != (surface.n_cells, 3):
         raise ParameterError(f"normals must have shape ({surface.n_cells}, 3), not {normals.shape}")
-    _fitted_laplacian(*surface.rings, normals, surface.mixed_areas, per_cell(surface, values), result)
+    _fitted_laplacian(
+        *surface.rings, normals, surface.mixed_areas, per_cell(surface, values), result
+    )
     return result
 
 

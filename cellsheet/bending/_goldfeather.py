@@ -57,7 +57,9 @@ class Goldfeather(BendingModel):
 @k.formula
 def _add_neighbour(fit: Any, s: k.Real, t: k.Real, height: k.Real, slopes: Any, w: k.Real) -> Any:
     ss, st, tt, zero = s * s, s * t, t * t, k.lanes(0.0)
-    fit = k.add_equation(fit, (ss * s, ss * t, s * tt, tt * t, s, t, *quadratic_terms(s, t)), height)
+    fit = k.add_equation(
+        fit, (ss * s, ss * t, s * tt, tt * t, s, t, *quadratic_terms(s, t)), height
+    )
     by_s = (3.0 * ss, 2.0 * st, tt, zero, 1.0, zero, 2.0 * s, 2.0 * t, 2.0 * s)
     by_t = (zero, ss, 2.0 * st, 3.0 * tt, zero, 1.0, -2.0 * t, 2.0 * s, 2.0 * t)
     for row, slope in zip((by_s, by_t), slopes, strict=True):

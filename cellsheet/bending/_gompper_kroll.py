@@ -52,7 +52,9 @@ class GompperKroll(RingEnergyModel):
     def _differentiate(self, surface: Surface, *arrays: Array) -> None:
         blocks, _, spokes = surface.rings
         least = -math.inf if self.least_area is None else self.least_area
-        if _gompper_kroll(blocks, spokes, surface.cell_normals, surface.barycentric_areas, least, *arrays):
+        if _gompper_kroll(
+            blocks, spokes, surface.cell_normals, surface.barycentric_areas, least, *arrays
+        ):
             cell = (~(abs(arrays[3]) < math.inf) & ~surface.on_rim).argmax()
             raise MeshError(f"GompperKroll: the Voronoi area of cell {cell} is zero")
 
@@ -87,12 +89,17 @@ def _gompper_kroll(
         floored, area = area < floor, k.where(area < floor, floor, area)
         singular += not k.all_lanes(abs(area) > 0.0)
         h = 0.25 * k.dot(laplacian, normal) / area
-        energy, by_h, by_area = helfrich(k.parameter(modulus, cells), h, k.parameter(rest, cells), area)
+        energy, by_h, by_area = helfrich(
+            k.parameter(modulus, cells), h, k.parameter(rest, cells), area
+        )
         k.put(energies, cells, energy)
         k.put(mean, cells, h)
 
         by_sum, by_area = 0.25 * by_h / area, by_area - by_h * h / area
-        by_size, by_area = k.where(floored, by_area * (least / 6), 0.0), k.where(floored, 0.0, by_area)
+        by_size, by_area = (
+            k.where(floored, by_area * (least / 6), 0.0),
+            k.where(floored, 0.0, by_area),
+        )
         pull = normal_pull(spokes, start, stop, normal, laplacian * by_sum)
         carried = k.zero_vector()
         for slot in range(start, stop):

@@ -58,7 +58,9 @@ def normal_pull(spokes: Array, start: int, stop: int, normal: k.Vector, by_norma
     for slot in range(start, stop):
         after = k.next_slot(slot, start, stop)
         weight = k.inverse_length(spokes, slot) * k.inverse_length(spokes, after)
-        size += k.dot(k.cross(k.spoke(spokes, slot), k.spoke(spokes, after)), normal) * weight * weight
+        size += (
+            k.dot(k.cross(k.spoke(spokes, slot), k.spoke(spokes, after)), normal) * weight * weight
+        )
     return (by_normal - normal * k.dot(by_normal, normal)) / size
 
 

@@ -66,7 +66,9 @@ def _face_averages(
 
 
 @k.formula
-def _midpoint_normal(edge: k.Vector, inverse_length: k.Real, n0: k.Vector, n1: k.Vector) -> k.Vector:
+def _midpoint_normal(
+    edge: k.Vector, inverse_length: k.Real, n0: k.Vector, n1: k.Vector
+) -> k.Vector:
     """Give the quadratic Bézier normal halfway along an edge. It is not of unit length."""
     both = n0 + n1
     mirrored = both - edge * (2.0 * k.dot(edge, both) * inverse_length * inverse_length)
@@ -80,7 +82,9 @@ def _linear_corner(b: k.Vector, c: k.Vector, n0: k.Vector, n1: k.Vector, n2: k.V
     return -0.5 * k.dot(n0, turning) * inverse, k.dot(n0, k.cross(n1, n2)) * inverse
 
 
-def _bernstein_derivative(powers: tuple[int, int], order: tuple[int, int], u: float, v: float) -> float:
+def _bernstein_derivative(
+    powers: tuple[int, int], order: tuple[int, int], u: float, v: float
+) -> float:
     """Differentiate the cubic Bernstein polynomial in u^i v^j (1 - u - v)^k at a point."""
     (i, j), (by_u, by_v) = powers, order
     terms = {(i, j, 3 - i - j): 6 / math.prod(map(math.factorial, (i, j, 3 - i - j)))}

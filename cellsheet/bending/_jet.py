@@ -10,7 +10,14 @@ from cellsheet._types import Array
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._fitting import fitted_laplacian, scaled_frame
 from cellsheet.bending._hamann import Hamann
-from cellsheet.bending._jet_fit import HIGHEST_DEGREE, SCRATCH_SIZE, SOLUTION, add_point, clear, solve
+from cellsheet.bending._jet_fit import (
+    HIGHEST_DEGREE,
+    SCRATCH_SIZE,
+    SOLUTION,
+    add_point,
+    clear,
+    solve,
+)
 from cellsheet.bending._jet_geometry import graph_geometry
 from cellsheet.surface import Surface, stencils
 
@@ -61,7 +68,12 @@ class Jet(BendingModel):
             n, (blocks, members) = surface.n_cells, stencils(surface, rings)
             mean, gaussian, laplacian, degrees = (np.empty(n) for _ in range(4))
             normals = np.empty((n, 3))
-            geometry = surface.positions, surface.wrapping, surface.cell_normals, surface.mixed_areas
+            geometry = (
+                surface.positions,
+                surface.wrapping,
+                surface.cell_normals,
+                surface.mixed_areas,
+            )
             _jets(blocks, members, *geometry, degree, mean, gaussian, normals, laplacian, degrees)
             if (poor := degrees < 2).any():
                 fallback = Hamann().curvature(surface)
@@ -85,7 +97,9 @@ class Jet(BendingModel):
         if fit.degrees.min() >= 4 and not surface.has_rim and len(modulus) == 1:
             if len(self.values("spontaneous_curvature", surface)) == 1:
                 return modulus * fit.laplacian
-        excess = np.where(fit.degrees >= 4, fit.laplacian - fitted_laplacian(surface, curvature.mean), 0.0)
+        excess = np.where(
+            fit.degrees >= 4, fit.laplacian - fitted_laplacian(surface, curvature.mean), 0.0
+        )
         return fitted_laplacian(surface, values) + modulus * excess
 
 

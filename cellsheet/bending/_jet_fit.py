@@ -45,7 +45,9 @@ def clear(scratch: Array, degree: int) -> None:
 
 
 @k.helper
-def add_point(scratch: Array, degree: int, s: k.Real, t: k.Real, height: k.Real, weight: k.Real) -> None:
+def add_point(
+    scratch: Array, degree: int, s: k.Real, t: k.Real, height: k.Real, weight: k.Real
+) -> None:
     power, radial = k.lanes(1.0), weight
     for b in range(2 * degree + 1):
         k.put_slot_value(scratch, _POWERS + b, power)
@@ -55,7 +57,9 @@ def add_point(scratch: Array, degree: int, s: k.Real, t: k.Real, height: k.Real,
         _accumulate(scratch, _RADIAL + order, radial)
     for a in range(2 * degree + 1):
         for b in range(2 * degree + 1 - a):
-            _accumulate(scratch, _MOMENTS + a * _SIDE + b, weight * k.slot_value(scratch, _POWERS + b))
+            _accumulate(
+                scratch, _MOMENTS + a * _SIDE + b, weight * k.slot_value(scratch, _POWERS + b)
+            )
         for b in range(a == 0, degree + 1 - a):
             term = weight * height * k.slot_value(scratch, _POWERS + b)
             _accumulate(scratch, SOLUTION + _first_term(a + b) + b, term)
@@ -71,9 +75,13 @@ def solve(scratch: Array, degree: int) -> k.Real:
             row = _MATRIX + (_first_term(order) + b) * _WIDTH
             for other in range(order, degree + 1):
                 for c in range(other + 1):
-                    moment = k.slot_value(scratch, _MOMENTS + (order - b + other - c) * _SIDE + b + c)
+                    moment = k.slot_value(
+                        scratch, _MOMENTS + (order - b + other - c) * _SIDE + b + c
+                    )
                     k.put_slot_value(scratch, row + _first_term(other) + c, moment)
-            k.put_slot_value(scratch, row + count, k.slot_value(scratch, SOLUTION + _first_term(order) + b))
+            k.put_slot_value(
+                scratch, row + count, k.slot_value(scratch, SOLUTION + _first_term(order) + b)
+            )
 
     fitted = k.lanes(0.0)
     sound = fitted < 1.0
@@ -93,7 +101,9 @@ def solve(scratch: Array, degree: int) -> k.Real:
             row = _MATRIX + term * _WIDTH
             value = k.slot_value(scratch, row + count)
             for later in range(term + 1, count):
-                value -= k.slot_value(scratch, row + later) * k.slot_value(scratch, SOLUTION + later)
+                value -= k.slot_value(scratch, row + later) * k.slot_value(
+                    scratch, SOLUTION + later
+                )
             value = value / k.slot_value(scratch, row + term)
             k.put_slot_value(scratch, SOLUTION + term, k.where(fitted >= order, value, 0.0))
     return fitted
@@ -103,6 +113,9 @@ def solve(scratch: Array, degree: int) -> k.Real:
 def _eliminate(scratch: Array, term: int, count: int, inverse_pivot: k.Real) -> None:
     source = _MATRIX + term * _WIDTH
     for later in range(term + 1, count):
-        factor, target = -k.slot_value(scratch, source + later) * inverse_pivot, _MATRIX + later * _WIDTH
+        factor, target = (
+            -k.slot_value(scratch, source + later) * inverse_pivot,
+            _MATRIX + later * _WIDTH,
+        )
         for column in range(later, count + 1):
             _accumulate(scratch, target + column, factor * k.slot_value(scratch, source + column))

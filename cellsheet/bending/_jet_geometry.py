@@ -29,12 +29,17 @@ def graph_geometry(coefficients: tuple[k.Real, ...]) -> tuple[k.Real, k.Real, k.
     height = dict(zip(exponents, coefficients, strict=True))
 
     def derivative(i: int, j: int) -> Series:
-        return {(a, b): height[a + i, b + j] * math.perm(a + i, i) * math.perm(b + j, j) for a, b in _ORDERS}
+        return {
+            (a, b): height[a + i, b + j] * math.perm(a + i, i) * math.perm(b + j, j)
+            for a, b in _ORDERS
+        }
 
     fs, ft, fss, fst, ftt = (derivative(*order) for order in _ORDERS[1:])
     fs2, ft2 = _product(fs, fs), _product(ft, ft)
     mixed = _product(_product(fs, ft), fst)
-    numerator = _combine((1, fss), (1, ftt), (1, _product(ft2, fss)), (1, _product(fs2, ftt)), (-2, mixed))
+    numerator = _combine(
+        (1, fss), (1, ftt), (1, _product(ft2, fss)), (1, _product(fs2, ftt)), (-2, mixed)
+    )
     # 2H = numerator / (1 + |∇f|²)^(3/2), with the power expanded about its value at the origin.
     metric = 1.0 / (1.0 + fs2[0, 0] + ft2[0, 0])
     change = _combine((metric, fs2), (metric, ft2)) | {(0, 0): 0.0}
@@ -42,7 +47,11 @@ def graph_geometry(coefficients: tuple[k.Real, ...]) -> tuple[k.Real, k.Real, k.
     h = _combine((0.5 * metric * k.sqrt(metric), _product(numerator, power)))
 
     def quadratic(series: Series) -> tuple[Any, Any, Any]:
-        return 0.5 * (series[2, 0] - series[0, 2]), 0.5 * series[1, 1], 0.5 * (series[2, 0] + series[0, 2])
+        return (
+            0.5 * (series[2, 0] - series[0, 2]),
+            0.5 * series[1, 1],
+            0.5 * (series[2, 0] + series[0, 2]),
+        )
 
     slopes = height[1, 0], height[0, 1]
     mean, gaussian = graph_curvatures(*slopes, *quadratic(height))

@@ -44,13 +44,17 @@ def _julicher(
         for slot in range(start + rim, stop - rim):
             edge, inverse = k.spoke(spokes, slot), k.inverse_length(spokes, slot)
             length = k.dot(edge, edge) * inverse
-            angle = hinge_angle(before, edge, k.spoke(spokes, k.next_slot(slot, start, stop)), length)
+            angle = hinge_angle(
+                before, edge, k.spoke(spokes, k.next_slot(slot, start, stop)), length
+            )
             k.put_slot_vector(gradient, slot, k.vector(1.0, angle * inverse, 1.0))
             total, before = total + length * angle, edge
         area = k.gather(areas, cells)
         over_area = 1.0 / area
         h = -0.25 * total * over_area
-        energy, by_h, by_area = helfrich(k.parameter(modulus, cells), h, k.parameter(rest, cells), area)
+        energy, by_h, by_area = helfrich(
+            k.parameter(modulus, cells), h, k.parameter(rest, cells), area
+        )
         k.put(energies, cells, energy)
         k.put(mean, cells, h)
         stretch = (by_area - by_h * h * over_area) * (1 / 6)

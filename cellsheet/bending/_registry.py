@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from cellsheet import _lookup
+from cellsheet._types import Array
 from cellsheet.bending._base import BendingModel
 from cellsheet.bending._belkin import Belkin
 from cellsheet.bending._dihedral import KN1, KN2, KN3
@@ -15,6 +18,7 @@ from cellsheet.bending._jet import Jet
 from cellsheet.bending._julicher import Julicher
 from cellsheet.bending._meyer import Meyer
 from cellsheet.bending._watanabe import Watanabe
+from cellsheet.surface import Surface
 
 BUILT_IN: dict[str, type[BendingModel]] = {
     "kn1": KN1,
@@ -45,16 +49,40 @@ def get(name: str) -> type[BendingModel]:
     return _lookup.find_class("bending model", name, BendingModel, BUILT_IN, _GROUP)
 
 
-def as_in_paper(model: Any, modulus: float, *, growing: bool = False, **parameters: Any) -> BendingModel:
-    """Build a model from its name or class, for lengths in units of the paper's rest length.
+def as_in_paper(
+    model: Any,
+    modulus: float,
+    *,
+    rest_length: float = 1.0,
+    growing: bool = False,
+    **parameters: Any,
+) -> BendingModel:
+    """Build a model from its name or class, with the settings behind the published figures.
 
-    An instance is taken as it is.
+    An instance is taken as it is. `growing` sets what a model needs to last through divisions.
     """
     if isinstance(model, BendingModel):
         return model
     kind = model if isinstance(model, type) and issubclass(model, BendingModel) else get(model)
     if kind is Goldfeather:
-        parameters["reference_length"] = 1.0
+        parameters["reference_length"] = rest_length
     if kind is GompperKroll and growing:
         parameters["least_area"] = 0.2
     return kind(modulus=modulus, **parameters)
+
+
+def label_of(model: Any) -> str:
+    """Give the name that tables use for a model's name, class or instance."""
+    if isinstance(model, str):
+        return model
+    return (model if isinstance(model, BendingModel) else as_in_paper(model, 1.0)).name
+
+
+def curvature_fields(model: BendingModel | None, surface: Surface) -> dict[str, Array]:
+    """Give H and G for files and pictures: the model's, or Hamann's if it defines none."""
+    defined = model is not None and type(model).curvature is not BendingModel.curvature
+    curvature = (model if model is not None and defined else Hamann()).curvature(surface)
+    return {
+        "mean_curvature": np.asarray(curvature.mean),
+        "gaussian_curvature": np.asarray(curvature.gaussian),
+    }

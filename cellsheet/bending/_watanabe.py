@@ -73,7 +73,9 @@ def _watanabe(
             total += angle * bend
             k.put_slot_vector(gradient, slot, k.vector(angle, rate, 0.0))
         h, area = total * (0.5 / math.pi), k.gather(areas, cells)
-        energy, by_h, by_area = helfrich(k.parameter(modulus, cells), h, k.parameter(rest, cells), area)
+        energy, by_h, by_area = helfrich(
+            k.parameter(modulus, cells), h, k.parameter(rest, cells), area
+        )
         k.put(energies, cells, energy)
         k.put(mean, cells, h)
 

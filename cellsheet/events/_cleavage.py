@@ -70,7 +70,9 @@ def _tangent(direction: Point, normal: Point, fallback: Point, angle: float) -> 
     tangent = summed(direction, scaled(normal, -dot(direction, normal)))
     if dot(tangent, tangent) <= 1e-12 * dot(direction, direction):
         side = cross(normal, fallback)
-        tangent = summed(scaled(cross(side, normal), math.cos(angle)), scaled(side, math.sin(angle)))
+        tangent = summed(
+            scaled(cross(side, normal), math.cos(angle)), scaled(side, math.sin(angle))
+        )
     return scaled(tangent, 1 / math.sqrt(dot(tangent, tangent)))
 
 

@@ -17,7 +17,12 @@ from cellsheet.kernels import jit
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-_AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0), "random": (0.0, 0.0, 0.0)}
+_AXES = {
+    "x": (1.0, 0.0, 0.0),
+    "y": (0.0, 1.0, 0.0),
+    "z": (0.0, 0.0, 1.0),
+    "random": (0.0, 0.0, 0.0),
+}
 # A division may come late by this fraction of the cycle, so that one step can serve several.
 _LATENESS = 1e-3
 

@@ -52,7 +52,13 @@ class Intercalation(TopologyEvent):
 
 @helper
 def _qualifies(
-    positions: Array, wrapping: tuple[float, ...], reach: float, i: int, j: int, left: int, right: int
+    positions: Array,
+    wrapping: tuple[float, ...],
+    reach: float,
+    i: int,
+    j: int,
+    left: int,
+    right: int,
 ) -> bool:
     wall, edge = offset(positions, wrapping, left, right), offset(positions, wrapping, i, j)
     if dot(wall, wall) >= min(reach * reach, dot(edge, edge)):
@@ -69,7 +75,13 @@ def _qualifies(
 
 @jit
 def _should_flip(
-    positions: Array, wrapping: tuple[float, ...], reach: float, i: int, j: int, left: int, right: int
+    positions: Array,
+    wrapping: tuple[float, ...],
+    reach: float,
+    i: int,
+    j: int,
+    left: int,
+    right: int,
 ) -> bool:
     return _qualifies(positions, wrapping, reach, i, j, left, right)
 

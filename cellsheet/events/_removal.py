@@ -46,7 +46,9 @@ class Removal(TopologyEvent):
         surface = tissue.surface
         dying = surface.cell_data["dying"]
         dying[tissue.rng.random(len(dying)) < -np.expm1(-dt * self.values("rate", surface))] = True
-        dying[(surface.barycentric_areas < self.values("min_area", surface)) & ~surface.on_rim] = True
+        dying[(surface.barycentric_areas < self.values("min_area", surface)) & ~surface.on_rim] = (
+            True
+        )
         # Last first, since a removal moves the last cell into the freed row.
         for cell in np.flatnonzero(dying)[::-1].tolist():
             into = _best_heir(surface, cell)

@@ -79,7 +79,11 @@ class AreaElasticity(MeasurableElasticity):
     _rest, _corners = "rest_area", 3
 
     def __init__(
-        self, stiffness: float | str, rest_area: float | str = 3**0.5 / 4, *, from_mesh: bool = False
+        self,
+        stiffness: float | str,
+        rest_area: float | str = 3**0.5 / 4,
+        *,
+        from_mesh: bool = False,
     ) -> None:
         super().__init__(stiffness, from_mesh)
         self.rest_area = rest_area

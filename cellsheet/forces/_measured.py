@@ -49,7 +49,8 @@ class MeasurableElasticity(Force):
         ranks[founders[ranks] != surface.cell_ids] = len(founders)
         # An element is named by its lowest-ranked corner and the next one round.
         (keys, thirds), (wanted, wanted_thirds) = (
-            _keys(table, len(founders) + 1) for table in (known.reshape(-1, self._corners), ranks[cells])
+            _keys(table, len(founders) + 1)
+            for table in (known.reshape(-1, self._corners), ranks[cells])
         )
         order = np.argsort(keys)
         found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]

@@ -69,7 +69,9 @@ class Chebyshev(Integrator):
                 continue
             total, uneven, extent, worst = _stages.errors(start, *attempt)
             relative = np.maximum(total / motion.length, uneven / np.maximum(amplitude, extent))
-            error = max(relative.max() / self.tolerance, (worst / (_WORST_CELL * motion.length)) ** 2)
+            error = max(
+                relative.max() / self.tolerance, (worst / (_WORST_CELL * motion.length)) ** 2
+            )
             factor = (_TARGET_ERROR / max(error, 1e-10)) ** (0.5 if error > 1 else 0.3)
             if dt == memory["step"] or factor < 1:
                 memory["step"] = dt * min(max(factor, 0.2), 2.0)
@@ -98,12 +100,16 @@ def _reach(stages: int) -> float:
 def _begin(motion: Motion) -> None:
     crossing = motion.length / np.abs(motion.rate).max()
     change = motion.velocity(motion.positions + 1e-6 * crossing * motion.rate) - motion.rate
-    stiffness = max(1.0, np.nan_to_num(np.abs(change).max()) * 1e6 * crossing / motion.length) / crossing
+    stiffness = (
+        max(1.0, np.nan_to_num(np.abs(change).max()) * 1e6 * crossing / motion.length) / crossing
+    )
     motion.memory.update(step=0.1 / stiffness, longest=0.1 / stiffness, stiffness=stiffness)
     motion.memory.update(crawl=0, noise=0.0, noise_age=0, growth=0.0)
 
 
-def _attempt(motion: Motion, frame: GrowthFrame, dt: float, stiffness: float, amplitude: Array) -> _Attempt | Array:
+def _attempt(
+    motion: Motion, frame: GrowthFrame, dt: float, stiffness: float, amplitude: Array
+) -> _Attempt | Array:
     """Run the stages. If they prove unstable, correct the memory and give the last moves."""
     memory, positions, rate = motion.memory, motion.positions, frame.start_rate
     stages = max(2, math.ceil(math.sqrt(dt * stiffness + 1 / 16) - 0.25))
@@ -111,7 +117,9 @@ def _attempt(motion: Motion, frame: GrowthFrame, dt: float, stiffness: float, am
     first_moves = _stages.spread(rate)[1] / stable_rate
     weights = 1 / np.minimum(np.maximum(amplitude, first_moves), motion.length)
     # Moves at the level of rounding say nothing about stiffness.
-    rounding = len(rate) * float(np.sum((1e-13 * (np.abs(positions[0]) + amplitude) * weights) ** 2))
+    rounding = len(rate) * float(
+        np.sum((1e-13 * (np.abs(positions[0]) + amplitude) * weights) ** 2)
+    )
     moves, previous_rate, middle = np.zeros_like(positions), rate, positions
     for stage in range(1, stages + 1):
         if stage > 1:

@@ -67,7 +67,9 @@ def spread(values: Array) -> tuple[Array, Array]:
 
 
 @jit
-def errors(start: Array, end: Array, middle: Array, fraction: float) -> tuple[Array, Array, Array, float]:
+def errors(
+    start: Array, end: Array, middle: Array, fraction: float
+) -> tuple[Array, Array, Array, float]:
     """Estimate a step's error from how its path bends.
 
     Give, by axis, the mean error, the mean error apart from a common shift, and the new extent;

@@ -66,7 +66,9 @@ def _register(key: Any, function: Any, patterns: list[Any], applies: Callable[..
 
     def lower(context: Any, builder: Any, sig: Any, values: Any) -> Any:
         def arguments() -> list[Any]:
-            return [_to_symbol(context, builder, *pair) for pair in zip(sig.args, values, strict=True)]
+            return [
+                _to_symbol(context, builder, *pair) for pair in zip(sig.args, values, strict=True)
+            ]
 
         return _to_code(context, builder, _trace(builder, function, arguments))
 

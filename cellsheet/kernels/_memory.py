@@ -38,7 +38,9 @@ def _load_as(builder: Any, address: Any, kind: Any) -> Any:
 
 
 def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
+    return builder.shuffle_vector(
+        a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+    )
 
 
 def _gather(builder: Any, data: Any, index: Any, stride: int = 1, column: int = 0) -> Any:
@@ -156,7 +158,9 @@ def stack_array(typing_context: Any, size: Any) -> Any:
         data.align = 8 * LANES
         array = context.make_array(kind)(context, builder)
         shape, step = [_WORD(size.literal_value)], _WORD(8)
-        context.populate_array(array, data=data, shape=shape, strides=[step], itemsize=step, meminfo=None)
+        context.populate_array(
+            array, data=data, shape=shape, strides=[step], itemsize=step, meminfo=None
+        )
         return array._getvalue()
 
     return (kind(size), codegen) if isinstance(size, types.IntegerLiteral) else None
@@ -169,7 +173,9 @@ def slot_values(typing_context: Any, array: Any, first: Any, count: Any) -> Any:
         return None
 
     def emit(builder: Any, data: Any, row: Any, _: Any) -> Any:
-        addresses = [_address(builder, data, row, LANES, LANES * n) for n in range(count.literal_value)]
+        addresses = [
+            _address(builder, data, row, LANES, LANES * n) for n in range(count.literal_value)
+        ]
         return cgutils.pack_array(builder, [_load_as(builder, at, PACKED) for at in addresses])
 
     return types.UniTuple(REAL, count.literal_value)(array, types.int64, count), _on_data(emit)

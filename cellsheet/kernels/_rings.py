@@ -12,8 +12,8 @@ import numpy as np
 from cellsheet._types import Array
 from cellsheet.kernels._formula import formula
 from cellsheet.kernels._jit import helper
-from cellsheet.kernels._math import dot, lanes, vector, where
 from cellsheet.kernels._math import components as _components
+from cellsheet.kernels._math import dot, lanes, vector, where
 from cellsheet.kernels._memory import gather, indices_at, load_at, put, store_at
 from cellsheet.kernels._symbols import LANES, Real, Vector
 
@@ -26,7 +26,12 @@ SPOKE_ROWS = 5
 def block(blocks: Array, index: int) -> tuple[Any, Any, Any, Any]:
     """Give a block's cells, its first slot, one past its last, and 1 on a rim or else 0."""
     cells = indices_at(blocks, index * BLOCK_COLUMNS)
-    return cells, np.int64(blocks[index, START]), np.int64(blocks[index, STOP]), np.int64(blocks[index, RIM])
+    return (
+        cells,
+        np.int64(blocks[index, START]),
+        np.int64(blocks[index, STOP]),
+        np.int64(blocks[index, RIM]),
+    )
 
 
 @helper

@@ -64,7 +64,9 @@ def jittered_sheet(
     if not 0 <= _checks.number("jitter", jitter) <= 0.3:
         raise ParameterError(f"jitter must be from 0 to 0.3, or triangles may fold; not {jitter}")
     mesh = hexagonal_sheet(nx, ny, spacing, periodic=periodic)
-    mesh.vertices[:, :2] += np.random.default_rng(seed).uniform(-jitter, jitter, (nx * ny, 2)) * spacing
+    mesh.vertices[:, :2] += (
+        np.random.default_rng(seed).uniform(-jitter, jitter, (nx * ny, 2)) * spacing
+    )
     return mesh
 
 
@@ -97,7 +99,10 @@ def disc(rings: int, spacing: float = 1.0) -> "trimesh.Trimesh":
     rings = _checks.integer("rings", rings, at_least=1)
     # With this pitch each cell has the area that it has on a hexagonal lattice.
     pitch = _checks.number("spacing", spacing, above=0) * math.sqrt(3 * ROW_PITCH / math.pi)
-    turns = [r * np.exp(2j * np.pi * (np.arange(6 * r) + 0.3 * r**0.5) / (6 * r)) for r in range(1, rings + 1)]
+    turns = [
+        r * np.exp(2j * np.pi * (np.arange(6 * r) + 0.3 * r**0.5) / (6 * r))
+        for r in range(1, rings + 1)
+    ]
     points = np.concatenate([[0], *turns])
     flat = np.column_stack([points.real, points.imag])
     return make_mesh(np.column_stack([flat * pitch, np.zeros(len(flat))]), Delaunay(flat).simplices)

@@ -22,7 +22,9 @@ def progress_bar(show: bool, **options: Any) -> Any:
 
 class Progress(Observer):
     def start(self, tissue: "Tissue", until: float) -> None:
-        layout = "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:.4g}{postfix} [{elapsed}<{remaining}]"
+        layout = (
+            "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:.4g}{postfix} [{elapsed}<{remaining}]"
+        )
         self._bar = progress_bar(True, initial=tissue.time, total=until, bar_format=layout)
 
     def observe(self, tissue: "Tissue") -> None:

@@ -63,8 +63,16 @@ def wrinkling(
     if not hasattr(size, "__len__") or len(size) != 2:
         raise ParameterError(f"size must be two numbers of cells, (nx, ny), not {size!r}")
     tissue = Tissue(
-        meshes.hexagonal_sheet(size[0], size[1], _checks.number("rest_length", rest_length, above=0)),
-        bending=as_in_paper(model, modulus, growing=True, spontaneous_curvature=spontaneous_curvature),
+        meshes.hexagonal_sheet(
+            size[0], size[1], _checks.number("rest_length", rest_length, above=0)
+        ),
+        bending=as_in_paper(
+            model,
+            modulus,
+            rest_length=rest_length,
+            growing=True,
+            spontaneous_curvature=spontaneous_curvature,
+        ),
         forces=[
             forces.EdgeElasticity(edge_stiffness, rest_length),
             forces.AreaElasticity(area_stiffness, rest_area),

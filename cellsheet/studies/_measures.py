@@ -30,7 +30,12 @@ def onset(tissue: Tissue, until: float) -> dict[str, Any]:
     if analysis.z_range(tissue.surface) >= threshold:
         row["status"], waves = "buckled", analysis.wavenumber(tissue.surface)
     when = math.nan if math.isnan(waves) else tissue.time
-    return row | {"onset_time": when, "wavenumber": waves, "u": waves * PUBLISHED_U_PER_WAVE, "lowest_z_range": lowest}
+    return row | {
+        "onset_time": when,
+        "wavenumber": waves,
+        "u": waves * PUBLISHED_U_PER_WAVE,
+        "lowest_z_range": lowest,
+    }
 
 
 def onset_height(tissue: Tissue) -> float:

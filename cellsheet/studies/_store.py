@@ -72,7 +72,9 @@ def _canonical_integer(text: str) -> float | int:
 
 
 def _write(file: Path, content: dict[str, Any]) -> None:
-    _files.write_text(file, json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1) + "\n")
+    _files.write_text(
+        file, json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1) + "\n"
+    )
 
 
 def _read(file: Path) -> dict[str, Any]:
@@ -80,6 +82,8 @@ def _read(file: Path) -> dict[str, Any]:
         content = json.loads(file.read_text(encoding="utf-8"))
         version = content["format_version"]
     except (ValueError, KeyError, TypeError) as error:
-        raise FileFormatError(f"{file} is damaged ({error}). Delete it to have it made again") from error
+        raise FileFormatError(
+            f"{file} is damaged ({error}). Delete it to have it made again"
+        ) from error
     _files.check_format_version(file, version, FORMAT_VERSION)
     return content

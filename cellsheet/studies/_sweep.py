@@ -16,7 +16,6 @@ from cellsheet import _checks, _files, _lookup, kernels, scenarios
 from cellsheet._types import PathLike
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError, SimulationError
 from cellsheet.observers._progress import progress_bar
-from cellsheet.scenarios._registry import build
 from cellsheet.studies import _measures, _workers
 from cellsheet.studies._store import Store, plain
 from cellsheet.tissue import Tissue
@@ -64,8 +63,16 @@ def sweep(
     factory = scenario if callable(scenario) else scenarios.get(scenario)
     if measure is None:
         measure = "onset" if factory is scenarios.wrinkling else "final_state"
-    action = measure if callable(measure) else _lookup.find("measure", measure, _measures.BUILT_IN, "cellsheet.measures")
-    until, fixed, runs = _checks.number("until", until, at_least=0), dict(fixed or {}), _expand(vary)
+    action = (
+        measure
+        if callable(measure)
+        else _lookup.find("measure", measure, _measures.BUILT_IN, "cellsheet.measures")
+    )
+    until, fixed, runs = (
+        _checks.number("until", until, at_least=0),
+        dict(fixed or {}),
+        _expand(vary),
+    )
     if workers is not None:
         _checks.integer("workers", workers, at_least=1)
     _try_each_value(factory, runs, fixed)
@@ -76,8 +83,14 @@ def sweep(
     missing = [index for index, record in enumerate(records) if record is None]
     task = partial(_run_one, factory, action, until, keep_tissues)
     jobs = [fixed | runs[index] for index in missing]
-    outcomes = _workers.on_processes(task, jobs, workers) if client is None else _workers.on_dask(task, jobs, client)
-    bar = progress_bar(progress, total=len(runs), initial=len(runs) - len(missing), unit="run", smoothing=0.05)
+    outcomes = (
+        _workers.on_processes(task, jobs, workers)
+        if client is None
+        else _workers.on_dask(task, jobs, client)
+    )
+    bar = progress_bar(
+        progress, total=len(runs), initial=len(runs) - len(missing), unit="run", smoothing=0.05
+    )
     with bar, closing(outcomes):
         for job, record in outcomes:
             index = missing[job]
@@ -104,14 +117,18 @@ def _expand(vary: Any) -> list[dict[str, Any]]:
         for name, values in vary.items():
             if isinstance(values, str) or not isinstance(values, Iterable):
                 raise ParameterError(f"vary[{name!r}] must be a list of values, not {values!r}")
-        vary = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
+        vary = [
+            dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())
+        ]
     runs = [dict(run) for run in vary]
     if not runs or any(run.keys() != runs[0].keys() for run in runs):
         raise ParameterError("vary must give at least one run, and the same parameters for each")
     return runs
 
 
-def _try_each_value(factory: Callable[..., Tissue], runs: list[dict[str, Any]], fixed: dict[str, Any]) -> None:
+def _try_each_value(
+    factory: Callable[..., Tissue], runs: list[dict[str, Any]], fixed: dict[str, Any]
+) -> None:
     """Build a few tissues, so that a bad value is refused before hours are spent."""
     if both := fixed.keys() & runs[0].keys():
         raise ParameterError(f"{', '.join(both)} cannot be both varied and fixed")
@@ -119,12 +136,16 @@ def _try_each_value(factory: Callable[..., Tissue], runs: list[dict[str, Any]], 
     for run in runs:
         values = {repr((name, plain(value))) for name, value in run.items() if name != "seed"}
         if not seen or values - seen:
-            build(factory, fixed | run)
+            _lookup.call(factory, fixed | run)
         seen |= values | {"any"}
 
 
 def _run_one(
-    factory: Callable[..., Tissue], action: Measure, until: float, keep: bool, parameters: dict[str, Any]
+    factory: Callable[..., Tissue],
+    action: Measure,
+    until: float,
+    keep: bool,
+    parameters: dict[str, Any],
 ) -> dict[str, Any]:
     from threadpoolctl import threadpool_limits
 
@@ -144,7 +165,11 @@ def _run_one(
         finally:
             kernels.set_threads(threads)
     if tissue is not None:
-        row |= {"time": tissue.time, "n_cells": tissue.n_cells, "force_evaluations": tissue.force_evaluations}
+        row |= {
+            "time": tissue.time,
+            "n_cells": tissue.n_cells,
+            "force_evaluations": tissue.force_evaluations,
+        }
         row.setdefault("seed", tissue.seed)
         if keep:
             with tempfile.TemporaryDirectory() as folder:

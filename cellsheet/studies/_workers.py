@@ -30,12 +30,16 @@ def _exit_with_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def on_processes(function: Callable[[Any], Any], jobs: Sequence[Any], workers: int | None) -> Outcomes:
+def on_processes(
+    function: Callable[[Any], Any], jobs: Sequence[Any], workers: int | None
+) -> Outcomes:
     import loky
 
     def new_pool() -> Any:
         # One process to a pool, because a death breaks the whole pool.
-        return loky.ProcessPoolExecutor(1, initializer=_exit_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
+        return loky.ProcessPoolExecutor(
+            1, initializer=_exit_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
 
     waiting, running = deque(enumerate(jobs)), {}
     idle = [new_pool() for _ in range(min(workers or loky.cpu_count(), len(jobs)))]
@@ -61,10 +65,14 @@ def on_dask(function: Callable[[Any], Any], jobs: Sequence[Any], client: Any) ->
     with ExitStack() as stack:
         if isinstance(client, str):
             try:
-                client = stack.enter_context(distributed.Client(client, timeout=15, set_as_default=False))
+                client = stack.enter_context(
+                    distributed.Client(client, timeout=15, set_as_default=False)
+                )
             except (OSError, ValueError) as error:
                 raise ParameterError(f"no Dask scheduler answers at {client!r}: {error}") from error
-        futures = {client.submit(function, job, pure=False): index for index, job in enumerate(jobs)}
+        futures = {
+            client.submit(function, job, pure=False): index for index, job in enumerate(jobs)
+        }
         stack.callback(client.cancel, list(futures))
         for future in distributed.as_completed(futures, loop=client.loop):
             died = isinstance(future.exception(), distributed.KilledWorker)

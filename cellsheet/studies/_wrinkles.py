@@ -73,7 +73,9 @@ def wrinkles(
         for values in sorted(itertools.product(*lists), key=lambda values: values[1]):
             runs[values] = dict(zip(_NAMES, values, strict=True))
     folder, common = Path(directory), {"fixed": {"size": tuple(size)}, **execution}
-    table = sweep("wrinkling", list(runs.values()), folder / "onset", until=until, timings=True, **common)
+    table = sweep(
+        "wrinkling", list(runs.values()), folder / "onset", until=until, timings=True, **common
+    )
     _files.write_text(folder / "wavenumber.csv", table.to_csv(index=False))
     from cellsheet.studies import _wrinkle_figures as figures
 
@@ -81,8 +83,17 @@ def wrinkles(
     if patterns:
         vary = {"axis": axes or AXES, "model": models or PATTERN_MODELS, "k_z": [0.2]}
         sheets = sweep(
-            "wrinkling", vary, folder / "patterns", until=min(100.0, until), measure="final_state", keep_tissues=True, **common
+            "wrinkling",
+            vary,
+            folder / "patterns",
+            until=min(100.0, until),
+            measure="final_state",
+            keep_tissues=True,
+            **common,
         )
-        _files.write_text(folder / "patterns.csv", sheets.drop(columns="checkpoint", errors="ignore").to_csv(index=False))
+        _files.write_text(
+            folder / "patterns.csv",
+            sheets.drop(columns="checkpoint", errors="ignore").to_csv(index=False),
+        )
         figures.draw_patterns(sheets, folder)
     return table

@@ -84,7 +84,9 @@ def _describe(faces: Array, fault: int, cell: int, other: int) -> str:
         return f"faces {np.flatnonzero(touching).tolist()} at cell {cell} are the same triangle"
     shared = np.flatnonzero(touching & (faces == other).any(axis=1)).tolist()
     if len(shared) > 2:
-        return f"the mesh is not a manifold: the edge of cells {cell} and {other} is in faces {shared}"
+        return (
+            f"the mesh is not a manifold: the edge of cells {cell} and {other} is in faces {shared}"
+        )
     return (
         f"faces {shared} are wound in opposite senses at the edge of cells {cell} and {other}; "
         "cs.io.read_mesh repairs this where the surface is orientable"
@@ -101,7 +103,11 @@ def _build_rings(faces: Array, n_cells: int) -> tuple[Array, Array, int, int, in
         table[cell, _CAPACITY] += 1  # A rim cell has one more neighbour than faces.
         table[cell, FIRST] = used
         used += table[cell, _CAPACITY]
-    pool, tails, heads = np.zeros(used, np.int32), np.zeros(used, np.int32), np.zeros(used, np.int32)
+    pool, tails, heads = (
+        np.zeros(used, np.int32),
+        np.zeros(used, np.int32),
+        np.zeros(used, np.int32),
+    )
     for face in range(len(faces)):
         for corner in range(3):
             cell = faces[face, corner]

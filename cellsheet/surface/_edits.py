@@ -46,8 +46,10 @@ def split(rings: Connectivity, cell: int, first: int | None, last: int | None) -
     """Hand the neighbours from `first` anticlockwise to `last` to a new cell."""
     ring, on_rim = rings.ring(cell), rings.on_rim(cell)
     shared = [other for other in (first, last) if other is not None]
-    if len(set(shared) & set(ring)) != (1 if on_rim else 2) or first == last or (
-        on_rim and len(shared) == 2
+    if (
+        len(set(shared) & set(ring)) != (1 if on_rim else 2)
+        or first == last
+        or (on_rim and len(shared) == 2)
     ):
         wanted = "one of its neighbours and None, on a rim" if on_rim else "two of its neighbours"
         raise MeshError(f"cannot split cell {cell} at {first} and {last}: give {wanted}, {ring}")

@@ -286,7 +286,9 @@ class Geometry:
         n = self.n_cells
         results = np.empty((n, 3)), np.empty(n), np.empty(n), np.empty(n)
         if measure_rings(blocks, neighbours, self.positions, self._wrapping, spokes, *results):
-            raise _validation.explain_unsound(self.positions, self.faces, self.face_sides, results[0])
+            raise _validation.explain_unsound(
+                self.positions, self.faces, self.face_sides, results[0]
+            )
         return _Measures(Rings(blocks, neighbours, spokes), *map(read_only, results))
 
 

@@ -67,7 +67,9 @@ def _span(axes: Array, axis: int, centre: float, reach: float) -> tuple[int, int
 
 
 @helper
-def search_window(axes: Array, points: Array, cell: int, reach: float) -> tuple[tuple[int, ...], int]:
+def search_window(
+    axes: Array, points: Array, cell: int, reach: float
+) -> tuple[tuple[int, ...], int]:
     """Give the boxes within reach of a point, and the number of runs that `run_of` has for them."""
     x, nx = _span(axes, 0, points[cell, 0], reach)
     y, ny = _span(axes, 1, points[cell, 1], reach)

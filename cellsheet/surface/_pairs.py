@@ -154,7 +154,9 @@ def _relist(
                 z = anchors[other, 2] - anchors[cell, 2]
                 if x * x + y * y + z * z >= reach * reach or (stale[other] and other <= cell):
                     continue
-                if not (_insert(table, counts, cell, other) and _insert(table, counts, other, cell)):
+                if not (
+                    _insert(table, counts, cell, other) and _insert(table, counts, other, cell)
+                ):
                     return False
     return True
 

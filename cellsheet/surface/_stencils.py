@@ -26,7 +26,10 @@ def stencils(surface: Geometry, rings: int) -> tuple[Array, Array]:
 def _walk(offsets: Array, cells: Array, rings: int) -> tuple[Array, Array]:
     n_cells = len(offsets) - 1
     starts, seen_from = np.zeros(n_cells + 1, np.int64), np.full(n_cells, -1, np.int32)
-    queue, members = np.empty(n_cells, np.int32), np.empty(4 * rings * (rings + 1) * n_cells, np.int32)
+    queue, members = (
+        np.empty(n_cells, np.int32),
+        np.empty(4 * rings * (rings + 1) * n_cells, np.int32),
+    )
     for cell in range(n_cells):
         queue[0], seen_from[cell], begin, count = cell, cell, 0, 1
         for _ in range(rings):

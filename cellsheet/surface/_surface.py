@@ -166,7 +166,9 @@ class Surface(Geometry):
     def _check_geometry(self) -> None:
         _validation.check_finite(self.positions)
         if self.box is not None:
-            _validation.check_nearest_image(self.positions, self.faces, self._face_sides(), self.box)
+            _validation.check_nearest_image(
+                self.positions, self.faces, self._face_sides(), self.box
+            )
         else:
             _validation.check_not_periodic(self.positions, self.faces)
         self._measures()

@@ -1,0 +1,71 @@
+"""A surface as a VTK grid with no seam across the periodic box, and back again."""
+
+import numpy as np
+
+from cellsheet import _files
+from cellsheet._types import Array, PathLike
+from cellsheet._vtu import Grid
+from cellsheet.surface import Surface
+from cellsheet.surface._polygons import polygon_corners
+
+FORMAT_VERSION = 1
+STYLES = ("triangles", "polygons")
+_VERSION, _BOX, _FACES, _ROW, _CENTRE = (
+    f"cellsheet_{name}" for name in ("format", "box", "faces", "row", "centre")
+)
+
+
+def numeric_fields(surface: Surface) -> dict[str, Array]:
+    fields = {
+        name: values for name, values in surface.cell_data.items() if values.dtype.kind != "U"
+    }
+    return {"cell_id": surface.cell_ids, "parent_id": surface.parent_ids} | fields
+
+
+def to_grid(
+    surface: Surface, style: str, extra: dict[str, Array], time: float | None = None
+) -> Grid:
+    fields, about = numeric_fields(surface) | extra, {_VERSION: np.array([FORMAT_VERSION])}
+    if surface.box is not None:
+        about[_BOX] = np.array(surface.box)
+    if time is not None:
+        about["TimeValue"] = np.array([time])
+    if style == "polygons":
+        offsets, corners = polygon_corners(surface)
+        points = corners + np.repeat(surface.positions, np.diff(offsets), axis=0)
+        fields[_CENTRE], about[_FACES] = surface.positions, surface.faces
+        return Grid(points, np.arange(len(points)), offsets[1:], cell_data=fields, field_data=about)
+
+    # A face that wraps round gets copies of its far corners, placed beside the first.
+    faces, points, rows = surface.faces.copy(), surface.positions, np.arange(surface.n_cells)
+    if surface.box is not None:
+        lengths, inverses = np.reshape(surface.wrapping, (2, 2))
+        laps = np.rint((points[faces[:, :1], :2] - points[faces, :2]) * inverses).astype(int)
+        wraps = laps.any(axis=2)
+        copies, which = np.unique(
+            np.column_stack([faces[wraps], laps[wraps]]), axis=0, return_inverse=True
+        )
+        faces[wraps], rows = surface.n_cells + which.ravel(), np.append(rows, copies[:, 0])
+        points = points[rows]
+        points[surface.n_cells :, :2] += copies[:, 1:] * lengths
+    fields = {name: values[rows] for name, values in fields.items()} | {_ROW: rows}
+    return Grid(
+        points, faces.ravel(), 3 * np.arange(1, len(faces) + 1), point_data=fields, field_data=about
+    )
+
+
+def from_grid(
+    grid: Grid, path: PathLike
+) -> tuple[Array, Array, tuple[float, ...] | None, dict[str, Array]]:
+    """Give the positions, faces, box and fields that `to_grid` was given."""
+    about = grid.field_data
+    _files.check_format_version(
+        path, about[_VERSION].item() if _VERSION in about else None, FORMAT_VERSION
+    )
+    box = tuple(about[_BOX].tolist()) if _BOX in about else None
+    if _FACES in about:
+        return grid.cell_data.pop(_CENTRE), about[_FACES], box, grid.cell_data
+    rows = grid.point_data.pop(_ROW)
+    count = rows.max() + 1
+    fields = {name: values[:count] for name, values in grid.point_data.items()}
+    return grid.points[:count], rows[grid.connectivity].reshape(-1, 3), box, fields

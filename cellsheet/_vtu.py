@@ -1,0 +1,93 @@
+"""VTK's XML unstructured grids, written without VTK so that trajectories need no extra.
+
+The reader takes only what the writer makes. Other VTK files go through PyVista.
+"""
+
+import base64
+import xml.etree.ElementTree as ET
+import zlib
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cellsheet import _files
+from cellsheet._types import Array, PathLike
+from cellsheet.errors import FileFormatError
+
+_TRIANGLE, _POLYGON = 5, 7
+_TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
+
+
+@dataclass
+class Grid:
+    points: Array
+    connectivity: Array
+    ends: Array
+    point_data: dict[str, Array] = field(default_factory=dict)
+    cell_data: dict[str, Array] = field(default_factory=dict)
+    field_data: dict[str, Array] = field(default_factory=dict)
+
+
+def _add_arrays(parent: ET.Element, tag: str, arrays: dict[str, Array]) -> None:
+    group = ET.SubElement(parent, tag)
+    for name, values in arrays.items():
+        kind = (
+            "Float64" if values.dtype.kind == "f" else "UInt8" if values.dtype == bool else "Int64"
+        )
+        raw = np.ascontiguousarray(values, _TYPES[kind]).tobytes()
+        packed = zlib.compress(raw, 1)
+        header = np.array([1, len(raw), len(raw), len(packed)], "<u8").tobytes()
+        shape = {"NumberOfTuples": str(len(values)), "NumberOfComponents": str(values[0].size)}
+        element = ET.SubElement(group, "DataArray", shape, type=kind, Name=name, format="binary")
+        element.text = (base64.b64encode(header) + base64.b64encode(packed)).decode()
+
+
+def write(grid: Grid, path: PathLike) -> None:
+    layout = {
+        "byte_order": "LittleEndian",
+        "header_type": "UInt64",
+        "compressor": "vtkZLibDataCompressor",
+    }
+    root = ET.Element("VTKFile", layout, type="UnstructuredGrid", version="1.0", writer="cellsheet")
+    body = ET.SubElement(root, "UnstructuredGrid")
+    _add_arrays(body, "FieldData", grid.field_data)
+    piece = ET.SubElement(
+        body, "Piece", NumberOfPoints=str(len(grid.points)), NumberOfCells=str(len(grid.ends))
+    )
+    _add_arrays(piece, "PointData", grid.point_data)
+    _add_arrays(piece, "CellData", grid.cell_data)
+    _add_arrays(piece, "Points", {"points": grid.points})
+    types = np.where(np.diff(grid.ends, prepend=0) == 3, _TRIANGLE, _POLYGON)
+    _add_arrays(
+        piece, "Cells", {"connectivity": grid.connectivity, "offsets": grid.ends, "types": types}
+    )
+    with _files.atomic(path) as draft:
+        ET.ElementTree(root).write(draft, encoding="utf-8", xml_declaration=True)
+
+
+def is_own(path: PathLike) -> bool:
+    with _files.existing_file(path).open("rb") as file:
+        return b'writer="cellsheet"' in file.read(400)
+
+
+def _read_arrays(root: ET.Element, tag: str) -> dict[str, Array]:
+    arrays = {}
+    for element in root.iterfind(f".//{tag}/DataArray"):
+        raw = zlib.decompress(base64.b64decode((element.text or "").strip()[44:]))
+        values = np.frombuffer(raw, _TYPES[element.attrib["type"]]).reshape(
+            int(element.attrib["NumberOfTuples"]), -1
+        )
+        values = values.astype(bool) if element.attrib["type"] == "UInt8" else values.copy()
+        arrays[element.attrib["Name"]] = values[:, 0] if values.shape[1] == 1 else values
+    return arrays
+
+
+def read(path: PathLike) -> Grid:
+    file = _files.existing_file(path)
+    try:
+        root = ET.parse(file).getroot()
+        cells, points = _read_arrays(root, "Cells"), _read_arrays(root, "Points")["points"]
+        data = (_read_arrays(root, tag) for tag in ("PointData", "CellData", "FieldData"))
+        return Grid(points, cells["connectivity"], cells["offsets"], *data)
+    except (ET.ParseError, zlib.error, KeyError, ValueError) as error:
+        raise FileFormatError(f"{file} is damaged or cut short: {error}") from error

@@ -1,0 +1,169 @@
+"""Exact curvatures, energy and force density of smooth surfaces, differentiated by SymPy."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cellsheet import _checks
+from cellsheet._types import Array
+from cellsheet.errors import ParameterError
+
+_TURN = (-math.pi, math.pi)
+
+
+class ExactFields(NamedTuple):
+    """Exact values at some points: H, G and ∇²H, each (n,), and the unit normals, (n, 3)."""
+
+    mean: Array
+    gaussian: Array
+    laplacian: Array
+    normals: Array
+
+
+class ExactSurface:
+    """A smooth surface to measure a bending model against.
+
+    The class methods make the usual ones.
+
+    Args:
+        position: Gives (x, y, z) as SymPy expressions of two symbols, (u, v). The normal is
+            along ∂u × ∂v.
+        domain: The ranges of u and of v that the energy is integrated over.
+        coordinates: Gives the arrays (u, v) of points on the surface, from arrays (x, y, z).
+    """
+
+    def __init__(
+        self,
+        position: Callable[[Any, Any], tuple[Any, Any, Any]],
+        domain: tuple[tuple[float, float], tuple[float, float]],
+        coordinates: Callable[[Array, Array, Array], tuple[Array, Array]],
+    ) -> None:
+        self._position, self._domain, self._coordinates = position, domain, coordinates
+
+    @classmethod
+    def from_height(cls, formula: str, box: tuple[float, float]) -> "ExactSurface":
+        """Make the graph of a formula in x, y, Lx and Ly, over a box centred on the origin."""
+        import sympy
+
+        sides = [_checks.number("a side of the box", side, above=0) for side in box]
+        x, y = sympy.symbols("x y", real=True)
+        try:
+            height = sympy.sympify(formula, {"x": x, "y": y, "Lx": sides[0], "Ly": sides[1]})
+            strangers = (height.free_symbols - {x, y}) | height.atoms(
+                sympy.core.function.AppliedUndef
+            )
+        except (sympy.SympifyError, TypeError, AttributeError) as error:
+            raise ParameterError(f"cannot read the formula {formula!r}") from error
+        if strangers:
+            raise ParameterError(
+                f"the formula {formula!r} uses {', '.join(sorted(map(str, strangers)))}; it may "
+                "use x, y, Lx, Ly, pi and the usual functions"
+            )
+        domain = (-sides[0] / 2, sides[0] / 2), (-sides[1] / 2, sides[1] / 2)
+        return cls(lambda u, v: (u, v, height.subs({x: u, y: v})), domain, lambda x, y, z: (x, y))
+
+    @classmethod
+    def sphere(cls, radius: float) -> "ExactSurface":
+        """Make a sphere round the origin."""
+        from sympy import cos, sin
+
+        r = _checks.number("radius", radius, above=0)
+        return _Sphere(
+            lambda u, v: (r * cos(v) * cos(u), r * cos(v) * sin(u), r * sin(v)),
+            (_TURN, (-math.pi / 2, math.pi / 2)),
+            lambda x, y, z: (np.zeros_like(x), np.zeros_like(x)),
+        )
+
+    @classmethod
+    def cylinder(cls, radius: float, length: float) -> "ExactSurface":
+        """Make a tube along x, like `meshes.cylinder`."""
+        from sympy import cos, sin
+
+        r, half = (
+            _checks.number("radius", radius, above=0),
+            _checks.number("length", length, above=0) / 2,
+        )
+        return cls(
+            lambda u, v: (u, r * sin(v), r * cos(v)),
+            ((-half, half), _TURN),
+            lambda x, y, z: (x, np.arctan2(y, z)),
+        )
+
+    @classmethod
+    def torus(cls, major_radius: float, minor_radius: float) -> "ExactSurface":
+        """Make a torus round the z axis, like `meshes.torus`."""
+        from sympy import cos, sin
+
+        r = _checks.number("minor_radius", minor_radius, above=0)
+        big = _checks.number("major_radius", major_radius, above=r)
+        return cls(
+            lambda u, v: ((big + r * cos(v)) * cos(u), (big + r * cos(v)) * sin(u), r * sin(v)),
+            (_TURN, _TURN),
+            lambda x, y, z: (np.arctan2(y, x), np.arctan2(z, np.hypot(x, y) - big)),
+        )
+
+    @cached_property
+    def _functions(self) -> dict[str, Callable[..., Any]]:
+        import sympy
+
+        u, v = sympy.symbols("u v", real=True)
+        r = sympy.Matrix(self._position(u, v))
+        ru, rv = r.diff(u), r.diff(v)
+        e, f, g = ru.dot(ru), ru.dot(rv), rv.dot(rv)
+        area = sympy.sqrt(e * g - f * f)
+        normal = ru.cross(rv) / area
+        uu, uv, vv = (r.diff(*by).dot(normal) for by in ((u, u), (u, v), (v, v)))
+        mean, gaussian = (g * uu - 2 * f * uv + e * vv) / (2 * area**2), (uu * vv - uv**2) / area**2
+        hu, hv = mean.diff(u), mean.diff(v)
+        laplacian = (((g * hu - f * hv) / area).diff(u) + ((e * hv - f * hu) / area).diff(v)) / area
+        outputs = {
+            "position": list(r),
+            "energy": [mean, area],
+            "fields": [mean, gaussian, laplacian, *normal],
+        }
+        return {name: sympy.lambdify((u, v), parts, cse=True) for name, parts in outputs.items()}
+
+    def _evaluate(self, name: str, u: Array, v: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = np.array(np.broadcast_arrays(u, *self._functions[name](u, v))[1:], float)
+        if not (finite := np.isfinite(values).all(axis=0)).all():
+            at = finite.argmin()
+            raise ParameterError(f"the surface is not smooth at ({u[at]:g}, {v[at]:g})")
+        return values
+
+    def height(self, x: Array, y: Array) -> Array:
+        """Give z over the points (x, y), for a surface made by `from_height`."""
+        return self._evaluate("position", np.asarray(x, float), np.asarray(y, float))[2]
+
+    def at(self, points: Array) -> ExactFields:
+        """Give the exact fields at points on the surface, (n, 3)."""
+        values = self._evaluate("fields", *self._coordinates(*np.asarray(points, float).T))
+        return ExactFields(values[0], values[1], values[2], values[3:].T)
+
+    def force_density(
+        self, points: Array, modulus: float = 1.0, spontaneous_curvature: float = 0.0
+    ) -> Array:
+        """Give the bending force per area at points on the surface, (n, 3)."""
+        (h, g, laplacian, normals), rest = self.at(points), spontaneous_curvature
+        return (-2 * modulus * (2 * (h - rest) * (h * h + rest * h - g) + laplacian))[
+            :, None
+        ] * normals
+
+    def energy(self, modulus: float = 1.0, spontaneous_curvature: float = 0.0) -> float:
+        """Give 2 K ∫ (H - H₀)² dA, by Gauss quadrature with 400 points each way."""
+        nodes, weights = np.polynomial.legendre.leggauss(400)
+        u, v = np.meshgrid(*((low + high + (high - low) * nodes) / 2 for low, high in self._domain))
+        mean, area = self._evaluate("energy", u.ravel(), v.ravel())
+        scale = math.prod((high - low) / 2 for low, high in self._domain)
+        integrand = (mean - spontaneous_curvature) ** 2 * area
+        return float(2 * modulus * scale * integrand @ np.outer(weights, weights).ravel())
+
+
+class _Sphere(ExactSurface):
+    # All points are alike, so scalars are taken on the equator, away from the chart's poles.
+    def at(self, points: Array) -> ExactFields:
+        normals = points / np.linalg.norm(points, axis=1, keepdims=True)
+        return super().at(points)._replace(normals=normals)

@@ -1,0 +1,30 @@
+"""The topology of a surface."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.surface import Surface
+
+
+class Topology(NamedTuple):
+    """The numbers of connected pieces, of rims and of handles. A periodic sheet has one handle."""
+
+    pieces: int
+    rims: int
+    genus: int
+
+
+def topology(surface: Surface) -> Topology:
+    """Count a surface's pieces, rims and handles."""
+    from scipy.sparse import coo_array, csgraph
+
+    def count_groups(one: Array, two: Array) -> int:
+        graph = coo_array((np.ones(len(one), bool), (one, two)), (surface.n_cells,) * 2)
+        return int(csgraph.connected_components(graph, directed=False)[0])
+
+    (offsets, rings), rim = surface.adjacency, np.flatnonzero(surface.on_rim)
+    pieces = count_groups(*surface.edges.T)
+    rims = count_groups(rim, rings[offsets[rim]]) - (surface.n_cells - len(rim))
+    return Topology(pieces, rims, (2 * pieces - rims - surface.euler_characteristic) // 2)

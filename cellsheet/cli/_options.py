@@ -1,0 +1,152 @@
+"""Options and value types that several commands share."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+
+def parse_value(text: str) -> Any:
+    """Read a number, true or false, a size such as 20x20, a [list], or else text."""
+    if match := re.fullmatch(r"(\d+)x(\d+)", text):
+        return int(match[1]), int(match[2])
+    try:
+        return int(text) if re.fullmatch(r"[+-]?\d+", text) else float(text)
+    except ValueError:
+        pass
+    try:
+        return (
+            tomllib.loads(f"value = {text}")["value"]
+            if text[:1] == "[" or text in ("true", "false")
+            else text
+        )
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+class Listed(click.ParamType):
+    """Values separated by commas. Whole numbers may be given as a range, such as 0..4."""
+
+    name = "A,B,..."
+
+    def __init__(self, kind: Callable[[str], Any] = parse_value) -> None:
+        self._kind = kind
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[Any]:
+        if not isinstance(value, str):
+            return value
+        items: list[Any] = []
+        for part in re.split(r",(?![^\[]*\])", value):
+            span = re.fullmatch(r"(\d+)\.\.(\d+)", part.strip())
+            texts = map(str, range(int(span[1]), int(span[2]) + 1)) if span else [part.strip()]
+            try:
+                items += map(self._kind, texts)
+            except ValueError:
+                self.fail(f"{part!r} is not a valid {self._kind.__name__}", param, ctx)
+        return items
+
+
+class Pair(click.ParamType):
+    """Two numbers, as 40x30 or 40,30. One stands for both."""
+
+    def __init__(self, kind: type, name: str) -> None:
+        self._kind, self.name = kind, name
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[Any, Any]:
+        try:
+            parts = (
+                [self._kind(part) for part in re.split(r"[x, ]+", value)]
+                if isinstance(value, str)
+                else value
+            )
+            first, second = parts * 2 if len(parts) == 1 else parts
+        except ValueError:
+            self.fail(f"{value!r} is not of the form {self.name}", param, ctx)
+        return first, second
+
+
+class PairCommand(click.Command):
+    """Lets a pair be written as two words too: --size 40 30."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        joined: list[str] = []
+        for word in args:
+            if joined[-2:-1] in (["--size"], ["--box"]) and re.fullmatch(
+                r"[\d.]+(e-?\d+)?|inf", word
+            ):
+                joined[-1] += f",{word}"
+            else:
+                joined.append(word)
+        return super().parse_args(ctx, joined)
+
+
+def assignments(context: Any, option: Any, texts: tuple[str, ...]) -> dict[str, Any]:
+    """Turn repeated NAME=VALUE options into a dictionary; for --vary each value is a list."""
+    result = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (name and equals and value):
+            raise click.BadParameter(f"{text!r} is not of the form NAME=VALUE")
+        parsed = (
+            Listed().convert(value, option, context)
+            if option.name == "vary"
+            else parse_value(value)
+        )
+        result[name.strip().replace("-", "_")] = parsed
+    return result
+
+
+def combined(*options: Callable[..., Any]) -> Callable[..., Any]:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def out_folder(default: str) -> Callable[..., Any]:
+    return click.option(
+        "--out", "-o", default=default, show_default=True, metavar="FOLDER", help="Where to write."
+    )
+
+
+quiet = click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
+size = click.option(
+    "--size",
+    type=Pair(int, "NXxNY"),
+    metavar="NXxNY",
+    help="Cells along x and y.  [default: 40x40]",
+)
+models = click.option(
+    "--models", "--model", type=Listed(str), help="Bending models, by name or as module:Class."
+)
+set_parameters = click.option(
+    "--set",
+    "parameters",
+    multiple=True,
+    callback=assignments,
+    metavar="NAME=VALUE",
+    help="Set a parameter of the scenario. Repeatable.",
+)
+mesh_reading = combined(
+    click.option(
+        "--box", type=Pair(float, "LX,LY"), help="The periodic box, for a mesh file that lacks it."
+    ),
+    click.option(
+        "--shape",
+        type=click.Choice(["auto", "sheet", "shell"]),
+        help="What a table of cell centres forms.  [default: auto]",
+    ),
+)
+execution = combined(
+    click.option(
+        "--workers", "-j", type=int, help="Local processes.  [default: one for each core]"
+    ),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."
+    ),
+    quiet,
+)

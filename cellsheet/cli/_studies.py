@@ -1,0 +1,208 @@
+"""`cellsheet accuracy`, `benchmark`, `sweep` and `wrinkles`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cellsheet as cs
+from cellsheet import _files, _lookup
+from cellsheet.cli import _options
+from cellsheet.errors import SimulationError
+
+
+def _store(table: Any, path: Path) -> None:
+    _files.write_text(path, table.to_csv(index=False, float_format="%.7g"))
+    click.echo(f"wrote {path}")
+
+
+def _show(title: str, table: Any) -> None:
+    click.echo(f"{title}\n{table.to_string(float_format='{:.3g}'.format, na_rep='-')}\n")
+
+
+@click.command(cls=_options.PairCommand)
+@_options.models
+@click.option(
+    "--cases",
+    "--case",
+    type=_options.Listed(str),
+    help="Built-in cases, such as wrinkle_xy, sphere_isotropic or torus, or your own as module:name.  [default: all]",
+)
+@click.option("--height", metavar="FORMULA", help='A case of your own, such as "sin(2*pi*x/Lx)".')
+@click.option(
+    "--box", type=_options.Pair(float, "LX,LY"), help="The box of --height.  [default: 40,34.64]"
+)
+@click.option(
+    "--open", "is_open", is_flag=True, help="Make the sheet of --height open, not periodic."
+)
+@click.option("--refinements", type=_options.Listed(float), help="The paper's M.  [default: 1,2,4]")
+@click.option("--paper", is_flag=True, help="Use the paper's 16 refinements, 1 to 4.")
+@click.option("--digits", type=int, help="Round coordinates to this many significant digits.")
+@_options.out_folder("cellsheet-accuracy")
+@_options.quiet
+def accuracy(
+    models: Any,
+    cases: Any,
+    height: str | None,
+    box: Any,
+    is_open: bool,
+    refinements: Any,
+    paper: bool,
+    digits: int | None,
+    out: str,
+    quiet: bool,
+) -> None:
+    """Measure bending models against exact surfaces, as in the paper's Figs. 5 to 7."""
+    from cellsheet.studies._accuracy import PAPER_REFINEMENTS
+
+    if cases is not None:
+        cases = [_lookup.import_object(name) if ":" in name else name for name in cases]
+    if height is not None:
+        cases = [
+            *(cases or []),
+            cs.studies.Case.from_height(height, *[box] * bool(box), periodic=not is_open),
+        ]
+    steps = refinements or (PAPER_REFINEMENTS if paper else (1, 2, 4))
+    folder = _files.make_folder(out)
+    table = cs.studies.accuracy(models, cases, steps, digits=digits, progress=not quiet)
+    finest = table[table["refinement"] == max(steps)].set_index("model")
+    for case, rows in finest.groupby("case", sort=False):
+        _show(f"{case}, m = {max(steps):g}", rows.filter(regex="_error$|_order$"))
+    for row in (
+        (failed := table[table["status"] != "ok"]).drop_duplicates(["model", "status"]).itertuples()
+    ):
+        click.echo(f"{row.model} failed on {row.case}, m = {row.refinement:g}: {row.status}")
+    _store(table, folder / "accuracy.csv")
+    if len(failed) == len(table):
+        raise SimulationError("every row of the study failed")
+    for file in cs.studies.draw_accuracy(table, folder):
+        click.echo(f"wrote {file}")
+
+
+@click.command()
+@_options.models
+@click.option(
+    "--sizes",
+    type=_options.Listed(float),
+    default="1e3,1e4,1e5",
+    show_default=True,
+    help="Numbers of cells.",
+)
+@click.option("--threads", type=int, help="The most threads to use.  [default: every core]")
+@_options.out_folder("cellsheet-benchmark")
+@_options.quiet
+def benchmark(models: Any, sizes: list[float], threads: int | None, out: str, quiet: bool) -> None:
+    """Time one force evaluation of each model against size, as in the paper's Fig. 10."""
+    from cellsheet.studies._static_figures import draw_timing
+
+    if threads is not None:
+        cs.kernels.set_threads(threads)
+    folder = _files.make_folder(out)
+    table = cs.studies.timing(models, [round(size) for size in sizes], progress=not quiet)
+    _show(
+        "microseconds per cell",
+        table.pivot_table("microseconds_per_cell", "model", "n_cells", sort=False),
+    )
+    _store(table, folder / "timing.csv")
+    click.echo(f"wrote {draw_timing(table, folder)}")
+
+
+def _summarise(table: Any, folder: Path) -> None:
+    counts = table["status"].value_counts()
+    click.echo(
+        f"{len(table)} runs: {', '.join(f'{count} {status}' for status, count in counts.items())}"
+    )
+    click.echo(f"results are in {folder}")
+    if len(lost := table[table["status"].isin(["worker died", "error"])]):
+        why = next(iter(lost.get("message", lost["status"]).dropna()), "worker died")
+        raise SimulationError(
+            f"{len(lost)} runs gave no result ({why}). The same command tries them again"
+        )
+
+
+@click.command()
+@click.argument("scenario", default="wrinkling")
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    callback=_options.assignments,
+    metavar="NAME=A,B,...",
+    help="Values of a parameter; 0..4 is a range. Repeatable: all combinations are run.",
+)
+@_options.set_parameters
+@click.option(
+    "--until", type=float, default=200.0, show_default=True, help="The end time, or time cap."
+)
+@click.option(
+    "--measure",
+    metavar="NAME",
+    help="onset, final_state or module:function.  [default: onset for wrinkling]",
+)
+@click.option("--keep-tissues", is_flag=True, help="Store each final tissue as a checkpoint.")
+@_options.out_folder("cellsheet-sweep")
+@_options.execution
+def sweep(
+    scenario: str,
+    vary: Any,
+    parameters: Any,
+    out: str,
+    scheduler: str | None,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    """Run SCENARIO for many parameters. Run it again to do only what is missing.
+
+    \b
+    Example: cellsheet sweep wrinkling --vary k_z=0.01,0.1 --vary seed=0..4 --set size=20x20
+    """  # noqa: D301
+    table = cs.studies.sweep(
+        scenario, vary, out, fixed=parameters, client=scheduler, progress=not quiet, **options
+    )
+    shown = [
+        *vary,
+        "status",
+        *table.columns.intersection(["time", "n_cells", "wavenumber", "u", "z_range"]),
+    ]
+    _show("first rows of results.csv", table[shown].head(20))
+    _summarise(table, Path(out))
+
+
+@click.command(cls=_options.PairCommand)
+@click.option(
+    "--preset",
+    type=click.Choice(["quick", "survey", "full"]),
+    default="quick",
+    show_default=True,
+    help="quick: 16 runs. survey: 358, with every model and K_Z. full: the paper's 1,080.",
+)
+@_options.models
+@click.option("--k-z", "--kz", "k_z", type=_options.Listed(float), help="Substrate stiffnesses.")
+@click.option("--axes", "--axis", type=_options.Listed(str), help="Division axes.")
+@click.option("--seeds", type=_options.Listed(int), help="Seeds; 0..4 is a range.")
+@click.option(
+    "--imperfections", type=_options.Listed(float), help="Offsets of daughters along the normal."
+)
+@_options.size
+@click.option("--until", type=float, default=200.0, show_default=True, help="The time cap.")
+@click.option(
+    "--patterns/--no-patterns",
+    default=True,
+    help="Draw the sheets of Fig. 8, which takes eight more runs.",
+)
+@_options.out_folder("cellsheet-wrinkles")
+@_options.execution
+def wrinkles(
+    out: str, preset: str, size: Any, scheduler: str | None, quiet: bool, **options: Any
+) -> None:
+    """Run the paper's wrinkling study, Figs. 8 and 9. Run it again to do only what is missing.
+
+    The lists replace those of the preset.
+    """
+    table = cs.studies.wrinkles(
+        out, preset, size=size or (40, 40), client=scheduler, progress=not quiet, **options
+    )
+    if "u" in table and table["u"].notna().any():
+        cleanest = table[table["imperfection"] == table["imperfection"].min()]
+        _show("mean u", cleanest.pivot_table("u", ["axis", "model"], "k_z", sort=False))
+    _summarise(table, Path(out))

@@ -1,0 +1,15 @@
+"""Mesh files, tables of cell centres, trajectories and run files."""
+
+from cellsheet.io._read import read_mesh
+from cellsheet.io._run_file import RunSettings, read_run_file
+from cellsheet.io._trajectory import StoredTrajectory, read_trajectory
+from cellsheet.io._write import write_mesh
+
+__all__ = [
+    "RunSettings",
+    "StoredTrajectory",
+    "read_mesh",
+    "read_run_file",
+    "read_trajectory",
+    "write_mesh",
+]

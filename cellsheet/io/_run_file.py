@@ -1,0 +1,204 @@
+"""Runs described in TOML."""
+
+import sys
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cellsheet import (
+    _checks,
+    _export,
+    _files,
+    _lookup,
+    bending,
+    events,
+    forces,
+    integrators,
+    scenarios,
+)
+from cellsheet._types import PathLike
+from cellsheet.errors import FileFormatError, ParameterError
+from cellsheet.io._read import read_mesh
+from cellsheet.io._text import decode
+from cellsheet.tissue import Tissue
+
+FORMAT_VERSION = 1
+_OWN_SET_UP = ("mesh", "cell_data", "tissue", "bending", "forces", "events")
+_KEYS = ("format_version", "until", "scenario", *_OWN_SET_UP, "integrator", "output")
+_KINDS: dict[str, tuple[Any, type]] = {
+    "forces": (forces, forces.Force),
+    "events": (events, events.TopologyEvent),
+    "integrators": (integrators, integrators.Integrator),
+}
+
+
+@dataclass
+class RunSettings:
+    """How long a run goes on and what it writes: `until`, and the `[output]` table of a run file.
+
+    Attributes:
+        until: The end time.
+        folder: Where to write.
+        every: The time between rows of the table, and between frames. None is until / 100.
+        checkpoint_every: The time between checkpoints. None is ten times `every`.
+        trajectory: None, "triangles" or "polygons".
+        events: Whether to write the log of events and the lineage.
+    """
+
+    until: float = 100.0
+    folder: str | None = None
+    every: float | None = None
+    checkpoint_every: float | None = None
+    trajectory: str | None = None
+    events: bool = False
+
+    def __post_init__(self) -> None:
+        self.until = _checks.number("until", self.until, at_least=0)
+        for name in ("every", "checkpoint_every"):
+            if getattr(self, name) is not None:
+                _checks.number(name, getattr(self, name), above=0)
+        if isinstance(self.trajectory, bool):
+            self.trajectory = "triangles" if self.trajectory else None
+        if self.trajectory is not None:
+            _checks.choice("kind of trajectory", self.trajectory, _export.STYLES)
+        if not isinstance(self.events, bool) or not isinstance(self.folder, str | None):
+            raise ParameterError("events must be true or false, and folder must be text")
+
+
+def read_run_file(path: PathLike) -> tuple[Tissue, RunSettings]:
+    """Build the tissue that a TOML run file describes. Paths and modules are sought beside it."""
+    file = _files.existing_file(path)
+    try:
+        document = tomllib.loads(decode(file.read_bytes(), []))
+    except (tomllib.TOMLDecodeError, FileFormatError) as error:
+        raise FileFormatError(f"{file} is not valid TOML: {error}") from None
+    _files.check_format_version(file, document.get("format_version", 1), FORMAT_VERSION)
+    sys.path.append(beside := str(file.parent.resolve()))
+    try:
+        with _within(str(file)):
+            return _build(document, file.parent)
+    finally:
+        sys.path.remove(beside)
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except ParameterError as error:
+        raise ParameterError(f"{place}: {error}") from None
+
+
+def _table(value: Any, keys: tuple[str, ...] | None = None) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ParameterError(f"expected a table of keys and values, not {value!r}")
+    for key in value if keys else ():
+        _checks.choice("key", key, keys or ())
+    return dict(value)
+
+
+def _pop_name(table: dict[str, Any], key: str) -> Any:
+    if key not in table:
+        raise ParameterError(
+            f"the key {key!r} is missing; this table has {', '.join(table) or 'none'}"
+        )
+    return table.pop(key)
+
+
+def _build(document: dict[str, Any], folder: Path) -> tuple[Tissue, RunSettings]:
+    _table(document, _KEYS)
+    with _within("[output]"):
+        output = _table(document.get("output", {}), tuple(RunSettings.__annotations__)[1:])
+    settings = RunSettings(document.get("until", 100.0), **output)
+    if settings.folder is not None:
+        settings.folder = str(folder / settings.folder)
+    if "scenario" in document:
+        if clash := [key for key in _OWN_SET_UP if key in document]:
+            raise ParameterError(
+                f"[scenario] sets everything up itself, so it cannot go with [{clash[0]}]"
+            )
+        with _within("[scenario]"):
+            parameters = _table(document["scenario"])
+            if isinstance(parameters.get("mesh"), str):
+                parameters["mesh"] = folder / parameters["mesh"]
+            tissue = _lookup.call(scenarios.get(_pop_name(parameters, "name")), parameters)
+    else:
+        tissue = _own_tissue(document, folder)
+    if "integrator" in document:
+        with _within("[integrator]"):
+            tissue.integrator = _component("integrators", document["integrator"])
+    return tissue, settings
+
+
+def _own_tissue(document: dict[str, Any], folder: Path) -> Tissue:
+    if "mesh" not in document:
+        raise ParameterError("a run file needs a [mesh] or a [scenario]")
+    with _within("[mesh]"):
+        given = document["mesh"]
+        source = _table(
+            {"file": given} if isinstance(given, str) else given, ("file", "box", "shape")
+        )
+        mesh = read_mesh(folder / str(_pop_name(source, "file")), **source)
+    with _within("[cell_data]"):
+        for name, value in _table(document.get("cell_data", {})).items():
+            mesh.vertex_attributes[name] = _patch(mesh.vertices, value)
+    with _within("[tissue]"):
+        options = _table(document.get("tissue", {}), ("friction", "seed", "rim"))
+    if "bending" in document:
+        with _within("[bending]"):
+            parameters = _table(document["bending"])
+            options["bending"] = _lookup.call(
+                bending.get(_pop_name(parameters, "model")), parameters
+            )
+    for kind in ("forces", "events"):
+        if not isinstance(tables := document.get(kind, []), list):
+            raise ParameterError(
+                f"write each of the {kind} under its own [[{kind}]], with two brackets"
+            )
+        options[kind] = []
+        for number, table in enumerate(tables, 1):
+            with _within(f"[[{kind}]] number {number}"):
+                options[kind].append(_component(kind, table))
+    return Tissue(mesh, **options)
+
+
+def _patch(points: Any, value: Any) -> Any:
+    """Give one number for all cells, or one inside a ball and another outside."""
+    if not isinstance(value, dict):
+        return np.full(len(points), _checks.number("a value", value, infinite=True))
+    ball = {"outside": 0.0} | _table(value, ("centre", "radius", "inside", "outside"))
+    centre, radius = (
+        _pop_name(ball, "centre"),
+        _checks.number("radius", _pop_name(ball, "radius"), above=0),
+    )
+    if not isinstance(centre, list) or len(centre) != 3:
+        raise ParameterError(f"centre must be three numbers, not {centre!r}")
+    inside = np.linalg.norm(points - [_checks.number("centre", x) for x in centre], axis=1) < radius
+    return np.where(
+        inside,
+        *(
+            _checks.number(key, _pop_name(ball, key), infinite=True)
+            for key in ("inside", "outside")
+        ),
+    )
+
+
+def _component(kind: str, table: Any) -> Any:
+    package, base = _KINDS[kind]
+    classes = (getattr(package, name) for name in package.__all__)
+    built_in = {
+        object.__new__(item).name: item
+        for item in classes
+        if issubclass(item, base) and item is not base
+    }
+    parameters = _table(table)
+    name = _pop_name(parameters, "type")
+    name = next((key for key, item in built_in.items() if item.__name__ == name), name)
+    return _lookup.call(
+        _lookup.find_class("type", name, base, built_in, f"cellsheet.{kind}"), parameters
+    )

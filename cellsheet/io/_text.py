@@ -1,0 +1,125 @@
+"""Text as editors and spreadsheets save it, and blocks of numbers in it."""
+
+import codecs
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.errors import FileFormatError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOK_ALIKES = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
+
+
+def decode(raw: bytes, repairs: list[str]) -> str:
+    """Give the text with plain line ends, and note an encoding that had to be guessed."""
+    encoding, head = (
+        next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8"),
+        raw[:200],
+    )
+    if encoding == "utf-8" and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise FileFormatError(f"the {encoding} text breaks off at byte {error.start}") from None
+        text = raw.decode("cp1252", errors="replace")
+        repairs.append("read the text, which is not UTF-8, as Windows-1252; names may be misspelt")
+    if "\0" in text.rstrip("\0"):
+        raise FileFormatError("it holds binary data where text was expected")
+    for odd, plain in _LOOK_ALIKES.items():
+        text = text.replace(odd, plain)
+    return text.rstrip("\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+class Lines(NamedTuple):
+    """Lines of text, with their numbers in the file."""
+
+    texts: list[str]
+    numbers: Array
+
+    @classmethod
+    def of(cls, text: str, first: int = 1) -> "Lines":
+        """Split text, dropping comments and blank lines."""
+        texts = [line.partition("#")[0].strip() for line in text.split("\n")]
+        return cls([line for line in texts if line], np.flatnonzero(list(map(bool, texts))) + first)
+
+    def pick(self, rows: Sequence[int]) -> "Lines":
+        return Lines([self.texts[row] for row in rows], self.numbers[np.asarray(rows, int)])
+
+    def take(self, start: int, count: int, what: str) -> "Lines":
+        if len(self.texts) < start + count:
+            raise FileFormatError(
+                f"it is cut short: it ends at line {self.numbers[-1] if self.texts else 1}, after "
+                f"{max(len(self.texts) - start, 0):,} of {count:,} {what}"
+            )
+        return Lines(self.texts[start : start + count], self.numbers[start : start + count])
+
+
+def numbers(lines: Lines, least: int, repairs: list[str]) -> Array:
+    """Parse lines of at least `least` numbers each. If their lengths differ, keep that many."""
+    texts = lines.texts
+    if not texts:
+        return np.empty((0, least))
+    if any("," in text for text in texts):
+        if any(re.search(r",\s|,\d*,|\.\d*,|,\d*\.", text) for text in texts):
+            texts, note = [text.replace(",", " ") for text in texts], "read commas as separators"
+        else:
+            texts, note = [text.replace(",", ".") for text in texts], "read decimal commas"
+        if note not in repairs:
+            repairs.append(note)
+    for columns in (None, range(least)):
+        try:
+            table = np.loadtxt(texts, ndmin=2, usecols=columns, comments=None)
+        except ValueError:
+            continue
+        if table.shape[1] >= least:
+            return table
+    for text, number in zip(texts, lines.numbers, strict=True):
+        if len(text.split()) < least or not all(map(is_number, text.split()[:least])):
+            raise FileFormatError(
+                f"line {number} should hold {least} numbers, but reads {text[:60]!r}"
+            )
+    raise FileFormatError(f"lines {lines.numbers[0]} to {lines.numbers[-1]} are not all numbers")
+
+
+def is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return text.isascii() and "_" not in text
+
+
+def counted_polygons(lines: Lines, skip: int = 0) -> tuple[Array, Array]:
+    """Parse faces written as a count and that many indices, after `skip` other numbers."""
+    corners, sizes = [], []
+    for text, number in zip(*lines, strict=True):
+        words = text.split()[skip:]
+        try:
+            size = int(words[0])
+            if not 0 <= size < len(words):
+                raise ValueError
+            corners.extend(map(int, words[1 : size + 1]))
+        except (ValueError, IndexError):
+            raise FileFormatError(
+                f"line {number} should hold a count and that many indices, but reads {text[:60]!r}"
+            ) from None
+        sizes.append(size)
+    return as_indices(corners), np.array(sizes, int)
+
+
+def as_indices(values: list[int]) -> Array:
+    try:
+        return np.array(values, np.int64)
+    except OverflowError:
+        raise FileFormatError(f"the index {max(values, key=abs)} is out of range") from None

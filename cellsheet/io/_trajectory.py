@@ -1,0 +1,41 @@
+"""Reading back what the `Trajectory` observer wrote."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from cellsheet import _export, _vtu
+from cellsheet._types import PathLike
+from cellsheet.observers._trajectory import read_index
+from cellsheet.surface import Surface
+
+
+class StoredTrajectory:
+    """Frames on disk. Indexing or iterating reads one as a `Surface`, with its fields as cell data.
+
+    Attributes:
+        times: The time of each frame.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        index = read_index(path)
+        self.times = np.array([time for time, _ in index])
+        self._files = [Path(path).parent / name for _, name in index]
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+    def __getitem__(self, frame: int) -> Surface:
+        file = self._files[frame]
+        positions, faces, box, data = _export.from_grid(_vtu.read(file), file)
+        ids, parents = data.pop("cell_id"), data.pop("parent_id")
+        return Surface._restored(positions, faces, box, ids, parents, int(ids.max()) + 1, data)
+
+    def __iter__(self) -> Iterator[Surface]:
+        return (self[frame] for frame in range(len(self)))
+
+
+def read_trajectory(path: PathLike) -> StoredTrajectory:
+    """Open a `.pvd` trajectory. Frames are read when they are asked for."""
+    return StoredTrajectory(path)

@@ -1,0 +1,126 @@
+"""VTK files: our own directly, and any other through PyVista."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cellsheet import _checks, _export, _vtu
+from cellsheet.errors import FileFormatError
+from cellsheet.io._raw import RawMesh, check_counts
+from cellsheet.io._text import decode
+
+_SURFACE_CELLS = {5, 6, 7, 8, 9}
+_POINTS_AND_LINES = {0, 1, 2, 3, 4}
+
+
+def read_vtk(path: Path, raw: bytes) -> RawMesh:
+    if _vtu.is_own(path):
+        points, faces, box, data = _export.from_grid(_vtu.read(path), path)
+        mesh = RawMesh.of_faces(points, faces)
+        mesh.box, mesh.data = box, data
+        return mesh
+    repairs: list[str] = []
+    is_xml = path.suffix.lower() != ".vtk"
+    if not is_xml and b"\nBINARY" not in raw[:1000].upper():
+        raw = decode(raw, repairs).lstrip().encode()
+    _check_claims(raw)
+    dataset = _load(raw, path.suffix.lower())
+    if not hasattr(dataset, "faces"):
+        types = set(np.unique(dataset.cast_to_unstructured_grid().celltypes).tolist())
+        if types - _SURFACE_CELLS - _POINTS_AND_LINES:
+            raise FileFormatError(
+                "it holds a volume mesh or curved cells; extract its surface first"
+            )
+        dataset = _as_polygons(dataset.cast_to_unstructured_grid())
+    if dataset.GetNumberOfStrips():
+        dataset = dataset.triangulate()
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    polygons = dataset.GetPolys()
+    corners, offsets = (
+        np.array(vtk_to_numpy(a), int)
+        for a in (polygons.GetConnectivityArray(), polygons.GetOffsetsArray())
+    )
+    data = {
+        name: np.array(values)
+        for name, values in dataset.point_data.items()
+        if name.lower() not in ("normals", "tcoords")
+    }
+    return RawMesh(np.array(dataset.points, float), corners, np.diff(offsets), data, None, repairs)
+
+
+def _check_claims(raw: bytes) -> None:
+    patterns = (
+        rb'(?:^POINTS\s+|NumberOfPoints=")(\d+)',
+        rb'(?:^POLYGONS\s+|^CELLS\s+|NumberOfPolys="|NumberOfCells=")(\d+)',
+    )
+    vertices, faces = (
+        sum(map(int, re.findall(pattern, raw, re.MULTILINE))) for pattern in patterns
+    )
+    check_counts(vertices, faces)
+    if b"compressor=" not in raw[:1000] and 6 * vertices + 4 * faces > len(raw):
+        raise FileFormatError(
+            f"it is cut short: it cannot hold the {vertices:,} points and {faces:,} cells it claims"
+        )
+
+
+def _load(raw: bytes, suffix: str) -> Any:
+    """Read with VTK, which reports a bad file only in its log, and returns what it had."""
+    import tempfile
+
+    pyvista = _checks.optional_module("pyvista", "3d", "Reading VTK files")
+    with tempfile.TemporaryDirectory() as folder, pyvista.vtk_verbosity("off"):
+        (copy := Path(folder, f"mesh{suffix}")).write_bytes(raw)
+        with pyvista.VtkErrorCatcher(send_to_logging=False) as catcher:
+            import warnings
+
+            try:
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", UserWarning)
+                    dataset = pyvista.read(copy)
+            except Exception as error:
+                raise FileFormatError(f"VTK cannot read it: {error}") from error
+    complaints = [event.alert for event in catcher.events] + [
+        str(w.message) for w in caught if w.category is UserWarning
+    ]
+    if complaints:
+        raise FileFormatError(
+            f"it is damaged or cut short. VTK says: {' '.join(complaints[0].split())[:200]}"
+        )
+    return dataset
+
+
+def _as_polygons(grid: Any) -> Any:
+    """Give the same points, in the same order, with only the surface cells."""
+    import pyvista
+
+    if (
+        grid.n_cells
+        and not 0 <= grid.cell_connectivity.min() <= grid.cell_connectivity.max() < grid.n_points
+    ):
+        raise FileFormatError(
+            f"a cell refers to a point beyond the {grid.n_points:,} that there are"
+        )
+    numbered = grid.copy(deep=False)
+    numbered.point_data["cellsheet_row"] = np.arange(grid.n_points)
+    surface = (
+        numbered.extract_geometry()
+        if pyvista.version_info < (0, 47)
+        else numbered.extract_surface(algorithm="geometry")
+    )
+    if surface.GetNumberOfStrips():
+        surface = surface.triangulate()
+    rows = np.array(surface.point_data["cellsheet_row"])
+    faces, at = np.array(surface.faces), 0
+    is_index = np.ones(len(faces), bool)
+    while at < len(faces):
+        is_index[at] = False
+        at += faces[at] + 1
+    faces[is_index] = rows[faces[is_index]]
+    result = pyvista.PolyData(grid.points, faces)
+    result.point_data.update(
+        {name: values for name, values in grid.point_data.items() if name != "cellsheet_row"}
+    )
+    return result

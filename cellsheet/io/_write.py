@@ -1,0 +1,115 @@
+"""Writing a surface to a mesh file."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from cellsheet import _checks, _export, _files, _vtu
+from cellsheet._types import Array, PathLike
+from cellsheet.errors import ParameterError
+from cellsheet.io._raw import stamp
+from cellsheet.surface import CellData, Surface
+
+
+def write_mesh(
+    source: Any,
+    path: PathLike,
+    *,
+    fields: Mapping[str, Array] | None = None,
+    cells: str = "triangles",
+) -> None:
+    """Write a tissue, surface or mesh so that `read_mesh` gives it back, periodic box included.
+
+    PLY and VTU also keep ids and numeric cell data. VTU is the one for ParaView: in the other
+    formats the faces that wrap round a periodic box appear stretched across it.
+
+    Args:
+        source: A `Tissue`, a `Surface` or a mesh.
+        path: A file ending in .ply, .vtu, .off, .obj or .stl.
+        fields: More per-cell arrays to store, for PLY and VTU.
+        cells: "triangles" or, for VTU, "polygons".
+    """
+    surface = getattr(source, "surface", source)
+    surface = surface if isinstance(surface, Surface) else Surface.from_mesh(surface)
+    suffix = _checks.choice("kind of file", Path(path).suffix.lower(), [".vtu", *_WRITERS])
+    extra = CellData(surface.n_cells)
+    extra.update(fields or {})
+    if _checks.choice("kind of cells", cells, _export.STYLES) == "polygons" and suffix != ".vtu":
+        raise ParameterError("only a .vtu file can hold cell polygons")
+    if extra and suffix not in (".vtu", ".ply"):
+        raise ParameterError("only a .vtu or .ply file can hold fields")
+    if suffix == ".vtu":
+        _vtu.write(_export.to_grid(surface, cells, dict(extra)), path)
+        return
+    with _files.atomic(path) as draft:
+        draft.write_bytes(_WRITERS[suffix](surface, _export.numeric_fields(surface) | dict(extra)))
+
+
+def _rows(values: Array, layout: str) -> str:
+    text = io.StringIO()
+    np.savetxt(text, values, layout)
+    return text.getvalue()
+
+
+def _off(surface: Surface, fields: dict[str, Array]) -> bytes:
+    # The stamp follows the counts, where even strict readers allow a comment.
+    header = f"OFF\n{surface.n_cells} {len(surface.faces)} 0\n# {stamp(surface.box)}\n"
+    return (
+        header + _rows(surface.positions, "%.17g") + _rows(surface.faces, "3 %d %d %d")
+    ).encode()
+
+
+def _obj(surface: Surface, fields: dict[str, Array]) -> bytes:
+    header = f"# {stamp(surface.box)}\n# Faces: {len(surface.faces)}\n"
+    return (
+        header
+        + _rows(surface.positions, "v %.17g %.17g %.17g")
+        + _rows(surface.faces + 1, "f %d %d %d")
+    ).encode()
+
+
+def _stl(surface: Surface, fields: dict[str, Array]) -> bytes:
+    return stamp(surface.box).encode().ljust(80) + surface.to_mesh().export(file_type="stl")[80:]
+
+
+def _ply(surface: Surface, fields: dict[str, Array]) -> bytes:
+    columns, notes = dict(zip("xyz", surface.positions.T, strict=True)), [stamp(surface.box)]
+    for name, values in fields.items():
+        # Names that PLY readers give a meaning of their own are escaped whole.
+        is_taken = name.lower() in ("x", "y", "z", "nx", "ny", "nz", "s", "t")
+        label = (
+            "".join(f"%{byte:02X}" for byte in name.encode()) if is_taken else quote(name, safe="")
+        )
+        kind = {"b": "bool", "f": "float"}.get(values.dtype.kind, "int")
+        parts = values.reshape(len(values), -1).T
+        notes.append(f"cellsheet data {label} {kind} {len(parts) * (values.ndim > 1)}")
+        for index, part in enumerate(parts):
+            fits = kind != "float" and np.abs(part.astype(float)).max() < 2**31
+            columns[label if values.ndim == 1 else f"{label}_{index}"] = part.astype(
+                "<i4" if fits else "<f8"
+            )
+    header = ["ply", "format binary_little_endian 1.0", *(f"comment {note}" for note in notes)]
+    header.append(f"element vertex {surface.n_cells}")
+    header += [
+        f"property {'double' if part.dtype.kind == 'f' else 'int'} {name}"
+        for name, part in columns.items()
+    ]
+    header += [
+        f"element face {len(surface.faces)}",
+        "property list uchar int vertex_indices",
+        "end_header\n",
+    ]
+    faces = np.empty(len(surface.faces), [("size", "u1"), ("corners", "<i4", 3)])
+    faces["size"], faces["corners"] = 3, surface.faces
+    return (
+        "\n".join(header).encode()
+        + np.rec.fromarrays(list(columns.values())).tobytes()
+        + faces.tobytes()
+    )
+
+
+_WRITERS = {".ply": _ply, ".off": _off, ".obj": _obj, ".stl": _stl}

@@ -1,0 +1,109 @@
+"""The paper's unstructured test meshes, made with pymeshlab's isotropic explicit remeshing."""
+
+import contextlib
+import hashlib
+import math
+import os
+import zipfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cellsheet import _checks, _files
+from cellsheet._types import Array
+from cellsheet.errors import FileAccessError, MissingDependencyError
+from cellsheet.meshes._curved import torus
+from cellsheet.meshes._sheets import PAPER_BOX
+from cellsheet.surface._surface import make_mesh
+
+if TYPE_CHECKING:
+    import trimesh
+
+PAPER_RADIUS = 14.3
+_TUBE_HEIGHT = 6.78558
+_FILTER = "meshing_isotropic_explicit_remeshing"
+_SYSTEM_PACKAGES = (
+    "It needs the system's OpenGL libraries: `apt-get install libgl1 libopengl0` on Debian or "
+    "Ubuntu, `dnf install mesa-libGL libglvnd-opengl` on Fedora"
+)
+
+
+def remeshed_sphere(
+    refinement: float = 1.0, *, anisotropic: bool = False, project: bool = True
+) -> "trimesh.Trimesh":
+    """Make the paper's unstructured sphere of radius 14.3, with cells 1 / refinement apart.
+
+    Args:
+        refinement: The paper's M_x.
+        anisotropic: Refine along x only.
+        project: Put the cells exactly on the sphere. The remesher leaves them on the facets of
+            the coarse sphere that it starts from, up to 0.4% inside, as in the published meshes.
+    """
+    import trimesh
+
+    m = _checks.number("refinement", refinement, above=0)
+    stretch = np.array([m, 1.0, 1.0] if anisotropic else [m, m, m])
+    coarse = trimesh.creation.icosphere(3, PAPER_RADIUS)
+    points, faces = _remesh(coarse.vertices * stretch, coarse.faces)
+    points = points / stretch
+    if project:
+        points *= PAPER_RADIUS / np.linalg.norm(points, axis=1, keepdims=True)
+    return make_mesh(points, faces)
+
+
+def remeshed_plane(refinement: float = 1.0) -> "trimesh.Trimesh":
+    """Make the paper's flat unstructured periodic sheet, 40 by 20√3: a remeshed torus, unrolled.
+
+    `lift` gives it a height.
+    """
+    m = _checks.number("refinement", refinement, above=0)
+    major, minor = m * PAPER_BOX[0] / (2 * math.pi), m * _TUBE_HEIGHT / 2
+    ring = torus(major, minor, 120, 90)
+    points, faces = _remesh(ring.vertices * [1, 1, 2], ring.faces)
+    x, y, z = points.T
+    # The tube is an ellipse, so its angle is not proportional to its arc length.
+    angles = np.linspace(-math.pi, math.pi, 4001)
+    arcs = np.append(0, np.cumsum(np.hypot(np.diff(np.cos(angles)), 2 * np.diff(np.sin(angles)))))
+    along = np.interp(np.arctan2(z / 2, np.hypot(x, y) - major), angles, arcs / arcs[-1] - 0.5)
+    flat = np.column_stack([np.arctan2(y, x) / (2 * math.pi), along]) * PAPER_BOX
+    return make_mesh(np.column_stack([flat, np.zeros(len(flat))]), faces, PAPER_BOX)
+
+
+def _remesh(points: Array, faces: Array) -> tuple[Array, Array]:
+    """Remesh to edges of length 1, or take the result from the cache."""
+    import platformdirs
+
+    folder = os.environ.get("CELLSHEET_CACHE") or platformdirs.user_cache_dir("cellsheet")
+    key = hashlib.sha256(np.round(points, 9).tobytes() + np.asarray(faces).tobytes()).hexdigest()
+    file = Path(folder, f"remeshed-1-{key[:20]}.npz")
+    with (
+        contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
+        np.load(file) as kept,
+    ):
+        return kept["points"], kept["faces"]
+
+    pymeshlab = _pymeshlab()
+    meshes = pymeshlab.MeshSet()
+    meshes.add_mesh(pymeshlab.Mesh(np.asarray(points), np.asarray(faces)))
+    getattr(meshes, _FILTER)(targetlen=pymeshlab.PureValue(1.0))
+    points, faces = meshes.current_mesh().vertex_matrix(), meshes.current_mesh().face_matrix()
+    with contextlib.suppress(FileAccessError), _files.atomic(file) as draft:  # A cache is optional.
+        np.savez(draft, points=points, faces=faces)
+    return points, faces
+
+
+def _pymeshlab() -> Any:
+    try:
+        import pymeshlab
+    except ModuleNotFoundError as error:
+        raise MissingDependencyError(
+            "remeshing needs pymeshlab: `pip install pymeshlab`"
+        ) from error
+    except ImportError as error:
+        raise MissingDependencyError(
+            f"pymeshlab does not load ({error}). {_SYSTEM_PACKAGES}"
+        ) from error
+    if not hasattr(pymeshlab.MeshSet, _FILTER):
+        raise MissingDependencyError(f"pymeshlab has no filter {_FILTER}. {_SYSTEM_PACKAGES}")
+    return pymeshlab

@@ -1,0 +1,21 @@
+"""Pictures. The Matplotlib functions need no display, take `ax`, and return it."""
+
+from cellsheet.plot._animation import animate
+from cellsheet.plot._comparisons import convergence, error_bars, timings, wavenumbers
+from cellsheet.plot._curves import energies, spectrum
+from cellsheet.plot._interactive import interactive, to_pyvista
+from cellsheet.plot._sheet import cells, triangles
+
+__all__ = [
+    "animate",
+    "cells",
+    "convergence",
+    "energies",
+    "error_bars",
+    "interactive",
+    "spectrum",
+    "timings",
+    "to_pyvista",
+    "triangles",
+    "wavenumbers",
+]

@@ -1,0 +1,73 @@
+"""Films of a stored trajectory."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import animation
+
+from cellsheet import _files, io
+from cellsheet._types import PathLike
+from cellsheet.errors import MissingDependencyError, ParameterError
+from cellsheet.plot._fields import field_of
+from cellsheet.plot._figure import new_figure
+from cellsheet.plot._sheet import cells, frame_3d
+
+
+def animate(
+    trajectory: "PathLike | io.StoredTrajectory",
+    path: PathLike | None = None,
+    color: str = "height",
+    *,
+    ax: Any = None,
+    view: str | None = None,
+    cmap: Any = "viridis",
+    fps: int = 10,
+) -> animation.FuncAnimation:
+    """Animate a trajectory's cells, with one colour scale and one framing for all frames.
+
+    Args:
+        trajectory: A `.pvd` file, or what `io.read_trajectory` gives.
+        path: Where to save the film: `.gif`, or `.mp4` if ffmpeg is installed.
+        color: A field name, as for `cells`.
+        ax: The axes to draw in.
+        view: "top" or "3d".
+        cmap: The colour map.
+        fps: Frames per second.
+    """
+    frames = (
+        trajectory
+        if isinstance(trajectory, io.StoredTrajectory)
+        else io.read_trajectory(trajectory)
+    )
+    if not len(frames):
+        raise ParameterError("the trajectory has no frames")
+    writer = "pillow" if path is None or Path(path).suffix.lower() == ".gif" else "ffmpeg"
+    if not animation.writers.is_available(writer):
+        raise MissingDependencyError(f"saving {path} needs the program ffmpeg; a .gif does not")
+    ranges = []
+    for surface in frames:
+        columns = np.column_stack([surface.positions, field_of(surface, surface, color)[0]])
+        ranges += [np.nanmin(columns, axis=0), np.nanmax(columns, axis=0)]
+    low, high = np.min(ranges, axis=0), np.max(ranges, axis=0)
+    if ax is None:
+        ax = new_figure(0, 0, (6.0, 4.8))[0].add_subplot(projection="3d" if view == "3d" else None)
+    style = {"ax": ax, "view": view, "cmap": cmap, "limits": (low[3], high[3])}
+    cells(frames[-1], color, **style)
+    framing = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+
+    def draw(index: int) -> Any:
+        ax.clear()
+        cells(frames[index], color, colorbar=False, **style).set_title(
+            f"t = {frames.times[index]:g}"
+        )
+        if ax.name == "3d":
+            frame_3d(ax, low[:3], high[:3])
+        else:
+            ax.set(**framing)
+
+    film = animation.FuncAnimation(ax.figure, draw, len(frames), interval=1000 / fps)
+    if path is not None:
+        with _files.atomic(path) as draft:
+            film.save(draft, writer=writer, fps=fps)
+    return film

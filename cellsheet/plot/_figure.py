@@ -1,0 +1,30 @@
+"""Making and saving figures."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from cellsheet import _files
+
+
+def new_figure(
+    rows: int, columns: int, panel: tuple[float, float], **options: Any
+) -> tuple[Figure, Any]:
+    """Make a figure that pyplot does not track, so that it needs no display and no closing."""
+    figure = Figure((panel[0] * max(columns, 1), panel[1] * max(rows, 1)), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options) if rows else None
+
+
+def save_figure(figure: Figure, path: Path) -> Path:
+    with _files.atomic(path) as draft:
+        figure.savefig(draft, dpi=110)
+    return path
+
+
+def axes_or_new(ax: Any, projection: str | None = None) -> Any:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(layout="constrained").add_subplot(projection=projection)

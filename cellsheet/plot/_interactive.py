@@ -1,0 +1,40 @@
+"""Views that can be turned by hand, through PyVista."""
+
+from typing import Any
+
+import numpy as np
+
+from cellsheet import _checks, _export
+from cellsheet.plot._fields import field_of, surface_of
+
+
+def to_pyvista(source: Any, cells: str = "polygons") -> Any:
+    """Give a `pyvista.PolyData` of "polygons" or "triangles", with ids and cell data."""
+    return _poly_data(surface_of(source), cells, {})
+
+
+def interactive(
+    source: Any, color: Any = "height", *, cells: str = "polygons", plotter: Any = None
+) -> Any:
+    """Add a surface to a `pyvista.Plotter`, and return it. Call its `show()` to open the window."""
+    surface = surface_of(source)
+    values, label = field_of(source, surface, color)
+    data = _poly_data(surface, cells, {label or "value": values})
+    plotter = plotter or _pyvista().Plotter()
+    plotter.add_mesh(data, scalars=label or "value", show_edges=True)
+    return plotter
+
+
+def _pyvista() -> Any:
+    return _checks.optional_module("pyvista", "3d", "An interactive view")
+
+
+def _poly_data(surface: Any, style: str, extra: dict[str, Any]) -> Any:
+    grid = _export.to_grid(surface, _checks.choice("kind of cells", style, _export.STYLES), extra)
+    sizes = np.diff(grid.ends, prepend=0)
+    data = _pyvista().PolyData(
+        grid.points.copy(), np.insert(grid.connectivity, grid.ends - sizes, sizes)
+    )
+    for target, fields in ((data.point_data, grid.point_data), (data.cell_data, grid.cell_data)):
+        target.update({name: values.copy() for name, values in fields.items()})
+    return data

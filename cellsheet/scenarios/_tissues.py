@@ -1,0 +1,168 @@
+"""Shells, discs and users' meshes, with the paper's mechanics scaled to their cell spacing."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cellsheet import _checks, events, forces, meshes
+from cellsheet.bending._registry import as_in_paper
+from cellsheet.scenarios._wrinkling import PAPER_MODULUS
+from cellsheet.surface import Surface
+from cellsheet.tissue import Tissue
+
+
+def growing_mesh(
+    mesh: Any,
+    model: Any = "julicher",
+    k_z: float = 0.0,
+    axis: Any = "random",
+    seed: int = 0,
+    *,
+    rim: str = "pinned",
+    cycle: float | str = 100.0,
+    modulus: float = PAPER_MODULUS,
+    imperfection: float = 0.01,
+    lumen_stiffness: float = 0.0,
+) -> Tissue:
+    """Let any mesh grow by division, with its edges and triangles at rest as given.
+
+    Parameters are in units of the mesh's cell spacing, so any unit of length gives one shape.
+
+    Args:
+        mesh: A mesh, or the path of a file that `io.read_mesh` reads.
+        model: The bending model: a name, a class, or an instance that is used as it is.
+        k_z: The stiffness of a substrate in the plane z = 0.
+        axis: The division axis, as `events.Division` takes it.
+        seed: Seeds the ages, axes and imperfections.
+        rim: "free", "pinned" or "clamped".
+        cycle: The cell cycle time, or the name of cell data.
+        modulus: The bending modulus.
+        imperfection: The largest random offset of each daughter along the normal.
+        lumen_stiffness: The bulk modulus that holds a closed shell's volume.
+    """
+    if not hasattr(mesh, "faces"):
+        from cellsheet.io import read_mesh
+
+        mesh = read_mesh(mesh)
+    surface = Surface.from_mesh(mesh)
+    spacing = surface.length_scale
+    terms = _in_plane(spacing)
+    if _checks.number("k_z", k_z, at_least=0):
+        terms.append(forces.OutOfPlaneConstraint(k_z / spacing**2))
+    if _checks.number("lumen_stiffness", lumen_stiffness, at_least=0):
+        terms.append(forces.VolumeConstraint(lumen_stiffness / spacing))
+    offset = _checks.number("imperfection", imperfection, at_least=0) * spacing
+    bending = as_in_paper(
+        model, _checks.number("modulus", modulus) * spacing**2, rest_length=spacing, growing=True
+    )
+    changes = [events.Division(cycle, axis, offset), events.Intercalation(0.25 * spacing)]
+    tissue = Tissue(surface, bending=bending, forces=terms, events=changes, seed=seed, rim=rim)
+    tissue.metadata["spacing"] = spacing
+    return tissue
+
+
+def _in_plane(spacing: float) -> list[forces.Force]:
+    return [
+        forces.EdgeElasticity(2.0, from_mesh=True),
+        forces.AreaElasticity(10 / spacing**2, from_mesh=True),
+        forces.ExcludedVolume(10 * spacing**2, 0.9 * spacing),
+        forces.CellCentering(10.0),
+    ]
+
+
+def growing_shell(
+    model: Any = "julicher",
+    axis: Any = "random",
+    seed: int = 0,
+    n_cells: int = 800,
+    *,
+    cycle: float = 100.0,
+    modulus: float = 1.0,
+    lumen_stiffness: float = 100.0,
+) -> Tissue:
+    """Set up a sphere that grows round a lumen of fixed volume, and so dimples and folds.
+
+    `n_cells` is the initial number of cells; the other arguments are as for `growing_mesh`.
+    """
+    return growing_mesh(
+        meshes.sphere(n_cells),
+        model,
+        axis=axis,
+        seed=seed,
+        cycle=cycle,
+        modulus=modulus,
+        lumen_stiffness=lumen_stiffness,
+    )
+
+
+def growing_disc(
+    model: Any = "julicher",
+    k_z: float = 0.1,
+    axis: Any = "random",
+    seed: int = 0,
+    rings: int = 18,
+    *,
+    rim: str = "pinned",
+    cycle: float = 100.0,
+    modulus: float = 3.0,
+    imperfection: float = 0.01,
+) -> Tissue:
+    """Set up a disc that grows inside a fixed rim, whose own cells do not divide.
+
+    `rings` is the radius in cells; the other arguments are as for `growing_mesh`.
+    """
+    surface = Surface.from_mesh(meshes.disc(rings))
+    surface.cell_data["cycle"] = np.where(
+        surface.on_rim, math.inf, _checks.number("cycle", cycle, above=0)
+    )
+    return growing_mesh(
+        surface,
+        model,
+        k_z,
+        axis,
+        seed,
+        rim=rim,
+        cycle="cycle",
+        modulus=modulus,
+        imperfection=imperfection,
+    )
+
+
+def invagination(
+    model: Any = "julicher",
+    seed: int = 0,
+    rings: int = 14,
+    *,
+    patch_radius: float = 5.0,
+    curvature: float = 0.35,
+    modulus: float = PAPER_MODULUS,
+    rim: str = "pinned",
+) -> Tissue:
+    """Set up a flat disc whose central patch constricts apically, and sinks into a pit.
+
+    Args:
+        model: The bending model, by name or class.
+        seed: Seeds the tissue's generator; the scenario itself is not random.
+        rings: The disc's radius in cells.
+        patch_radius: The patch's radius. Its cells are marked in `cell_data["constriction"]`.
+        curvature: The patch's spontaneous curvature. Positive makes the top, apical side concave.
+        modulus: The bending modulus.
+        rim: "free", "pinned" or "clamped".
+    """
+    mesh = meshes.disc(rings)
+    patch = np.linalg.norm(mesh.vertices, axis=1) < _checks.number(
+        "patch_radius", patch_radius, above=0
+    )
+    mesh.vertex_attributes["constriction"] = patch * _checks.number("curvature", curvature)
+    bending = as_in_paper(model, modulus, growing=True, spontaneous_curvature="constriction")
+    tissue = Tissue(
+        mesh,
+        bending=bending,
+        forces=_in_plane(1.0),
+        events=[events.Intercalation()],
+        seed=seed,
+        rim=rim,
+    )
+    tissue.metadata["spacing"] = 1.0
+    return tissue

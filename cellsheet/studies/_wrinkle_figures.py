@@ -1,0 +1,61 @@
+"""The counterparts of the paper's Figs. 8 and 9, and the effect of imperfections."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from cellsheet import plot
+from cellsheet.plot._figure import new_figure, save_figure
+from cellsheet.tissue import Tissue
+
+
+def draw_wavenumbers(table: pd.DataFrame, folder: Path) -> None:
+    buckled = table[table["status"] == "buckled"]
+    if buckled.empty:
+        return
+    cleanest = buckled[buckled["imperfection"] == buckled["imperfection"].min()]
+    groups = cleanest.groupby("axis", sort=False)
+    figure, axes = new_figure(1, len(groups), (6.0, 4.8), sharey=True)
+    for (axis, rows), ax in zip(groups, axes[0], strict=True):
+        plot.wavenumbers(rows, ax=ax, legend=False).set_title(f"division axis: {axis}")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper")
+    save_figure(figure, folder / "fig9_wavenumber.png")
+
+    keys = ["model", "k_z", "axis", "seed"]
+    varied = buckled[table.groupby(keys)["imperfection"].transform("nunique")[buckled.index] > 1]
+    if not varied.empty:
+        _draw_imperfections(varied, folder)
+
+
+def _draw_imperfections(table: pd.DataFrame, folder: Path) -> None:
+    figure, axes = new_figure(1, 2, (5.6, 4.0))
+    levels, models, stiffnesses = (
+        sorted(table[name].unique()) for name in ("imperfection", "model", "k_z")
+    )
+    for (column, label), ax in zip(
+        {"u": "u", "onset_time": "onset time"}.items(), axes[0], strict=True
+    ):
+        for (model, k_z), rows in table.groupby(["model", "k_z"]):
+            means, which = rows.groupby("imperfection")[column].mean(), models.index(model) % 2
+            style = {"color": f"C{stiffnesses.index(k_z)}", "label": f"{model}, $K_Z$ = {k_z:g}"}
+            ax.plot(
+                [levels.index(level) for level in means.index], means, ("o-", "x--")[which], **style
+            )
+        ax.set_xticks(range(len(levels)), [f"{level:g}" for level in levels])
+        ax.set(xlabel="imperfection", ylabel=label)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper")
+    save_figure(figure, folder / "imperfection.png")
+
+
+def draw_patterns(table: pd.DataFrame, folder: Path) -> None:
+    figure, axes = new_figure(
+        table["axis"].astype(str).nunique(), table["model"].nunique(), (3.7, 3.0)
+    )
+    for row, ax in zip(table.to_dict("records"), axes.flat, strict=False):
+        note = "" if row["status"] == "finished" else f" ({row['status']})"
+        if isinstance(row.get("checkpoint"), str):
+            plot.cells(Tissue.load(folder / "patterns" / row["checkpoint"]), ax=ax)
+        ax.set(
+            xticks=[], yticks=[], xlabel="", ylabel="", title=f"{row['model']}, {row['axis']}{note}"
+        )
+    save_figure(figure, folder / "fig8_patterns.png")

@@ -1,0 +1,67 @@
+"""One call that checks a force, bending model or event of your own."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from cellsheet.bending import BendingModel
+from cellsheet.errors import CellsheetError, ParameterError
+from cellsheet.events import TopologyEvent
+from cellsheet.forces import Force
+from cellsheet.surface import Surface
+from cellsheet.testing._bending import check_bending
+from cellsheet.testing._events import check_event
+from cellsheet.testing._forces import check_force
+from cellsheet.testing._report import Report, sample_surfaces
+
+__all__ = ["CheckError", "check"]
+
+
+class CheckError(CellsheetError, AssertionError):
+    """What `check` found wrong, one problem to a line."""
+
+
+def check(
+    component: Force | TopologyEvent | type,
+    *,
+    mesh: Any = None,
+    cell_data: Mapping[str, Any] | None = None,
+    in_units: Callable[[float], Force] | None = None,
+) -> list[str]:
+    """Check a force, a bending model or an event, and return the names of the checks it passed.
+
+    It is tried on an irregular open sheet, a periodic sheet and a closed shell, with cells about
+    1 apart. A force that refuses one of them with `MeshError` is excused from that one.
+
+    Args:
+        component: An instance, or a class that needs no arguments. It is not changed.
+        mesh: A small mesh to use in place of those three.
+        cell_data: Data that it needs: for each name a value, or a function of the surface.
+        in_units: For a force, gives the same force when all lengths are multiplied by the
+            argument and energies are not. Bending models are rescaled without it.
+
+    Raises:
+        CheckError: With every problem found, in plain words.
+    """
+    subject = component() if isinstance(component, type) else component
+    if not isinstance(subject, Force | TopologyEvent):
+        raise ParameterError(
+            f"check takes a Force, BendingModel or TopologyEvent, not {component!r}"
+        )
+
+    def with_data(surface: Surface) -> Surface:
+        for name, value in (cell_data or {}).items():
+            surface.cell_data[name] = value(surface) if callable(value) else value
+        return surface
+
+    surfaces = sample_surfaces() if mesh is None else {"your mesh": Surface.from_mesh(mesh)}
+    surfaces, report = {name: with_data(surface) for name, surface in surfaces.items()}, Report()
+    if isinstance(subject, TopologyEvent):
+        check_event(subject, surfaces, report)
+    elif check_force(subject, surfaces, in_units, report) and isinstance(subject, BendingModel):
+        check_bending(subject, next(iter(surfaces.values())), with_data, report)
+    if report.problems:
+        lines = "".join(f"\n- {name}: {text}" for name, text in report.problems.items())
+        raise CheckError(
+            f"{type(subject).__name__} failed {len(report.problems)} of its checks:{lines}"
+        )
+    return list(report.tried)

@@ -1,0 +1,73 @@
+"""Checks of a topology event, in a short run."""
+
+import copy
+import warnings
+
+import numpy as np
+
+from cellsheet import analysis, bending, forces
+from cellsheet.errors import CellsheetWarning, MeshError
+from cellsheet.events import TopologyEvent
+from cellsheet.surface import Edit, Surface
+from cellsheet.testing._report import Problem, Report
+from cellsheet.tissue import Tissue
+
+_DURATION, _ENOUGH_EDITS = 200.0, 20
+
+
+def check_event(event: TopologyEvent, surfaces: dict[str, Surface], report: Report) -> None:
+    acted = False
+    for where, surface in surfaces.items():
+        with report.checking("valid mesh after each event", where):
+            edits, positions = _run(event, surface)
+            acted |= bool(edits)
+            with report.checking("same seed, same events", where):
+                again, same_positions = _run(event, surface)
+                if again != edits or not np.array_equal(positions, same_positions):
+                    raise Problem("two runs differ. Draw random numbers from tissue.rng only")
+    if not (acted or report.problems):
+        report.problems["activity"] = (
+            f"it changed nothing in a time of {_DURATION:g}, so nothing could be checked. "
+            "Give it other parameters, mesh= or cell_data="
+        )
+
+
+def _run(event: TopologyEvent, surface: Surface) -> tuple[list[Edit], np.ndarray]:
+    spacing, edits = surface.length_scale, []
+    gentle = [
+        forces.EdgeElasticity(0.1, from_mesh=True),
+        forces.AreaElasticity(0.5 / spacing**2, from_mesh=True),
+    ]
+    tissue = Tissue(
+        surface,
+        bending=bending.KN2(0.01 * spacing**2),
+        forces=gentle,
+        events=[copy.deepcopy(event)],
+    )
+    topology = analysis.topology(surface)
+
+    def inspect(tissue: Tissue) -> bool:
+        edits.extend(tissue.last_edits)
+        try:
+            tissue.surface.validate()
+        except MeshError as error:
+            raise Problem(f"at t = {tissue.time:.3g}, {error}") from None
+        if analysis.topology(tissue.surface) != topology:
+            raise Problem(f"at t = {tissue.time:.3g} the surface has changed its topology")
+        if tissue.last_edits:
+            _check_no_fold(tissue.surface)
+        return len(edits) >= _ENOUGH_EDITS
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CellsheetWarning)
+        tissue.run(_DURATION, stop=inspect)
+    return edits, tissue.positions
+
+
+def _check_no_fold(surface: Surface) -> None:
+    around = surface.cell_normals[surface.faces].sum(axis=1)
+    facing = np.einsum(
+        "ij,ij->i", surface.face_normals, around / np.linalg.norm(around, axis=1, keepdims=True)
+    )
+    if facing.min() < -0.5:
+        raise Problem(f"the face of cells {surface.faces[facing.argmin()].tolist()} is folded over")

@@ -1,0 +1,153 @@
+"""Checks that apply to every force."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from cellsheet._types import Array
+from cellsheet.errors import MeshError, NotDefinedError
+from cellsheet.forces import Force
+from cellsheet.forces._base import force_by_differences
+from cellsheet.surface import Surface
+from cellsheet.testing._report import Problem, Report, describe_ratio, differs
+
+Result = tuple[Array, float]
+
+
+def check_force(
+    original: Force,
+    surfaces: dict[str, Surface],
+    in_units: Callable[[float], Force] | None,
+    report: Report,
+) -> bool:
+    """Tell whether the force gave usable results at all."""
+    acted, refusal = (
+        False,
+        "it is zero on every test mesh, so nothing could be checked. Give mesh= or cell_data=",
+    )
+    for where, start in surfaces.items():
+        force, surface = copy.deepcopy(original), start.copy()
+        with report.checking("shapes and finiteness", where):
+            try:
+                force.prepare(surface)
+                # Away from a rest state that `prepare` may have measured.
+                surface.positions += np.random.default_rng(1).normal(
+                    0, 0.01 * surface.length_scale, surface.positions.shape
+                )
+                result = _sound_result(force, surface)
+            except MeshError as error:
+                refusal = f"it refused the test meshes: {error}"
+                continue
+        if "shapes and finiteness" in report.problems:
+            return False
+        acted |= bool(result[0].any())
+        if force.is_gradient and _has_energy(force, surface):
+            with report.checking("force against energy", where):
+                _check_gradient(force, surface, result[0])
+        with report.checking("renumbering", where):
+            order = np.random.default_rng(2).permutation(surface.n_cells)
+            (shuffled := surface.copy()).reorder(order)
+            _expect(force, shuffled, (result[0][order], result[1]), "when the cells are renumbered")
+        if force.is_isotropic:
+            with report.checking("rigid motion", where):
+                _check_rigid_motion(force, surface, result)
+        if in_units is not None:
+            with report.checking("unit of length", where):
+                check_units(in_units(1.0), in_units, start)
+    if not acted:
+        report.problems["shapes and finiteness"] = refusal
+    return acted
+
+
+def _has_energy(force: Force, surface: Surface) -> bool:
+    try:
+        force.energy(surface)
+    except NotDefinedError:
+        return False
+    return True
+
+
+def _result(force: Force, surface: Surface) -> Result:
+    return force.force(surface), force.energy(surface) if _has_energy(force, surface) else 0.0
+
+
+def _sound_result(force: Force, surface: Surface) -> Result:
+    before = surface.positions.copy()
+    forces, energy = _result(force, surface)
+    if not isinstance(forces, np.ndarray) or forces.shape != before.shape:
+        raise Problem(
+            f"force must return an array of shape {before.shape}, not {type(forces).__name__} {np.shape(forces)}"
+        )
+    if energy is None or np.ndim(energy):
+        raise Problem(
+            f"energy must return one number, not {type(energy).__name__} {np.shape(energy)}"
+        )
+    if not np.isfinite(forces).all():
+        raise Problem(
+            f"the force on cell {np.isfinite(forces).all(axis=1).argmin()} is NaN or infinite"
+        )
+    if not np.isfinite(energy):
+        raise Problem(f"the energy is {energy}")
+    if not np.array_equal(surface.positions, before):
+        raise Problem("it moves the cells; work on a copy of surface.positions")
+    total = np.full_like(before, size := np.abs(forces).max())
+    force.add_force(surface, total)
+    if differs(total, forces + size, 1e-9):
+        raise Problem(
+            "a second call gives another force, or add_force overwrites `out` instead of adding"
+        )
+    return forces, energy
+
+
+def _check_gradient(force: Force, surface: Surface, forces: Array) -> None:
+    strongest = np.argsort(-np.abs(forces).sum(axis=1))[:8]
+    cells = np.union1d(strongest, np.linspace(0, surface.n_cells - 1, 24).astype(int))
+    expected = force_by_differences(force, surface, cells)
+    if differs(forces[cells], expected, 1e-5):
+        raise Problem(
+            f"compared with minus the gradient of the energy, the force {describe_ratio(forces[cells], expected)}. "
+            "If it is not meant to be a gradient, set is_gradient = False"
+        )
+
+
+def _expect(force: Force, surface: Surface, expected: Result, when: str, hint: str = "") -> None:
+    for name, found, wanted in zip(
+        ("force", "energy"), _result(force, surface), expected, strict=True
+    ):
+        if differs(found, wanted, 1e-5):
+            raise Problem(f"{when}, the {name} {describe_ratio(found, wanted)}{hint}")
+
+
+def _check_rigid_motion(force: Force, surface: Surface, result: Result) -> None:
+    from scipy.spatial.transform import Rotation
+
+    hint, moved = ". If it acts from outside the tissue, set is_isotropic = False", surface.copy()
+    moved.positions += np.array([0.7, -1.3, 2.1]) * surface.length_scale
+    if surface.box is not None and np.isfinite(surface.box[0]):
+        moved.positions[::3, 0] += surface.box[0]
+        hint = ". Wrap differences of positions with surface.nearest_image" + hint
+    _expect(force, moved, result, "when the tissue is shifted", hint)
+    turn = Rotation.from_rotvec(
+        [0.4, -1.1, 0.8] if surface.box is None else [0, 0, np.pi]
+    ).as_matrix()
+    moved.positions = surface.positions @ turn.T
+    _expect(force, moved, (result[0] @ turn.T, result[1]), "when the tissue is turned", hint)
+
+
+def check_units(force: Force, in_units: Callable[[float], Force], surface: Surface) -> None:
+    force.prepare(surface := surface.copy())
+    forces, energy = _result(force, surface)
+    for scale in (1e-6, 1e3):
+        mesh = surface.to_mesh()
+        mesh.vertices = mesh.vertices * scale
+        scaled = Surface.from_mesh(mesh, surface.box and np.multiply(surface.box, scale))
+        (converted := in_units(scale)).prepare(scaled)
+        hint = ". Look for a hidden length, an absolute tolerance, or a missing division by area"
+        _expect(
+            converted,
+            scaled,
+            (forces / scale, energy),
+            f"when lengths are multiplied by {scale:g}",
+            hint,
+        )
