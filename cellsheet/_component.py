@@ -100,6 +100,11 @@ class Component:
             return _uniform(value)
         return getattr(type(self), parameter).values(self, surface)
 
+    def _check_values(self, surface: Surface) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, str) and isinstance(getattr(type(self), name, None), Parameter):
+                self.values(name, surface)
+
     def __repr__(self) -> str:
         names = inspect.signature(type(self)).parameters
         shown = (f"{name}={getattr(self, name)!r}" for name in names if name in vars(self))

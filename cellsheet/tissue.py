@@ -215,8 +215,10 @@ class Tissue:
         self._note_edits()
         for term in self.terms.values():
             term.prepare(self.surface)
+            term._check_values(self.surface)
         for event in _list_of(TopologyEvent, "events", self.events):
             event.prepare(self)
+            event._check_values(self.surface)
 
     def _apply_events(self, dt: float) -> None:
         try:

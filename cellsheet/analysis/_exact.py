@@ -153,13 +153,15 @@ class ExactSurface:
         ] * normals
 
     def energy(self, modulus: float = 1.0, spontaneous_curvature: float = 0.0) -> float:
-        """Give 2 K ∫ (H - H₀)² dA, by Gauss quadrature with 400 points each way."""
-        nodes, weights = np.polynomial.legendre.leggauss(400)
+        """Give 2 K ∫ (H - H₀)² dA, by Gauss quadrature on 20 panels of 16 points each way."""
+        nodes, weights = np.polynomial.legendre.leggauss(16)
+        nodes = (np.arange(-19, 20, 2)[:, None] + nodes).ravel() / 20
+        weights = np.tile(weights, 20) / 20
         u, v = np.meshgrid(*((low + high + (high - low) * nodes) / 2 for low, high in self._domain))
         mean, area = self._evaluate("energy", u.ravel(), v.ravel())
         scale = math.prod((high - low) / 2 for low, high in self._domain)
         integrand = (mean - spontaneous_curvature) ** 2 * area
-        return float(2 * modulus * scale * integrand @ np.outer(weights, weights).ravel())
+        return float(2 * modulus * scale * np.sum(integrand * np.outer(weights, weights).ravel()))
 
 
 class _Sphere(ExactSurface):

@@ -63,7 +63,7 @@ def accuracy(
             cs.studies.Case.from_height(height, *[box] * bool(box), periodic=not is_open),
         ]
     steps = refinements or (PAPER_REFINEMENTS if paper else (1, 2, 4))
-    folder = _files.make_folder(out)
+    folder = Path(out)
     table = cs.studies.accuracy(models, cases, steps, digits=digits, progress=not quiet)
     finest = table[table["refinement"] == max(steps)].set_index("model")
     for case, rows in finest.groupby("case", sort=False):

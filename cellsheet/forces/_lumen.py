@@ -2,8 +2,15 @@
 
 from cellsheet._component import Parameter
 from cellsheet._types import Array
+from cellsheet.errors import MeshError
 from cellsheet.forces._base import Force
 from cellsheet.surface import Surface
+
+
+def _enclosed_volume(surface: Surface) -> float:
+    if (volume := surface.volume) <= 0:
+        raise MeshError("the shell is inside out: reverse its faces, as cs.io.read_mesh does")
+    return volume
 
 
 class LumenPressure(Force):
@@ -17,6 +24,10 @@ class LumenPressure(Force):
 
     def __init__(self, pressure: float) -> None:
         self.pressure = pressure
+
+    def prepare(self, surface: Surface) -> None:
+        """Refuse a surface that is not a closed shell with outward normals."""
+        _enclosed_volume(surface)
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
@@ -43,11 +54,13 @@ class VolumeConstraint(Force):
 
     def prepare(self, surface: Surface) -> None:
         """Measure the rest volume if none was given."""
+        volume = _enclosed_volume(surface)
         if self.rest_volume is None:
-            self.rest_volume = surface.volume
+            self.rest_volume = volume
 
     def _strain(self, surface: Surface) -> float:
-        self.prepare(surface)
+        if self.rest_volume is None:
+            self.prepare(surface)
         return surface.volume / self.rest_volume - 1
 
     def energy(self, surface: Surface) -> float:

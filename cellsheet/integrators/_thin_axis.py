@@ -43,6 +43,10 @@ class GrowthFrame:
         self._size = float(sizes[self._axis])
         is_clean = amplitude[self._axis] <= self._size
         self._active = is_clean and self._size < _FLAT * motion.length
+        if self._active:
+            # A cell held off the plane would creep by the step's error.
+            at_rest = motion.rate[:, self._axis] == 0
+            self._active = not motion.positions[at_rest, self._axis].any()
         self._rate = motion.memory["growth"] if self._active else 0.0
         self.longest_step = 1 / abs(self._rate) if self._rate else math.inf
         self.start_rate = motion.rate

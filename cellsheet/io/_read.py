@@ -84,7 +84,7 @@ def _parse(file: Path, suffix: str) -> RawMesh:
         content = file.read_bytes()
     except OSError as error:
         raise FileAccessError(f"cannot read {file}: {error.strerror}") from error
-    if not re.search(rb"[^\s\0\xef\xbb\xbf\xff\xfe]", content):
+    if len(content) < 80 and not content.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
         raise FileFormatError("the file is empty")
     return read_vtk(file, content) if suffix in _VTK else _READERS.get(suffix, read_table)(content)
 

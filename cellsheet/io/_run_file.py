@@ -1,5 +1,6 @@
 """Runs described in TOML."""
 
+import difflib
 import sys
 import tomllib
 from collections.abc import Iterator
@@ -104,6 +105,8 @@ def _table(value: Any, keys: tuple[str, ...] | None = None) -> dict[str, Any]:
 
 def _pop_name(table: dict[str, Any], key: str) -> Any:
     if key not in table:
+        for misspelt in difflib.get_close_matches(key, table, n=1):
+            raise ParameterError(_checks.unknown("key", misspelt, [key]))
         raise ParameterError(
             f"the key {key!r} is missing; this table has {', '.join(table) or 'none'}"
         )

@@ -1,6 +1,8 @@
 """VTK files: our own directly, and any other through PyVista."""
 
 import re
+import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -67,29 +69,35 @@ def _check_claims(raw: bytes) -> None:
 
 
 def _load(raw: bytes, suffix: str) -> Any:
-    """Read with VTK, which reports a bad file only in its log, and returns what it had."""
-    import tempfile
-
-    pyvista = _checks.optional_module("pyvista", "3d", "Reading VTK files")
-    with tempfile.TemporaryDirectory() as folder, pyvista.vtk_verbosity("off"):
-        (copy := Path(folder, f"mesh{suffix}")).write_bytes(raw)
-        with pyvista.VtkErrorCatcher(send_to_logging=False) as catcher:
-            import warnings
-
-            try:
-                with warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always", UserWarning)
-                    dataset = pyvista.read(copy)
-            except Exception as error:
-                raise FileFormatError(f"VTK cannot read it: {error}") from error
-    complaints = [event.alert for event in catcher.events] + [
-        str(w.message) for w in caught if w.category is UserWarning
-    ]
-    if complaints:
-        raise FileFormatError(
-            f"it is damaged or cut short. VTK says: {' '.join(complaints[0].split())[:200]}"
-        )
+    dataset, complaint = _ask_vtk(raw, suffix)
+    if complaint:
+        raise FileFormatError(f"it is damaged or cut short. VTK says: {complaint}")
+    if suffix == ".vtk":
+        # The legacy reader fills a short array with zeros and says nothing. Padding shows it.
+        padded, _ = _ask_vtk(raw + b" 1" * 8, suffix)
+        if padded is not None and padded != dataset:
+            raise FileFormatError("it is cut short: its last array is incomplete")
     return dataset
+
+
+def _ask_vtk(raw: bytes, suffix: str) -> tuple[Any, str]:
+    """Give what VTK read, and its first complaint, which it makes only in its log."""
+    pyvista = _checks.optional_module("pyvista", "3d", "Reading VTK files")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        pyvista.vtk_verbosity("off"),
+        pyvista.VtkErrorCatcher(send_to_logging=False) as catcher,
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always", UserWarning)
+        (copy := Path(folder, f"mesh{suffix}")).write_bytes(raw)
+        try:
+            dataset = pyvista.read(copy)
+        except Exception as error:
+            return None, str(error) or type(error).__name__
+    complaints = [event.alert for event in catcher.events]
+    complaints += [str(note.message) for note in caught if note.category is UserWarning]
+    return dataset, " ".join(" ".join(complaints[:1]).split())[:200]
 
 
 def _as_polygons(grid: Any) -> Any:

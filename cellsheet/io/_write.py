@@ -56,8 +56,7 @@ def _rows(values: Array, layout: str) -> str:
 
 
 def _off(surface: Surface, fields: dict[str, Array]) -> bytes:
-    # The stamp follows the counts, where even strict readers allow a comment.
-    header = f"OFF\n{surface.n_cells} {len(surface.faces)} 0\n# {stamp(surface.box)}\n"
+    header = f"# {stamp(surface.box)}\nOFF\n{surface.n_cells} {len(surface.faces)} 0\n"
     return (
         header + _rows(surface.positions, "%.17g") + _rows(surface.faces, "3 %d %d %d")
     ).encode()

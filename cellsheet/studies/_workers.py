@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack
 from typing import Any
@@ -70,10 +70,20 @@ def on_dask(function: Callable[[Any], Any], jobs: Sequence[Any], client: Any) ->
                 )
             except (OSError, ValueError) as error:
                 raise ParameterError(f"no Dask scheduler answers at {client!r}: {error}") from error
-        futures = {
-            client.submit(function, job, pure=False): index for index, job in enumerate(jobs)
-        }
-        stack.callback(client.cancel, list(futures))
-        for future in distributed.as_completed(futures, loop=client.loop):
-            died = isinstance(future.exception(), distributed.KilledWorker)
-            yield futures[future], None if died else future.result()
+
+        def attempt(indices: Iterable[int]) -> Outcomes:
+            futures = {client.submit(function, jobs[index], pure=False): index for index in indices}
+            stack.callback(client.cancel, list(futures))
+            for future in distributed.as_completed(futures, loop=client.loop):
+                died = isinstance(future.exception(), distributed.KilledWorker)
+                yield futures[future], None if died else future.result()
+
+        # Dask also blames the jobs that were queued on a worker, so each is tried again alone.
+        suspects = []
+        for index, result in attempt(range(len(jobs))):
+            if result is None:
+                suspects.append(index)
+            else:
+                yield index, result
+        for index in suspects:
+            yield from attempt([index])

@@ -1,0 +1,13 @@
+import os
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+# Tests run in several processes, and must not fight over threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _isolated(tmp_path, tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("CELLSHEET_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+    monkeypatch.chdir(tmp_path)

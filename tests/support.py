@@ -1,0 +1,74 @@
+"""Meshes and helpers that several test files use."""
+
+from pathlib import Path
+
+import numpy as np
+
+import cellsheet as cs
+from cellsheet.cli import main
+
+ROOT = Path(__file__).parents[1]
+KINDS = ("open", "periodic", "closed")
+MODELS = cs.bending.names()[:14]
+GRADIENT_MODELS = MODELS[:6]
+CURVATURE_MODELS = MODELS[3:]
+
+
+def irregular(kind, seed=0, flips=12):
+    """A bumpy mesh with scattered neighbour counts."""
+    rng = np.random.default_rng(seed)
+    if kind == "closed":
+        mesh = cs.meshes.sphere(60)
+    else:
+        mesh = cs.meshes.jittered_sheet(7, 8, periodic=kind == "periodic", seed=seed)
+    tissue = cs.Tissue(mesh, events=[division := cs.events.Division(1.0)], seed=seed)
+    for cell in rng.choice(tissue.n_cells, flips, replace=False):
+        division.divide(tissue, cell)
+    surface = tissue.surface.copy()
+    del surface.cell_data["age"]
+    surface.positions += surface.cell_normals * rng.uniform(-0.06, 0.06, (surface.n_cells, 1))
+    return surface
+
+
+def surface_of(mesh):
+    return cs.Surface.from_mesh(mesh)
+
+
+def slope_along(force, surface, direction, step=1e-6):
+    """The derivative of the energy along a displacement, by a central difference."""
+    energies = []
+    for sign in (1, -1):
+        with surface.displaced(surface.positions + sign * step * direction):
+            energies.append(force.energy(surface))
+    return (energies[0] - energies[1]) / (2 * step)
+
+
+def assert_is_gradient(force, surface, seed=0):
+    forces = force.force(surface)
+    assert np.abs(forces).max() > 0
+    for direction in np.random.default_rng(seed).normal(size=(4, surface.n_cells, 3)):
+        error = slope_along(force, surface, direction) + np.vdot(forces, direction)
+        assert abs(error) < 1e-6 * np.linalg.norm(forces)
+
+
+def face_set(faces):
+    return {tuple(np.roll(face, -np.argmin(face)).tolist()) for face in np.asarray(faces)}
+
+
+def assert_same_state(a, b):
+    assert a.time == b.time
+    np.testing.assert_array_equal(a.positions, b.positions)
+    np.testing.assert_array_equal(a.surface.cell_ids, b.surface.cell_ids)
+    np.testing.assert_array_equal(a.surface.parent_ids, b.surface.parent_ids)
+    assert face_set(a.surface.faces) == face_set(b.surface.faces)
+    assert a.rng.bit_generator.state == b.rng.bit_generator.state
+    np.testing.assert_equal(dict(a.surface.cell_data), dict(b.surface.cell_data))
+
+
+def cli(*words):
+    """Run the command line in this process, and give its exit status."""
+    try:
+        main([str(word) for word in words])
+    except SystemExit as exit:
+        return exit.code
+    return 0

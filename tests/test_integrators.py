@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from support import assert_same_state
+from user_code import Spring
+
+import cellsheet as cs
+from cellsheet.integrators import Chebyshev, Euler
+
+sheet = cs.meshes.jittered_sheet(6, 6)
+
+
+def decaying(stiffness=1.0, height=1.0, **options):
+    tissue = cs.Tissue(sheet, forces=[Spring(stiffness)], friction=1.0, **options)
+    tissue.positions[:, 2] = height * np.random.default_rng(0).normal(size=36)
+    return tissue, tissue.positions[:, 2].copy()
+
+
+def decay_error(integrator):
+    tissue, start = decaying()
+    result = tissue.run(1.0, integrator=integrator)
+    assert tissue.time == 1.0
+    return np.abs(tissue.positions[:, 2] - start / np.e).max(), result.steps
+
+
+@pytest.mark.parametrize("pair", [(Euler(1e-2), Euler(1e-3)), (Chebyshev(1e-4), Chebyshev(1e-6))])
+def test_first_order_convergence(pair):
+    (coarse, few), (fine, many) = map(decay_error, pair)
+    assert np.log(coarse / fine) / np.log(many / few) == pytest.approx(1, abs=0.1)
+
+
+def test_a_decay_over_two_hundred_orders_keeps_its_relative_accuracy():
+    tissue, start = decaying(5.0, 1e-3)
+    result = tissue.run(100.0)
+    np.testing.assert_allclose(tissue.positions[:, 2] / start, np.exp(-500.0), rtol=0.05)
+    assert result.force_evaluations < 5000
+
+
+def test_stiffness_costs_its_square_root():
+    counts = []
+    for modulus in (1e2, 1e4):
+        tissue = cs.Tissue(cs.meshes.hexagonal_sheet(6, 6), bending=cs.bending.Meyer(modulus), forces=[Spring(0.1)])
+        tissue.positions[:, 2] = 1 + 0.01 * np.random.default_rng(0).normal(size=36)
+        counts.append(tissue.run(1.0, integrator=Chebyshev(1e-4)).force_evaluations)
+        np.testing.assert_allclose(tissue.positions[:, 2], tissue.positions[0, 2], atol=1e-3)
+    assert counts[1] < 30 * counts[0]
+
+
+def test_a_force_with_rounding_noise_does_not_stall_a_flat_sheet():
+    tissue = cs.Tissue(sheet, bending=cs.bending.Meyer(1.0, 0.1), forces=[cs.forces.EdgeElasticity(1.0)])
+    assert tissue.run(20.0).force_evaluations < 5000
+    assert cs.analysis.z_range(tissue.surface) < 1e-9
+
+
+def onset(integrator):
+    tissue = cs.scenarios.wrinkling(size=(14, 12), k_z=0.05, cycle=20.0, modulus=3.0)
+    result = tissue.run(40.0, integrator=integrator, stop=lambda t: cs.analysis.z_range(t.surface) >= 2**0.5)
+    assert result.reason == "stop"
+    return tissue, cs.analysis.wavenumber(tissue.surface)
+
+
+def test_the_default_agrees_with_the_papers_euler_and_repeats_itself():
+    (adaptive, waves), (euler, euler_waves) = onset(None), onset(Euler(2e-4))
+    assert adaptive.time == pytest.approx(euler.time, rel=0.03)
+    assert waves == pytest.approx(euler_waves, rel=0.05)
+    assert adaptive.force_evaluations < euler.force_evaluations / 5
+    assert_same_state(adaptive, onset(None)[0])
+
+
+class Singular(cs.Force):
+    def force(self, surface):
+        forces = np.zeros((surface.n_cells, 3))
+        forces[7, 2] = 1 / (1 - surface.positions[7, 2])
+        return forces
+
+
+class TurnsNan(cs.Force):
+    def force(self, surface):
+        forces = np.tile([0, 0, 1.0], (surface.n_cells, 1))
+        forces[7] *= np.nan if surface.positions[7, 2] > 1 else 1
+        return forces
+
+
+@pytest.mark.parametrize(
+    ("force", "integrator", "message"),
+    [
+        (Singular(), None, r"t = 0\.1\d* the time step shrank .* cell 7 .* Try"),
+        (TurnsNan(), None, r"t = 0\.[23].* cell 7 "),
+        (TurnsNan(), Euler(0.01), r"t = 0\.2.*'turns_nan' is not finite, at cell 7"),
+        (cs.forces.EdgeElasticity(50.0), Euler(0.01), r"diverged, at cell \d+ .* Try a dt below"),
+    ],
+)
+def test_a_failing_run_says_when_and_where_and_keeps_a_good_state(force, integrator, message):
+    tissue = cs.Tissue(sheet, forces=[force])
+    with pytest.raises(cs.errors.SimulationError, match=message):
+        tissue.run(5.0, integrator=integrator)
+    tissue.surface.validate()
+    tissue.forces = []
+    assert tissue.run(5.0).reason == "until"

@@ -1,0 +1,77 @@
+from pathlib import Path
+
+import pytest
+from support import cli
+
+import cellsheet as cs
+
+RUN = """
+until = 1.0
+[mesh]
+file = "disc.off"
+[cell_data]
+patch = {centre = [0, 0, 0], radius = 1.5, inside = 0.3}
+[tissue]
+rim = "pinned"
+[bending]
+model = "julicher"
+spontaneous_curvature = "patch"
+[[forces]]
+type = "edge_elasticity"
+stiffness = 2.0
+from_mesh = true
+[[forces]]
+type = "user_code:Spring"
+stiffness = 0.01
+[[events]]
+type = "Division"
+cycle = 10
+[integrator]
+type = "chebyshev"
+tolerance = 1e-3
+[output]
+folder = "result"
+trajectory = "polygons"
+"""
+
+
+def write(text):
+    cs.io.write_mesh(cs.meshes.disc(4), "project/disc.off")
+    Path("project/run.toml").write_text(text, encoding="utf-8-sig")
+    return "project/run.toml"
+
+
+def test_a_run_file_runs_with_paths_beside_it():
+    assert cli("run", write(RUN), "-q") == 0
+    tissue = cs.Tissue.load("project/result/checkpoint.cellsheet")
+    assert list(tissue.terms) == ["bending", "edge_elasticity", "spring"]
+    assert tissue.time == 1 and tissue.integrator.tolerance == 1e-3 and tissue.positions[0, 2] < -0.1
+    assert len(cs.io.read_trajectory("project/result/trajectory.pvd")) == 101
+
+
+def test_a_scenario_in_a_run_file():
+    tissue, settings = cs.io.read_run_file(write('[scenario]\nname = "wrinkling"\nsize = [4, 6]\nk_z = 1'))
+    assert tissue.n_cells == 24 and settings.until == 100
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("until", "untill", "Did you mean 'until'"),
+        ("[bending]", "[bendng]", "Did you mean 'bending'"),
+        ("stiffness = 2.0", "stifness = 2.0", r"\[\[forces\]\] number 1.*Did you mean 'stiffness'"),
+        ("stiffness = 2.0", "", "missing a required argument: 'stiffness'"),
+        ("edge_elasticity", "edge_elastic", "Did you mean 'edge_elasticity'"),
+        ('type = "Division"', 'typ = "Division"', "Did you mean 'type'"),
+        ("model =", "modle =", "Did you mean 'model'"),
+        ("folder", "foldr", r"\[output\].*Did you mean 'folder'"),
+        ("radius", "radus", "Did you mean 'radius'"),
+        ("[[events]]", "[events]", "two brackets"),
+        ("cycle = 10", "cycle = -1", "cycle must be greater than 0"),
+        ("cycle = 10", "cycle = ", "line 21"),
+        ("until = 1.0", "format_version = 2", "newer cellsheet"),
+    ],
+)
+def test_mistakes_are_located(old, new, message):
+    with pytest.raises(cs.CellsheetError, match=message):
+        cs.io.read_run_file(write(RUN.replace(old, new)))

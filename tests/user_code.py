@@ -1,0 +1,74 @@
+"""Classes and functions as a user would write them, importable by name."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+import cellsheet as cs
+
+
+class Umbrella(cs.BendingModel):
+    def curvature(self, surface):
+        cell, other = surface.directed_edges.T
+        spokes = surface.nearest_image(surface.positions[other] - surface.positions[cell])
+        rise = np.einsum("ij,ij->i", spokes, surface.cell_normals[cell])
+        mean = 2 * np.bincount(cell, rise) / np.bincount(cell, (spokes**2).sum(axis=1))
+        return cs.bending.Curvature(mean, cs.bending.angle_deficit_curvature(surface))
+
+
+class Spring(cs.Force):
+    is_isotropic = False
+
+    def __init__(self, stiffness=1.0):
+        self.stiffness = stiffness
+
+    def energy(self, surface):
+        return 0.5 * self.stiffness * np.sum(surface.positions[:, 2] ** 2)
+
+    def force(self, surface):
+        return -self.stiffness * surface.positions * [0, 0, 1]
+
+
+class RandomFlips(cs.TopologyEvent):
+    def __init__(self):
+        self.count = 0
+
+    def max_step(self, tissue):
+        return 0.5
+
+    def apply(self, tissue, dt):
+        surface = tissue.surface
+        i, j = surface.edges[tissue.rng.integers(len(surface.edges))]
+        if surface.can_flip(i, j):
+            ends = surface.positions[[i, j, *surface.opposite_cells(i, j)]]
+            edge, across = surface.nearest_image(ends[::2] - ends[1::2])
+            if np.linalg.norm(across) < 1.3 * np.linalg.norm(edge):
+                surface.flip(i, j)
+                self.count += 1
+
+
+def radial_axis(tissue, cell):
+    return tissue.positions[cell]
+
+
+def fragile(seed=0, fate="fine"):
+    """A scenario whose run can take its worker down, blow up, or wait to be killed."""
+    tissue = cs.scenarios.wrinkling(size=(6, 6), seed=seed, cycle=5.0)
+    tissue.metadata["fate"] = fate
+    return tissue
+
+
+def meet_fate(tissue, until):
+    fate = tissue.metadata["fate"]
+    if fate == "dies":
+        os.kill(os.getpid(), signal.SIGKILL)
+    if fate == "slips":
+        raise KeyError("typo")
+    if fate == "waits" and tissue.seed >= 2 and Path(os.environ.get("HOLD_FILE", "absent")).exists():
+        time.sleep(60)
+    tissue.run(until, integrator=cs.integrators.Euler(0.1) if fate == "diverges" else None)
+    threads = cs.kernels.set_threads(1)
+    return {"height": cs.analysis.rms_height(tissue.surface), "threads": threads}
