@@ -38,7 +38,9 @@ def compare_rankings(ours: pd.DataFrame, published: pd.DataFrame) -> None:
     published = published.assign(energy_error=(published.energy / published.exact_energy - 1).abs())
     for theirs, mine in REMESHED.items():
         a, b = (
-            table.query("case == @name and refinement == 4", local_dict={"name": name}).set_index("model")
+            table.query("case == @name and refinement == 4", local_dict={"name": name}).set_index(
+                "model"
+            )
             for table, name in ((ours, mine), (published, theirs))
         )
         for error in ("energy_error", "force_error"):
@@ -50,7 +52,9 @@ def compare_rankings(ours: pd.DataFrame, published: pd.DataFrame) -> None:
 
 def main() -> int:
     """Run the comparisons that the arguments have files for."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("published", help="the authors' static.csv")
     parser.add_argument("--sphere", help="the authors' anisotropic sphere at m = 4")
     parser.add_argument("--ours", help="a table from `cellsheet accuracy`, to compare rankings")
@@ -59,7 +63,9 @@ def main() -> int:
     models = list(published["model"].unique())
 
     refinements = published.loc[published["case"].isin(STRUCTURED), "refinement"].unique()
-    worst = worst_differences(cs.studies.accuracy(models, STRUCTURED, refinements, digits=6), published)
+    worst = worst_differences(
+        cs.studies.accuracy(models, STRUCTURED, refinements, digits=6), published
+    )
     passed = (worst["energy"] < 1e-4).all() and (worst["force_error"] < 1e-3).all()
     if arguments.sphere:
         mesh, exact = cs.io.read_mesh(arguments.sphere), cs.analysis.ExactSurface.sphere(14.3)

@@ -42,7 +42,7 @@ def find_class(kind: str, name: Any, base: type, built_in: Mapping[str, Any], gr
 
 
 def import_object(path: str) -> Any:
-    """Import "module:Name". The working directory is searched last, as a console script omits it."""
+    """Import "module:Name". The working directory, which a script omits, is searched last."""
     module, _, name = path.partition(":")
     sys.path.append(os.getcwd())
     try:

@@ -6,8 +6,20 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
+import cellsheet as cs
+
 
 @pytest.fixture(autouse=True)
 def _isolated(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("CELLSHEET_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def remesher():
+    try:
+        cs.meshes.remeshed_sphere(0.2)
+    except cs.errors.MissingDependencyError as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(str(error))

@@ -10,14 +10,19 @@ from cellsheet.analysis import ExactSurface
 def test_the_wavenumber_of_one_mode(nx, ny, scale):
     sheet = cs.meshes.jittered_sheet(40, 40)
     lx, ly = sheet.metadata["box"]
-    surface = surface_of(cs.meshes.lift(sheet, lambda x, y: scale * np.cos(2 * np.pi * (nx * x / lx + ny * y / ly))))
+    surface = surface_of(
+        cs.meshes.lift(sheet, lambda x, y: scale * np.cos(2 * np.pi * (nx * x / lx + ny * y / ly)))
+    )
     surface.positions[::5, 0] += lx
     assert cs.analysis.wavenumber(surface) == pytest.approx(np.hypot(nx, ny * lx / ly), rel=0.002)
     assert cs.analysis.rms_height(surface) / scale == pytest.approx(0.5**0.5, rel=0.01)
     assert cs.analysis.z_range(surface) / scale == pytest.approx(2, rel=0.01)
 
 
-@pytest.mark.parametrize(("mesh", "message"), [(cs.meshes.sphere(20), "periodic"), (cs.meshes.hexagonal_sheet(4, 4), "flat")])
+@pytest.mark.parametrize(
+    ("mesh", "message"),
+    [(cs.meshes.sphere(20), "periodic"), (cs.meshes.hexagonal_sheet(4, 4), "flat")],
+)
 def test_no_wavenumber_where_there_is_none(mesh, message):
     with pytest.raises(cs.errors.MeshError, match=message):
         cs.analysis.wavenumber(surface_of(mesh))
@@ -29,7 +34,9 @@ def test_cell_polygons_tile_a_flat_sheet(kind):
     surface.positions[:, 2] = 0
     assert cs.analysis.cell_areas(surface).sum() == pytest.approx(surface.face_areas.sum())
     polygons = cs.analysis.cell_polygons(surface)
-    assert [len(p) for p in polygons] == (cs.analysis.neighbour_counts(surface) + 2 * surface.on_rim).tolist()
+    assert [len(p) for p in polygons] == (
+        cs.analysis.neighbour_counts(surface) + 2 * surface.on_rim
+    ).tolist()
     assert max(np.ptp(polygon, axis=0).max() for polygon in polygons) < 2
 
 
@@ -50,7 +57,7 @@ def test_generated_meshes(mesh, topology):
     assert cs.analysis.triangle_quality(surface).min() > 0.5
 
 
-def test_remeshing_repeats_itself_and_survives_a_damaged_cache(tmp_path, monkeypatch):
+def test_remeshing_repeats_itself_and_survives_a_damaged_cache(remesher, tmp_path, monkeypatch):
     monkeypatch.setenv("CELLSHEET_CACHE", str(tmp_path))
     first, cached = cs.meshes.remeshed_plane(0.6), cs.meshes.remeshed_plane(0.6)
     (file,) = tmp_path.glob("*.npz")
@@ -62,7 +69,7 @@ def test_remeshing_repeats_itself_and_survives_a_damaged_cache(tmp_path, monkeyp
     assert (surface.face_normals[:, 2] > 0).all()
 
 
-def test_remeshed_spheres():
+def test_remeshed_spheres(remesher):
     radii = np.linalg.norm(cs.meshes.remeshed_sphere(0.5, project=False).vertices, axis=1) / 14.3
     assert 0.995 < radii.min() < 0.999 < radii.max() < 1 + 1e-6
     surface = surface_of(cs.meshes.remeshed_sphere(2, anisotropic=True))
@@ -71,7 +78,7 @@ def test_remeshed_spheres():
     assert x < 0.8 * y
 
 
-def test_a_missing_remesher_names_what_to_install(tmp_path, monkeypatch):
+def test_a_missing_remesher_names_what_to_install(remesher, tmp_path, monkeypatch):
     import pymeshlab
 
     monkeypatch.setenv("CELLSHEET_CACHE", str(tmp_path))
@@ -89,12 +96,22 @@ def test_exact_surfaces_against_closed_forms():
     # The Clifford torus minimises the energy, so it has no force.
     clifford = ExactSurface.torus(2**0.5, 1.0)
     assert clifford.energy() == pytest.approx(4 * np.pi**2)
-    np.testing.assert_allclose(clifford.force_density(cs.meshes.torus(2**0.5, 1, 9, 8).vertices), 0, atol=1e-9)
+    np.testing.assert_allclose(
+        clifford.force_density(cs.meshes.torus(2**0.5, 1, 9, 8).vertices), 0, atol=1e-9
+    )
     gentle = ExactSurface.from_height("1e-4*cos(2*x)", (np.pi, 1.0))
     np.testing.assert_allclose(gentle.force_density([[0, 0, 1e-4]]), [[0, 0, -16e-4]], rtol=1e-6)
 
 
-@pytest.mark.parametrize(("formula", "message"), [("cos(", "cannot read"), ("a*x", "uses a"), ("wave(x)", "uses wave"), ("x**2", "not periodic")])
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("cos(", "cannot read"),
+        ("a*x", "uses a"),
+        ("wave(x)", "uses wave"),
+        ("x**2", "not periodic"),
+    ],
+)
 def test_bad_formulas_are_refused(formula, message):
     with pytest.raises(cs.errors.ParameterError, match=message):
         cs.studies.Case.from_height(formula)

@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 import trimesh
-from support import CURVATURE_MODELS, GRADIENT_MODELS, KINDS, MODELS, assert_is_gradient, irregular, slope_along, surface_of
+from support import (
+    CURVATURE_MODELS,
+    GRADIENT_MODELS,
+    KINDS,
+    MODELS,
+    assert_is_gradient,
+    irregular,
+    slope_along,
+    surface_of,
+)
 
 import cellsheet as cs
 
@@ -13,11 +22,21 @@ get = cs.bending.get
 @pytest.mark.parametrize("name", GRADIENT_MODELS)
 def test_gradient_models_agree_with_finite_differences(name, parameters, kind):
     surface, rng = irregular(kind), np.random.default_rng(0)
-    surface.cell_data.update(modulus=rng.uniform(1, 2, surface.n_cells), rest=rng.normal(0, 0.3, surface.n_cells))
+    surface.cell_data.update(
+        modulus=rng.uniform(1, 2, surface.n_cells), rest=rng.normal(0, 0.3, surface.n_cells)
+    )
     assert_is_gradient(get(name)(*parameters), surface)
 
 
-@pytest.mark.parametrize("model", [cs.bending.KN1(rest_angle=0.3), cs.bending.KN3(rest_angle=-0.2), cs.bending.GompperKroll(least_area=1.0)], ids=repr)
+@pytest.mark.parametrize(
+    "model",
+    [
+        cs.bending.KN1(rest_angle=0.3),
+        cs.bending.KN3(rest_angle=-0.2),
+        cs.bending.GompperKroll(least_area=1.0),
+    ],
+    ids=repr,
+)
 def test_further_parameters_keep_the_gradient(model):
     assert_is_gradient(model, irregular("open"))
 
@@ -92,7 +111,9 @@ def test_varying_modulus_and_curvature_give_the_force_of_the_energy(name):
 def test_a_flat_patch_has_no_force_even_on_its_rim(name):
     surface = irregular("open")
     surface.positions[:, 2] = 0
-    surface.positions = surface.positions @ trimesh.transformations.euler_matrix(0.3, 1.0, 2.0)[:3, :3]
+    surface.positions = (
+        surface.positions @ trimesh.transformations.euler_matrix(0.3, 1.0, 2.0)[:3, :3]
+    )
     assert np.abs(get(name)().force(surface)).max() < 1e-9
 
 
@@ -122,7 +143,9 @@ def test_fits_are_accurate_at_cells_with_three_and_four_neighbours(name):
     for cell, gap in ((100, 1), (300, 2)):
         ring = surface.neighbours(cell)
         between = surface.positions[[cell, *ring[: gap + 1]]].mean(axis=0)
-        surface.split(cell, ring[0], ring[gap], [surface.positions[cell], between / np.linalg.norm(between)])
+        surface.split(
+            cell, ring[0], ring[gap], [surface.positions[cell], between / np.linalg.norm(between)]
+        )
     assert surface.neighbour_counts[-2:].tolist() == [3, 4]
     np.testing.assert_allclose(get(name)().curvature(surface).mean[-2:], -1, rtol=0.02)
 
@@ -145,11 +168,18 @@ def test_five_neighbours_on_a_conic_give_a_bounded_laplacian():
 
 @pytest.mark.parametrize("kind", ["periodic", "closed"])
 def test_belkin_matches_the_sum_over_all_cells(kind):
-    mesh = cs.meshes.sphere(900) if kind == "closed" else cs.meshes.wrinkled_plane((2, 1), (0.7, 0.7))
+    mesh = (
+        cs.meshes.sphere(900) if kind == "closed" else cs.meshes.wrinkled_plane((2, 1), (0.7, 0.7))
+    )
     surface = surface_of(mesh)
-    offsets, width = surface.nearest_image(surface.positions[None] - surface.positions[:, None]), surface.mixed_areas
+    offsets, width = (
+        surface.nearest_image(surface.positions[None] - surface.positions[:, None]),
+        surface.mixed_areas,
+    )
     weights = np.exp(-(offsets**2).sum(axis=2) / (4 * width[:, None])) * surface.barycentric_areas
-    exact = np.einsum("ij,ijk,ik->i", weights, offsets, surface.cell_normals) / (8 * np.pi * width**2)
+    exact = np.einsum("ij,ijk,ik->i", weights, offsets, surface.cell_normals) / (
+        8 * np.pi * width**2
+    )
     for tail in (1e-3, 1e-8):
         error = np.abs(cs.bending.Belkin(tail=tail).curvature(surface).mean - exact).max()
         assert error < 1.5 * tail * (1 - np.log(tail)) * np.abs(exact).max()

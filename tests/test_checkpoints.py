@@ -14,7 +14,14 @@ import cellsheet as cs
 
 
 def busy_shell():
-    tissue = cs.scenarios.growing_mesh(cs.meshes.sphere(60), user_code.Umbrella, axis=user_code.radial_axis, cycle=4.0, modulus=0.5, lumen_stiffness=5.0)
+    tissue = cs.scenarios.growing_mesh(
+        cs.meshes.sphere(60),
+        user_code.Umbrella,
+        axis=user_code.radial_axis,
+        cycle=4.0,
+        modulus=0.5,
+        lumen_stiffness=5.0,
+    )
     tissue.forces.append(user_code.Spring(0.01))
     tissue.events += [cs.events.Removal(0.05), user_code.RandomFlips()]
     tissue.events[1].cooldown = 1.0
@@ -28,13 +35,24 @@ def euler_sheet():
     return tissue
 
 
-@pytest.mark.parametrize("make", [busy_shell, euler_sheet, lambda: cs.scenarios.wrinkling(size=(10, 10), k_z=2.0, axis="random", cycle=4.0)])
+@pytest.mark.parametrize(
+    "make",
+    [
+        busy_shell,
+        euler_sheet,
+        lambda: cs.scenarios.wrinkling(size=(10, 10), k_z=2.0, axis="random", cycle=4.0),
+    ],
+)
 def test_a_run_continued_in_a_new_process_is_bit_identical(make):
     tissue = make()
     tissue.run(4.0, stop=lambda t: t.time > 2)
     tissue.save("half")
     script = "import cellsheet as cs; t = cs.Tissue.load('half'); t.run(4.0); t.save('whole')"
-    subprocess.run([sys.executable, "-c", script], check=True, env=os.environ | {"PYTHONPATH": str(ROOT / "tests")})
+    subprocess.run(
+        [sys.executable, "-c", script],
+        check=True,
+        env=os.environ | {"PYTHONPATH": str(ROOT / "tests")},
+    )
     unbroken, resumed = make(), cs.Tissue.load("whole")
     unbroken.run(4.0)
     assert_same_state(resumed, unbroken)
@@ -60,7 +78,9 @@ def rewritten(change):
     cs.scenarios.wrinkling(size=(4, 4)).save("good")
     with zipfile.ZipFile("good") as old, zipfile.ZipFile("edited", "w") as new:
         for name in old.namelist():
-            new.writestr(name, change(old.read(name).decode()) if name == "state.json" else old.read(name))
+            new.writestr(
+                name, change(old.read(name).decode()) if name == "state.json" else old.read(name)
+            )
     return "edited"
 
 
@@ -68,7 +88,10 @@ def rewritten(change):
     ("change", "message"),
     [
         (lambda text: json.dumps(json.loads(text) | {"format_version": 2}), "newer cellsheet"),
-        (lambda text: text.replace("cellsheet.bending:Hamann", "gone:Model"), "cannot import 'gone:Model'"),
+        (
+            lambda text: text.replace("cellsheet.bending:Hamann", "gone:Model"),
+            "cannot import 'gone:Model'",
+        ),
         (lambda text: text.replace("cellsheet.bending:Hamann", "pathlib:Path"), "not a force"),
     ],
 )

@@ -25,7 +25,9 @@ def test_run_reports_the_onset_and_writes_its_files(capsys):
 
 
 def test_resume_continues_and_nothing_is_overwritten(capsys):
-    assert cli("run", *SMALL, "--until", "1") == cli("run", *SMALL, "--until", "2", "--seed", "3") == 0
+    assert (
+        cli("run", *SMALL, "--until", "1") == cli("run", *SMALL, "--until", "2", "--seed", "3") == 0
+    )
     assert cli("run", *SMALL, "-o", "cellsheet-run") == 1
     assert cli("run", "--resume", "--seed", "4") == 1
     assert cli("run", "--resume", "--until", "3", "-q") == 0
@@ -37,7 +39,14 @@ def test_resume_continues_and_nothing_is_overwritten(capsys):
     assert cs.Tissue.load("cellsheet-run/checkpoint.cellsheet").time == 1
 
 
-@pytest.mark.parametrize("source", [["shell.stl"], ["invagination", "--set", "rings=5"], ["--size", "6", "6", "--model", "user_code:Umbrella"]])
+@pytest.mark.parametrize(
+    "source",
+    [
+        ["shell.stl"],
+        ["invagination", "--set", "rings=5"],
+        ["--size", "6", "6", "--model", "user_code:Umbrella"],
+    ],
+)
 def test_run_takes_meshes_scenarios_and_users_models(source):
     cs.meshes.sphere(50).export("shell.stl")
     assert cli("run", *source, "--until", "2", "-q") == 0
@@ -71,17 +80,36 @@ def test_inspect(capsys):
     cs.meshes.torus(3, 1, 24, 10).export("ring.stl")
     assert cli("inspect", "ring.stl", "--model", "kn2,meyer", "--out", "ring.vtu") == 0
     text = capsys.readouterr().out
-    assert "closed; pieces 1, rims 0, genus 1" in text and "merged" in text and "meyer           energy" in text
+    assert (
+        "closed; pieces 1, rims 0, genus 1" in text
+        and "merged" in text
+        and "meyer           energy" in text
+    )
     assert {"kn2_bending_force", "meyer_mean_curvature"} <= set(pyvista.read("ring.vtu").point_data)
 
 
 def test_accuracy_takes_a_users_model_and_surface():
-    words = ["--models", "hamann,user_code:Umbrella", "--cases", "wrinkle_x,cylinder", "--height", "cos(x/3)*y/9", "--open", "--refinements", "0.5,1"]
+    words = [
+        "--models",
+        "hamann,user_code:Umbrella",
+        "--cases",
+        "wrinkle_x,cylinder",
+        "--height",
+        "cos(x/3)*y/9",
+        "--open",
+        "--refinements",
+        "0.5,1",
+    ]
     assert cli("accuracy", *words, "-q") == 0
     table = pd.read_csv("cellsheet-accuracy/accuracy.csv")
     assert len(table) == 12 and set(table["status"]) == {"ok"}
-    assert table.query("case == 'cylinder' and model == 'hamann'")["energy_order"].iloc[0] == pytest.approx(2, abs=0.1)
-    assert {file.stem for file in Path("cellsheet-accuracy").glob("*.png")} == {"fig5_structured", "convergence"}
+    assert table.query("case == 'cylinder' and model == 'hamann'")["energy_order"].iloc[
+        0
+    ] == pytest.approx(2, abs=0.1)
+    assert {file.stem for file in Path("cellsheet-accuracy").glob("*.png")} == {
+        "fig5_structured",
+        "convergence",
+    }
 
 
 def test_a_failing_model_is_a_row_that_says_why():
@@ -103,7 +131,15 @@ def test_benchmark_writes_a_row_for_each_model_and_size():
 def test_plug_ins_are_found_through_entry_points():
     Path("lab-1.0.dist-info").mkdir()
     Path("lab-1.0.dist-info/METADATA").write_text("Name: lab\nVersion: 1.0\n")
-    Path("lab-1.0.dist-info/entry_points.txt").write_text("[cellsheet.bending]\nlab_model = lab:Model\n")
+    Path("lab-1.0.dist-info/entry_points.txt").write_text(
+        "[cellsheet.bending]\nlab_model = lab:Model\n"
+    )
     Path("lab.py").write_text("import cellsheet as cs\nclass Model(cs.bending.Meyer): ...\n")
-    script = "import sys, cellsheet as cs; print(cs.bending.get(cs.bending.names()[-1]), {'pandas', 'matplotlib', 'pymeshlab', 'sympy'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "<class 'lab.Model'> set()\n"
+    script = (
+        "import sys, cellsheet as cs; print(cs.bending.get(cs.bending.names()[-1]), "
+        "{'pandas', 'matplotlib', 'pymeshlab', 'sympy'} & set(sys.modules))"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], text=True)
+        == "<class 'lab.Model'> set()\n"
+    )

@@ -12,7 +12,13 @@ def lattice(**options):
 
 @pytest.mark.parametrize(
     ("axis", "direction", "width"),
-    [("x", [1, 0, 0], 1), ("y", [0, 1, 0], 2 / 3**0.5), ((3, 0, 4), [1, 0, 0], 1), ("polarity", [0, 1, 0], 2 / 3**0.5), (lambda tissue, cell: [1, 0, 0], [1, 0, 0], 1)],
+    [
+        ("x", [1, 0, 0], 1),
+        ("y", [0, 1, 0], 2 / 3**0.5),
+        ((3, 0, 4), [1, 0, 0], 1),
+        ("polarity", [0, 1, 0], 2 / 3**0.5),
+        (lambda tissue, cell: [1, 0, 0], [1, 0, 0], 1),
+    ],
 )
 def test_daughters_lie_at_the_thirds_of_the_mothers_polygon(axis, direction, width):
     tissue = lattice()
@@ -20,14 +26,20 @@ def test_daughters_lie_at_the_thirds_of_the_mothers_polygon(axis, direction, wid
     division, centre = Division(10.0, axis), tissue.positions[0].copy()
     division.prepare(tissue)
     assert division.divide(tissue, 0)
-    np.testing.assert_allclose(tissue.positions[[0, 64]] - centre, np.outer([-1, 1], direction) * width / 6, atol=1e-12)
+    np.testing.assert_allclose(
+        tissue.positions[[0, 64]] - centre, np.outer([-1, 1], direction) * width / 6, atol=1e-12
+    )
     assert tissue.surface.cell_data["age"][[0, 64]].tolist() == [0, 0]
-    shared = tissue.surface.nearest_image(tissue.positions[list(tissue.surface.opposite_cells(0, 64))] - centre)
+    shared = tissue.surface.nearest_image(
+        tissue.positions[list(tissue.surface.opposite_cells(0, 64))] - centre
+    )
     assert np.prod(np.cross(direction, shared)[:, 2]) < 0
 
 
 def test_random_axes_are_uniform_and_imperfections_bounded():
-    tissue = cs.Tissue(cs.meshes.hexagonal_sheet(80, 80), events=[division := Division(1.0, "random", 0.01)])
+    tissue = cs.Tissue(
+        cs.meshes.hexagonal_sheet(80, 80), events=[division := Division(1.0, "random", 0.01)]
+    )
     cells = [j * 80 + i for j in range(0, 80, 4) for i in range(0, 80, 4)]
     assert all(division.divide(tissue, cell) for cell in cells)
     x, y, _ = (tissue.positions[6400:] - tissue.positions[cells]).T
@@ -51,9 +63,15 @@ def test_each_cell_divides_once_a_cycle_and_inherits_its_cycle():
 def test_mixed_events_keep_the_mesh_valid_unfolded_and_the_data_each_cells_own(kind, seed):
     start = irregular(kind, seed)
     start.cell_data["founder"] = start.cell_ids
-    elastic = [cs.forces.EdgeElasticity(2.0, 0.6), cs.forces.AreaElasticity(10.0, 0.15), cs.forces.CellCentering(5.0)]
+    elastic = [
+        cs.forces.EdgeElasticity(2.0, 0.6),
+        cs.forces.AreaElasticity(10.0, 0.15),
+        cs.forces.CellCentering(5.0),
+    ]
     events = [Division(2.0), Intercalation(0.4), Removal(rate=0.25)]
-    tissue = cs.Tissue(start, bending=cs.bending.KN2(1.0), forces=elastic, events=events, seed=seed, rim="pinned")
+    tissue = cs.Tissue(
+        start, bending=cs.bending.KN2(1.0), forces=elastic, events=events, seed=seed, rim="pinned"
+    )
     log, topology = cs.observers.EventLog(), cs.analysis.topology(start)
 
     def inspect(tissue):
@@ -64,7 +82,9 @@ def test_mixed_events_keep_the_mesh_valid_unfolded_and_the_data_each_cells_own(k
     assert log.table["kind"].value_counts()[["division", "flip", "removal"]].min() > 20
     lineage = tissue.lineage().set_index("cell_id")
     assert sorted(lineage.query("fate == 'alive'").index) == sorted(tissue.surface.cell_ids)
-    for cell, founder in zip(tissue.surface.cell_ids, tissue.surface.cell_data["founder"], strict=True):
+    for cell, founder in zip(
+        tissue.surface.cell_ids, tissue.surface.cell_data["founder"], strict=True
+    ):
         while lineage["generation"][cell]:
             cell = lineage["parent_id"][cell]
         assert cell == founder
@@ -86,7 +106,13 @@ def diamond(wall, edge=1.0, lift=0.0):
 
 @pytest.mark.parametrize(
     ("tissue", "flips"),
-    [(diamond(0.7), True), (diamond(0.8), False), (diamond(0.7, 0.6), False), (diamond(0.7, 1.0, 0.3), True), (diamond(0.7, 1.0, 0.4), False)],
+    [
+        (diamond(0.7), True),
+        (diamond(0.8), False),
+        (diamond(0.7, 0.6), False),
+        (diamond(0.7, 1.0, 0.3), True),
+        (diamond(0.7, 1.0, 0.4), False),
+    ],
 )
 def test_the_flip_rule(tissue, flips):
     Intercalation(0.25).apply(tissue, 0.1)
@@ -124,7 +150,9 @@ def test_small_cells_are_extruded():
     assert set(surface.cell_ids) - set(tissue.surface.cell_ids) == {small}
 
 
-@pytest.mark.parametrize(("axis", "message"), [("w", "unknown division axis"), ((1, 0), "three finite")])
+@pytest.mark.parametrize(
+    ("axis", "message"), [("w", "unknown division axis"), ((1, 0), "three finite")]
+)
 def test_a_bad_axis_is_refused_before_the_run(axis, message):
     with pytest.raises(cs.errors.ParameterError, match=message):
         cs.Tissue(surface_of(cs.meshes.sphere(20)), events=[Division(1.0, axis)])

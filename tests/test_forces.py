@@ -29,7 +29,9 @@ def test_forces_are_gradients(force, kind):
     assert_is_gradient(force, with_varied_data(irregular(kind)))
 
 
-@pytest.mark.parametrize("force", [forces.LumenPressure(0.7), forces.VolumeConstraint(3.0, 20.0)], ids=repr)
+@pytest.mark.parametrize(
+    "force", [forces.LumenPressure(0.7), forces.VolumeConstraint(3.0, 20.0)], ids=repr
+)
 def test_lumen_forces_are_gradients_and_need_a_shell(force):
     assert_is_gradient(force, irregular("closed"))
     with pytest.raises(cs.errors.MeshError, match="closed shell"):
@@ -40,8 +42,12 @@ def test_energies_of_a_uniformly_stretched_lattice():
     surface = surface_of(cs.meshes.hexagonal_sheet(6, 6, 0.8))
     area = 0.64 * 3**0.5 / 4
     assert forces.EdgeElasticity(2.0).energy(surface) == pytest.approx(108 * 0.2**2)
-    assert forces.AreaElasticity(10.0, 0.4).energy(surface) == pytest.approx(72 * 5 * (area - 0.4) ** 2)
-    assert forces.ExcludedVolume(10.0).energy(surface) == pytest.approx(108 * 5 * (0.8 / 0.9 - 1) ** 2)
+    assert forces.AreaElasticity(10.0, 0.4).energy(surface) == pytest.approx(
+        72 * 5 * (area - 0.4) ** 2
+    )
+    assert forces.ExcludedVolume(10.0).energy(surface) == pytest.approx(
+        108 * 5 * (0.8 / 0.9 - 1) ** 2
+    )
     surface.positions[:, 2] = 0.5
     substrate = forces.OutOfPlaneConstraint(3.0)
     assert substrate.energy(surface) == pytest.approx(1.5 * 72 * area * 0.25)
@@ -56,9 +62,15 @@ def test_centering_is_the_gradient_with_normals_held_fixed(kind):
     class Frozen(cs.Force):
         def energy(self, surface):
             sums = np.zeros((surface.n_cells, 3))
-            np.add.at(sums, cell, surface.nearest_image(surface.positions[other] - surface.positions[cell]))
+            np.add.at(
+                sums,
+                cell,
+                surface.nearest_image(surface.positions[other] - surface.positions[cell]),
+            )
             offsets = np.cross(sums / surface.neighbour_counts[:, None], normals)
-            return 0.5 * np.sum((surface.cell_data["stiff"] * (offsets**2).sum(axis=1))[~surface.on_rim])
+            return 0.5 * np.sum(
+                (surface.cell_data["stiff"] * (offsets**2).sum(axis=1))[~surface.on_rim]
+            )
 
     centering = forces.CellCentering("stiff")
     assert centering.energy(surface) == pytest.approx(Frozen().energy(surface))
@@ -67,13 +79,19 @@ def test_centering_is_the_gradient_with_normals_held_fixed(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_neighbour_list_matches_all_pairs_as_cells_move_divide_and_go(kind):
-    surface, rng, repulsion = irregular(kind), np.random.default_rng(0), forces.ExcludedVolume(2.0, 1.1)
+    surface, rng, repulsion = (
+        irregular(kind),
+        np.random.default_rng(0),
+        forces.ExcludedVolume(2.0, 1.1),
+    )
     for step in range(150):
         surface.positions += rng.normal(0, 0.03, surface.positions.shape)
         cell = int(rng.choice(np.flatnonzero(~surface.on_rim)))
         ring = surface.neighbours(cell)
         if step % 3 == 0:
-            surface.split(cell, ring[0], ring[2], surface.positions[cell] + rng.normal(0, 0.1, (2, 3)))
+            surface.split(
+                cell, ring[0], ring[2], surface.positions[cell] + rng.normal(0, 0.1, (2, 3))
+            )
         elif step % 10 == 0 and surface.can_collapse(cell, ring[0]):
             surface.collapse(cell, ring[0])
         offsets = surface.nearest_image(surface.positions[None] - surface.positions[:, None])
@@ -87,7 +105,11 @@ def test_the_neighbour_list_matches_all_pairs_as_cells_move_divide_and_go(kind):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("elasticity", [forces.EdgeElasticity, forces.AreaElasticity])
 def test_a_measured_mesh_starts_at_rest_and_stays_a_gradient_after_edits(elasticity, kind):
-    tissue = cs.Tissue(irregular(kind), forces=[force := elasticity(3.0, from_mesh=True)], events=[cs.events.Division(1.0)])
+    tissue = cs.Tissue(
+        irregular(kind),
+        forces=[force := elasticity(3.0, from_mesh=True)],
+        events=[cs.events.Division(1.0)],
+    )
     surface = tissue.surface
     surface.reorder()
     assert np.abs(force.force(surface)).max() < 1e-12
@@ -115,9 +137,15 @@ def test_a_subclass_of_a_compiled_force_can_override_force():
         (lambda: forces.ExcludedVolume(1, 0), "cutoff must be greater than 0"),
         (lambda: forces.CellCentering(np.ones(4)), "cell_data"),
         (lambda: setattr(forces.LumenPressure(1), "pressure", "high"), "must be a number"),
-        (lambda: forces.ExcludedVolume(1, 4).force(irregular("periodic")), "too small for the nearest-image"),
+        (
+            lambda: forces.ExcludedVolume(1, 4).force(irregular("periodic")),
+            "too small for the nearest-image",
+        ),
         (lambda: forces.ExcludedVolume(1, 1e5).force(irregular("open")), "same unit"),
-        (lambda: forces.EdgeElasticity("stif").force(with_varied_data(irregular("open"))), "Did you mean 'stiff'"),
+        (
+            lambda: forces.EdgeElasticity("stif").force(with_varied_data(irregular("open"))),
+            "Did you mean 'stiff'",
+        ),
     ],
 )
 def test_bad_parameters_are_named(make, message):

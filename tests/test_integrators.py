@@ -38,7 +38,9 @@ def test_a_decay_over_two_hundred_orders_keeps_its_relative_accuracy():
 def test_stiffness_costs_its_square_root():
     counts = []
     for modulus in (1e2, 1e4):
-        tissue = cs.Tissue(cs.meshes.hexagonal_sheet(6, 6), bending=cs.bending.Meyer(modulus), forces=[Spring(0.1)])
+        tissue = cs.Tissue(
+            cs.meshes.hexagonal_sheet(6, 6), bending=cs.bending.Meyer(modulus), forces=[Spring(0.1)]
+        )
         tissue.positions[:, 2] = 1 + 0.01 * np.random.default_rng(0).normal(size=36)
         counts.append(tissue.run(1.0, integrator=Chebyshev(1e-4)).force_evaluations)
         np.testing.assert_allclose(tissue.positions[:, 2], tissue.positions[0, 2], atol=1e-3)
@@ -46,14 +48,18 @@ def test_stiffness_costs_its_square_root():
 
 
 def test_a_force_with_rounding_noise_does_not_stall_a_flat_sheet():
-    tissue = cs.Tissue(sheet, bending=cs.bending.Meyer(1.0, 0.1), forces=[cs.forces.EdgeElasticity(1.0)])
+    tissue = cs.Tissue(
+        sheet, bending=cs.bending.Meyer(1.0, 0.1), forces=[cs.forces.EdgeElasticity(1.0)]
+    )
     assert tissue.run(20.0).force_evaluations < 5000
     assert cs.analysis.z_range(tissue.surface) < 1e-9
 
 
 def onset(integrator):
     tissue = cs.scenarios.wrinkling(size=(14, 12), k_z=0.05, cycle=20.0, modulus=3.0)
-    result = tissue.run(40.0, integrator=integrator, stop=lambda t: cs.analysis.z_range(t.surface) >= 2**0.5)
+    result = tissue.run(
+        40.0, integrator=integrator, stop=lambda t: cs.analysis.z_range(t.surface) >= 2**0.5
+    )
     assert result.reason == "stop"
     return tissue, cs.analysis.wavenumber(tissue.surface)
 

@@ -38,7 +38,12 @@ def test_results_do_not_depend_on_the_number_of_threads():
         for threads in (1, 2, 3):
             k.set_threads(threads)
             surface = tissue.surface.copy()
-            terms = [*tissue.terms.values(), cs.bending.Julicher(), cs.bending.Jet(), cs.bending.Belkin(tail=1e-2)]
+            terms = [
+                *tissue.terms.values(),
+                cs.bending.Julicher(),
+                cs.bending.Jet(),
+                cs.bending.Belkin(tail=1e-2),
+            ]
             forces.append([term.force(surface) for term in terms])
     finally:
         k.set_threads(previous)

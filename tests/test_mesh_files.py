@@ -37,9 +37,14 @@ def exported(kind):
     if kind in ("vtk", "vtp", "vtu", "text.vtk"):
         data = pyvista.PolyData.from_regular_faces(POINTS, FACES)
         data["thickness"] = POINTS[:, 0]
-        (data.cast_to_unstructured_grid() if kind == "vtu" else data).save(f"made.{kind}", binary="text" not in kind)
+        (data.cast_to_unstructured_grid() if kind == "vtu" else data).save(
+            f"made.{kind}", binary="text" not in kind
+        )
         return Path(f"made.{kind}").read_bytes()
-    options = {"text.ply": {"file_type": "ply", "encoding": "ascii"}, "text.stl": {"file_type": "stl_ascii"}}
+    options = {
+        "text.ply": {"file_type": "ply", "encoding": "ascii"},
+        "text.stl": {"file_type": "stl_ascii"},
+    }
     mesh = SHELL.copy()
     mesh.vertex_attributes["thickness"] = POINTS[:, 0]
     content = mesh.export(**options.get(kind, {"file_type": kind}))
@@ -51,7 +56,9 @@ def test_other_programs_files_keep_their_order_and_data(kind):
     mesh = read(f"SHELL.{kind.upper()}", exported(kind))
     assert_is_shell(mesh)
     if kind not in ("off", "obj"):
-        np.testing.assert_allclose(cs.Tissue(mesh).surface.cell_data["thickness"], POINTS[:, 0], atol=1e-5)
+        np.testing.assert_allclose(
+            cs.Tissue(mesh).surface.cell_data["thickness"], POINTS[:, 0], atol=1e-5
+        )
 
 
 @pytest.mark.parametrize("kind", ["stl", "text.stl"])
@@ -69,7 +76,9 @@ def test_encodings_and_line_ends_change_nothing(kind, encoding):
     np.testing.assert_array_equal(mesh.triangles, clean.triangles)
 
 
-@pytest.mark.parametrize("kind", ["off", "ply", "text.ply", "stl", "text.stl", "vtk", "text.vtk", "vtp", "vtu"])
+@pytest.mark.parametrize(
+    "kind", ["off", "ply", "text.ply", "stl", "text.stl", "vtk", "text.vtk", "vtp", "vtu"]
+)
 @pytest.mark.parametrize("fraction", [0, 0.02, 0.3, 0.6, 0.9, 0.98])
 def test_a_file_that_is_cut_short_is_refused(kind, fraction):
     content = exported(kind)
@@ -107,19 +116,31 @@ def test_repairs_give_the_clean_mesh_and_are_reported(content, repair):
 def test_extreme_coordinates(scale, shift):
     mesh = read("shell.off", off(POINTS * scale + shift, FACES[:, ::-1]))
     energies = [cs.bending.Hamann().energy(cs.Surface.from_mesh(m)) for m in (mesh, SHELL)]
-    assert energies[0] == pytest.approx(energies[1], rel=1e-8) and face_set(mesh.faces) == face_set(FACES)
+    assert energies[0] == pytest.approx(energies[1], rel=1e-8) and face_set(mesh.faces) == face_set(
+        FACES
+    )
 
 
 def test_obj_normals_textures_negative_indices_and_continued_lines():
-    text = "mtllib a.mtl\n" + "".join(f"v {x} {y} \\\n{z}\nvn 0 0 1\nvt 0 0\n" for x, y, z in POINTS)
-    text += "".join(f"f {a + 1}/{n % 30 + 1}/1 {b + 1}//2 {c - 30}\n" for n, (a, b, c) in enumerate(FACES))
+    text = "mtllib a.mtl\n" + "".join(
+        f"v {x} {y} \\\n{z}\nvn 0 0 1\nvt 0 0\n" for x, y, z in POINTS
+    )
+    text += "".join(
+        f"f {a + 1}/{n % 30 + 1}/1 {b + 1}//2 {c - 30}\n" for n, (a, b, c) in enumerate(FACES)
+    )
     assert_is_shell(read("shell.obj", text))
 
 
 def test_a_concave_quad_is_split_inside_and_binary_ply_may_mix_polygons():
     points = np.array([[0, 0, 0], [2, 1, 0], [0, 2, 0], [1, 1, 0], [3, 0, 0]], ">f4")
-    header = "ply\nformat binary_big_endian 1.0\nelement vertex 5\nproperty float x\nproperty float y\nproperty float z\nelement face 2\nproperty list uchar int vertex_index\nend_header\n"
-    mesh = read("mixed.ply", header.encode() + points.tobytes() + struct.pack(">B4iB3i", 4, 0, 1, 2, 3, 3, 0, 4, 1))
+    header = (
+        "ply\nformat binary_big_endian 1.0\nelement vertex 5\nproperty float x\nproperty float "
+        "y\nproperty float z\nelement face 2\nproperty list uchar int vertex_index\nend_header\n"
+    )
+    mesh = read(
+        "mixed.ply",
+        header.encode() + points.tobytes() + struct.pack(">B4iB3i", 4, 0, 1, 2, 3, 3, 0, 4, 1),
+    )
     assert face_set(mesh.faces) == {(0, 1, 3), (1, 2, 3), (0, 4, 1)}
     assert mesh.metadata["repairs"] == ["split 1 polygons into triangles"]
 
@@ -128,26 +149,56 @@ def moebius():
     angles = np.repeat(np.linspace(0, 2 * np.pi, 12, endpoint=False), 2)
     across = np.tile([-1, 1], 12)
     radii = 4 + across * np.cos(angles / 2)
-    points = np.column_stack([radii * np.cos(angles), radii * np.sin(angles), across * np.sin(angles / 2)])
+    points = np.column_stack(
+        [radii * np.cos(angles), radii * np.sin(angles), across * np.sin(angles / 2)]
+    )
     return off(points, [[n, n + 1, n + 3, n + 2] for n in range(0, 22, 2)] + [[22, 23, 0, 1]])
 
 
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.off", off(faces=[[0, 1, 2], [0, 2, 30]]), r"face 1 \(line 34\) has an index out of range"),
-        ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 0 1 2\n", r"face 0 \(line 4\) has an index out of range"),
-        ("a.off", off(np.where(np.arange(30)[:, None] == 4, np.nan, POINTS)), r"vertex 4 \(line 7\) .* NaN"),
+        (
+            "a.off",
+            off(faces=[[0, 1, 2], [0, 2, 30]]),
+            r"face 1 \(line 34\) has an index out of range",
+        ),
+        (
+            "a.obj",
+            "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 0 1 2\n",
+            r"face 0 \(line 4\) has an index out of range",
+        ),
+        (
+            "a.off",
+            off(np.where(np.arange(30)[:, None] == 4, np.nan, POINTS)),
+            r"vertex 4 \(line 7\) .* NaN",
+        ),
         ("a.obj", "v 0 0 0\nv 1 oops 0\n", "line 2 should hold 3 numbers"),
-        ("a.off", off(faces=[[0, 1, 2], [1, 0, 3], [0, 1, 4]]), r"vertex 0 .* to vertex 1 .* three faces"),
+        (
+            "a.off",
+            off(faces=[[0, 1, 2], [1, 0, 3], [0, 1, 4]]),
+            r"vertex 0 .* to vertex 1 .* three faces",
+        ),
         ("a.off", off(faces=[[5, 1, 2], [5, 3, 4]]), r"vertex 5 \(line 8\) is a bow-tie"),
         ("a.off", moebius(), "not orientable"),
-        ("a.off", off([[7, 7, 7], [0, 0, 0], [1, 0, 0], [2, 0, 0]], [[1, 2, 3]]), r"face 0 \(line 7\) is degenerate: its vertices \[1, 2, 3\]"),
+        (
+            "a.off",
+            off([[7, 7, 7], [0, 0, 0], [1, 0, 0], [2, 0, 0]], [[1, 2, 3]]),
+            r"face 0 \(line 7\) is degenerate: its vertices \[1, 2, 3\]",
+        ),
         ("a.off", "OFF\n99999999999 1 0\n", "the limit is"),
         ("a.off", off().replace("30 56", "30 50"), "beyond the 50 faces"),
-        ("a.ply", "ply\nformat binary_little_endian 1.0\nelement vertex 99999999999\nend_header\n", "the limit is"),
+        (
+            "a.ply",
+            "ply\nformat binary_little_endian 1.0\nelement vertex 99999999999\nend_header\n",
+            "the limit is",
+        ),
         ("a.stl", b"\0" * 80 + b"\xff\xff\xff\xff", "the limit is"),
-        ("a.vtk", "# vtk DataFile Version 3.0\nx\nASCII\nDATASET POLYDATA\nPOINTS 40000000 float\n", "cut short"),
+        (
+            "a.vtk",
+            "# vtk DataFile Version 3.0\nx\nASCII\nDATASET POLYDATA\nPOINTS 40000000 float\n",
+            "cut short",
+        ),
         ("a.off", "# cellsheet format 2\n" + off(), "newer cellsheet"),
         ("a.dxf", "0", "unknown kind of file"),
     ],
@@ -175,14 +226,25 @@ def test_a_periodic_sheet_needs_its_box():
 @pytest.mark.parametrize("suffix", ["ply", "vtu", "off", "obj", "stl"])
 def test_our_exports_load_back_here_and_elsewhere(kind, suffix):
     surface = irregular(kind)
-    data = {"cycle time": surface.positions[:, 0], "axis": surface.cell_normals, "t": surface.on_rim, "big": surface.cell_ids + 2**40}
+    data = {
+        "cycle time": surface.positions[:, 0],
+        "axis": surface.cell_normals,
+        "t": surface.on_rim,
+        "big": surface.cell_ids + 2**40,
+    }
     surface.cell_data.update(data)
     cs.io.write_mesh(surface, f"out.{suffix}")
     twin = cs.Surface.from_mesh(cs.io.read_mesh(f"out.{suffix}"))
     assert twin.box == surface.box
-    np.testing.assert_allclose(twin.positions[twin.faces], surface.positions[surface.faces], atol=1e-6 * (suffix == "stl"))
+    np.testing.assert_allclose(
+        twin.positions[twin.faces], surface.positions[surface.faces], atol=1e-6 * (suffix == "stl")
+    )
     if suffix in ("ply", "vtu"):
         np.testing.assert_equal(dict(twin.cell_data), data)
         np.testing.assert_array_equal(twin.parent_ids, surface.parent_ids)
-    count = pyvista.read("out.vtu").n_cells if suffix == "vtu" else len(trimesh.load(f"out.{suffix}", process=False).faces)
+    count = (
+        pyvista.read("out.vtu").n_cells
+        if suffix == "vtu"
+        else len(trimesh.load(f"out.{suffix}", process=False).faces)
+    )
     assert count == len(surface.faces)

@@ -15,7 +15,9 @@ def test_an_inflated_shell_obeys_laplaces_law():
     tissue = cs.Tissue(trimesh.creation.icosphere(3, 5.0), forces=terms)
     assert tissue.relax(1e-7)
     strain = brentq(lambda e: 0.1 * 5 * (1 + e) / 2 - 3**0.5 * 2 * e / (1 + e), 0, 0.5)
-    assert np.linalg.norm(tissue.positions, axis=1).mean() / 5 - 1 == pytest.approx(strain, rel=0.03)
+    assert np.linalg.norm(tissue.positions, axis=1).mean() / 5 - 1 == pytest.approx(
+        strain, rel=0.03
+    )
     assert tissue.time == 0
 
 
@@ -29,7 +31,9 @@ def test_a_volume_constraint_holds_a_shell_against_its_tension():
 
 @pytest.mark.parametrize("name", ["julicher", "hamann"])
 def test_a_free_strip_curls_to_its_spontaneous_curvature(name):
-    strip = cs.meshes.lift(cs.meshes.hexagonal_sheet(24, 12, periodic=False), lambda x, y: 0.04 * x**2)
+    strip = cs.meshes.lift(
+        cs.meshes.hexagonal_sheet(24, 12, periodic=False), lambda x, y: 0.04 * x**2
+    )
     stiff = [forces.EdgeElasticity(100.0, 1.0)]
     tissue = cs.Tissue(strip, bending=cs.bending.get(name)(1.0, 0.05), forces=stiff, friction=1.0)
     tissue.run(12000.0)
@@ -48,7 +52,9 @@ def test_a_compressed_sheet_buckles_at_the_wavenumber_of_linear_stability(name):
     for load in (0.9, 1.1):
         springs = forces.EdgeElasticity(20.0, 1 + load * critical / (3**0.5 * 20))
         terms = [springs, forces.OutOfPlaneConstraint(substrate)]
-        tissue = cs.Tissue(cs.meshes.hexagonal_sheet(80, 6), bending=cs.bending.get(name)(modulus), forces=terms)
+        tissue = cs.Tissue(
+            cs.meshes.hexagonal_sheet(80, 6), bending=cs.bending.get(name)(modulus), forces=terms
+        )
         tissue.positions[:, 2] = np.random.default_rng(0).normal(0, 1e-12, 480)
         tissue.run(300.0)
         growth[load] = cs.analysis.rms_height(tissue.surface) / 1e-12
@@ -62,7 +68,9 @@ def test_metres_and_micrometres_give_one_shape(model):
     for unit in (5.0, 5e-6):
         mesh = cs.meshes.sphere(80)
         mesh.vertices *= [unit, unit, 0.8 * unit]
-        tissue = cs.scenarios.growing_mesh(mesh, model, cycle=10.0, modulus=1.0, lumen_stiffness=10.0)
+        tissue = cs.scenarios.growing_mesh(
+            mesh, model, cycle=10.0, modulus=1.0, lumen_stiffness=10.0
+        )
         tissue.run(3.0)
         shapes.append(tissue.positions / unit)
     assert len(shapes[0]) > 95
@@ -80,7 +88,11 @@ def test_relaxation_says_when_it_falls_short():
 
 
 @pytest.mark.parametrize(
-    "make", [lambda: cs.scenarios.growing_shell(n_cells=150, cycle=30.0), lambda: cs.scenarios.growing_disc(rings=7, cycle=30.0)]
+    "make",
+    [
+        lambda: cs.scenarios.growing_shell(n_cells=150, cycle=30.0),
+        lambda: cs.scenarios.growing_disc(rings=7, cycle=30.0),
+    ],
 )
 def test_confined_growth_buckles(make):
     tissue = make()
@@ -93,7 +105,8 @@ def test_confined_growth_buckles(make):
 # Published by Mimura and Inoue for Hamann at K_Z = 0.2: u, then at t = 100 the rms height and
 # the shares of cells with 5, 6 and 7 neighbours.
 @pytest.mark.parametrize(
-    ("axis", "u", "height", "shares"), [("x", 4.14, 2.37, [0.214, 0.559, 0.190]), ("random", 4.62, 1.91, [0.295, 0.442, 0.202])]
+    ("axis", "u", "height", "shares"),
+    [("x", 4.14, 2.37, [0.214, 0.559, 0.190]), ("random", 4.62, 1.91, [0.295, 0.442, 0.202])],
 )
 def test_the_papers_sheet(axis, u, height, shares):
     tissue = cs.scenarios.wrinkling(model="hamann", k_z=0.2, axis=axis, seed=1)

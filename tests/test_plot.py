@@ -18,7 +18,10 @@ def _close_figures():
 def blank_share(ax):
     """The share of white pixels inside the axes."""
     ax.figure.canvas.draw()
-    pixels, (left, bottom, right, top) = np.asarray(ax.figure.canvas.buffer_rgba())[::-1], ax.bbox.extents.astype(int)
+    pixels, (left, bottom, right, top) = (
+        np.asarray(ax.figure.canvas.buffer_rgba())[::-1],
+        ax.bbox.extents.astype(int),
+    )
     return (pixels[bottom + 2 : top - 2, left + 2 : right - 2, :3] == 255).all(axis=2).mean()
 
 
@@ -39,9 +42,18 @@ def test_every_kind_of_surface_is_drawn(kind, view):
 
 def test_colours_come_from_any_field():
     surface = irregular("open")
-    surface.cell_data.update(side=np.where(surface.on_rim, "rim", "inside"), arrow=surface.positions)
-    for color, shades in (("side", 2), (surface.on_rim, 2), ("neighbours", len(set(surface.neighbour_counts)))):
-        assert len(np.unique(cs.plot.cells(surface, color).collections[0].get_facecolor(), axis=0)) == shades
+    surface.cell_data.update(
+        side=np.where(surface.on_rim, "rim", "inside"), arrow=surface.positions
+    )
+    for color, shades in (
+        ("side", 2),
+        (surface.on_rim, 2),
+        ("neighbours", len(set(surface.neighbour_counts))),
+    ):
+        assert (
+            len(np.unique(cs.plot.cells(surface, color).collections[0].get_facecolor(), axis=0))
+            == shades
+        )
     assert cs.plot.cells(surface.to_mesh(), "arrow").figure.axes[1].get_ylabel() == "arrow"
     with pytest.raises(ValueError, match="Did you mean 'height'"):
         cs.plot.cells(surface, "hieght")

@@ -16,7 +16,11 @@ def small():
 
 
 def recorders(name, cells="triangles"):
-    return [Trajectory(f"{name}.pvd", 0.5, cells=cells), Recorder(0.5, path=f"{name}.csv"), EventLog(f"{name}_events.csv")]
+    return [
+        Trajectory(f"{name}.pvd", 0.5, cells=cells),
+        Recorder(0.5, path=f"{name}.csv"),
+        EventLog(f"{name}_events.csv"),
+    ]
 
 
 @pytest.mark.parametrize("cells", ["triangles", "polygons"])
@@ -34,7 +38,9 @@ def test_a_trajectory_reads_back_in_vtk_and_in_python(cells):
     assert grid.n_cells == surface.n_cells * (2 if cells == "triangles" else 1)
     np.testing.assert_array_equal(fields["cell_id"][: surface.n_cells], surface.cell_ids)
     np.testing.assert_array_equal(fields["age"][: surface.n_cells], surface.cell_data["age"])
-    np.testing.assert_array_equal(fields["mean_curvature"][: surface.n_cells], tissue.bending.curvature(surface).mean)
+    np.testing.assert_array_equal(
+        fields["mean_curvature"][: surface.n_cells], tissue.bending.curvature(surface).mean
+    )
     assert max(cell.bounds[1] - cell.bounds[0] for cell in grid.cell) < 2.5
     assert grid.area == pytest.approx(np.prod(surface.box), rel=1e-3)
 
@@ -54,7 +60,9 @@ def test_a_resumed_run_stores_what_an_unbroken_one_does():
                 raise RuntimeError("power cut")
 
     with pytest.raises(RuntimeError):
-        small().run(3.0, observers=[*recorders("parts"), cs.observers.Checkpoint("state", 1.7), Crash()])
+        small().run(
+            3.0, observers=[*recorders("parts"), cs.observers.Checkpoint("state", 1.7), Crash()]
+        )
     with open("parts.csv", "a") as file:
         file.write("2.9,10")
     cs.Tissue.load("state").run(3.0, observers=recorders("parts"))

@@ -45,12 +45,16 @@ def test_a_run_file_runs_with_paths_beside_it():
     assert cli("run", write(RUN), "-q") == 0
     tissue = cs.Tissue.load("project/result/checkpoint.cellsheet")
     assert list(tissue.terms) == ["bending", "edge_elasticity", "spring"]
-    assert tissue.time == 1 and tissue.integrator.tolerance == 1e-3 and tissue.positions[0, 2] < -0.1
+    assert (
+        tissue.time == 1 and tissue.integrator.tolerance == 1e-3 and tissue.positions[0, 2] < -0.1
+    )
     assert len(cs.io.read_trajectory("project/result/trajectory.pvd")) == 101
 
 
 def test_a_scenario_in_a_run_file():
-    tissue, settings = cs.io.read_run_file(write('[scenario]\nname = "wrinkling"\nsize = [4, 6]\nk_z = 1'))
+    tissue, settings = cs.io.read_run_file(
+        write('[scenario]\nname = "wrinkling"\nsize = [4, 6]\nk_z = 1')
+    )
     assert tissue.n_cells == 24 and settings.until == 100
 
 

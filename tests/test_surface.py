@@ -71,7 +71,10 @@ def test_thousands_of_random_edits_keep_a_manifold_and_every_cells_data(kind, se
     founder = {cell: cell for cell in surface.cell_ids.tolist()}
     done = {"flip": 0, "split": 0, "collapse": 0}
     for step in range(4000):
-        cell, action = int(rng.integers(surface.n_cells)), rng.choice(list(done), p=[0.5, 0.22, 0.28])
+        cell, action = (
+            int(rng.integers(surface.n_cells)),
+            rng.choice(list(done), p=[0.5, 0.22, 0.28]),
+        )
         ring = surface.neighbours(cell)
         one, two = rng.choice(ring, 2, replace=False).tolist()
         if action == "flip" and surface.can_flip(cell, one):
@@ -93,7 +96,9 @@ def test_thousands_of_random_edits_keep_a_manifold_and_every_cells_data(kind, se
         done[action] += 1
         if step % 20 == 0:
             # Positions are nonsense by now, so only the connectivity is judged.
-            rebuilt = cs.Surface(rng.normal(size=(surface.n_cells, 3)), surface.faces, (np.inf, np.inf))
+            rebuilt = cs.Surface(
+                rng.normal(size=(surface.n_cells, 3)), surface.faces, (np.inf, np.inf)
+            )
             np.testing.assert_equal(rebuilt.adjacency, surface.adjacency)
             assert cs.analysis.topology(rebuilt) == topology
     assert min(done.values()) > 400
@@ -160,7 +165,13 @@ def test_unsound_meshes_are_refused(points, faces, message):
 
 @pytest.mark.parametrize(
     ("box", "message"),
-    [(None, "looks periodic"), ((1.5, 1.5), "too small"), ((5, 8.66), "too small"), ((8.2, 8.66), "too small"), ((0, 1), "box")],
+    [
+        (None, "looks periodic"),
+        ((1.5, 1.5), "too small"),
+        ((5, 8.66), "too small"),
+        ((8.2, 8.66), "too small"),
+        ((0, 1), "box"),
+    ],
 )
 def test_a_missing_or_small_box_is_refused(box, message):
     mesh = cs.meshes.hexagonal_sheet(10, 10)

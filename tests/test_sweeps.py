@@ -12,7 +12,19 @@ from support import ROOT, cli
 
 import cellsheet as cs
 
-WORDS = ["sweep", "user_code:fragile", "--vary", "seed=0..4", "--set", "fate=waits", "--until", "2", "--measure", "user_code:meet_fate", "-q"]
+WORDS = [
+    "sweep",
+    "user_code:fragile",
+    "--vary",
+    "seed=0..4",
+    "--set",
+    "fate=waits",
+    "--until",
+    "2",
+    "--measure",
+    "user_code:meet_fate",
+    "-q",
+]
 
 
 def sweep(folder, vary, **options):
@@ -23,7 +35,9 @@ def sweep(folder, vary, **options):
 def test_killed_undisturbed_and_dask_sweeps_give_one_table(tmp_path):
     (hold := tmp_path / "hold").touch()
     environment = os.environ | {"PYTHONPATH": str(ROOT / "tests"), "HOLD_FILE": str(hold)}
-    with subprocess.Popen([sys.executable, "-m", "cellsheet", *WORDS, "-o", "killed"], env=environment) as process:
+    with subprocess.Popen(
+        [sys.executable, "-m", "cellsheet", *WORDS, "-o", "killed"], env=environment
+    ) as process:
         while len(finished := list(Path("killed/runs").glob("[!.]*.json"))) < 2:
             assert process.poll() is None
             time.sleep(0.1)
@@ -31,7 +45,9 @@ def test_killed_undisturbed_and_dask_sweeps_give_one_table(tmp_path):
     stamps = [file.stat().st_mtime_ns for file in finished]
     assert cli(*WORDS, "-o", "killed") == cli(*WORDS, "-o", "alone") == 0
     assert [file.stat().st_mtime_ns for file in finished] == stamps
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
         assert cli(*WORDS, "-o", "dask", "--scheduler", cluster.scheduler_address) == 0
     tables = {Path(folder, "results.csv").read_text() for folder in ("killed", "alone", "dask")}
     assert len(tables) == 1
@@ -53,8 +69,16 @@ def test_a_failure_costs_only_its_own_run():
 def test_a_dead_dask_worker_costs_only_its_own_run():
     import dask
 
-    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), distributed.Client(**options) as client:
+    options = {
+        "n_workers": 1,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.Client(**options) as client,
+    ):
         table = sweep("out", {"fate": ["dies", "fine", "diverges"]}, client=client)
     assert table["status"].tolist() == ["worker died", "finished", "diverged"]
 
@@ -62,11 +86,19 @@ def test_a_dead_dask_worker_costs_only_its_own_run():
 def test_users_classes_time_caps_and_other_settings():
     def run(models, **options):
         fixed = {"size": (8, 8), "cycle": 10.0, "modulus": 0.5}
-        return cs.studies.sweep("wrinkling", {"model": models, "k_z": [0.01, 30]}, "out", **({"until": 10, "fixed": fixed} | options))
+        return cs.studies.sweep(
+            "wrinkling",
+            {"model": models, "k_z": [0.01, 30]},
+            "out",
+            **({"until": 10, "fixed": fixed} | options),
+        )
 
     table = run([user_code.Umbrella], workers=1)
     assert table["status"].tolist() == ["buckled", "not buckled"]
-    assert table["model"][0] == "user_code:Umbrella" and table["u"].notna().tolist() == [True, False]
+    assert table["model"][0] == "user_code:Umbrella" and table["u"].notna().tolist() == [
+        True,
+        False,
+    ]
     with pytest.raises(cs.errors.ParameterError, match=r"until was 10\.0 and is now 20\.0"):
         run([user_code.Umbrella], until=20)
     with pytest.raises(cs.errors.ParameterError, match="unknown bending model"):
@@ -74,7 +106,22 @@ def test_users_classes_time_caps_and_other_settings():
 
 
 def test_the_wrinkle_study_writes_its_table_and_figures():
-    options = ["--size", "14x12", "--models", "kn2", "--k-z", "0.001,0.1", "--axes", "x", "--imperfections", "0,0.01"]
+    options = [
+        "--size",
+        "14x12",
+        "--models",
+        "kn2",
+        "--k-z",
+        "0.001,0.1",
+        "--axes",
+        "x",
+        "--imperfections",
+        "0,0.01",
+    ]
     assert cli("wrinkles", *options, "--until", "60", "-q", "-o", "study") == 0
     assert len(pd.read_csv("study/wavenumber.csv").query("status == 'buckled'")) == 4
-    assert {file.name for file in Path("study").glob("*.png")} == {"fig8_patterns.png", "fig9_wavenumber.png", "imperfection.png"}
+    assert {file.name for file in Path("study").glob("*.png")} == {
+        "fig8_patterns.png",
+        "fig9_wavenumber.png",
+        "imperfection.png",
+    }

@@ -9,7 +9,9 @@ from cellsheet.testing import CheckError, check
 
 @pytest.mark.parametrize("name", bending.names())
 def test_every_model_passes(name):
-    assert {"rigid motion", "renumbering", "unit of length", "energy of a sphere"} <= set(check(bending.get(name)))
+    assert {"rigid motion", "renumbering", "unit of length", "energy of a sphere"} <= set(
+        check(bending.get(name))
+    )
 
 
 @pytest.mark.parametrize(
@@ -40,7 +42,17 @@ class OnlyBendingEnergy(cs.BendingModel):
 
 @pytest.mark.parametrize(
     "component",
-    [events.Division(100.0), events.Intercalation(0.35), events.Removal(0.01), forces.EdgeElasticity(1.0, from_mesh=True), Umbrella, Spring, RandomFlips, OnlyEnergy, OnlyBendingEnergy],
+    [
+        events.Division(100.0),
+        events.Intercalation(0.35),
+        events.Removal(0.01),
+        forces.EdgeElasticity(1.0, from_mesh=True),
+        Umbrella,
+        Spring,
+        RandomFlips,
+        OnlyEnergy,
+        OnlyBendingEnergy,
+    ],
     ids=repr,
 )
 def test_events_and_users_classes_pass(component):
@@ -89,17 +101,26 @@ class Coincident(cs.TopologyEvent):
 @pytest.mark.parametrize(
     ("wrong", "message"),
     [
-        (spring(force=lambda self, s: 2 * Spring.force(self, s)), "the force is 2 times what it should be"),
+        (
+            spring(force=lambda self, s: 2 * Spring.force(self, s)),
+            "the force is 2 times what it should be",
+        ),
         (spring(force=lambda self, s: -Spring.force(self, s)), "the force has the wrong sign"),
         (spring(force=lambda self, s: s.positions[:, 2]), "must return an array of shape"),
         (spring(force=lambda self, s: s.positions * np.nan), "cell 0 is NaN"),
         (spring(energy=lambda self, s: s.positions[:, 2]), "energy must return one number"),
         (spring(is_isotropic=True), "rigid motion: when the tissue is shifted"),
-        (spring(is_gradient=False, force=lambda self, s: np.cumsum(s.positions, axis=0)), "renumbered"),
+        (
+            spring(is_gradient=False, force=lambda self, s: np.cumsum(s.positions, axis=0)),
+            "renumbered",
+        ),
         (Unwrapped, "nearest_image"),
         (umbrella(lambda h, g, s: (2 * h, g)), "H = -1/R, but yours is 2 times"),
         (umbrella(lambda h, g, s: (-h, g)), "H = -1/R, but yours has the wrong sign"),
-        (umbrella(lambda h, g, s: (h * s.mixed_areas, g)), "H = -1/R comes out multiplied by the cell's area"),
+        (
+            umbrella(lambda h, g, s: (h * s.mixed_areas, g)),
+            "H = -1/R comes out multiplied by the cell's area",
+        ),
         (umbrella(lambda h, g, s: (h, g * s.mixed_areas)), "G = 1/R² comes out multiplied"),
         (umbrella(lambda h, g, s: (h / (1 + 1e-3 / s.mixed_areas), g)), "unit of length"),
         (DoubledForce, "compared with the shape equation, the force is (2|1.9)"),

@@ -23,7 +23,16 @@ class Call(cs.observers.Observer):
 def test_forces_and_energies_are_reported_by_name():
     tissue = small()
     tissue.forces += [Spring(), Spring()]
-    names = ["bending", "edge_elasticity", "area_elasticity", "excluded_volume", "out_of_plane_constraint", "cell_centering", "spring", "spring_2"]
+    names = [
+        "bending",
+        "edge_elasticity",
+        "area_elasticity",
+        "excluded_volume",
+        "out_of_plane_constraint",
+        "cell_centering",
+        "spring",
+        "spring_2",
+    ]
     assert list(tissue.energies()) == list(tissue.forces_by_name()) == names
     assert "Hamann(modulus=8.66" in tissue._repr_html_()
     before, total = tissue.positions.copy(), sum(tissue.forces_by_name().values())
@@ -56,7 +65,9 @@ def test_every_model_runs_in_a_growing_sheet(name):
 
 
 def test_parameters_may_change_during_a_run():
-    tissue = cs.Tissue(cs.meshes.sphere(40), forces=[edges := cs.forces.EdgeElasticity(2.0, from_mesh=True)])
+    tissue = cs.Tissue(
+        cs.meshes.sphere(40), forces=[edges := cs.forces.EdgeElasticity(2.0, from_mesh=True)]
+    )
     lengths = tissue.surface.edge_lengths
 
     def grow(tissue):

@@ -67,7 +67,11 @@ def meet_fate(tissue, until):
         os.kill(os.getpid(), signal.SIGKILL)
     if fate == "slips":
         raise KeyError("typo")
-    if fate == "waits" and tissue.seed >= 2 and Path(os.environ.get("HOLD_FILE", "absent")).exists():
+    if (
+        fate == "waits"
+        and tissue.seed >= 2
+        and Path(os.environ.get("HOLD_FILE", "absent")).exists()
+    ):
         time.sleep(60)
     tissue.run(until, integrator=cs.integrators.Euler(0.1) if fate == "diverges" else None)
     threads = cs.kernels.set_threads(1)

@@ -34,7 +34,7 @@ def quadratic_terms(s: k.Real, t: k.Real) -> tuple[k.Real, k.Real, k.Real]:
 
 @k.formula
 def graph_curvatures(fs: k.Real, ft: k.Real, a: k.Real, b: k.Real, c: k.Real) -> tuple[Any, Any]:
-    """Give H and G of a height with slopes (fs, ft) and `quadratic_terms` coefficients (a, b, c)."""
+    """Give H and G of a height with slopes (fs, ft) and `quadratic_terms` (a, b, c)."""
     inverse = 1.0 / (1.0 + fs * fs + ft * ft)
     mean = metric_trace(fs, ft, a, b, c) * (0.5 * k.sqrt(inverse))
     return mean, 4.0 * (c * c - a * a - b * b) * inverse * inverse

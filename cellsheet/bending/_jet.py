@@ -94,9 +94,9 @@ class Jet(BendingModel):
     def laplacian(self, surface: Surface, values: Array, curvature: Curvature) -> Array:
         """Give the Laplacian of the moment: K ∇²H from the jet, and any remainder by a fit."""
         fit, modulus = self._fit(surface), self.values("modulus", surface)
-        if fit.degrees.min() >= 4 and not surface.has_rim and len(modulus) == 1:
-            if len(self.values("spontaneous_curvature", surface)) == 1:
-                return modulus * fit.laplacian
+        is_uniform = len(modulus) == len(self.values("spontaneous_curvature", surface)) == 1
+        if is_uniform and fit.degrees.min() >= 4 and not surface.has_rim:
+            return modulus * fit.laplacian
         excess = np.where(
             fit.degrees >= 4, fit.laplacian - fitted_laplacian(surface, curvature.mean), 0.0
         )

@@ -50,10 +50,8 @@ def inspect(
         warnings.simplefilter("ignore", cs.CellsheetWarning)
         mesh = cs.io.read_mesh(file, box=box, shape=shape or "auto")
     surface = cs.Surface.from_mesh(mesh)
-    rows, fields = (
-        _describe(surface) | {"repairs": "; ".join(mesh.metadata["repairs"]) or "none"},
-        {},
-    )
+    rows = _describe(surface) | {"repairs": "; ".join(mesh.metadata["repairs"]) or "none"}
+    fields: dict[str, Array] = {}
     for name, model in built.items():
         own = {"bending_force": model.force(surface)} if out else {}
         rows[name] = f"energy {model.energy(surface):.6g}"
@@ -84,12 +82,19 @@ def _describe(surface: cs.Surface) -> dict[str, str]:
     if surface.box is not None:
         kind = f"periodic, box {surface.box[0]:g} x {surface.box[1]:g}"
     return {
-        "size": f"{surface.n_cells:,} cells, {len(surface.edges):,} edges, {len(surface.faces):,} faces",
-        "topology": f"{kind}; pieces {topology.pieces}, rims {topology.rims}, genus {topology.genus}",
+        "size": (
+            f"{surface.n_cells:,} cells, {len(surface.edges):,} edges, {len(surface.faces):,} faces"
+        ),
+        "topology": (
+            f"{kind}; pieces {topology.pieces}, rims {topology.rims}, genus {topology.genus}"
+        ),
         "area": f"{surface.face_areas.sum():.6g}"
         + (f", volume {surface.volume:.6g}" if kind == "closed" else ""),
         "neighbours": _spread(surface.neighbour_counts),
         "edge length": _spread(surface.edge_lengths),
-        "quality": f"{_spread(quality)} (1 is equilateral); {np.sum(quality < 0.3):,} faces below 0.3, the worst is face {quality.argmin()}",
+        "quality": (
+            f"{_spread(quality)} (1 is equilateral); {np.sum(quality < 0.3):,} faces below 0.3, "
+            f"the worst is face {quality.argmin()}"
+        ),
         "cell data": ", ".join(surface.cell_data) or "none",
     }

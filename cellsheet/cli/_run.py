@@ -28,7 +28,8 @@ _FOLDER = "cellsheet-run"
 @click.option(
     "--model",
     metavar="NAME",
-    help=f"The bending model: {', '.join(cs.bending.names())}, or module:Class.  [default: hamann for wrinkling, else julicher]",
+    help=f"The bending model: {', '.join(cs.bending.names())}, or module:Class.  [default: "
+    "hamann for wrinkling, else julicher]",
 )
 @click.option(
     "--k-z",
@@ -101,7 +102,7 @@ def run(
         _refuse(given | parameters, "a resumed run keeps its own settings")
         if source is not None and source.lower().endswith(".toml"):
             output.setdefault("folder", cs.io.read_run_file(source)[1].folder)
-        taken = [path for path in _numbered_folders() if path.exists()] or [_FOLDER]
+        taken = [path for path in _numbered_folders() if path.exists()] or [Path(_FOLDER)]
         file = Path(resume or output.get("folder") or taken[-1])
         file = file / CHECKPOINT if file.is_dir() or not file.suffix else file
         tissue = cs.Tissue.load(file)
@@ -167,7 +168,8 @@ def _report(tissue: cs.Tissue, outcome: Any) -> None:
         waves = onset["wavenumber"]
         click.echo(f"onset time: {onset['time']:.1f}")
         click.echo(
-            f"wavenumber: {waves:.2f} waves per box length (the paper's u = {waves * PUBLISHED_U_PER_WAVE:.2f})"
+            f"wavenumber: {waves:.2f} waves per box length (the paper's u = "
+            f"{waves * PUBLISHED_U_PER_WAVE:.2f})"
         )
     elif can_wrinkle(tissue):
         click.echo(

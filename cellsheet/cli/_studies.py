@@ -26,7 +26,8 @@ def _show(title: str, table: Any) -> None:
     "--cases",
     "--case",
     type=_options.Listed(str),
-    help="Built-in cases, such as wrinkle_xy, sphere_isotropic or torus, or your own as module:name.  [default: all]",
+    help="Built-in cases, such as wrinkle_xy, sphere_isotropic or torus, or your own as "
+    "module:name.  [default: all]",
 )
 @click.option("--height", metavar="FORMULA", help='A case of your own, such as "sin(2*pi*x/Lx)".')
 @click.option(

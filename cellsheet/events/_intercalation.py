@@ -45,9 +45,12 @@ class Intercalation(TopologyEvent):
 
         for i, j in _candidates(*geometry, *surface.adjacency, surface.on_rim).tolist():
             # An earlier flip may have changed this edge's faces.
-            if surface.can_flip(i, j) and name(i, j) not in self.flipped_at:
-                if _should_flip(*geometry, i, j, *surface.opposite_cells(i, j)):
-                    self.flipped_at[name(*surface.flip(i, j))] = tissue.time
+            if (
+                surface.can_flip(i, j)
+                and name(i, j) not in self.flipped_at
+                and _should_flip(*geometry, i, j, *surface.opposite_cells(i, j))
+            ):
+                self.flipped_at[name(*surface.flip(i, j))] = tissue.time
 
 
 @helper

@@ -52,9 +52,9 @@ class Chebyshev(Integrator):
             return start.copy(), limit
         if "step" not in memory:
             _begin(motion)
-        shape = _stages.spread(start)
-        amplitude = amplitudes(motion, *shape)
-        frame = GrowthFrame(motion, *shape, amplitude)
+        centre, extent = _stages.spread(start)
+        amplitude = amplitudes(motion, centre, extent)
+        frame = GrowthFrame(motion, centre, extent, amplitude)
         memory["step"] = min(memory["step"], frame.longest_step)
         memory["stiffness"] *= _STIFFNESS_DECAY
         culprit = motion.rate

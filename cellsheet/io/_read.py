@@ -61,7 +61,8 @@ def read_mesh(
         if not (finite := np.isfinite(raw.vertices).all(axis=1)).all():
             at = int(finite.argmin())
             raise MeshError(
-                f"{raw.vertex(at)} has a coordinate that is NaN or infinite: {raw.vertices[at].tolist()}"
+                f"{raw.vertex(at)} has a coordinate that is NaN or infinite: "
+                f"{raw.vertices[at].tolist()}"
             )
         if suffix in _TABLES:
             faces, _ = triangulate(raw.vertices, shape, raw.box, raw.vertex)

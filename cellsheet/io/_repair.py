@@ -34,7 +34,7 @@ class Repair:
         self._check_fans()
 
     def finish(self) -> tuple[Array, Array, Array]:
-        """Give the file's vertices that are kept, the faces in their new numbers, and their sources."""
+        """Give the vertices that are kept, the renumbered faces, and each face's source."""
         used = np.zeros(len(self._points), bool)
         used[self.faces] = True
         if unused := len(used) - used.sum() - self._merged:
@@ -95,7 +95,8 @@ class Repair:
             best[better], apexes[better] = quality.min(axis=1)[better], apex
         if size > 3 and best.min() <= 0:
             raise MeshError(
-                f"{self._raw.face(sources[best.argmin()])} is too twisted or concave to split into triangles"
+                f"{self._raw.face(sources[best.argmin()])} is too twisted or concave to split "
+                "into triangles"
             )
         fan = np.array([(0, at, at + 1) for at in range(1, size - 1)]).ravel()
         return np.take_along_axis(polygons, (apexes[:, None] + fan) % size, axis=1).reshape(-1, 3)
@@ -107,7 +108,8 @@ class Repair:
     def _keep_faces(self, kept: Array, what: str) -> None:
         if not kept.all():
             self._notes.append(
-                f"dropped {np.sum(~kept):,} {what}, from {self._raw.face(self._sources[kept.argmin()])}"
+                f"dropped {np.sum(~kept):,} {what}, from "
+                f"{self._raw.face(self._sources[kept.argmin()])}"
             )
             self.faces, self._sources = self.faces[kept], self._sources[kept]
         if not len(self.faces):
@@ -135,8 +137,10 @@ class Repair:
                 return self._sort_edges()
             three = order[crowded.argmax() :][:3]
             raise MeshError(
-                f"the edge from {self._raw.vertex(tails[three[0]])} to {self._raw.vertex(heads[three[0]])} "
-                f"is in three faces: {', '.join(self._raw.face(self._sources[edge // 3]) for edge in three)}"
+                f"the edge from {self._raw.vertex(tails[three[0]])} to "
+                f"{self._raw.vertex(heads[three[0]])} "
+                "is in three faces: "
+                f"{', '.join(self._raw.face(self._sources[edge // 3]) for edge in three)}"
             )
         lone = order[~(np.append(same, False) | np.append(False, same))]
         self._pairs, self._clashes = (one, two), tails[one] == tails[two]
@@ -157,7 +161,7 @@ class Repair:
         )
         close = KDTree(self._points[rim]).query_pairs(_WELD_DISTANCE * edge, output_type="ndarray")
         if len(close):
-            groups = _components(*close.T, len(rim))
+            groups = _components(close[:, 0], close[:, 1], len(rim))
             target = np.arange(len(self._points))
             target[rim] = rim[np.unique(groups, return_index=True)[1]][groups]
             self._merge(target)
@@ -176,13 +180,15 @@ class Repair:
             if (both := sides[:count] == sides[count:]).any():
                 face = one[self._clashes & both[one]][0]
                 raise MeshError(
-                    f"the surface is not orientable: it has a twist through {self._raw.face(self._sources[face])}"
+                    "the surface is not orientable: it has a twist through "
+                    f"{self._raw.face(self._sources[face])}"
                 )
             flip = sides[:count] > sides[count:]
             flip ^= (2 * np.bincount(pieces, flip) > np.bincount(pieces))[pieces]
             self.faces[flip] = self.faces[flip][:, [0, 2, 1]]
             self._notes.append(
-                f"reversed {flip.sum():,} faces, from {self._raw.face(self._sources[flip.argmax()])}"
+                f"reversed {flip.sum():,} faces, from "
+                f"{self._raw.face(self._sources[flip.argmax()])}"
             )
         if self._raw.box is None:
             self._turn_outward(pieces, one)
@@ -215,7 +221,8 @@ class Repair:
         owners[fans] = self.faces.ravel()
         if (counts := np.bincount(owners)).max() > 1:
             raise MeshError(
-                f"{self._raw.vertex(int(counts.argmax()))} is a bow-tie: separate fans of faces meet there"
+                f"{self._raw.vertex(int(counts.argmax()))} is a bow-tie: separate fans of faces "
+                "meet there"
             )
 
 

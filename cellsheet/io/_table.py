@@ -80,9 +80,7 @@ def _best_split(text: str) -> tuple[str, list[Row]]:
         for delimiter in "\t;|, "
     }
     # "1,5 2,5 3,5" splits into numbers at its commas too, but not into numbers only.
-    if re.search(r"(?m)^ *-?\d+,\d+ +-?\d+,\d+ +-?\d", sample) and not re.search(
-        r"[\t;|]", sample
-    ):
+    if re.search(r"(?m)^ *-?\d+,\d+ +-?\d+,\d+ +-?\d", sample) and not re.search(r"[\t;|]", sample):
         scores[","] = 0
     delimiter = next(key for key, score in scores.items() if score >= 0.9 * max(scores.values()))
     if not scores[delimiter]:

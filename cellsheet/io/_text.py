@@ -102,7 +102,8 @@ def is_number(text: str) -> bool:
 
 def counted_polygons(lines: Lines, skip: int = 0) -> tuple[Array, Array]:
     """Parse faces written as a count and that many indices, after `skip` other numbers."""
-    corners, sizes = [], []
+    corners: list[int] = []
+    sizes = []
     for text, number in zip(*lines, strict=True):
         words = text.split()[skip:]
         try:

@@ -45,7 +45,8 @@ def triangulate(
                 f"as a {kind}, the points lie in a {'plane' if kind == 'shell' else 'line'}"
             )
     raise MeshError(
-        f"the points cannot be triangulated soundly: {'; '.join(failures)}. They must form one layer, "
+        f"the points cannot be triangulated soundly: {'; '.join(failures)}. They must form one "
+        "layer, "
         "with no overhang seen from above (a sheet) or from the centre (a shell)"
     )
 
@@ -186,5 +187,6 @@ def _check(
     # One sharp hinge may be a noisy cell, but many mean that two layers were joined.
     if len(faces) > 20 and (bends.min() < -0.95 or np.mean(bends < _SHARPEST_FOLD) > 0.01):
         raise MeshError(
-            f"the surface would fold back on itself at {name(faces.flat[order[paired[bends.argmin()]]])}"
+            "the surface would fold back on itself at "
+            f"{name(faces.flat[order[paired[bends.argmin()]]])}"
         )

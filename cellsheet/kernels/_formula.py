@@ -136,7 +136,8 @@ def _has_lanes(kinds: Any) -> bool:
     return any(isinstance(kind, LaneType) for kind in kinds)
 
 
-for _name in "add sub mul truediv iadd isub imul lt le gt ge and_ or_".split():
+_ARITHMETIC = ("add", "sub", "mul", "truediv", "iadd", "isub", "imul", "itruediv")
+for _name in (*_ARITHMETIC, "lt", "le", "gt", "ge", "and_", "or_"):
     _operator = getattr(operator, _name)
     _register(_operator, _operator, [(LaneType, types.Any), (types.Number, LaneType)], _has_lanes)
 for _operator in (operator.neg, abs):

@@ -50,7 +50,7 @@ def cylinder(
 def torus(
     major_radius: float, minor_radius: float, n_major: int, n_minor: int
 ) -> "trimesh.Trimesh":
-    """Make a torus round the z axis. `n_minor`, the number of cells round the tube, must be even."""
+    """Make a torus round the z axis. `n_minor`, the count round the tube, must be even."""
     major, minor = (
         _checks.number("major_radius", major_radius),
         _checks.number("minor_radius", minor_radius, above=0),

@@ -115,7 +115,7 @@ def _draw(
     colours = colours[shown[order]]
     edges = colours * [0.5, 0.5, 0.5, 1]
     ax.add_collection(
-        PolyCollection(shapes[order, :, :2], facecolors=colours, edgecolors=edges, **lines)
+        PolyCollection(list(shapes[order, :, :2]), facecolors=colours, edgecolors=edges, **lines)
     )
     ax.autoscale_view()
     for length, set_limits in zip(lengths, (ax.set_xlim, ax.set_ylim), strict=True):

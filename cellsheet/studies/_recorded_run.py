@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cellsheet import _files, analysis, io, observers, plot
-from cellsheet.errors import ParameterError
+from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.io import RunSettings
 from cellsheet.plot._figure import new_figure, save_figure
 from cellsheet.studies._measures import onset_height
@@ -63,7 +63,11 @@ def run_into(
         watching.append(observers.EventLog(files[-1], overwrite=True))
     # Last, so that a checkpoint is never ahead of what the others have written.
     watching.append(observers.Checkpoint(files[3], settings.checkpoint_every or 10 * every))
-    result = tissue.run(settings.until, observers=watching, progress=progress)
+    try:
+        result = tissue.run(settings.until, observers=watching, progress=progress)
+    except SimulationError:
+        tissue.save(files[3])  # The last good state.
+        raise
 
     io.write_mesh(tissue.surface, files[1])
     if settings.events:

@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack
 from typing import Any
@@ -13,7 +13,7 @@ from cellsheet import _checks
 from cellsheet.errors import ParameterError
 
 # A job's index, and its result, or None if its worker died.
-Outcomes = Iterator[tuple[int, Any]]
+Outcomes = Generator[tuple[int, Any], None, None]
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
 
@@ -41,7 +41,8 @@ def on_processes(
             1, initializer=_exit_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
         )
 
-    waiting, running = deque(enumerate(jobs)), {}
+    waiting = deque(enumerate(jobs))
+    running: dict[Any, tuple[int, Any]] = {}
     idle = [new_pool() for _ in range(min(workers or loky.cpu_count(), len(jobs)))]
     try:
         while waiting or running:

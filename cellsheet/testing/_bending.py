@@ -45,7 +45,8 @@ def check_bending(
         flat = with_data(Surface.from_mesh(meshes.jittered_sheet(5, 5, periodic=False)))
         if not (sizes := np.linalg.norm(model.force(flat), axis=1)).max() < 1e-6:
             raise Problem(
-                f"a flat sheet should have no force, but cell {sizes.argmax()} has {sizes.max():.3g}"
+                f"a flat sheet should have no force, but cell {sizes.argmax()} has "
+                f"{sizes.max():.3g}"
             )
     if not model.is_gradient:
         with report.checking("force on a smooth wrinkle"):
@@ -62,7 +63,8 @@ def _check_curvature(model: BendingModel, sphere: Surface) -> None:
         ratio = np.median(values) / exact
         if 0.4 < abs(ratio) / area < 2.5:
             raise Problem(
-                f"{name} comes out multiplied by the cell's area: it is integrated, and should be pointwise"
+                f"{name} comes out multiplied by the cell's area: it is integrated, and should "
+                "be pointwise"
             )
         if not abs(ratio - 1) < _LOOSE:
             raise Problem(

@@ -77,7 +77,8 @@ def _sound_result(force: Force, surface: Surface) -> Result:
     forces, energy = _result(force, surface)
     if not isinstance(forces, np.ndarray) or forces.shape != before.shape:
         raise Problem(
-            f"force must return an array of shape {before.shape}, not {type(forces).__name__} {np.shape(forces)}"
+            f"force must return an array of shape {before.shape}, not {type(forces).__name__} "
+            f"{np.shape(forces)}"
         )
     if energy is None or np.ndim(energy):
         raise Problem(
@@ -106,7 +107,8 @@ def _check_gradient(force: Force, surface: Surface, forces: Array) -> None:
     expected = force_by_differences(force, surface, cells)
     if differs(forces[cells], expected, 1e-5):
         raise Problem(
-            f"compared with minus the gradient of the energy, the force {describe_ratio(forces[cells], expected)}. "
+            "compared with minus the gradient of the energy, the force "
+            f"{describe_ratio(forces[cells], expected)}. "
             "If it is not meant to be a gradient, set is_gradient = False"
         )
 

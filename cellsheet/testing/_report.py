@@ -58,7 +58,10 @@ def describe_ratio(found: Any, expected: Any) -> str:
     """Say how two results differ, naming a wrong sign or a constant factor if that is all."""
     ratio = np.vdot(found, expected) / np.vdot(expected, expected)
     if not math.isfinite(ratio) or differs(found, ratio * expected, 0.3) or abs(ratio - 1) < 0.02:
-        return f"differs by up to {np.max(np.abs(found - expected)):.3g}, in values up to {np.max(np.abs(expected)):.3g}"
+        return (
+            f"differs by up to {np.max(np.abs(found - expected)):.3g}, in values up to "
+            f"{np.max(np.abs(expected)):.3g}"
+        )
     if abs(ratio + 1) < 0.15:
         return "has the wrong sign"
     return f"is {ratio:.3g} times what it should be"

@@ -1,0 +1,57 @@
+"""Files written by released versions must keep opening. Never regenerate those in `stored/`."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import cellsheet as cs
+
+STORED = ROOT / "tests/stored/v1"
+
+
+def test_a_checkpoint_with_every_built_in_class_opens_whole_and_runs_on():
+    tissue = cs.Tissue.load(STORED / "shell.cellsheet")
+    assert tissue.time == 1.0 and len(tissue.forces) == 7 and len(tissue.events) == 3
+    assert set(tissue.surface.cell_data["side"]) == {"upper", "lower"}
+    assert tissue.energies() == pytest.approx(tissue.metadata["energies"])
+    assert (tissue.lineage()["fate"] == "alive").sum() == tissue.n_cells
+    for model, energy in tissue.metadata["models"]:
+        assert model.energy(tissue.surface) == pytest.approx(energy)
+    assert tissue.run(1.5).reason == "until"
+
+
+@pytest.mark.parametrize("suffix", ["ply", "vtu", "off", "obj", "stl"])
+@pytest.mark.filterwarnings("ignore::cellsheet.CellsheetWarning")
+def test_exported_sheets(suffix):
+    surface = cs.Surface.from_mesh(cs.io.read_mesh(STORED / f"sheet.{suffix}"))
+    assert surface.box == (4.0, 2 * 3**0.5)
+    np.testing.assert_allclose(surface.edge_lengths, np.ones(48), rtol=1e-6)
+    if suffix in ("ply", "vtu"):
+        np.testing.assert_array_equal(surface.cell_data["home"], surface.positions)
+
+
+@pytest.mark.parametrize("cells", ["triangles", "polygons"])
+def test_trajectories(cells):
+    frames = cs.io.read_trajectory(STORED / f"{cells}.pvd")
+    assert frames.times.tolist() == [0, 1] and frames[0].n_cells == 16 < frames[1].n_cells
+    assert frames[1].parent_ids.max() >= 0 and "age" in frames[1].cell_data
+
+
+def test_a_sweep_is_found_complete():
+    folder = shutil.copytree(STORED / "sweep", "sweep")
+    before = sorted((STORED / "sweep/runs").iterdir())
+    table = cs.studies.sweep(
+        "wrinkling", {"k_z": [1]}, folder, fixed={"size": (4, 4)}, until=1, timings=True
+    )
+    assert table["status"].tolist() == ["not buckled"] and table["version"].tolist() == ["0.1.0"]
+    assert [file.name for file in before] == [file.name for file in (Path("sweep/runs")).iterdir()]
+
+
+def test_a_run_file():
+    tissue, settings = cs.io.read_run_file(STORED / "run.toml")
+    assert (
+        list(tissue.terms) == ["bending", "edge_elasticity"] and settings.trajectory == "polygons"
+    )
