@@ -15,6 +15,7 @@ from cellsheet import (
     meshes,
     observers,
     scenarios,
+    surface,
 )
 from cellsheet._component import Parameter
 from cellsheet._files import VERSION as _VERSION
@@ -51,6 +52,7 @@ __all__ = [
     "plot",
     "scenarios",
     "studies",
+    "surface",
     "testing",
 ]
 

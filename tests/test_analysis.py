@@ -71,7 +71,7 @@ def test_remeshing_repeats_itself_and_survives_a_damaged_cache(remesher, tmp_pat
 
 def test_remeshed_spheres(remesher):
     radii = np.linalg.norm(cs.meshes.remeshed_sphere(0.5, project=False).vertices, axis=1) / 14.3
-    assert 0.995 < radii.min() < 0.999 < radii.max() < 1 + 1e-6
+    assert 0.99 < radii.min() < 0.999 < radii.max() < 1 + 1e-6
     surface = surface_of(cs.meshes.remeshed_sphere(2, anisotropic=True))
     np.testing.assert_allclose(np.linalg.norm(surface.positions, axis=1), 14.3)
     x, y, _ = np.abs(surface.edge_vectors).mean(axis=0)

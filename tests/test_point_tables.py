@@ -113,13 +113,14 @@ def test_unsound_clouds_are_refused(points, message):
     ("content", "message"),
     [
         (CLEAN + "1,,2,3,late\n", "line 62: y should be a number"),
+        (CLEAN + "#VALUE!,1,2,3,late\n", "line 62: x should be a number"),
         (CLEAN + "1,2", "cut short: line 62"),
         (CLEAN + "1,2,3,4,a,b\n", "line 62 has 6 columns"),
         ("a,b,c,d,e\n" + ROWS, "name the coordinate columns"),
         ("x,y,z,pos_x,name\n" + ROWS, "could be x"),
         ("x,y,z\n", "no rows"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_bad_tables_name_the_line(content, message):
     with pytest.raises(cs.errors.FileFormatError, match=message):

@@ -36,7 +36,7 @@ def describe(path, item):
 
 def public_api():
     packages = [name for name in cs.__all__ if name.islower()]
-    for package in ["surface", "tissue", *packages]:
+    for package in ["tissue", *packages]:
         module = importlib.import_module(f"cellsheet.{package}")
         for name in module.__all__:
             yield from describe(f"{package}.{name}", getattr(module, name))

@@ -12,7 +12,7 @@ from cellsheet.bending._registry import curvature_fields
 from cellsheet.cli import _options
 
 
-@click.command(cls=_options.PairCommand)
+@click.command(cls=_options.PairCommand, short_help="Report on a mesh file.")
 @click.argument("file")
 @click.option(
     "--model",

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _FOLDER = "cellsheet-run"
 
 
-@click.command(cls=_options.PairCommand)
+@click.command(cls=_options.PairCommand, short_help="Run a tissue, and draw it.")
 @click.argument("source", required=False)
 @click.option(
     "--scenario",

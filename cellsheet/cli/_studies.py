@@ -20,7 +20,9 @@ def _show(title: str, table: Any) -> None:
     click.echo(f"{title}\n{table.to_string(float_format='{:.3g}'.format, na_rep='-')}\n")
 
 
-@click.command(cls=_options.PairCommand)
+@click.command(
+    cls=_options.PairCommand, short_help="Measure bending models against exact surfaces."
+)
 @_options.models
 @click.option(
     "--cases",
@@ -80,7 +82,7 @@ def accuracy(
         click.echo(f"wrote {file}")
 
 
-@click.command()
+@click.command(short_help="Time the bending models.")
 @_options.models
 @click.option(
     "--sizes",
@@ -169,13 +171,13 @@ def sweep(
     _summarise(table, Path(out))
 
 
-@click.command(cls=_options.PairCommand)
+@click.command(cls=_options.PairCommand, short_help="Run the paper's wrinkling study.")
 @click.option(
     "--preset",
     type=click.Choice(["quick", "survey", "full"]),
     default="quick",
     show_default=True,
-    help="quick: 16 runs. survey: 358, with every model and K_Z. full: the paper's 1,080.",
+    help="quick: 16 runs. survey: 354, with every model and K_Z. full: the paper's 1,080.",
 )
 @_options.models
 @click.option("--k-z", "--kz", "k_z", type=_options.Listed(float), help="Substrate stiffnesses.")

@@ -65,7 +65,7 @@ def read_mesh(
                 f"{raw.vertices[at].tolist()}"
             )
         if suffix in _TABLES:
-            faces, _ = triangulate(raw.vertices, shape, raw.box, raw.vertex)
+            faces = triangulate(raw.vertices, shape, raw.box, raw.vertex)
             raw.corners, raw.sizes = faces.ravel(), np.full(len(faces), 3)
         mesh = _repaired(raw)
     except (FileFormatError, MeshError) as error:

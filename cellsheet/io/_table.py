@@ -9,24 +9,14 @@ import numpy as np
 
 from cellsheet._types import Array
 from cellsheet.errors import FileFormatError
+from cellsheet.io._column_names import axis_of, coordinate_columns
 from cellsheet.io._raw import RawMesh, check_counts
 from cellsheet.io._text import decode, is_number
 
 Row = tuple[int, list[str]]
+_NO_ROWS = "no rows of coordinates were found: each needs x, y and z as numbers"
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
-_POSITION_WORDS = {
-    "pos",
-    "position",
-    "centroid",
-    "center",
-    "centre",
-    "coord",
-    "coordinate",
-    "location",
-    "nucleus",
-    "cell",
-}
-_UNITS = re.compile(r"\s*[(\[].*[)\]]$|[_ ](?:[nuµμmc]?m|px|pixels?|microns?)$")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 
 
 def read_table(raw: bytes) -> RawMesh:
@@ -38,7 +28,7 @@ def read_table(raw: bytes) -> RawMesh:
     check_counts(len(rows), 0)
     lines = np.array([number for number, _ in rows])
     columns = dict(zip(names, zip(*(cells for _, cells in rows), strict=True), strict=True))
-    axes = _axes(names, repairs)
+    axes = coordinate_columns(names, repairs)
     commas = _uses_decimal_commas([columns[name] for name in axes], delimiter)
     if commas:
         repairs.append("read decimal commas")
@@ -53,6 +43,8 @@ def read_table(raw: bytes) -> RawMesh:
                 f"line {lines[row]}: {name} should be a number, but reads {cells[row]!r}"
             )
         points[:, axis] = values
+    # Whole-number coordinates do not show the decimal mark, but semicolons imply a comma.
+    commas |= delimiter == ";"
     data = {name: _parsed(cells, commas) for name, cells in columns.items() if any(cells)}
     return RawMesh(points, np.empty(0, int), np.empty(0, int), data, None, repairs, lines)
 
@@ -84,104 +76,68 @@ def _best_split(text: str) -> tuple[str, list[Row]]:
         scores[","] = 0
     delimiter = next(key for key, score in scores.items() if score >= 0.9 * max(scores.values()))
     if not scores[delimiter]:
-        raise FileFormatError("no rows of coordinates were found: each needs x, y and z as numbers")
+        raise FileFormatError(_NO_ROWS)
     return delimiter, _split(text, delimiter)
 
 
-def _header_and_body(rows: list[Row], repairs: list[str]) -> tuple[list[str], list[Row]]:
-    def is_data(cells: list[str]) -> bool:
-        return not cells[0].startswith("#") and sum(map(_is_numeric, cells)) >= 2
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0])
 
-    data = [cells for _, cells in rows if is_data(cells)]
-    if not data:
-        raise FileFormatError("no rows of coordinates were found: each needs x, y and z as numbers")
-    width = Counter(map(len, data)).most_common(1)[0][0]
-    # Data starts below the last line that names the axes, or else at the first full row.
-    named = [
-        at for at, (_, cells) in enumerate(rows[:100]) if {"x", "y"} <= set(map(_axis_of, cells))
-    ]
-    top = named[0] + 1 if named else 0
+
+def _is_data(cells: list[str]) -> bool:
+    return not _is_comment(cells) and sum(map(_is_numeric, cells)) >= 2
+
+
+def _locate_header(rows: list[Row], width: int) -> tuple[int | None, int]:
+    """Give the header's place among the rows, if there is one, and where the data starts."""
+    for at, (_, cells) in enumerate(rows[:100]):
+        if {"x", "y"} <= set(map(axis_of, cells)):
+            # Rows of units or other text may lie between the names and the numbers.
+            below = (row for row in range(at + 1, len(rows)) if _is_data(rows[row][1]))
+            return at, next(below, len(rows))
     start = next(
-        (
-            at
-            for at in range(top, len(rows))
-            if is_data(rows[at][1]) and (named or len(rows[at][1]) == width)
-        ),
-        None,
+        at for at, (_, cells) in enumerate(rows) if _is_data(cells) and len(cells) == width
     )
-    if start is None:
-        raise FileFormatError("it has a header but no rows of coordinates")
-    header = rows[named[0]][1] if named else []
-    if (
-        not named
-        and start
-        and sum(map(bool, rows[start - 1][1])) >= max(2, width - 1)
-        and not rows[start - 1][1][0].startswith("#")
-    ):
-        header = rows[start - 1][1]
-    for number, cells in rows[top:start] if named else rows[:start]:
-        if (
-            any(map(_is_numeric, cells))
-            and len(cells) == width
-            and not cells[0].startswith("#")
-            and cells is not header
-        ):
-            raise FileFormatError(
-                f"line {number} is neither a header nor a row of coordinates: {cells}"
-            )
-    if start > bool(header):
-        repairs.append(f"skipped {start - bool(header)} lines of text above line {rows[start][0]}")
+    above = rows[start - 1][1] if start else [""]
+    has_names = sum(map(bool, above)) >= max(2, width - 1) and not _is_comment(above)
+    return start - 1 if has_names and not any(map(_is_numeric, above)) else None, start
+
+
+def _header_and_body(rows: list[Row], repairs: list[str]) -> tuple[list[str], list[Row]]:
+    data = [cells for _, cells in rows if _is_data(cells)]
+    if not data:
+        raise FileFormatError(_NO_ROWS)
+    width = Counter(map(len, data)).most_common(1)[0][0]
+    at, start = _locate_header(rows, width)
+    header = [] if at is None else rows[at][1]
+    body = [row for row in rows[start:] if not _is_comment(row[1]) and row[1] != header]
+    if not body:
+        raise FileFormatError(_NO_ROWS)
+    for number, cells in rows[0 if at is None else at + 1 : start]:
+        if len(cells) == width and any(map(_is_numeric, cells)) and not _is_comment(cells):
+            raise FileFormatError(f"line {number} is neither a header nor coordinates: {cells}")
+    if skipped := len(rows) - len(body) - bool(header):
+        repairs.append(f"skipped {skipped} lines of text or comment")
+
     if header[:1] == ["#"] and len(header) > width:
         header = header[1:]
     elif header and len(header) == width - 1 and any(cells[-1] for cells in data):
         header = ["", *header]  # R writes row names with no heading.
-
-    width = max(width, len(header))
-    names = [
-        name.lstrip("# ") or f"column_{at + 1}"
-        for at, name in enumerate(header + [""] * (width - len(header)))
-    ]
+    padded = header + [""] * (width - len(header))
+    names = [name.lstrip("# ") or f"column_{at}" for at, name in enumerate(padded, 1)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise FileFormatError(f"the header has two columns called {repeated[0]!r}")
-    body = [row for row in rows[start:] if not row[1][0].startswith("#") and row[1] != header]
+    return names, _equally_wide(body, len(names))
+
+
+def _equally_wide(body: list[Row], width: int) -> list[Row]:
     for number, cells in body:
         if any(cells[width:]):
             raise FileFormatError(f"line {number} has {len(cells)} columns, and the others {width}")
-    if len((last := body[-1])[1]) < min(len(cells) for _, cells in body[:-1] or body):
-        raise FileFormatError(
-            f"it is cut short: line {last[0]} has {len(last[1])} of {width} columns"
-        )
-    return names, [(number, (cells + [""] * width)[:width]) for number, cells in body]
-
-
-def _axis_of(name: str) -> str | None:
-    plain = _UNITS.sub("", re.sub(r"(?<=[a-z])(?=[XYZ]\b)", " ", name.lstrip("# ")).lower())
-    words = [
-        word for word in re.split(r"[\s_.\-:]+", plain) if word and word not in _POSITION_WORDS
-    ]
-    return words[0] if words in (["x"], ["y"], ["z"]) else None
-
-
-def _axes(names: list[str], repairs: list[str]) -> list[str]:
-    found = {axis: [name for name in names if _axis_of(name) == axis] for axis in "xyz"}
-    for axis, candidates in found.items():
-        if len(candidates) > 1:
-            raise FileFormatError(
-                f"both {candidates[0]!r} and {candidates[1]!r} could be {axis}: rename one"
-            )
-    if found["x"] and found["y"]:
-        axes = [name for candidates in found.values() for name in candidates]
-    elif len(names) <= 3 or all(name.startswith("column_") for name in names):
-        axes = names[:3]
-        if len(names) > 3 or not names[0].startswith("column_"):
-            repairs.append(f"took the first {len(axes)} columns as the coordinates")
-    else:
-        raise FileFormatError(
-            f"name the coordinate columns x, y and z: the header has {', '.join(names)}"
-        )
-    if len(axes) == 2:
-        repairs.append("found no z column, and set z = 0")
-    return axes
+    number, last = body[-1]
+    if len(last) < min(len(cells) for _, cells in body[:-1] or body):
+        raise FileFormatError(f"it is cut short: line {number} has {len(last)} of {width} columns")
+    return [(number, (cells + [""] * width)[:width]) for number, cells in body]
 
 
 def _uses_decimal_commas(coordinates: list[tuple[str, ...]], delimiter: str) -> bool:

@@ -17,8 +17,8 @@ _SHARPEST_FOLD = np.cos(np.radians(120))
 
 def triangulate(
     points: Array, shape: str, box: tuple[float, ...] | None, name: Callable[[int], str]
-) -> tuple[Array, str]:
-    """Give the faces, and which shape they make."""
+) -> Array:
+    """Give the faces of the first shape that the points make soundly."""
     if len(points) < 3:
         raise MeshError(f"{len(points)} points are too few to triangulate")
     centred = points - points.mean(axis=0)
@@ -37,7 +37,7 @@ def triangulate(
                 else _sheet(centred, spacing)
             )
             _check(centred, faces, spacing, box, name)
-            return faces, kind
+            return faces
         except MeshError as error:
             failures.append(f"as a {kind}, {error}")
         except QhullError:

@@ -13,8 +13,8 @@ import numpy as np
 from cellsheet import _checks, _files
 from cellsheet._types import Array
 from cellsheet.errors import FileAccessError, MissingDependencyError
-from cellsheet.meshes._curved import torus
-from cellsheet.meshes._sheets import PAPER_BOX
+from cellsheet.meshes._curved import sphere
+from cellsheet.meshes._sheets import PAPER_BOX, lattice
 from cellsheet.surface._surface import make_mesh
 
 if TYPE_CHECKING:
@@ -38,14 +38,15 @@ def remeshed_sphere(
         refinement: The paper's M_x.
         anisotropic: Refine along x only.
         project: Put the cells exactly on the sphere. The remesher leaves them on the facets of
-            the coarse sphere that it starts from, up to 0.4% inside, as in the published meshes.
+            the mesh that it starts from, slightly inside, and so are the published meshes.
     """
-    import trimesh
-
     m = _checks.number("refinement", refinement, above=0)
     stretch = np.array([m, 1.0, 1.0] if anisotropic else [m, m, m])
-    coarse = trimesh.creation.icosphere(3, PAPER_RADIUS)
-    points, faces = _remesh(coarse.vertices * stretch, coarse.faces)
+    start = sphere(max(100, round(5000 * stretch[0] * stretch[1])), PAPER_RADIUS)
+    reach = 0.2 * math.sqrt(start.area / len(start.vertices))
+    points = start.vertices + np.random.default_rng(0).uniform(-1, 1, start.vertices.shape) * reach
+    points *= PAPER_RADIUS / np.linalg.norm(points, axis=1, keepdims=True)
+    points, faces = _remesh(points * stretch, start.faces)
     points = points / stretch
     if project:
         points *= PAPER_RADIUS / np.linalg.norm(points, axis=1, keepdims=True)
@@ -59,8 +60,12 @@ def remeshed_plane(refinement: float = 1.0) -> "trimesh.Trimesh":
     """
     m = _checks.number("refinement", refinement, above=0)
     major, minor = m * PAPER_BOX[0] / (2 * math.pi), m * _TUBE_HEIGHT / 2
-    ring = torus(major, minor, 120, 90)
-    points, faces = _remesh(ring.vertices * [1, 1, 2], ring.faces)
+    u, v, faces = lattice(round(70 * m), 2 * round(25 * m), True, True)
+    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, (2, len(u))) / [[70 * m], [50 * m]]
+    around, tube = 2 * np.pi * (np.array([u, v]) + jitter)
+    distance = major + minor * np.cos(tube)
+    ring = [distance * np.cos(around), distance * np.sin(around), 2 * minor * np.sin(tube)]
+    points, faces = _remesh(np.column_stack(ring), faces)
     x, y, z = points.T
     # The tube is an ellipse, so its angle is not proportional to its arc length.
     angles = np.linspace(-math.pi, math.pi, 4001)
@@ -71,7 +76,11 @@ def remeshed_plane(refinement: float = 1.0) -> "trimesh.Trimesh":
 
 
 def _remesh(points: Array, faces: Array) -> tuple[Array, Array]:
-    """Remesh to edges of length 1, or take the result from the cache."""
+    """Remesh to edges of length 1, or take the result from the cache.
+
+    The start must be irregular and about as fine as the result. The remesher only subdivides a
+    regular one, and keeps the facets of a coarse one.
+    """
     import platformdirs
 
     folder = os.environ.get("CELLSHEET_CACHE") or platformdirs.user_cache_dir("cellsheet")

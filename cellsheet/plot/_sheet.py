@@ -100,16 +100,16 @@ def _draw(
     if colorbar:
         ax.figure.colorbar(scale, ax=ax, label=label, shrink=0.6 if ax.name == "3d" else 0.8)
     colours = scale.to_rgba(values)
-    lengths, inverses = np.reshape(surface.wrapping, (2, 2))
-    shapes[..., :2] -= np.rint(shapes[..., :2].mean(axis=1, keepdims=True) * inverses) * lengths
-    lines = {"linewidths": min(0.6, 14 / np.sqrt(len(shapes)))}
+    lines: dict[str, Any] = {"linewidths": min(0.6, 14 / np.sqrt(len(shapes)))}
     if ax.name == "3d":
         colours[:, :3] *= 0.6 + 0.4 * np.abs(normals @ _LIGHT)[:, None]
-        edges = colours * [0.5, 0.5, 0.5, 1]
+        edges, lines["clip_on"] = colours * [0.5, 0.5, 0.5, 1], False
         ax.add_collection3d(Poly3DCollection(shapes, facecolors=colours, edgecolors=edges, **lines))
         frame_3d(ax, shapes.min(axis=(0, 1)), shapes.max(axis=(0, 1)))
         return ax
 
+    lengths, inverses = np.reshape(surface.wrapping, (2, 2))
+    shapes[..., :2] -= np.rint(shapes[..., :2].mean(axis=1, keepdims=True) * inverses) * lengths
     shapes, shown = _with_images(shapes, lengths)
     order = np.argsort(shapes[..., 2].mean(axis=1), kind="stable")
     colours = colours[shown[order]]
@@ -133,7 +133,7 @@ def frame_3d(ax: Any, low: Array, high: Array) -> None:
             for name, c, s in zip("xyz", centre, size, strict=True)
         }
     )
-    ax.set_box_aspect(size, zoom=1.15)
+    ax.set_box_aspect(size, zoom=1.1)
     ax.set_axis_off()
 
 
