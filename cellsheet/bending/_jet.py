@@ -43,7 +43,8 @@ class Jet(BendingModel):
         modulus: K, an energy, or the name of cell data.
         spontaneous_curvature: H₀, in one over length, or the name of cell data.
         degree: The highest degree of the polynomial, from 2 to 8.
-        rings: The rings of neighbours in the stencil, from 1 to 5.
+        rings: The rings of neighbours in the stencil, from 1 to 5. Two rings are enough for
+            a still mesh, but barely determine degree 4 beside a division, and a run blows up.
     """
 
     def __init__(
@@ -51,7 +52,7 @@ class Jet(BendingModel):
         modulus: float | str = 1.0,
         spontaneous_curvature: float | str = 0.0,
         degree: int = 4,
-        rings: int = 2,
+        rings: int = 3,
     ) -> None:
         super().__init__(modulus, spontaneous_curvature)
         self.degree, self.rings = degree, rings
