@@ -69,9 +69,9 @@ def test_published_figures():
 
 @pytest.mark.parametrize("name", [name for name in CURVATURE_MODELS if name != "watanabe"])
 def test_second_order_convergence_on_a_lattice(name):
-    row = cs.studies.accuracy([get(name)()], ["wrinkle_xy"], [4, 6]).iloc[0]
-    assert row["energy_order"] > 1.5
-    assert row["vector_force_order"] > 1.3
+    row = cs.studies.accuracy([get(name)()], ["torus"], [3, 4]).iloc[0]
+    assert row["energy_order"] == pytest.approx(2, abs=0.2)
+    assert row["vector_force_order"] == pytest.approx(2, abs=0.2)
 
 
 @pytest.mark.parametrize("name", CURVATURE_MODELS)
@@ -82,8 +82,10 @@ def test_a_sphere_with_spontaneous_curvature(name):
     assert np.median(curvature.gaussian) == pytest.approx(0.25, rel=0.02)
     assert model.energy(surface) == pytest.approx(8 * np.pi * 1.5 * (1 - 0.4) ** 2, rel=0.05)
     # Minus dE/dR, which does not rely on the shape equation.
-    outward = np.vdot(model.force(surface), surface.cell_normals)
-    assert outward == pytest.approx(16 * np.pi * 1.5 * 0.6 * 0.2, rel=0.05)
+    coarse = surface_of(trimesh.creation.icosphere(4, 2.0))
+    pushes = [np.vdot(model.force(mesh), mesh.cell_normals) for mesh in (coarse, surface)]
+    outward = (4 * pushes[1] - pushes[0]) / 3  # Extrapolated to zero spacing.
+    assert outward == pytest.approx(16 * np.pi * 1.5 * 0.6 * 0.2, rel=0.02)
 
 
 @pytest.mark.parametrize("name", MODELS[:3])

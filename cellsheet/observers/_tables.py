@@ -1,6 +1,8 @@
 """Observers that build a table: measurements over time, and the log of events."""
 
+import contextlib
 import csv
+import io
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +17,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from cellsheet.tissue import Tissue
+
+
+def _value_of(text: str) -> Any:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text
 
 
 class _Rows:
@@ -36,20 +45,16 @@ class _Rows:
         self.rows = rows
 
     def _read(self, path: Path, time: float) -> list[dict[str, Any]]:
-        import io
-
-        import pandas as pd
-
         # A run that was killed may have left half a line.
         text = path.read_text(encoding="utf-8", errors="replace").rpartition("\n")[0]
         if time == 0:
             refuse_to_overwrite(path, text.count("\n") > 1 and not self._overwrite)
         if time == 0 or not text:
             return []
-        table = pd.read_csv(io.StringIO(text), float_precision="round_trip")
-        if "time" not in table:
+        reader = csv.DictReader(io.StringIO(text))
+        if "time" not in (reader.fieldnames or ()):
             raise FileFormatError(f"{path} is not a table of a run: it has no column 'time'")
-        return table.to_dict("records")
+        return [{name: _value_of(cell) for name, cell in row.items()} for row in reader]
 
     def add(self, rows: list[dict[str, Any]], path: Path | None = None) -> None:
         path = path or self._path
