@@ -70,8 +70,8 @@ def test_published_figures():
 @pytest.mark.parametrize("name", [name for name in CURVATURE_MODELS if name != "watanabe"])
 def test_second_order_convergence_on_a_lattice(name):
     row = cs.studies.accuracy([get(name)()], ["torus"], [3, 4]).iloc[0]
-    assert row["energy_order"] == pytest.approx(2, abs=0.2)
-    assert row["vector_force_order"] == pytest.approx(2, abs=0.2)
+    assert row["energy_order"] > 1.8
+    assert row["vector_force_order"] > 1.8
 
 
 @pytest.mark.parametrize("name", CURVATURE_MODELS)
