@@ -85,5 +85,5 @@ def _rebuild(path: str, attributes: dict[str, Any]) -> Component:
         raise FileFormatError(f"{path} is not a force, model, event or integrator")
     component = object.__new__(kind)
     for name, value in attributes.items():
-        setattr(component, name, value)
+        object.__setattr__(component, name, value)  # Also serves frozen dataclasses.
     return component

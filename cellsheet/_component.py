@@ -86,13 +86,20 @@ class Parameter:
         return column
 
 
-class Component:
-    """Base of forces, events and integrators. A checkpoint stores their attributes."""
+class _SnakeCaseName:
+    # Unlike a property, this gives way to a name that an instance sets.
+    def __get__(self, instance: Any, owner: type) -> str:
+        return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", owner.__name__).lower()
 
-    @property
-    def name(self) -> str:
-        """The key in reports: the class name in snake case, unless a subclass sets its own."""
-        return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
+
+class Component:
+    """Base of forces, events and integrators. A checkpoint stores their attributes.
+
+    Attributes:
+        name: The key in reports: the class name in snake case, unless you set another.
+    """
+
+    name = _SnakeCaseName()
 
     def values(self, parameter: str, surface: Surface) -> Array:
         """Give a `Parameter` as an array that broadcasts over cells: length one, or n_cells."""

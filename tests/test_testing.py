@@ -44,7 +44,7 @@ class OnlyBendingEnergy(cs.BendingModel):
     "component",
     [
         events.Division(100.0),
-        events.Intercalation(0.35),
+        events.Intercalation(),
         events.Removal(0.01),
         forces.EdgeElasticity(1.0, from_mesh=True),
         Umbrella,

@@ -35,6 +35,8 @@ def test_forces_and_energies_are_reported_by_name():
     ]
     assert list(tissue.energies()) == list(tissue.forces_by_name()) == names
     assert "Hamann(modulus=8.66" in tissue._repr_html_()
+    tissue.forces[-1].name = "anchor"
+    assert list(tissue.terms)[-1] == "anchor"
     before, total = tissue.positions.copy(), sum(tissue.forces_by_name().values())
     tissue.run(1e-4, integrator=cs.integrators.Euler(1e-4))
     np.testing.assert_allclose(tissue.positions - before, 1e-4 * total / 0.25, atol=1e-14)

@@ -194,11 +194,7 @@ def _patch(points: Any, value: Any) -> Any:
 def _component(kind: str, table: Any) -> Any:
     package, base = _KINDS[kind]
     classes = (getattr(package, name) for name in package.__all__)
-    built_in = {
-        object.__new__(item).name: item
-        for item in classes
-        if issubclass(item, base) and item is not base
-    }
+    built_in = {item.name: item for item in classes if issubclass(item, base) and item is not base}
     parameters = _table(table)
     name = _pop_name(parameters, "type")
     name = next((key for key, item in built_in.items() if item.__name__ == name), name)

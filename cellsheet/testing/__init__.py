@@ -30,11 +30,12 @@ def check(
     """Check a force, a bending model or an event, and return the names of the checks it passed.
 
     It is tried on an irregular open sheet, a periodic sheet and a closed shell, with cells about
-    1 apart. A force that refuses one of them with `MeshError` is excused from that one.
+    1 apart; an event also on a squeezed sheet.
+    A force that refuses one of them with `MeshError` is excused from that one.
 
     Args:
         component: An instance, or a class that needs no arguments. It is not changed.
-        mesh: A small mesh to use in place of those three.
+        mesh: A small mesh to use in place of those.
         cell_data: Data that it needs: for each name a value, or a function of the surface.
         in_units: For a force, gives the same force when all lengths are multiplied by the
             argument and energies are not. Bending models are rescaled without it.
@@ -53,7 +54,10 @@ def check(
             surface.cell_data[name] = value(surface) if callable(value) else value
         return surface
 
-    surfaces = sample_surfaces() if mesh is None else {"your mesh": Surface.from_mesh(mesh)}
+    if mesh is None:
+        surfaces = sample_surfaces(squeezed=isinstance(subject, TopologyEvent))
+    else:
+        surfaces = {"your mesh": Surface.from_mesh(mesh)}
     surfaces, report = {name: with_data(surface) for name, surface in surfaces.items()}, Report()
     if isinstance(subject, TopologyEvent):
         check_event(subject, surfaces, report)

@@ -36,7 +36,7 @@ class Report:
             self.problems.setdefault(name, text + (f" (on {where})" if where else ""))
 
 
-def sample_surfaces() -> dict[str, Surface]:
+def sample_surfaces(squeezed: bool) -> dict[str, Surface]:
     rng = np.random.default_rng(0)
     surfaces = {
         "an open sheet": Surface.from_mesh(
@@ -47,6 +47,9 @@ def sample_surfaces() -> dict[str, Surface]:
     }
     for surface in surfaces.values():
         surface.positions += surface.cell_normals * rng.uniform(-0.1, 0.1, (surface.n_cells, 1))
+    if squeezed:
+        surfaces["a squeezed sheet"] = surfaces["an open sheet"].copy()
+        surfaces["a squeezed sheet"].positions *= [0.7, 0.42, 0.3]
     return surfaces
 
 
