@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet._types import Array
+from cellsheet.analysis._topology import near_rim
 from cellsheet.errors import MeshError, SimulationError
 from cellsheet.forces import Force
 from cellsheet.integrators import Motion
@@ -18,11 +19,7 @@ RIMS = ("free", "pinned", "clamped")
 
 def held_cells(surface: Surface, rim: str) -> Array:
     """Mark the cells that a rim condition holds still."""
-    held = surface.on_rim & (rim != "free")
-    if rim == "clamped":
-        owners, others = surface.directed_edges.T
-        held[others[surface.on_rim[owners]]] = True
-    return held
+    return near_rim(surface, 1 if rim == "clamped" else 0) & (rim != "free")
 
 
 class Mechanics:
@@ -32,7 +29,11 @@ class Mechanics:
         self._tissue = tissue
         self._terms: list[Force] = []
         self._mobility = np.ones((1, 1))
-        self.evaluations = 0
+        self._evaluations_before = tissue.force_evaluations
+
+    @property
+    def evaluations(self) -> int:
+        return self._tissue.force_evaluations - self._evaluations_before
 
     def motion(self, memory: dict[str, float]) -> Motion:
         """Set up a step from the present state, which must give finite forces."""
@@ -67,7 +68,6 @@ class Mechanics:
         return motion
 
     def _evaluate(self) -> Array:
-        self.evaluations += 1
         self._tissue.force_evaluations += 1
         surface = self._tissue.surface
         total = np.zeros((surface.n_cells, 3))

@@ -28,3 +28,12 @@ def topology(surface: Surface) -> Topology:
     pieces = count_groups(*surface.edges.T)
     rims = count_groups(rim, rings[offsets[rim]]) - (surface.n_cells - len(rim))
     return Topology(pieces, rims, (2 * pieces - rims - surface.euler_characteristic) // 2)
+
+
+def near_rim(surface: Surface, edges: int) -> Array:
+    """Mark the cells that are at most this many edges from a rim."""
+    near = surface.on_rim.copy()
+    for _ in range(edges if surface.has_rim else 0):
+        owners, others = surface.directed_edges.T
+        near[others[near[owners]]] = True
+    return near

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cellsheet import _checks, bending
 from cellsheet._types import Array
+from cellsheet.analysis._topology import near_rim
 from cellsheet.bending._registry import as_in_paper, label_of
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.observers._progress import progress_bar
@@ -109,7 +110,7 @@ def _on_mesh(
         surface = Surface.from_mesh(case.mesh(m))
     except MeshError as error:
         return [{"model": label, "status": f"MeshError: {error}"} for label in models]
-    points, counted = surface.positions.copy(), _away_from_rim(surface)
+    points, counted = surface.positions.copy(), ~near_rim(surface, _RIM_MARGIN)
     if digits is not None:
         surface.positions = np.char.mod(f"%.{digits}g", points).astype(float)
     references: dict[tuple[float, float], tuple[float, Array]] = {}
@@ -128,13 +129,6 @@ def _on_mesh(
             row["status"] = f"{type(error).__name__}: {error}"
         rows.append(row)
     return rows
-
-
-def _away_from_rim(surface: Surface) -> Array:
-    near, (owners, others) = surface.on_rim.copy(), surface.directed_edges.T
-    for _ in range(_RIM_MARGIN if surface.has_rim else 0):
-        near[others[near[owners]]] = True
-    return ~near
 
 
 def _errors(
