@@ -1,6 +1,6 @@
 """The record of when each cell was born and how it ended."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Lineage:
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 
-        rows = {
+        rows: dict[int, list[Any]] = {
             cell: [cell, parent, 0, 0.0, np.nan, "alive"] for cell, parent in self.founders.tolist()
         }
         for time, (mother, *daughters) in zip(self.times, self.endings, strict=True):

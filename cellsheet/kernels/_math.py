@@ -120,7 +120,7 @@ def _arctangent_series() -> list[float]:
 
     tail = Polynomial([(-1) ** k / (2 * k + 1) for k in range(1, 26)])
     short = tail.convert(kind=Chebyshev, domain=[0, math.tan(math.pi / 8) ** 2]).truncate(11)
-    return [1.0, *short.convert(kind=Polynomial).coef.tolist()]
+    return [1.0, *short.convert(kind=Polynomial).coef.real.tolist()]
 
 
 @formula
