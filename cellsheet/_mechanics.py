@@ -7,14 +7,17 @@ import numpy as np
 from cellsheet._types import Array
 from cellsheet.analysis._topology import near_rim
 from cellsheet.errors import MeshError, SimulationError
+from cellsheet.events._local import cross, dot, offset
 from cellsheet.forces import Force
 from cellsheet.integrators import Motion
+from cellsheet.kernels import jit
 from cellsheet.surface import Surface
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 RIMS = ("free", "pinned", "clamped")
+_SLIGHT_MOVE = 0.01
 
 
 def held_cells(surface: Surface, rim: str) -> Array:
@@ -53,7 +56,12 @@ class Mechanics:
             raise SimulationError(
                 f"at t = {tissue.time:.6g} {error}. Try stiffer area elasticity or excluded volume"
             ) from error
-        motion = Motion(tissue.time, positions, rate, length, self._velocity, memory)
+
+        def overturns(end: Array) -> bool:
+            geometry = surface.wrapping, *surface.adjacency, surface.on_rim
+            return _overturns(positions, end, _SLIGHT_MOVE * length, *geometry)
+
+        motion = Motion(tissue.time, positions, rate, length, self._velocity, memory, overturns)
         if not np.isfinite(rate.sum()):
             blamed = [
                 name
@@ -82,3 +90,29 @@ class Mechanics:
                 return self._evaluate()
         except MeshError:
             return np.full(positions.shape, np.nan)
+
+
+@jit
+def _overturns(
+    start: Array,
+    end: Array,
+    slight: float,
+    wrapping: tuple[float, ...],
+    offsets: Array,
+    rings: Array,
+    on_rim: Array,
+) -> bool:
+    for cell in range(len(start)):
+        moved = 0.0
+        for axis in range(3):
+            moved += (end[cell, axis] - start[cell, axis]) ** 2
+        if moved < slight * slight:
+            continue
+        first, stop = offsets[cell], offsets[cell + 1]
+        for at in range(first, stop - on_rim[cell]):
+            b, c = rings[at], rings[at + 1 if at + 1 < stop else first]
+            before = cross(offset(start, wrapping, cell, b), offset(start, wrapping, cell, c))
+            after = cross(offset(end, wrapping, cell, b), offset(end, wrapping, cell, c))
+            if dot(before, after) < 0:
+                return True
+    return False

@@ -72,6 +72,33 @@ def test_the_default_agrees_with_the_papers_euler_and_repeats_itself():
     assert_same_state(adaptive, onset(None)[0])
 
 
+class PushOverBump(cs.Force):
+    """Pushes cell 0 along y, against a narrow bump on the line between two of its neighbours."""
+
+    def __init__(self, edge, bump):
+        self.edge, self.bump = edge, bump
+
+    def force(self, surface):
+        forces = np.zeros((surface.n_cells, 3))
+        gap = (self.edge - surface.positions[0, 1]) / 0.03
+        forces[0, 1] = 1 - self.bump * np.exp(-(gap**2))
+        return forces
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_face_turns_over_only_if_the_forces_take_it_there(seed):
+    def beyond_edge(bump):
+        tissue = cs.Tissue(cs.meshes.hexagonal_sheet(20, 20), friction=1.0)
+        edge = tissue.positions[0, 1] + 3**0.5 / 2
+        tissue.positions[0, 1] += np.random.default_rng(seed).uniform(0, 0.3)
+        tissue.forces = [PushOverBump(edge, bump)]
+        tissue.run(1.5)
+        return tissue.positions[0, 1] - edge
+
+    assert beyond_edge(2.0) == pytest.approx(-0.03 * np.log(2) ** 0.5, abs=0.005)
+    assert beyond_edge(0.5) > 0.3
+
+
 class Singular(cs.Force):
     def force(self, surface):
         forces = np.zeros((surface.n_cells, 3))

@@ -20,6 +20,8 @@ class Motion:
         length: The typical distance between neighbours.
         velocity: Gives a new array for trial positions. It is NaN where they are unsound.
         memory: Numbers kept from step to step, and in checkpoints. It starts empty.
+        overturns: Tells whether a step to trial positions turns some face by more than 90°.
+            Moves of under a hundredth of `length` do not count, so a short enough step passes.
     """
 
     time: float
@@ -28,6 +30,7 @@ class Motion:
     length: float
     velocity: Callable[[Array], Array]
     memory: dict[str, float]
+    overturns: Callable[[Array], bool]
 
     def failure(self, what: str, cell: int, advice: str) -> SimulationError:
         """Word the error that ends a run."""

@@ -76,7 +76,13 @@ class Chebyshev(Integrator):
             if dt == memory["step"] or factor < 1:
                 memory["step"] = dt * min(max(factor, 0.2), 2.0)
             if error * attempt.fraction**2 <= 1:
-                break
+                # Every stage is a shorter step in its own right, so too long a step is not lost.
+                taken = dt if error <= 1 else dt * attempt.fraction
+                end = frame.positions(attempt.end if error <= 1 else attempt.middle, taken)
+                # A face that a step throws inside out stays so: area elasticity holds it there.
+                if not motion.overturns(end):
+                    break
+                memory["step"] = taken / 4
             culprit = attempt.end - start
 
         memory["longest"] = max(memory["longest"] * 0.999, dt)
@@ -85,11 +91,8 @@ class Chebyshev(Integrator):
         if memory["crawl"] > _STALLED_STEPS:
             memory["crawl"] = 0
             raise _stalled(motion, motion.rate, dt)
-        # Every stage is a shorter step in its own right, so a step that was too long is not lost.
-        scaled, dt = (attempt.end, dt) if error <= 1 else (attempt.middle, dt * attempt.fraction)
-        end = frame.positions(scaled, dt)
-        frame.learn(end, dt)
-        return end, dt
+        frame.learn(end, taken)
+        return end, taken
 
 
 def _reach(stages: int) -> float:
