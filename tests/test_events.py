@@ -36,6 +36,16 @@ def test_daughters_lie_at_the_thirds_of_the_mothers_polygon(axis, direction, wid
     assert np.prod(np.cross(direction, shared)[:, 2]) < 0
 
 
+def test_a_far_neighbour_near_the_axis_is_not_shared():
+    ring = np.array([[1.5, 0.1], [0.4, 0.5], [-0.8, 0.4], [-1.2, -0.1], [-0.6, -0.6], [0.1, -0.7]])
+    points = np.pad(ring, [(1, 0), (0, 1)])
+    fan = [[0, 1 + at, 1 + (at + 1) % 6] for at in range(6)]
+    tissue, division = cs.Tissue(cs.Surface(points, fan)), Division(1.0, "x")
+    division.prepare(tissue)
+    assert division.divide(tissue, 0)
+    assert set(tissue.surface.opposite_cells(0, 7)) == {2, 6}
+
+
 def test_random_axes_are_uniform_and_imperfections_bounded():
     tissue = cs.Tissue(
         cs.meshes.hexagonal_sheet(80, 80), events=[division := Division(1.0, "random", 0.01)]

@@ -111,11 +111,14 @@ def _fan_is_sound(flat: Array, centre: float, first: int, last: int) -> bool:
 
 @helper
 def _imbalance(flat: Array, at: int, near: float, far: float, side: float) -> float:
-    """Give the log ratio of a neighbour's distances to the daughters; inf if not on this side."""
+    """Give how much a neighbour's distances to the daughters differ; inf if not on this side.
+
+    Their ratio would not do: it favours a far neighbour on the axis, which makes a sliver.
+    """
     x, y = flat[at, 0], flat[at, 1]
     if not side * y > _LEAST_AREA * abs(x):
         return math.inf
-    return abs(math.log(math.hypot(x - near, y) / math.hypot(x - far, y)))
+    return abs((math.hypot(x - near, y) - math.hypot(x - far, y)) / (far - near))
 
 
 @helper
