@@ -11,16 +11,20 @@ KEYS = ["axis", "model", "k_z"]
 
 
 def main(published_path: str, our_path: str) -> None:
-    """Print how far our mean u lies outside the range of the published seeds."""
+    """Print how far our mean u lies outside the range of the published seeds; - is no result."""
     published = pd.read_csv(published_path).groupby(KEYS)["u"].agg(["min", "mean", "max"])
-    ours = pd.read_csv(our_path).query("imperfection == 0").groupby(KEYS)["u"].mean()
-    both = published.join(ours, how="inner")
-    outside = both["u"] / both["u"].clip(both["min"], both["max"]) - 1
-    print("per cent outside the published range (- where our run did not buckle):")
-    print((100 * outside).unstack().to_string(float_format="{:.0f}".format, na_rep="-"))
-    print("\nHamann's mean against the published mean, per cent:")
-    ratio = (both["u"] / both["mean"] - 1).xs("hamann", level="model")
-    print((100 * ratio).unstack().to_string(float_format="{:.1f}".format, na_rep="-"))
+    for level, rows in pd.read_csv(our_path).groupby("imperfection"):
+        both = published.join(rows.groupby(KEYS)["u"].mean(), how="inner")
+        print(f"imperfection {level:g}: per cent outside the published range")
+        _show(both["u"] / both["u"].clip(both["min"], both["max"]))
+        if level == 0:
+            print("Hamann's mean against the published mean, per cent")
+            _show((both["u"] / both["mean"]).xs("hamann", level="model"))
+
+
+def _show(ratio: pd.Series) -> None:
+    table = (100 * (ratio - 1)).unstack()
+    print(table.to_string(float_format="{:.0f}".format, na_rep="-"), end="\n\n")
 
 
 if __name__ == "__main__":

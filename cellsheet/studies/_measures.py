@@ -13,8 +13,9 @@ _MOST_EVALUATIONS_PER_TIME = 5000  # What the paper's Euler step costs.
 def onset(tissue: Tissue, until: float) -> dict[str, Any]:
     """Run a periodic sheet until its height range reaches √2 initial spacings, and measure it.
 
-    The status is "buckled", "not buckled" by `until`, or "too stiff" if the run had by then
-    taken more force evaluations than the paper's Euler step needs to reach `until`.
+    The status is "buckled"; "crumpled" if a face is upside down by then; "not buckled" by
+    `until`; or "too stiff" if the run took more force evaluations than the paper's Euler step
+    needs to reach `until`.
     """
     threshold, lowest = onset_height(tissue), math.inf
     budget = max(_MOST_EVALUATIONS_PER_TIME * until, 1e5)
@@ -28,7 +29,11 @@ def onset(tissue: Tissue, until: float) -> dict[str, Any]:
     row = {"status": "not buckled" if result.reason == "until" else "too stiff"}
     waves = math.nan
     if analysis.z_range(tissue.surface) >= threshold:
-        row["status"], waves = "buckled", analysis.wavenumber(tissue.surface)
+        upward = tissue.surface.face_normals[:, 2] > 0
+        if upward.any() and not upward.all():
+            row["status"] = "crumpled"
+        else:
+            row["status"], waves = "buckled", analysis.wavenumber(tissue.surface)
     when = math.nan if math.isnan(waves) else tissue.time
     return row | {
         "onset_time": when,

@@ -21,8 +21,9 @@ def draw_wavenumbers(table: pd.DataFrame, folder: Path) -> None:
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper")
     save_figure(figure, folder / "fig9_wavenumber.png")
 
-    keys = ["model", "k_z", "axis", "seed"]
-    varied = buckled[table.groupby(keys)["imperfection"].transform("nunique")[buckled.index] > 1]
+    # Only the series with the most levels, or nearly: a survey has many with just two.
+    levels = table.groupby(["model", "k_z", "axis", "seed"])["imperfection"].transform("nunique")
+    varied = buckled[levels[buckled.index] > max(1, levels.max() / 2)]
     if not varied.empty:
         _draw_imperfections(varied, folder)
 

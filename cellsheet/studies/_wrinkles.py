@@ -16,6 +16,8 @@ PAPER_MODELS = (
     *("farutin", "theisel", "vlachos", "goldfeather"),
 )
 PAPER_K_Z = (0.001, 0.01, 0.1, 0.2, 0.4, 0.8, 1.0, 2.0, 4.0)
+# The models with fewer wrinkles on stiff substrates in the paper's Fig. 9.
+_LOWER_GROUP = ("julicher", "kn1", "kn2", "kn3", "gompper_kroll", "meyer", "vlachos")
 PATTERN_MODELS = ("kn1", "julicher", "hamann", "vlachos")
 AXES = ("x", "random")
 _NAMES = ("model", "k_z", "axis", "seed", "imperfection")
@@ -26,10 +28,12 @@ PRESETS: dict[str, list[tuple[Sequence[Any], ...]]] = {
     "survey": [
         (PAPER_MODELS, PAPER_K_Z[:4], AXES, [0], [0.0]),
         (PAPER_MODELS[:2], PAPER_K_Z[:7], AXES, range(5), [0.0]),
-        (PAPER_MODELS[:2], (0.2, 1.0), ["x"], [0], (0.0, 1e-16, 1e-8, 1e-4, 1e-2)),
-        (PAPER_MODELS[:2], [4.0], ["x"], [0], (0.0, 1e-16, 1e-2)),
+        (PAPER_MODELS, PAPER_K_Z[:2], ["x"], range(5), [0.0]),
+        (PAPER_MODELS[:2], (0.2, 1.0, 4.0), ["x"], [0], (0.0, 1e-16, 1e-8, 1e-4, 1e-2)),
+        (PAPER_MODELS[:2], [4.0], ["x"], [0], [1e-250]),
         (("jet", "belkin"), (0.001, 0.1, 0.2), ["x"], [0], [0.0]),
         (PAPER_MODELS, PAPER_K_Z[4:], AXES, [0], [0.0]),
+        (_LOWER_GROUP, PAPER_K_Z[4:], AXES, [0], [1e-8]),
     ],
     "full": [(PAPER_MODELS, PAPER_K_Z, AXES, range(5), [0.0])],
 }
@@ -55,8 +59,8 @@ def wrinkles(
 
     Args:
         directory: Where results are kept.
-        preset: "quick" (16 runs), "survey" (every model and K_Z once, with more seeds and
-            imperfections for Hamann and Jülicher) or "full" (the paper's 1,080 runs).
+        preset: "quick" (16 runs), "survey" (every model and K_Z once, and some with more
+            seeds or imperfections) or "full" (the paper's 1,080 runs).
         models: Replaces the preset's models: names or classes.
         k_z: Replaces its substrate stiffnesses.
         axes: Replaces its division axes.
@@ -83,6 +87,8 @@ def wrinkles(
     figures.draw_wavenumbers(table, folder)
     if patterns:
         vary = {"axis": axes or AXES, "model": models or PATTERN_MODELS, "k_z": [0.2]}
+        # With seed 0, Vlachos diverges on the random axis before t = 100.
+        vary["seed"] = [seeds[0] if seeds else 1]
         sheets = sweep(
             "wrinkling",
             vary,
