@@ -30,7 +30,6 @@ PRESETS: dict[str, list[tuple[Sequence[Any], ...]]] = {
         (PAPER_MODELS[:2], PAPER_K_Z[:7], AXES, range(5), [0.0]),
         (PAPER_MODELS, PAPER_K_Z[:2], ["x"], range(5), [0.0]),
         (PAPER_MODELS[:2], (0.2, 1.0, 4.0), ["x"], [0], (0.0, 1e-16, 1e-8, 1e-4, 1e-2)),
-        (PAPER_MODELS[:2], [4.0], ["x"], [0], [1e-250]),
         (("jet", "belkin"), (0.001, 0.1, 0.2), ["x"], [0], [0.0]),
         (PAPER_MODELS, PAPER_K_Z[4:], AXES, [0], [0.0]),
         (_LOWER_GROUP, PAPER_K_Z[4:], AXES, [0], [1e-8]),
