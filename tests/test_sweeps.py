@@ -88,7 +88,7 @@ def test_users_classes_time_caps_and_other_settings():
         fixed = {"size": (8, 8), "cycle": 10.0, "modulus": 0.5}
         return cs.studies.sweep(
             "wrinkling",
-            {"model": models, "k_z": [0.01, 30]},
+            {"model": models, "k_z": [0.01, 300]},
             "out",
             **({"until": 10, "fixed": fixed} | options),
         )

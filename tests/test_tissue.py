@@ -98,6 +98,8 @@ def test_rims_hold_their_cells(rim, rows):
 
 
 def test_ctrl_c_ends_a_whole_step_and_leaves_a_checkpoint():
+    # A shell starts background jobs with Ctrl-C ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     tissue, unbroken = small(), small()
     press = Call(lambda t: signal.raise_signal(signal.SIGINT) if t.time > 2.5 else None)
     with pytest.raises(KeyboardInterrupt):
