@@ -177,7 +177,7 @@ def sweep(
     type=click.Choice(["quick", "survey", "full"]),
     default="quick",
     show_default=True,
-    help="quick: 16 runs. survey: 354, with every model and K_Z. full: the paper's 1,080.",
+    help="quick: 16 runs. survey: 506, with every model and K_Z. full: the paper's 1,080.",
 )
 @_options.models
 @click.option("--k-z", "--kz", "k_z", type=_options.Listed(float), help="Substrate stiffnesses.")
