@@ -23,7 +23,7 @@ def main(published_path: str, our_path: str) -> None:
 
 
 def _show(ratio: pd.Series) -> None:
-    table = (100 * (ratio - 1)).unstack()
+    table = (100 * (ratio - 1)).unstack().sort_index(axis=1)
     print(table.to_string(float_format="{:.0f}".format, na_rep="-"), end="\n\n")
 
 

@@ -207,5 +207,6 @@ def wrinkles(
     )
     if "u" in table and table["u"].notna().any():
         cleanest = table[table["imperfection"] == table["imperfection"].min()]
-        _show("mean u", cleanest.pivot_table("u", ["axis", "model"], "k_z", sort=False))
+        means = cleanest.pivot_table("u", ["axis", "model"], "k_z", sort=False)
+        _show("mean u", means.sort_index(axis=1))
     _summarise(table, Path(out))
