@@ -87,7 +87,7 @@ def wrinkles(
     if patterns:
         vary = {"axis": axes or AXES, "model": models or PATTERN_MODELS, "k_z": [0.2]}
         # With seed 0, Vlachos diverges on the random axis before t = 100.
-        vary["seed"] = [seeds[0] if seeds else 1]
+        vary["seed"] = [1 if seeds is None else seeds[0]]
         sheets = sweep(
             "wrinkling",
             vary,
