@@ -72,7 +72,9 @@ def wrinkles(
     """
     chosen, runs = (models, k_z, axes, seeds, imperfections), {}
     for grid in PRESETS[_checks.choice("preset", preset, PRESETS)]:
-        lists = [values if own is None else own for own, values in zip(chosen, grid, strict=True)]
+        lists: list[Sequence[Any]] = [
+            usual if own is None else own for own, usual in zip(chosen, grid, strict=True)
+        ]
         # Soft substrates first: they are quick, so an interrupted study has more to show.
         for values in sorted(itertools.product(*lists), key=lambda values: values[1]):
             runs[values] = dict(zip(_NAMES, values, strict=True))
