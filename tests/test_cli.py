@@ -24,6 +24,13 @@ def test_run_reports_the_onset_and_writes_its_files(capsys):
     assert Path("cellsheet-run/sheet.png").stat().st_size > 20_000
 
 
+def test_run_gives_no_wavenumber_for_a_fold(capsys):
+    assert cli("run", "user_code:with_a_fold", "--until", "1", "-q") == 0
+    assert cli("run", "--resume", "--until", "2", "-q") == 0
+    text = capsys.readouterr().out
+    assert text.count("crumpled") == 2 and "wavenumber:" not in text
+
+
 def test_resume_continues_and_nothing_is_overwritten(capsys):
     assert (
         cli("run", *SMALL, "--until", "1") == cli("run", *SMALL, "--until", "2", "--seed", "3") == 0

@@ -105,14 +105,10 @@ def test_users_classes_time_caps_and_other_settings():
         run(["hamann", "nonesuch"])
 
 
-def with_a_fold(seed=0):
-    tissue = cs.Tissue(cs.meshes.hexagonal_sheet(8, 8), seed=seed)
-    tissue.positions[0] += [0, 1.1, 2]
-    return tissue
-
-
 def test_a_fold_is_not_taken_for_wrinkles():
-    table = cs.studies.sweep(with_a_fold, {"seed": [0]}, "out", until=1, measure="onset", workers=1)
+    table = cs.studies.sweep(
+        user_code.with_a_fold, {"seed": [0]}, "out", until=1, measure="onset", workers=1
+    )
     assert table["status"][0] == "crumpled" and pd.isna(table["u"][0])
 
 

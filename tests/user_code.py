@@ -76,3 +76,9 @@ def meet_fate(tissue, until):
     tissue.run(until, integrator=cs.integrators.Euler(0.1) if fate == "diverges" else None)
     threads = cs.kernels.set_threads(1)
     return {"height": cs.analysis.rms_height(tissue.surface), "threads": threads}
+
+
+def with_a_fold(seed=0):
+    tissue = cs.Tissue(cs.meshes.hexagonal_sheet(8, 8), seed=seed)
+    tissue.positions[0] += [0, 1.1, 2]
+    return tissue

@@ -167,10 +167,13 @@ def _report(tissue: cs.Tissue, outcome: Any) -> None:
     if onset := tissue.metadata.get("onset"):
         waves = onset["wavenumber"]
         click.echo(f"onset time: {onset['time']:.1f}")
-        click.echo(
-            f"wavenumber: {waves:.2f} waves per box length (the paper's u = "
-            f"{waves * PUBLISHED_U_PER_WAVE:.2f})"
-        )
+        if waves is None:
+            click.echo("crumpled: a face was upside down at onset, so there is no wavenumber")
+        else:
+            click.echo(
+                f"wavenumber: {waves:.2f} waves per box length (the paper's u = "
+                f"{waves * PUBLISHED_U_PER_WAVE:.2f})"
+            )
     elif can_wrinkle(tissue):
         click.echo(
             f"no onset yet: the height range is {cs.analysis.z_range(tissue.surface):.2g}. "

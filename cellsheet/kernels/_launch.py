@@ -54,7 +54,6 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         finally:
             _float_mode(mode)
 
-    launch.compiled = compiled  # type: ignore[attr-defined]
     return launch
 
 

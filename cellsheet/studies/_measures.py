@@ -29,8 +29,7 @@ def onset(tissue: Tissue, until: float) -> dict[str, Any]:
     row = {"status": "not buckled" if result.reason == "until" else "too stiff"}
     waves = math.nan
     if analysis.z_range(tissue.surface) >= threshold:
-        upward = tissue.surface.face_normals[:, 2] > 0
-        if upward.any() and not upward.all():
+        if is_crumpled(tissue):
             row["status"] = "crumpled"
         else:
             row["status"], waves = "buckled", analysis.wavenumber(tissue.surface)
@@ -45,6 +44,12 @@ def onset(tissue: Tissue, until: float) -> dict[str, Any]:
 
 def onset_height(tissue: Tissue) -> float:
     return math.sqrt(2) * tissue.metadata.get("spacing", 1.0)
+
+
+def is_crumpled(tissue: Tissue) -> bool:
+    """Say whether faces point both up and down, so that the sheet is no height field."""
+    upward = tissue.surface.face_normals[:, 2] > 0
+    return bool(upward.any() and not upward.all())
 
 
 def final_state(tissue: Tissue, until: float) -> dict[str, Any]:

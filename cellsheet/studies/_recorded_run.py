@@ -8,7 +8,7 @@ from cellsheet import _files, analysis, io, observers, plot
 from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.io import RunSettings
 from cellsheet.plot._figure import new_figure, save_figure
-from cellsheet.studies._measures import onset_height
+from cellsheet.studies._measures import is_crumpled, onset_height
 from cellsheet.tissue import RunResult, Tissue
 
 CHECKPOINT = "checkpoint.cellsheet"
@@ -29,7 +29,7 @@ class _OnsetNote(observers.Observer):
         ):
             tissue.metadata["onset"] = {
                 "time": tissue.time,
-                "wavenumber": analysis.wavenumber(tissue.surface),
+                "wavenumber": None if is_crumpled(tissue) else analysis.wavenumber(tissue.surface),
             }
 
 
