@@ -17,8 +17,8 @@ from cellsheet import (
     scenarios,
     surface,
 )
-from cellsheet._component import Parameter
-from cellsheet._files import VERSION as _VERSION
+from cellsheet._parts import Parameter
+from cellsheet._support._files import VERSION as _VERSION
 from cellsheet.bending import BendingModel
 from cellsheet.errors import CellsheetError, CellsheetWarning
 from cellsheet.events import TopologyEvent

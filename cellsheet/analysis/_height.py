@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface

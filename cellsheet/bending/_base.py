@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._component import Parameter
-from cellsheet._types import Array
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
 from cellsheet.bending._operators import cotangent_laplacian, surface_gradient
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces import Force

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.bending._operators import per_cell
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface

@@ -1,7 +1,7 @@
 """The angle between two faces, and the gradient of an energy that depends on it."""
 
 from cellsheet import kernels as k
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.bending._gradient import close_ring
 
 

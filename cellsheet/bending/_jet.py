@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsheet import _checks
 from cellsheet import kernels as k
-from cellsheet._types import Array
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._fitting import fitted_laplacian, scaled_frame
 from cellsheet.bending._hamann import Hamann

@@ -1,7 +1,7 @@
 """Jülicher's curvature from edge lengths and hinge angles."""
 
 from cellsheet import kernels as k
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.bending._base import Curvature
 from cellsheet.bending._gradient import RingEnergyModel, helfrich
 from cellsheet.bending._hinges import hinge_angle, hinge_gradient

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import _lookup
-from cellsheet._types import Array
+from cellsheet._support import _lookup
+from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel
 from cellsheet.bending._belkin import Belkin
 from cellsheet.bending._dihedral import KN1, KN2, KN3

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from cellsheet import kernels as k
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.bending._base import Curvature, curvature_inside_rim
 from cellsheet.bending._gradient import (
     RingEnergyModel,

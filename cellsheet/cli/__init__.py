@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from cellsheet._files import VERSION
+from cellsheet._support._files import VERSION
 from cellsheet.cli._inspect import inspect
 from cellsheet.cli._run import run
 from cellsheet.cli._studies import accuracy, benchmark, sweep, wrinkles

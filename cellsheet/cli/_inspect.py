@@ -7,7 +7,7 @@ import click
 import numpy as np
 
 import cellsheet as cs
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.cli import _options
 

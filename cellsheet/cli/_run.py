@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import cellsheet as cs
-from cellsheet import _lookup
+from cellsheet._support import _lookup
 from cellsheet.cli import _options
 from cellsheet.errors import ParameterError
+from cellsheet.scenarios._onset import PUBLISHED_U_PER_WAVE, can_wrinkle
 
 if TYPE_CHECKING:
     from cellsheet.io import RunSettings
@@ -90,7 +91,7 @@ def run(
     file or a table of cell centres, which then grows by division; a TOML run file; or the name
     of a scenario.
     """
-    from cellsheet.studies._recorded_run import CHECKPOINT, run_into
+    from cellsheet.scenarios._run_folder import CHECKPOINT, run_into
 
     given = {name: value for name, value in flags.items() if value is not None}
     output = {name: given.pop(name) for name in cs.io.RunSettings.__annotations__ if name in given}
@@ -156,9 +157,6 @@ def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, 
 
 
 def _report(tissue: cs.Tissue, outcome: Any) -> None:
-    from cellsheet.studies._measures import PUBLISHED_U_PER_WAVE
-    from cellsheet.studies._recorded_run import can_wrinkle
-
     result = outcome.result
     click.echo(
         f"reached t = {tissue.time:g} with {tissue.n_cells:,} cells, in {result.seconds:.1f} s "

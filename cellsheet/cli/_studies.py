@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import cellsheet as cs
-from cellsheet import _files, _lookup
+from cellsheet._support import _files, _lookup
 from cellsheet.cli import _options
 from cellsheet.errors import SimulationError
 

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
-from cellsheet._component import Component
+from cellsheet._parts import Component
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

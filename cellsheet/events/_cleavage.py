@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cellsheet._types import Array
-from cellsheet.events._local import Point, cross, dot, offset, scaled, summed
+from cellsheet._support._types import Array
 from cellsheet.kernels import helper, jit
+from cellsheet.kernels._points import Point, cross, dot, offset, scaled, summed
 
 # A new triangle must keep this fraction of the mean area of the mother's.
 _LEAST_AREA = 1e-3

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet import _checks
-from cellsheet._component import Parameter
-from cellsheet._types import Array
+from cellsheet._parts import Parameter
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._cleavage import plan_division

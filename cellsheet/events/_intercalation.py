@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet._component import Parameter
-from cellsheet._types import Array
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
 from cellsheet.events._base import TopologyEvent
-from cellsheet.events._local import cross, dot, offset
 from cellsheet.kernels import helper, jit
+from cellsheet.kernels._points import cross, dot, offset
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

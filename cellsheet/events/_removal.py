@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet._component import Parameter
+from cellsheet._parts import Parameter
 from cellsheet.events._base import TopologyEvent
 from cellsheet.surface import Surface
 

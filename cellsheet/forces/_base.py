@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._component import Component
-from cellsheet._types import Array
+from cellsheet._parts import Component
+from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.surface import Surface
 

@@ -1,8 +1,8 @@
 """In-plane elasticity of edges and of triangles."""
 
 from cellsheet import kernels as k
-from cellsheet._component import Parameter
-from cellsheet._types import Array
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
 from cellsheet.forces._measured import MeasurableElasticity
 from cellsheet.surface import Surface
 

@@ -1,7 +1,7 @@
 """Forces from the fluid that a closed shell encloses."""
 
-from cellsheet._component import Parameter
-from cellsheet._types import Array
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.forces._base import Force
 from cellsheet.surface import Surface

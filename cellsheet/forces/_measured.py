@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellsheet._component import Parameter
-from cellsheet._types import Array
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
 from cellsheet.surface import Surface
 

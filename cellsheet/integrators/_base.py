@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cellsheet._component import Component
-from cellsheet._types import Array
+from cellsheet._parts import Component
+from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
 
 

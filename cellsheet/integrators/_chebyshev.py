@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsheet._component import Parameter
-from cellsheet._types import Array
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
 from cellsheet.integrators import _stages
 from cellsheet.integrators._base import Integrator, Motion

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.kernels import jit, lanes
 from cellsheet.kernels._memory import lane_sum, load_at, store_at
 

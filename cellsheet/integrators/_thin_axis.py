@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.integrators._base import Motion
 from cellsheet.integrators._stages import spread
 from cellsheet.kernels import jit

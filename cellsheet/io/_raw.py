@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cellsheet._files import check_format_version
-from cellsheet._types import Array
+from cellsheet._support._files import check_format_version
+from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 
 MOST_VERTICES = 50_000_000

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet import _checks, _files
-from cellsheet._types import PathLike
+from cellsheet._support import _checks, _files
+from cellsheet._support._types import PathLike
 from cellsheet.errors import CellsheetWarning, FileAccessError, FileFormatError, MeshError
 from cellsheet.io._ply import read_ply
 from cellsheet.io._raw import MOST_BYTES, RawMesh

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 from cellsheet.io._column_names import axis_of, coordinate_columns
 from cellsheet.io._raw import RawMesh, check_counts

@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 from cellsheet.io._raw import RawMesh, check_counts, stamped_box
 from cellsheet.io._text import Lines, as_indices, counted_polygons, decode, numbers

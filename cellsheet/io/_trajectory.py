@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cellsheet import _export, _vtu
-from cellsheet._types import PathLike
+from cellsheet._formats import _export, _vtu
+from cellsheet._support._types import PathLike
 from cellsheet.observers._trajectory import read_index
 from cellsheet.surface import Surface
 

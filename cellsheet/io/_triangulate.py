@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 
 SHAPES = ("auto", "sheet", "shell")

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import _checks, _export, _vtu
+from cellsheet._formats import _export, _vtu
+from cellsheet._support import _checks
 from cellsheet.errors import FileFormatError
 from cellsheet.io._raw import RawMesh, check_counts
 from cellsheet.io._text import decode

@@ -8,8 +8,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from cellsheet import _checks, _export, _files, _vtu
-from cellsheet._types import Array, PathLike
+from cellsheet._formats import _export, _vtu
+from cellsheet._support import _checks, _files
+from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import ParameterError
 from cellsheet.io._raw import stamp
 from cellsheet.surface import CellData, Surface

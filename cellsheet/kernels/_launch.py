@@ -13,8 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from cellsheet import _checks
-from cellsheet._types import Array
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.kernels._jit import compile_with, jit
 
 # Waking a thread takes about as long as a light kernel needs for this many blocks.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet import _checks
+from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 from cellsheet.meshes._sheets import lattice
 from cellsheet.surface._surface import make_mesh

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet import _checks, _files
-from cellsheet._types import Array
+from cellsheet._support import _checks, _files
+from cellsheet._support._types import Array
 from cellsheet.errors import FileAccessError, MissingDependencyError
 from cellsheet.meshes._curved import sphere
 from cellsheet.meshes._sheets import PAPER_BOX, lattice

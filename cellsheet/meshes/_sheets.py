@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet import _checks
-from cellsheet._types import Array
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface._surface import make_mesh
 

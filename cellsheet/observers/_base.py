@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
-from cellsheet import _checks
+from cellsheet._support import _checks
 
 if TYPE_CHECKING:
     from cellsheet.tissue import RunResult, Tissue

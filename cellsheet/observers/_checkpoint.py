@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cellsheet._types import PathLike
+from cellsheet._support._types import PathLike
 from cellsheet.observers._base import Observer
 
 if TYPE_CHECKING:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cellsheet import _files, analysis
-from cellsheet._types import PathLike
+from cellsheet import analysis
+from cellsheet._support import _files
+from cellsheet._support._types import PathLike
 from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.observers._base import Observer
 from cellsheet.observers._series import TimeSeries, refuse_to_overwrite

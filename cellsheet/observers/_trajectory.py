@@ -4,8 +4,9 @@ import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cellsheet import _checks, _export, _files, _vtu
-from cellsheet._types import PathLike
+from cellsheet._formats import _export, _vtu
+from cellsheet._support import _checks, _files
+from cellsheet._support._types import PathLike
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.observers._series import TimeSeries, refuse_to_overwrite

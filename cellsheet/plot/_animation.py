@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib import animation
 
-from cellsheet import _files, io
-from cellsheet._types import PathLike
+from cellsheet import io
+from cellsheet._support import _files
+from cellsheet._support._types import PathLike
 from cellsheet.errors import MissingDependencyError, ParameterError
 from cellsheet.plot._fields import field_of
 from cellsheet.plot._figure import new_figure

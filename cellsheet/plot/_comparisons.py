@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps, ticker
 
-from cellsheet import _checks
+from cellsheet._support import _checks
 from cellsheet.bending._registry import BUILT_IN
 from cellsheet.plot._figure import axes_or_new
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import _checks, analysis
-from cellsheet._types import Array
+from cellsheet import analysis
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from cellsheet import _files
+from cellsheet._support import _files
 
 
 def new_figure(

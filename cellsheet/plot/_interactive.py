@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import _checks, _export
+from cellsheet._formats import _export
+from cellsheet._support import _checks
 from cellsheet.plot._fields import field_of, surface_of
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from cellsheet import _lookup
+from cellsheet._support import _lookup
 from cellsheet.scenarios._tissues import growing_disc, growing_mesh, growing_shell, invagination
 from cellsheet.scenarios._wrinkling import wrinkling
 from cellsheet.tissue import Tissue

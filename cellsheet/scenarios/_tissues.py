@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import _checks, events, forces, meshes
+from cellsheet import events, forces, meshes
+from cellsheet._support import _checks
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.scenarios._wrinkling import PAPER_MODULUS
 from cellsheet.surface import Surface

@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from cellsheet import _checks, events, forces, meshes
+from cellsheet import events, forces, meshes
+from cellsheet._support import _checks
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.errors import ParameterError
 from cellsheet.tissue import Tissue

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellsheet import _checks, bending
-from cellsheet._types import Array
+from cellsheet import bending
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim
 from cellsheet.bending._registry import as_in_paper, label_of
 from cellsheet.errors import MeshError, ParameterError

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet import _checks, meshes
+from cellsheet import meshes
+from cellsheet._support import _checks
 from cellsheet.analysis import ExactSurface
 from cellsheet.errors import ParameterError
 from cellsheet.meshes._remeshed import PAPER_RADIUS

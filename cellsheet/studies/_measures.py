@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from cellsheet import analysis
+from cellsheet.scenarios._onset import PUBLISHED_U_PER_WAVE, can_wrinkle, is_crumpled, onset_height
 from cellsheet.tissue import Tissue
 
-PUBLISHED_U_PER_WAVE = 4 / 3
 _MOST_EVALUATIONS_PER_TIME = 5000  # What the paper's Euler step costs.
 
 
@@ -42,22 +42,12 @@ def onset(tissue: Tissue, until: float) -> dict[str, Any]:
     }
 
 
-def onset_height(tissue: Tissue) -> float:
-    return math.sqrt(2) * tissue.metadata.get("spacing", 1.0)
-
-
-def is_crumpled(tissue: Tissue) -> bool:
-    """Say whether faces point both up and down, so that the sheet is no height field."""
-    upward = tissue.surface.face_normals[:, 2] > 0
-    return bool(upward.any() and not upward.all())
-
-
 def final_state(tissue: Tissue, until: float) -> dict[str, Any]:
     """Run to `until`, and give the height, the energies, and the wavenumber where there is one."""
     tissue.run(until)
     surface = tissue.surface
     row = {"z_range": analysis.z_range(surface), "rms_height": analysis.rms_height(surface)}
-    if surface.box is not None and math.isfinite(sum(surface.box)) and row["z_range"] > 0:
+    if can_wrinkle(tissue) and row["z_range"] > 0:
         row["wavenumber"] = analysis.wavenumber(surface)
     shares = analysis.neighbour_shares(surface)
     row |= {f"share_{count}": shares.get(count, 0.0) for count in (5, 6, 7)}

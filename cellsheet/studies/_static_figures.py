@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from cellsheet import plot
-from cellsheet._types import PathLike
+from cellsheet._support._types import PathLike
 from cellsheet.plot._figure import new_figure, save_figure
 from cellsheet.studies._accuracy import ERRORS
 

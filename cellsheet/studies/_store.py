@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import _codec, _files, _lookup
-from cellsheet._types import Array, PathLike
+from cellsheet._formats import _codec
+from cellsheet._support import _files, _lookup
+from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import FileFormatError, ParameterError
 
 FORMAT_VERSION = 1

@@ -12,8 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from cellsheet import _checks, _files, _lookup, kernels, scenarios
-from cellsheet._types import PathLike
+from cellsheet import kernels, scenarios
+from cellsheet._support import _checks, _files, _lookup
+from cellsheet._support._types import PathLike
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError, SimulationError
 from cellsheet.observers._progress import progress_bar
 from cellsheet.studies import _measures, _workers

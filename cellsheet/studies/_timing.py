@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellsheet import _checks, meshes
+from cellsheet import meshes
+from cellsheet._support import _checks
 from cellsheet.forces import Force
 from cellsheet.observers._progress import progress_bar
 from cellsheet.studies._accuracy import labelled_models

@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack
 from typing import Any
 
-from cellsheet import _checks
+from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 
 # A job's index, and its result, or None if its worker died.

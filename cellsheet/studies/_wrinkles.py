@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from cellsheet import _checks, _files
-from cellsheet._types import PathLike
+from cellsheet._support import _checks, _files
+from cellsheet._support._types import PathLike
 from cellsheet.studies._sweep import sweep
 
 PAPER_MODELS = (

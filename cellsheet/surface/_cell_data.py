@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import _checks
-from cellsheet._types import Array
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetError, ParameterError
 
 

@@ -6,7 +6,7 @@ sum then follows from the faces alone, which is what makes a resumed run bit-ide
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.kernels import jit
 from cellsheet.surface._cell_data import grown

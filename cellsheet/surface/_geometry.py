@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.kernels import jit
 from cellsheet.kernels._rings import SPOKE_ROWS, START, STOP

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.kernels import jit
 from cellsheet.kernels._rings import BLOCK_COLUMNS, RIM, START, STOP
 from cellsheet.kernels._symbols import LANES

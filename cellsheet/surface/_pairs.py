@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._rings import BLOCK_COLUMNS, START, STOP

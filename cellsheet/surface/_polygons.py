@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.surface._geometry import Geometry
 
 

@@ -1,7 +1,7 @@
 """The single pass over every ring whose results all forces share."""
 
 from cellsheet import kernels as k
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.kernels._memory import all_lanes, store_at
 from cellsheet.kernels._rings import SPOKE_ROWS, mixed_share, store_vector
 from cellsheet.kernels._symbols import LANES

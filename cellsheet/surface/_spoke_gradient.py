@@ -1,7 +1,7 @@
 """Forces from an energy that is a sum over cells, each term a function of that cell's spokes."""
 
 from cellsheet import kernels as k
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.kernels._memory import gather_slot_vector
 from cellsheet.surface._geometry import Geometry
 from cellsheet.surface._layout import find_twins

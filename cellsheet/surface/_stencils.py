@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellsheet import _checks
-from cellsheet._types import Array
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.kernels import jit
 from cellsheet.surface._geometry import Geometry
 from cellsheet.surface._layout import pack_blocks

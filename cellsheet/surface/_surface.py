@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface import _edits, _validation
 from cellsheet.surface._cell_data import CellData

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, NotDefinedError
 from cellsheet.forces import Force
 from cellsheet.forces._base import force_by_differences

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet import _checks
-from cellsheet._mechanics import Mechanics
+from cellsheet._support import _checks
 from cellsheet.integrators import Chebyshev
+from cellsheet.tissue._mechanics import Mechanics
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cellsheet import _files
-from cellsheet._types import Array, PathLike
-from cellsheet._vtu import Grid
+from cellsheet._formats._vtu import Grid
+from cellsheet._support import _files
+from cellsheet._support._types import Array, PathLike
 from cellsheet.surface import Surface
 from cellsheet.surface._polygons import polygon_corners
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import _checks
-from cellsheet._types import Array
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry import read_only

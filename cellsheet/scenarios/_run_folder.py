@@ -1,14 +1,14 @@
 """One run that leaves its checkpoint, table, mesh and picture in a folder."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from cellsheet import _files, analysis, io, observers, plot
+from cellsheet import analysis, io, observers, plot
+from cellsheet._support import _files
 from cellsheet.errors import ParameterError, SimulationError
-from cellsheet.io import RunSettings
 from cellsheet.plot._figure import new_figure, save_figure
-from cellsheet.studies._measures import is_crumpled, onset_height
+from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
+from cellsheet.scenarios._run_file import RunSettings
 from cellsheet.tissue import RunResult, Tissue
 
 CHECKPOINT = "checkpoint.cellsheet"
@@ -31,10 +31,6 @@ class _OnsetNote(observers.Observer):
                 "time": tissue.time,
                 "wavenumber": None if is_crumpled(tissue) else analysis.wavenumber(tissue.surface),
             }
-
-
-def can_wrinkle(tissue: Tissue) -> bool:
-    return tissue.surface.box is not None and math.isfinite(sum(tissue.surface.box))
 
 
 def run_into(

@@ -11,21 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import (
-    _checks,
-    _export,
-    _files,
-    _lookup,
-    bending,
-    events,
-    forces,
-    integrators,
-    scenarios,
-)
-from cellsheet._types import PathLike
+from cellsheet import bending, events, forces, integrators
+from cellsheet._formats import _export
+from cellsheet._support import _checks, _files, _lookup
+from cellsheet._support._types import PathLike
 from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.io._read import read_mesh
 from cellsheet.io._text import decode
+from cellsheet.scenarios import _registry
 from cellsheet.tissue import Tissue
 
 FORMAT_VERSION = 1
@@ -129,7 +122,7 @@ def _build(document: dict[str, Any], folder: Path) -> tuple[Tissue, RunSettings]
             parameters = _table(document["scenario"])
             if isinstance(parameters.get("mesh"), str):
                 parameters["mesh"] = folder / parameters["mesh"]
-            tissue = _lookup.call(scenarios.get(_pop_name(parameters, "name")), parameters)
+            tissue = _lookup.call(_registry.get(_pop_name(parameters, "name")), parameters)
     else:
         tissue = _own_tissue(document, folder)
     if "integrator" in document:

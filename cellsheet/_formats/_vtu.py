@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cellsheet import _files
-from cellsheet._types import Array, PathLike
+from cellsheet._support import _files
+from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import FileFormatError
 
 _TRIANGLE, _POLYGON = 5, 7

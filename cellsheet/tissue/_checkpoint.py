@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet import _codec, _files
-from cellsheet._lineage import Lineage
-from cellsheet._types import Array, PathLike
+from cellsheet._formats import _codec
+from cellsheet._support import _files
+from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import FileFormatError, MeshError, ParameterError
 from cellsheet.surface import Surface
+from cellsheet.tissue._lineage import Lineage
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

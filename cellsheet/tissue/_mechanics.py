@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim
 from cellsheet.errors import MeshError, SimulationError
-from cellsheet.events._local import cross, dot, offset
 from cellsheet.forces import Force
 from cellsheet.integrators import Motion
 from cellsheet.kernels import jit
+from cellsheet.kernels._points import cross, dot, offset
 from cellsheet.surface import Surface
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import _lookup
-from cellsheet._component import Component
-from cellsheet._types import Array
+from cellsheet._parts import Component
+from cellsheet._support import _lookup
+from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError, ParameterError
 
 _SEQUENCES = {"tuple": tuple, "set": set, "frozenset": frozenset}

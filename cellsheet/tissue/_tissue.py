@@ -6,13 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet import _checks
-from cellsheet._component import Parameter
-from cellsheet._lineage import Lineage
-from cellsheet._mechanics import RIMS, held_cells
-from cellsheet._relax import RelaxResult, relax
-from cellsheet._run import Run, RunResult
-from cellsheet._types import Array, PathLike
+from cellsheet._parts import Parameter
+from cellsheet._support import _checks
+from cellsheet._support._types import Array, PathLike
 from cellsheet.bending import BendingModel
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.events import TopologyEvent
@@ -22,12 +18,14 @@ from cellsheet.observers import Observer
 from cellsheet.observers._height_watch import HeightWatch
 from cellsheet.observers._progress import Progress
 from cellsheet.surface import Edit, Surface
+from cellsheet.tissue._lineage import Lineage
+from cellsheet.tissue._mechanics import RIMS, held_cells
+from cellsheet.tissue._relax import RelaxResult, relax
+from cellsheet.tissue._run import Run, RunResult
 
 if TYPE_CHECKING:
     import pandas as pd
     import trimesh
-
-__all__ = ["RelaxResult", "RunResult", "Tissue"]
 
 
 class Tissue:
@@ -194,7 +192,7 @@ class Tissue:
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint from which the run goes on bit for bit. The write is atomic."""
-        from cellsheet._checkpoint import save
+        from cellsheet.tissue._checkpoint import save
 
         self._note_edits()
         save(self, path)
@@ -202,7 +200,7 @@ class Tissue:
     @classmethod
     def load(cls, path: PathLike) -> "Tissue":
         """Read a checkpoint. The modules that define any classes of your own are imported."""
-        from cellsheet._checkpoint import load
+        from cellsheet.tissue._checkpoint import load
 
         return load(cls, path)
 

@@ -8,7 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from cellsheet._types import PathLike
+from cellsheet._support._types import PathLike
 from cellsheet.errors import FileAccessError, FileFormatError
 
 try:

@@ -9,7 +9,7 @@ from functools import cache, reduce
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from cellsheet import _checks
+from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 
 

@@ -8,10 +8,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cellsheet._mechanics import Mechanics
-from cellsheet._types import Array
+from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.observers._base import Observer, multiples
+from cellsheet.tissue._mechanics import Mechanics
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
