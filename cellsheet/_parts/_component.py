@@ -107,12 +107,14 @@ class Component:
             return _uniform(value)
         return getattr(type(self), parameter).values(self, surface)
 
-    def _check_values(self, surface: Surface) -> None:
-        for name, value in vars(self).items():
-            if isinstance(value, str) and isinstance(getattr(type(self), name, None), Parameter):
-                self.values(name, surface)
-
     def __repr__(self) -> str:
         names = inspect.signature(type(self)).parameters
         shown = (f"{name}={getattr(self, name)!r}" for name in names if name in vars(self))
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def check_cell_parameters(part: Component, surface: Surface) -> None:
+    """Refuse any parameter that names cell data which is missing or out of range."""
+    for name, value in vars(part).items():
+        if isinstance(value, str) and isinstance(getattr(type(part), name, None), Parameter):
+            part.values(name, surface)

@@ -9,6 +9,7 @@ from cellsheet._formats import _export, _vtu
 from cellsheet._support._types import PathLike
 from cellsheet.observers._trajectory import read_index
 from cellsheet.surface import Surface
+from cellsheet.surface._surface import restore_surface
 
 
 class StoredTrajectory:
@@ -30,7 +31,7 @@ class StoredTrajectory:
         file = self._files[frame]
         positions, faces, box, data = _export.from_grid(_vtu.read(file), file)
         ids, parents = data.pop("cell_id"), data.pop("parent_id")
-        return Surface._restored(positions, faces, box, ids, parents, int(ids.max()) + 1, data)
+        return restore_surface(positions, faces, box, ids, parents, int(ids.max()) + 1, data)
 
     def __iter__(self) -> Iterator[Surface]:
         return (self[frame] for frame in range(len(self)))

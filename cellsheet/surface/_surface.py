@@ -61,25 +61,6 @@ class Surface(Geometry):
         self.cell_data = CellData(self.n_cells, reserved=_IDENTITY)
 
     @classmethod
-    def _restored(
-        cls,
-        positions: Array,
-        faces: Array,
-        box: Any,
-        cell_ids: Array,
-        parent_ids: Array,
-        next_id: int,
-        cell_data: dict[str, Array],
-    ) -> "Surface":
-        """Rebuild a stored surface. Its shape is not judged: a failed run's must open too."""
-        surface = object.__new__(cls)
-        surface._build(positions, faces, box)
-        surface._own.update(cell_id=cell_ids, parent_id=parent_ids)
-        surface.cell_data.update(cell_data)
-        surface._next_id = next_id
-        return surface
-
-    @classmethod
     def from_mesh(cls, mesh: "trimesh.Trimesh | Surface", box: Any = None) -> "Surface":
         """Copy a mesh, with the box in its `metadata` and its `vertex_attributes` as cell data."""
         if isinstance(mesh, Surface):
@@ -250,6 +231,46 @@ class Surface(Geometry):
         self._by_positions, self._by_connectivity = {}, {}
         if self._journal is not None:
             self._journal.append(edit)
+
+
+# These three are for tissues and files. As functions, they stay out of the users' interface.
+
+
+def take_edits(surface: Surface) -> list[Edit]:
+    """Give the edits since the last call. A surface keeps none before the first."""
+    edits, surface._journal = surface._journal or [], []
+    return edits
+
+
+def surface_state(surface: Surface) -> dict[str, Any]:
+    """Give all that a surface is, as the arguments of `restore_surface`."""
+    return {
+        "positions": surface.positions,
+        "faces": surface.faces,
+        "box": surface.box,
+        "cell_ids": surface.cell_ids,
+        "parent_ids": surface.parent_ids,
+        "next_id": surface._next_id,
+        "cell_data": dict(surface.cell_data),
+    }
+
+
+def restore_surface(
+    positions: Array,
+    faces: Array,
+    box: Any,
+    cell_ids: Array,
+    parent_ids: Array,
+    next_id: int,
+    cell_data: dict[str, Array],
+) -> Surface:
+    """Rebuild a stored surface. Its shape is not judged: a failed run's must open too."""
+    surface = object.__new__(Surface)
+    surface._build(positions, faces, box)
+    surface._own.update(cell_id=cell_ids, parent_id=parent_ids)
+    surface.cell_data.update(cell_data)
+    surface._next_id = next_id
+    return surface
 
 
 def make_mesh(

@@ -11,37 +11,27 @@ from cellsheet._formats import _codec
 from cellsheet._support import _files
 from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import FileFormatError, MeshError, ParameterError
-from cellsheet.surface import Surface
+from cellsheet.surface._surface import restore_surface, surface_state
+from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._lineage import Lineage
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 FORMAT, FORMAT_VERSION = "cellsheet checkpoint", 1
-_STORED_APART = {"surface", "rng", "last_edits", "_lineage", "_integrator_memory"}
+_STORED_APART = {"surface", "rng", "last_edits"}
 
 
-def describe(tissue: "Tissue") -> tuple[dict[str, Any], dict[str, Array]]:
-    surface, lineage = tissue.surface, tissue._lineage
+def _describe(tissue: "Tissue", ledger: Ledger) -> tuple[dict[str, Any], dict[str, Array]]:
     state = {
-        "surface": {
-            "positions": surface.positions,
-            "faces": surface.faces,
-            "box": surface.box,
-            "cell_ids": surface.cell_ids,
-            "parent_ids": surface.parent_ids,
-            "next_id": surface._next_id,
-            "cell_data": dict(surface.cell_data),
-        },
-        "lineage": {
-            "founders": lineage.founders,
-            "times": np.array(lineage.times),
-            "endings": np.array(lineage.endings, np.int64),
-        },
+        "surface": surface_state(tissue.surface),
+        "lineage": ledger.lineage.state(),
         "random": tissue.rng.bit_generator.state,
-        "integrator_memory": tissue._integrator_memory,
+        "integrator_memory": ledger.integrator_memory,
         "attributes": {
-            name: value for name, value in vars(tissue).items() if name not in _STORED_APART
+            name: value
+            for name, value in vars(tissue).items()
+            if name not in _STORED_APART and value is not ledger
         },
     }
     arrays: dict[str, Array] = {}
@@ -49,8 +39,8 @@ def describe(tissue: "Tissue") -> tuple[dict[str, Any], dict[str, Array]]:
     return header | {key: _codec.encode(part, arrays, key) for key, part in state.items()}, arrays
 
 
-def save(tissue: "Tissue", path: PathLike) -> None:
-    document, arrays = describe(tissue)
+def save(tissue: "Tissue", ledger: Ledger, path: PathLike) -> None:
+    document, arrays = _describe(tissue, ledger)
     with (
         _files.atomic(path) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file,
@@ -61,7 +51,8 @@ def save(tissue: "Tissue", path: PathLike) -> None:
                 np.save(member, array, allow_pickle=False)
 
 
-def load(kind: type["Tissue"], path: PathLike) -> "Tissue":
+def load_into(tissue: "Tissue", path: PathLike) -> Ledger:
+    """Set the attributes of a blank tissue, and give its ledger."""
     _files.existing_file(path)
     try:
         with zipfile.ZipFile(path) as file:
@@ -73,7 +64,8 @@ def load(kind: type["Tissue"], path: PathLike) -> "Tissue":
                 raise zipfile.BadZipFile(f"{member} fails its checksum")
             members = [name for name in file.namelist() if name.endswith(".npy")]
             arrays = {name[:-4]: np.load(file.open(name), allow_pickle=False) for name in members}
-        return _restore(kind, {key: _codec.decode(part, arrays) for key, part in document.items()})
+        state = {key: _codec.decode(part, arrays) for key, part in document.items()}
+        return _restore(tissue, state)
     except FileFormatError:
         raise
     except ParameterError as error:
@@ -87,22 +79,15 @@ def load(kind: type["Tissue"], path: PathLike) -> "Tissue":
 _SIGNS_OF_DAMAGE = (LookupError, ValueError, TypeError, EOFError, OSError, RuntimeError)
 
 
-def _restore(kind: type["Tissue"], state: dict[str, Any]) -> "Tissue":
-    tissue = object.__new__(kind)
-    tissue.surface = Surface._restored(**state["surface"])
-    tissue._lineage = lineage = Lineage(tissue.surface)
-    lineage.founders, lineage.times = (
-        state["lineage"]["founders"],
-        state["lineage"]["times"].tolist(),
-    )
-    lineage.endings = list(map(tuple, state["lineage"]["endings"].tolist()))
+def _restore(tissue: "Tissue", state: dict[str, Any]) -> Ledger:
+    tissue.surface = restore_surface(**state["surface"])
     generator = getattr(np.random, state["random"]["bit_generator"])
     if not issubclass(generator, np.random.BitGenerator):
         raise TypeError("unknown random generator")
     tissue.rng = np.random.Generator(generator())
     tissue.rng.bit_generator.state = state["random"]
-    tissue._integrator_memory = state["integrator_memory"]
     for name, value in state["attributes"].items():
         setattr(tissue, name, value)
-    tissue._note_edits()
-    return tissue
+    ledger = Ledger(Lineage(**state["lineage"]), state["integrator_memory"])
+    ledger.note_edits(tissue)
+    return ledger

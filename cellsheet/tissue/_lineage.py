@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cellsheet._support._types import Array
 from cellsheet.surface import Edit, Surface
 
 if TYPE_CHECKING:
@@ -13,24 +14,40 @@ _NO_DAUGHTER = -1
 
 
 class Lineage:
-    def __init__(self, surface: Surface) -> None:
-        self.founders = np.column_stack([surface.cell_ids, surface.parent_ids])
-        self.times: list[float] = []
-        self.endings: list[tuple[int, ...]] = []
+    """The founders' (id, parent id), and the time and (mother, daughters) of each ending."""
+
+    def __init__(self, founders: Array, times: Array, endings: Array) -> None:
+        self._founders = founders
+        self._times: list[float] = times.tolist()
+        self._endings: list[tuple[int, ...]] = list(map(tuple, endings.tolist()))
+
+    @classmethod
+    def founded_by(cls, surface: Surface) -> "Lineage":
+        founders = np.column_stack([surface.cell_ids, surface.parent_ids])
+        return cls(founders, np.empty(0), np.empty(0))
+
+    def state(self) -> dict[str, Array]:
+        """Give the arguments that build this lineage again."""
+        return {
+            "founders": self._founders,
+            "times": np.array(self._times),
+            "endings": np.array(self._endings, np.int64),
+        }
 
     def record(self, time: float, edits: list[Edit]) -> None:
         for kind, before, after in edits:
             if kind != "flip":
-                self.times.append(time)
-                self.endings.append(before + (after or (_NO_DAUGHTER, _NO_DAUGHTER)))
+                self._times.append(time)
+                self._endings.append(before + (after or (_NO_DAUGHTER, _NO_DAUGHTER)))
 
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 
         rows: dict[int, list[Any]] = {
-            cell: [cell, parent, 0, 0.0, np.nan, "alive"] for cell, parent in self.founders.tolist()
+            cell: [cell, parent, 0, 0.0, np.nan, "alive"]
+            for cell, parent in self._founders.tolist()
         }
-        for time, (mother, *daughters) in zip(self.times, self.endings, strict=True):
+        for time, (mother, *daughters) in zip(self._times, self._endings, strict=True):
             removed = daughters[0] == _NO_DAUGHTER
             rows[mother][4:] = time, "removed" if removed else "divided"
             for daughter in () if removed else daughters:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.observers._base import Observer, multiples
+from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._mechanics import Mechanics
 
 if TYPE_CHECKING:
@@ -43,12 +44,13 @@ class Run:
     def __init__(
         self,
         tissue: "Tissue",
+        ledger: Ledger,
         until: float,
         observers: Sequence[Observer],
         stop: Callable[["Tissue"], Any] | None,
     ) -> None:
         self._tissue, self._until, self._observers, self._stop = tissue, until, observers, stop
-        self._mechanics = Mechanics(tissue)
+        self._ledger, self._mechanics = ledger, Mechanics(tissue)
         self._steps, self._reason, self._began = 0, "failed", time.perf_counter()
 
     def execute(self) -> RunResult:
@@ -81,7 +83,7 @@ class Run:
             if not longest > 0:
                 raise ParameterError(f"{event.name}: max_step must be positive, not {longest}")
             limit = min(limit, longest)
-        motion = self._mechanics.motion(tissue._integrator_memory)
+        motion = self._mechanics.motion(self._ledger.integrator_memory)
         positions, dt = tissue.integrator.step(motion, limit)
         after = self._until if dt >= remaining else before + float(dt)
 
@@ -102,8 +104,15 @@ class Run:
         tissue.surface.positions = positions
         tissue.time = after
         self._steps += 1
-        tissue._apply_events(dt)
+        self._apply_events(dt)
         return self._consult(due) or reason
+
+    def _apply_events(self, dt: float) -> None:
+        try:
+            for event in self._tissue.events:
+                event.apply(self._tissue, dt)
+        finally:
+            self._ledger.note_edits(self._tissue)
 
     def _show(self, observer: Observer, end: Array, fraction: float, moment: float) -> str | None:
         tissue, before = self._tissue, self._tissue.time

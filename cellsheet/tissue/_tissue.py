@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._parts import Parameter
+from cellsheet._parts import Parameter, check_cell_parameters
 from cellsheet._support import _checks
 from cellsheet._support._types import Array, PathLike
 from cellsheet.bending import BendingModel
@@ -15,9 +15,11 @@ from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.integrators import Chebyshev, Integrator
 from cellsheet.observers import Observer
-from cellsheet.observers._height_watch import HeightWatch
 from cellsheet.observers._progress import Progress
 from cellsheet.surface import Edit, Surface
+from cellsheet.tissue import _checkpoint
+from cellsheet.tissue._height_watch import HeightWatch
+from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._mechanics import RIMS, held_cells
 from cellsheet.tissue._relax import RelaxResult, relax
@@ -78,8 +80,7 @@ class Tissue:
         self.integrator: Integrator = Chebyshev()
         self.last_edits: list[Edit] = []
         self.metadata: dict[str, Any] = {}
-        self._integrator_memory: dict[str, float] = {}
-        self._lineage = Lineage(self.surface)
+        self._ledger = Ledger(Lineage.founded_by(self.surface))
         self._prepare()
 
     @property
@@ -135,8 +136,8 @@ class Tissue:
 
     def lineage(self) -> "pd.DataFrame":
         """Tabulate every cell that has lived: cell_id, parent_id, generation, born, ended, fate."""
-        self._note_edits()
-        return self._lineage.table()
+        self._ledger.note_edits(self)
+        return self._ledger.lineage.table()
 
     def run(
         self,
@@ -168,14 +169,14 @@ class Tissue:
         if stop is not None and not callable(stop):
             raise ParameterError(f"stop must be a function of the tissue, not {stop!r}")
         watching = _list_of(Observer, "observers", observers)
-        watching += [HeightWatch()] * bool(self.events) + [Progress()] * bool(progress)
+        watching += [HeightWatch(self._ledger)] * bool(self.events) + [Progress()] * bool(progress)
         if integrator is not None:
             _list_of(Integrator, "integrator", [integrator])
             if type(integrator) is not type(self.integrator):
-                self._integrator_memory = {}
+                self._ledger.integrator_memory = {}
             self.integrator = integrator
         self._prepare()
-        return Run(self, float(until), watching, stop).execute()
+        return Run(self, self._ledger, float(until), watching, stop).execute()
 
     def relax(
         self, tolerance: float | None = None, *, max_evaluations: int = 200_000
@@ -192,17 +193,15 @@ class Tissue:
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint from which the run goes on bit for bit. The write is atomic."""
-        from cellsheet.tissue._checkpoint import save
-
-        self._note_edits()
-        save(self, path)
+        self._ledger.note_edits(self)
+        _checkpoint.save(self, self._ledger, path)
 
     @classmethod
     def load(cls, path: PathLike) -> "Tissue":
         """Read a checkpoint. The modules that define any classes of your own are imported."""
-        from cellsheet.tissue._checkpoint import load
-
-        return load(cls, path)
+        tissue = object.__new__(cls)
+        tissue._ledger = _checkpoint.load_into(tissue, path)
+        return tissue
 
     def _prepare(self) -> None:
         if self.bending is not None:
@@ -210,24 +209,13 @@ class Tissue:
         _list_of(Force, "forces", self.forces)
         _checks.choice("rim", self.rim, RIMS)
         type(self).friction.values(self, self.surface)
-        self._note_edits()
+        self._ledger.note_edits(self)
         for term in self.terms.values():
             term.prepare(self.surface)
-            term._check_values(self.surface)
+            check_cell_parameters(term, self.surface)
         for event in _list_of(TopologyEvent, "events", self.events):
             event.prepare(self)
-            event._check_values(self.surface)
-
-    def _apply_events(self, dt: float) -> None:
-        try:
-            for event in self.events:
-                event.apply(self, dt)
-        finally:
-            self._note_edits()
-
-    def _note_edits(self) -> None:
-        self.last_edits, self.surface._journal = self.surface._journal or [], []
-        self._lineage.record(self.time, self.last_edits)
+            check_cell_parameters(event, self.surface)
 
     def _summary(self) -> dict[str, str]:
         box = self.surface.box

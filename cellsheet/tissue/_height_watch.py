@@ -4,7 +4,8 @@ import warnings
 from typing import TYPE_CHECKING
 
 from cellsheet.errors import CellsheetWarning
-from cellsheet.observers._base import Observer
+from cellsheet.observers import Observer
+from cellsheet.tissue._ledger import Ledger
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -14,9 +15,9 @@ _STEPS_BETWEEN_LOOKS = 16
 
 
 class HeightWatch(Observer):
-    def __init__(self) -> None:
+    def __init__(self, ledger: Ledger) -> None:
         super().__init__()
-        self._steps, self._warned = 0, False
+        self._ledger, self._steps, self._warned = ledger, 0, False
 
     def observe(self, tissue: "Tissue") -> None:
         self._steps += 1
@@ -24,7 +25,8 @@ class HeightWatch(Observer):
             return
         heights, sideways = tissue.positions[:, 2], tissue.positions[:, 0]
         extent = heights.max() - heights.min()
-        rounding = max(1e-13 * abs(heights[0]), 1e3 * tissue._integrator_memory.get("noise", 0.0))
+        noise = self._ledger.integrator_memory.get("noise", 0.0)
+        rounding = max(1e-13 * abs(heights[0]), 1e3 * noise)
         if 0 < extent < max(rounding, _UNDERFLOW * (sideways.max() - sideways.min())):
             self._warned = True
             warnings.warn(
