@@ -1,6 +1,5 @@
 """In-plane elasticity of edges and of triangles."""
 
-from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._measured import MeasurableElasticity
@@ -29,40 +28,6 @@ class EdgeElasticity(MeasurableElasticity):
     def _elements(self, surface: Surface) -> tuple[Array, Array]:
         return surface.edges, surface.edge_lengths
 
-    def add_force(self, surface: Surface, out: Array) -> None:
-        """Add the force on each cell to `out`."""
-        ratios = self._slot_ratios(surface)
-        stiffness, rest = self.values("stiffness", surface), self.values("rest_length", surface)
-        _edge_forces(*surface.rings, stiffness, rest, ratios, out)
-
-
-@k.kernel
-def _edge_forces(
-    blocks: Array,
-    neighbours: Array,
-    spokes: Array,
-    stiffness: Array,
-    rest: Array,
-    ratios: Array,
-    out: Array,
-) -> None:
-    uniform = len(stiffness) == 1 and len(rest) == 1 and len(ratios) == 0
-    for index in range(len(blocks)):
-        cells, start, stop, _ = k.block(blocks, index)
-        own_stiffness, own_rest = k.parameter(stiffness, cells), k.parameter(rest, cells)
-        total = k.zero_vector()
-        for slot in range(start, stop):
-            spring, length = own_stiffness, own_rest
-            if not uniform:
-                other = k.neighbour(neighbours, slot)
-                spring = 0.5 * (spring + k.parameter(stiffness, other))
-                length = 0.5 * (length + k.parameter(rest, other))
-                if len(ratios):
-                    length *= k.slot_value(ratios, slot)
-            strain = 1.0 - length * k.inverse_length(spokes, slot)
-            total += k.spoke(spokes, slot) * (spring * strain)
-        k.add_to(out, cells, total)
-
 
 class AreaElasticity(MeasurableElasticity):
     """Triangles that resist a change of area: E = Σ ½ K (S - S₀)² over faces.
@@ -90,39 +55,3 @@ class AreaElasticity(MeasurableElasticity):
 
     def _elements(self, surface: Surface) -> tuple[Array, Array]:
         return surface.faces, surface.face_areas
-
-    def add_force(self, surface: Surface, out: Array) -> None:
-        """Add the force on each cell to `out`."""
-        ratios = self._slot_ratios(surface)
-        stiffness, rest = self.values("stiffness", surface), self.values("rest_area", surface)
-        _area_forces(*surface.rings, stiffness, rest, ratios, out)
-
-
-@k.kernel
-def _area_forces(
-    blocks: Array,
-    neighbours: Array,
-    spokes: Array,
-    stiffness: Array,
-    rest: Array,
-    ratios: Array,
-    out: Array,
-) -> None:
-    uniform = len(stiffness) == 1 and len(rest) == 1 and len(ratios) == 0
-    for index in range(len(blocks)):
-        cells, start, stop, rim = k.block(blocks, index)
-        own_stiffness, own_rest = k.parameter(stiffness, cells), k.parameter(rest, cells)
-        total = k.zero_vector()
-        for slot in range(start, stop - rim):
-            after = k.next_slot(slot, start, stop)
-            spring, area = own_stiffness, own_rest
-            if not uniform:
-                one, two = k.neighbour(neighbours, slot), k.neighbour(neighbours, after)
-                spring = (spring + k.parameter(stiffness, one) + k.parameter(stiffness, two)) / 3
-                area = (area + k.parameter(rest, one) + k.parameter(rest, two)) / 3
-                if len(ratios):
-                    area *= k.slot_value(ratios, slot)
-            b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
-            tension = spring * (0.25 - 0.5 * area * k.inverse_double_area(spokes, slot))
-            total += k.cross(k.cross(b, c), b - c) * tension
-        k.add_to(out, cells, total)

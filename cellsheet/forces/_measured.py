@@ -1,7 +1,10 @@
-"""Rest values measured on each edge or face, kept for as long as that edge or face exists."""
+"""What the edge and area elasticities share: energy, force, and rest values from the mesh."""
+
+from typing import Any
 
 import numpy as np
 
+from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
@@ -79,6 +82,82 @@ class MeasurableElasticity(Force):
         if self.from_mesh:
             rest = rest * self._ratios(surface, cells)
         return 0.5 * float(stiffness @ (sizes - rest) ** 2)
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        ratios = self._slot_ratios(surface)
+        stiffness, rest = self.values("stiffness", surface), self.values(self._rest, surface)
+        kernel = _area_forces if self._corners == 3 else _edge_forces
+        kernel(*surface.rings, stiffness, rest, ratios, out)
+
+
+# One kernel for each, so that the compiler drops the other's branches from the inner loop.
+@k.kernel
+def _edge_forces(
+    blocks: Array,
+    neighbours: Array,
+    spokes: Array,
+    stiffness: Array,
+    rest: Array,
+    ratios: Array,
+    out: Array,
+) -> None:
+    _elastic_forces(False, blocks, neighbours, spokes, stiffness, rest, ratios, out)
+
+
+@k.kernel
+def _area_forces(
+    blocks: Array,
+    neighbours: Array,
+    spokes: Array,
+    stiffness: Array,
+    rest: Array,
+    ratios: Array,
+    out: Array,
+) -> None:
+    _elastic_forces(True, blocks, neighbours, spokes, stiffness, rest, ratios, out)
+
+
+@k.helper
+def _elastic_forces(
+    on_faces: bool,
+    blocks: Array,
+    neighbours: Array,
+    spokes: Array,
+    stiffness: Array,
+    rest: Array,
+    ratios: Array,
+    out: Array,
+) -> None:
+    uniform = len(stiffness) == 1 and len(rest) == 1 and len(ratios) == 0
+    for index in range(len(blocks)):
+        cells, start, stop, rim = k.block(blocks, index)
+        own_stiffness, own_rest = k.parameter(stiffness, cells), k.parameter(rest, cells)
+        total = k.zero_vector()
+        for slot in range(start, stop - rim if on_faces else stop):
+            after = k.next_slot(slot, start, stop)
+            spring, size = own_stiffness, own_rest
+            if not uniform:
+                one, two = k.neighbour(neighbours, slot), k.neighbour(neighbours, after)
+                spring = _element_mean(stiffness, spring, one, two, on_faces)
+                size = _element_mean(rest, size, one, two, on_faces)
+                if len(ratios):
+                    size *= k.slot_value(ratios, slot)
+            b = k.spoke(spokes, slot)
+            if on_faces:
+                c = k.spoke(spokes, after)
+                pull = k.cross(k.cross(b, c), b - c)
+                strain = 0.25 - 0.5 * size * k.inverse_double_area(spokes, slot)
+            else:
+                pull, strain = b, 1.0 - size * k.inverse_length(spokes, slot)
+            total += pull * (spring * strain)
+        k.add_to(out, cells, total)
+
+
+@k.helper
+def _element_mean(values: Array, own: k.Real, one: Any, two: Any, on_faces: bool) -> k.Real:
+    total = own + k.parameter(values, one)
+    return (total + k.parameter(values, two)) / 3 if on_faces else 0.5 * total
 
 
 def _keys(corners: Array, base: int) -> tuple[Array, Array]:
