@@ -8,8 +8,8 @@ from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_ri
 from cellsheet.bending._fitting import (
     CONIC_GUARD,
     fit_field,
-    graph_curvatures,
     metric_trace,
+    put_fitted_shape,
     quadratic_terms,
     scaled_frame,
 )
@@ -65,11 +65,8 @@ def _tilted_paraboloids(
             zero, guard = k.lanes(0.0), k.lanes(CONIC_GUARD)
             fit = k.add_equation(fit, (guard, zero, zero, zero, zero), zero)
             fit = k.add_equation(fit, (zero, guard, zero, zero, zero), zero)
-        fs, ft, p, q, r = k.solve_fit(fit)
-        h, g = graph_curvatures(fs, ft, p, q, r)
-        k.put(mean, cells, h * scale)
-        k.put(gaussian, cells, g * scale * scale)
-        k.put(tilted, cells, k.unit(normal * scale - xi * fs - eta * ft))
+        frame = normal, xi, eta, scale
+        put_fitted_shape(cells, frame, k.solve_fit(fit), mean, gaussian, tilted)
 
 
 @k.kernel

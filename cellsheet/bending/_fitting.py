@@ -48,6 +48,18 @@ def metric_trace(fs: k.Real, ft: k.Real, a: k.Real, b: k.Real, c: k.Real) -> k.R
 
 
 @k.helper
+def put_fitted_shape(
+    cells: Any, frame: Any, coefficients: Any, mean: Array, gaussian: Array, tilted: Array
+) -> None:
+    """Store H, G and the normal of a height fitted in the frame (normal, *`scaled_frame`)."""
+    (normal, xi, eta, scale), (fs, ft, a, b, c) = frame, coefficients
+    h, g = graph_curvatures(fs, ft, a, b, c)
+    k.put(mean, cells, h * scale)
+    k.put(gaussian, cells, g * scale * scale)
+    k.put(tilted, cells, k.unit(normal * scale - xi * fs - eta * ft))
+
+
+@k.helper
 def fit_field(
     neighbours: Array,
     spokes: Array,

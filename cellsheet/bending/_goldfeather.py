@@ -10,7 +10,7 @@ from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._fitting import (
     fitted_laplacian,
-    graph_curvatures,
+    put_fitted_shape,
     quadratic_terms,
     scaled_frame,
 )
@@ -95,8 +95,5 @@ def _cubics(
             slopes = k.dot(other, xi) * run, k.dot(other, eta) * run
             s, t, height = k.dot(b, xi), k.dot(b, eta), k.dot(b, normal) * scale
             fit = _add_neighbour(fit, s, t, height, slopes, k.where(usable, weight, 0.0))
-        fs, ft, p, q, r = k.solve_fit(fit)[4:]
-        h, g = graph_curvatures(fs, ft, p, q, r)
-        k.put(mean, cells, h * scale)
-        k.put(gaussian, cells, g * scale * scale)
-        k.put(tilted, cells, k.unit(normal * scale - xi * fs - eta * ft))
+        frame = normal, xi, eta, scale
+        put_fitted_shape(cells, frame, k.solve_fit(fit)[4:], mean, gaussian, tilted)

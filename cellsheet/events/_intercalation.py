@@ -1,7 +1,7 @@
 """Neighbour exchange by edge flips."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -77,16 +77,9 @@ def _qualifies(
 
 
 @jit
-def _should_flip(
-    positions: Array,
-    wrapping: tuple[float, ...],
-    reach: float,
-    i: int,
-    j: int,
-    left: int,
-    right: int,
-) -> bool:
-    return _qualifies(positions, wrapping, reach, i, j, left, right)
+def _should_flip(*arguments: Any) -> bool:
+    """Let Python call `_qualifies`, which is a helper so that `_candidates` inlines it."""
+    return _qualifies(*arguments)
 
 
 @jit
