@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 import cellsheet as cs
 from cellsheet._support import _files, _lookup
 from cellsheet.cli import _options
-from cellsheet.errors import SimulationError
+from cellsheet.errors import ParameterError, SimulationError
 
 
 def _store(table: Any, path: Path) -> None:
@@ -193,15 +194,25 @@ def sweep(
     default=True,
     help="Draw the sheets of Fig. 8, which takes eight more runs.",
 )
+@click.option("--redraw", is_flag=True, help="Only draw the figures, from the tables in --out.")
 @_options.out_folder("cellsheet-wrinkles")
 @_options.execution
 def wrinkles(
-    out: str, preset: str, size: Any, scheduler: str | None, quiet: bool, **options: Any
+    out: str,
+    preset: str,
+    size: Any,
+    redraw: bool,
+    scheduler: str | None,
+    quiet: bool,
+    **options: Any,
 ) -> None:
     """Run the paper's wrinkling study, Figs. 8 and 9. Run it again to do only what is missing.
 
     The lists replace those of the preset.
     """
+    if redraw:
+        _redraw(Path(out))
+        return
     table = cs.studies.wrinkles(
         out, preset, size=size or (40, 40), client=scheduler, progress=not quiet, **options
     )
@@ -210,3 +221,20 @@ def wrinkles(
         means = cleanest.pivot_table("u", ["axis", "model"], "k_z", sort=False)
         _show("mean u", means.sort_index(axis=1))
     _summarise(table, Path(out))
+
+
+def _redraw(folder: Path) -> None:
+    from cellsheet.studies._wrinkle_figures import redraw
+
+    context = click.get_current_context()
+    for option in context.command.params:
+        source = context.get_parameter_source(str(option.name))
+        if source is ParameterSource.COMMANDLINE and option.name not in ("redraw", "out", "quiet"):
+            raise ParameterError(f"--redraw runs nothing, so it cannot go with {option.opts[0]}")
+    files = redraw(folder)
+    for file in files:
+        click.echo(f"wrote {file}")
+    if not files:
+        click.echo("no run buckled, so there is nothing to draw")
+    if (folder / "patterns.csv").exists() and folder / "fig8_patterns.png" not in files:
+        click.echo(f"fig8_patterns.png was not drawn: it needs the sheets in {folder / 'patterns'}")

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -132,3 +133,42 @@ def test_the_wrinkle_study_writes_its_table_and_figures():
         "fig9_wavenumber.png",
         "imperfection.png",
     }
+    drawn = {file: file.read_bytes() for file in Path("study").glob("*.png")}
+    for file in drawn:
+        file.unlink()
+    shutil.rmtree("study/onset")
+    assert cli("wrinkles", "--redraw", "-o", "study") == 0
+    assert {file: file.read_bytes() for file in drawn} == drawn
+    assert not Path("study/onset").exists()
+
+
+def test_the_surveys_figures_are_redrawn_from_its_table(capsys):
+    shutil.copytree(
+        ROOT / "data/wrinkles", "survey", ignore=shutil.ignore_patterns("*.png", "patterns")
+    )
+    assert cli("wrinkles", "--redraw", "-o", "survey") == 0
+    assert {file.stem for file in Path("survey").glob("*.png")} == {
+        "fig9_wavenumber",
+        "imperfection",
+    }
+    assert "fig8_patterns.png was not drawn" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("table", "words", "message"),
+    [
+        (None, [], "wavenumber.csv: no such file"),
+        ("", [], "is not a table"),
+        (
+            "model,k_z,axis,seed,status\nkn2,1,x,0,buckled",
+            [],
+            "columns imperfection, u, onset_time",
+        ),
+        (None, ["--models", "kn2"], "cannot go with --models"),
+    ],
+)
+def test_redrawing_says_what_is_wrong(table, words, message, capsys):
+    if table is not None:
+        Path("wavenumber.csv").write_text(table)
+    assert cli("wrinkles", "--redraw", "-o", ".", *words) == 1
+    assert message in capsys.readouterr().err
