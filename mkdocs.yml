@@ -14,6 +14,7 @@ nav:
   - Performance: performance.md
   - Limits: limits.md
   - Architecture: architecture.md
+  - Maintaining the kernels: kernels.md
   - Contributing: contributing.md
   - API reference: api.md
 markdown_extensions:
