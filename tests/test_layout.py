@@ -1,9 +1,11 @@
-"""The rules of docs/architecture.md that the layer contract does not cover."""
+"""The rules of docs/architecture.md."""
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from support import ROOT
@@ -56,6 +58,15 @@ def test_no_imports_run_in_a_circle(unit):
     assert circle(SOURCES, unit) is None
     late_import = ast.parse("def late():\n    from cellsheet.tissue import Tissue")
     assert circle(SOURCES | {"cellsheet.surface._edits": late_import}, unit)
+
+
+def test_the_page_and_the_contract_have_the_same_layers():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    (contract,) = settings["tool"]["importlinter"]["contracts"]
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    rows = page.partition("| packages | job |\n")[2].partition("\n\n")[0].splitlines()[1:]
+    layers = [" | ".join(re.findall(r"`(\w+)`", row.split("|")[1])) for row in rows]
+    assert layers == contract["layers"][::-1]
 
 
 def test_the_root_holds_no_helpers():
