@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
+from cellsheet.errors import MissingDependencyError
 from cellsheet.kernels._jit import compile_with, jit
 
 # Waking a thread takes about as long as a light kernel needs for this many blocks.
@@ -42,6 +43,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     slots. It may not allocate. It returns nothing, or a count that is summed over threads.
     Subnormal numbers count as zero inside it, since many processors are slow on them.
     """
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return wraps(function)(lambda *arguments, **options: _refuse_to_interpret())
     compiled = compile_with(function, _nrt=False)
 
     @wraps(function)
@@ -55,6 +58,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             _float_mode(mode)
 
     return launch
+
+
+def _refuse_to_interpret() -> None:
+    raise MissingDependencyError(
+        "NUMBA_DISABLE_JIT is set, but cellsheet's kernels use vector instructions and cannot run "
+        "as Python. Unset it. To debug a `jit` function of your own, call its `py_func`"
+    )
 
 
 def _share_out(launch: Callable[..., Any], blocks: Array, *arguments: Any) -> Any:
