@@ -113,8 +113,9 @@ class _Walk:
             return self._compiled(item)
         if isinstance(item, _Intrinsic):
             return _hash(self.digest(item._defn), item._prefer_literal)
-        if isinstance(item, np.ufunc) and getattr(np, item.__name__, None) is item:
-            return _hash("numpy", item.__name__)
+        name, owner = getattr(item, "__name__", ""), getattr(item, "__module__", None)
+        if isinstance(item, np.ufunc) and getattr(np, name, None) is item:
+            return _hash("numpy", name)
         if isinstance(item, type) and issubclass(item, enum.Enum):
             return _hash(item.__qualname__, self.digest([(m.name, m.value) for m in item]))
         if isinstance(item, type) and issubclass(item, tuple) and hasattr(item, "_fields"):
@@ -122,10 +123,9 @@ class _Walk:
             return _hash(item.__module__, item.__qualname__, item._fields, defaults)
         if type(item).__module__.startswith(("llvmlite.ir.types", "_contextvars")):
             return _hash(getattr(item, "name", None) or str(item))
-        owner = getattr(item, "__module__", None)
-        if callable(item) and hasattr(item, "__qualname__") and _in_library(owner):
-            if getattr(sys.modules.get(str(owner)), item.__name__, None) is item:
-                return _hash(owner, item.__name__)
+        if callable(item) and _in_library(owner):
+            if getattr(sys.modules.get(str(owner)), name, None) is item:
+                return _hash(owner, name)
         elif isinstance(item, FunctionType):
             return self._function(item, is_compiled=False)
         raise UnknownInputError(repr(type(item)))
