@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import reprlib
 from functools import lru_cache
 from typing import Any
 
@@ -107,6 +108,7 @@ class Component:
             return _uniform(value)
         return getattr(type(self), parameter).values(self, surface)
 
+    @reprlib.recursive_repr()  # Parts may hold each other.
     def __repr__(self) -> str:
         names = inspect.signature(type(self)).parameters
         shown = (f"{name}={getattr(self, name)!r}" for name in names if name in vars(self))

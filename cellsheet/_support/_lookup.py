@@ -4,7 +4,8 @@ import importlib
 import inspect
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache, reduce
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -41,24 +42,42 @@ def find_class(kind: str, name: Any, base: type, built_in: Mapping[str, Any], gr
     return found
 
 
+@contextmanager
+def searching(folder: str) -> Iterator[None]:
+    """Let imports find the modules in a folder, after all others."""
+    sys.path.append(folder)
+    try:
+        yield
+    finally:
+        if folder in sys.path:
+            sys.path.pop(len(sys.path) - 1 - sys.path[::-1].index(folder))
+
+
 def import_object(path: str) -> Any:
     """Import "module:Name". The working directory, which a script omits, is searched last."""
     module, _, name = path.partition(":")
-    sys.path.append(os.getcwd())
     try:
-        return reduce(getattr, name.split("."), importlib.import_module(module))
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        with searching(os.getcwd()):
+            return reduce(getattr, name.split("."), importlib.import_module(module))
+    except (ImportError, AttributeError, ValueError, TypeError, SyntaxError) as error:
         raise ParameterError(f"cannot import {path!r}: {error}") from error
-    finally:
-        sys.path.pop(len(sys.path) - 1 - sys.path[::-1].index(os.getcwd()))
 
 
 def path_of(item: Any) -> str:
     """Give the "module:Name" of a class or function, through the public package for our own."""
-    module = item.__module__
+    module = str(getattr(item, "__module__", None))
     if module.startswith("cellsheet."):
         module = module.partition("._")[0]
-    return f"{module}:{item.__qualname__}"
+    return f"{module}:{getattr(item, '__qualname__', '<unnamed>')}"
+
+
+def leads_to(path: str, item: Any) -> bool:
+    """Tell whether "module:Name" gives this very object, without importing anything."""
+    module, _, name = path.partition(":")
+    try:
+        return reduce(getattr, name.split("."), sys.modules[module]) is item
+    except (KeyError, AttributeError):
+        return False
 
 
 def call(factory: Callable[..., Any], parameters: Mapping[str, Any]) -> Any:

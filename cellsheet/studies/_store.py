@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._formats import _codec
+from cellsheet._formats._encoder import Encoder
 from cellsheet._support import _files, _lookup
 from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import FileFormatError, ParameterError
@@ -26,7 +26,8 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, int | float | str):
         return value
     arrays: dict[str, Array] = {}
-    content = json.dumps([_codec.encode(value, arrays, "a sweep's parameter"), plain(arrays)])
+    data = Encoder(arrays, exact=False).encode(value, "a sweep's parameter")
+    content = json.dumps([data, plain(arrays)])
     return _lookup.path_of(value) if callable(value) else f"{value!r} {_digest(content)[:8]}"
 
 

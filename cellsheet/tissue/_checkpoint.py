@@ -1,16 +1,19 @@
 """The checkpoint file: a ZIP of `state.json` and NumPy arrays."""
 
 import json
+import tokenize
+import warnings
 import zipfile
 import zlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from cellsheet._formats import _codec
-from cellsheet._support import _files
+from cellsheet._formats import _arrays
+from cellsheet._formats._decoder import Decoder, generator_from
+from cellsheet._formats._encoder import Encoder
+from cellsheet._support import _files, _lookup
 from cellsheet._support._types import Array, PathLike
-from cellsheet.errors import FileFormatError, MeshError, ParameterError
+from cellsheet.errors import CellsheetWarning, FileFormatError, MeshError, ParameterError
 from cellsheet.surface._surface import restore_surface, surface_state
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._lineage import Lineage
@@ -18,25 +21,51 @@ from cellsheet.tissue._lineage import Lineage
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-FORMAT, FORMAT_VERSION = "cellsheet checkpoint", 1
+FORMAT, FORMAT_VERSION = "cellsheet checkpoint", 2
 _STORED_APART = {"surface", "rng", "last_edits"}
+_BASE_CLASS = "cellsheet.tissue:Tissue"
+_MOST_BYTES, _MOST_JSON_BYTES = 64 * 2**30, 2**30
+_BEST_COMPRESSION = 1040  # Deflate cannot do better.
+_SIGNS_OF_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, MeshError, LookupError, ValueError),
+    *(TypeError, AttributeError, ArithmeticError, EOFError, OSError, RuntimeError),
+)
+
+
+def _own_objects(tissue: "Tissue") -> dict[str, Any]:
+    """Name what is stored apart, but which a force or an event may hold."""
+    surface = tissue.surface
+    return {"tissue": tissue, "surface": surface, "cell_data": surface.cell_data, "rng": tissue.rng}
+
+
+def _own_arrays(tissue: "Tissue") -> dict[str, Array]:
+    data = {f"cell_data.{name}": values for name, values in tissue.surface.cell_data.items()}
+    return data | {"positions": tissue.surface.positions}
 
 
 def _describe(tissue: "Tissue", ledger: Ledger) -> tuple[dict[str, Any], dict[str, Array]]:
+    document: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    document |= {"cellsheet": _files.VERSION, "class": _lookup.path_of(type(tissue))}
+    arrays: dict[str, Array] = {}
+    attributes = {
+        name: value
+        for name, value in vars(tissue).items()
+        if name not in _STORED_APART and value is not ledger
+    }
+    encoder = Encoder(arrays, _own_objects(tissue))
+    document["attributes"] = encoder.encode(attributes, "attributes")
+    document["postponed"] = encoder.postponed()
+    held = dict(arrays)
     state = {
         "surface": surface_state(tissue.surface),
         "lineage": ledger.lineage.state(),
         "random": tissue.rng.bit_generator.state,
         "integrator_memory": ledger.integrator_memory,
-        "attributes": {
-            name: value
-            for name, value in vars(tissue).items()
-            if name not in _STORED_APART and value is not ledger
-        },
     }
-    arrays: dict[str, Array] = {}
-    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "cellsheet": _files.VERSION}
-    return header | {key: _codec.encode(part, arrays, key) for key, part in state.items()}, arrays
+    document |= {key: Encoder(arrays, exact=False).encode(part, key) for key, part in state.items()}
+    others = {name: array for name, array in arrays.items() if name not in held}
+    document["views"] = _arrays.take_views(held, _own_arrays(tissue))
+    return document, held | others
 
 
 def save(tissue: "Tissue", ledger: Ledger, path: PathLike) -> None:
@@ -46,48 +75,72 @@ def save(tissue: "Tissue", ledger: Ledger, path: PathLike) -> None:
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file,
     ):
         file.writestr("state.json", json.dumps(document, allow_nan=False))
-        for name, array in arrays.items():
-            with file.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
+        _arrays.write_arrays(file, arrays)
+        _check_sizes(file, path)  # What could not be loaded must not replace what can.
+
+
+def _check_sizes(file: zipfile.ZipFile, path: PathLike) -> None:
+    total, text = sum(item.file_size for item in file.infolist()), file.getinfo("state.json")
+    if total > _MOST_BYTES or text.file_size > _MOST_JSON_BYTES:
+        raise FileFormatError(
+            f"{path} comes to {total / 2**30:.1f} GiB. A checkpoint may hold "
+            f"{_MOST_BYTES // 2**30} GiB, of which {_MOST_JSON_BYTES // 2**30} outside arrays"
+        )
 
 
 def load_into(tissue: "Tissue", path: PathLike) -> Ledger:
     """Set the attributes of a blank tissue, and give its ledger."""
-    _files.existing_file(path)
+    size = Path(_files.existing_file(path)).stat().st_size
     try:
         with zipfile.ZipFile(path) as file:
+            _check_sizes(file, path)
+            if sum(item.file_size for item in file.infolist()) > _BEST_COMPRESSION * size:
+                raise ValueError(f"it claims more than its {size:,} bytes can hold")
             document = json.loads(file.read("state.json"))
             if document["format"] != FORMAT:
                 raise KeyError("format")
             _files.check_format_version(path, document["format_version"], FORMAT_VERSION)
-            if member := file.testzip():
-                raise zipfile.BadZipFile(f"{member} fails its checksum")
-            members = [name for name in file.namelist() if name.endswith(".npy")]
-            arrays = {name[:-4]: np.load(file.open(name), allow_pickle=False) for name in members}
-        state = {key: _codec.decode(part, arrays) for key, part in document.items()}
-        return _restore(tissue, state)
+            arrays = _arrays.read_arrays(file)
+        return _restore(tissue, document, arrays)
     except FileFormatError:
         raise
     except ParameterError as error:
         raise FileFormatError(f"{path} cannot be loaded: {error}") from error
-    except (zipfile.BadZipFile, zlib.error, MeshError, *_SIGNS_OF_DAMAGE) as error:
+    except MemoryError as error:
+        raise FileFormatError(f"{path} does not fit in the memory that is free") from error
+    except _SIGNS_OF_DAMAGE as error:
         raise FileFormatError(
             f"{path} is damaged, or not a cellsheet checkpoint: {error}"
         ) from error
 
 
-_SIGNS_OF_DAMAGE = (LookupError, ValueError, TypeError, EOFError, OSError, RuntimeError)
+def _restore(tissue: "Tissue", document: dict[str, Any], arrays: dict[str, Array]) -> Ledger:
+    def part(key: str) -> Any:
+        return Decoder(arrays).decode(document[key])
 
-
-def _restore(tissue: "Tissue", state: dict[str, Any]) -> Ledger:
-    tissue.surface = restore_surface(**state["surface"])
-    generator = getattr(np.random, state["random"]["bit_generator"])
-    if not issubclass(generator, np.random.BitGenerator):
-        raise TypeError("unknown random generator")
-    tissue.rng = np.random.Generator(generator())
-    tissue.rng.bit_generator.state = state["random"]
-    for name, value in state["attributes"].items():
+    _take_class(tissue, document.get("class", _BASE_CLASS))
+    tissue.surface = restore_surface(**part("surface"))
+    tissue.rng = generator_from(part("random"))
+    views = _arrays.restore_views(document.get("views", {}), arrays | _own_arrays(tissue))
+    decoder = Decoder(arrays | views, _own_objects(tissue))
+    attributes = decoder.decode(document["attributes"])
+    decoder.complete(document.get("postponed", []))
+    for name, value in attributes.items():
         setattr(tissue, name, value)
-    ledger = Ledger(Lineage(**state["lineage"]), state["integrator_memory"])
+    ledger = Ledger(Lineage(**part("lineage")), part("integrator_memory"))
     ledger.note_edits(tissue)
     return ledger
+
+
+def _take_class(tissue: "Tissue", path: str) -> None:
+    """Make the tissue the subclass that was saved, unless the caller chose one."""
+    if path == _BASE_CLASS or _lookup.path_of(type(tissue)) != _BASE_CLASS:
+        return
+    try:
+        kind = _lookup.import_object(path)
+        if not issubclass(kind, type(tissue)):
+            raise TypeError("it is not a Tissue")
+        tissue.__class__ = kind
+    except (ParameterError, TypeError) as error:
+        message = f"a {path} was saved, and is loaded as a plain Tissue: {error}"
+        warnings.warn(message, CellsheetWarning, stacklevel=5)

@@ -35,7 +35,10 @@ def sweep(folder, vary, **options):
 
 def test_killed_undisturbed_and_dask_sweeps_give_one_table(tmp_path):
     (hold := tmp_path / "hold").touch()
-    environment = os.environ | {"PYTHONPATH": str(ROOT / "tests"), "HOLD_FILE": str(hold)}
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join(map(str, [ROOT, ROOT / "tests"])),
+        "HOLD_FILE": str(hold),
+    }
     with subprocess.Popen(
         [sys.executable, "-m", "cellsheet", *WORDS, "-o", "killed"], env=environment
     ) as process:

@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import subprocess
@@ -51,7 +52,7 @@ def test_a_run_continued_in_a_new_process_is_bit_identical(make):
     subprocess.run(
         [sys.executable, "-c", script],
         check=True,
-        env=os.environ | {"PYTHONPATH": str(ROOT / "tests")},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [ROOT, ROOT / "tests"]))},
     )
     unbroken, resumed = make(), cs.Tissue.load("whole")
     unbroken.run(4.0)
@@ -87,7 +88,7 @@ def rewritten(change):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: json.dumps(json.loads(text) | {"format_version": 2}), "newer cellsheet"),
+        (lambda text: json.dumps(json.loads(text) | {"format_version": 99}), "newer cellsheet"),
         (
             lambda text: text.replace("cellsheet.bending:Hamann", "gone:Model"),
             "cannot import 'gone:Model'",
@@ -107,3 +108,29 @@ def test_a_failed_save_keeps_the_old_file():
     with pytest.raises(cs.errors.ParameterError, match=r"Division\.axis.*top level"):
         tissue.save("state")
     assert os.listdir() == ["state"] and cs.Tissue.load("state").events[0].axis == "x"
+
+
+def with_member(name, content):
+    cs.scenarios.wrinkling(size=(4, 4)).save("good")
+    with zipfile.ZipFile("good") as old, zipfile.ZipFile("edited", "w") as new:
+        for member in old.namelist():
+            new.writestr(member, content if member == name else old.read(member))
+    return "edited"
+
+
+@pytest.mark.parametrize(
+    ("shape", "kind"), [((10**12, 3), "<f8"), ((10**12, 0), "<f8"), ((10**12,), "<U0")]
+)
+def test_an_array_that_claims_to_be_huge_is_refused_before_it_is_made(shape, kind):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": kind, "fortran_order": False, "shape": shape}
+    )
+    with pytest.raises(cs.errors.FileFormatError, match=r"claims the shape \(1000000000000,"):
+        cs.Tissue.load(with_member("array_0.npy", header.getvalue()))
+
+
+@pytest.mark.parametrize("text", ["[" * 100_000, "[]", '{"format": "cellsheet checkpoint"}'])
+def test_a_senseless_state_is_refused(text):
+    with pytest.raises(cs.errors.FileFormatError, match="damaged"):
+        cs.Tissue.load(with_member("state.json", text))
