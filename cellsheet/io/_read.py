@@ -11,13 +11,13 @@ import numpy as np
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import PathLike
 from cellsheet.errors import CellsheetWarning, FileAccessError, FileFormatError, MeshError
+from cellsheet.io._cloud import SHAPES, triangulate
 from cellsheet.io._ply import read_ply
 from cellsheet.io._raw import MOST_BYTES, RawMesh
 from cellsheet.io._repair import Repair
 from cellsheet.io._stl import read_stl
 from cellsheet.io._table import read_table
 from cellsheet.io._text_formats import read_obj, read_off
-from cellsheet.io._triangulate import SHAPES, triangulate
 from cellsheet.io._vtk import read_vtk
 from cellsheet.surface import Surface
 from cellsheet.surface._surface import make_mesh
@@ -65,7 +65,9 @@ def read_mesh(
                 f"{raw.vertices[at].tolist()}"
             )
         if suffix in _TABLES:
-            faces = triangulate(raw.vertices, shape, raw.box, raw.vertex)
+            faces, strays, _ = triangulate(raw.vertices, shape, raw.box, raw.vertex)
+            if len(strays):
+                raise MeshError(f"{raw.vertex(strays[0])} lies apart from the tissue")
             raw.corners, raw.sizes = faces.ravel(), np.full(len(faces), 3)
         mesh = _repaired(raw)
     except (FileFormatError, MeshError) as error:

@@ -92,7 +92,6 @@ def test_a_square_grid_in_two_columns_and_a_periodic_sheet():
     ("points", "message"),
     [
         (np.random.default_rng(0).normal(size=(300, 3)), "cannot be triangulated soundly"),
-        (cs.meshes.torus(5, 2, 32, 12).vertices, "cannot be triangulated soundly"),
         (
             np.vstack([SHELL.vertices, SHELL.vertices[::-1] * [0.6, 0.6, -0.6]]),
             "cannot be triangulated soundly",

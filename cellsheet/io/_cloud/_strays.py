@@ -1,0 +1,24 @@
+"""Detections that lie apart from the tissue."""
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.io._cloud._layer import Cloud
+from cellsheet.meshes import _triangles as tri
+
+# How far a cell may stand out of the layer, in units of the distance between cells.
+_TALLEST = 2.0
+
+
+def find_strays(cloud: Cloud) -> Array:
+    """Mark the points that are cut off from the largest group, or stand far out of its layer."""
+    count = len(cloud)
+    if count < 16:
+        return np.zeros(count, bool)
+    heights = abs(cloud.fit_planes(cloud.points, 12, own=False)[1]) / cloud.spacing
+    is_out = heights > max(_TALLEST, 8 * np.median(heights))
+    reach, others = cloud.longest_edges, cloud.nearest
+    linked = (cloud.distances < np.minimum(reach[:, None], reach[others])) & ~is_out[others]
+    linked[is_out] = False
+    group = tri.components(np.nonzero(linked)[0].astype(np.int32), others[linked], count)
+    return group != np.bincount(group).argmax()
