@@ -6,6 +6,7 @@ from cellsheet._support._types import Array
 from cellsheet.kernels import helper
 
 Point = tuple[float, float, float]
+NO_BOX = (0.0, 0.0, 0.0, 0.0)
 
 
 @helper

@@ -7,4 +7,12 @@ from cellsheet.surface._spoke_gradient import add_spoke_forces
 from cellsheet.surface._stencils import stencils
 from cellsheet.surface._surface import Edit, Surface
 
-__all__ = ["CellData", "Edit", "Rings", "Surface", "add_spoke_forces", "close_pairs", "stencils"]
+__all__ = [
+    "CellData",
+    "Edit",
+    "Rings",
+    "Surface",
+    "add_spoke_forces",
+    "close_pairs",
+    "stencils",
+]

@@ -292,6 +292,21 @@ class Geometry:
         return _Measures(Rings(blocks, neighbours, spokes), *map(read_only, results))
 
 
+def kept(geometry: Geometry, name: str, settings: Hashable, make: Callable[[], T]) -> T:
+    """Give `make()`, kept through moves and edits: a list that brings itself up to date."""
+    store = geometry._workspaces.setdefault(name, {})
+    if settings not in store:
+        if len(store) >= 4:
+            store.clear()  # Settings that change during a run must not pile lists up.
+        store[settings] = make()
+    return store[settings]
+
+
+def ring_table(geometry: Geometry) -> tuple[Array, Array]:
+    """Give each cell's (first, degree, on rim, ...) and the pool of rings, at no cost."""
+    return geometry._rings.table, geometry._rings.pool
+
+
 class _Displacement:
     def __init__(self, geometry: Geometry, positions: Array) -> None:
         self._geometry = geometry

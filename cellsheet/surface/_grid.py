@@ -17,7 +17,8 @@ def build_grid(
 ) -> tuple[Array, Array, Array]:
     """Sort points into boxes. Give (axes, starts, order); box b is `order[starts[b]:starts[b+1]]`.
 
-    Boxes are numbered with x fastest, so a run of them along x is one run of `order`.
+    Boxes are numbered with x fastest, so a run of them along x is one run of `order`. A box may
+    also hold points from far away.
     """
     axes, extents = np.zeros((3, 4)), np.zeros(3)
     for axis in range(3):
@@ -29,13 +30,16 @@ def build_grid(
                 low, high = min(low, points[cell, axis]), max(high, points[cell, axis])
             axes[axis, _ORIGIN], extents[axis] = low, max(high - low, spacing)
     while True:
+        longest, n_boxes = 0, 1.0
         for axis in range(3):
             axes[axis, _COUNT] = max(1.0, np.floor(extents[axis] / spacing))
             axes[axis, _DENSITY] = axes[axis, _COUNT] / extents[axis]
-        n_boxes = axes[0, _COUNT] * axes[1, _COUNT] * axes[2, _COUNT]
+            longest = axis if axes[axis, _COUNT] > axes[longest, _COUNT] else longest
+            n_boxes *= axes[axis, _COUNT]
         if n_boxes <= _MOST_BOXES_PER_CELL * len(points):
             break
-        spacing *= 1.26
+        # Folding the grid over keeps its boxes small, however far apart the pieces lie.
+        extents[longest], axes[longest, _WRAPS] = extents[longest] / 2, 1.0
 
     boxes, starts = np.empty(len(points), np.int64), np.zeros(int(n_boxes) + 2, np.int32)
     for cell in range(len(points)):
@@ -84,8 +88,9 @@ def run_of(axes: Array, starts: Array, window: tuple[int, ...], run: int) -> tup
     x, nx, y, ny, z, pieces = window
     count_x, count_y = int(axes[0, _COUNT]), int(axes[1, _COUNT])
     line = run >> (pieces - 1)
-    row = y + line % ny
-    base = ((z + line // ny) * count_y + (row if row < count_y else row - count_y)) * count_x
+    row, layer, count_z = y + line % ny, z + line // ny, int(axes[2, _COUNT])
+    layer = layer if layer < count_z else layer - count_z
+    base = (layer * count_y + (row if row < count_y else row - count_y)) * count_x
     if run & (pieces - 1):
         return starts[base], starts[base + x + nx - count_x]
     return starts[base + x], starts[base + min(x + nx, count_x)]

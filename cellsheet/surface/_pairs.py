@@ -7,7 +7,7 @@ from cellsheet.errors import ParameterError
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._rings import BLOCK_COLUMNS, START, STOP
 from cellsheet.kernels._symbols import LANES
-from cellsheet.surface._geometry import Geometry
+from cellsheet.surface._geometry import Geometry, kept
 from cellsheet.surface._grid import build_grid, run_of, search_window
 
 _SKIN = 0.3
@@ -20,8 +20,8 @@ def close_pairs(surface: Geometry, distance: float) -> tuple[Array, Array]:
     Lists are sorted, and padded with the cell itself. A kernel that adds exactly zero for pairs
     at no distance or beyond `distance` gives the same bits however old the list is.
     """
-    lists = surface._workspaces.setdefault("pair lists", {})
-    if distance not in lists:
+
+    def make() -> _PairList:
         if surface.box is not None and 2 * distance >= min(surface.box):
             raise ParameterError(
                 f"the box {surface.box[0]:g} x {surface.box[1]:g} is too small for the "
@@ -32,11 +32,11 @@ def close_pairs(surface: Geometry, distance: float) -> tuple[Array, Array]:
                 f"the cut-off {distance:g} is over {_WIDEST_CUTOFF} times the distance between "
                 f"cells, {surface.length_scale:.3g}: are both in the same unit of length?"
             )
-        if len(lists) >= 4:
-            lists.clear()  # A cut-off that changes during a run must not pile lists up.
-        lists[distance] = _PairList(distance)
+        return _PairList(distance)
+
+    pairs = kept(surface, "pair lists", (distance, surface.wrapping), make)
     surface.rings  # noqa: B018  Refuses non-finite positions before they index the grid.
-    return lists[distance].update(surface.positions, surface.wrapping)
+    return pairs.update(surface.positions, surface.wrapping)
 
 
 class _PairList:

@@ -88,6 +88,11 @@ def check_nearest_image(positions: Array, faces: Array, sides: Array, box: Box) 
     shadows = (b[:, 0] * c[:, 1] - b[:, 1] * c[:, 0]) / 2
     layers = shadows.sum() / (box[0] * box[1])
     if abs(layers) > 1.5:
+        pieces = _pieces(faces)
+        if pieces.any():
+            for piece in np.split(np.argsort(pieces), np.cumsum(np.bincount(pieces))[:-1]):
+                check_nearest_image(positions, faces[piece], sides[piece], box)
+            return
         raise MeshError(f"{small}: the sheet covers it {abs(layers):.0f} times")
     if abs(layers) < 0.5:
         return
@@ -99,6 +104,16 @@ def check_nearest_image(positions: Array, faces: Array, sides: Array, box: Box) 
             raise MeshError(
                 f"{small}: the sheet overlaps itself in {'xy'[axis]}, at face {reversed_faces[0]}"
             )
+
+
+def _pieces(faces: Array) -> Array:
+    """Number the connected piece of each face."""
+    from scipy.sparse import coo_array, csgraph
+
+    ends = faces[:, :2].ravel(), faces[:, 1:].ravel()
+    graph = coo_array((np.ones(2 * len(faces), bool), ends), (faces.max() + 1,) * 2)
+    labels = csgraph.connected_components(graph, directed=False)[1]
+    return np.unique(labels[faces[:, 0]], return_inverse=True)[1]
 
 
 def check_not_periodic(positions: Array, faces: Array) -> None:
