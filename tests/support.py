@@ -72,3 +72,23 @@ def cli(*words):
     except SystemExit as exit:
         return exit.code
     return 0
+
+
+def joined(*parts, box=None):
+    """One surface from several (points, faces)."""
+    starts = np.cumsum([0] + [len(points) for points, _ in parts])
+    faces = [np.asarray(faces) + start for (_, faces), start in zip(parts, starts, strict=False)]
+    return cs.Surface(np.concatenate([points for points, _ in parts]), np.concatenate(faces), box)
+
+
+def two_layers(gap, kind="open", seed=0):
+    """Two bumpy sheets with their middles this far apart. `cell_data["side"]` is ±1."""
+    rng, parts = np.random.default_rng(seed), []
+    for side in (-1, 1):
+        mesh = cs.meshes.jittered_sheet(6, 6, periodic=kind == "periodic", seed=2 * seed + side + 1)
+        points = mesh.vertices + np.array([0.2 * side, 0.1 * side, side * gap / 2])
+        points[:, 2] += rng.uniform(-0.04, 0.04, len(points))
+        parts.append((points, mesh.faces))
+    surface = joined(*parts, box=mesh.metadata.get("box"))
+    surface.cell_data["side"] = np.repeat([-1.0, 1.0], 36)
+    return surface

@@ -82,3 +82,19 @@ def with_a_fold(seed=0):
     tissue = cs.Tissue(cs.meshes.hexagonal_sheet(8, 8), seed=seed)
     tissue.positions[0] += [0, 1.1, 2]
     return tissue
+
+
+class Press(cs.Force):
+    """Pushes each cell along z, against the sign of `cell_data["side"]`."""
+
+    is_isotropic = is_gradient = False
+
+    def __init__(self, load):
+        self.load = load
+
+    def force(self, surface):
+        return np.outer(surface.cell_data["side"], [0, 0, -self.load])
+
+
+def distance_from_slab(points):
+    return np.abs(points[:, 2]) - 0.01

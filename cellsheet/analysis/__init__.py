@@ -9,6 +9,7 @@ from cellsheet.analysis._cells import (
 )
 from cellsheet.analysis._exact import ExactFields, ExactSurface
 from cellsheet.analysis._height import height_spectrum, rms_height, wavenumber, z_range
+from cellsheet.analysis._soundness import crossings, hinge_angles
 from cellsheet.analysis._topology import Topology, topology
 
 __all__ = [
@@ -17,7 +18,9 @@ __all__ = [
     "Topology",
     "cell_areas",
     "cell_polygons",
+    "crossings",
     "height_spectrum",
+    "hinge_angles",
     "neighbour_counts",
     "neighbour_shares",
     "rms_height",

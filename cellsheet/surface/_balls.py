@@ -1,0 +1,96 @@
+"""Bounding balls, as rows of (x, y, z, radius), and which of them meet."""
+
+import math
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.errors import MeshError
+from cellsheet.kernels import jit
+from cellsheet.kernels._points import dot, offset, scaled, summed
+from cellsheet.surface._grid import build_grid, run_of, search_window
+
+# Balls this many times the mean size get a grid of their own, or they would widen every search.
+_LARGE = 2.0
+
+
+def meeting_balls(
+    queries: Array, targets: Array, wrapping: tuple[float, ...], most: float = math.inf
+) -> Array:
+    """List, (n, 2), each query with each target that it meets, in the order of the queries.
+
+    Raises:
+        MeshError: If there are far over `most` such pairs.
+    """
+    radii = targets[:, 3]
+    widest, usual = radii.max(), _LARGE * radii.mean()
+    if widest > usual:
+        tiers = []
+        for rows in np.flatnonzero(radii <= usual), np.flatnonzero(radii > usual):
+            tiers.append(meeting_balls(queries, targets[rows], wrapping, most))
+            tiers[-1][:, 1] = rows[tiers[-1][:, 1]]
+        pairs = np.concatenate(tiers)
+        return pairs[np.argsort(pairs[:, 0], kind="stable")]
+    spacing, room = 0.7 * (widest + queries[:, 3].mean()), 128 * len(queries) + 1024
+    if math.isfinite(spacing):
+        grid = build_grid(targets, wrapping, spacing)
+        while True:
+            pairs = np.empty((room, 2), np.int32)
+            if (count := _meet(queries, targets, wrapping, widest, *grid, pairs)) >= 0:
+                return pairs[:count]
+            if room > most:
+                break
+            room *= 4
+    raise MeshError("the sheet is so crumpled that thousands of faces lie in one place")
+
+
+@jit
+def face_balls(points: Array, wrapping: tuple[float, ...], faces: Array, padding: Array) -> Array:
+    """Give a ball round each face, widened by the most `padding` that a corner has."""
+    balls = np.empty((len(faces), 4))
+    for face in range(len(faces)):
+        a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
+        to_b, to_c = offset(points, wrapping, a, b), offset(points, wrapping, a, c)
+        back = scaled(summed(to_b, to_c), -1 / 3)
+        to_b, to_c = summed(to_b, back), summed(to_c, back)
+        farthest = math.sqrt(max(dot(back, back), dot(to_b, to_b), dot(to_c, to_c)))
+        for axis in range(3):
+            balls[face, axis] = points[a, axis] - back[axis]
+        balls[face, 3] = farthest + max(padding[a], padding[b], padding[c])
+    return balls
+
+
+@jit
+def _meet(
+    queries: Array,
+    targets: Array,
+    wrapping: tuple[float, ...],
+    widest: float,
+    axes: Array,
+    starts: Array,
+    order: Array,
+    pairs: Array,
+) -> int:
+    """Fill `pairs` and count them, or give -1 if they do not fit."""
+    count = np.uint64(0)
+    for query in range(len(queries)):
+        at_x, at_y, at_z = queries[query, 0], queries[query, 1], queries[query, 2]
+        radius = queries[query, 3]
+        window, runs = search_window(axes, queries, query, radius + widest)
+        for run in range(runs):
+            begin, end = run_of(axes, starts, window, run)
+            if np.int64(count) + end - begin > len(pairs):
+                return -1
+            for at in range(np.uint32(begin), np.uint32(end)):
+                other = np.uint32(order[at])
+                x, y, z = (
+                    targets[other, 0] - at_x,
+                    targets[other, 1] - at_y,
+                    targets[other, 2] - at_z,
+                )
+                x -= wrapping[0] * np.rint(x * wrapping[2])
+                y -= wrapping[1] * np.rint(y * wrapping[3])
+                reach = radius + targets[other, 3]
+                pairs[count, 0], pairs[count, 1] = query, other
+                count += np.uint64(x * x + y * y + z * z <= reach * reach)
+    return np.int64(count)  # type: ignore[return-value]
