@@ -3,6 +3,7 @@
 __all__ = [
     "CellsheetError",
     "CellsheetWarning",
+    "EditRefusedError",
     "FileAccessError",
     "FileFormatError",
     "MeshError",
@@ -23,6 +24,10 @@ class ParameterError(CellsheetError, ValueError):
 
 class MeshError(CellsheetError, ValueError):
     """A mesh, or an edit of one, is not a sound oriented surface."""
+
+
+class EditRefusedError(MeshError):
+    """One of a tissue's forces refused an edit of its surface. Nothing was changed."""
 
 
 class FileFormatError(CellsheetError, ValueError):

@@ -9,7 +9,7 @@ import numpy as np
 from cellsheet._parts import Parameter
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
-from cellsheet.errors import ParameterError
+from cellsheet.errors import EditRefusedError, ParameterError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._cleavage import plan_division
 from cellsheet.kernels import jit
@@ -32,7 +32,7 @@ class Division(TopologyEvent):
 
     Ages start uniform over the cycle unless the mesh brings them. The daughters lie along the
     axis, at the thirds of the mother's polygon, and start at age 0. A rim cell divides along
-    the rim. A division that would fold a triangle waits.
+    the rim. A division that would fold a triangle, or that a force refuses, waits.
 
     Args:
         cycle: The cycle time, or the name of cell data. A cell with `inf` never divides.
@@ -90,7 +90,11 @@ class Division(TopologyEvent):
         if first == last:
             return False
         shared = (ring[at] if at >= 0 else None for at in (first, last))
-        for daughter in surface.split(cell, next(shared), next(shared), centres):
+        try:
+            daughters = surface.split(cell, next(shared), next(shared), centres)
+        except EditRefusedError:
+            return False
+        for daughter in daughters:
             surface.cell_data["age"][daughter] = 0.0
         return True
 

@@ -1,12 +1,14 @@
 """Neighbour exchange by edge flips."""
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
+from cellsheet.errors import MeshError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import cross, dot, offset
@@ -45,12 +47,11 @@ class Intercalation(TopologyEvent):
 
         for i, j in _candidates(*geometry, *surface.adjacency, surface.on_rim).tolist():
             # An earlier flip may have changed this edge's faces.
-            if (
-                surface.can_flip(i, j)
-                and name(i, j) not in self.flipped_at
-                and _should_flip(*geometry, i, j, *surface.opposite_cells(i, j))
+            if name(i, j) not in self.flipped_at and _should_flip(
+                *geometry, i, j, *surface.opposite_cells(i, j)
             ):
-                self.flipped_at[name(*surface.flip(i, j))] = tissue.time
+                with suppress(MeshError):
+                    self.flipped_at[name(*surface.flip(i, j))] = tissue.time
 
 
 @helper

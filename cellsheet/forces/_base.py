@@ -7,7 +7,7 @@ import numpy as np
 from cellsheet._parts import Component
 from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError, ParameterError
-from cellsheet.surface import Surface
+from cellsheet.surface import Proposal, Surface
 
 
 class Force(Component):
@@ -60,6 +60,17 @@ class Force(Component):
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`, (n_cells, 3)."""
         out += Force.force(self, surface)
+
+    def refuses_step(self, surface: Surface, end: Array) -> str | None:
+        """Give a reason why the cells may not go straight to `end`, (n_cells, 3), or None.
+
+        The default integrator then tries a shorter step, so a short enough one must pass.
+        """
+        return None
+
+    def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
+        """Give a reason why an edit may not be made now, or None. Its event then waits."""
+        return None
 
 
 def _checked(force: Force, result: Any, surface: Surface) -> Array:

@@ -119,7 +119,7 @@ class Recorder(TimeSeries):
 
 
 class EventLog(Observer):
-    """Tabulates every division, flip and removal.
+    """Tabulates every division, flip, removal and change of a rim.
 
     The columns are time, kind, and the cell ids before_1, before_2, after_1 and after_2, as in
     `Edit`. A place that an event does not use holds -1.
@@ -149,7 +149,7 @@ class EventLog(Observer):
     def observe(self, tissue: "Tissue") -> None:
         """Log the last step's edits."""
         rows = [
-            (tissue.time, kind, *(*before, -1)[:2], *(*after, -1, -1)[:2])
+            (tissue.time, kind, *(*before, -1, -1)[:2], *(*after, -1, -1)[:2])
             for kind, before, after in tissue.last_edits
         ]
         self._rows.add([dict(zip(self._COLUMNS, row, strict=True)) for row in rows])

@@ -3,6 +3,7 @@
 from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._geometry import Rings
 from cellsheet.surface._pairs import close_pairs
+from cellsheet.surface._proposal import Proposal
 from cellsheet.surface._spoke_gradient import add_spoke_forces
 from cellsheet.surface._stencils import stencils
 from cellsheet.surface._surface import Edit, Surface
@@ -10,6 +11,7 @@ from cellsheet.surface._surface import Edit, Surface
 __all__ = [
     "CellData",
     "Edit",
+    "Proposal",
     "Rings",
     "Surface",
     "add_spoke_forces",

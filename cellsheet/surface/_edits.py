@@ -1,4 +1,4 @@
-"""Flip, split and collapse on rings. Each checks first, so it happens whole or not at all."""
+"""Edits of rings. Each has a check to call first, so that it happens whole or not at all."""
 
 from cellsheet.errors import MeshError
 from cellsheet.surface._connectivity import Connectivity
@@ -31,8 +31,6 @@ def flip_obstacle(rings: Connectivity, i: int, j: int) -> str | None:
 
 
 def flip(rings: Connectivity, i: int, j: int) -> tuple[int, int]:
-    if obstacle := flip_obstacle(rings, i, j):
-        raise MeshError(f"cannot flip the edge of cells {i} and {j}: {obstacle}")
     left, right = opposite(rings, i, j)
     assert left is not None and right is not None
     rings.substitute(i, j)
@@ -42,8 +40,10 @@ def flip(rings: Connectivity, i: int, j: int) -> tuple[int, int]:
     return left, right
 
 
-def split(rings: Connectivity, cell: int, first: int | None, last: int | None) -> int:
-    """Hand the neighbours from `first` anticlockwise to `last` to a new cell."""
+def share_ring(
+    rings: Connectivity, cell: int, first: int | None, last: int | None
+) -> tuple[list[int], list[int]]:
+    """Give the neighbours that a split hands to the new cell, and those that it leaves."""
     ring, on_rim = rings.ring(cell), rings.on_rim(cell)
     shared = [other for other in (first, last) if other is not None]
     if (
@@ -56,16 +56,18 @@ def split(rings: Connectivity, cell: int, first: int | None, last: int | None) -
     if not on_rim:
         at = ring.index(shared[0])
         ring = ring[at:] + ring[:at]
-    new = rings.append_cell()
     at = ring.index(shared[-1])
     if last is None:
-        moved, kept = ring[at:], ring[: at + 1]
-        rings.set_ring(new, [cell, *moved], on_rim)
-        rings.set_ring(cell, [*kept, new])
-    else:
-        moved, kept = ring[: at + 1], ring[at:] + ([] if on_rim else ring[:1])
-        rings.set_ring(new, [*moved, cell], on_rim)
-        rings.set_ring(cell, [new, *kept])
+        return ring[at:], ring[: at + 1]
+    return ring[: at + 1], ring[at:] + ([] if on_rim else ring[:1])
+
+
+def split(rings: Connectivity, cell: int, first: int | None, last: int | None) -> int:
+    """Hand the neighbours from `first` anticlockwise to `last` to a new cell."""
+    (moved, kept), on_rim = share_ring(rings, cell, first, last), rings.on_rim(cell)
+    new = rings.append_cell()
+    rings.set_ring(new, [cell, *moved] if last is None else [*moved, cell], on_rim)
+    rings.set_ring(cell, [*kept, new] if last is None else [new, *kept])
     for other in moved:
         replacement = (new, cell) if other == first else (cell, new) if other == last else (new,)
         rings.substitute(other, cell, *replacement)
@@ -85,8 +87,6 @@ def collapse_obstacle(rings: Connectivity, cell: int, into: int) -> str | None:
 
 
 def collapse(rings: Connectivity, cell: int, into: int) -> None:
-    if obstacle := collapse_obstacle(rings, cell, into):
-        raise MeshError(f"cannot merge cell {cell} into cell {into}: {obstacle}")
     ring, wings = rings.ring(cell), opposite(rings, cell, into)
     at = ring.index(into)
     inherited = [other for other in ring[at + 1 :] + ring[:at] if other not in wings]
@@ -100,3 +100,39 @@ def collapse(rings: Connectivity, cell: int, into: int) -> None:
         around.remove(cell)
         rings.set_ring(wing, around)
     rings.replace_with_last(cell)
+
+
+def closing_obstacle(rings: Connectivity, cell: int) -> str | None:
+    ring = rings.ring(cell)
+    if not rings.on_rim(cell):
+        return "it is not on a rim"
+    if ring[0] in rings.ring(ring[-1]):
+        return f"cells {ring[0]} and {ring[-1]} are neighbours already"
+    return None
+
+
+def close_rim(rings: Connectivity, cell: int) -> tuple[int, int]:
+    ring = rings.ring(cell)
+    ahead, behind = ring[0], ring[-1]
+    rings.set_ring(cell, ring, on_rim=False)
+    rings.substitute(ahead, cell, cell, behind)
+    rings.substitute(behind, cell, ahead, cell)
+    return behind, ahead
+
+
+def rim_face(rings: Connectivity, i: int, j: int) -> tuple[int, int, int]:
+    """Give the one face of a rim edge, with the edge's cells first."""
+    left, right = opposite(rings, i, j)
+    if left is None and right is not None:
+        return j, i, right
+    if right is None and left is not None:
+        return i, j, left
+    raise MeshError(f"the edge of cells {i} and {j} does not lie on a rim")
+
+
+def open_rim(rings: Connectivity, i: int, j: int, inner: int) -> None:
+    ring = rings.ring(inner)
+    at = ring.index(j)
+    rings.set_ring(inner, ring[at:] + ring[:at], on_rim=True)
+    rings.substitute(i, j)
+    rings.substitute(j, i)

@@ -2,13 +2,15 @@
 
 import copy
 import operator
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from cellsheet._support._types import Array
-from cellsheet.errors import MeshError, ParameterError
-from cellsheet.surface import _edits, _validation
+from cellsheet.errors import EditRefusedError, MeshError, ParameterError
+from cellsheet.surface import _edits, _proposal, _validation
 from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._connectivity import Connectivity
 from cellsheet.surface._geometry import Geometry, read_only
@@ -23,8 +25,8 @@ class Edit(NamedTuple):
     """One change of connectivity, told in cell ids.
 
     Attributes:
-        kind: "division", "flip" or "removal".
-        before: The mother, the two cells that part, or the removed cell.
+        kind: "division", "flip" or "removal"; on a rim also "parting" or "meeting".
+        before: The mother, the two cells that part, the removed cell, or nothing.
         after: The daughters, the two cells that meet, or nothing.
     """
 
@@ -58,7 +60,11 @@ class Surface(Geometry):
         self._own["parent_id"] = np.int64(-1)
         self._next_id = self.n_cells
         self._journal: list[Edit] | None = None
+        self._judges: Callable[[], list[Any]] = list
         self.cell_data = CellData(self.n_cells, reserved=_IDENTITY)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_judges": list}
 
     @classmethod
     def from_mesh(cls, mesh: "trimesh.Trimesh | Surface", box: Any = None) -> "Surface":
@@ -155,12 +161,20 @@ class Surface(Geometry):
         self._measures()
 
     def can_flip(self, i: int, j: int) -> bool:
-        """Tell whether flipping the edge between two cells keeps the mesh a manifold."""
-        return _edits.flip_obstacle(self._rings, self._row(i), self._row(j)) is None
+        """Tell whether flipping an edge keeps the mesh a manifold, and no force refuses it."""
+        return self._flip_error(self._row(i), self._row(j)) is None
+
+    def _flip_error(self, i: int, j: int) -> MeshError | None:
+        what = f"flip the edge of cells {i} and {j}"
+        if obstacle := _edits.flip_obstacle(self._rings, i, j):
+            return MeshError(f"cannot {what}: {obstacle}")
+        return self._refusal(what, "flip", lambda: _proposal.flip_faces(self._rings, i, j))
 
     def flip(self, i: int, j: int) -> tuple[int, int]:
         """Part two neighbours, join the two cells beside their edge, and return those."""
-        joined = _edits.flip(self._rings, self._row(i), self._row(j))
+        if error := self._flip_error(self._row(i), self._row(j)):
+            raise error
+        joined = _edits.flip(self._rings, int(i), int(j))
         ids = self._own["cell_id"].item
         self._edited(Edit("flip", (ids(i), ids(j)), (ids(joined[0]), ids(joined[1]))))
         return joined
@@ -176,8 +190,14 @@ class Surface(Geometry):
             last: The other such neighbour. The second daughter takes those from `first`
                 anticlockwise to `last`. For a rim cell one of the two is None, for the rim.
             positions: The two daughters' centres, (2, 3).
+
+        Raises:
+            EditRefusedError: If one of the tissue's forces refuses, as any edit may be.
         """
         cell, centres = self._row(cell), _validation.checked_positions(positions, 2)
+        faces = partial(_proposal.split_faces, self._rings, cell, first, last)
+        if error := self._refusal(f"divide cell {cell}", "division", faces, centres):
+            raise error
         new = _edits.split(self._rings, cell, first, last)
         mother, daughters = self.id_of(cell), (self._next_id, self._next_id + 1)
         self._next_id += 2
@@ -191,16 +211,49 @@ class Surface(Geometry):
         return cell, new
 
     def can_collapse(self, cell: int, into: int) -> bool:
-        """Tell whether merging a cell into a neighbour keeps the mesh a manifold."""
-        return _edits.collapse_obstacle(self._rings, self._row(cell), self._row(into)) is None
+        """Tell whether a `collapse` keeps the mesh a manifold, and no force refuses it."""
+        return self._collapse_error(self._row(cell), self._row(into)) is None
+
+    def _collapse_error(self, cell: int, into: int) -> MeshError | None:
+        what = f"merge cell {cell} into cell {into}"
+        if obstacle := _edits.collapse_obstacle(self._rings, cell, into):
+            return MeshError(f"cannot {what}: {obstacle}")
+        faces = partial(_proposal.collapse_faces, self._rings, cell, into)
+        return self._refusal(what, "removal", faces)
 
     def collapse(self, cell: int, into: int) -> None:
         """Remove a cell and give its neighbours to `into`. The last cell moves to its row."""
+        if error := self._collapse_error(self._row(cell), self._row(into)):
+            raise error
         removed = self.id_of(cell)
-        _edits.collapse(self._rings, self._row(cell), self._row(into))
+        _edits.collapse(self._rings, int(cell), int(into))
         self._own._replace_with_last(cell)
         self.cell_data._replace_with_last(cell)
         self._edited(Edit("removal", (removed,), ()))
+
+    def close_rim(self, cell: int) -> tuple[int, int]:
+        """Join the two rim cells beside a rim cell, which so leaves the rim, and return those."""
+        what = f"close the rim over cell {self._row(cell)}"
+        if obstacle := _edits.closing_obstacle(self._rings, cell):
+            raise MeshError(f"cannot {what}: {obstacle}")
+        faces = partial(_proposal.closing_faces, self._rings, int(cell))
+        if error := self._refusal(what, "meeting", faces):
+            raise error
+        joined = _edits.close_rim(self._rings, int(cell))
+        self._edited(Edit("meeting", (), tuple(map(self.id_of, joined))))
+        return joined
+
+    def open_rim(self, i: int, j: int) -> int:
+        """Part the cells of a rim edge, and return the cell behind it, which so joins the rim."""
+        what = f"open the rim between cells {i} and {j}"
+        face = _edits.rim_face(self._rings, self._row(i), self._row(j))
+        if self.is_on_rim(face[2]):
+            raise MeshError(f"cannot {what}: cell {face[2]} behind them is on a rim already")
+        if error := self._refusal(what, "parting", lambda: ([face], [])):
+            raise error
+        _edits.open_rim(self._rings, *face)
+        self._edited(Edit("parting", (self.id_of(i), self.id_of(j)), ()))
+        return face[2]
 
     def reorder(self, order: Any = None) -> None:
         """Renumber the cells so that new row i is old row `order[i]`.
@@ -227,13 +280,33 @@ class Surface(Geometry):
             raise MeshError(f"there is no cell {cell}: rows run from 0 to {self.n_cells - 1}")
         return int(cell)
 
+    def _refusal(
+        self,
+        what: str,
+        kind: str,
+        faces: Callable[[], _proposal.Change],
+        daughters: Array | None = None,
+    ) -> EditRefusedError | None:
+        if judges := self._judges():
+            mesh = self._rings, self.positions, self.wrapping
+            edit = _proposal.propose(kind, *mesh, faces(), daughters)
+            for force in judges:
+                if reason := force.refuses_edit(self, edit):
+                    return EditRefusedError(f"{force.name} refuses to {what}: {reason}")
+        return None
+
     def _edited(self, edit: Edit) -> None:
         self._by_positions, self._by_connectivity = {}, {}
         if self._journal is not None:
             self._journal.append(edit)
 
 
-# These three are for tissues and files. As functions, they stay out of the users' interface.
+# These are for tissues and files. As functions, they stay out of the users' interface.
+
+
+def set_judges(surface: Surface, judges: Callable[[], list[Any]]) -> None:
+    """Put every edit to the forces that `judges()` lists at the time. A copy has no judges."""
+    surface._judges = judges
 
 
 def take_edits(surface: Surface) -> list[Edit]:

@@ -1,9 +1,11 @@
 """What a tissue keeps for its machinery, beside its public attributes."""
 
+import weakref
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from cellsheet.surface._surface import take_edits
+from cellsheet.forces import Force
+from cellsheet.surface._surface import set_judges, take_edits
 from cellsheet.tissue._lineage import Lineage
 
 if TYPE_CHECKING:
@@ -26,3 +28,16 @@ class Ledger:
         """Move the surface's edits since the last call to `last_edits` and into the lineage."""
         tissue.last_edits = take_edits(tissue.surface)
         self.lineage.record(tissue.time, tissue.last_edits)
+
+
+def guard_edits(tissue: "Tissue") -> None:
+    """Have the surface put every edit to the forces that the tissue has at the time."""
+    alive = weakref.ref(tissue)  # A cycle would hold a large tissue's memory after its last use.
+
+    def judges() -> list[Force]:
+        terms = [] if (owner := alive()) is None else [owner.bending, *owner.forces]
+        return [
+            t for t in terms if t is not None and type(t).refuses_edit is not Force.refuses_edit
+        ]
+
+    set_judges(tissue.surface, judges)

@@ -36,7 +36,7 @@ class Lineage:
 
     def record(self, time: float, edits: list[Edit]) -> None:
         for kind, before, after in edits:
-            if kind != "flip":
+            if kind in ("division", "removal"):
                 self._times.append(time)
                 self._endings.append(before + (after or (_NO_DAUGHTER, _NO_DAUGHTER)))
 

@@ -19,7 +19,7 @@ from cellsheet.observers._progress import Progress
 from cellsheet.surface import Edit, Surface
 from cellsheet.tissue import _checkpoint
 from cellsheet.tissue._height_watch import HeightWatch
-from cellsheet.tissue._ledger import Ledger
+from cellsheet.tissue._ledger import Ledger, guard_edits
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._mechanics import RIMS, held_cells
 from cellsheet.tissue._relax import RelaxResult, relax
@@ -201,6 +201,7 @@ class Tissue:
         """Read a checkpoint. The modules that define any classes of your own are imported."""
         tissue = object.__new__(cls)
         tissue._ledger = _checkpoint.load_into(tissue, path)
+        guard_edits(tissue)
         return tissue
 
     def _prepare(self) -> None:
@@ -210,6 +211,7 @@ class Tissue:
         _checks.choice("rim", self.rim, RIMS)
         type(self).friction.values(self, self.surface)
         self._ledger.note_edits(self)
+        guard_edits(self)
         for term in self.terms.values():
             term.prepare(self.surface)
             check_cell_parameters(term, self.surface)

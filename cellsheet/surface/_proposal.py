@@ -1,0 +1,106 @@
+"""An edit that is yet to be made, told as the faces that it would remove and add."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.kernels import jit
+from cellsheet.kernels._points import offset
+from cellsheet.surface import _edits
+from cellsheet.surface._connectivity import Connectivity
+
+Face = tuple[int, int, int]
+Change = tuple[list[Face], list[Face]]
+# What stands for the daughters of a division in a list of faces.
+_FIRST_DAUGHTER, _SECOND_DAUGHTER = -1, -2
+
+
+class Proposal(NamedTuple):
+    """What an edit would do, for `Force.refuses_edit`. Faces are (n, 3) indices into `points`.
+
+    Attributes:
+        kind: As in `Edit`.
+        cells: The row of each point in the surface; -1 and -2 for the daughters of a division.
+        points: Their positions, in one piece even across the side of a periodic box.
+        removed: The faces that would go.
+        added: The faces that would come.
+        beside: The faces that would stay, and share an edge with either.
+    """
+
+    kind: str
+    cells: Array
+    points: Array
+    removed: Array
+    added: Array
+    beside: Array
+
+
+def _fan(centre: int, ring: list[int], closed: bool = False) -> list[Face]:
+    return [(centre, b, c) for b, c in pairwise(ring + ring[:closed])]
+
+
+def flip_faces(rings: Connectivity, i: int, j: int) -> Change:
+    left, right = _edits.opposite(rings, i, j)
+    assert left is not None and right is not None
+    return [(i, j, left), (j, i, right)], [(i, right, left), (j, left, right)]
+
+
+def split_faces(rings: Connectivity, cell: int, first: int | None, last: int | None) -> Change:
+    (moved, kept), closed = _edits.share_ring(rings, cell, first, last), not rings.on_rim(cell)
+    second = [_FIRST_DAUGHTER, *moved] if last is None else [*moved, _FIRST_DAUGHTER]
+    added = _fan(_SECOND_DAUGHTER, second, closed) + _fan(_FIRST_DAUGHTER, kept)
+    return _fan(cell, rings.ring(cell), closed), added
+
+
+def collapse_faces(rings: Connectivity, cell: int, into: int) -> Change:
+    removed = _fan(cell, rings.ring(cell), not rings.on_rim(cell))
+    return removed, [(into, b, c) for _, b, c in removed if into not in (b, c)]
+
+
+def closing_faces(rings: Connectivity, cell: int) -> Change:
+    ring = rings.ring(cell)
+    return [], [(cell, ring[-1], ring[0])]
+
+
+def propose(
+    kind: str,
+    rings: Connectivity,
+    positions: Array,
+    wrapping: tuple[float, ...],
+    change: Change,
+    daughters: Array | None = None,
+) -> Proposal:
+    removed, added = change
+    faces = removed + added
+    sides = {side for a, b, c in faces for side in ((a, b), (b, c), (c, a))}
+    for a, b in sorted(sides):
+        if (b, a) not in sides and a >= 0 and b >= 0 and a in (ring := rings.ring(b)):
+            at = ring.index(a) + 1
+            if at < len(ring) or not rings.on_rim(b):
+                faces.append((b, a, ring[at % len(ring)]))
+    places: dict[int, int] = {}
+    local = np.array([places.setdefault(cell, len(places)) for face in faces for cell in face])
+    local, cells = local.reshape(-1, 3), np.array(list(places))
+    points = positions[cells]
+    if daughters is not None:
+        points[places[_FIRST_DAUGHTER]], points[places[_SECOND_DAUGHTER]] = daughters
+    if wrapping[0] or wrapping[1]:
+        _join_across_box(points, wrapping, local)
+    one, two = len(removed), len(removed) + len(added)
+    return Proposal(kind, cells, points, local[:one], local[one:two], local[two:])
+
+
+@jit
+def _join_across_box(points: Array, wrapping: tuple[float, ...], faces: Array) -> None:
+    """Move each point to its image beside the earliest point of its first face."""
+    placed = 1
+    for face in range(len(faces)):
+        anchor = min(faces[face, 0], faces[face, 1], faces[face, 2])
+        for corner in range(3):
+            if faces[face, corner] == placed:
+                apart = offset(points, wrapping, anchor, placed)
+                for axis in range(2):
+                    points[placed, axis] = points[anchor, axis] + apart[axis]
+                placed += 1
