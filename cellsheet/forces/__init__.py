@@ -6,6 +6,7 @@ from cellsheet.forces._elasticity import AreaElasticity, EdgeElasticity
 from cellsheet.forces._excluded_volume import ExcludedVolume
 from cellsheet.forces._lumen import LumenPressure, VolumeConstraint
 from cellsheet.forces._out_of_plane import OutOfPlaneConstraint
+from cellsheet.forces._shape_barrier import ShapeBarrier
 
 __all__ = [
     "AreaElasticity",
@@ -15,5 +16,6 @@ __all__ = [
     "Force",
     "LumenPressure",
     "OutOfPlaneConstraint",
+    "ShapeBarrier",
     "VolumeConstraint",
 ]

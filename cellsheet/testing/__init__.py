@@ -11,7 +11,7 @@ from cellsheet.surface import Surface
 from cellsheet.testing._bending import check_bending
 from cellsheet.testing._events import check_event
 from cellsheet.testing._forces import check_force
-from cellsheet.testing._report import Report, sample_surfaces
+from cellsheet.testing._report import Report, pressed_shell, sample_surfaces
 
 __all__ = ["CheckError", "check"]
 
@@ -30,7 +30,8 @@ def check(
     """Check a force, a bending model or an event, and return the names of the checks it passed.
 
     It is tried on an irregular open sheet, a periodic sheet and a closed shell, with cells about
-    1 apart; an event also on a squeezed sheet.
+    1 apart; an event also on a squeezed sheet, and a force that is zero on all three on a shell
+    pressed flat.
     A force that refuses one of them with `MeshError` is excused from that one.
 
     Args:
@@ -59,9 +60,12 @@ def check(
     else:
         surfaces = {"your mesh": Surface.from_mesh(mesh)}
     surfaces, report = {name: with_data(surface) for name, surface in surfaces.items()}, Report()
+    reserves = {"a pressed shell": with_data(pressed_shell())} if mesh is None else {}
     if isinstance(subject, TopologyEvent):
         check_event(subject, surfaces, report)
-    elif check_force(subject, surfaces, in_units, report) and isinstance(subject, BendingModel):
+    elif check_force(subject, surfaces, reserves, in_units, report) and isinstance(
+        subject, BendingModel
+    ):
         check_bending(subject, next(iter(surfaces.values())), with_data, report)
     if report.problems:
         lines = "".join(f"\n- {name}: {text}" for name, text in report.problems.items())

@@ -18,15 +18,18 @@ Result = tuple[Array, float]
 def check_force(
     original: Force,
     surfaces: dict[str, Surface],
+    reserves: dict[str, Surface],
     in_units: Callable[[float], Force] | None,
     report: Report,
 ) -> bool:
-    """Tell whether the force gave usable results at all."""
+    """Tell whether the force gave usable results. `reserves` serve if it has been zero."""
     acted, refusal = (
         False,
         "it is zero on every test mesh, so nothing could be checked. Give mesh= or cell_data=",
     )
-    for where, start in surfaces.items():
+    for where, start in (surfaces | reserves).items():
+        if acted and where in reserves:
+            break
         force, surface = copy.deepcopy(original), start.copy()
         with report.checking("shapes and finiteness", where):
             try:
@@ -52,6 +55,12 @@ def check_force(
         if force.is_isotropic:
             with report.checking("rigid motion", where):
                 _check_rigid_motion(force, surface, result)
+        if type(force).refuses_step is not Force.refuses_step:
+            with report.checking("short steps are allowed", where):
+                nudge = np.random.default_rng(3).normal(size=surface.positions.shape)
+                end = surface.positions + 1e-9 * surface.length_scale * nudge
+                if reason := force.refuses_step(surface, end):
+                    raise Problem(f"it refuses even a tiny step, so a run would stall: {reason}")
         if in_units is not None:
             with report.checking("unit of length", where):
                 check_units(in_units(1.0), in_units, start)

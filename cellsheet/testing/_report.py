@@ -53,6 +53,13 @@ def sample_surfaces(squeezed: bool) -> dict[str, Surface]:
     return surfaces
 
 
+def pressed_shell() -> Surface:
+    """Give a shell pressed nearly flat, with slivers, creases and layers close together."""
+    surface = Surface.from_mesh(meshes.sphere(50))
+    surface.positions *= [1.0, 0.25, 0.1]
+    return surface
+
+
 def differs(found: Any, expected: Any, tolerance: float) -> bool:
     return not np.max(np.abs(found - expected)) <= tolerance * np.max(np.abs(expected))
 
