@@ -2,6 +2,7 @@
 
 from cellsheet.forces._base import Force
 from cellsheet.forces._centering import CellCentering
+from cellsheet.forces._contact._self_contact import SelfContact
 from cellsheet.forces._elasticity import AreaElasticity, EdgeElasticity
 from cellsheet.forces._excluded_volume import ExcludedVolume
 from cellsheet.forces._lumen import LumenPressure, VolumeConstraint
@@ -16,6 +17,7 @@ __all__ = [
     "Force",
     "LumenPressure",
     "OutOfPlaneConstraint",
+    "SelfContact",
     "ShapeBarrier",
     "VolumeConstraint",
 ]

@@ -1,0 +1,1 @@
+"""Contact between the parts of a sheet, and with a fixed mesh."""

@@ -1,0 +1,162 @@
+"""Contact between the faces of a sheet."""
+
+import math
+
+import numpy as np
+
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
+from cellsheet.errors import MeshError, ParameterError
+from cellsheet.forces._base import Force
+from cellsheet.forces._contact._edit_check import least_gap
+from cellsheet.forces._contact._gaps import closing_pairs, gap_sizes, repel
+from cellsheet.forces._contact._watch_list import WatchList
+from cellsheet.kernels import jit
+from cellsheet.kernels._points import offset
+from cellsheet.surface import Proposal, Surface
+from cellsheet.surface._crossings import describe_crossing
+from cellsheet.surface._geometry import kept
+
+_THICKEST = 3.0  # In cell spacings.
+_MOST_PIECES = 500
+_LONGEST_EDGE = 0.375  # In sides of the box.
+_TOUCHING = 1e-9
+# The least gap that an edit may leave, in thicknesses and in the sides of its own faces.
+_EDIT_GAP, _EDIT_GAP_IN_SIDES = 0.2, 0.05
+
+
+class SelfContact(Force):
+    """Gives the sheet a thickness h, and lets no step or edit make its faces cross.
+
+    Each cell and face, and each two edges, whose gap d is below h store K (h/d - 1)², the edges
+    times the squared sine of their angle. Parts that an edge joins are neighbours in the sheet,
+    and repel only within h/10. It acts across a periodic box and between separate pieces.
+
+    Args:
+        stiffness: K, an energy. In the paper's units 1 will do.
+        thickness: h. Keep it below half of the cell spacing, or it also acts within a
+            compressed sheet.
+    """
+
+    stiffness = Parameter(above=0)
+    thickness = Parameter(above=0)
+
+    def __init__(self, stiffness: float, thickness: float) -> None:
+        self.stiffness, self.thickness = stiffness, thickness
+
+    def prepare(self, surface: Surface) -> None:
+        """Refuse a surface that crosses or touches itself, or does not suit the thickness."""
+        if self.thickness > _THICKEST * surface.length_scale:
+            raise ParameterError(
+                f"SelfContact: the thickness {self.thickness:g} is over {_THICKEST:g} times the "
+                f"distance between cells, {surface.length_scale:.3g}: are both in the same unit?"
+            )
+        if surface.box is not None and min(surface.box) < 2 * (
+            reach := self.thickness + surface.length_scale
+        ):
+            raise ParameterError(
+                f"SelfContact: the box {surface.box[0]:g} x {surface.box[1]:g} is too small: each "
+                f"side must exceed twice the thickness plus the cell spacing, {2 * reach:.3g}"
+            )
+        advice = "SelfContact cannot part it: mend the mesh, or do without (safeguards=False)"
+        if crossing := describe_crossing(surface):
+            raise MeshError(f"the mesh passes through itself: {crossing}. {advice}")
+        points = surface.positions
+        table, _, n_faces = self._watched(surface).covering(surface, points, points)
+        gaps = gap_sizes(points, surface.wrapping, table, n_faces)
+        if gaps.min(initial=math.inf) < _TOUCHING * self.thickness:
+            one, two = _parts(surface, table, n_faces, int(gaps.argmin()))
+            raise MeshError(f"the mesh touches itself: {one} lies on {two}. {advice}")
+
+    def _watched(self, surface: Surface) -> WatchList:
+        settings = self.thickness, surface.wrapping
+        return kept(surface, "contact", settings, lambda: WatchList(*settings))
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        return self._repel(surface, np.zeros((surface.n_cells, 3)))
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        self._repel(surface, out)
+
+    def _repel(self, surface: Surface, out: Array) -> float:
+        points = surface.positions
+        pairs = self._watched(surface).covering(surface, points, points)
+        return repel(points, surface.wrapping, *pairs, self.stiffness / self.thickness**2, out)
+
+    def refuses_step(self, surface: Surface, end: Array) -> str | None:
+        """Refuse a step on whose straight way any gap all but closes."""
+        start, wrapping = surface.positions, surface.wrapping
+        if surface.box is not None:
+            cell, other = _overlong_edge(start, end, wrapping, *surface.adjacency)
+            if cell >= 0:
+                return f"the edge of cells {cell} and {other} would span over 3/8 of the box"
+        moves = end - start
+        # A long way is checked in pieces, since the cost of one grows as its length cubed.
+        piece = min(surface.length_scale / 2, min(surface.box or [math.inf]) / 16)
+        if (longest := max(moves.max(), -moves.min())) > piece:
+            moves -= moves.mean(axis=0)
+            longest = np.abs(moves).max()
+            if not longest < _MOST_PIECES * piece:
+                return f"cell {np.abs(moves).argmax() // 3} would move too far to check its way"
+            moves /= max(math.ceil(longest / piece), 1)
+        for _ in range(max(math.ceil(longest / piece), 1)):
+            try:
+                pairs = self._watched(surface).covering(surface, start, after := start + moves)
+            except MeshError as error:
+                return str(error)
+            if (closing := closing_pairs(start, moves, wrapping, *pairs)).any():
+                one, two = _parts(surface, pairs.points, pairs.n_faces, int(closing.argmax()))
+                return f"layers would cross: {one} would pass through {two}"
+            start = after
+        return None
+
+    def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
+        """Refuse new faces that cross others, or come much nearer to them than the old ones."""
+        if not len(edit.added):
+            return None
+        side = math.dist(*edit.points[edit.beside[0, :2] if len(edit.beside) else [0, 1]])
+        needed = min(_EDIT_GAP * self.thickness, _EDIT_GAP_IN_SIDES * side)
+        gap = least_gap(surface, edit, edit.added, needed)
+        if gap == 0:
+            return "its faces would cross others"
+        if gap < needed and (
+            not len(edit.removed) or gap < least_gap(surface, edit, edit.removed, needed)
+        ):
+            return f"its faces would come within {gap:.2g} of others"
+        return None
+
+
+@jit
+def _overlong_edge(
+    start: Array, end: Array, wrapping: tuple[float, ...], offsets: Array, rings: Array
+) -> tuple[int, int]:
+    """Find an edge that grows so long that its faces could meet two images of another."""
+    for cell in range(len(start)):
+        for at in range(offsets[cell], offsets[cell + 1]):
+            other = rings[at]
+            if cell < other:
+                before = offset(start, wrapping, cell, other)
+                for axis in range(2):
+                    change = (end[other, axis] - start[other, axis]) - (
+                        end[cell, axis] - start[cell, axis]
+                    )
+                    after = abs(before[axis] + change)
+                    if after * wrapping[2 + axis] > _LONGEST_EDGE and after > abs(before[axis]):
+                        return cell, other
+    return -1, -1
+
+
+def _parts(surface: Surface, table: Array, n_faces: int, pair: int) -> tuple[str, str]:
+    """Name the two sides of a pair, each with a face."""
+    cells = table[:, pair].tolist()
+
+    def named(part: list[int]) -> str:
+        face = int(np.isin(surface.faces, part).sum(axis=1).argmax())
+        if len(part) == 3:
+            return f"face {face} (cells {part})"
+        return f"{f'the edge of cells {part}' if part[1:] else f'cell {part[0]}'} in face {face}"
+
+    cut = 1 if pair < n_faces else 2
+    return named(cells[:cut]), named(cells[cut:])
