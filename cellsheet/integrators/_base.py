@@ -9,6 +9,10 @@ from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
 
 
+def _nothing(subject: object) -> None:
+    return None
+
+
 @dataclass(frozen=True)
 class Motion:
     """The equation dx/dt = velocity(x) at the start of a step.
@@ -22,6 +26,9 @@ class Motion:
         memory: Numbers kept from step to step, and in checkpoints. It starts empty.
         overturns: Tells whether a step to trial positions turns some face by more than 90°.
             Moves of under a hundredth of `length` do not count, so a short enough step passes.
+        refusal: Gives a force's reason to refuse a step to trial positions, or None. A run
+            ends with an error if the integrator returns a step that is refused.
+        diagnosis: Gives what is wrong round a cell and its remedy, or None, for `failure`.
     """
 
     time: float
@@ -31,13 +38,16 @@ class Motion:
     velocity: Callable[[Array], Array]
     memory: dict[str, float]
     overturns: Callable[[Array], bool]
+    refusal: Callable[[Array], str | None] = _nothing
+    diagnosis: Callable[[int], tuple[str, str] | None] = _nothing
 
     def failure(self, what: str, cell: int, advice: str) -> SimulationError:
         """Word the error that ends a run."""
         where = ", ".join(f"{x:.3g}" for x in self.positions[cell])
-        return SimulationError(
-            f"at t = {self.time:.6g} {what}, at cell {cell} near ({where}). Try {advice}"
-        )
+        text = f"at t = {self.time:.6g} {what}, at cell {cell} near ({where})"
+        if found := self.diagnosis(cell):
+            text, advice = f"{text}: {found[0]}", f"{advice}; or {found[1]}" if advice else found[1]
+        return SimulationError(f"{text}. Try {advice or 'milder parameters'}")
 
 
 class Integrator(Component, ABC):

@@ -25,6 +25,7 @@ class _Attempt(NamedTuple):
     end: Array
     middle: Array
     fraction: float
+    stiffness: float
 
 
 class Chebyshev(Integrator):
@@ -57,17 +58,17 @@ class Chebyshev(Integrator):
         frame = GrowthFrame(motion, centre, extent, amplitude)
         memory["step"] = min(memory["step"], frame.longest_step)
         memory["stiffness"] *= _STIFFNESS_DECAY
-        culprit = motion.rate
+        culprit, refusal = motion.rate, None
         while True:
             stiffness = memory["stiffness"] * _STIFFNESS_MARGIN
             dt = min(memory["step"], limit, 0.999 * _reach(_MOST_STAGES) / stiffness)
             if dt < limit and dt < 1e-13 * max(motion.time, memory["longest"]):
-                raise _stalled(motion, culprit, dt)
+                raise _stalled(motion, culprit, dt, refusal)
             attempt = _attempt(motion, frame, dt, stiffness, amplitude)
             if not isinstance(attempt, _Attempt):
                 culprit = attempt
                 continue
-            total, uneven, extent, worst = _stages.errors(start, *attempt)
+            total, uneven, extent, worst = _stages.errors(start, *attempt[:3])
             relative = np.maximum(total / motion.length, uneven / np.maximum(amplitude, extent))
             error = max(
                 relative.max() / self.tolerance, (worst / (_WORST_CELL * motion.length)) ** 2
@@ -80,17 +81,20 @@ class Chebyshev(Integrator):
                 taken = dt if error <= 1 else dt * attempt.fraction
                 end = frame.positions(attempt.end if error <= 1 else attempt.middle, taken)
                 # A face that a step throws inside out stays so: area elasticity holds it there.
-                if not motion.overturns(end):
+                if not (motion.overturns(end) or (refusal := motion.refusal(end))):
                     break
                 memory["step"] = taken / 4
             culprit = attempt.end - start
 
+        if dt * stiffness > _reach(_MOST_STAGES // 2) and attempt.stiffness < 0.02 * stiffness:
+            # The stiffness of a sliver that has been eased out must not set the cost for long.
+            memory["stiffness"] /= 2
         memory["longest"] = max(memory["longest"] * 0.999, dt)
         crawling = dt < limit and dt < 1e-5 * memory["longest"]
         memory["crawl"] = memory["crawl"] + 1 if crawling else 0
         if memory["crawl"] > _STALLED_STEPS:
             memory["crawl"] = 0
-            raise _stalled(motion, motion.rate, dt)
+            raise _stalled(motion, motion.rate, dt, refusal)
         frame.learn(end, taken)
         return end, taken
 
@@ -123,7 +127,7 @@ def _attempt(
     rounding = len(rate) * float(
         np.sum((1e-13 * (np.abs(positions[0]) + amplitude) * weights) ** 2)
     )
-    moves, previous_rate, middle = np.zeros_like(positions), rate, positions
+    moves, previous_rate, middle, stiffest = np.zeros_like(positions), rate, positions, 0.0
     for stage in range(1, stages + 1):
         if stage > 1:
             previous_rate, rate = rate, frame.velocity(positions, _reach(stage - 1) / stable_rate)
@@ -136,14 +140,14 @@ def _attempt(
             else:
                 memory["step"], memory["stiffness"] = dt / 2, 2 * max(stiffness, stable_rate / 4)
             return moves if math.isfinite(seen) else motion.rate
-        memory["stiffness"] = max(memory["stiffness"], seen)
+        memory["stiffness"], stiffest = max(memory["stiffness"], seen), max(stiffest, seen)
         if stage == halfway:
             middle = positions
-    return _Attempt(positions, middle, _reach(halfway) / _reach(stages))
+    return _Attempt(positions, middle, _reach(halfway) / _reach(stages), stiffest)
 
 
-def _stalled(motion: Motion, moves: Array, dt: float) -> SimulationError:
+def _stalled(motion: Motion, moves: Array, dt: float, refusal: str | None) -> SimulationError:
     cell = int(np.abs(moves).argmax()) // 3
     motion.memory.clear()  # A retry with other parameters starts afresh.
-    advice = "another bending model or milder parameters: a force is growing without bound there"
-    return motion.failure(f"the time step shrank to {dt:.1e}", cell, advice)
+    what = f"the time step shrank to {dt:.1e}" + (f" ({refusal})" if refusal else "")
+    return motion.failure(what, cell, advice="")

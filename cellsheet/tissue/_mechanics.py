@@ -1,5 +1,7 @@
 """Turning a tissue's forces into the equation of motion that an integrator sees."""
 
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,10 +10,11 @@ from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim
 from cellsheet.errors import MeshError, SimulationError
 from cellsheet.forces import Force
-from cellsheet.integrators import Motion
+from cellsheet.integrators import Integrator, Motion
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import cross, dot, offset
 from cellsheet.surface import Surface
+from cellsheet.tissue._diagnosis import diagnose, unsound_advice
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -31,6 +34,8 @@ class Mechanics:
     def __init__(self, tissue: "Tissue") -> None:
         self._tissue = tissue
         self._terms: list[Force] = []
+        self._judges: list[Force] = []
+        self._allowed: Array | None = None
         self._mobility = np.ones((1, 1))
         self._evaluations_before = tissue.force_evaluations
 
@@ -42,6 +47,7 @@ class Mechanics:
         """Set up a step from the present state, which must give finite forces."""
         tissue, surface = self._tissue, self._tissue.surface
         self._terms = list(tissue.terms.values())
+        self._judges = [t for t in self._terms if type(t).refuses_step is not Force.refuses_step]
         self._mobility = 1 / type(tissue).friction.values(tissue, surface)[:, None]
         if tissue.rim != "free":
             held = surface.cached(
@@ -54,26 +60,51 @@ class Mechanics:
                 rate, length = self._evaluate(), surface.length_scale
         except MeshError as error:
             raise SimulationError(
-                f"at t = {tissue.time:.6g} {error}. Try stiffer area elasticity or excluded volume"
+                f"at t = {tissue.time:.6g} {error}{unsound_advice(tissue)}"
             ) from error
 
         def overturns(end: Array) -> bool:
             geometry = surface.wrapping, *surface.adjacency, surface.on_rim
             return _overturns(positions, end, _SLIGHT_MOVE * length, *geometry)
 
-        motion = Motion(tissue.time, positions, rate, length, self._velocity, memory, overturns)
+        self._allowed = None
+        motion = Motion(
+            tissue.time, positions, rate, length, self._velocity, memory,
+            overturns, self._refusal, partial(diagnose, tissue),
+        )  # fmt: skip
         if not np.isfinite(rate.sum()):
             blamed = [
                 name
                 for name, force in tissue.forces_by_name().items()
                 if not np.isfinite(force).all()
             ]
-            raise motion.failure(
+            raise replace(motion, diagnosis=lambda cell: None).failure(
                 f"the force {' and '.join(map(repr, blamed))} is not finite",
                 int(np.argmin(np.isfinite(rate).all(axis=1))),
                 "other parameters for it, or check it with cs.testing.check",
             )
         return motion
+
+    def step(self, integrator: Integrator, motion: Motion, limit: float) -> tuple[Array, float]:
+        """Take a step, and see that no force refuses it, whether or not the integrator asked."""
+        end, dt = integrator.step(motion, limit)
+        if refusal := self._refusal(end):
+            raise SimulationError(
+                f"at t = {motion.time:.6g}, in a step of {dt:.3g}, {refusal}. "
+                "Try a shorter step, or the default integrator, which takes such a step again"
+            )
+        return end, dt
+
+    def _refusal(self, end: Array) -> str | None:
+        if not self._judges or (self._allowed is not None and np.array_equal(end, self._allowed)):
+            return None
+        surface = self._tissue.surface
+        with surface.displaced(surface.positions):
+            for term in self._judges:
+                if reason := term.refuses_step(surface, end):
+                    return reason
+        self._allowed = end.copy()
+        return None
 
     def _evaluate(self) -> Array:
         self._tissue.force_evaluations += 1

@@ -56,4 +56,4 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
         goal = tolerance or _DEFAULT_STRAIN * motion.length * stiffness
         if residual <= goal or mechanics.evaluations >= max_evaluations:
             return RelaxResult(residual <= goal, residual, goal, mechanics.evaluations)
-        tissue.positions = integrator.step(motion, math.inf)[0]
+        tissue.positions = mechanics.step(integrator, motion, math.inf)[0]

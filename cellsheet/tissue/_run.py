@@ -4,12 +4,12 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from cellsheet._support._types import Array
-from cellsheet.errors import ParameterError
+from cellsheet.errors import EditRefusedError, ParameterError
 from cellsheet.observers._base import Observer, multiples
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._mechanics import Mechanics
@@ -84,7 +84,7 @@ class Run:
                 raise ParameterError(f"{event.name}: max_step must be positive, not {longest}")
             limit = min(limit, longest)
         motion = self._mechanics.motion(self._ledger.integrator_memory)
-        positions, dt = tissue.integrator.step(motion, limit)
+        positions, dt = self._mechanics.step(tissue.integrator, motion, limit)
         after = self._until if dt >= remaining else before + float(dt)
 
         due, reason = [], None
@@ -110,7 +110,9 @@ class Run:
     def _apply_events(self, dt: float) -> None:
         try:
             for event in self._tissue.events:
-                event.apply(self._tissue, dt)
+                # An event that does not expect a refusal waits for the next step.
+                with suppress(EditRefusedError):
+                    event.apply(self._tissue, dt)
         finally:
             self._ledger.note_edits(self._tissue)
 

@@ -1,0 +1,80 @@
+"""Why a run fails or crawls, and what helps."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellsheet import analysis
+from cellsheet._support._types import Array
+from cellsheet.errors import MeshError
+from cellsheet.forces import SelfContact, ShapeBarrier
+from cellsheet.surface._crossings import crossed_faces
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
+
+_COLLAPSED, _CREASED, _TIGHT = 0.05, math.radians(120), math.radians(45)
+_RINGS = 3
+_JULICHER = "the bending model julicher, which bears tight folds (--resume --model julicher)"
+
+
+def _missing(tissue: "Tissue", kind: type) -> str | None:
+    if any(isinstance(force, kind) for force in tissue.forces):
+        return None
+    return f"safeguards, which add a {kind.__name__} (safeguards=True, or --resume --safeguards)"
+
+
+def unsound_advice(tissue: "Tissue") -> str:
+    """Give the sentence that follows the error of a state whose forces cannot be evaluated."""
+    try:
+        tissue.surface.rings  # noqa: B018
+    except MeshError:
+        return f". Try {_missing(tissue, ShapeBarrier) or 'a stiffer ShapeBarrier'}"
+    return ""
+
+
+def diagnose(tissue: "Tissue", cell: int) -> tuple[str, str] | None:
+    """Give the likeliest cause of trouble round a cell, and its remedy."""
+    surface, model = tissue.surface, tissue.bending
+    near = np.arange(surface.n_cells) == cell
+    for _ in range(_RINGS):
+        near[surface.directed_edges[near[surface.directed_edges[:, 0]], 1]] = True
+    faces, edges = near[surface.faces].any(axis=1), near[surface.edges].any(axis=1)
+    qualities = np.where(faces, analysis.triangle_quality(surface), 1.0)
+    angles = np.where(edges, analysis.hinge_angles(surface), 0.0)
+    face, edge = qualities.argmin(), angles.argmax()
+    hinge = f"{math.degrees(angles[edge]):.0f}° at the edge of cells {surface.edges[edge].tolist()}"
+    is_fitted = model is not None and not model.is_gradient
+    barrier = _missing(tissue, ShapeBarrier)
+    too_tight = f"a fold is too tight for the model {model and model.name} ({hinge})"
+
+    if qualities[face] < _COLLAPSED and (barrier or not is_fitted):
+        cells = surface.faces[face].tolist()
+        cause = (
+            f"a triangle has collapsed (face {face}, cells {cells}, quality {qualities[face]:.1g})"
+        )
+        return cause, _remedies(barrier or "a stiffer ShapeBarrier", is_fitted and _JULICHER)
+    if is_fitted and angles[edge] > _TIGHT:
+        return too_tight, _remedies(_JULICHER, barrier)
+    crossed = crossed_faces(surface)[0]
+    if len(crossed := crossed[faces[crossed].any(axis=1)]):
+        cause = f"layers are crossing (faces {crossed[0, 0]} and {crossed[0, 1]})"
+        return cause, f"{_missing(tissue, SelfContact) or 'again'} from before they crossed"
+    if angles[edge] > _CREASED:
+        return f"the sheet has creased ({hinge})", barrier or "a stiffer ShapeBarrier"
+    return _blame_force(tissue, near, is_fitted)
+
+
+def _remedies(*remedies: str | bool | None) -> str:
+    return ", with ".join(remedy for remedy in remedies if isinstance(remedy, str))
+
+
+def _blame_force(tissue: "Tissue", near: Array, is_fitted: bool) -> tuple[str, str] | None:
+    sizes = {name: np.abs(force[near]).max() for name, force in tissue.forces_by_name().items()}
+    if not sizes:
+        return None
+    name = max(sizes, key=sizes.__getitem__)
+    if name == "bending" and is_fitted:
+        return f"the model {tissue.terms[name].name} is unstable on the cells there", _JULICHER
+    return f"the largest force there is {name!r}", "other parameters for it"
