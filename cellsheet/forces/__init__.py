@@ -8,16 +8,25 @@ from cellsheet.forces._excluded_volume import ExcludedVolume
 from cellsheet.forces._lumen import LumenPressure, VolumeConstraint
 from cellsheet.forces._out_of_plane import OutOfPlaneConstraint
 from cellsheet.forces._shape_barrier import ShapeBarrier
+from cellsheet.forces._walls._base import Wall
+from cellsheet.forces._walls._mesh import MeshWall
+from cellsheet.forces._walls._shapes import CylinderWall, EllipsoidWall, PlaneWall, SphereWall
 
 __all__ = [
     "AreaElasticity",
     "CellCentering",
+    "CylinderWall",
     "EdgeElasticity",
+    "EllipsoidWall",
     "ExcludedVolume",
     "Force",
     "LumenPressure",
+    "MeshWall",
     "OutOfPlaneConstraint",
+    "PlaneWall",
     "SelfContact",
     "ShapeBarrier",
+    "SphereWall",
     "VolumeConstraint",
+    "Wall",
 ]

@@ -1,0 +1,162 @@
+"""What all walls share, and the wall that is given by a signed distance."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cellsheet._parts import Parameter
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
+from cellsheet.errors import MeshError, NotDefinedError, ParameterError
+from cellsheet.forces._base import Force
+from cellsheet.surface import Proposal, Surface
+
+# A step may close a gap to this fraction of the margin, or to half of what it was.
+_LEAST_GAP = 0.01
+_MOST_ADVANCES = 200
+
+
+class Obstacle(Force, ABC):
+    """A barrier within a margin of something fixed, which no step or division may jump."""
+
+    is_isotropic = False
+    stiffness = Parameter(above=0)
+    margin = Parameter(above=0)
+
+    def __init__(self, stiffness: float, margin: float, keep: str) -> None:
+        self.stiffness, self.margin, self.keep = stiffness, margin, keep
+        self._side()
+
+    def _side(self) -> float:
+        """Give the sign that the distance has where the cells are."""
+        keep = _checks.choice(f"{type(self).__name__}: keep", self.keep, ("inside", "outside"))
+        return 1.0 if keep == "outside" else -1.0
+
+    @abstractmethod
+    def _blocked(self, surface: Surface, start: Array, moves: Array) -> Array:
+        """List the points whose straight way meets the wall."""
+
+    def _refuse_strays(self, surface: Surface, beyond: Array) -> None:
+        if beyond.any():
+            cell, count = int(beyond.argmax()), int(beyond.sum())
+            where = ", ".join(f"{x:.3g}" for x in surface.positions[cell])
+            raise MeshError(
+                f"{type(self).__name__} keeps cells {self.keep}, but cell {cell} at ({where})"
+                + (f" and {count - 1:,} more are" if count > 1 else " is")
+                + " on the wall or beyond it. Move the wall clear of the cells"
+            )
+
+    def refuses_step(self, surface: Surface, end: Array) -> str | None:
+        """Refuse a step that takes a cell into the wall, even if it comes out again."""
+        blocked = self._blocked(surface, surface.positions, end - surface.positions)
+        return f"cell {blocked[0]} would pass through the {self.name}" if len(blocked) else None
+
+    def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
+        """Refuse a division that puts a daughter through the wall."""
+        if edit.kind != "division":
+            return None
+        mother = edit.removed[0, 0]
+        moves = edit.points[edit.cells < 0] - edit.points[mother]
+        if len(self._blocked(surface, surface.positions[[edit.cells[mother]] * 2], moves)):
+            return f"a daughter would be beyond the {self.name}"
+        return None
+
+
+class Wall(Obstacle):
+    """Keeps the cells on one side of a fixed surface: E = Σ K (m/d - 1)² over gaps d < m.
+
+    No step or division takes a cell's centre through it, and all must start on the right side.
+    Give `distance`, or define it in a subclass.
+
+    Args:
+        stiffness: K, an energy. In the paper's units 1 will do.
+        margin: m, the gap at which it begins to push: about half the sheet's thickness.
+        distance: A function from points, (n, 3), to their distances from the wall, (n,),
+            negative inside. It must not overstate them, or a thin wall may be jumped.
+        keep: "inside" or "outside".
+    """
+
+    _function: Callable[[Array], Any] | None = None
+
+    def __init__(
+        self,
+        stiffness: float,
+        margin: float,
+        distance: Callable[[Array], Any] | None = None,
+        keep: str = "inside",
+    ) -> None:
+        super().__init__(stiffness, margin, keep)
+        if distance is not None:
+            if not callable(distance):
+                raise ParameterError(f"Wall: distance must be a function, not {distance!r}")
+            self._function = distance
+
+    def distance(self, points: Array) -> Array:
+        """Give the signed distance of each point from the wall, (n,); negative inside."""
+        if self._function is None:
+            raise NotDefinedError(f"{type(self).__name__} needs a function distance(points)")
+        return self._function(points)
+
+    def _normals(self, points: Array) -> Array:
+        step = 1e-4 * self.margin
+        rises = [self._gaps(points + way) - self._gaps(points - way) for way in step * np.eye(3)]
+        return np.column_stack(rises) * (self._side() / (2 * step))
+
+    def _placed(self, surface: Surface, points: Array) -> Array:
+        """Give the periodic images of the points that the wall is to see."""
+        return points
+
+    def _gaps(self, points: Array) -> Array:
+        distances = np.asarray(self.distance(points), dtype=float)
+        if distances.shape != (len(points),):
+            raise ParameterError(
+                f"{type(self).__name__}: distance must return shape ({len(points)},), "
+                f"not {distances.shape}"
+            )
+        return self._side() * distances
+
+    def _contacts(self, surface: Surface) -> tuple[Array, Array, Array]:
+        """Give the cells within the margin, their places and their gaps."""
+        points = self._placed(surface, surface.positions)
+        gaps = self._gaps(points)
+        near = np.flatnonzero(~(gaps >= self.margin))
+        if not (gaps[near] > 0).all():
+            if np.isnan(gaps).any():
+                cell = np.isnan(gaps).argmax()
+                raise MeshError(f"{type(self).__name__}: the distance of cell {cell} is NaN")
+            self._refuse_strays(surface, gaps <= 0)
+        return near, points[near], gaps[near]
+
+    def prepare(self, surface: Surface) -> None:
+        """Refuse cells on the wrong side."""
+        self._contacts(surface)
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        return self.stiffness * float(np.sum((self.margin / self._contacts(surface)[2] - 1) ** 2))
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        near, points, gaps = self._contacts(surface)
+        if len(near):
+            ratios = self.margin / gaps
+            push = 2 * self.stiffness * self._side() * (ratios - 1) * ratios / gaps
+            out[near] += push[:, None] * self._normals(points)
+
+    def _blocked(self, surface: Surface, start: Array, moves: Array) -> Array:
+        # No wall is nearer than the gap, so a point may go that far before looking again.
+        gaps, lengths = self._gaps(self._placed(surface, start)), np.linalg.norm(moves, axis=1)
+        least, gone = np.minimum(_LEAST_GAP * self.margin, gaps / 2), np.zeros(len(start))
+        going = np.flatnonzero(lengths > 0)
+        for _ in range(_MOST_ADVANCES):
+            if not len(going):
+                break
+            gone[going] = np.minimum(gone[going] + 0.9 * gaps[going] / lengths[going], 1.0)
+            points = start[going] + gone[going, None] * moves[going]
+            gaps[going] = self._gaps(self._placed(surface, points))
+            if len(hit := going[~(gaps[going] > least[going])]):
+                return hit
+            going = going[gone[going] < 1]
+        return going

@@ -1,0 +1,141 @@
+"""The wall that is a closed triangle mesh."""
+
+from typing import Any
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.errors import MeshError, ParameterError
+from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, repel
+from cellsheet.forces._walls._base import Obstacle
+from cellsheet.kernels import jit
+from cellsheet.kernels._points import NO_BOX
+from cellsheet.surface import Surface
+from cellsheet.surface._balls import face_balls, meeting_balls
+from cellsheet.surface._geometry import kept, read_only
+
+_SLACK = 0.25  # In cell spacings.
+
+
+class MeshWall(Obstacle):
+    """A wall that is any closed mesh, such as a measured eggshell.
+
+    Each cell and face of the wall whose gap d is below the margin m store K (m/d - 1)². So a
+    finer mesh pushes harder, and cells feel its edges as slight bumps.
+
+    Args:
+        stiffness: K, an energy. In the paper's units 1 will do.
+        margin: m, the gap at which it begins to push.
+        mesh: A closed `trimesh.Trimesh` or `Surface`. It is copied. In a run file, a file's name.
+        keep: Whether the cells are "inside" or "outside".
+    """
+
+    def __init__(self, stiffness: float, margin: float, mesh: Any, keep: str = "inside") -> None:
+        super().__init__(stiffness, margin, keep)
+        try:
+            shell = Surface.from_mesh(mesh)
+            shell.volume  # noqa: B018  Refuses one that is not closed.
+        except (MeshError, ParameterError) as error:
+            raise type(error)(f"MeshWall needs a closed mesh: {error}") from None
+        self.vertices, self.faces = shell.positions.copy(), shell.faces.copy()
+
+    def _joined(self, surface: Surface, points: Array) -> Array:
+        """Give the wall's vertices, and then the images of the points that are nearest it."""
+        if surface.box is not None:
+            centre = (self.vertices.min(axis=0) + self.vertices.max(axis=0)) / 2
+            points = centre + surface.nearest_image(points - centre)
+        return np.concatenate([self.vertices, points])
+
+    def _pairs_within(self, points: Array, slack: Array | float) -> Pairs:
+        """Pair each cell, in order, with the faces that it reaches by moving up to `slack`."""
+        n_fixed, padding = len(self.vertices), np.zeros(len(points))
+        targets = face_balls(points, NO_BOX, read_only(self.faces.view()), padding)
+        padding[n_fixed:] = self.margin + slack
+        queries = np.column_stack([points, padding])[n_fixed:]
+        cells, faces = meeting_balls(queries, targets, NO_BOX, most=1e8).T
+        cells = cells + n_fixed
+        rows = np.column_stack([cells, self.faces[faces]])
+        table = Pairs.from_rows(rows, rows[:0], self.margin).points
+        near = np.flatnonzero(gap_sizes(points, NO_BOX, table, len(rows)) < padding[cells])
+        return Pairs.from_rows(
+            rows[near[np.lexsort((faces[near], cells[near]))]], rows[:0], self.margin
+        )
+
+    def _covering(self, surface: Surface, start: Array, end: Array) -> Pairs:
+        listed: dict[str, Any] = kept(surface, "mesh wall", (self, self.margin), dict)
+
+        def holds(points: Array) -> bool:
+            moves = points - listed["points"]
+            return bool(np.einsum("ij,ij->i", moves, moves).max() < listed["slack"] ** 2)
+
+        known = listed.get("points", start[:0])
+        same_wall = np.array_equal(known[: len(self.vertices)], self.vertices)
+        if same_wall and len(known) == len(start) and holds(start) and holds(end):
+            return listed["pairs"]
+        slack = _SLACK * surface.length_scale
+        ways = np.linalg.norm((end - start)[len(self.vertices) :], axis=1)
+        pairs = self._pairs_within(middle := (start + end) / 2, slack + ways / 2)
+        if len(ways) == surface.n_cells:
+            listed.update(points=middle, slack=slack, pairs=pairs)
+        return pairs
+
+    def prepare(self, surface: Surface) -> None:
+        """Refuse cells on the wrong side."""
+        points, n_fixed = self._joined(surface, surface.positions), len(self.vertices)
+        beyond = _inside(points[n_fixed:], self.vertices, self.faces) == (self._side() > 0)
+        table, _, count = self._covering(surface, points, points)
+        touching = gap_sizes(points, NO_BOX, table, count) < 1e-9 * self.margin
+        beyond[table[0, :count][touching] - n_fixed] = True
+        self._refuse_strays(surface, beyond)
+
+    def _repel(self, surface: Surface) -> tuple[float, Array]:
+        points = self._joined(surface, surface.positions)
+        pairs, forces = self._covering(surface, points, points), np.zeros_like(points)
+        energy = repel(points, NO_BOX, *pairs, self.stiffness / self.margin**2, forces)
+        return energy, forces[len(self.vertices) :]
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        return self._repel(surface)[0]
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        out += self._repel(surface)[1]
+
+    def _blocked(self, surface: Surface, start: Array, moves: Array) -> Array:
+        points = self._joined(surface, start)
+        moves = np.concatenate([np.zeros_like(self.vertices), moves])
+        try:
+            pairs = self._covering(surface, points, points + moves)
+        except MeshError:
+            return np.array([np.abs(moves).argmax() // 3 - len(self.vertices)])
+        closing = closing_pairs(points, moves, NO_BOX, *pairs)
+        return pairs.points[0, : pairs.n_faces][closing] - len(self.vertices)
+
+
+@jit
+def _inside(points: Array, vertices: Array, faces: Array) -> Array:
+    """Tell whether an odd number of faces lies above each point."""
+    inside = np.zeros(len(points), np.bool_)
+    for face in range(len(faces)):
+        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+        low = min(vertices[a, 1], vertices[b, 1], vertices[c, 1])
+        high = max(vertices[a, 1], vertices[b, 1], vertices[c, 1])
+        for row in range(len(points)):
+            x, y, z = points[row, 0], points[row, 1], points[row, 2]
+            if not low <= y < high:
+                continue
+            # The line of this y cuts two sides. Both faces of a side get the very same cut.
+            left_x = left_z = right_x = right_z = np.nan
+            for one, two in ((a, b), (b, c), (c, a)):
+                i, j = min(one, two), max(one, two)
+                if (vertices[i, 1] <= y) != (vertices[j, 1] <= y):
+                    along = (y - vertices[i, 1]) / (vertices[j, 1] - vertices[i, 1])
+                    cut_x = vertices[i, 0] + along * (vertices[j, 0] - vertices[i, 0])
+                    cut_z = vertices[i, 2] + along * (vertices[j, 2] - vertices[i, 2])
+                    if cut_x <= x:
+                        left_x, left_z = cut_x, cut_z
+                    else:
+                        right_x, right_z = cut_x, cut_z
+            inside[row] ^= left_z + (right_z - left_z) * (x - left_x) / (right_x - left_x) > z
+    return inside
