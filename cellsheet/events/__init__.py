@@ -4,5 +4,6 @@ from cellsheet.events._base import TopologyEvent
 from cellsheet.events._division import Division
 from cellsheet.events._intercalation import Intercalation
 from cellsheet.events._removal import Removal
+from cellsheet.events._rim_exchange import RimExchange
 
-__all__ = ["Division", "Intercalation", "Removal", "TopologyEvent"]
+__all__ = ["Division", "Intercalation", "Removal", "RimExchange", "TopologyEvent"]

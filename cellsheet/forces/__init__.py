@@ -7,6 +7,7 @@ from cellsheet.forces._elasticity import AreaElasticity, EdgeElasticity
 from cellsheet.forces._excluded_volume import ExcludedVolume
 from cellsheet.forces._lumen import LumenPressure, VolumeConstraint
 from cellsheet.forces._out_of_plane import OutOfPlaneConstraint
+from cellsheet.forces._rim_tension import RimTension
 from cellsheet.forces._shape_barrier import ShapeBarrier
 from cellsheet.forces._walls._base import Wall
 from cellsheet.forces._walls._mesh import MeshWall
@@ -24,6 +25,7 @@ __all__ = [
     "MeshWall",
     "OutOfPlaneConstraint",
     "PlaneWall",
+    "RimTension",
     "SelfContact",
     "ShapeBarrier",
     "SphereWall",

@@ -1,0 +1,106 @@
+"""Cells joining and leaving a free rim."""
+
+import math
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
+from cellsheet.errors import MeshError, ParameterError
+from cellsheet.events._base import TopologyEvent
+from cellsheet.kernels import jit
+from cellsheet.kernels._points import cross, dot, offset, summed
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
+
+_STAY, _CLOSE, _OPEN = range(3)
+
+
+class RimExchange(TopologyEvent):
+    """Lets cells join and leave a free rim, so that a colony's outline stays as long as it needs.
+
+    Where the rim has a notch, the two cells beside it meet, and the cell in it leaves the rim.
+    Where a cell presses on a rim edge from inside, the edge's cells part, and it joins the rim.
+    Held cells do neither, and a hole keeps at least three cells round it.
+
+    Args:
+        closing_angle: A notch narrower than this closes, in degrees.
+        opening_angle: A rim edge opens when the cell behind sees it under more than this.
+            It must be the wider of the two.
+    """
+
+    closing_angle = Parameter(above=0)
+    opening_angle = Parameter(above=0)
+
+    def __init__(self, closing_angle: float = 110.0, opening_angle: float = 130.0) -> None:
+        self.closing_angle, self.opening_angle = closing_angle, opening_angle
+        self._cosines()
+
+    def _cosines(self) -> tuple[float, float]:
+        if not self.closing_angle < self.opening_angle < 180:
+            raise ParameterError(
+                f"RimExchange: opening_angle, {self.opening_angle:g}, must lie between "
+                f"closing_angle, {self.closing_angle:g}, and 180"
+            )
+        return math.cos(math.radians(self.closing_angle)), math.cos(
+            math.radians(self.opening_angle)
+        )
+
+    def apply(self, tissue: "Tissue", dt: float) -> None:
+        """Close every notch and open every edge that qualifies."""
+        surface = tissue.surface
+        mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
+        due = _due(*mesh, *self._cosines())
+        if not due.any():
+            return
+        # Cells that an edit has touched wait for the next step, when they are judged anew.
+        waiting = tissue.held.copy()
+        for cell in np.flatnonzero(due).tolist():
+            ring = surface.neighbours(cell)
+            cells = [cell, ring[0], ring[-1 if due[cell] == _CLOSE else 1]]
+            if waiting[cells].any():
+                continue
+            with suppress(MeshError):
+                if due[cell] == _CLOSE:
+                    surface.close_rim(cell)
+                else:
+                    surface.open_rim(cell, ring[0])
+                waiting[cells] = True
+
+
+@jit
+def _due(
+    positions: Array,
+    wrapping: tuple[float, ...],
+    offsets: Array,
+    rings: Array,
+    on_rim: Array,
+    closing: float,
+    opening: float,
+) -> Array:
+    """Tell whether the notch at each cell closes, or the rim edge that leaves it opens."""
+    due = np.full(len(on_rim), _STAY, np.int8)
+    for cell in range(len(on_rim)):
+        if not on_rim[cell]:
+            continue
+        first, last = offsets[cell], offsets[cell + 1] - 1
+        normal = (0.0, 0.0, 0.0)
+        for at in range(first, last):
+            b = offset(positions, wrapping, cell, rings[at])
+            normal = summed(normal, cross(b, offset(positions, wrapping, cell, rings[at + 1])))
+        ahead = offset(positions, wrapping, cell, rings[first])
+        behind = offset(positions, wrapping, cell, rings[last])
+        inner = np.int64(rings[first + 1])
+        one = offset(positions, wrapping, inner, cell)
+        two = offset(positions, wrapping, inner, rings[first])
+        narrow = dot(ahead, behind) > closing * math.sqrt(dot(ahead, ahead) * dot(behind, behind))
+        if narrow and dot(cross(behind, ahead), normal) > 0:
+            due[cell] = _CLOSE
+        elif not on_rim[inner] and dot(one, two) < opening * math.sqrt(
+            dot(one, one) * dot(two, two)
+        ):
+            due[cell] = _OPEN
+    return due

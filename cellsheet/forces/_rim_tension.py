@@ -1,0 +1,45 @@
+"""Line tension along an open boundary."""
+
+import numpy as np
+
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
+from cellsheet.forces._base import Force
+from cellsheet.surface import Surface
+
+
+class RimTension(Force):
+    """A cable along every rim, which rounds a free colony: E = Σ γ L over rim edges.
+
+    Args:
+        tension: γ, a force, or the name of cell data. An edge takes the mean of its two cells.
+    """
+
+    tension = Parameter(at_least=0, per_cell=True)
+
+    def __init__(self, tension: float | str) -> None:
+        self.tension = tension
+
+    def _edges(self, surface: Surface) -> tuple[Array, Array, Array, Array]:
+        def ends() -> tuple[Array, Array]:
+            (offsets, rings), rim = surface.adjacency, np.flatnonzero(surface.on_rim)
+            return rim, rings[offsets[rim]].astype(np.int64)
+
+        one, two = surface.cached("rim edges", ends, moves=False)
+        tensions = self.values("tension", surface)
+        if len(tensions) > 1:
+            tensions = (tensions[one] + tensions[two]) / 2
+        vectors = surface.nearest_image(surface.positions[two] - surface.positions[one])
+        return one, two, vectors, tensions
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        _, _, vectors, tensions = self._edges(surface)
+        return float(np.sum(tensions * np.linalg.norm(vectors, axis=1)))
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        one, two, vectors, tensions = self._edges(surface)
+        vectors *= (tensions / np.sqrt(np.einsum("ij,ij->i", vectors, vectors)))[:, None]
+        out[one] += vectors
+        out[two] -= vectors
