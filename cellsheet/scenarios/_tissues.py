@@ -8,9 +8,12 @@ import numpy as np
 from cellsheet import events, forces, meshes
 from cellsheet._support import _checks
 from cellsheet.bending._registry import as_in_paper
+from cellsheet.scenarios._safeguards import finished
 from cellsheet.scenarios._wrinkling import PAPER_MODULUS
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
+
+_RIM_TENSION = 0.5
 
 
 def growing_mesh(
@@ -25,6 +28,7 @@ def growing_mesh(
     modulus: float = PAPER_MODULUS,
     imperfection: float = 0.01,
     lumen_stiffness: float = 0.0,
+    safeguards: bool = True,
 ) -> Tissue:
     """Let any mesh grow by division, with its edges and triangles at rest as given.
 
@@ -36,11 +40,12 @@ def growing_mesh(
         k_z: The stiffness of a substrate in the plane z = 0.
         axis: The division axis, as `events.Division` takes it.
         seed: Seeds the ages, axes and imperfections.
-        rim: "free", "pinned" or "clamped".
+        rim: "free", "pinned" or "clamped". A free rim has a tension, and cells join and leave it.
         cycle: The cell cycle time, or the name of cell data.
         modulus: The bending modulus.
         imperfection: The largest random offset of each daughter along the normal.
         lumen_stiffness: The bulk modulus that holds a closed shell's volume.
+        safeguards: Whether to `add_safeguards`.
     """
     if not hasattr(mesh, "faces"):
         from cellsheet.io import read_mesh
@@ -58,9 +63,11 @@ def growing_mesh(
         model, _checks.number("modulus", modulus) * spacing**2, rest_length=spacing, growing=True
     )
     changes = [events.Division(cycle, axis, offset), events.Intercalation(0.25 * spacing)]
+    if rim == "free" and surface.has_rim:
+        terms.append(forces.RimTension(_RIM_TENSION * spacing))
+        changes.append(events.RimExchange())
     tissue = Tissue(surface, bending=bending, forces=terms, events=changes, seed=seed, rim=rim)
-    tissue.metadata["spacing"] = spacing
-    return tissue
+    return finished(tissue, spacing, safeguards)
 
 
 def _in_plane(spacing: float) -> list[forces.Force]:
@@ -81,6 +88,7 @@ def growing_shell(
     cycle: float = 100.0,
     modulus: float = 1.0,
     lumen_stiffness: float = 100.0,
+    safeguards: bool = True,
 ) -> Tissue:
     """Set up a sphere that grows round a lumen of fixed volume, and so dimples and folds.
 
@@ -94,6 +102,7 @@ def growing_shell(
         cycle=cycle,
         modulus=modulus,
         lumen_stiffness=lumen_stiffness,
+        safeguards=safeguards,
     )
 
 
@@ -108,14 +117,17 @@ def growing_disc(
     cycle: float = 100.0,
     modulus: float = 3.0,
     imperfection: float = 0.01,
+    safeguards: bool = True,
 ) -> Tissue:
     """Set up a disc that grows inside a fixed rim, whose own cells do not divide.
+
+    With `rim="free"` it is a colony, and all of its cells divide.
 
     `rings` is the radius in cells; the other arguments are as for `growing_mesh`.
     """
     surface = Surface.from_mesh(meshes.disc(rings))
     surface.cell_data["cycle"] = np.where(
-        surface.on_rim, math.inf, _checks.number("cycle", cycle, above=0)
+        surface.on_rim & (rim != "free"), math.inf, _checks.number("cycle", cycle, above=0)
     )
     return growing_mesh(
         surface,
@@ -127,6 +139,7 @@ def growing_disc(
         cycle="cycle",
         modulus=modulus,
         imperfection=imperfection,
+        safeguards=safeguards,
     )
 
 
@@ -139,6 +152,7 @@ def invagination(
     curvature: float = 0.35,
     modulus: float = PAPER_MODULUS,
     rim: str = "pinned",
+    safeguards: bool = True,
 ) -> Tissue:
     """Set up a flat disc whose central patch constricts apically, and sinks into a pit.
 
@@ -150,6 +164,7 @@ def invagination(
         curvature: The patch's spontaneous curvature. Positive makes the top, apical side concave.
         modulus: The bending modulus.
         rim: "free", "pinned" or "clamped".
+        safeguards: Whether to `add_safeguards`.
     """
     mesh = meshes.disc(rings)
     patch = np.linalg.norm(mesh.vertices, axis=1) < _checks.number(
@@ -165,5 +180,4 @@ def invagination(
         seed=seed,
         rim=rim,
     )
-    tissue.metadata["spacing"] = 1.0
-    return tissue
+    return finished(tissue, 1.0, safeguards)

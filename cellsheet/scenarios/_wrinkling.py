@@ -7,6 +7,7 @@ from cellsheet import events, forces, meshes
 from cellsheet._support import _checks
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.errors import ParameterError
+from cellsheet.scenarios._safeguards import finished
 from cellsheet.tissue import Tissue
 
 PAPER_MODULUS = 5 * math.sqrt(3)
@@ -34,6 +35,7 @@ def wrinkling(
     flip_cooldown: float = 0.001,
     cycle: float = 100.0,
     roughness: float = 0.01,
+    safeguards: bool = False,
 ) -> Tissue:
     """Set up a periodic sheet on a substrate, which grows by division until it wrinkles.
 
@@ -60,6 +62,7 @@ def wrinkling(
         flip_cooldown: τ_ct.
         cycle: The cell cycle time.
         roughness: Initial heights are uniform within ± this many rest lengths.
+        safeguards: Whether to `add_safeguards`, which the paper does not have.
     """
     if not hasattr(size, "__len__") or len(size) != 2:
         raise ParameterError(f"size must be two numbers of cells, (nx, ny), not {size!r}")
@@ -90,5 +93,4 @@ def wrinkling(
     )
     height = _checks.number("roughness", roughness, at_least=0) * rest_length
     tissue.positions[:, 2] = tissue.rng.uniform(-height, height, tissue.n_cells)
-    tissue.metadata["spacing"] = float(rest_length)
-    return tissue
+    return finished(tissue, float(rest_length), safeguards)

@@ -1,0 +1,64 @@
+"""What lets a tissue go on: its safeguards, or another bending model."""
+
+from typing import Any
+
+from cellsheet import forces
+from cellsheet.bending._registry import as_in_paper
+from cellsheet.errors import ParameterError
+from cellsheet.tissue import Tissue
+
+_THICKNESS = 0.25  # In cell spacings.
+_PAPER_EDGE_STIFFNESS = 2.0
+
+
+def add_safeguards(tissue: Tissue) -> None:
+    """Give a tissue a `ShapeBarrier` and a `SelfContact`, unless it has them.
+
+    The thickness is a quarter of the cell spacing. Both stiffnesses are 1 in the paper's units,
+    and scale with the spacing and the tissue's `EdgeElasticity`.
+
+    Raises:
+        MeshError: If the sheet passes through itself already. The tissue is left as it was.
+    """
+    surface, spacing = tissue.surface, _spacing(tissue)
+    springs = [
+        float(force.values("stiffness", surface).mean())
+        for force in tissue.forces
+        if isinstance(force, forces.EdgeElasticity)
+    ]
+    energy = spacing**2 * (sum(springs) / _PAPER_EDGE_STIFFNESS or 1.0)
+    missing = [
+        guard
+        for guard in (forces.ShapeBarrier(energy), forces.SelfContact(energy, _THICKNESS * spacing))
+        if not any(isinstance(force, type(guard)) for force in tissue.forces)
+    ]
+    for guard in missing:
+        guard.prepare(surface)
+    tissue.forces = [*tissue.forces, *missing]
+
+
+def swap_model(tissue: Tissue, model: Any) -> None:
+    """Replace the bending model, and keep its modulus and spontaneous curvature."""
+    if (old := tissue.bending) is None:
+        raise ParameterError("this tissue has no bending model to replace, and so no modulus")
+    tissue.bending = as_in_paper(
+        model,
+        old.modulus,
+        rest_length=_spacing(tissue),
+        growing=True,
+        spontaneous_curvature=old.spontaneous_curvature,
+    )
+
+
+def finished(tissue: Tissue, spacing: float, safeguards: bool) -> Tissue:
+    """End a scenario: note its cell spacing, and add the safeguards if they are wanted."""
+    if safeguards not in (True, False):
+        raise ParameterError(f"safeguards must be true or false, not {safeguards!r}")
+    tissue.metadata["spacing"] = spacing
+    if safeguards:
+        add_safeguards(tissue)
+    return tissue
+
+
+def _spacing(tissue: Tissue) -> float:
+    return tissue.metadata.get("spacing") or tissue.surface.length_scale
