@@ -92,3 +92,9 @@ def two_layers(gap, kind="open", seed=0):
     surface = joined(*parts, box=mesh.metadata.get("box"))
     surface.cell_data["side"] = np.repeat([-1.0, 1.0], 36)
     return surface
+
+
+def snapshot(folder):
+    """The content of every file in a folder."""
+    files = (file for file in Path(folder).rglob("*") if file.is_file())
+    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}

@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from cellsheet._formats._csv import read_table
 from cellsheet.io._read import read_mesh
 from cellsheet.io._trajectory import StoredTrajectory, read_trajectory
 from cellsheet.io._write import write_mesh
@@ -15,6 +16,7 @@ __all__ = [
     "StoredTrajectory",
     "read_mesh",
     "read_run_file",
+    "read_table",
     "read_trajectory",
     "write_mesh",
 ]

@@ -21,8 +21,8 @@ class StoredTrajectory:
 
     def __init__(self, path: PathLike) -> None:
         index = read_index(path)
-        self.times = np.array([time for time, _ in index])
-        self._files = [Path(path).parent / name for _, name in index]
+        self.times = np.array([frame.time for frame in index])
+        self._files = [Path(path).parent / frame.file for frame in index]
 
     def __len__(self) -> int:
         return len(self._files)

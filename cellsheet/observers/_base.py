@@ -5,9 +5,12 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 from cellsheet._support import _checks
+from cellsheet.errors import ParameterError
 
 if TYPE_CHECKING:
     from cellsheet.tissue import RunResult, Tissue
+
+_MOST_IN_ONE_STEP = 1_000_000
 
 
 class Observer(ABC):
@@ -39,7 +42,19 @@ class Observer(ABC):
         """Close a run, also one that was interrupted or failed. The default needs nothing."""
 
 
-def multiples(every: float, after: float, until: float) -> list[float]:
-    """List the multiples of `every` in (after, until], allowing for rounding."""
+def multiples(observer: Observer, after: float, until: float) -> list[float]:
+    """List the times in (after, until] at which an observer wants to see the tissue."""
+    every = observer.every
+    if every is None:
+        return [until]
+    if (until - after) / every > _MOST_IN_ONE_STEP:
+        if not observer.read_only:
+            return [until]
+        raise ParameterError(
+            f"{type(observer).__name__}: every = {every:g} asks for over {_MOST_IN_ONE_STEP:,} "
+            f"looks in one step of {until - after:.3g}. Give a longer time, or None for every step"
+        )
     first, last = (math.floor(time / every + 1e-9) for time in (after, until))
+    if not observer.read_only:
+        return [until] if last > first else []
     return [min(float(f"{count * every:.15g}"), until) for count in range(first + 1, last + 1)]

@@ -1,27 +1,20 @@
 """What recorders of a time series share: each time is stored once, also across a resume."""
 
 from abc import abstractmethod
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cellsheet.errors import ParameterError
 from cellsheet.observers._base import Observer
 
 if TYPE_CHECKING:
     from cellsheet.tissue import RunResult, Tissue
 
 
-def refuse_to_overwrite(path: Path, would_lose_data: bool) -> None:
-    if would_lose_data:
-        raise ParameterError(f"{path} holds an earlier run: give another path, or overwrite=True")
-
-
 class TimeSeries(Observer):
     read_only = True
 
     @abstractmethod
-    def _rewind(self, time: float) -> bool:
-        """Forget what is later than `time`, and tell whether anything is left."""
+    def _rewind(self, tissue: "Tissue") -> bool:
+        """Forget what is later than the tissue, and tell whether anything is left."""
 
     @abstractmethod
     def _last_time(self) -> float | None: ...
@@ -30,8 +23,8 @@ class TimeSeries(Observer):
     def _record(self, tissue: "Tissue") -> None: ...
 
     def start(self, tissue: "Tissue", until: float) -> None:
-        """Continue an earlier series from the present time."""
-        self._resumed_at = tissue.time if self._rewind(tissue.time) else None
+        """Continue this tissue's series from the present time, and refuse another's."""
+        self._resumed_at = tissue.time if self._rewind(tissue) else None
 
     def observe(self, tissue: "Tissue") -> None:
         """Store the present state, unless it is stored already."""

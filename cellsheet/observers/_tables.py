@@ -1,18 +1,14 @@
 """Observers that build a table: measurements over time, and the log of events."""
 
-import contextlib
-import csv
-import io
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellsheet import analysis
-from cellsheet._support import _files
 from cellsheet._support._types import PathLike
-from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.observers._base import Observer
-from cellsheet.observers._series import TimeSeries, refuse_to_overwrite
+from cellsheet.observers._receipts import living_ids
+from cellsheet.observers._rows import Row, Rows
+from cellsheet.observers._series import TimeSeries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,57 +16,17 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 
-def _value_of(text: str) -> Any:
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return kind(text)
-    return text
+def _counts_fit(tissue: "Tissue", rows: list[Row]) -> bool:
+    if not rows:
+        return False
+    return rows[-1].get("n_cells") in [len(ids) for ids in living_ids(tissue, rows[-1]["time"])]
 
 
-class _Rows:
-    """Rows in memory and, as they come, in a CSV file."""
-
-    def __init__(self, path: PathLike | None, overwrite: bool) -> None:
-        self.rows: list[dict[str, Any]] = []
-        self._path, self._overwrite = None if path is None else Path(path), overwrite
-
-    def rewind(self, time: float) -> None:
-        """Keep only what a run that is now at `time` has already passed."""
-        if self._path is not None and self._path.exists():
-            self.rows = self._read(self._path, time)
-        rows, self.rows = [row for row in self.rows if time > 0 and row["time"] <= time], []
-        if self._path is not None:
-            with _files.atomic(self._path) as draft:
-                draft.touch()
-                self.add(rows, draft)
-        self.rows = rows
-
-    def _read(self, path: Path, time: float) -> list[dict[str, Any]]:
-        # A run that was killed may have left half a line.
-        text = path.read_text(encoding="utf-8", errors="replace").rpartition("\n")[0]
-        if time == 0:
-            refuse_to_overwrite(path, text.count("\n") > 1 and not self._overwrite)
-        if time == 0 or not text:
-            return []
-        reader = csv.DictReader(io.StringIO(text))
-        if "time" not in (reader.fieldnames or ()):
-            raise FileFormatError(f"{path} is not a table of a run: it has no column 'time'")
-        return [{name: _value_of(cell) for name, cell in row.items()} for row in reader]
-
-    def add(self, rows: list[dict[str, Any]], path: Path | None = None) -> None:
-        path = path or self._path
-        if rows and path is not None:
-            columns = list((self.rows or rows)[0])
-            if list(rows[0]) != columns:
-                raise ParameterError(
-                    f"{path} has the columns {columns}, but now they are {list(rows[0])}"
-                )
-            with path.open("a", encoding="utf-8", newline="") as file:
-                writer = csv.DictWriter(file, columns, lineterminator="\n")
-                if not self.rows:
-                    writer.writeheader()
-                writer.writerows(rows)
-        self.rows += rows
+def _endings_fit(tissue: "Tissue", rows: list[Row]) -> bool:
+    lineage = tissue.lineage()
+    ended = dict(zip(lineage["cell_id"], lineage["ended"], strict=True))
+    endings = (row for row in rows if row.get("kind") in ("division", "removal"))
+    return all(ended.get(row["before_1"]) == row["time"] for row in endings)
 
 
 class Recorder(TimeSeries):
@@ -80,7 +36,7 @@ class Recorder(TimeSeries):
         every: The time between rows.
         measures: More columns, each a function of the tissue.
         path: A CSV file that gets each row as it comes. A resumed run continues it.
-        overwrite: Let a run from time 0 replace an existing file.
+        overwrite: Replace a file that another run wrote.
     """
 
     def __init__(
@@ -92,7 +48,7 @@ class Recorder(TimeSeries):
         overwrite: bool = False,
     ) -> None:
         super().__init__(every)
-        self._measures, self._rows = dict(measures or {}), _Rows(path, overwrite)
+        self._measures, self._rows = dict(measures or {}), Rows(path, overwrite, _counts_fit)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -101,8 +57,8 @@ class Recorder(TimeSeries):
 
         return pd.DataFrame(self._rows.rows)
 
-    def _rewind(self, time: float) -> bool:
-        self._rows.rewind(time)
+    def _rewind(self, tissue: "Tissue") -> bool:
+        self._rows.rewind(tissue)
         return bool(self._rows.rows)
 
     def _last_time(self) -> float | None:
@@ -126,14 +82,14 @@ class EventLog(Observer):
 
     Args:
         path: A CSV file that gets each row as it comes. A resumed run continues it.
-        overwrite: Let a run from time 0 replace an existing file.
+        overwrite: Replace a file that another run wrote.
     """
 
     _COLUMNS = ("time", "kind", "before_1", "before_2", "after_1", "after_2")
 
     def __init__(self, path: PathLike | None = None, *, overwrite: bool = False) -> None:
         super().__init__()
-        self._rows = _Rows(path, overwrite)
+        self._rows = Rows(path, overwrite, _endings_fit)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -143,8 +99,8 @@ class EventLog(Observer):
         return pd.DataFrame(self._rows.rows, columns=self._COLUMNS)
 
     def start(self, tissue: "Tissue", until: float) -> None:
-        """Drop what an earlier run logged after the present time."""
-        self._rows.rewind(tissue.time)
+        """Drop what this run logged after the present time."""
+        self._rows.rewind(tissue)
 
     def observe(self, tissue: "Tissue") -> None:
         """Log the last step's edits."""

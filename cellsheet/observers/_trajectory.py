@@ -1,27 +1,37 @@
 """Time series for ParaView."""
 
+import re
 import xml.etree.ElementTree as ET
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from cellsheet._formats import _export, _vtu
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import PathLike
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.errors import FileFormatError, ParameterError
-from cellsheet.observers._series import TimeSeries, refuse_to_overwrite
+from cellsheet.observers._receipts import Claim, Entry, checksum, living_ids
+from cellsheet.observers._series import TimeSeries
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 
-def read_index(path: PathLike) -> list[tuple[float, str]]:
-    """Give each frame's time and its file, relative to the index."""
+class Frame(NamedTuple):
+    time: float
+    file: str
+    checksum: int
+
+
+def read_index(path: PathLike) -> list[Frame]:
+    """Give the frames, with their files relative to the index."""
     try:
         root = ET.parse(_files.existing_file(path)).getroot()
         version = int(root.attrib["cellsheet_format"])
+        sums = (int(word, 16) for word in root.get("cellsheet_checksums", "").split())
         frames = [
-            (float(item.attrib["timestep"]), item.attrib["file"]) for item in root.iter("DataSet")
+            Frame(float(item.attrib["timestep"]), item.attrib["file"], next(sums, 0))
+            for item in root.iter("DataSet")
         ]
     except (ET.ParseError, KeyError, ValueError) as error:
         raise FileFormatError(
@@ -29,6 +39,34 @@ def read_index(path: PathLike) -> list[tuple[float, str]]:
         ) from error
     _files.check_format_version(path, version, _export.FORMAT_VERSION)
     return frames
+
+
+def frame_files(index: Path) -> list[Path]:
+    """List the frames beside an index, whether or not it names them."""
+    files = (index.parent / f"{index.stem}_frames").glob("*.vtu")
+    return sorted(file for file in files if re.fullmatch(r"[0-9]{6,}", file.stem))
+
+
+def own_frames(path: Path, claim: Claim, tissue: "Tissue") -> list[Frame]:
+    """Give what this tissue has recorded up to now, and change nothing."""
+    try:
+        frames = read_index(path) if path.exists() else []
+    except FileFormatError:
+        if not claim.overwrite:
+            raise
+        frames = []
+
+    def fits(count: int) -> bool:
+        if not count or not (file := path.parent / frames[count - 1].file).is_file():
+            return False
+        ids = _export.from_grid(_vtu.read(file), file)[3]["cell_id"]
+        return set(ids.tolist()) in living_ids(tissue, frames[count - 1].time)
+
+    return frames[: claim.count_own(tissue, _entries(frames), fits)]
+
+
+def _entries(frames: list[Frame]) -> list[Entry]:
+    return [(frame.time, frame.checksum) for frame in frames]
 
 
 class Trajectory(TimeSeries):
@@ -41,7 +79,7 @@ class Trajectory(TimeSeries):
         path: The index, a `.pvd` file. Frames go to a folder beside it.
         every: The time between frames.
         cells: "triangles" or "polygons".
-        overwrite: Let a run from time 0 replace an existing trajectory.
+        overwrite: Replace a trajectory that another run wrote.
     """
 
     def __init__(
@@ -53,26 +91,27 @@ class Trajectory(TimeSeries):
         overwrite: bool = False,
     ) -> None:
         super().__init__(every)
-        self._path, self._overwrite = Path(path), overwrite
+        self._path, self._claim = Path(path), Claim(Path(path), overwrite)
         if self._path.suffix.lower() != ".pvd":
             raise ParameterError(f"a trajectory's path must end in .pvd, not {self._path.name!r}")
         self._style = _checks.choice("kind of cells", cells, _export.STYLES)
-        self._frames: list[tuple[float, str]] = []
+        self._frames: list[Frame] = []
 
-    def _rewind(self, time: float) -> bool:
-        stored = read_index(self._path) if self._path.exists() else []
-        refuse_to_overwrite(self._path, time == 0 and len(stored) > 1 and not self._overwrite)
-        self._frames = [frame for frame in stored if time > 0 and frame[0] <= time]
+    def _rewind(self, tissue: "Tissue") -> bool:
+        self._frames = own_frames(self._path, self._claim, tissue)
+        self._claim.begin(tissue, _entries(self._frames))
+        had_index = self._path.exists()
         self._write_index()
-        for number in range(len(self._frames), len(stored)):
-            (self._path.parent / self._frame_name(number)).unlink(missing_ok=True)
+        for file in frame_files(self._path) if had_index else ():
+            if int(file.stem) >= len(self._frames):
+                file.unlink(missing_ok=True)
         return bool(self._frames)
 
     def _frame_name(self, number: int) -> str:
         return f"{self._path.stem}_frames/{number:06d}.vtu"
 
     def _last_time(self) -> float | None:
-        return self._frames[-1][0] if self._frames else None
+        return self._frames[-1].time if self._frames else None
 
     def _record(self, tissue: "Tissue") -> None:
         name, fields = (
@@ -83,8 +122,10 @@ class Trajectory(TimeSeries):
             _export.to_grid(tissue.surface, self._style, fields, tissue.time),
             self._path.parent / name,
         )
-        self._frames.append((tissue.time, name))
+        frame = Frame(tissue.time, name, checksum((self._path.parent / name).read_bytes()))
+        self._frames.append(frame)
         self._write_index()
+        self._claim.note(frame.checksum)
 
     def _write_index(self) -> None:
         root = ET.Element(
@@ -92,9 +133,10 @@ class Trajectory(TimeSeries):
             type="Collection",
             version="1.0",
             cellsheet_format=str(_export.FORMAT_VERSION),
+            cellsheet_checksums=" ".join(f"{frame.checksum:x}" for frame in self._frames),
         )
         collection = ET.SubElement(root, "Collection")
-        for time, name in self._frames:
+        for time, name, _ in self._frames:
             ET.SubElement(collection, "DataSet", timestep=repr(float(time)), part="0", file=name)
         ET.indent(root)
         _files.write_text(

@@ -14,6 +14,7 @@ from cellsheet._formats._encoder import Encoder
 from cellsheet._support import _files, _lookup
 from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import CellsheetWarning, FileFormatError, MeshError, ParameterError
+from cellsheet.observers._receipts import trust_without_receipts
 from cellsheet.surface._surface import restore_surface, surface_state
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._lineage import Lineage
@@ -127,6 +128,8 @@ def _restore(tissue: "Tissue", document: dict[str, Any], arrays: dict[str, Array
     decoder.complete(document.get("postponed", []))
     for name, value in attributes.items():
         setattr(tissue, name, value)
+    if document["format_version"] == 1:
+        trust_without_receipts(tissue)
     ledger = Ledger(Lineage(**part("lineage")), part("integrator_memory"))
     ledger.note_edits(tissue)
     return ledger

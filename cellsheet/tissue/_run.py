@@ -89,7 +89,7 @@ class Run:
 
         due, reason = [], None
         for observer in self._observers:
-            times = [after] if observer.every is None else multiples(observer.every, before, after)
+            times = multiples(observer, before, after)
             if observer.read_only:
                 for moment in times:
                     if moment < after:
