@@ -45,23 +45,17 @@ class ExactSurface:
 
     @classmethod
     def from_height(cls, formula: str, box: tuple[float, float]) -> "ExactSurface":
-        """Make the graph of a formula in x, y, Lx and Ly, over a box centred on the origin."""
+        """Make the graph of a formula in x, y, Lx and Ly, over a box centred on the origin.
+
+        The formula may hold numbers, `+ - * / ^`, pi, E and the usual functions, and no Python.
+        """
         import sympy
+
+        from cellsheet.analysis._height_formula import read_formula
 
         sides = [_checks.number("a side of the box", side, above=0) for side in box]
         x, y = sympy.symbols("x y", real=True)
-        try:
-            height = sympy.sympify(formula, {"x": x, "y": y, "Lx": sides[0], "Ly": sides[1]})
-            strangers = (height.free_symbols - {x, y}) | height.atoms(
-                sympy.core.function.AppliedUndef
-            )
-        except (sympy.SympifyError, TypeError, AttributeError) as error:
-            raise ParameterError(f"cannot read the formula {formula!r}") from error
-        if strangers:
-            raise ParameterError(
-                f"the formula {formula!r} uses {', '.join(sorted(map(str, strangers)))}; it may "
-                "use x, y, Lx, Ly, pi and the usual functions"
-            )
+        height = read_formula(str(formula), {"x": x, "y": y, "Lx": sides[0], "Ly": sides[1]})
         domain = (-sides[0] / 2, sides[0] / 2), (-sides[1] / 2, sides[1] / 2)
         return cls(lambda u, v: (u, v, height.subs({x: u, y: v})), domain, lambda x, y, z: (x, y))
 
@@ -127,8 +121,12 @@ class ExactSurface:
         return {name: sympy.lambdify((u, v), parts, cse=True) for name, parts in outputs.items()}
 
     def _evaluate(self, name: str, u: Array, v: Array) -> Array:
-        with np.errstate(all="ignore"):
-            values = np.array(np.broadcast_arrays(u, *self._functions[name](u, v))[1:], float)
+        try:
+            with np.errstate(all="ignore"):
+                values = np.array(np.broadcast_arrays(u, *self._functions[name](u, v))[1:])
+        except (NameError, NotImplementedError) as error:  # NumPy has no Dirac delta, for one.
+            raise ParameterError(f"the surface is not smooth enough for its {name}") from error
+        values = np.where(values.imag == 0, values.real, np.nan).astype(float)
         if not (finite := np.isfinite(values).all(axis=0)).all():
             at = finite.argmin()
             raise ParameterError(f"the surface is not smooth at ({u[at]:g}, {v[at]:g})")
