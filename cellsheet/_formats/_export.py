@@ -5,6 +5,7 @@ import numpy as np
 from cellsheet._formats._vtu import Grid
 from cellsheet._support import _files
 from cellsheet._support._types import Array, PathLike
+from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 from cellsheet.surface._polygons import polygon_corners
 
@@ -26,6 +27,8 @@ def to_grid(
     surface: Surface, style: str, extra: dict[str, Array], time: float | None = None
 ) -> Grid:
     fields, about = numeric_fields(surface) | extra, {_VERSION: np.array([FORMAT_VERSION])}
+    if (taken := _CENTRE if style == "polygons" else _ROW) in fields:
+        raise ParameterError(f"a .vtu file needs the name {taken} itself: rename that cell data")
     if surface.box is not None:
         about[_BOX] = np.array(surface.box)
     if time is not None:

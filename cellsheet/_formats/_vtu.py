@@ -4,9 +4,12 @@ The reader takes only what the writer makes. Other VTK files go through PyVista.
 """
 
 import base64
+import re
 import xml.etree.ElementTree as ET
 import zlib
+from collections.abc import Container
 from dataclasses import dataclass, field
+from urllib.parse import quote, unquote
 
 import numpy as np
 
@@ -15,7 +18,9 @@ from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import FileFormatError
 
 _TRIANGLE, _POLYGON = 5, 7
-_TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
+_TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt64": "<u8", "UInt8": "u1"}
+_NOT_XML = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_MOST_BYTES = 16 * 2**30
 
 
 @dataclass
@@ -28,17 +33,38 @@ class Grid:
     field_data: dict[str, Array] = field(default_factory=dict)
 
 
+def _label(name: str, taken: Container[str]) -> str:
+    """Give a name that XML and VTK can hold."""
+    label = _NOT_XML.sub(lambda sign: _quoted(sign[0]), name)
+    while not label or (label != name and label in taken):
+        label += "_"
+    return label
+
+
+def _quoted(text: str) -> str:
+    return quote(text, safe="", errors="surrogatepass")
+
+
+def _type_of(values: Array) -> str:
+    if values.dtype == np.uint64 and values.max() >= 2**63:
+        return "UInt64"
+    return "Float64" if values.dtype.kind == "f" else "UInt8" if values.dtype == bool else "Int64"
+
+
 def _add_arrays(parent: ET.Element, tag: str, arrays: dict[str, Array]) -> None:
-    group = ET.SubElement(parent, tag)
+    group, taken = ET.SubElement(parent, tag), set(arrays)
     for name, values in arrays.items():
-        kind = (
-            "Float64" if values.dtype.kind == "f" else "UInt8" if values.dtype == bool else "Int64"
-        )
+        kind = _type_of(values)
         raw = np.ascontiguousarray(values, _TYPES[kind]).tobytes()
         packed = zlib.compress(raw, 1)
         header = np.array([1, len(raw), len(raw), len(packed)], "<u8").tobytes()
         shape = {"NumberOfTuples": str(len(values)), "NumberOfComponents": str(values[0].size)}
-        element = ET.SubElement(group, "DataArray", shape, type=kind, Name=name, format="binary")
+        taken.add(label := _label(name, taken))
+        element = ET.SubElement(group, "DataArray", shape, type=kind, Name=label, format="binary")
+        if label != name:
+            element.set("cellsheet_name", _quoted(name))
+        if values.ndim > 2 or values.shape[1:] == (1,):
+            element.set("cellsheet_shape", " ".join(map(str, values.shape[1:])))
         element.text = (base64.b64encode(header) + base64.b64encode(packed)).decode()
 
 
@@ -73,12 +99,23 @@ def is_own(path: PathLike) -> bool:
 def _read_arrays(root: ET.Element, tag: str) -> dict[str, Array]:
     arrays = {}
     for element in root.iterfind(f".//{tag}/DataArray"):
-        raw = zlib.decompress(base64.b64decode((element.text or "").strip()[44:]))
-        values = np.frombuffer(raw, _TYPES[element.attrib["type"]]).reshape(
-            int(element.attrib["NumberOfTuples"]), -1
-        )
+        kind, rows = np.dtype(_TYPES[element.attrib["type"]]), int(element.attrib["NumberOfTuples"])
+        size = rows * int(element.attrib["NumberOfComponents"]) * kind.itemsize
+        if not 0 < size <= _MOST_BYTES:
+            raise ValueError(f"an array claims {size:,} bytes")
+        inflater = zlib.decompressobj()
+        raw = inflater.decompress(base64.b64decode((element.text or "").strip()[44:]), size + 1)
+        if len(raw) != size or not inflater.eof:
+            raise ValueError(f"the array {element.attrib['Name']!r} is not as long as it claims")
+        values = np.frombuffer(raw, kind).reshape(rows, -1)
         values = values.astype(bool) if element.attrib["type"] == "UInt8" else values.copy()
-        arrays[element.attrib["Name"]] = values[:, 0] if values.shape[1] == 1 else values
+        if shape := element.get("cellsheet_shape"):
+            values = values.reshape(rows, *map(int, shape.split()))
+        elif values.shape[1] == 1:
+            values = values[:, 0]
+        name = element.get("cellsheet_name")
+        name = element.attrib["Name"] if name is None else unquote(name, errors="surrogatepass")
+        arrays[name] = values
     return arrays
 
 

@@ -8,7 +8,7 @@ from matplotlib import colormaps, ticker
 
 from cellsheet._support import _checks
 from cellsheet.bending._registry import BUILT_IN
-from cellsheet.plot._figure import axes_or_new
+from cellsheet.plot._figure import axes_or_new, literal
 
 _PAIRED = [colormaps["tab20"](index) for index in range(20)]
 _COLOURS = [*_PAIRED[::2], *_PAIRED[1:7:2], (0, 0, 0, 1), *_PAIRED[7::2]]
@@ -23,7 +23,7 @@ def _by_model(table: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
             yield (
                 rows,
                 {
-                    "label": name,
+                    "label": literal(name),
                     "color": _COLOURS[index % len(_COLOURS)],
                     "marker": marker,
                     "markersize": 4,
@@ -48,7 +48,7 @@ def error_bars(table: Any, error: str = "vector_force_error", *, ax: Any = None)
     for rows, style in _by_model(table):
         ax.bar(style["label"], rows[error].mean(), color=style["color"], log=True)
     ax.tick_params("x", labelrotation=90, labelsize=8)
-    ax.set_ylabel(error.replace("_", " "))
+    ax.set_ylabel(literal(error.replace("_", " ")))
     return ax
 
 
@@ -61,7 +61,9 @@ def convergence(
     for rows, style in _by_model(table):
         means = rows.groupby("refinement")[error].mean()
         ax.plot(means.index, means, linewidth=1, **style)
-    return _finish(ax, legend, [ax.xaxis], xlabel="refinement", ylabel=error.replace("_", " "))
+    return _finish(
+        ax, legend, [ax.xaxis], xlabel="refinement", ylabel=literal(error.replace("_", " "))
+    )
 
 
 def timings(table: Any, *, ax: Any = None, legend: bool = True) -> Any:

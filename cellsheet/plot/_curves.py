@@ -7,7 +7,7 @@ import numpy as np
 from cellsheet import analysis
 from cellsheet.errors import ParameterError
 from cellsheet.plot._fields import surface_of
-from cellsheet.plot._figure import axes_or_new
+from cellsheet.plot._figure import axes_or_new, literal
 
 
 def spectrum(source: Any, *, ax: Any = None) -> Any:
@@ -31,12 +31,16 @@ def energies(table: Any, *, ax: Any = None) -> Any:
     import pandas as pd
 
     table = table if isinstance(table, pd.DataFrame) else table.table
-    columns = [name for name in table if name.startswith("energy_")]
+    columns = [name for name in table if str(name).startswith("energy_")]
     if not columns:
         raise ParameterError("the table has no energies: give a Recorder that has watched a run")
     ax = axes_or_new(ax)
     for name in columns:
-        ax.plot(table["time"], table[name], label=name.removeprefix("energy_").replace("_", " "))
+        ax.plot(
+            table["time"],
+            table[name],
+            label=literal(name.removeprefix("energy_").replace("_", " ")),
+        )
     ax.set(xlabel="time", ylabel="energy")
     ax.legend()
     return ax

@@ -8,6 +8,13 @@ from matplotlib.figure import Figure
 from cellsheet._support import _files
 
 
+def literal(text: Any) -> str:
+    """Give a name as Matplotlib must have it to show it as it is, and not as mathematics."""
+    shown = "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in str(text))
+    # A legend leaves out a label that begins with an underscore.
+    return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
+
+
 def new_figure(
     rows: int, columns: int, panel: tuple[float, float], **options: Any
 ) -> tuple[Figure, Any]:

@@ -14,7 +14,7 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.plot._fields import field_of, surface_of
-from cellsheet.plot._figure import axes_or_new
+from cellsheet.plot._figure import axes_or_new, literal
 from cellsheet.surface import Surface
 from cellsheet.surface._polygons import polygon_corners
 
@@ -98,7 +98,9 @@ def _draw(
     norm = Normalize(*(limits or ((finite.min(), finite.max()) if len(finite) else (0, 1))))
     scale = ScalarMappable(norm, colormaps.get_cmap(cmap))
     if colorbar:
-        ax.figure.colorbar(scale, ax=ax, label=label, shrink=0.6 if ax.name == "3d" else 0.8)
+        ax.figure.colorbar(
+            scale, ax=ax, label=literal(label), shrink=0.6 if ax.name == "3d" else 0.8
+        )
     colours = scale.to_rgba(values)
     lines: dict[str, Any] = {"linewidths": min(0.6, 14 / np.sqrt(len(shapes)))}
     if ax.name == "3d":

@@ -1,12 +1,13 @@
 """The counterparts of the paper's Figs. 5, 6, 7 and 10."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
 
 from cellsheet import plot
 from cellsheet._support._types import PathLike
-from cellsheet.plot._figure import new_figure, save_figure
+from cellsheet.plot._figure import literal, new_figure, save_figure
 from cellsheet.studies._accuracy import ERRORS
 
 _SPHERES = [
@@ -15,29 +16,37 @@ _SPHERES = [
 # The cases of each figure, and whether it shows the mean over refinements or the finest mesh.
 _FIGURES = {
     "fig5_structured": (["wrinkle_x", "wrinkle_y", "wrinkle_xy"], True),
-    "fig6_unstructured": (["wrinkle_xy", "wrinkle_xy_unstructured"], False),
+    "fig6_unstructured": (["wrinkle_xy_unstructured", "wrinkle_xy_jittered"], False),
     "fig7_spheres": (_SPHERES, False),
 }
+ACCURACY_FIGURES = (*(f"{name}.png" for name in _FIGURES), "convergence.png", "cases/*.png")
+
+
+def _draw_bars(table: pd.DataFrame, cases: list[str], averaged: bool, file: Path) -> Path:
+    figure, axes = new_figure(len(cases), len(ERRORS), (4.4, 3.1))
+    for case, row in zip(cases, axes, strict=True):
+        rows = table[table["case"] == case]
+        finest = rows["refinement"].max()
+        for error, ax in zip(ERRORS, row, strict=True):
+            plot.error_bars(rows if averaged else rows[rows["refinement"] == finest], error, ax=ax)
+            which = "mean over m" if averaged else f"m = {finest:g}"
+            ax.set_title(literal(f"{case}, {which}"), fontsize=10)
+    return save_figure(figure, file)
 
 
 def draw_accuracy(table: pd.DataFrame, directory: PathLike) -> list[Path]:
-    """Draw the figures that a table from `accuracy` has cases for, and give their paths."""
+    """Draw a table from `accuracy`, and give the paths of the figures.
+
+    A case that is in none of the paper's figures gets a bar chart of its own, in `cases/`.
+    """
     present, files = list(table["case"].unique()), []
     for name, (cases, averaged) in _FIGURES.items():
-        if not (cases := [case for case in cases if case in present]):
-            continue
-        figure, axes = new_figure(len(cases), len(ERRORS), (4.4, 3.1))
-        for case, row in zip(cases, axes, strict=True):
-            rows = table[table["case"] == case]
-            finest = rows["refinement"].max()
-            for error, ax in zip(ERRORS, row, strict=True):
-                plot.error_bars(
-                    rows if averaged else rows[rows["refinement"] == finest], error, ax=ax
-                )
-                ax.set_title(
-                    f"{case}, " + ("mean over m" if averaged else f"m = {finest:g}"), fontsize=10
-                )
-        files.append(save_figure(figure, Path(directory, f"{name}.png")))
+        if cases := [case for case in cases if case in present]:
+            files.append(_draw_bars(table, cases, averaged, Path(directory, f"{name}.png")))
+    others = (case for case in present if not any(case in cases for cases, _ in _FIGURES.values()))
+    for number, case in enumerate(others, 1):
+        name = "_".join([str(number), *re.findall(r"[A-Za-z0-9]+", str(case))])[:60]
+        files.append(_draw_bars(table, [case], False, Path(directory, "cases", f"{name}.png")))
 
     figure, axes = (
         new_figure(2, len(present), (3.4, 3.4))
@@ -47,7 +56,7 @@ def draw_accuracy(table: pd.DataFrame, directory: PathLike) -> list[Path]:
     for case, pair in zip(present, axes.T if len(present) < 4 else axes, strict=True):
         for error, ax in zip(ERRORS[::2], pair, strict=True):
             plot.convergence(table[table["case"] == case], error, ax=ax, legend=False)
-            ax.set_title(case, fontsize=10)
+            ax.set_title(literal(case), fontsize=10)
     figure.set_figwidth(figure.get_figwidth() + 1.6)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper")
     return [*files, save_figure(figure, Path(directory, "convergence.png"))]

@@ -7,7 +7,7 @@ import pandas as pd
 from cellsheet import plot
 from cellsheet._support import _files
 from cellsheet.errors import FileFormatError
-from cellsheet.plot._figure import new_figure, save_figure
+from cellsheet.plot._figure import literal, new_figure, save_figure
 from cellsheet.tissue import Tissue
 
 
@@ -41,7 +41,7 @@ def draw_wavenumbers(table: pd.DataFrame, folder: Path) -> list[Path]:
     groups = cleanest.groupby("axis", sort=False)
     figure, axes = new_figure(1, len(groups), (6.0, 4.8), sharey=True)
     for (axis, rows), ax in zip(groups, axes[0], strict=True):
-        plot.wavenumbers(rows, ax=ax, legend=False).set_title(f"division axis: {axis}")
+        plot.wavenumbers(rows, ax=ax, legend=False).set_title(literal(f"division axis: {axis}"))
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper")
     save_figure(figure, file := folder / "fig9_wavenumber.png")
 
@@ -61,7 +61,10 @@ def _draw_imperfections(table: pd.DataFrame, folder: Path) -> Path:
     ):
         for (model, k_z), rows in table.groupby(["model", "k_z"]):
             means, which = rows.groupby("imperfection")[column].mean(), models.index(model) % 2
-            style = {"color": f"C{stiffnesses.index(k_z)}", "label": f"{model}, $K_Z$ = {k_z:g}"}
+            style = {
+                "color": f"C{stiffnesses.index(k_z)}",
+                "label": f"{literal(model)}, $K_Z$ = {k_z:g}",
+            }
             ax.plot(
                 [levels.index(level) for level in means.index], means, ("o-", "x--")[which], **style
             )
@@ -81,7 +84,11 @@ def draw_patterns(table: pd.DataFrame, folder: Path) -> Path:
         if isinstance(row.get("checkpoint"), str):
             plot.cells(Tissue.load(folder / "patterns" / row["checkpoint"]), ax=ax)
         ax.set(
-            xticks=[], yticks=[], xlabel="", ylabel="", title=f"{row['model']}, {row['axis']}{note}"
+            xticks=[],
+            yticks=[],
+            xlabel="",
+            ylabel="",
+            title=literal(f"{row['model']}, {row['axis']}{note}"),
         )
     save_figure(figure, file := folder / "fig8_patterns.png")
     return file
