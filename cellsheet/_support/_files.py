@@ -1,20 +1,24 @@
 """Opening and writing files, with clear errors and no half-written results."""
 
+import hashlib
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from cellsheet._support._types import PathLike
-from cellsheet.errors import FileAccessError, FileFormatError
+from cellsheet.errors import FileAccessError, FileFormatError, ParameterError
 
 try:
     VERSION = version("cellsheet")
 except PackageNotFoundError:
     VERSION = "0+unknown"
+
+_inputs: ContextVar[dict[str, str] | None] = ContextVar("inputs", default=None)
 
 
 def existing_file(path: PathLike) -> Path:
@@ -23,7 +27,27 @@ def existing_file(path: PathLike) -> Path:
         raise FileAccessError(
             f"{file}: {'is a folder, not a file' if file.is_dir() else 'no such file'}"
         )
+    if (inputs := _inputs.get()) is not None and str(file) not in inputs:
+        inputs[str(file)] = digest_of(file)
     return file
+
+
+def digest_of(path: PathLike) -> str:
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError as error:
+        raise FileAccessError(f"cannot read {path}: {error.strerror}") from error
+
+
+@contextmanager
+def noting_inputs() -> Iterator[dict[str, str]]:
+    """Give a dictionary that gets the digest of each file that cellsheet reads in the block."""
+    token = _inputs.set(inputs := dict[str, str]())
+    try:
+        yield inputs
+    finally:
+        _inputs.reset(token)
 
 
 def make_folder(path: PathLike) -> Path:
@@ -32,6 +56,21 @@ def make_folder(path: PathLike) -> Path:
     except OSError as error:
         raise FileAccessError(f"cannot make the folder {path}: {error.strerror}") from error
     return Path(path)
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Refuse a folder that another process is running in, where the file system can tell."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise ParameterError(f"another run is writing to {folder} right now") from None
+        yield
 
 
 @contextmanager

@@ -1,12 +1,16 @@
 """The `cellsheet` command."""
 
+import codecs
+import io
 import os
 import sys
+import unicodedata
 import warnings
 from typing import Any
 
 import click
 
+from cellsheet._support import _lookup
 from cellsheet._support._files import VERSION
 from cellsheet.cli._inspect import inspect
 from cellsheet.cli._run import run
@@ -27,7 +31,11 @@ def cellsheet() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. An error is one line, and a non-zero exit status."""
-    with warnings.catch_warnings():
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="cellsheet")
+    # A module of the user's may import its neighbours only when it is called.
+    with warnings.catch_warnings(), _lookup.searching(os.getcwd()):
         warnings.simplefilter("always", CellsheetWarning)
         warnings.showwarning = _show_warning
         try:
@@ -36,16 +44,32 @@ def main(arguments: list[str] | None = None) -> None:
             click.echo(error.format_message())
         except click.ClickException as error:
             _fail(error.format_message(), error.exit_code)
-        except (CellsheetError, OSError) as error:
+        except (CellsheetError, OSError, MemoryError) as error:
             if os.environ.get("CELLSHEET_TRACEBACK"):
                 raise
-            _fail(str(error), 1)
+            cause = "there is not enough memory. " * isinstance(error, MemoryError)
+            _fail(cause + str(error), 1, *getattr(error, "__notes__", ()))
         except click.Abort:
             _fail("interrupted", 130)
 
 
-def _fail(message: str, status: int) -> None:
-    click.echo(f"error: {' '.join(message.split())}", err=True)
+def _spell(error: Any) -> tuple[str, int]:
+    """Stand in for what a console cannot show: 0 for ₀, and <pi> for π."""
+
+    def spelling(sign: str) -> str:
+        plain = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode()
+        name = unicodedata.name(sign, "?").lower().rpartition("letter ")[2]
+        return plain or _SPELLINGS.get(sign) or f"<{name}>"
+
+    return "".join(map(spelling, error.object[error.start : error.end])), error.end
+
+
+_SPELLINGS = {"×": "x", "−": "-", "→": "->", "≥": ">=", "≤": "<=", "°": " deg"}
+codecs.register_error("cellsheet", _spell)
+
+
+def _fail(message: str, status: int, *notes: str) -> None:
+    click.echo("\n".join([f"error: {' '.join(message.split())}", *notes]), err=True)
     sys.exit(status)
 
 
