@@ -22,7 +22,10 @@ def number(
     """Return `value` as a float, or refuse it by name."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ParameterError(f"{name} must be a number, not {value!r}")
-    result = float(value)
+    try:
+        result = float(value)
+    except OverflowError:
+        result = -math.inf if value < 0 else math.inf
     if math.isnan(result) or (math.isinf(result) and not infinite):
         raise ParameterError(f"{name} must be finite, not {result}")
     if above is not None and result <= above:

@@ -1,7 +1,7 @@
 """Runs described in TOML."""
 
 import difflib
-import sys
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +22,9 @@ from cellsheet.scenarios import _registry
 from cellsheet.tissue import Tissue
 
 FORMAT_VERSION = 1
+_MOST_BYTES, _DEEPEST = 16 * 2**20, 32
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_DEEPEST}}}", re.MULTILINE)
 _OWN_SET_UP = ("mesh", "cell_data", "tissue", "bending", "forces", "events")
 _KEYS = ("format_version", "until", "scenario", *_OWN_SET_UP, "integrator", "output")
 _KINDS: dict[str, tuple[Any, type]] = {
@@ -66,18 +69,33 @@ class RunSettings:
 
 def read_run_file(path: PathLike) -> tuple[Tissue, RunSettings]:
     """Build the tissue that a TOML run file describes. Paths and modules are sought beside it."""
+    file, document = Path(path), read_document(path)
+    with _lookup.searching(str(file.parent.resolve())), _within(str(file)):
+        return _build(document, file.parent)
+
+
+def read_document(path: PathLike) -> dict[str, Any]:
     file = _files.existing_file(path)
+    if file.stat().st_size > _MOST_BYTES:
+        raise FileFormatError(f"{file} is over {_MOST_BYTES // 2**20} MiB: too long for a run file")
+    too_deep = FileFormatError(f"{file} nests its tables or lists over {_DEEPEST} deep")
     try:
-        document = tomllib.loads(decode(file.read_bytes(), []))
-    except (tomllib.TOMLDecodeError, FileFormatError) as error:
+        text = decode(file.read_bytes(), [])
+        if _LONG_KEY.search(text):  # The parser's time and memory go as its length squared.
+            raise RecursionError
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
         raise FileFormatError(f"{file} is not valid TOML: {error}") from None
+    level: list[Any] = [document]
+    for _ in range(_DEEPEST + 1):
+        groups = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for group in groups for item in group if isinstance(item, dict | list)]
+    if level:
+        raise too_deep
     _files.check_format_version(file, document.get("format_version", 1), FORMAT_VERSION)
-    sys.path.append(beside := str(file.parent.resolve()))
-    try:
-        with _within(str(file)):
-            return _build(document, file.parent)
-    finally:
-        sys.path.remove(beside)
+    return document
 
 
 @contextmanager
@@ -127,7 +145,7 @@ def _build(document: dict[str, Any], folder: Path) -> tuple[Tissue, RunSettings]
         tissue = _own_tissue(document, folder)
     if "integrator" in document:
         with _within("[integrator]"):
-            tissue.integrator = _component("integrators", document["integrator"])
+            tissue.integrator = _component("integrators", document["integrator"], folder)
     return tissue, settings
 
 
@@ -159,7 +177,7 @@ def _own_tissue(document: dict[str, Any], folder: Path) -> Tissue:
         options[kind] = []
         for number, table in enumerate(tables, 1):
             with _within(f"[[{kind}]] number {number}"):
-                options[kind].append(_component(kind, table))
+                options[kind].append(_component(kind, table, folder))
     return Tissue(mesh, **options)
 
 
@@ -184,13 +202,14 @@ def _patch(points: Any, value: Any) -> Any:
     )
 
 
-def _component(kind: str, table: Any) -> Any:
+def _component(kind: str, table: Any, folder: Path) -> Any:
     package, base = _KINDS[kind]
     classes = (getattr(package, name) for name in package.__all__)
     built_in = {item.name: item for item in classes if issubclass(item, base) and item is not base}
     parameters = _table(table)
     name = _pop_name(parameters, "type")
     name = next((key for key, item in built_in.items() if item.__name__ == name), name)
-    return _lookup.call(
-        _lookup.find_class("type", name, base, built_in, f"cellsheet.{kind}"), parameters
-    )
+    found = _lookup.find_class("type", name, base, built_in, f"cellsheet.{kind}")
+    if isinstance(mesh := parameters.get("mesh"), str) and issubclass(found, forces.MeshWall):
+        parameters["mesh"] = read_mesh(folder / mesh)
+    return _lookup.call(found, parameters)

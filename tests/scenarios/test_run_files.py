@@ -74,7 +74,15 @@ def test_a_scenario_in_a_run_file():
         ("cycle = 10", "cycle = -1", "cycle must be greater than 0"),
         ("cycle = 10", "cycle = ", "line 21"),
         ("until = 1.0", "format_version = 2", "newer cellsheet"),
+        ("1.0", "[" * 5000 + "]" * 5000, "over 32 deep"),
+        ("1.0", "[" * 50 + "]" * 50, "over 32 deep"),
+        ("1.0", "{a = " * 5000 + "1" + "}" * 5000, "over 32 deep"),
+        ("until", "a." * 100_000 + "b", "over 32 deep"),
+        ("[tissue]", "[" + "'a' . " * 100_000 + "b]", "over 32 deep"),
+        ("1.0", "9" * 5000, "not valid TOML"),
+        ("1.0", "9" * 400, "until must be finite"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_mistakes_are_located(old, new, message):
     with pytest.raises(cs.CellsheetError, match=message):
