@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -98,3 +99,36 @@ class Press(cs.Force):
 
 def distance_from_slab(points):
     return np.abs(points[:, 2]) - 0.01
+
+
+def leaves(seed=0, when="never"):
+    """A scenario whose run calls sys.exit, or cannot be saved."""
+    if when == "building":
+        sys.exit(3)
+    tissue = cs.Tissue(cs.meshes.disc(1), seed=seed)
+    tissue.metadata["when"] = (lambda: 0) if when == "saving" else when
+    return None if when == "returning" else tissue
+
+
+def leave(tissue, until):
+    if tissue.metadata["when"] == "running":
+        sys.exit(3)
+    return {"time": 7.0, "n_cells": tissue.n_cells, "note": "=007"}
+
+
+def pressed_discs():
+    """A small tilted disc is pushed through a large one, from t = 0.4 on."""
+    large, small = cs.meshes.disc(3), cs.meshes.disc(1)
+    tilted = small.vertices + np.array([0.1, 0.2, 1.6]) + small.vertices[:, :1] * [0, 0, 0.8]
+    faces = np.vstack([large.faces, small.faces + 37])
+    surface = cs.Surface(np.vstack([large.vertices, tilted]), faces)
+    surface.cell_data["side"] = np.repeat([-1.0, 1.0], [37, 7])
+    return cs.Tissue(surface, forces=[Press(0.25), cs.forces.EdgeElasticity(2.0, from_mesh=True)])
+
+
+class Brittle(cs.bending.Hamann):
+    """A fitted model that fails once a cell has divided."""
+
+    def add_force(self, surface, out):
+        super().add_force(surface, out)
+        out *= np.nan if surface.n_cells > 40 else 1.0

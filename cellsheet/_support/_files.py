@@ -58,6 +58,20 @@ def make_folder(path: PathLike) -> Path:
     return Path(path)
 
 
+def new_folder(first_choice: Path) -> Path:
+    """Make a folder, numbered if it is taken, also by a process that starts at the same moment."""
+    folder, number = first_choice, 1
+    while True:
+        try:
+            folder.mkdir()
+            return folder
+        except FileExistsError:
+            number += 1
+            folder = first_choice.with_name(f"{first_choice.name}-{number}")
+        except OSError as error:
+            raise FileAccessError(f"cannot make the folder {folder}: {error.strerror}") from error
+
+
 @contextmanager
 def sole_writer(folder: Path) -> Iterator[None]:
     """Refuse a folder that another process is running in, where the file system can tell."""

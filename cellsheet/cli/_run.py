@@ -1,22 +1,29 @@
 """`cellsheet run`."""
 
 import dataclasses
-import itertools
+import inspect
+import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 import cellsheet as cs
-from cellsheet._support import _lookup
+from cellsheet._support import _files, _lookup
 from cellsheet.cli import _options
-from cellsheet.errors import ParameterError
+from cellsheet.errors import CellsheetWarning, ParameterError, SimulationError
 from cellsheet.scenarios._onset import PUBLISHED_U_PER_WAVE, can_wrinkle
+from cellsheet.scenarios._safeguards import swap_model
 
 if TYPE_CHECKING:
     from cellsheet.io import RunSettings
 
-_FOLDER = "cellsheet-run"
+
+class _Start(NamedTuple):
+    tissue: cs.Tissue
+    settings: "RunSettings"
+    checkpoint: Path | None = None
+    integrator: cs.integrators.Integrator | None = None
 
 
 @click.command(cls=_options.PairCommand, short_help="Run a tissue, and draw it.")
@@ -41,6 +48,12 @@ _FOLDER = "cellsheet-run"
 )
 @click.option("--axis", help="The division axis: x, y, z or random.  [default: x for wrinkling]")
 @click.option("--seed", type=int, help="The random seed.  [default: 0]")
+@click.option(
+    "--safeguards/--no-safeguards",
+    default=None,
+    help="Keep triangles from collapsing and the sheet from passing through itself.  [default: "
+    "on, but off for wrinkling and run files]",
+)
 @_options.size
 @_options.set_parameters
 @_options.mesh_reading
@@ -50,7 +63,7 @@ _FOLDER = "cellsheet-run"
     "-o",
     "folder",
     metavar="FOLDER",
-    help=f"Where to write.  [default: {_FOLDER}, numbered if it is taken]",
+    help="Where to write.  [default: cellsheet-run, numbered if it is taken]",
 )
 @click.option(
     "--every", type=float, help="The time between rows and frames.  [default: until / 100]"
@@ -73,7 +86,8 @@ _FOLDER = "cellsheet-run"
     is_flag=False,
     flag_value="",
     metavar="[PATH]",
-    help="Go on from a checkpoint or a run's folder; by default --out, or the latest run.",
+    help="Go on from a checkpoint or a run's folder; by default --out, or the latest run. "
+    "--model and --safeguards then change the tissue.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace a run that the folder holds.")
 @_options.quiet
@@ -91,46 +105,109 @@ def run(
     file or a table of cell centres, which then grows by division; a TOML run file; or the name
     of a scenario.
     """
-    from cellsheet.scenarios._run_folder import CHECKPOINT, run_into
+    from cellsheet.cli import _origin, _resume
+    from cellsheet.scenarios._run_folder import interval, run_into
 
     given = {name: value for name, value in flags.items() if value is not None}
     output = {name: given.pop(name) for name in cs.io.RunSettings.__annotations__ if name in given}
+    if source is None and resume and _origin.kind_of(resume) == "run file":
+        source, resume = resume, ""
     if resume is None:
-        tissue, settings = _set_up(source, given | parameters)
-        settings = dataclasses.replace(settings, **output)
-        folder = Path(settings.folder or _numbered_folders()[-1])
+        tissue, settings, checkpoint, integrator = _begin(source, given | parameters)
     else:
-        _refuse(given | parameters, "a resumed run keeps its own settings")
-        if source is not None and source.lower().endswith(".toml"):
-            output.setdefault("folder", cs.io.read_run_file(source)[1].folder)
-        taken = [path for path in _numbered_folders() if path.exists()] or [Path(_FOLDER)]
-        file = Path(resume or output.get("folder") or taken[-1])
-        file = file / CHECKPOINT if file.is_dir() or not file.suffix else file
-        tissue = cs.Tissue.load(file)
-        settings = cs.io.RunSettings(**(tissue.metadata.get("run", {}) | output))
-        folder = Path(settings.folder or file.parent)
-        overwrite = overwrite or (folder / CHECKPOINT).resolve() == file.resolve()
-        click.echo(f"resuming {file} at t = {tissue.time:.6g}")
+        place = resume or output.get("folder")
+        tissue, settings, checkpoint, integrator = _go_on(source, place, given | parameters)
+    settings = dataclasses.replace(settings, **output)
+    interval(tissue, settings)
+    if settings.folder:
+        folder = Path(settings.folder)
+    else:
+        folder = checkpoint.parent if checkpoint else _files.new_folder(Path(_resume.FOLDER))
+    run_file = source if _origin.kind_of(source) == "run file" else None
+    began = tissue.time
     try:
-        outcome = run_into(folder, tissue, settings, overwrite=overwrite, progress=not quiet)
+        outcome = run_into(
+            folder,
+            tissue,
+            settings,
+            resumed=checkpoint,
+            integrator=integrator,
+            overwrite=overwrite,
+            progress=not quiet,
+        )
     except KeyboardInterrupt:
-        click.echo(
-            f"stopped at t = {tissue.time:.6g}. Go on with: cellsheet run --resume {folder}",
-            err=True,
+        command = _resume.command(folder, run_file)
+        click.echo(f"stopped at t = {tissue.time:.6g}. Go on with: {command}", err=True)
+        raise
+    except SimulationError as error:
+        # The remedies that the diagnosis names, and safeguards in any case.
+        remedies = ["--model", "julicher"] * ("--model julicher" in str(error))
+        remedies += ["--safeguards"] * (not all(_resume.has_safeguards(tissue)))
+        error.add_note(
+            f"the last good state, at t = {tissue.time:.6g}, is kept. "
+            f"Go on with: {_resume.command(folder, run_file, *remedies)}"
         )
         raise
+    except Exception as error:
+        if tissue.time > began:
+            command = _resume.command(folder, run_file)
+            error.add_note(f"the last checkpoint is kept. Go on with: {command}")
+        raise
     _report(tissue, outcome)
+    _report_crossings(tissue, folder, _resume.command(folder, run_file, "--safeguards"))
 
 
-def _numbered_folders() -> list[Path]:
-    """List the default folders that are taken, and then the first free one."""
-    names = (
-        Path(_FOLDER if number == 1 else f"{_FOLDER}-{number}") for number in itertools.count(1)
-    )
-    folders = [next(names)]
-    while folders[-1].exists():
-        folders.append(next(names))
-    return folders
+def _begin(source: str | None, parameters: dict[str, Any]) -> _Start:
+    from cellsheet.cli import _origin
+
+    name = source or parameters.get("scenario", "wrinkling")
+    with _files.noting_inputs() as inputs:
+        tissue, settings = _set_up(source, parameters)
+    origin = _origin.describe(name, inputs) if source else {"kind": "scenario", "name": name}
+    tissue.metadata["origin"] = origin
+    return _Start(tissue, settings)
+
+
+def _go_on(source: str | None, place: str | None, parameters: dict[str, Any]) -> _Start:
+    from cellsheet.cli import _origin, _resume
+
+    model, safeguards = parameters.pop("model", None), parameters.pop("safeguards", None)
+    _refuse(parameters, "a resumed run keeps its own settings")
+    described, told = None, cs.io.RunSettings()
+    with _files.noting_inputs() as inputs:
+        if source is not None and _origin.kind_of(source) == "run file":
+            described, told = cs.io.read_run_file(source)
+    file = _resume.checkpoint_in(place or told.folder)
+    tissue = cs.Tissue.load(file)
+    if safeguards:
+        tissue, file = _resume.before_crossing(tissue, file)
+    edited: set[str] = set()
+    if source is not None:
+        origin = _origin.describe(source, inputs)
+        edited = _origin.edits_since(tissue, file, origin)
+        if "origin" in tissue.metadata:
+            tissue.metadata["origin"] = origin
+    changes = {name: value for name, value in vars(told).items() if name in edited}
+    settings = cs.io.RunSettings(**(tissue.metadata.get("run", {}) | changes))
+    settings.folder = told.folder if place is None else None
+    if model is not None:
+        swap_model(tissue, model)
+    _guard(tissue, safeguards)
+    click.echo(f"resuming {file} at t = {tissue.time:.6g}")
+    integrator = described.integrator if described and "integrator" in edited else None
+    return _Start(tissue, settings, file, integrator)
+
+
+def _guard(tissue: cs.Tissue, safeguards: Any) -> None:
+    """Give safeguards to a tissue whose set-up has no such parameter."""
+    from cellsheet.cli._resume import has_safeguards
+
+    if safeguards not in (None, True, False):
+        raise ParameterError(f"safeguards must be true or false, not {safeguards!r}")
+    if safeguards:
+        cs.scenarios.add_safeguards(tissue)
+    elif safeguards is not None and any(has_safeguards(tissue)):
+        raise ParameterError("--no-safeguards cannot take away the safeguards that this tissue has")
 
 
 def _refuse(flags: dict[str, Any], reason: str) -> None:
@@ -139,21 +216,30 @@ def _refuse(flags: dict[str, Any], reason: str) -> None:
 
 
 def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, "RunSettings"]:
-    if source is not None and source.lower().endswith(".toml"):
+    from cellsheet.cli._origin import kind_of
+
+    if source is not None and kind_of(source) == "run file":
+        safeguards = parameters.pop("safeguards", None)
         _refuse(parameters, "set it in the run file")
-        return cs.io.read_run_file(source)
+        tissue, settings = cs.io.read_run_file(source)
+        _guard(tissue, safeguards)
+        return tissue, settings
     name = parameters.pop("scenario", None)
-    is_name = (
-        source is not None
-        and not Path(source).exists()
-        and (":" in source[2:] or not Path(source).suffix)
-    )
-    if source is None or is_name:
+    if source is None or kind_of(source) == "scenario":
+        if source and name and source != name:
+            raise ParameterError(f"two scenarios are given: {source} and {name}")
         name = source or name or "wrinkling"
     else:
         reading = {key: parameters.pop(key) for key in ("box", "shape") if key in parameters}
         name, parameters["mesh"] = name or "growing_mesh", cs.io.read_mesh(source, **reading)
-    return _lookup.call(cs.scenarios.get(name), parameters), cs.io.RunSettings()
+    scenario = cs.scenarios.get(name)
+    takes_them = "safeguards" in inspect.signature(scenario).parameters
+    safeguards = None if takes_them else parameters.pop("safeguards", None)
+    tissue = _lookup.call(scenario, parameters)
+    if not isinstance(tissue, cs.Tissue):
+        raise ParameterError(f"the scenario {name} must return a Tissue, not {tissue!r}")
+    _guard(tissue, safeguards)
+    return tissue, cs.io.RunSettings()
 
 
 def _report(tissue: cs.Tissue, outcome: Any) -> None:
@@ -179,3 +265,16 @@ def _report(tissue: cs.Tissue, outcome: Any) -> None:
         )
     for file in outcome.files:
         click.echo(f"wrote {file}")
+
+
+def _report_crossings(tissue: cs.Tissue, folder: Path, command: str) -> None:
+    from cellsheet.scenarios._run_folder import UNCROSSED
+
+    count = cs.analysis.crossings(tissue.surface)
+    click.echo(f"crossings: {count or 'none'}")
+    if count:
+        remedy = "Start anew with --safeguards, from a mesh that has none"
+        if (folder / UNCROSSED).exists():
+            remedy = f"Go back to before that, and on from there, with: {command}"
+        message = f"the sheet passes through itself at {count:,} edges. {remedy}"
+        warnings.warn(message, CellsheetWarning, stacklevel=2)

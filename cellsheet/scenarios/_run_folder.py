@@ -1,17 +1,30 @@
 """One run that leaves its checkpoint, table, mesh and picture in a folder."""
 
+import shutil
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from cellsheet import analysis, io, observers, plot
+from cellsheet._formats import _csv
 from cellsheet._support import _files
-from cellsheet.errors import ParameterError, SimulationError
+from cellsheet.errors import MeshError, ParameterError, SimulationError
+from cellsheet.integrators import Integrator
+from cellsheet.observers._receipts import ForeignFileError, moved_to
+from cellsheet.observers._trajectory import frame_files
 from cellsheet.plot._figure import new_figure, save_figure
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
 from cellsheet.scenarios._run_file import RunSettings
 from cellsheet.tissue import RunResult, Tissue
 
-CHECKPOINT = "checkpoint.cellsheet"
+CHECKPOINT, UNCROSSED, CROSSED = (
+    f"{name}.cellsheet" for name in ("checkpoint", "uncrossed", "crossed")
+)
+_TABLE, _EVENTS, _TRAJECTORY = "run.csv", "events.csv", "trajectory.pvd"
+_PICTURE, _MESH, _LINEAGE = "sheet.png", "final.ply", "lineage.csv"
+_CHECKPOINTS = (CHECKPOINT, UNCROSSED, CROSSED)
+_FILES = (*_CHECKPOINTS, _TABLE, _EVENTS, _TRAJECTORY, _PICTURE, _MESH, _LINEAGE)
+_MOST_ROWS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -33,42 +46,137 @@ class _OnsetNote(observers.Observer):
             }
 
 
-def run_into(
-    folder: Path, tissue: Tissue, settings: RunSettings, *, overwrite: bool, progress: bool
-) -> Outcome:
-    """Run a new or resumed tissue. The settings go into its metadata for the next resume."""
-    if (folder / CHECKPOINT).exists() and tissue.time == 0 and not overwrite:
-        raise ParameterError(
-            f"{folder} holds a run already: use --resume, --overwrite or another --out"
-        )
-    every = settings.every or (settings.until or 1.0) / 100
-    tissue.metadata["run"] = vars(settings) | {"every": every, "folder": None}
-    files = [
-        _files.make_folder(folder) / name
-        for name in ("sheet.png", "final.ply", "run.csv", CHECKPOINT)
-    ]
-    watching: list[observers.Observer] = [_OnsetNote()] if can_wrinkle(tissue) else []
-    watching.append(observers.Recorder(every, path=files[2], overwrite=True))
-    if settings.trajectory:
-        files.append(folder / "trajectory.pvd")
-        watching.append(
-            observers.Trajectory(files[-1], every, cells=settings.trajectory, overwrite=True)
-        )
-    if settings.events:
-        files.append(folder / "events.csv")
-        watching.append(observers.EventLog(files[-1], overwrite=True))
-    # Last, so that a checkpoint is never ahead of what the others have written.
-    watching.append(observers.Checkpoint(files[3], settings.checkpoint_every or 10 * every))
+def is_sound(tissue: Tissue) -> bool:
+    """Tell whether safeguards could take over: no faces cross, and none is degenerate."""
     try:
-        result = tissue.run(settings.until, observers=watching, progress=progress)
-    except SimulationError:
-        tissue.save(files[3])  # The last good state.
-        raise
+        return not analysis.crossings(tissue.surface)
+    except MeshError:
+        return False
 
-    io.write_mesh(tissue.surface, files[1])
+
+def _copy(source: Path, target: Path) -> None:
+    with _files.atomic(target) as draft:
+        shutil.copyfile(source, draft)
+
+
+class _Checkpoints(observers.Observer):
+    """Saves the run, and keeps the last checkpoint from before the sheet crossed itself."""
+
+    def __init__(self, folder: Path, every: float) -> None:
+        super().__init__(every)
+        self._latest, self._uncrossed = folder / CHECKPOINT, folder / UNCROSSED
+        self._was_sound = False
+
+    def observe(self, tissue: Tissue) -> None:
+        sound = is_sound(tissue)
+        if self._was_sound and not sound:
+            _copy(self._latest, self._uncrossed)
+        tissue.save(self._latest)
+        if sound:
+            self._uncrossed.unlink(missing_ok=True)
+        self._was_sound = sound
+
+    def finish(self, tissue: Tissue, result: RunResult) -> None:
+        if result.reason != "failed":
+            self.observe(tissue)
+
+
+def interval(tissue: Tissue, settings: RunSettings) -> float:
+    """Give the time between rows, or refuse a run that cannot be made."""
+    every, span = settings.every or (settings.until or 1.0) / 100, settings.until - tissue.time
+    if span < 0:
+        raise ParameterError(
+            f"until is absolute, and {settings.until:g} is before the present {tissue.time:g}"
+        )
+    if span > _MOST_ROWS * every:
+        raise ParameterError(
+            f"every = {every:g} up to t = {settings.until:g} makes over {_MOST_ROWS:,} rows, "
+            "which is the limit. Give a longer --every"
+        )
+    return every
+
+
+def _taken(folder: Path, file: Path, resuming: bool) -> ParameterError:
+    remedies = f"{'' if resuming else '--resume, '}--overwrite or another --out"
+    whose = "another run" if resuming else "a run already"
+    return ParameterError(f"{folder} holds {whose} ({file.name}): use {remedies}")
+
+
+def _claim(
+    folder: Path, tissue: Tissue, resumed: Path | None, series: list[Path], overwrite: bool
+) -> None:
+    """Refuse or clear the files of another run. Recorders judge their own `series`."""
+    present = [file for name in _FILES if (file := folder / name).exists()]
+    if resumed is not None and resumed.parent.samefile(folder):
+        if resumed.name == UNCROSSED and folder / CHECKPOINT in present:
+            _copy(folder / CHECKPOINT, folder / CROSSED)
+        if resumed.name in _CHECKPOINTS:
+            moved_to(tissue, folder)
+            return
+        if folder / _TABLE in present and not overwrite:
+            return  # A copy of a checkpoint, which the table will own or disown.
+    frames = frame_files(folder / _TRAJECTORY)
+    if not overwrite and (present or frames):
+        raise _taken(folder, (present or frames)[0], resumed is not None)
+    spared = series if resumed else []
+    if folder / _TRAJECTORY in spared and folder / _TRAJECTORY in present:
+        frames = []
+    for file in [*present, *frames]:
+        if file not in spared:
+            file.unlink()
+    for parent in {file.parent for file in frames}:
+        with suppress(OSError):
+            parent.rmdir()
+
+
+def run_into(
+    folder: Path,
+    tissue: Tissue,
+    settings: RunSettings,
+    *,
+    resumed: Path | None,
+    integrator: Integrator | None,
+    overwrite: bool,
+    progress: bool,
+) -> Outcome:
+    """Run a new tissue, or one `resumed` from a file. Its metadata gets the settings."""
+    every = interval(tissue, settings)
+    tissue.metadata["run"] = vars(settings) | {"every": every, "folder": None}
+    series = [folder / _TABLE]
+    watching: list[observers.Observer] = [_OnsetNote()] if can_wrinkle(tissue) else []
+    watching.append(observers.Recorder(every, path=series[-1], overwrite=overwrite))
+    if settings.trajectory:
+        series.append(folder / _TRAJECTORY)
+        watching.append(
+            observers.Trajectory(series[-1], every, cells=settings.trajectory, overwrite=overwrite)
+        )
     if settings.events:
-        files.append(folder / "lineage.csv")
-        _files.write_text(files[-1], tissue.lineage().to_csv(index=False))
+        series.append(folder / _EVENTS)
+        watching.append(observers.EventLog(series[-1], overwrite=overwrite))
+    # Last, so that a checkpoint is never ahead of what the others have written.
+    watching.append(saver := _Checkpoints(folder, settings.checkpoint_every or 10 * every))
+
+    with _files.sole_writer(_files.make_folder(folder)):
+        _claim(folder, tissue, resumed, series, overwrite)
+        try:
+            result = tissue.run(
+                settings.until, integrator=integrator, observers=watching, progress=progress
+            )
+        except ForeignFileError as error:
+            raise _taken(folder, error.path, resuming=True) from None
+        except SimulationError:
+            saver.observe(tissue)  # The last good state.
+            raise
+        files = [folder / _PICTURE, folder / _MESH, series[0], folder / CHECKPOINT, *series[1:]]
+        io.write_mesh(tissue.surface, folder / _MESH)
+        if settings.events:
+            files.append(folder / _LINEAGE)
+            _csv.write_table(tissue.lineage(), files[-1])
+        _draw(tissue, folder / _PICTURE)
+    return Outcome(result, files)
+
+
+def _draw(tissue: Tissue, path: Path) -> None:
     figure, _ = new_figure(0, 0, (7.5, 6.0))
     ax = figure.add_subplot(projection=None if can_wrinkle(tissue) else "3d")
     plot.cells(
@@ -77,5 +185,4 @@ def run_into(
         ax=ax,
     )
     ax.set_title(f"t = {tissue.time:g}, {tissue.n_cells:,} cells")
-    save_figure(figure, files[0])
-    return Outcome(result, files)
+    save_figure(figure, path)
