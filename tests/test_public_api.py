@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 import cellsheet as cs
@@ -12,11 +13,8 @@ PINNED = Path(__file__).with_name("public_api.txt")
 
 def signature(function):
     parameters = inspect.signature(getattr(function, "py_func", function)).parameters.values()
-    return str(
-        inspect.Signature(
-            [parameter.replace(annotation=parameter.empty) for parameter in parameters]
-        )
-    )
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
+    return re.sub(r" at 0x\w+", "", str(inspect.Signature(bare)))
 
 
 def describe(path, item):
