@@ -8,7 +8,9 @@ from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
+from cellsheet.forces._measured_table import MeasuredTable
 from cellsheet.surface import Surface
+from cellsheet.surface._geometry import kept
 
 _NOTHING_MEASURED = np.empty((0, 4))
 
@@ -44,32 +46,21 @@ class MeasurableElasticity(Force):
             # Kept as a ratio, so that growing the cells' values grows the elements too.
             self.measured = {"ids": surface.cell_ids[cells], "ratios": sizes / means}
 
-    def _ratios(self, surface: Surface, cells: Array) -> Array:
-        """Look up the measured ratio of each element in `cells`; 1 for a new one."""
+    def _table(self, surface: Surface) -> MeasuredTable:
         assert self.measured is not None
-        founders, known = np.unique(self.measured["ids"], return_inverse=True)
-        ranks = np.minimum(np.searchsorted(founders, surface.cell_ids), len(founders) - 1)
-        ranks[founders[ranks] != surface.cell_ids] = len(founders)
-        # An element is named by its lowest-ranked corner and the next one round.
-        (keys, thirds), (wanted, wanted_thirds) = (
-            _keys(table, len(founders) + 1)
-            for table in (known.reshape(-1, self._corners), ranks[cells])
-        )
-        order = np.argsort(keys)
-        found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
-        same = (keys[found] == wanted) & (thirds[found] == wanted_thirds)
-        return np.where(same, self.measured["ratios"][found], 1.0)
+        # The entry holds on to what was measured, so that its id is not used again.
+        measured = self.measured
+        return kept(
+            surface, "measured", id(measured), lambda: (measured, MeasuredTable.of(**measured))
+        )[1]
 
     def _slot_ratios(self, surface: Surface) -> Array:
         if not self.from_mesh:
             return _NOTHING_MEASURED
         self.prepare(surface)
-
-        def compute() -> Array:
-            corners = surface.rings.corners()[..., : self._corners]
-            return self._ratios(surface, corners.reshape(-1, self._corners)).reshape(-1, 4)
-
-        return surface.cached(self, compute, moves=False)
+        return surface.cached(
+            self, lambda: self._table(surface).of_slots(surface, self._corners == 3), moves=False
+        )
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
@@ -80,7 +71,7 @@ class MeasurableElasticity(Force):
             for name in ("stiffness", self._rest)
         )
         if self.from_mesh:
-            rest = rest * self._ratios(surface, cells)
+            rest = rest * self._table(surface).of_elements(surface, cells)
         return 0.5 * float(stiffness @ (sizes - rest) ** 2)
 
     def add_force(self, surface: Surface, out: Array) -> None:
@@ -158,9 +149,3 @@ def _elastic_forces(
 def _element_mean(values: Array, own: k.Real, one: Any, two: Any, on_faces: bool) -> k.Real:
     total = own + k.parameter(values, one)
     return (total + k.parameter(values, two)) / 3 if on_faces else 0.5 * total
-
-
-def _keys(corners: Array, base: int) -> tuple[Array, Array]:
-    rows, lowest = np.arange(len(corners)), corners.argmin(axis=1)
-    first, second, last = (corners[rows, (lowest + step) % corners.shape[1]] for step in (0, 1, -1))
-    return first * base + second, last

@@ -296,7 +296,7 @@ def kept(geometry: Geometry, name: str, settings: Hashable, make: Callable[[], T
     """Give `make()`, kept through moves and edits: a list that brings itself up to date."""
     store = geometry._workspaces.setdefault(name, {})
     if settings not in store:
-        if len(store) >= 4:
+        if len(store) >= 8:
             store.clear()  # Settings that change during a run must not pile lists up.
         store[settings] = make()
     return store[settings]
