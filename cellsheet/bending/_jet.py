@@ -7,6 +7,7 @@ import numpy as np
 from cellsheet import kernels as k
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
+from cellsheet.analysis._topology import near_rim
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._fitting import fitted_laplacian, scaled_frame
 from cellsheet.bending._hamann import Hamann
@@ -36,8 +37,8 @@ class Jet(BendingModel):
 
     Its force converges on irregular meshes, where differentiating an estimated H does not.
     Cells of the stencil that have turned too far, as in a fold, are left out, and the degree is
-    lowered until the rest determine it well. Below degree 4, ∇²H is fitted to H instead,
-    and where not even a quadratic is determined, H and G are Hamann's.
+    lowered until the rest determine it well. Below degree 4, and where the stencil meets a rim,
+    ∇²H is fitted to H instead. Where not even a quadratic is determined, H and G are Hamann's.
 
     Args:
         modulus: K, an energy, or the name of cell data.
@@ -98,9 +99,12 @@ class Jet(BendingModel):
         is_uniform = len(modulus) == len(self.values("spontaneous_curvature", surface)) == 1
         if is_uniform and fit.degrees.min() >= 4 and not surface.has_rim:
             return modulus * fit.laplacian
-        excess = np.where(
-            fit.degrees >= 4, fit.laplacian - fitted_laplacian(surface, curvature.mean), 0.0
+        # Fourth derivatives from a one-sided stencil make even a flat sheet unstable.
+        cut = surface.cached(
+            ("near rim", self.rings), lambda: near_rim(surface, self.rings), moves=False
         )
+        trusted = (fit.degrees >= 4) & ~cut
+        excess = np.where(trusted, fit.laplacian - fitted_laplacian(surface, curvature.mean), 0.0)
         return fitted_laplacian(surface, values) + modulus * excess
 
 
