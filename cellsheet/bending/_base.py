@@ -7,6 +7,7 @@ import numpy as np
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
+from cellsheet.bending._folds import hand_over_folds
 from cellsheet.bending._operators import cotangent_laplacian, surface_gradient
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces import Force
@@ -43,10 +44,13 @@ class BendingModel(Force):
 
     Attributes:
         gaussian_ratio: K_G / K, if the energy includes a Gaussian term K_G ∫ G dA.
+        yields_in_folds: Set this to hand the modulus of cells in a tight fold over to Jülicher's
+            energy, as the safeguards do. The shape equation is unstable there.
     """
 
     is_gradient = False
     gaussian_ratio = 0.0
+    yields_in_folds = False
     modulus = Parameter(at_least=0, per_cell=True)
     spontaneous_curvature = Parameter(per_cell=True)
 
@@ -86,7 +90,8 @@ class BendingModel(Force):
             self.values("modulus", surface),
             self.values("spontaneous_curvature", surface),
         )
-        moments = modulus * (mean - rest)
+        kept = hand_over_folds(surface, modulus, rest, out) if self.yields_in_folds else 1.0
+        moments = kept * modulus * (mean - rest)
         if surface.has_rim:
             moments[surface.on_rim] = 0.0
         laplacian = self.laplacian(surface, moments, curvature)
@@ -98,7 +103,7 @@ class BendingModel(Force):
         laplacian = self._field("laplacian", laplacian, surface.n_cells)
         _shape_equation(mean, gaussian, rest, moments, laplacian, surface.mixed_areas, normals, out)
         if len(modulus) > 1:
-            slope = 2 * (mean - rest) ** 2 * surface.mixed_areas * ~surface.on_rim
+            slope = 2 * kept * (mean - rest) ** 2 * surface.mixed_areas * ~surface.on_rim
             out += slope[:, None] * surface_gradient(surface, modulus)
         if len(rest) > 1:
             out -= (4 * moments * surface.mixed_areas)[:, None] * surface_gradient(surface, rest)

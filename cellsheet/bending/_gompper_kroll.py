@@ -9,11 +9,11 @@ from cellsheet.bending._base import Curvature, curvature_inside_rim
 from cellsheet.bending._gradient import (
     RingEnergyModel,
     clear_ring,
-    close_ring,
     face_gradient,
-    helfrich,
     normal_pull,
 )
+from cellsheet.bending._hinge_energy import helfrich
+from cellsheet.bending._hinges import close_ring
 from cellsheet.bending._operators import angle_deficit_curvature, cotangents
 from cellsheet.errors import MeshError
 from cellsheet.surface import Surface

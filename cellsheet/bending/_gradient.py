@@ -36,22 +36,6 @@ class RingEnergyModel(BendingModel):
 
 
 @k.helper
-def close_ring(gradient: Array, start: int, stop: int, rim: int, carried: k.Vector) -> None:
-    """Give the last face's part to its second spoke: the last on a rim, else the first."""
-    if rim:
-        k.put_slot_vector(gradient, stop - 1, carried)
-    else:
-        k.put_slot_vector(gradient, start, k.slot_vector(gradient, start) + carried)
-
-
-@k.formula
-def helfrich(modulus: k.Real, mean: k.Real, rest: k.Real, area: k.Real) -> Any:
-    """Give e = 2 K (H - H₀)² A, with ∂e/∂H and ∂e/∂A."""
-    moment = 2.0 * modulus * (mean - rest)
-    return moment * (mean - rest) * area, 2.0 * moment * area, moment * (mean - rest)
-
-
-@k.helper
 def normal_pull(spokes: Array, start: int, stop: int, normal: k.Vector, by_normal: k.Vector) -> Any:
     """Turn ∂e/∂n into the derivative by the weighted sum of face normals that n is made from."""
     size = k.lanes(0.0)

@@ -2,7 +2,6 @@
 
 from cellsheet import kernels as k
 from cellsheet._support._types import Array
-from cellsheet.bending._gradient import close_ring
 
 
 @k.formula
@@ -10,6 +9,15 @@ def hinge_angle(before: k.Vector, edge: k.Vector, after: k.Vector, length: k.Rea
     """Give the signed angle between the normals beside a spoke; positive where convex."""
     second = k.cross(edge, after)
     return k.atan2(-length * k.dot(before, second), k.dot(k.cross(before, edge), second))
+
+
+@k.helper
+def close_ring(gradient: Array, start: int, stop: int, rim: int, carried: k.Vector) -> None:
+    """Give the last face's part to its second spoke: the last on a rim, else the first."""
+    if rim:
+        k.put_slot_vector(gradient, stop - 1, carried)
+    else:
+        k.put_slot_vector(gradient, start, k.slot_vector(gradient, start) + carried)
 
 
 @k.helper

@@ -10,6 +10,7 @@ from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._fitting import fitted_laplacian, scaled_frame
+from cellsheet.bending._folds import unfolded_shares
 from cellsheet.bending._hamann import Hamann
 from cellsheet.bending._jet_fit import (
     HIGHEST_DEGREE,
@@ -96,7 +97,11 @@ class Jet(BendingModel):
     def laplacian(self, surface: Surface, values: Array, curvature: Curvature) -> Array:
         """Give the Laplacian of the moment: K ∇²H from the jet, and any remainder by a fit."""
         fit, modulus = self._fit(surface), self.values("modulus", surface)
-        is_uniform = len(modulus) == len(self.values("spontaneous_curvature", surface)) == 1
+        shares = unfolded_shares(surface) if self.yields_in_folds else 1.0
+        is_uniform = (
+            isinstance(shares, float)
+            and len(modulus) == len(self.values("spontaneous_curvature", surface)) == 1
+        )
         if is_uniform and fit.degrees.min() >= 4 and not surface.has_rim:
             return modulus * fit.laplacian
         # Fourth derivatives from a one-sided stencil make even a flat sheet unstable.
@@ -105,7 +110,7 @@ class Jet(BendingModel):
         )
         trusted = (fit.degrees >= 4) & ~cut
         excess = np.where(trusted, fit.laplacian - fitted_laplacian(surface, curvature.mean), 0.0)
-        return fitted_laplacian(surface, values) + modulus * excess
+        return fitted_laplacian(surface, values) + shares * modulus * excess
 
 
 @k.kernel

@@ -14,6 +14,8 @@ _PAPER_EDGE_STIFFNESS = 2.0
 def add_safeguards(tissue: Tissue) -> None:
     """Give a tissue a `ShapeBarrier` and a `SelfContact`, unless it has them.
 
+    A shape-equation model is also set to `yields_in_folds`.
+
     The thickness is a quarter of the cell spacing. Both stiffnesses are 1 in the paper's units,
     and scale with the spacing and the tissue's `EdgeElasticity`.
 
@@ -35,6 +37,7 @@ def add_safeguards(tissue: Tissue) -> None:
     for guard in missing:
         guard.prepare(surface)
     tissue.forces = [*tissue.forces, *missing]
+    _yield_in_folds(tissue)
 
 
 def swap_model(tissue: Tissue, model: Any) -> None:
@@ -48,6 +51,8 @@ def swap_model(tissue: Tissue, model: Any) -> None:
         growing=True,
         spontaneous_curvature=old.spontaneous_curvature,
     )
+    if any(isinstance(force, forces.ShapeBarrier) for force in tissue.forces):
+        _yield_in_folds(tissue)
 
 
 def finished(tissue: Tissue, spacing: float, safeguards: bool) -> Tissue:
@@ -58,6 +63,11 @@ def finished(tissue: Tissue, spacing: float, safeguards: bool) -> Tissue:
     if safeguards:
         add_safeguards(tissue)
     return tissue
+
+
+def _yield_in_folds(tissue: Tissue) -> None:
+    if tissue.bending is not None and not tissue.bending.is_gradient:
+        tissue.bending.yields_in_folds = True
 
 
 def _spacing(tissue: Tissue) -> float:
