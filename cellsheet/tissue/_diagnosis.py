@@ -56,7 +56,7 @@ def diagnose(tissue: "Tissue", cell: int) -> tuple[str, str] | None:
         )
         return cause, _remedies(barrier or "a stiffer ShapeBarrier", is_fitted and _JULICHER)
     if is_fitted and angles[edge] > _TIGHT:
-        return too_tight, _remedies(_JULICHER, barrier)
+        return too_tight, _remedies(barrier, _JULICHER)
     crossed = crossed_faces(surface)[0]
     if len(crossed := crossed[faces[crossed].any(axis=1)]):
         cause = f"layers are crossing (faces {crossed[0, 0]} and {crossed[0, 1]})"
@@ -67,7 +67,7 @@ def diagnose(tissue: "Tissue", cell: int) -> tuple[str, str] | None:
 
 
 def _remedies(*remedies: str | bool | None) -> str:
-    return ", with ".join(remedy for remedy in remedies if isinstance(remedy, str))
+    return ", or ".join(remedy for remedy in remedies if isinstance(remedy, str))
 
 
 def _blame_force(tissue: "Tissue", near: Array, is_fitted: bool) -> tuple[str, str] | None:

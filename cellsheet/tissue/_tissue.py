@@ -22,6 +22,7 @@ from cellsheet.tissue._height_watch import HeightWatch
 from cellsheet.tissue._ledger import Ledger, guard_edits
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._mechanics import RIMS, held_cells
+from cellsheet.tissue._pace_watch import PaceWatch
 from cellsheet.tissue._relax import RelaxResult, relax
 from cellsheet.tissue._run import Run, RunResult
 
@@ -170,6 +171,7 @@ class Tissue:
             raise ParameterError(f"stop must be a function of the tissue, not {stop!r}")
         watching = _list_of(Observer, "observers", observers)
         watching += [HeightWatch(self._ledger)] * bool(self.events) + [Progress()] * bool(progress)
+        watching.append(PaceWatch())
         if integrator is not None:
             _list_of(Integrator, "integrator", [integrator])
             if type(integrator) is not type(self.integrator):

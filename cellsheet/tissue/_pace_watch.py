@@ -1,0 +1,67 @@
+"""The warning that a run crawls."""
+
+import math
+import time
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellsheet import analysis
+from cellsheet.errors import CellsheetWarning
+from cellsheet.observers import Observer
+from cellsheet.tissue._diagnosis import diagnose
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
+
+_EVALUATIONS_BETWEEN_LOOKS, _SECONDS_BETWEEN_LOOKS = 500, 2.0
+_LONG_WAY = 1e5  # Force evaluations.
+_STILL = 1e-5  # The median move in one evaluation, in cell spacings.
+_SLOWER = 30
+
+
+class PaceWatch(Observer):
+    """Warns once if the end is far off, the cells hardly move, and something has gone wrong."""
+
+    def start(self, tissue: "Tissue", until: float) -> None:
+        self._until, self._began = until, (tissue.time, tissue.force_evaluations)
+        self._warned = False
+        self._note(tissue)
+
+    def _note(self, tissue: "Tissue") -> None:
+        self._time, self._evaluations = tissue.time, tissue.force_evaluations
+        self._clock, self._positions = time.perf_counter(), tissue.positions.copy()
+
+    def observe(self, tissue: "Tissue") -> None:
+        evaluations = tissue.force_evaluations - self._evaluations
+        seconds = time.perf_counter() - self._clock
+        is_due = evaluations >= _EVALUATIONS_BETWEEN_LOOKS and seconds >= _SECONDS_BETWEEN_LOOKS
+        if self._warned or not is_due:
+            return
+        pace = (tissue.time - self._time) / evaluations
+        left = (self._until - tissue.time) / pace if pace else math.inf
+        if left > _LONG_WAY and self._is_stuck(tissue, pace, evaluations):
+            self._warned = True
+            speeds = np.linalg.norm(sum(tissue.forces_by_name().values()), axis=1) * ~tissue.held
+            found = diagnose(tissue, cell := int(speeds.argmax()))
+            warnings.warn(
+                f"at t = {tissue.time:.6g} the run crawls, and at this pace needs "
+                f"{left * seconds / evaluations / 60:.2g} more minutes"
+                + (f". Near cell {cell} {found[0]}. Try {found[1]}" if found else ""),
+                CellsheetWarning,
+                stacklevel=2,
+            )
+        self._note(tissue)
+
+    def _is_stuck(self, tissue: "Tissue", pace: float, evaluations: int) -> bool:
+        surface, rows = tissue.surface, min(tissue.n_cells, len(self._positions))
+        moves = np.linalg.norm(surface.positions[:rows] - self._positions[:rows], axis=1)
+        if np.median(moves) > _STILL * evaluations * surface.length_scale:
+            return False
+        usual = (self._time - self._began[0]) / max(self._evaluations - self._began[1], 1)
+        return bool(
+            pace * _SLOWER < usual
+            or analysis.triangle_quality(surface).min() < 0.05
+            or analysis.hinge_angles(surface).max() > math.radians(80)
+        )
