@@ -7,6 +7,7 @@ a number, or like any other value, is put in quotes.
 import numbers
 import re
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -93,6 +94,17 @@ def table_text(table: "pd.DataFrame", digits: int | None = None) -> str:
 def write_table(table: "pd.DataFrame", path: PathLike, digits: int | None = None) -> None:
     with _files.atomic(path) as draft:
         draft.write_bytes(to_bytes(table_text(table, digits)))
+
+
+def replace_results(
+    table: "pd.DataFrame", path: Path, figures: Iterable[str], digits: int | None = None
+) -> Path | None:
+    """Write a study's table. An earlier one with other rows is set aside with its figures."""
+    lines, aside = set(to_bytes(table_text(table, digits)).splitlines()), None
+    if path.is_file() and not lines.issuperset(path.read_bytes().splitlines()):
+        aside = _files.set_aside(path.parent, path.name, *figures)
+    write_table(table, path, digits)
+    return aside
 
 
 def read_table(path: PathLike) -> "pd.DataFrame":

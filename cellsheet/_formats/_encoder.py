@@ -154,7 +154,9 @@ class Encoder:
             return {"partial": self.encode((value.func, value.args, value.keywords), where)}
         if callable(value):  # Such as a compiled function, or one of NumPy's.
             for path in (_lookup.path_of(value), f"numpy:{getattr(value, '__name__', '')}"):
-                if _lookup.leads_to(path, value):
+                # A sweep's worker has a script's functions, but not under the script's name.
+                is_scripts = path.startswith("__main__:") and "<" not in path
+                if _lookup.leads_to(path, value) or (is_scripts and hasattr(value, "py_func")):
                     return {"import": path}
         raise ParameterError(
             f"cannot store {where}, a {type(value).__name__}: keep only numbers, text, arrays, "

@@ -40,6 +40,12 @@ def digest_of(path: PathLike) -> str:
         raise FileAccessError(f"cannot read {path}: {error.strerror}") from error
 
 
+def digest_if_readable(path: PathLike) -> str | None:
+    with suppress(OSError):
+        return digest_of(path)
+    return None
+
+
 @contextmanager
 def noting_inputs() -> Iterator[dict[str, str]]:
     """Give a dictionary that gets the digest of each file that cellsheet reads in the block."""
@@ -88,8 +94,11 @@ def sole_writer(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def atomic(path: PathLike) -> Iterator[Path]:
-    """Give a path to write to, whose file replaces `path` in one step once it is whole."""
+def atomic(path: PathLike, replace: bool = True) -> Iterator[Path]:
+    """Give a path to write to, whose file becomes `path` in one step once it is whole.
+
+    With `replace=False` a file that got there first stays.
+    """
     target = Path(path)
     draft = (
         make_folder(target.parent) / f".{target.stem}.{uuid.uuid4().hex[:8]}.part{target.suffix}"
@@ -98,7 +107,11 @@ def atomic(path: PathLike) -> Iterator[Path]:
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
-        draft.replace(target)
+        if not replace:
+            with suppress(OSError):  # It exists, or the file system has no links.
+                os.link(draft, target)
+        if replace or not target.exists():
+            draft.replace(target)
     except OSError as error:
         raise FileAccessError(f"cannot write {target}: {error.strerror or error}") from error
     finally:
@@ -108,6 +121,19 @@ def atomic(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
+
+
+def set_aside(folder: Path, *patterns: str) -> Path | None:
+    """Move the results of an earlier study to a new subfolder, and give that if there were any."""
+    files = [file for pattern in patterns for file in sorted(folder.glob(pattern))]
+    if not files:
+        return None
+    aside = new_folder(folder / "previous")
+    for file in files:
+        target = aside / file.relative_to(folder)
+        with suppress(FileNotFoundError):
+            file.replace(make_folder(target.parent) / target.name)
+    return aside
 
 
 def check_format_version(path: PathLike, found: Any, newest: int) -> None:

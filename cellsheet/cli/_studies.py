@@ -7,13 +7,15 @@ import click
 from click.core import ParameterSource
 
 import cellsheet as cs
+from cellsheet._formats import _csv
 from cellsheet._support import _files, _lookup
 from cellsheet.cli import _options
 from cellsheet.errors import ParameterError, SimulationError
 
 
-def _store(table: Any, path: Path) -> None:
-    _files.write_text(path, table.to_csv(index=False, float_format="%.7g"))
+def _store(table: Any, path: Path, *figures: str) -> None:
+    if aside := _csv.replace_results(table, path, figures, digits=7):
+        click.echo(f"moved the earlier results to {aside}")
     click.echo(f"wrote {path}")
 
 
@@ -58,6 +60,7 @@ def accuracy(
 ) -> None:
     """Measure bending models against exact surfaces, as in the paper's Figs. 5 to 7."""
     from cellsheet.studies._accuracy import PAPER_REFINEMENTS
+    from cellsheet.studies._static_figures import ACCURACY_FIGURES
 
     if cases is not None:
         cases = [_lookup.import_object(name) if ":" in name else name for name in cases]
@@ -76,7 +79,7 @@ def accuracy(
         (failed := table[table["status"] != "ok"]).drop_duplicates(["model", "status"]).itertuples()
     ):
         click.echo(f"{row.model} failed on {row.case}, m = {row.refinement:g}: {row.status}")
-    _store(table, folder / "accuracy.csv")
+    _store(table, folder / "accuracy.csv", *ACCURACY_FIGURES)
     if len(failed) == len(table):
         raise SimulationError("every row of the study failed")
     for file in cs.studies.draw_accuracy(table, folder):
@@ -107,7 +110,7 @@ def benchmark(models: Any, sizes: list[float], threads: int | None, out: str, qu
         "microseconds per cell",
         table.pivot_table("microseconds_per_cell", "model", "n_cells", sort=False),
     )
-    _store(table, folder / "timing.csv")
+    _store(table, folder / "timing.csv", "fig10_timing.png")
     click.echo(f"wrote {draw_timing(table, folder)}")
 
 
@@ -163,13 +166,11 @@ def sweep(
     table = cs.studies.sweep(
         scenario, vary, out, fixed=parameters, client=scheduler, progress=not quiet, **options
     )
-    shown = [
-        *vary,
-        "status",
-        *table.columns.intersection(["time", "n_cells", "wavenumber", "u", "z_range"]),
-    ]
-    _show("first rows of results.csv", table[shown].head(20))
-    _summarise(table, Path(out))
+    names = ("status", "time", "n_cells", "wavenumber", "u", "z_range", "message")
+    labels = {f"final_{name}" if name in vary else name: name for name in names}
+    shown = [label for label, name in labels.items() if label in table and name != "message"]
+    _show("first rows of results.csv", table[[*vary, *shown]].head(20))
+    _summarise(table.drop(columns=list(vary)).rename(columns=labels), Path(out))
 
 
 @click.command(cls=_options.PairCommand, short_help="Run the paper's wrinkling study.")

@@ -1,27 +1,28 @@
 """Many runs of a scenario, stored as they finish."""
 
 import itertools
-import tempfile
-import time
+import math
+import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
+from contextlib import closing, suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cellsheet import kernels, scenarios
-from cellsheet._support import _checks, _files, _lookup
+from cellsheet import scenarios
+from cellsheet._formats import _csv
+from cellsheet._support import _checks, _lookup
 from cellsheet._support._types import PathLike
-from cellsheet.errors import CellsheetWarning, MeshError, ParameterError, SimulationError
+from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.observers._progress import progress_bar
 from cellsheet.studies import _measures, _workers
+from cellsheet.studies._run_record import OWN_COLUMNS, Measure, free_name, run_one
 from cellsheet.studies._store import Store, plain
 from cellsheet.tissue import Tissue
 
-Measure = Callable[[Tissue, float], Mapping[str, Any]]
+_MOST_RUNS = 1_000_000
 
 
 def sweep(
@@ -43,7 +44,8 @@ def sweep(
     Each result is stored in `directory` as it finishes. Calling again does only the missing
     runs, also with more values to vary; other settings are refused. A run that fails is a row
     whose `status` and `message` say why. One whose worker died, or that hit an error in your
-    own code, is not stored, so the next call tries it again.
+    own code, is not stored, so the next call tries it again. It also repeats a run whose input
+    file has changed. A result with the name of a varied parameter gets the prefix `final_`.
 
     Args:
         scenario: A name from `cs.scenarios.names()`, "module:function", or a function that
@@ -79,10 +81,13 @@ def sweep(
     _try_each_value(factory, runs, fixed)
 
     settings = {"scenario": factory, "varied": sorted(runs[0]), "fixed": fixed, "until": until}
-    store = Store(directory, settings | {"measure": measure, "keep_tissues": keep_tissues})
+    settings |= {"measure": measure, "keep_tissues": keep_tissues}
+    store = Store(directory, settings, [factory, action])
     records = [store.read(run) for run in runs]
+    for note, count in store.notes.items():
+        warnings.warn(f"{count} stored runs were made {note}", CellsheetWarning, stacklevel=2)
     missing = [index for index, record in enumerate(records) if record is None]
-    task = partial(_run_one, factory, action, until, keep_tissues)
+    task = partial(run_one, factory, action, until, keep_tissues)
     jobs = [fixed | runs[index] for index in missing]
     outcomes = (
         _workers.on_processes(task, jobs, workers)
@@ -95,22 +100,43 @@ def sweep(
     with bar, closing(outcomes):
         for job, record in outcomes:
             index = missing[job]
-            records[index] = record = record or {"row": {"status": "worker died"}}
+            if isinstance(record, _workers.Failure):
+                record = {"row": record._asdict()}
+            records[index] = record
             if record["row"]["status"] not in ("worker died", "error"):
                 store.write(runs[index], record)
             bar.update()
 
-    rows = []
+    results = []
     for run, record in zip(runs, records, strict=True):
         assert record is not None
-        rows.append(plain(run) | record["row"] | {"version": record.get("cellsheet")})
+        results.append(record["row"] | {"version": record.get("cellsheet")})
         if timings:
-            rows[-1]["seconds"] = record.get("seconds")
+            results[-1]["seconds"] = record.get("seconds")
         if keep_tissues and (file := store.path(run, ".cellsheet")).exists():
-            rows[-1]["checkpoint"] = file.relative_to(store.folder).as_posix()
-    table = pd.DataFrame(rows)
-    _files.write_text(store.folder / "results.csv", table.to_csv(index=False))
+            results[-1]["checkpoint"] = file.relative_to(store.folder).as_posix()
+    _csv.write_table(table := _tabulate(runs, results), store.folder / "results.csv")
+    if unsaved := [record["unsaved"] for record in records if record and "unsaved" in record]:
+        message = f"in {len(unsaved)} runs {unsaved[0]}. The next call runs them again"
+        warnings.warn(message, CellsheetWarning, stacklevel=2)
     return table
+
+
+def _tabulate(runs: list[dict[str, Any]], results: list[dict[str, Any]]) -> pd.DataFrame:
+    """Join parameters and results. A result that has a parameter's name gets a prefix."""
+    varied, pairs = runs[0], list(zip(map(plain, runs), results, strict=True))
+    names = dict.fromkeys(name for result in results for name in result)
+    # Columns that would only repeat another are left out.
+    if "seed" in varied and all(new.get("seed", old["seed"]) == old["seed"] for old, new in pairs):
+        names.pop("seed", None)
+    for name in OWN_COLUMNS:
+        if all(row.get(f"measured_{name}", row.get(name)) == row.get(name) for row in results):
+            names.pop(f"measured_{name}", None)
+    taken = {*varied, *names}
+    labels = {name: free_name(name, "final_", taken) if name in varied else name for name in names}
+    return pd.DataFrame(
+        [run | {labels[name]: row[name] for name in row if name in labels} for run, row in pairs]
+    )
 
 
 def _expand(vary: Any) -> list[dict[str, Any]]:
@@ -118,9 +144,13 @@ def _expand(vary: Any) -> list[dict[str, Any]]:
         for name, values in vary.items():
             if isinstance(values, str) or not isinstance(values, Iterable):
                 raise ParameterError(f"vary[{name!r}] must be a list of values, not {values!r}")
-        vary = [
-            dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())
+        lists: list[Any] = [
+            values if isinstance(values, Sized) else list(itertools.islice(values, _MOST_RUNS + 1))
+            for values in vary.values()
         ]
+        if math.prod(map(len, lists)) > _MOST_RUNS:
+            raise ParameterError(f"vary gives over {_MOST_RUNS:,} runs, which is the limit")
+        vary = [dict(zip(vary, values, strict=True)) for values in itertools.product(*lists)]
     runs = [dict(run) for run in vary]
     if not runs or any(run.keys() != runs[0].keys() for run in runs):
         raise ParameterError("vary must give at least one run, and the same parameters for each")
@@ -137,43 +167,7 @@ def _try_each_value(
     for run in runs:
         values = {repr((name, plain(value))) for name, value in run.items() if name != "seed"}
         if not seen or values - seen:
-            _lookup.call(factory, fixed | run)
+            # A run that exits gets its row from its worker.
+            with suppress(SystemExit), _lookup.searching(os.getcwd()):
+                _lookup.call(factory, fixed | run)
         seen |= values | {"any"}
-
-
-def _run_one(
-    factory: Callable[..., Tissue],
-    action: Measure,
-    until: float,
-    keep: bool,
-    parameters: dict[str, Any],
-) -> dict[str, Any]:
-    from threadpoolctl import threadpool_limits
-
-    record: dict[str, Any] = {"cellsheet": _files.VERSION}
-    began, threads, tissue = time.process_time(), kernels.set_threads(1), None
-    with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", CellsheetWarning)
-        try:
-            tissue = factory(**parameters)
-            row = {"status": "finished", **plain(dict(action(tissue, until)))}
-            notes = [str(note.message) for note in caught if note.category is CellsheetWarning]
-            row.setdefault("message", "; ".join(notes))
-        except (SimulationError, MeshError) as error:
-            row = {"status": "diverged", "message": str(error)}
-        except Exception as error:  # A slip in one run's code must not end the others.
-            row = {"status": "error", "message": f"{type(error).__name__}: {error}"}
-        finally:
-            kernels.set_threads(threads)
-    if tissue is not None:
-        row |= {
-            "time": tissue.time,
-            "n_cells": tissue.n_cells,
-            "force_evaluations": tissue.force_evaluations,
-        }
-        row.setdefault("seed", tissue.seed)
-        if keep:
-            with tempfile.TemporaryDirectory() as folder:
-                tissue.save(file := Path(folder, "final.cellsheet"))
-                record["checkpoint"] = file.read_bytes()
-    return record | {"row": row, "seconds": round(time.process_time() - began, 2)}

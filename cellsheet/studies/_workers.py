@@ -1,20 +1,53 @@
 """Running jobs on local processes or on Dask, so that a dead worker costs only its own job."""
 
+import asyncio
 import os
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import ExitStack
-from typing import Any
+from contextlib import ExitStack, suppress
+from functools import partial
+from typing import Any, NamedTuple
 
-from cellsheet._support import _checks
+import cloudpickle
+
+from cellsheet._support import _checks, _lookup
 from cellsheet.errors import ParameterError
 
-# A job's index, and its result, or None if its worker died.
+# A job's index, and its result or its `Failure`.
 Outcomes = Generator[tuple[int, Any], None, None]
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+
+
+class Failure(NamedTuple):
+    status: str
+    message: str
+
+
+_DIED = Failure("worker died", "its process was killed, or crashed")
+
+
+def _error(error: BaseException) -> Failure:
+    return Failure("error", f"{type(error).__name__}: {error}")
+
+
+def _packed(function: Callable[[Any], Any], job: Any) -> Callable[[], Any]:
+    """Pack a job so that its worker unpacks it where the user's modules can be found."""
+    try:
+        return partial(_unpack_and_run, os.getcwd(), cloudpickle.dumps((function, job)))
+    except Exception as error:
+        return partial(Failure, *_error(error))
+
+
+def _unpack_and_run(folder: str, content: bytes) -> Any:
+    try:
+        with _lookup.searching(folder):
+            function, job = cloudpickle.loads(content)
+            return function(job)
+    except BaseException as error:
+        return _error(error)
 
 
 def _exit_with_parent(parent: int) -> None:
@@ -48,12 +81,12 @@ def on_processes(
         while waiting or running:
             while waiting and idle:
                 (index, job), pool = waiting.popleft(), idle.pop()
-                running[pool.submit(function, job)] = index, pool
+                running[pool.submit(_packed(function, job))] = index, pool
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 index, pool = running.pop(future)
-                died = isinstance(future.exception(), loky.process_executor.TerminatedWorkerError)
+                died = future.exception() is not None
                 idle.append(new_pool() if died else pool)
-                yield index, None if died else future.result()
+                yield index, _DIED if died else future.result()
     finally:
         for pool in idle:
             pool.shutdown()
@@ -63,28 +96,38 @@ def on_processes(
 
 def on_dask(function: Callable[[Any], Any], jobs: Sequence[Any], client: Any) -> Outcomes:
     distributed = _checks.optional_module("distributed", "cluster", "A sweep on Dask")
+    unfinished = set(range(len(jobs)))
     with ExitStack() as stack:
         if isinstance(client, str):
             try:
-                client = stack.enter_context(
-                    distributed.Client(client, timeout=15, set_as_default=False)
-                )
+                client = distributed.Client(client, timeout=15, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise ParameterError(f"no Dask scheduler answers at {client!r}: {error}") from error
+            stack.callback(_if_possible, client.close)
 
         def attempt(indices: Iterable[int]) -> Outcomes:
-            futures = {client.submit(function, jobs[index], pure=False): index for index in indices}
-            stack.callback(client.cancel, list(futures))
+            futures = {client.submit(_packed(function, jobs[at]), pure=False): at for at in indices}
+            stack.callback(_if_possible, client.cancel, list(futures))
             for future in distributed.as_completed(futures, loop=client.loop):
                 died = isinstance(future.exception(), distributed.KilledWorker)
-                yield futures[future], None if died else future.result()
+                yield futures[future], _DIED if died else future.result()
 
-        # Dask also blames the jobs that were queued on a worker, so each is tried again alone.
-        suspects = []
-        for index, result in attempt(range(len(jobs))):
-            if result is None:
-                suspects.append(index)
-            else:
+        try:
+            # Dask also blames the jobs that were queued on a worker, so each is tried again alone.
+            for index, result in attempt(sorted(unfinished)):
+                if result is not _DIED:
+                    unfinished.remove(index)
+                    yield index, result
+            for index in sorted(unfinished):
+                ((_, result),) = attempt([index])
+                unfinished.remove(index)
                 yield index, result
-        for index in suspects:
-            yield from attempt([index])
+        except (Exception, asyncio.CancelledError) as error:
+            cause = " ".join(_error(error).message.split())
+            for index in sorted(unfinished):
+                yield index, Failure("worker died", f"the Dask cluster was lost ({cause})")
+
+
+def _if_possible(action: Callable[..., Any], *arguments: Any) -> None:
+    with suppress(Exception, asyncio.CancelledError):
+        action(*arguments)

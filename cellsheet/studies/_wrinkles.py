@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from cellsheet._support import _checks, _files
+from cellsheet._formats import _csv
+from cellsheet._support import _checks
 from cellsheet._support._types import PathLike
 from cellsheet.studies._sweep import sweep
 
@@ -82,7 +83,7 @@ def wrinkles(
     table = sweep(
         "wrinkling", list(runs.values()), folder / "onset", until=until, timings=True, **common
     )
-    _files.write_text(folder / "wavenumber.csv", table.to_csv(index=False))
+    _csv.replace_results(table, folder / "wavenumber.csv", ["fig9_*.png", "imperfection.png"])
     from cellsheet.studies import _wrinkle_figures as figures
 
     figures.draw_wavenumbers(table, folder)
@@ -99,9 +100,7 @@ def wrinkles(
             keep_tissues=True,
             **common,
         )
-        _files.write_text(
-            folder / "patterns.csv",
-            sheets.drop(columns="checkpoint", errors="ignore").to_csv(index=False),
-        )
+        summary = sheets.drop(columns="checkpoint", errors="ignore")
+        _csv.replace_results(summary, folder / "patterns.csv", ["fig8_patterns.png"])
         figures.draw_patterns(sheets, folder)
     return table
