@@ -1,8 +1,16 @@
-"""Finding the coordinates among a table's column names."""
+"""Finding the coordinates among a table's columns."""
 
 import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from cellsheet._support import _checks
 from cellsheet.errors import FileFormatError
+from cellsheet.io._values import as_floats
+
+Columns = Mapping[str, Sequence[str]]
 
 _POSITION_WORDS = {
     "pos",
@@ -17,33 +25,119 @@ _POSITION_WORDS = {
     "cell",
 }
 _UNITS = re.compile(r"\s*[(\[].*[)\]]$|[_ ](?:[nuµμmc]?m|px|pixels?|microns?)$")
+_JOINED = re.compile(r"([xyz])(m|c|coords?|pos)|(c|pos|coords?|cent(?:er|re|roid))([xyz])")
+_NUMBERED = re.compile(r"(axis|dim|centroid|weighted centroid|centroid weighted|coords?) ?(\d)")
+_ID = re.compile(
+    r"(.* )?(id|label|index|idx|row number|number|no|nr)|(cell|track|spot)id|unnamed.*"
+)
+_ASK = "Name those of x, y and z with columns= or --columns"
 
 
-def axis_of(name: str) -> str | None:
-    plain = _UNITS.sub("", re.sub(r"(?<=[a-z])(?=[XYZ]\b)", " ", name.lstrip("# ")).lower())
-    words = [
-        word for word in re.split(r"[\s_.\-:]+", plain) if word and word not in _POSITION_WORDS
-    ]
-    return words[0] if words in (["x"], ["y"], ["z"]) else None
+def words_of(name: str) -> list[str]:
+    """Split a heading, less its unit, into lower-case words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[XYZ]\b)", " ", name[:200].lstrip("# "))
+    return [word for word in re.split(r"[\s_.\-:]+", _UNITS.sub("", spaced.lower())) if word]
 
 
-def coordinate_columns(names: list[str], repairs: list[str]) -> list[str]:
-    found = {axis: [name for name in names if axis_of(name) == axis] for axis in "xyz"}
-    for axis, candidates in found.items():
-        if len(candidates) > 1:
-            raise FileFormatError(
-                f"both {candidates[0]!r} and {candidates[1]!r} could be {axis}: rename one"
-            )
-    if found["x"] and found["y"]:
-        axes = [name for candidates in found.values() for name in candidates]
-    elif len(names) <= 3 or all(name.startswith("column_") for name in names):
-        axes = names[:3]
-        if len(names) > 3 or not names[0].startswith("column_"):
-            repairs.append(f"took the first {len(axes)} columns as the coordinates")
-    else:
-        raise FileFormatError(
-            f"name the coordinate columns x, y and z: the header has {', '.join(names)}"
-        )
-    if len(axes) == 2:
-        repairs.append("found no z column, and set z = 0")
+def _axis_and_family(name: str) -> tuple[str, str] | None:
+    """Give the axis that a heading names, and what it shares with those of the other axes."""
+    words = words_of(name)
+    others = [word for word in words if word not in _POSITION_WORDS]
+    if others in (["x"], ["y"], ["z"]):
+        return others[0], ""
+    if len(words) == 1 and (match := _JOINED.fullmatch(words[0])):
+        return match[1] or match[4], match[2] or match[3]
+    axes = [word for word in words if word in ("x", "y", "z")]
+    if len(axes) == 1 and (set(words) & _POSITION_WORDS - {"cell", "nucleus"} or "mass" in words):
+        return axes[0], " ".join(word for word in words if word != axes[0])
+    return None
+
+
+def numbered_axes(names: Sequence[str]) -> list[str]:
+    """Give headings such as axis-0 and centroid-1 in the order x, y, z, and then any others."""
+    families: dict[str, dict[int, str]] = defaultdict(dict)
+    for name in names:
+        if match := _NUMBERED.fullmatch(" ".join(words_of(name))):
+            families[match[1]][int(match[2])] = name
+    for _, found in sorted(families.items()):
+        if len(found) > 1:
+            # NumPy counts axes from 0 and ends with x. MATLAB counts from 1 and starts with x.
+            is_numpy = 0 in found or "-" in next(iter(found.values()))
+            return [found[number] for number in sorted(found, reverse=is_numpy)]
+    return []
+
+
+def names_coordinates(names: Sequence[str]) -> bool:
+    axes = {found[0] for found in map(_axis_and_family, names) if found}
+    return {"x", "y"} <= axes or bool(numbered_axes(names))
+
+
+def chosen_columns(names: list[str], wanted: list[str | int]) -> list[str]:
+    """Look up the columns that the user gave, by heading or by place from 1."""
+    axes = []
+    for name in wanted:
+        if (
+            name not in names
+            and re.fullmatch(r"[0-9]{1,6}", str(name))
+            and 1 <= int(name) <= len(names)
+        ):
+            name = names[int(name) - 1]
+        if name not in names:
+            raise FileFormatError(_checks.unknown("column", name, names))
+        if name in axes:
+            raise FileFormatError(f"columns names {name!r} twice")
+        axes.append(str(name))
     return axes
+
+
+def coordinate_columns(columns: Columns, frames: list[str]) -> tuple[list[str], bool]:
+    """Give the columns of x, y and perhaps z, and whether their headings say just that."""
+    families: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for name in columns:
+        if found := _axis_and_family(name):
+            families[found[1]][found[0]].append(name)
+    whole = [family for family, axes in families.items() if axes["x"] and axes["y"]]
+    if "" not in whole and (numbered := numbered_axes(list(columns))):
+        return numbered[:3], False
+    if not whole:
+        return _unnamed(columns, frames), False
+    # CellProfiler gives each object's own centre beside those of its intensity.
+    centres = [family for family in whole if re.search(r"(location|areashape) center$", family)]
+    best = [""] if "" in whole else centres or whole
+    axes = families[best[0]]
+    rivals = [axes[axis] for axis in "xyz" if len(axes[axis]) > 1]
+    if len(best) > 1 or rivals:
+        one, two = (rivals[0] if rivals else [families[family]["x"][0] for family in best])[:2]
+        axis = (_axis_and_family(one) or "x")[0]
+        raise FileFormatError(f"both {one!r} and {two!r} could be {axis}. {_ASK}")
+    return axes["x"] + axes["y"] + (axes["z"] or families[""]["z"][:1]), best == [""]
+
+
+def _unnamed(columns: Columns, frames: list[str]) -> list[str]:
+    numbers = {name: as_floats(cells, True) for name, cells in columns.items()}
+    numbers = {name: values for name, values in numbers.items() if np.isfinite(values).mean() > 0.5}
+    has_fractions = any(
+        (values % 1 > 0).any() for values in numbers.values() if np.isfinite(values).all()
+    )
+    axes = [
+        name
+        for name, values in numbers.items()
+        if name not in frames
+        and not _ID.fullmatch(" ".join(words_of(name)))
+        and not _counts(values, has_fractions)
+    ]
+    has_header = not all(name.startswith("column_") for name in columns)
+    if len(axes) < 2 or (has_header and len(axes) > 3):
+        raise FileFormatError(
+            "name the coordinate columns x, y and z, or choose them with columns= or --columns: "
+            f"the header has {', '.join(columns)}"
+        )
+    return axes[:3]
+
+
+def _counts(values: np.ndarray, others_have_fractions: bool) -> bool:
+    """Tell a column of ids, all whole and all different, from positions in whole pixels."""
+    if len(values) < 5 or (values != np.rint(values)).any() or len(np.unique(values)) < len(values):
+        return False
+    is_ordered = len(values) > 50 and (np.diff(values) > 0).all()
+    return bool(others_have_fractions or is_ordered or np.ptp(values) < 1.5 * len(values))

@@ -13,7 +13,7 @@ MOST_VERTICES = 50_000_000
 MOST_FACES = 100_000_000
 MOST_BYTES = 16 * 2**30
 FORMAT_VERSION = 1
-_STAMP = re.compile(r"cellsheet format (\d+)(?: box (\S+) (\S+))?")
+_STAMP = re.compile(r"cellsheet format (\d{1,9})(?: box (\S+) (\S+))?")
 
 
 @dataclass
@@ -29,6 +29,17 @@ class RawMesh:
     vertex_lines: Array | None = None
     face_lines: Array | None = None
     is_soup: bool = False
+    face_data: dict[str, Array] = field(default_factory=dict)
+    columns: list[str] = field(default_factory=list)
+    # Where each kind of repair was made.
+    marks: dict[str, list[list[float]]] = field(default_factory=dict)
+    # What errors call a vertex, and the numbers that the file has for them.
+    noun: str = "vertex"
+    numbers: Array | None = None
+
+    @classmethod
+    def of_points(cls, points: Array) -> "RawMesh":
+        return cls(points, np.empty(0, int), np.empty(0, int))
 
     @classmethod
     def of_faces(cls, vertices: Array, faces: Array) -> "RawMesh":
@@ -36,8 +47,22 @@ class RawMesh:
             np.asarray(vertices, float), np.ravel(faces), np.full(len(faces), faces.shape[1])
         )
 
+    def set_faces(self, faces: Array) -> None:
+        self.corners, self.sizes, self.face_lines = faces.ravel(), np.full(len(faces), 3), None
+
+    def keep_vertices(self, kept: Array) -> None:
+        self.vertices, self.numbers = (
+            self.vertices[kept],
+            (kept if self.numbers is None else self.numbers[kept]),
+        )
+        self.data = {name: values[kept] for name, values in self.data.items()}
+        self.vertex_lines = None if self.vertex_lines is None else self.vertex_lines[kept]
+
+    def mark(self, kind: str, vertices: Array) -> None:
+        self.marks.setdefault(kind, []).extend(self.vertices[np.unique(vertices)].tolist())
+
     def vertex(self, index: int) -> str:
-        return f"vertex {index}" + (
+        return f"{self.noun} {index if self.numbers is None else self.numbers[index]}" + (
             "" if self.vertex_lines is None else f" (line {self.vertex_lines[index]})"
         )
 
@@ -45,6 +70,12 @@ class RawMesh:
         return f"face {index}" + (
             "" if self.face_lines is None else f" (line {self.face_lines[index]})"
         )
+
+
+def listed(names: list[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (
+        f" and {len(names) - most:,} more" if len(names) > most else ""
+    )
 
 
 def check_counts(vertices: int, faces: int) -> None:

@@ -2,16 +2,23 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cellsheet._support import _checks, _files
-from cellsheet._support._types import PathLike
-from cellsheet.errors import CellsheetWarning, FileAccessError, FileFormatError, MeshError
-from cellsheet.io._cloud import SHAPES, triangulate
+from cellsheet._support._types import Array, PathLike
+from cellsheet.errors import (
+    CellsheetWarning,
+    FileAccessError,
+    FileFormatError,
+    MeshError,
+    ParameterError,
+)
+from cellsheet.io._centres import join_centres
+from cellsheet.io._options import Options
 from cellsheet.io._ply import read_ply
 from cellsheet.io._raw import MOST_BYTES, RawMesh
 from cellsheet.io._repair import Repair
@@ -32,54 +39,68 @@ _READERS: dict[str, Callable[[bytes], RawMesh]] = {
     ".ply": read_ply,
     ".stl": read_stl,
 }
-_TABLES, _VTK = (".csv", ".tsv", ".txt"), (".vtk", ".vtp", ".vtu")
+_TABLES, _VTK = (".csv", ".tsv", ".txt", ".xyz"), (".vtk", ".vtp", ".vtu")
 
 
 def read_mesh(
-    path: PathLike, *, box: tuple[float, float] | None = None, shape: str = "auto"
+    path: PathLike | Array,
+    *,
+    box: tuple[float, float] | None = None,
+    shape: str = "auto",
+    frame: float | str | Mapping[str, float | str] | None = None,
+    columns: Sequence[str | int] | None = None,
+    scale: float | Sequence[float] | None = None,
+    cells: str | int | None = None,
+    strays: str = "refuse",
 ) -> "trimesh.Trimesh":
-    """Read a mesh or a table of cell centres, repaired and checked, ready for `Tissue`.
+    """Read a mesh, a table of cell centres or a label image, repaired and ready for `Tissue`.
 
-    Vertices keep their order, and their data goes to `vertex_attributes`. Repairs are listed in
-    `metadata["repairs"]`, and in a `CellsheetWarning`.
+    Cells keep their order, and their data goes to `vertex_attributes`. Repairs are listed in
+    `metadata["repairs"]`, and in a `CellsheetWarning`. A table's `metadata["columns"]` names the
+    columns that were taken as x, y and z.
 
     Args:
-        path: An OFF, OBJ, PLY, STL or VTK (.vtk, .vtp, .vtu) file, or a CSV, TSV or TXT table.
-        box: (Lx, Ly) for a periodic sheet whose file does not carry its box.
-        shape: What a table's points form: "sheet", "shell", or "auto" to find out.
+        path: An OFF, OBJ, PLY, STL or VTK (.vtk, .vtp, .vtu) file; a CSV, TSV, TXT or XYZ table;
+            or a TIFF of cell labels. Also an array: labels as (y, x) or (z, y, x), or centres
+            as (n, 3) or (n, 2).
+        box: (Lx, Ly), after scaling, for a periodic sheet whose file does not carry its box.
+        shape: What centres form: a "sheet" with one rim, a closed "shell", or "auto" for any layer.
+        frame: The value to take from a table's column of frames, or `{column: value}`, or "all"
+            if the rows are one tissue. For an image, the frame's number from 0.
+        columns: A table's columns of x, y and perhaps z, by heading or by place from 1.
+        scale: The size of a voxel, or of the file's unit, along x, y and z. One number is for all.
+        cells: What the cells of a mesh file are: its "vertices" (the default), its "faces", or a
+            number of evenly spaced cells to cover it with.
+        strays: "refuse" names points that lie apart from the tissue, and "drop" leaves them out.
 
     Raises:
         FileFormatError: If the file cannot be read right.
         MeshError: If what it holds is not a sound surface.
     """
-    file = _files.existing_file(path)
-    suffix, box = file.suffix.lower(), checked_box(box)
-    _checks.choice("shape", shape, SHAPES)
+    options = Options(box, shape, frame, columns, scale, cells, strays)
+    source = path if isinstance(path, np.ndarray) else _files.existing_file(path)
+    name = str(source) if isinstance(source, Path) else "the array"
     try:
-        raw = _parse(file, suffix)
-        raw.box = box or checked_box(raw.box)
-        if not (finite := np.isfinite(raw.vertices).all(axis=1)).all():
-            at = int(finite.argmin())
-            raise MeshError(
-                f"{raw.vertex(at)} has a coordinate that is NaN or infinite: "
-                f"{raw.vertices[at].tolist()}"
-            )
-        if suffix in _TABLES:
-            faces, strays, _ = triangulate(raw.vertices, shape, raw.box, raw.vertex)
-            if len(strays):
-                raise MeshError(f"{raw.vertex(strays[0])} lies apart from the tissue")
-            raw.corners, raw.sizes = faces.ravel(), np.full(len(faces), 3)
+        raw = _parse(source, options) if isinstance(source, Path) else _of_array(source, options)
+        _place(raw, options)
+        if not len(raw.sizes):
+            join_centres(raw, options)
+        _keep_foreign_ids(raw)
         mesh = _repaired(raw)
     except (FileFormatError, MeshError) as error:
-        raise type(error)(str(error) if str(file) in str(error) else f"{file}: {error}") from None
+        error.args = (str(error) if name in str(error) else f"{name}: {error}",)
+        raise error from None
     mesh.metadata["repairs"] = raw.repairs
+    mesh.metadata.update(
+        {key: value for key, value in (("columns", raw.columns), ("marks", raw.marks)) if value}
+    )
     if raw.repairs:
-        warnings.warn(f"{file}: {'; '.join(raw.repairs)}", CellsheetWarning, stacklevel=2)
+        warnings.warn(f"{name}: {'; '.join(raw.repairs)}", CellsheetWarning, stacklevel=2)
     return mesh
 
 
-def _parse(file: Path, suffix: str) -> RawMesh:
-    if suffix not in (known := [*_READERS, *_VTK, *_TABLES]):
+def _parse(file: Path, options: Options) -> RawMesh:
+    if (suffix := file.suffix.lower()) not in (known := [*_READERS, *_VTK, *_TABLES]):
         raise FileFormatError(_checks.unknown("kind of file", suffix, known))
     if file.stat().st_size > MOST_BYTES:
         raise FileFormatError(f"it is larger than the limit of {MOST_BYTES // 2**30} GiB")
@@ -89,7 +110,58 @@ def _parse(file: Path, suffix: str) -> RawMesh:
         raise FileAccessError(f"cannot read {file}: {error.strerror}") from error
     if len(content) < 80 and not content.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
         raise FileFormatError("the file is empty")
-    return read_vtk(file, content) if suffix in _VTK else _READERS.get(suffix, read_table)(content)
+    if suffix in _TABLES:
+        return read_table(content, options)
+    _refuse(options, ("frame", "columns"), "a mesh file")
+    raw = read_vtk(file, content) if suffix in _VTK else _READERS[suffix](content)
+    if not len(raw.sizes):
+        raw.repairs.append("found no faces, and took the points as cell centres")
+    return raw
+
+
+def _of_array(array: Array, options: Options) -> RawMesh:
+    if array.dtype.kind not in "biuf":
+        raise ParameterError(f"an array must hold labels or centres, not {array.dtype}")
+    _refuse(options, ("frame", "columns"), "an array of centres")
+    return RawMesh.of_points(np.pad(array.astype(float), ((0, 0), (0, 3 - array.shape[1]))))
+
+
+def _refuse(options: Options, names: tuple[str, ...], source: str) -> None:
+    for name in names:
+        if getattr(options, name) is not None:
+            raise ParameterError(f"{name} cannot be chosen for {source}")
+
+
+def _place(raw: RawMesh, options: Options) -> None:
+    """Scale the coordinates, and settle the box."""
+    if options.scale:
+        raw.vertices = raw.vertices * options.scale
+        raw.box = raw.box and tuple(np.multiply(raw.box, options.scale[:2]))
+    raw.box = options.box or checked_box(raw.box)
+    if not (finite := np.isfinite(raw.vertices).all(axis=1)).all():
+        at = int(finite.argmin())
+        raise MeshError(
+            f"{raw.vertex(at)} has a coordinate that is NaN or infinite: "
+            f"{raw.vertices[at].tolist()}"
+        )
+
+
+def _keep_foreign_ids(raw: RawMesh) -> None:
+    """Keep ids that are not whole numbers as plain cell data."""
+    foreign = [
+        name
+        for name in ("cell_id", "parent_id")
+        if (ids := raw.data.get(name)) is not None
+        and (ids.dtype.kind not in "iuf" or not (np.isfinite(ids) & (ids == np.rint(ids))).all())
+    ]
+    # A mother's id means nothing once the cells are numbered anew.
+    for name in ("cell_id", "parent_id") if "cell_id" in foreign else foreign:
+        if name in raw.data:
+            new = f"source_{name}"
+            while new in raw.data:
+                new += "_"
+            raw.data[new] = raw.data.pop(name)
+            raw.repairs.append(f"kept {name!r} as the cell data {new!r}: ids must be whole numbers")
 
 
 def _repaired(raw: RawMesh) -> "trimesh.Trimesh":

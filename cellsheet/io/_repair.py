@@ -43,8 +43,6 @@ class Repair:
 
     def _check_indices(self) -> None:
         raw = self._raw
-        if not len(raw.sizes):
-            raise MeshError("it has no faces. Give points without faces as a CSV table")
         if raw.sizes.min() < 3:
             raise MeshError(
                 f"{raw.face(int(raw.sizes.argmin()))} has only {raw.sizes.min()} corners"

@@ -1,7 +1,7 @@
 """From points to faces: what is refused, what is set aside, and in which order."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,14 @@ from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 
 SHAPES = ("auto", "sheet", "shell")
+
+
+class CloudError(MeshError):
+    """A refusal that can be drawn: it has the points, and marks the places that it names."""
+
+    def __init__(self, message: str, points: Any = None, marks: Any = None) -> None:
+        super().__init__(message)
+        self.points, self.marks = points, marks
 
 
 class Triangulation(NamedTuple):
@@ -61,14 +69,17 @@ def triangulate(
             cloud = Cloud(scaled[rows])
         faces = _joining.joined(cloud, shape)
     except MeshError as error:
-        reason = str(error)
+        reason, marks = str(error), {}
         if isinstance(error, _verdict.NotALayerError):
             row = rows[error.point]
+            marks["not one layer"] = points[[row]]
             reason = reason.format(
                 f"{name(row)}, at ({', '.join(f'{x:.4g}' for x in points[row])})"
             )
-        raise MeshError(
-            f"the points cannot be triangulated soundly: {reason}. They must form one layer"
+        raise CloudError(
+            f"the points cannot be triangulated soundly: {reason}. They must form one layer",
+            points,
+            marks,
         ) from None
     holes = [np.sort(rows[hole]) for hole in _rims.covered_holes(cloud, faces)]
     return Triangulation(rows[faces], strays, holes)
