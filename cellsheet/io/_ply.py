@@ -4,8 +4,10 @@ The header is read here, to check its claims before anything is allocated, and N
 body. trimesh's reader cannot take triangles mixed with quads in a binary file.
 """
 
+import math
 import re
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
@@ -13,7 +15,7 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 from cellsheet.io._raw import RawMesh, check_counts, stamped_box
-from cellsheet.io._text import Lines, counted_polygons, decode, numbers
+from cellsheet.io._text import Lines, as_indices, decode, numbers
 
 _OLD_NAMES = {
     "char": "i1",
@@ -27,7 +29,10 @@ _OLD_NAMES = {
 }
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 _INDEX_LISTS = ("vertex_indices", "vertex_index")
-_NOT_CELL_DATA = {"x", "y", "z", "nx", "ny", "nz", "texture_u", "texture_v"}
+_NOTE = re.compile(
+    r"comment cellsheet data (\S+) (bool|int|float) (\d{1,9})(?: shape((?: \d{1,9}){1,30}))?"
+)
+_NOT_CELL_DATA = {"nx", "ny", "nz", "texture_u", "texture_v"}
 
 
 @dataclass
@@ -36,10 +41,22 @@ class _Element:
     # Each property's type and, for a list, the type of its length.
     properties: dict[str, tuple[np.dtype, np.dtype | None]] = field(default_factory=dict)
 
+    @property
+    def lists(self) -> list[str]:
+        return [name for name, (_, length) in self.properties.items() if length is not None]
+
+
+class _Table(NamedTuple):
+    """An element's plain columns, and its lists of vertices end to end with their lengths."""
+
+    scalars: dict[str, Array]
+    indices: tuple[Array, Array]
+
 
 def read_ply(raw: bytes) -> RawMesh:
     repairs: list[str] = []
-    is_binary = re.search(rb"format\s+binary", raw[:2000], re.IGNORECASE)
+    head = raw[: 2**20]
+    is_binary = re.search(rb"(?mi)^[ \t]*format[ \t]+binary", head.partition(b"\nend_header")[0])
     if not is_binary:
         raw = decode(raw, repairs).encode()
     if not (end := re.search(rb"(?mi)^[ \t]*end_header[ \t]*\r?(\n|\Z)", raw[: 2**20])):
@@ -48,26 +65,35 @@ def read_ply(raw: bytes) -> RawMesh:
     elements = _parse_header(header)
     vertex, face = elements["vertex"], elements.get("face", _Element(0))
     check_counts(vertex.count, face.count)
-    indices = next((name for name in face.properties if name in _INDEX_LISTS), None)
-    if indices is None or not {"x", "y", "z"} <= vertex.properties.keys():
-        raise FileFormatError(
-            "its header must give vertices x, y and z, and faces vertex_indices. "
-            "Give points without faces as a CSV table"
-        )
-    if any(length is not None for _, length in vertex.properties.values()):
-        raise FileFormatError("its vertices have a list property, which cannot be cell data")
+    indices = next((name for name in _INDEX_LISTS if name in face.lists), None)
+    if not {"x", "y", "z"} <= vertex.properties.keys() - vertex.lists:
+        raise FileFormatError("its header must give vertices x, y and z")
+    if indices is None and face.count:
+        raise FileFormatError("its header must give faces a list called vertex_indices")
+    if elements.get("tristrips", _Element(0)).count:
+        raise FileFormatError("it holds triangle strips; save it with plain faces")
+    if vertex.lists:
+        repairs.append(f"skipped the vertices' lists {', '.join(map(repr, vertex.lists))}")
 
+    mesh = RawMesh.of_points(np.empty((0, 3)))
     if is_binary:
-        columns, polygons, places = _read_binary(raw, end.end(), elements, indices)
+        tables = _read_binary(raw, end.end(), elements)
     else:
         lines = Lines.of(raw[end.end() :].decode(), header.count("\n") + 1)
-        columns, polygons, places = _read_text(lines, elements, indices, repairs)
-    skipped = _NOT_CELL_DATA | ({"s", "t"} if {"s", "t"} <= columns.keys() else set())
-    data = _joined_vectors(
-        {name: values for name, values in columns.items() if name not in skipped}, header
-    )
-    points = np.column_stack([columns[name] for name in "xyz"]).astype(float)
-    return RawMesh(points, *polygons, data, stamped_box(header), repairs, *places)
+        blocks = _text_blocks(lines, elements)
+        tables = {name: _read_text(blocks[name], elements[name], repairs) for name in blocks}
+        mesh.vertex_lines = blocks["vertex"].numbers
+        mesh.face_lines = blocks["face"].numbers if "face" in blocks else None
+    if not vertex.count:
+        raise FileFormatError("it has no vertices")
+    columns = tables["vertex"].scalars
+    mesh.vertices = np.column_stack([columns.pop(name) for name in "xyz"]).astype(float)
+    mesh.data = _cell_data(columns, header)
+    if face.count:
+        mesh.corners, mesh.sizes = tables["face"].indices
+        mesh.face_data = _cell_data(tables["face"].scalars, "")
+    mesh.box, mesh.repairs = stamped_box(header), repairs
+    return mesh
 
 
 def _parse_header(header: str) -> dict[str, _Element]:
@@ -85,6 +111,8 @@ def _parse_header(header: str) -> dict[str, _Element]:
             if keyword.lower() == "format":
                 order = _ORDERS[words[0].lower()]
             elif keyword.lower() == "element":
+                if words[0].lower() in elements:
+                    raise ValueError
                 elements[words[0].lower()] = _Element(int(words[1]))
             elif keyword.lower() == "property":
                 types = (
@@ -95,7 +123,10 @@ def _parse_header(header: str) -> dict[str, _Element]:
                 name = (
                     words[-1].lower() if words[-1].lower() in (*"xyz", *_INDEX_LISTS) else words[-1]
                 )
-                list(elements.values())[-1].properties[name] = types
+                properties = list(elements.values())[-1].properties
+                if name in properties or (types[1] is not None and types[1].kind == "f"):
+                    raise ValueError
+                properties[name] = types
         except (LookupError, ValueError, TypeError, SyntaxError):
             raise FileFormatError(
                 f"line {number} of the header cannot be read: {line[:60]!r}"
@@ -105,49 +136,84 @@ def _parse_header(header: str) -> dict[str, _Element]:
     return elements
 
 
-Body = tuple[dict[str, Array], tuple[Array, Array], tuple[Array | None, Array | None]]
-
-
-def _read_text(
-    lines: Lines, elements: dict[str, _Element], indices: str, repairs: list[str]
-) -> Body:
+def _text_blocks(lines: Lines, elements: dict[str, _Element]) -> dict[str, Lines]:
     blocks, start = {}, 0
     for name, element in elements.items():
-        blocks[name] = lines.take(start, element.count, f"rows of {name!r}")
-        start += element.count
-    if len(lines.texts) > start and lines.texts[start][0].isdigit():
+        if element.properties:
+            blocks[name] = lines.take(start, element.count, f"rows of {name!r}")
+            start += element.count
+    if len(lines.texts) > start and lines.texts[start].lstrip("+-.")[:1].isdigit():
         raise FileFormatError(
             f"line {lines.numbers[start]} is beyond the rows that the header gives"
         )
-    properties = elements["vertex"].properties
-    table = numbers(blocks["vertex"], len(properties), repairs)
-    columns = {}
-    for (name, (kind, _)), values in zip(properties.items(), table.T, strict=False):
-        columns[name] = (
-            values.astype(int) if kind.kind in "iu" and (values == values // 1).all() else values
-        )
-    polygons = counted_polygons(blocks["face"], list(elements["face"].properties).index(indices))
-    return columns, polygons, (blocks["vertex"].numbers, blocks["face"].numbers)
+    return {name: block for name, block in blocks.items() if name in ("vertex", "face")}
 
 
-def _read_binary(raw: bytes, offset: int, elements: dict[str, _Element], indices: str) -> Body:
-    runs = {}
+def _read_text(lines: Lines, element: _Element, repairs: list[str]) -> _Table:
+    names = [name for name in element.properties if name not in element.lists]
+    indices = np.empty(0, int), np.empty(0, int)
+    if element.lists:
+        lines, indices = _without_lists(lines, element)
+    scalars = {}
+    for name, values in zip(
+        names, numbers(lines, len(names), repairs).T if names else (), strict=False
+    ):
+        is_whole = element.properties[name][0].kind in "iu" and (values == np.rint(values)).all()
+        scalars[name] = values.astype(int) if is_whole and (abs(values) < 2**63).all() else values
+    return _Table(scalars, indices)
+
+
+def _without_lists(lines: Lines, element: _Element) -> tuple[Lines, tuple[Array, Array]]:
+    """Cut the lists out of each line, and keep that of the vertices."""
+    lists, rest, sizes = element.lists, [], []
+    places = [
+        (at, name in _INDEX_LISTS) for at, name in enumerate(element.properties) if name in lists
+    ]
+    corners: list[int] = []
+    for text, number in zip(*lines, strict=True):
+        words = text.split()
+        try:
+            for earlier, (place, is_wanted) in enumerate(places):
+                at = place - earlier
+                # Some writers leave out an empty list at the end of a line.
+                size = int(words[at]) if is_wanted or at < len(words) else 0
+                if size and not 0 < size < len(words) - at:
+                    raise ValueError
+                if is_wanted:
+                    corners.extend(map(int, words[at + 1 : at + 1 + size]))
+                    sizes.append(size)
+                del words[at : at + 1 + size]
+        except (ValueError, IndexError):
+            raise FileFormatError(
+                f"line {number} should hold a count and that many values, but reads {text[:60]!r}"
+            ) from None
+        rest.append(" ".join(words) or "?")
+    return Lines(rest, lines.numbers), (as_indices(corners), np.array(sizes, int))
+
+
+def _read_binary(raw: bytes, offset: int, elements: dict[str, _Element]) -> dict[str, _Table]:
+    tables = {}
     for name, element in elements.items():
-        runs[name], offset = _read_runs(raw, offset, name, element)
+        runs, offset = _read_runs(raw, offset, name, element)
+        if not runs or name not in ("vertex", "face"):
+            continue
+        scalars = {
+            key: np.concatenate([run[key] for run in runs]).astype(
+                float if kind.kind == "f" else int
+            )
+            for key, (kind, length) in element.properties.items()
+            if length is None
+        }
+        corners = sizes = np.empty(0, int)
+        for key in set(element.lists) & set(_INDEX_LISTS):
+            corners = np.concatenate([run[key].ravel() for run in runs]).astype(np.int64)
+            sizes = np.concatenate([run[f"{key} length"] for run in runs]).astype(int)
+        tables[name] = _Table(scalars, (corners, sizes))
     if raw[offset:].strip(b"\0\r\n "):
         raise FileFormatError(
             f"it goes on beyond the rows that its header gives, at byte {offset:,}"
         )
-    if not (runs["vertex"] and runs["face"]):
-        raise FileFormatError("it has no vertices or no faces")
-    vertices = np.concatenate(runs["vertex"])
-    columns = {
-        name: vertices[name].astype(float if kind.kind == "f" else int)
-        for name, (kind, _) in elements["vertex"].properties.items()
-    }
-    corners = np.concatenate([run[indices].ravel() for run in runs["face"]]).astype(np.int64)
-    sizes = np.concatenate([run[f"{indices} length"] for run in runs["face"]]).astype(int)
-    return columns, (corners, sizes), (None, None)
+    return tables
 
 
 def _read_runs(raw: bytes, offset: int, name: str, element: _Element) -> tuple[list[Array], int]:
@@ -185,13 +251,16 @@ def _row_layout(raw: bytes, offset: int, element: _Element) -> np.dtype:
     return np.dtype(fields)
 
 
-def _joined_vectors(columns: dict[str, Array], header: str) -> dict[str, Array]:
-    """Undo what `write_mesh` does to fit cell data into scalar properties."""
-    for name, kind, width in re.findall(
-        r"comment cellsheet data (\S+) (bool|int|float) (\d+)", header
-    ):
-        parts = [f"{name}_{index}" for index in range(int(width))] if int(width) else [name]
+def _cell_data(columns: dict[str, Array], header: str) -> dict[str, Array]:
+    """Undo what `write_mesh` does to fit cell data into scalar properties, and add the others."""
+    data = {}
+    for label, kind, width, shape in _NOTE.findall(header):
+        parts = [f"{label}_{at}" for at in range(min(int(width), len(columns) + 1))] or [label]
         if all(part in columns for part in parts):
             values = np.column_stack([columns.pop(part) for part in parts]).astype(kind)
-            columns[unquote(name)] = values if int(width) else values[:, 0]
-    return columns
+            sides = [*map(int, shape.split())]
+            if not sides or math.prod(sides) != len(parts):
+                sides = [len(parts)] if int(width) else []
+            data["" if label == "%" else unquote(label)] = values.reshape(len(values), *sides)
+    skipped = _NOT_CELL_DATA | ({"s", "t"} if {"s", "t"} <= columns.keys() else set())
+    return {name: values for name, values in columns.items() if name not in skipped} | data

@@ -29,6 +29,8 @@ class RawMesh:
     vertex_lines: Array | None = None
     face_lines: Array | None = None
     is_soup: bool = False
+    # Our own export of cell polygons, which has been turned back into cells already.
+    was_outlines: bool = False
     face_data: dict[str, Array] = field(default_factory=dict)
     columns: list[str] = field(default_factory=list)
     # Where each kind of repair was made.

@@ -44,7 +44,7 @@ def _read_text(raw: bytes) -> RawMesh:
     text = decode(raw, repairs).lower()
     lines = Lines.of(text)
     corners = lines.pick([row for row, line in enumerate(lines.texts) if line.startswith("vertex")])
-    facets = len(re.findall(r"^\s*endfacet", text, re.MULTILINE))
+    facets = len(re.findall(r"^[ \t]*endfacet", text, re.MULTILINE))
     if not any(line.replace(" ", "").startswith("endsolid") for line in lines.texts[-5:]):
         raise FileFormatError(
             f"it is cut short: it ends at line {lines.numbers[-1]} without 'endsolid'"

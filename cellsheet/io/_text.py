@@ -100,12 +100,12 @@ def is_number(text: str) -> bool:
     return text.isascii() and "_" not in text
 
 
-def counted_polygons(lines: Lines, skip: int = 0) -> tuple[Array, Array]:
-    """Parse faces written as a count and that many indices, after `skip` other numbers."""
+def counted_polygons(lines: Lines) -> tuple[Array, Array]:
+    """Parse faces written as a count and that many indices."""
     corners: list[int] = []
     sizes = []
     for text, number in zip(*lines, strict=True):
-        words = text.split()[skip:]
+        words = text.split()
         try:
             size = int(words[0])
             if not 0 <= size < len(words):

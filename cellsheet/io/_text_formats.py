@@ -36,7 +36,7 @@ def read_off(raw: bytes) -> RawMesh:
     if not (header and header[3]):
         at += 1
     counts = header[3] if header and header[3] else lines.take(at, 1, "lines of counts").texts[0]
-    if not re.fullmatch(r"-?\d+\s+-?\d+(\s+\d+)?", counts):
+    if not re.fullmatch(r"-?\d{1,30}\s+-?\d{1,30}(\s+\d+)?", counts):
         raise FileFormatError(
             f"line {lines.numbers[at]} should give the numbers of vertices and faces of a text OFF "
             f"file, but reads {counts[:60]!r}"
@@ -60,13 +60,26 @@ def read_off(raw: bytes) -> RawMesh:
         repairs,
         vertex_lines.numbers,
         face_lines.numbers,
+        face_data=_face_colours(face_lines, polygons[1]),
     )
+
+
+def _face_colours(lines: Lines, sizes: Array) -> dict[str, Array]:
+    if not len(sizes) or len(lines.texts[0].split()) < sizes[0] + 4:
+        return {}
+    rest = [text.split()[size + 1 :] for text, size in zip(lines.texts, sizes, strict=True)]
+    try:
+        return _colours(np.array(rest, float))
+    except ValueError:
+        return {}  # Only some faces have a colour.
 
 
 def read_obj(raw: bytes) -> RawMesh:
     repairs: list[str] = []
     text = decode(raw, repairs)
-    lines = Lines.of(re.sub(r"((?:.*\\\n)+.*)", _join_continued, text) if "\\\n" in text else text)
+    lines = Lines.of(
+        re.sub(r"(?m)^((?:.*\\\n)+.*)", _join_continued, text) if "\\\n" in text else text
+    )
     vertex_rows: list[int] = []
     face_rows, corners, sizes, skipped = [], [], [], []
     for row, line in enumerate(lines.texts):
@@ -90,7 +103,7 @@ def read_obj(raw: bytes) -> RawMesh:
         repairs.append(
             f"skipped {len(skipped)} lines that are not OBJ geometry, from line {skipped[0]}"
         )
-    claimed = re.search(r"^# Faces: (\d+)", text[:2000], re.MULTILINE)
+    claimed = re.search(r"^# Faces: (\d{1,30})", text[:2000], re.MULTILINE)
     if claimed and int(claimed[1]) > len(sizes):
         raise FileFormatError(
             f"it is cut short: it has {len(sizes):,} of the {int(claimed[1]):,} faces in its header"

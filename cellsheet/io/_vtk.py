@@ -1,5 +1,6 @@
 """VTK files: our own directly, and any other through PyVista."""
 
+import math
 import re
 import tempfile
 import warnings
@@ -10,6 +11,7 @@ import numpy as np
 
 from cellsheet._formats import _export, _vtu
 from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 from cellsheet.io._raw import RawMesh, check_counts
 from cellsheet.io._text import decode
@@ -20,16 +22,20 @@ _POINTS_AND_LINES = {0, 1, 2, 3, 4}
 
 def read_vtk(path: Path, raw: bytes) -> RawMesh:
     if _vtu.is_own(path):
-        points, faces, box, data = _export.from_grid(_vtu.read(path), path)
+        grid = _vtu.read(path)
+        has_polygons = not grid.point_data
+        points, faces, box, data = _export.from_grid(grid, path)
         mesh = RawMesh.of_faces(points, faces)
-        mesh.box, mesh.data = box, data
+        mesh.box, mesh.data, mesh.was_outlines = box, data, has_polygons
         return mesh
     repairs: list[str] = []
     is_xml = path.suffix.lower() != ".vtk"
-    if not is_xml and b"\nBINARY" not in raw[:1000].upper():
+    if not is_xml and not re.search(rb"(?i)\n[ \t]*BINARY\s+DATASET", raw[:2000]):
         raw = decode(raw, repairs).lstrip().encode()
     _check_claims(raw)
     dataset = _load(raw, path.suffix.lower())
+    if not dataset.n_points:
+        raise FileFormatError("it has no points")
     if not hasattr(dataset, "faces"):
         types = set(np.unique(dataset.cast_to_unstructured_grid().celltypes).tolist())
         if types - _SURFACE_CELLS - _POINTS_AND_LINES:
@@ -46,26 +52,53 @@ def read_vtk(path: Path, raw: bytes) -> RawMesh:
         np.array(vtk_to_numpy(a), int)
         for a in (polygons.GetConnectivityArray(), polygons.GetOffsetsArray())
     )
-    data = {
-        name: np.array(values)
-        for name, values in dataset.point_data.items()
-        if name.lower() not in ("normals", "tcoords")
+    mesh = RawMesh(np.array(dataset.points, float), corners, np.diff(offsets), repairs=repairs)
+    mesh.data = _arrays(dataset.point_data, 0)
+    # Points and lines come before the polygons.
+    mesh.face_data = _arrays(dataset.cell_data, dataset.n_verts + dataset.n_lines)
+    return mesh
+
+
+def _arrays(arrays: Any, start: int) -> dict[str, Array]:
+    return {
+        name: np.array(values)[start:]
+        for name, values in arrays.items()
+        if name.lower() not in ("normals", "tcoords", "vtkoriginalcellids")
     }
-    return RawMesh(np.array(dataset.points, float), corners, np.diff(offsets), data, None, repairs)
 
 
 def _check_claims(raw: bytes) -> None:
-    patterns = (
-        rb'(?:^POINTS\s+|NumberOfPoints=")(\d+)',
-        rb'(?:^POLYGONS\s+|^CELLS\s+|NumberOfPolys="|NumberOfCells=")(\d+)',
-    )
-    vertices, faces = (
-        sum(map(int, re.findall(pattern, raw, re.MULTILINE))) for pattern in patterns
+    """Refuse counts that the file cannot hold, before VTK makes room for them."""
+
+    def claimed(pattern: bytes) -> list[int]:
+        found = re.finditer(pattern, raw, re.MULTILINE | re.IGNORECASE)
+        return [math.prod(int(count[:30]) for count in match.groups() if count) for match in found]
+
+    vertices = sum(claimed(rb"""(?:^[ \t]*POINTS\s+|NumberOfPoints\s*=\s*["']\s*)(\d+)"""))
+    vertices += sum(claimed(rb"^[ \t]*DIMENSIONS\s+(\d+)\s+(\d+)\s+(\d+)"))
+    faces = sum(
+        claimed(rb"""(?:^[ \t]*(?:POLYGONS|CELLS)\s+|NumberOf(?:Polys|Cells)\s*=\s*["']\s*)(\d+)""")
     )
     check_counts(vertices, faces)
-    if b"compressor=" not in raw[:1000] and 6 * vertices + 4 * faces > len(raw):
+    # Every number takes a byte or more, and zlib packs a thousand bytes into one at best.
+    room = len(raw) * (1100 if b"compressor=" in raw[:1000] else 1)
+    if 6 * vertices + 4 * faces > room:
         raise FileFormatError(
             f"it is cut short: it cannot hold the {vertices:,} points and {faces:,} cells it claims"
+        )
+    widths = claimed(rb"""NumberOfComponents\s*=\s*["']\s*(\d+)""")
+    widths += claimed(rb"^[ \t]*SCALARS[ \t]+\S+[ \t]+\w+[ \t]+(\d+)")
+    counts = [max(widths, default=0) * max(min(vertices, faces or vertices), 1)]
+    counts += claimed(rb"""NumberOf(?:Verts|Lines|Strips|Tuples)\s*=\s*["']\s*(\d+)""")
+    counts += claimed(
+        rb"^[ \t]*(?:(?:POINT|CELL)_DATA|CELL_TYPES|(?:FIELD|LOOKUP_TABLE)[ \t]+\S+)[ \t]+(\d+)"
+    )
+    cells = rb"^[ \t]*(?:POLYGONS|CELLS|VERTICES|LINES|TRIANGLE_STRIPS)[ \t]+"
+    counts += claimed(cells + rb"(\d+)") + claimed(cells + rb"\d+[ \t]+(\d+)")
+    counts += claimed(rb"^[A-Za-z_]\S{0,255} (\d+) (\d+) [a-z]")
+    if max(counts) > room:
+        raise FileFormatError(
+            f"it is cut short: it cannot hold the {max(counts):,} values it claims"
         )
 
 
@@ -112,6 +145,10 @@ def _as_polygons(grid: Any) -> Any:
         raise FileFormatError(
             f"a cell refers to a point beyond the {grid.n_points:,} that there are"
         )
+    if not grid.n_cells:
+        result = pyvista.PolyData(grid.points)
+        result.point_data.update(grid.point_data)
+        return result
     numbered = grid.copy(deep=False)
     numbered.point_data["cellsheet_row"] = np.arange(grid.n_points)
     surface = (
@@ -129,6 +166,8 @@ def _as_polygons(grid: Any) -> Any:
         at += faces[at] + 1
     faces[is_index] = rows[faces[is_index]]
     result = pyvista.PolyData(grid.points, faces)
+    if len(faces):
+        result.cell_data.update(_arrays(surface.cell_data, surface.n_verts + surface.n_lines))
     result.point_data.update(
         {name: values for name, values in grid.point_data.items() if name != "cellsheet_row"}
     )

@@ -1,6 +1,7 @@
 """Writing a surface to a mesh file."""
 
 import io
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,20 @@ import numpy as np
 from cellsheet._formats import _export, _vtu
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array, PathLike
-from cellsheet.errors import ParameterError
+from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.io._raw import stamp
 from cellsheet.surface import CellData, Surface
+
+_PLY_WORDS = {
+    *"xyzst",
+    "nx",
+    "ny",
+    "nz",
+    "texture_u",
+    "texture_v",
+    "vertex_indices",
+    "vertex_index",
+}
 
 
 def write_mesh(
@@ -39,6 +51,8 @@ def write_mesh(
     suffix = _checks.choice("kind of file", Path(path).suffix.lower(), [".vtu", *_WRITERS])
     extra = CellData(surface.n_cells)
     extra.update(fields or {})
+    if text := [name for name, values in extra.items() if values.dtype.kind == "U"]:
+        raise ParameterError(f"the field {text[0]!r} is text, and mesh files hold only numbers")
     if _checks.choice("kind of cells", cells, _export.STYLES) == "polygons" and suffix != ".vtu":
         raise ParameterError("only a .vtu file can hold cell polygons")
     if extra and suffix not in (".vtu", ".ply"):
@@ -79,18 +93,19 @@ def _stl(surface: Surface, fields: dict[str, Array]) -> bytes:
 def _ply(surface: Surface, fields: dict[str, Array]) -> bytes:
     columns, notes = dict(zip("xyz", surface.positions.T, strict=True)), [stamp(surface.box)]
     for name, values in fields.items():
-        # Names that PLY readers give a meaning of their own are escaped whole.
-        is_taken = name.lower() in ("x", "y", "z", "nx", "ny", "nz", "s", "t")
-        label = (
-            "".join(f"%{byte:02X}" for byte in name.encode()) if is_taken else quote(name, safe="")
-        )
         kind = {"b": "bool", "f": "float"}.get(values.dtype.kind, "int")
         parts = values.reshape(len(values), -1).T
-        notes.append(f"cellsheet data {label} {kind} {len(parts) * (values.ndim > 1)}")
-        for index, part in enumerate(parts):
-            fits = kind != "float" and np.abs(part.astype(float)).max() < 2**31
-            columns[label if values.ndim == 1 else f"{label}_{index}"] = part.astype(
-                "<i4" if fits else "<f8"
+        suffixes = [""] if values.ndim == 1 else [f"_{index}" for index in range(len(parts))]
+        label = _ply_label(name, suffixes, columns)
+        shape = f" shape {' '.join(map(str, values.shape[1:]))}" * (values.ndim > 2)
+        notes.append(f"cellsheet data {label} {kind} {len(parts) * (values.ndim > 1)}{shape}")
+        size = 0 if kind == "float" else np.abs(parts.astype(float)).max(initial=0)
+        if size >= 2**53:
+            message = f"PLY rounds the whole numbers of {name!r} to 16 digits; VTU keeps them"
+            warnings.warn(message, CellsheetWarning, stacklevel=3)
+        for suffix, part in zip(suffixes, parts, strict=True):
+            columns[label + suffix] = part.astype(
+                "<f8" if kind == "float" or size >= 2**31 else "<i4"
             )
     header = ["ply", "format binary_little_endian 1.0", *(f"comment {note}" for note in notes)]
     header.append(f"element vertex {surface.n_cells}")
@@ -110,6 +125,14 @@ def _ply(surface: Surface, fields: dict[str, Array]) -> bytes:
         + np.rec.fromarrays(list(columns.values())).tobytes()
         + faces.tobytes()
     )
+
+
+def _ply_label(name: str, suffixes: list[str], columns: Mapping[str, Array]) -> str:
+    """Escape a name, and all of it if PLY or an earlier column has a use for it."""
+    label = quote(name, safe="")
+    if name.lower() in _PLY_WORDS or any(label + suffix in columns for suffix in suffixes):
+        label = "".join(f"%{byte:02X}" for byte in name.encode())
+    return label or "%"
 
 
 _WRITERS = {".ply": _ply, ".off": _off, ".obj": _obj, ".stl": _stl}
