@@ -86,7 +86,7 @@ def read_mesh(
         if not len(raw.sizes):
             join_centres(raw, options)
         _keep_foreign_ids(raw)
-        mesh = _repaired(raw)
+        mesh = _repaired(raw, options)
     except (FileFormatError, MeshError) as error:
         error.args = (str(error) if name in str(error) else f"{name}: {error}",)
         raise error from None
@@ -164,8 +164,8 @@ def _keep_foreign_ids(raw: RawMesh) -> None:
             raw.repairs.append(f"kept {name!r} as the cell data {new!r}: ids must be whole numbers")
 
 
-def _repaired(raw: RawMesh) -> "trimesh.Trimesh":
-    kept, faces, sources = Repair(raw).finish()
+def _repaired(raw: RawMesh, options: Options) -> "trimesh.Trimesh":
+    kept, faces, sources = Repair(raw, drop_specks=options.strays == "drop").finish()
     mesh = make_mesh(
         raw.vertices[kept],
         faces,

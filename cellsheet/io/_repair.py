@@ -1,103 +1,54 @@
 """Turning the polygons of a file into an oriented manifold of triangles, or saying why not."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
+from cellsheet.io._polygons import nearest_images, triangles
 from cellsheet.io._raw import RawMesh
+from cellsheet.meshes import _triangles as tri
+from cellsheet.meshes._flips import without_flat_faces
 
 # Rim vertices are one cell when they are this fraction of an edge apart.
 _WELD_DISTANCE = 1e-5
+# A scrap that hangs from the surface has at most this share of the faces.
+_LARGEST_SCRAP = 0.02
 
 
 class Repair:
     """Vertices keep their numbers from the file until `finish`, so that errors can name them."""
 
-    def __init__(self, raw: RawMesh) -> None:
+    def __init__(self, raw: RawMesh, *, drop_specks: bool = False) -> None:
         self._raw, self._points, self._notes = raw, raw.vertices, raw.repairs
-        self._check_indices()
-        self.faces, self._sources = self._triangles()
-        self._merged = 0
+        self.faces, self._sources = triangles(raw)
+        self._merged = self._welded = 0
         if raw.is_soup:
             _, first, groups = np.unique(
                 self._points + 0.0, axis=0, return_index=True, return_inverse=True
             )
             self._merge(first[groups.ravel()])
         self._drop_void_faces()
+        self._weld_short_edges()
         self._sort_edges()
         self._weld_rims()
         if self._merged:
             self._notes.append(f"merged {self._merged:,} repeated vertices")
         self._orient()
         self._check_fans()
+        if drop_specks:
+            piece = tri.pieces(tri.twins(self.faces))
+            sizes = np.bincount(piece)
+            self._keep_faces(sizes[piece] >= 0.05 * sizes.max(), "faces of stray pieces")
+        if raw.box is None:
+            self._mend_flat_faces()
 
     def finish(self) -> tuple[Array, Array, Array]:
         """Give the vertices that are kept, the renumbered faces, and each face's source."""
         used = np.zeros(len(self._points), bool)
         used[self.faces] = True
-        if unused := len(used) - used.sum() - self._merged:
+        if unused := len(used) - used.sum() - self._merged - self._welded:
             self._notes.append(f"dropped {unused:,} vertices that no face uses")
         return np.flatnonzero(used), (np.cumsum(used) - 1)[self.faces], self._sources
-
-    def _check_indices(self) -> None:
-        raw = self._raw
-        if raw.sizes.min() < 3:
-            raise MeshError(
-                f"{raw.face(int(raw.sizes.argmin()))} has only {raw.sizes.min()} corners"
-            )
-        if (bad := (raw.corners < 0) | (raw.corners >= len(self._points))).any():
-            face = int(np.searchsorted(np.cumsum(raw.sizes), bad.argmax(), side="right"))
-            raise MeshError(
-                f"{raw.face(face)} has an index out of range: it uses vertex "
-                f"{raw.corners[bad.argmax()]}, and they run from 0 to {len(self._points) - 1}"
-            )
-
-    def _sides(self, polygons: Array) -> Array:
-        """Give each polygon's corners relative to its first, by nearest images."""
-        sides = self._points[polygons] - self._points[polygons[:, :1]]
-        for axis, length in enumerate(self._raw.box or ()):
-            if np.isfinite(length):
-                sides[..., axis] -= length * np.rint(sides[..., axis] / length)
-        return sides
-
-    def _triangles(self) -> tuple[Array, Array]:
-        raw = self._raw
-        if raw.sizes.max() == 3:
-            return raw.corners.reshape(-1, 3).astype(np.int64), np.arange(len(raw.sizes))
-        starts, faces, sources = np.cumsum(raw.sizes) - raw.sizes, [], []
-        for size in np.unique(raw.sizes):
-            which = np.flatnonzero(raw.sizes == size)
-            faces.append(self._best_fans(raw.corners[starts[which, None] + np.arange(size)], which))
-            sources.append(np.repeat(which, size - 2))
-        self._notes.append(f"split {np.sum(raw.sizes > 3):,} polygons into triangles")
-        order = np.argsort(np.concatenate(sources), kind="stable")
-        return np.concatenate(faces)[order], np.concatenate(sources)[order]
-
-    def _best_fans(self, polygons: Array, sources: Array) -> Array:
-        """Fan each polygon out from the corner that gives the best worst triangle."""
-        size, corners = polygons.shape[1], self._sides(polygons)
-        normals = np.cross(corners, np.roll(corners, -1, axis=1)).sum(axis=1, keepdims=True)
-        best, apexes = np.full(len(polygons), -np.inf), np.zeros(len(polygons), int)
-        for apex in range(min(size, 64)):
-            spokes = np.roll(corners, -apex, axis=1)[:, 1:] - corners[:, apex, None]
-            b, c = spokes[:, :-1], spokes[:, 1:]
-            squares = (b * b + c * c + (b - c) ** 2).sum(axis=2)
-            # A corner that is written twice makes a void triangle, which is dropped later.
-            void = ~(b.any(axis=2) & c.any(axis=2) & (b - c).any(axis=2))
-            quality = np.where(
-                void, np.inf, (np.cross(b, c) * normals).sum(axis=2) / np.where(void, 1, squares)
-            )
-            better = quality.min(axis=1) > np.where(best > 0, best * (1 + 1e-4), best)
-            best[better], apexes[better] = quality.min(axis=1)[better], apex
-        if size > 3 and best.min() <= 0:
-            raise MeshError(
-                f"{self._raw.face(sources[best.argmin()])} is too twisted or concave to split "
-                "into triangles"
-            )
-        fan = np.array([(0, at, at + 1) for at in range(1, size - 1)]).ravel()
-        return np.take_along_axis(polygons, (apexes[:, None] + fan) % size, axis=1).reshape(-1, 3)
 
     def _merge(self, target: Array) -> None:
         self._merged += int(np.sum(target != np.arange(len(target))))
@@ -109,6 +60,7 @@ class Repair:
                 f"dropped {np.sum(~kept):,} {what}, from "
                 f"{self._raw.face(self._sources[kept.argmin()])}"
             )
+            self._raw.mark("dropped faces", self.faces[~kept])
             self.faces, self._sources = self.faces[kept], self._sources[kept]
         if not len(self.faces):
             raise MeshError("it has no proper faces")
@@ -117,6 +69,50 @@ class Repair:
         self._keep_faces(
             (self.faces != np.roll(self.faces, 1, axis=1)).all(axis=1), "faces that repeat a vertex"
         )
+
+    def _weld_short_edges(self) -> None:
+        """Merge the ends of edges with no length, which marching cubes makes at a whole level."""
+        tails, heads = tri.ends(self.faces)
+        lengths = tri.norm(nearest_images(self._points[heads] - self._points[tails], self._raw.box))
+        if not (short := lengths <= 1e-7 * np.quantile(lengths, 0.75)).any():
+            return
+        groups = tri.components(tails[short], heads[short], len(self._points))
+        target = np.unique(groups, return_index=True)[1][groups]
+        moved = np.flatnonzero(target != np.arange(len(target)))
+        self._welded, self.faces = len(moved), target[self.faces]
+        self._notes.append(
+            f"welded {len(moved):,} coincident vertices, from {self._raw.vertex(moved[0])}"
+        )
+        self._raw.mark("welded vertices", target[moved])
+        kept = (self.faces != np.roll(self.faces, 1, axis=1)).all(axis=1)
+        # Where the surface had no thickness, its two sides are now one face, wound both ways.
+        _, same, counts = np.unique(
+            np.sort(self.faces), axis=0, return_inverse=True, return_counts=True
+        )
+        winding = np.sign(self.faces - np.roll(self.faces, 1, axis=1)).sum(axis=1)
+        kept &= ((counts == 1) | (np.bincount(same.ravel(), winding) != 0))[same.ravel()]
+        self.faces, self._sources = self.faces[kept], self._sources[kept]
+        self._drop_void_faces()
+
+    def _mend_flat_faces(self) -> None:
+        faces = without_flat_faces(self._points, self.faces)
+        if (changed := (faces != self.faces).any(axis=1)).any():
+            self._notes.append(
+                "flipped the edges of faces whose corners lay in a line, from "
+                f"{self._raw.face(self._sources[changed.argmax()])}"
+            )
+            self._raw.mark("flipped edges", faces[changed])
+            self.faces = faces
+
+    def _drop_dangling(self, piece: Array, joints: Array) -> bool:
+        """Drop the smallest piece at each joint, if it is a scrap. `joints` has rows of faces."""
+        sizes = np.bincount(piece)
+        order = np.argsort(sizes[piece[joints]], axis=1, kind="stable")
+        smallest = np.take_along_axis(piece[joints], order, axis=1)[:, 0]
+        most = max(_LARGEST_SCRAP * len(piece), min(4, 0.1 * len(piece)))
+        scraps = smallest[(sizes[smallest] <= most) & (sizes[smallest] < sizes.max())]
+        self._keep_faces(~np.isin(piece, scraps), "dangling faces")
+        return len(scraps) > 0
 
     def _sort_edges(self) -> None:
         """Pair the half-edges, numbered 3 × face + corner, and find those on a rim."""
@@ -133,7 +129,12 @@ class Repair:
             if not kept.all():
                 self._keep_faces(kept, "repeated faces")
                 return self._sort_edges()
-            three = order[crowded.argmax() :][:3]
+            triples = order[np.flatnonzero(crowded)[:, None] + np.arange(3)]
+            is_plain = ~np.isin(one, triples)
+            piece = tri.components(one[is_plain] // 3, two[is_plain] // 3, len(self.faces))
+            if self._drop_dangling(piece, triples // 3):
+                return self._sort_edges()
+            three = triples[0]
             raise MeshError(
                 f"the edge from {self._raw.vertex(tails[three[0]])} to "
                 f"{self._raw.vertex(heads[three[0]])} "
@@ -159,7 +160,7 @@ class Repair:
         )
         close = KDTree(self._points[rim]).query_pairs(_WELD_DISTANCE * edge, output_type="ndarray")
         if len(close):
-            groups = _components(close[:, 0], close[:, 1], len(rim))
+            groups = tri.components(close[:, 0], close[:, 1], len(rim))
             target = np.arange(len(self._points))
             target[rim] = rim[np.unique(groups, return_index=True)[1]][groups]
             self._merge(target)
@@ -168,11 +169,11 @@ class Repair:
 
     def _orient(self) -> None:
         count, (one, two) = len(self.faces), (edges // 3 for edges in self._pairs)
-        pieces, flip = _components(one, two, count), np.zeros(count, bool)
+        pieces, flip = tri.components(one, two, count), np.zeros(count, bool)
         if self._clashes.any():
             # Each face has two sides. Sides that must agree are linked; a Möbius band links both.
             shift = count * self._clashes
-            sides = _components(
+            sides = tri.components(
                 np.append(one, one + count), np.append(two + shift, two + count - shift), 2 * count
             )
             if (both := sides[:count] == sides[count:]).any():
@@ -214,17 +215,18 @@ class Repair:
         # Corners that share an edge at their vertex belong to one fan.
         one, two = self._pairs
         after_one, after_two = (edge - edge % 3 + (edge + 1) % 3 for edge in (one, two))
-        fans = _components(np.append(one, after_one), np.append(after_two, two), self.faces.size)
+        fans = tri.components(np.append(one, after_one), np.append(after_two, two), self.faces.size)
         owners = np.zeros(fans.max() + 1, np.int64)
         owners[fans] = self.faces.ravel()
         if (counts := np.bincount(owners)).max() > 1:
+            faces = np.unique(fans, return_index=True)[1][np.argsort(owners, kind="stable")] // 3
+            meeting = np.flatnonzero(np.diff(np.sort(owners)) == 0)[:, None] + np.arange(2)
+            piece = tri.components(one // 3, two // 3, len(self.faces))
+            if self._drop_dangling(piece, faces[meeting]):
+                self._sort_edges()
+                return self._check_fans()
             raise MeshError(
                 f"{self._raw.vertex(int(counts.argmax()))} is a bow-tie: separate fans of faces "
                 "meet there"
             )
-
-
-def _components(one: Array, two: Array, count: int) -> Array:
-    return connected_components(
-        coo_array((np.ones(len(one), bool), (one, two)), (count, count)), directed=False
-    )[1]
+        return None

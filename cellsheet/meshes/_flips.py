@@ -1,19 +1,26 @@
 """Choosing the diagonals of a mesh so that it has neither slivers nor creases."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.meshes import _triangles as tri
+from cellsheet.surface._ring_geometry import FLATNESS_LIMIT
 
+Worth = Callable[[Array, Array], Array]
 _FREE_BEND = np.radians(60)
 _CHUNK = 100_000
 
 
-def improved(points: Array, faces: Array, active: Array | None = None) -> Array:
+def improved(
+    points: Array, faces: Array, active: Array | None = None, worth: Worth | None = None
+) -> Array:
     """Flip edges while that lowers a cost, starting from the vertices marked `active`.
 
     A face costs Σ side² / area, which the Delaunay mesh minimises in a plane (Musin 1997). A
-    hinge costs nothing up to 60°, and without bound as it folds back.
+    hinge costs nothing up to 60°, and without bound as it folds back. `worth` gives what is
+    taken off the cost for an edge between two vertices.
     """
     faces = faces.copy()
     active = np.ones(len(points), bool) if active is None else active
@@ -23,20 +30,42 @@ def improved(points: Array, faces: Array, active: Array | None = None) -> Array:
         wide = tri.marked(faces[near[faces].any(axis=1)], len(points))
         rows = np.flatnonzero(wide[faces].any(axis=1))
         patch = faces[rows]
-        active = _flip_once(points, patch, near)
+        active = _flip_once(points, patch, near, worth)
         faces[rows] = patch
     return faces
 
 
-def _flip_once(points: Array, faces: Array, near: Array) -> Array:
+def without_flat_faces(points: Array, faces: Array) -> Array:
+    """Flip the long edge of each face whose corners lie in a line. The shape stays as it is."""
+    for _ in range(10):
+        lengths = tri.side_lengths(points, faces)
+        areas = tri.norm(tri.area_vectors(points, faces))
+        if not len(flat := np.flatnonzero(areas <= FLATNESS_LIMIT * tri.dot(lengths, lengths))):
+            break
+        faces, twin = faces.copy(), tri.twins(faces)
+        edges = 3 * flat + lengths[flat].argmax(axis=1)
+        if not len(_flip(faces, twin, edges[twin[edges] >= 0])):
+            break
+    return faces
+
+
+def _flip_once(points: Array, faces: Array, near: Array, worth: Worth | None) -> Array:
     """Make the best flips that share no vertex, and mark the vertices to look at again."""
     twin, (tails, heads) = tri.twins(faces), tri.ends(faces)
     normals, shapes = _measure(points, faces)
     edges = np.flatnonzero((twin > np.arange(len(twin))) & near[tails] & near[heads])
     parts = np.array_split(edges, len(edges) // _CHUNK + 1)
     gains = np.concatenate([_gains(points, faces, twin, normals, shapes, part) for part in parts])
+    if worth is not None:
+        a, b, c, d = _quads(faces, twin, edges).T
+        gains += worth(c, d) - worth(a, b)
     edges = edges[gains > 0][np.argsort(-gains[gains > 0], kind="stable")]
-    quads = _quads(faces, twin, edges)
+    return tri.marked(_flip(faces, twin, edges), len(points))
+
+
+def _flip(faces: Array, twin: Array, edges: Array) -> Array:
+    """Flip each edge in turn that can be, and that shares no vertex with an earlier one."""
+    quads, (tails, heads) = _quads(faces, twin, edges), tri.ends(faces)
     is_new = ~np.isin(tri.edge_keys(quads[:, 2], quads[:, 3]), _keys_at(tails, heads, quads[:, 2]))
     edges, quads = edges[is_new], quads[is_new]
 
@@ -48,7 +77,7 @@ def _flip_once(points: Array, faces: Array, near: Array) -> Array:
             chosen.append(rank)
     faces[edges[chosen] // 3] = quads[chosen][:, [0, 3, 2]]
     faces[twin[edges[chosen]] // 3] = quads[chosen][:, [1, 2, 3]]
-    return tri.marked(quads[chosen], len(points))
+    return quads[chosen]
 
 
 def _keys_at(tails: Array, heads: Array, vertices: Array) -> Array:
@@ -95,4 +124,4 @@ def _gains(
         beyond, is_hinge = normals[twin[sides] // 3], twin[sides] >= 0
         before += is_hinge * _hinge_costs(old, beyond)
         after += is_hinge * _hinge_costs(new, beyond)
-    return np.where(quads[:, 2] == quads[:, 3], 0, before - after * (1 + 1e-6))
+    return np.where(quads[:, 2] == quads[:, 3], -np.inf, before - after * (1 + 1e-6))

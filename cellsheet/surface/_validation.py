@@ -126,6 +126,11 @@ def check_not_periodic(positions: Array, faces: Array) -> None:
         if spans.max() < 0.7 * extent or np.median(spans) > 0.3 * extent:
             return
         guess.append(math.fsum([extent, np.median(spans) / (2 - axis)]))
+    # The short faces of a sheet tile its box. Those of a solid ring face both ways, and cancel.
+    corners, extents = positions[:, :2][faces], np.ptp(positions[:, :2], axis=0)
+    short = corners[(np.ptp(corners, axis=1) < 0.7 * extents).all(axis=1)]
+    if abs(np.linalg.det(short[:, 1:] - short[:, :1]).sum()) < extents.prod():
+        return
     raise MeshError(
         "the mesh looks periodic: its faces wrap from each side to the other, but it has no box. "
         f"Give box=(Lx, Ly), or --box; it is roughly {guess[0]:.3g} by {guess[1]:.3g}"
