@@ -14,13 +14,17 @@ _CHUNK = 100_000
 
 
 def improved(
-    points: Array, faces: Array, active: Array | None = None, worth: Worth | None = None
+    points: Array,
+    faces: Array,
+    active: Array | None = None,
+    worth: Worth | None = None,
+    steepest: float = np.pi,
 ) -> Array:
     """Flip edges while that lowers a cost, starting from the vertices marked `active`.
 
     A face costs Σ side² / area, which the Delaunay mesh minimises in a plane (Musin 1997). A
     hinge costs nothing up to 60°, and without bound as it folds back. `worth` gives what is
-    taken off the cost for an edge between two vertices.
+    taken off the cost for an edge between two vertices. Hinges steeper than `steepest` stay.
     """
     faces = faces.copy()
     active = np.ones(len(points), bool) if active is None else active
@@ -30,7 +34,7 @@ def improved(
         wide = tri.marked(faces[near[faces].any(axis=1)], len(points))
         rows = np.flatnonzero(wide[faces].any(axis=1))
         patch = faces[rows]
-        active = _flip_once(points, patch, near, worth)
+        active = _flip_once(points, patch, near, worth, steepest)
         faces[rows] = patch
     return faces
 
@@ -49,11 +53,14 @@ def without_flat_faces(points: Array, faces: Array) -> Array:
     return faces
 
 
-def _flip_once(points: Array, faces: Array, near: Array, worth: Worth | None) -> Array:
+def _flip_once(
+    points: Array, faces: Array, near: Array, worth: Worth | None, steepest: float
+) -> Array:
     """Make the best flips that share no vertex, and mark the vertices to look at again."""
     twin, (tails, heads) = tri.twins(faces), tri.ends(faces)
     normals, shapes = _measure(points, faces)
     edges = np.flatnonzero((twin > np.arange(len(twin))) & near[tails] & near[heads])
+    edges = edges[tri.angle_between(normals[edges // 3], normals[twin[edges] // 3]) <= steepest]
     parts = np.array_split(edges, len(edges) // _CHUNK + 1)
     gains = np.concatenate([_gains(points, faces, twin, normals, shapes, part) for part in parts])
     if worth is not None:
