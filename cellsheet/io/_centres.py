@@ -2,13 +2,30 @@
 
 import numpy as np
 
+from cellsheet._support._types import Array
 from cellsheet.io._cloud import CloudError, triangulate
 from cellsheet.io._options import Options
 from cellsheet.io._raw import RawMesh, listed
+from cellsheet.meshes import _triangles as tri
+
+
+def note_lost_contacts(raw: RawMesh, faces: Array) -> None:
+    if (
+        raw.contacts
+        and (lost := ~np.isin(raw.contacts.keys, tri.edge_keys(*tri.ends(faces)))).any()
+    ):
+        one, two = (cells[lost] for cells in raw.contacts.pairs)
+        widest = raw.contacts.sizes[lost].argmax()
+        raw.repairs.append(
+            f"left out {lost.sum():,} of {len(lost):,} contacts that fit no sound mesh, the widest "
+            f"between {raw.vertex(one[widest])} and {raw.vertex(two[widest])}"
+        )
 
 
 def join_centres(raw: RawMesh, options: Options) -> None:
-    faces, strays, holes = triangulate(raw.vertices, options.shape, raw.box, raw.vertex)
+    worth = raw.contacts.worth if raw.contacts else None
+    faces, strays, holes = triangulate(raw.vertices, options.shape, raw.box, raw.vertex, worth)
+    note_lost_contacts(raw, faces)
     for hole in holes:
         raw.mark("covered holes", hole)
     if holes:

@@ -8,6 +8,7 @@ import numpy as np
 from cellsheet._support._files import check_format_version
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
+from cellsheet.io._contacts import Contacts
 
 MOST_VERTICES = 50_000_000
 MOST_FACES = 100_000_000
@@ -32,7 +33,9 @@ class RawMesh:
     # Our own export of cell polygons, which has been turned back into cells already.
     was_outlines: bool = False
     face_data: dict[str, Array] = field(default_factory=dict)
+    contacts: Contacts | None = None
     columns: list[str] = field(default_factory=list)
+    voxel: tuple[float, ...] = ()
     # Where each kind of repair was made.
     marks: dict[str, list[list[float]]] = field(default_factory=dict)
     # What errors call a vertex, and the numbers that the file has for them.

@@ -17,7 +17,9 @@ from cellsheet.errors import (
     MeshError,
     ParameterError,
 )
-from cellsheet.io._centres import join_centres
+from cellsheet.io import _outlines
+from cellsheet.io._centres import join_centres, note_lost_contacts
+from cellsheet.io._labels import read_labels
 from cellsheet.io._options import Options
 from cellsheet.io._ply import read_ply
 from cellsheet.io._raw import MOST_BYTES, RawMesh
@@ -25,7 +27,9 @@ from cellsheet.io._repair import Repair
 from cellsheet.io._stl import read_stl
 from cellsheet.io._table import read_table
 from cellsheet.io._text_formats import read_obj, read_off
+from cellsheet.io._tiff import one_frame, read_tiff
 from cellsheet.io._vtk import read_vtk
+from cellsheet.meshes import cover
 from cellsheet.surface import Surface
 from cellsheet.surface._surface import make_mesh
 from cellsheet.surface._validation import checked_box
@@ -40,6 +44,7 @@ _READERS: dict[str, Callable[[bytes], RawMesh]] = {
     ".stl": read_stl,
 }
 _TABLES, _VTK = (".csv", ".tsv", ".txt", ".xyz"), (".vtk", ".vtp", ".vtu")
+_IMAGES = (".tif", ".tiff")
 
 
 def read_mesh(
@@ -57,7 +62,7 @@ def read_mesh(
 
     Cells keep their order, and their data goes to `vertex_attributes`. Repairs are listed in
     `metadata["repairs"]`, and in a `CellsheetWarning`. A table's `metadata["columns"]` names the
-    columns that were taken as x, y and z.
+    columns that were taken as x, y and z, and an image's `metadata["voxel"]` gives its voxel size.
 
     Args:
         path: An OFF, OBJ, PLY, STL or VTK (.vtk, .vtp, .vtu) file; a CSV, TSV, TXT or XYZ table;
@@ -82,28 +87,47 @@ def read_mesh(
     name = str(source) if isinstance(source, Path) else "the array"
     try:
         raw = _parse(source, options) if isinstance(source, Path) else _of_array(source, options)
-        _place(raw, options)
-        if not len(raw.sizes):
-            join_centres(raw, options)
-        _keep_foreign_ids(raw)
-        mesh = _repaired(raw, options)
+        mesh = _as_cells(raw, options)
     except (FileFormatError, MeshError) as error:
         error.args = (str(error) if name in str(error) else f"{name}: {error}",)
         raise error from None
     mesh.metadata["repairs"] = raw.repairs
-    mesh.metadata.update(
-        {key: value for key, value in (("columns", raw.columns), ("marks", raw.marks)) if value}
-    )
     if raw.repairs:
         warnings.warn(f"{name}: {'; '.join(raw.repairs)}", CellsheetWarning, stacklevel=2)
     return mesh
 
 
+def _as_cells(raw: RawMesh, options: Options) -> "trimesh.Trimesh":
+    _place(raw, options)
+    if options.cells == "faces" and raw.noun == "vertex" and not raw.was_outlines:
+        raw = _outlines.cells_of(raw)
+        if len(raw.sizes):
+            note_lost_contacts(raw, raw.corners.reshape(-1, 3))
+    if not len(raw.sizes):
+        join_centres(raw, options)
+    _keep_foreign_ids(raw)
+    is_doubtful = options.cells is None and _outlines.looks_like_outlines(raw)
+    try:
+        mesh = _repaired(raw, options)
+    except MeshError as error:
+        if is_doubtful:
+            raise MeshError(f"{error}. Also, {_outlines.HINT}") from None
+        raise
+    if is_doubtful:
+        raw.repairs.append(_outlines.HINT)
+    about = {"columns": raw.columns, "voxel": raw.voxel, "marks": raw.marks}
+    mesh.metadata.update({key: value for key, value in about.items() if value})
+    return mesh
+
+
 def _parse(file: Path, options: Options) -> RawMesh:
-    if (suffix := file.suffix.lower()) not in (known := [*_READERS, *_VTK, *_TABLES]):
+    if (suffix := file.suffix.lower()) not in (known := [*_READERS, *_VTK, *_TABLES, *_IMAGES]):
         raise FileFormatError(_checks.unknown("kind of file", suffix, known))
     if file.stat().st_size > MOST_BYTES:
         raise FileFormatError(f"it is larger than the limit of {MOST_BYTES // 2**30} GiB")
+    if suffix in _IMAGES:
+        repairs: list[str] = []
+        return _of_labels(*read_tiff(file, options.frame, repairs), options, repairs)
     try:
         content = file.read_bytes()
     except OSError as error:
@@ -122,8 +146,22 @@ def _parse(file: Path, options: Options) -> RawMesh:
 def _of_array(array: Array, options: Options) -> RawMesh:
     if array.dtype.kind not in "biuf":
         raise ParameterError(f"an array must hold labels or centres, not {array.dtype}")
+    if array.ndim != 2 or array.shape[1] not in (2, 3):
+        return _of_labels(one_frame(array, options.frame), (1.0, 1.0, 1.0), options, [])
     _refuse(options, ("frame", "columns"), "an array of centres")
     return RawMesh.of_points(np.pad(array.astype(float), ((0, 0), (0, 3 - array.shape[1]))))
+
+
+def _of_labels(
+    image: Array, voxel: tuple[float, ...] | None, options: Options, repairs: list[str]
+) -> RawMesh:
+    _refuse(options, ("columns",), "a label image")
+    if options.scale is None and voxel is None and image.ndim == 3:
+        repairs.append("found no voxel size, and took 1 along each axis; give it as the scale")
+    voxel, options.scale = options.scale or voxel or (1.0, 1.0, 1.0), None
+    raw = read_labels(image, voxel, repairs)
+    raw.voxel = voxel[: image.ndim]
+    return raw
 
 
 def _refuse(options: Options, names: tuple[str, ...], source: str) -> None:
@@ -172,6 +210,8 @@ def _repaired(raw: RawMesh, options: Options) -> "trimesh.Trimesh":
         raw.box,
         {name: values[kept] for name, values in raw.data.items()},
     )
+    if isinstance(options.cells, int):
+        return cover(mesh, options.cells)
     try:
         Surface.from_mesh(mesh)
     except MeshError as error:

@@ -101,14 +101,14 @@ def _stitched(layer: Layer) -> tuple[Array, Array]:
 
 
 def _finished(cloud: Cloud, faces: Array, shape: str) -> Array:
-    faces = improved(cloud.points, _rims.trimmed(cloud, faces))
+    faces = improved(cloud.points, _rims.trimmed(cloud, faces), worth=cloud.worth)
     if shape != "shell":
         faces = _rims.without_lids(cloud, faces)
     for _ in range(3):
         if len(fewer := _rims.trimmed(cloud, faces)) == len(faces):
             break
         rim = fewer.ravel()[tri.twins(fewer) < 0]
-        faces = improved(cloud.points, fewer, tri.marked(rim, len(cloud)))
+        faces = improved(cloud.points, fewer, tri.marked(rim, len(cloud)), cloud.worth)
     rim = faces.ravel()[tri.twins(faces) < 0]
     if shape == "shell" and len(rim):
         raise NotALayerError("they make no shell: it stays open at {}", rim[0])

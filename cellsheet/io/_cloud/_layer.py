@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from cellsheet._support._types import Array
 from cellsheet.io._cloud._projections import principal_axes
 from cellsheet.meshes import _triangles as tri
+from cellsheet.meshes._flips import Worth
 
 _NEIGHBOURS = 28
 
@@ -24,10 +25,12 @@ class Cloud:
 
     Attributes:
         spacing: The usual distance between cells round each point.
+        worth: If it is known which cells touch, a function that is positive for those pairs.
     """
 
     def __init__(self, points: Array) -> None:
         self.points = points
+        self.worth: Worth | None = None
         distances, nearest = KDTree(points).query(points, min(len(points), _NEIGHBOURS + 1))
         self.distances = distances[:, 1:].astype(np.float32)
         self.nearest = nearest[:, 1:].astype(np.int32)

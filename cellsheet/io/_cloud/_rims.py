@@ -5,12 +5,16 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.io._cloud._layer import Cloud
 from cellsheet.meshes import _triangles as tri
+from cellsheet.meshes._flips import improved
 
 _WIDEST_ANGLE, _SHARPEST_HINGE = np.cos(np.radians(117)), np.radians(100)
+_WIDEST_KNOWN_ANGLE = np.cos(np.radians(155))
 
 
 def trimmed(cloud: Cloud, faces: Array, *, open_holes: bool = False) -> Array:
     """Peel off slivers and folded faces from the rims. Every cell stays, and no rims meet."""
+    if cloud.worth is not None:
+        faces = improved(cloud.points, faces, worth=cloud.worth)
     points, twin, cells = cloud.points, tri.twins(faces), faces.ravel()
     on_rim, kept = tri.marked(cells[twin < 0], len(points)), np.ones(len(faces), bool)
     longest = (1.75 + 0.75 * cloud.unevenness) * cloud.spacing
@@ -20,15 +24,19 @@ def trimmed(cloud: Cloud, faces: Array, *, open_holes: bool = False) -> Array:
         kept[face], on_rim[faces[face]] = False, True
         return [edge for edge in twin[3 * face : 3 * face + 3] if edge >= 0 and kept[edge // 3]]
 
+    def is_spare(a: int, b: int, c: int, hinge: float) -> bool:
+        u, v = points[a] - points[c], points[b] - points[c]
+        cosine = u @ v / (tri.norm(u) * tri.norm(v))
+        if cloud.worth is not None:
+            touch = cloud.worth(np.array(a), np.array(b)) > 0
+            return not touch or cosine < _WIDEST_KNOWN_ANGLE or hinge > _SHARPEST_HINGE
+        is_long = tri.norm(u - v) > (longest[a] + longest[b]) / 2
+        return is_long or cosine < _WIDEST_ANGLE or hinge > _SHARPEST_HINGE
+
     def peel(edges: list[int]) -> None:
         for edge in edges:  # The list grows as the rim moves in.
             a, b, c = np.roll(faces[edge // 3], -(edge % 3))
-            u, v = points[a] - points[c], points[b] - points[c]
-            if not on_rim[c] and (
-                tri.norm(u - v) > (longest[a] + longest[b]) / 2
-                or u @ v < _WIDEST_ANGLE * tri.norm(u) * tri.norm(v)
-                or hinges[edge // 3].max() > _SHARPEST_HINGE
-            ):
+            if not on_rim[c] and is_spare(a, b, c, hinges[edge // 3].max()):
                 edges += remove(edge // 3)
 
     peel(np.flatnonzero(twin < 0).tolist())

@@ -7,6 +7,7 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
+from cellsheet.meshes._flips import Worth
 
 SHAPES = ("auto", "sheet", "shell")
 
@@ -28,9 +29,16 @@ class Triangulation(NamedTuple):
 
 
 def triangulate(
-    points: Array, shape: str, box: tuple[float, ...] | None, name: Callable[[int], str]
+    points: Array,
+    shape: str,
+    box: tuple[float, ...] | None,
+    name: Callable[[int], str],
+    worth: Worth | None = None,
 ) -> Triangulation:
-    """Join the points of one layer. `name` tells how errors are to call a point."""
+    """Join the points of one layer. `name` tells how errors are to call a point.
+
+    `worth` is positive for the pairs of points that are known to be neighbours.
+    """
     from scipy.spatial import KDTree
 
     from cellsheet.io._cloud import _joining, _projections, _rims, _verdict
@@ -67,6 +75,8 @@ def triangulate(
                 raise _verdict.NotALayerError(message, int(is_stray.argmax()))
             strays, rows = np.sort(rows[is_stray]), rows[~is_stray]
             cloud = Cloud(scaled[rows])
+        if worth is not None:
+            cloud.worth = lambda one, two: worth(rows[one], rows[two])
         faces = _joining.joined(cloud, shape)
     except MeshError as error:
         reason, marks = str(error), {}

@@ -54,12 +54,14 @@ def blemishes(cloud: Cloud, faces: Array, box: tuple[float, ...] | None = None) 
             raise NotALayerError("they lie more than one deep round {}", int(worst))
         if hinges.max() > 160:
             raise NotALayerError("the surface would fold back at {}", tails[hinges.argmax()])
+    unknown = 0 if cloud.worth is None else np.sum(cloud.worth(*tri.ends(faces)) == 0)
     rim_edges = int(np.sum(twin < 0))
     loops = 2 - (count - (len(tails) + rim_edges) // 2 + len(faces))
     return float(
         np.sum((np.maximum(hinges - 60, 0) / 30) ** 2) / 2
         + np.sum(np.maximum(lengths - 2.5, 0) ** 2) / 2
         + np.sum(np.maximum(0.3 - quality, 0)) * 10
+        + unknown
         + 0.3 * rim_edges
         + 3 * max(loops - 2, 0)
     )
