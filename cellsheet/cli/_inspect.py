@@ -1,15 +1,19 @@
 """`cellsheet inspect`."""
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
 
 import cellsheet as cs
+from cellsheet._formats import _export
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.cli import _options
+from cellsheet.errors import ParameterError
 
 
 @click.command(cls=_options.PairCommand, short_help="Report on a mesh file.")
@@ -29,28 +33,43 @@ from cellsheet.cli import _options
 @click.option("--out", "-o", metavar="FILE.vtu", help="Write curvatures and forces for ParaView.")
 @click.option(
     "--cells",
-    type=click.Choice(["triangles", "polygons"]),
-    default="triangles",
-    show_default=True,
-    help="What the ParaView file shows.",
+    multiple=True,
+    metavar="KIND",
+    help=f"{_options.CELLS_HELP} Also what the ParaView file shows: triangles or polygons. "
+    "Repeatable.  [default: vertices, triangles]",
 )
+@click.option("--plot", metavar="FILE.png", help="Draw it, with rims, strays and repairs marked.")
 def inspect(
     file: str,
     models: list[str],
-    box: Any,
-    shape: str | None,
     out: str | None,
-    cells: str,
-    **parameters: float,
+    plot: str | None,
+    cells: tuple[str, ...],
+    modulus: float,
+    spontaneous_curvature: float,
+    **flags: Any,
 ) -> None:
-    """Report a mesh file's topology, triangle quality, repairs, bending energy and curvature."""
+    """Report what a mesh, table or label image holds: topology, quality, repairs and curvature."""
+    for path in (out, plot):
+        if path and Path(path).exists() and Path(file).exists() and Path(path).samefile(file):
+            raise ParameterError(f"{path} is the file to inspect, and would be replaced")
+    if plot:
+        _checks.choice("kind of picture", Path(plot).suffix.lower(), (".png", ".pdf", ".svg"))
+    reading, style = _options.take_reading(flags), "triangles"
+    parameters = {"modulus": modulus, "spontaneous_curvature": spontaneous_curvature}
+    for word in cells:
+        if word in _export.STYLES:
+            style = word
+        else:
+            reading["cells"] = _options.parse_value(word)
     names = cs.bending.names() if models == ["all"] else models
     built = {name: cs.bending.get(name)(**parameters) for name in names}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", cs.CellsheetWarning)
-        mesh = cs.io.read_mesh(file, box=box, shape=shape or "auto")
+    mesh = _read(file, reading, plot)
     surface = cs.Surface.from_mesh(mesh)
-    rows = _describe(surface) | {"repairs": "; ".join(mesh.metadata["repairs"]) or "none"}
+    rows = _source(mesh.metadata) | _describe(surface)
+    rows["repairs"] = "; ".join(mesh.metadata["repairs"]) or "none"
+    if plot:
+        _draw(surface, mesh.metadata.get("marks", {}), file, plot)
     fields: dict[str, Array] = {}
     for name, model in built.items():
         own = {"bending_force": model.force(surface)} if out else {}
@@ -67,9 +86,36 @@ def inspect(
         click.echo(f"{label:<15} {text}")
     if out:
         cs.io.write_mesh(
-            surface, out, fields=fields | {"neighbours": surface.neighbour_counts}, cells=cells
+            surface, out, fields=fields | {"neighbours": surface.neighbour_counts}, cells=style
         )
         click.echo(f"wrote {out}")
+
+
+def _read(file: str, reading: dict[str, Any], plot: str | None) -> Any:
+    from cellsheet.io._cloud import CloudError
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cs.CellsheetWarning)
+        try:
+            return cs.io.read_mesh(file, **reading)
+        except CloudError as error:
+            if plot:
+                _draw(error.points, error.marks, file, plot)
+            raise
+
+
+def _draw(read: Any, marks: dict[str, Any], file: str, plot: str) -> None:
+    from cellsheet.plot._reading import draw_reading
+
+    click.echo(f"wrote {draw_reading(read, marks, Path(file).name, Path(plot))}")
+
+
+def _source(metadata: dict[str, Any]) -> dict[str, str]:
+    rows = {
+        "coordinates": ", ".join(metadata.get("columns", ())),
+        "voxel": " x ".join(f"{size:g}" for size in metadata.get("voxel", ())),
+    }
+    return {label: text for label, text in rows.items() if text}
 
 
 def _spread(values: Array) -> str:
@@ -96,5 +142,7 @@ def _describe(surface: cs.Surface) -> dict[str, str]:
             f"{_spread(quality)} (1 is equilateral); {np.sum(quality < 0.3):,} faces below 0.3, "
             f"the worst is face {quality.argmin()}"
         ),
+        "sharpest hinge": f"{np.degrees(cs.analysis.hinge_angles(surface).max()):.0f} degrees",
+        "crossings": f"{cs.analysis.crossings(surface):,} edges pass through a face",
         "cell data": ", ".join(surface.cell_data) or "none",
     }

@@ -73,7 +73,7 @@ class PairCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         joined: list[str] = []
         for word in args:
-            if joined[-2:-1] in (["--size"], ["--box"]) and re.fullmatch(
+            if joined[-2:-1] in (["--size"], ["--box"], ["--scale"]) and re.fullmatch(
                 r"[\d.]+(e-?\d+)?|inf", word
             ):
                 joined[-1] += f",{word}"
@@ -96,6 +96,28 @@ def assignments(context: Any, option: Any, texts: tuple[str, ...]) -> dict[str, 
         )
         result[name.strip().replace("-", "_")] = parsed
     return result
+
+
+def _frame(context: Any, option: Any, text: str | None) -> Any:
+    """Read 3, all, or FRAME=3,Well=A1."""
+
+    def value(word: str) -> int | str:
+        return int(word) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", word) else word
+
+    if text is None or "=" not in text:
+        return text and value(text)
+    return {name: value(word) for name, _, word in (p.partition("=") for p in text.split(","))}
+
+
+def take_reading(flags: dict[str, Any]) -> dict[str, Any]:
+    """Take the options of `read_mesh` out of a command's flags."""
+    from cellsheet.io._options import OPTIONS
+
+    # What came by --set is the scenario's own, but for the box and the shape.
+    typed = click.get_current_context().params
+    names = [name for name in OPTIONS if name in ("box", "shape") or typed.get(name) is not None]
+    given = {name: flags.pop(name, None) for name in names}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def combined(*options: Callable[..., Any]) -> Callable[..., Any]:
@@ -131,6 +153,7 @@ set_parameters = click.option(
     metavar="NAME=VALUE",
     help="Set a parameter of the scenario. Repeatable.",
 )
+# A flag for each option of `read_mesh` but `cells`, which `inspect` shares with its output.
 mesh_reading = combined(
     click.option(
         "--box", type=Pair(float, "LX,LY"), help="The periodic box, for a mesh file that lacks it."
@@ -138,9 +161,28 @@ mesh_reading = combined(
     click.option(
         "--shape",
         type=click.Choice(["auto", "sheet", "shell"]),
-        help="What a table of cell centres forms.  [default: auto]",
+        help="What cell centres form; a sheet has one rim.  [default: auto]",
+    ),
+    click.option(
+        "--frame",
+        callback=_frame,
+        metavar="VALUE",
+        help="The frame to take from a table or an image. Also COLUMN=VALUE,... or all.",
+    ),
+    click.option(
+        "--columns", metavar="X,Y,Z", help="A table's coordinates, by name or place from 1."
+    ),
+    click.option(
+        "--scale", type=Listed(float), metavar="X,Y,Z", help="The size of a voxel, or of a unit."
+    ),
+    click.option(
+        "--strays",
+        type=click.Choice(["refuse", "drop"]),
+        help="What to do with points that lie apart from the tissue.  [default: refuse]",
     ),
 )
+CELLS_HELP = "What a mesh's cells are: its vertices, its faces, or a number to cover it with."
+cells = click.option("--cells", type=parse_value, metavar="vertices|faces|N", help=CELLS_HELP)
 execution = combined(
     click.option(
         "--workers", "-j", type=int, help="Local processes.  [default: one for each core]"

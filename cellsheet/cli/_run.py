@@ -57,6 +57,7 @@ class _Start(NamedTuple):
 @_options.size
 @_options.set_parameters
 @_options.mesh_reading
+@_options.cells
 @click.option("--until", type=float, help="The end time.  [default: 100]")
 @click.option(
     "--out",
@@ -230,7 +231,7 @@ def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, 
             raise ParameterError(f"two scenarios are given: {source} and {name}")
         name = source or name or "wrinkling"
     else:
-        reading = {key: parameters.pop(key) for key in ("box", "shape") if key in parameters}
+        reading = _options.take_reading(parameters)
         name, parameters["mesh"] = name or "growing_mesh", cs.io.read_mesh(source, **reading)
     scenario = cs.scenarios.get(name)
     takes_them = "safeguards" in inspect.signature(scenario).parameters

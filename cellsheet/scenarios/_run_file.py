@@ -16,6 +16,7 @@ from cellsheet._formats import _export
 from cellsheet._support import _checks, _files, _lookup
 from cellsheet._support._types import PathLike
 from cellsheet.errors import FileFormatError, ParameterError
+from cellsheet.io._options import OPTIONS
 from cellsheet.io._read import read_mesh
 from cellsheet.io._text import decode
 from cellsheet.scenarios import _registry
@@ -140,6 +141,8 @@ def _build(document: dict[str, Any], folder: Path) -> tuple[Tissue, RunSettings]
             parameters = _table(document["scenario"])
             if isinstance(parameters.get("mesh"), str):
                 parameters["mesh"] = folder / parameters["mesh"]
+            elif isinstance(given := parameters.get("mesh"), dict) and "file" in given:
+                parameters["mesh"] = _mesh(given, folder)
             tissue = _lookup.call(_registry.get(_pop_name(parameters, "name")), parameters)
     else:
         tissue = _own_tissue(document, folder)
@@ -153,11 +156,7 @@ def _own_tissue(document: dict[str, Any], folder: Path) -> Tissue:
     if "mesh" not in document:
         raise ParameterError("a run file needs a [mesh] or a [scenario]")
     with _within("[mesh]"):
-        given = document["mesh"]
-        source = _table(
-            {"file": given} if isinstance(given, str) else given, ("file", "box", "shape")
-        )
-        mesh = read_mesh(folder / str(_pop_name(source, "file")), **source)
+        mesh = _mesh(document["mesh"], folder)
     with _within("[cell_data]"):
         for name, value in _table(document.get("cell_data", {})).items():
             mesh.vertex_attributes[name] = _patch(mesh.vertices, value)
@@ -179,6 +178,11 @@ def _own_tissue(document: dict[str, Any], folder: Path) -> Tissue:
             with _within(f"[[{kind}]] number {number}"):
                 options[kind].append(_component(kind, table, folder))
     return Tissue(mesh, **options)
+
+
+def _mesh(given: Any, folder: Path) -> Any:
+    source = _table({"file": given} if isinstance(given, str) else given, ("file", *OPTIONS))
+    return read_mesh(folder / str(_pop_name(source, "file")), **source)
 
 
 def _patch(points: Any, value: Any) -> Any:
