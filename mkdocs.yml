@@ -8,6 +8,7 @@ nav:
   - Choosing a bending model: bending.md
   - The wrinkling study: wrinkling.md
   - Your own tissue: tissues.md
+  - Reading real tissues: reading.md
   - Folding and contact: folding.md
   - Recording and sweeps: runs.md
   - Extending: extending.md

@@ -20,7 +20,7 @@ HINT = (
 
 
 def looks_like_outlines(raw: RawMesh) -> bool:
-    return len(raw.sizes) > 2 and np.mean(raw.sizes > 4) > 0.4
+    return len(raw.sizes) > 2 and bool(np.mean(raw.sizes > 4) > 0.4)
 
 
 def cells_of(raw: RawMesh) -> RawMesh:

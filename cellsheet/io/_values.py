@@ -42,7 +42,8 @@ def cell_data(
         # Longer runs of digits are bar codes, which a number would round.
         return np.array(cells).astype(np.int64 if max(map(len, cells)) < 19 else str)
     values = as_floats(cells, commas)
-    odd = [row for row in np.flatnonzero(np.isnan(values)) if cells[row].lower() not in _MISSING]
+    gaps = np.flatnonzero(np.isnan(values)).tolist()
+    odd = [row for row in gaps if cells[row].lower() not in _MISSING]
     words = [
         row
         for row in odd

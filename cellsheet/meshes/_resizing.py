@@ -46,7 +46,8 @@ def collapse(points: Array, faces: Array, most: int) -> tuple[Array, Array]:
     order = np.argsort(tri.norm(points[a] - points[b]), kind="stable")
     order = order[allowed[order]]
 
-    is_busy, chosen = np.zeros(count, bool), []
+    is_busy = np.zeros(count, bool)
+    chosen: list[int] = []
     for edge in order[: len(order) // 5 + 1].tolist():
         if not (is_busy[a[edge]] or is_busy[b[edge]]) and len(chosen) < most:
             chosen.append(edge)
