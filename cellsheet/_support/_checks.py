@@ -4,11 +4,17 @@ import difflib
 import importlib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
+from cellsheet._support._types import Array
 from cellsheet.errors import MissingDependencyError, ParameterError
+
+_MOST_CELLS = 50_000_000
 
 
 def number(
@@ -45,6 +51,37 @@ def integer(name: str, value: Any, *, at_least: int, at_most: int | None = None)
     if at_most is not None and result > at_most:
         raise ParameterError(f"{name} must be at most {at_most}, not {result}")
     return result
+
+
+def cell_count(count: float) -> None:
+    """Refuse a mesh that is too large, before anything is allocated for it."""
+    if count > _MOST_CELLS:
+        raise ParameterError(f"that mesh would have over {_MOST_CELLS:,} cells, which is the limit")
+
+
+def floats(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    """Return `values` as a kernel needs them: contiguous floats of just this shape."""
+    try:
+        array = np.ascontiguousarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ParameterError(f"{name} must be an array of numbers, of shape {shape}") from None
+    if array.shape != shape:
+        raise ParameterError(f"{name} must have shape {shape}, not {np.shape(values)}")
+    return array
+
+
+def summand(name: str, out: Any, shape: tuple[int, ...]) -> AbstractContextManager[Array]:
+    """Give an array that a kernel can add to, for a `with` block. The sum ends up in `out`."""
+    if not (isinstance(out, np.ndarray) and out.dtype.kind == "f" and out.flags.writeable):
+        raise ParameterError(f"{name} must be a writable array of floats, of shape {shape}")
+    array = floats(name, out, shape)
+    return nullcontext(out) if array is out else _copying_back(array, out)
+
+
+@contextmanager
+def _copying_back(array: Array, out: Array) -> Iterator[Array]:
+    yield array
+    out[...] = array
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+_LONGEST_RANGE = 1_000_000
+
 
 def parse_value(text: str) -> Any:
     """Read a number, true or false, a size such as 20x20, a [list], or else text."""
@@ -22,7 +24,7 @@ def parse_value(text: str) -> Any:
             if text[:1] == "[" or text in ("true", "false")
             else text
         )
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return text
 
 
@@ -40,6 +42,8 @@ class Listed(click.ParamType):
         items: list[Any] = []
         for part in re.split(r",(?![^\[]*\])", value):
             span = re.fullmatch(r"(\d+)\.\.(\d+)", part.strip())
+            if span and (len(part) > 50 or int(span[2]) - int(span[1]) >= _LONGEST_RANGE):
+                self.fail(f"a range may have up to {_LONGEST_RANGE:,} values", param, ctx)
             texts = map(str, range(int(span[1]), int(span[2]) + 1)) if span else [part.strip()]
             try:
                 items += map(self._kind, texts)

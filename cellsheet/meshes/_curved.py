@@ -22,6 +22,7 @@ def sphere(n_cells: int, radius: float | None = None) -> "trimesh.Trimesh":
     from scipy.spatial import ConvexHull
 
     n = _checks.integer("n_cells", n_cells, at_least=6)
+    _checks.cell_count(n)
     if radius is None:
         radius = math.sqrt(math.sqrt(3) * n / (8 * math.pi))
     heights, angles = 1 - (2 * np.arange(n) + 1) / n, np.arange(n) * math.pi * (3 - math.sqrt(5))

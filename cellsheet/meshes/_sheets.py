@@ -22,6 +22,7 @@ def lattice(nx: int, ny: int, wrap_x: bool, wrap_y: bool) -> tuple[Array, Array,
     """Give (u, v, faces) of a staggered lattice, with u and v as fractions of its period."""
     nx = _checks.integer("the number of columns", nx, at_least=3 if wrap_x else 2)
     ny = _checks.integer("the number of rows", ny, at_least=4 if wrap_y else 2)
+    _checks.cell_count(nx * ny)
     if wrap_y and ny % 2:
         raise ParameterError(f"a periodic sheet needs an even number of rows, not {ny}")
     j, i = np.divmod(np.arange(nx * ny), nx)
@@ -48,6 +49,7 @@ def hexagonal_sheet(
     """
     spacing = _checks.number("spacing", spacing, above=0)
     nx, ny = _checks.integer("nx", nx, at_least=2), _checks.integer("ny", ny, at_least=2)
+    _checks.cell_count(nx * ny)
     return _sheet(nx, ny, (nx * spacing, ny * spacing * ROW_PITCH), periodic)
 
 
@@ -97,6 +99,7 @@ def disc(rings: int, spacing: float = 1.0) -> "trimesh.Trimesh":
     from scipy.spatial import Delaunay
 
     rings = _checks.integer("rings", rings, at_least=1)
+    _checks.cell_count(3 * rings * (rings + 1))
     # With this pitch each cell has the area that it has on a hexagonal lattice.
     pitch = _checks.number("spacing", spacing, above=0) * math.sqrt(3 * ROW_PITCH / math.pi)
     turns = [
