@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._support import _checks
+from cellsheet._support._assignments import NoIdleAssignments
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
@@ -93,7 +94,7 @@ class _SnakeCaseName:
         return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", owner.__name__).lower()
 
 
-class Component:
+class Component(NoIdleAssignments):
     """Base of forces, events and integrators. A checkpoint stores their attributes.
 
     Attributes:

@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from cellsheet._support import _checks
+from cellsheet._support._assignments import NoIdleAssignments
 from cellsheet.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 _MOST_IN_ONE_STEP = 1_000_000
 
 
-class Observer(ABC):
+class Observer(NoIdleAssignments, ABC):
     """Something that watches a run. It never changes the length of a step.
 
     Args:
@@ -27,18 +28,21 @@ class Observer(ABC):
 
     every: float | None = None
     read_only = False
+    _idle_names: ClassVar = dict.fromkeys(
+        ("path", "overwrite", "measures", "cells"), "make a new observer"
+    )
 
     def __init__(self, every: float | None = None) -> None:
         self.every = None if every is None else _checks.number("every", every, above=0)
 
-    def start(self, tissue: "Tissue", until: float) -> None:  # noqa: B027
+    def start(self, tissue: "Tissue", until: float) -> None:
         """Get ready for a run. The default needs nothing."""
 
     @abstractmethod
     def observe(self, tissue: "Tissue") -> str | None:
         """Look at the tissue. Return a text to end the run with that as its reason."""
 
-    def finish(self, tissue: "Tissue", result: "RunResult") -> None:  # noqa: B027
+    def finish(self, tissue: "Tissue", result: "RunResult") -> None:
         """Close a run, also one that was interrupted or failed. The default needs nothing."""
 
 
@@ -47,6 +51,8 @@ def multiples(observer: Observer, after: float, until: float) -> list[float]:
     every = observer.every
     if every is None:
         return [until]
+    if not every > 0:
+        _checks.number("every", every, above=0)
     if (until - after) / every > _MOST_IN_ONE_STEP:
         if not observer.read_only:
             return [until]

@@ -315,9 +315,9 @@ class _Displacement:
         self._positions: Array | None = np.ascontiguousarray(positions, dtype=float)
 
     def _swap(self, *exception: object) -> None:
-        geometry = self._geometry
-        geometry._trial, self._positions = self._positions, geometry._trial
-        geometry._by_positions = {}
+        state = vars(self._geometry)  # Quicker than the surface's checked assignments.
+        state["_trial"], self._positions = self._positions, state["_trial"]
+        state["_by_positions"] = {}
 
     __enter__ = __exit__ = _swap
 

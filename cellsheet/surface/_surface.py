@@ -4,10 +4,11 @@ import copy
 import operator
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from cellsheet._support._assignments import NoIdleAssignments
 from cellsheet._support._types import Array
 from cellsheet.errors import EditRefusedError, MeshError, ParameterError
 from cellsheet.surface import _edits, _proposal, _validation
@@ -35,7 +36,16 @@ class Edit(NamedTuple):
     after: tuple[int, ...]
 
 
-class Surface(Geometry):
+class _CellDataSetter:
+    """Takes any mapping as a surface's cell data. With no `__get__`, reading costs nothing."""
+
+    def __set__(self, surface: "Surface", values: Any) -> None:
+        data = CellData(surface.n_cells, reserved=_IDENTITY)
+        data.update(values)
+        vars(surface)["cell_data"] = data
+
+
+class Surface(Geometry, NoIdleAssignments):
     """An oriented triangle mesh with one vertex for each cell: closed, periodic or open.
 
     Geometry is computed when first asked for, and again after any change. Methods address
@@ -50,6 +60,9 @@ class Surface(Geometry):
         cell_data: Named arrays with a row for each cell, inherited by daughters.
     """
 
+    cell_data: CellData = _CellDataSetter()  # type: ignore[assignment]
+    _idle_names: ClassVar = {"vertices": "assign to positions"}
+
     def __init__(self, vertices: Any, faces: Any, box: Any = None) -> None:
         self._build(vertices, faces, box)
         self._check_geometry()
@@ -61,7 +74,7 @@ class Surface(Geometry):
         self._next_id = self.n_cells
         self._journal: list[Edit] | None = None
         self._judges: Callable[[], list[Any]] = list
-        self.cell_data = CellData(self.n_cells, reserved=_IDENTITY)
+        self.cell_data = CellData(self.n_cells)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_judges": list}

@@ -127,7 +127,7 @@ def _restore(tissue: "Tissue", document: dict[str, Any], arrays: dict[str, Array
     attributes = decoder.decode(document["attributes"])
     decoder.complete(document.get("postponed", []))
     for name, value in attributes.items():
-        setattr(tissue, name, value)
+        object.__setattr__(tissue, name, value)  # Whatever could be set when it was saved.
     if document["format_version"] == 1:
         trust_without_receipts(tissue)
     ledger = Ledger(Lineage(**part("lineage")), part("integrator_memory"))

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from cellsheet._parts import Parameter, check_cell_parameters
 from cellsheet._support import _checks
+from cellsheet._support._assignments import NoIdleAssignments, refusal
 from cellsheet._support._types import Array, PathLike
 from cellsheet.bending import BendingModel
 from cellsheet.errors import NotDefinedError, ParameterError
@@ -31,10 +32,11 @@ if TYPE_CHECKING:
     import trimesh
 
 
-class Tissue:
+class Tissue(NoIdleAssignments):
     """An epithelial sheet whose cells obey friction × dx/dt = the sum of the forces.
 
-    Arguments stay as attributes, and may be changed between runs or by an observer.
+    Arguments stay as attributes, and may be changed between runs or by an observer. A new `seed`
+    starts `rng` afresh. The mesh and the box become `surface`.
 
     Args:
         mesh: Any triangle mesh with one vertex for each cell, or a `Surface`. It is copied.
@@ -57,6 +59,11 @@ class Tissue:
     """
 
     friction = Parameter(above=0, per_cell=True, infinite=True)
+    _idle_names: ClassVar = {
+        "cell_data": "it is tissue.surface.cell_data",
+        "faces": "edit tissue.surface, or make a new Tissue",
+        "vertices": "assign to tissue.positions",
+    }
 
     def __init__(
         self,
@@ -83,6 +90,29 @@ class Tissue:
         self.metadata: dict[str, Any] = {}
         self._ledger = Ledger(Lineage.founded_by(self.surface))
         self._prepare()
+
+    if not TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if name in ("box", "seed", "surface") and "_ledger" in self.__dict__:
+                self._reassign(name, value)
+            super().__setattr__(name, value)
+
+    def _reassign(self, name: str, value: Any) -> None:
+        """Give effect to, or refuse, a new value of what only `__init__` would look at."""
+        if name == "surface" and not isinstance(value, Surface):
+            raise ParameterError("surface must be a Surface: use cs.Surface.from_mesh(mesh)")
+        # A subclass may keep a note of its box, or have a property for it.
+        is_note = name == "box" and np.array_equal(value, self.surface.box)  # type: ignore[arg-type]
+        if name == "box" and not is_note and not hasattr(type(self), "box"):
+            raise refusal(self, name, "the box is tissue.surface.box")
+        if name == "seed" and value != self.seed:
+            seed = value if value is None else _checks.integer("seed", value, at_least=0)
+            fresh = np.random.default_rng(seed)
+            if type(self.rng.bit_generator) is type(fresh.bit_generator):
+                self.rng.bit_generator.state = fresh.bit_generator.state  # Parts may hold it.
+            else:
+                self.rng = fresh
 
     @property
     def n_cells(self) -> int:
