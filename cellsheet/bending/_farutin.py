@@ -3,6 +3,7 @@
 import numpy as np
 
 from cellsheet import kernels as k
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._fitting import (
@@ -35,7 +36,8 @@ class Farutin(BendingModel):
         """Give the Laplacian of a fitted quadratic, in the metric of the fitted surface."""
         result, frames = np.empty(surface.n_cells), (surface.cell_normals, surface.mixed_areas)
         tilted = surface.cell_normals if curvature.normals is None else curvature.normals
-        fields = tilted, curvature.mean, per_cell(surface, values)
+        tilted = _checks.floats("normals", tilted, (surface.n_cells, 3))
+        fields = tilted, per_cell(surface, curvature.mean), per_cell(surface, values)
         _metric_laplacian(*surface.rings, *frames, *fields, result)
         return result
 

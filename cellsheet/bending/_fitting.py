@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from cellsheet import kernels as k
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.bending._operators import per_cell
-from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 
 # A fit through exactly five neighbours is singular whenever they and the cell lie on a conic,
@@ -123,10 +123,8 @@ def fitted_laplacian(surface: Surface, values: Array, normals: Array | None = No
         normals: The normals of the planes to fit in, if not `surface.cell_normals`.
     """
     result = np.empty(surface.n_cells)
-    if normals is None:
-        normals = surface.cell_normals
-    elif normals.shape != (surface.n_cells, 3):
-        raise ParameterError(f"normals must have shape ({surface.n_cells}, 3), not {normals.shape}")
+    normals = surface.cell_normals if normals is None else normals
+    normals = _checks.floats("normals", normals, (surface.n_cells, 3))
     _fitted_laplacian(
         *surface.rings, normals, surface.mixed_areas, per_cell(surface, values), result
     )

@@ -7,7 +7,8 @@ import numpy as np
 from cellsheet import kernels as k
 from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel
-from cellsheet.surface import Surface, add_spoke_forces
+from cellsheet.surface import Surface
+from cellsheet.surface._spoke_gradient import add_spoke_forces_unchecked
 
 
 class RingEnergyModel(BendingModel):
@@ -32,7 +33,7 @@ class RingEnergyModel(BendingModel):
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        add_spoke_forces(surface, self._evaluate(surface)[2], out)
+        add_spoke_forces_unchecked(surface, self._evaluate(surface)[2], out)
 
 
 @k.helper

@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 
 from cellsheet import kernels as k
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
-from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 
 
 def per_cell(surface: Surface, values: Any) -> Array:
-    result = np.ascontiguousarray(values, dtype=float)
-    if result.shape != (surface.n_cells,):
-        raise ParameterError(f"values must have shape ({surface.n_cells},), not {result.shape}")
-    return result
+    return _checks.floats("values", values, (surface.n_cells,))
 
 
 def cotangent_laplacian(surface: Surface, values: Array) -> Array:

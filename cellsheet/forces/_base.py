@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Component
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError, ParameterError
+from cellsheet.forces._array_checks import add_checks
 from cellsheet.surface import Proposal, Surface
 
 
@@ -28,7 +30,7 @@ class Force(Component):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         # Whichever form a class defines wins over an inherited other, and super() works in both.
-        own = vars(cls)
+        own = dict(vars(cls))
         if "force" in own and "add_force" not in own:
 
             def add_force(self: Force, surface: Surface, out: Array) -> None:
@@ -43,6 +45,7 @@ class Force(Component):
                 return out
 
             cls.force = force  # type: ignore[method-assign]
+        add_checks(cls)
 
     def prepare(self, surface: Surface) -> None:
         """Check or measure the surface. Called before each run; the default needs nothing."""
@@ -59,7 +62,8 @@ class Force(Component):
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`, (n_cells, 3)."""
-        out += Force.force(self, surface)
+        with _checks.summand("out", out, (surface.n_cells, 3)) as total:
+            total += Force.force(self, surface)
 
     def refuses_step(self, surface: Surface, end: Array) -> str | None:
         """Give a reason why the cells may not go straight to `end`, (n_cells, 3), or None.

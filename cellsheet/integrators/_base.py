@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cellsheet._parts import Component
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
 
@@ -40,6 +41,10 @@ class Motion:
     overturns: Callable[[Array], bool]
     refusal: Callable[[Array], str | None] = _nothing
     diagnosis: Callable[[int], tuple[str, str] | None] = _nothing
+
+    def __post_init__(self) -> None:
+        for name in ("positions", "rate"):
+            _checks.floats(name, getattr(self, name), (len(self.positions), 3))
 
     def failure(self, what: str, cell: int, advice: str) -> SimulationError:
         """Word the error that ends a run."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
 from cellsheet.integrators._base import Motion
 from cellsheet.integrators._stages import spread
 from cellsheet.kernels import jit
@@ -61,6 +62,8 @@ class GrowthFrame:
 
     def velocity(self, scaled: Array, elapsed: float) -> Array:
         rate = self._motion.velocity(self.positions(scaled, elapsed))
+        if rate.shape != scaled.shape:
+            raise ParameterError(f"velocity must give shape {scaled.shape}, not {rate.shape}")
         if self._rate:
             _to_frame(rate, scaled, self._axis, self._rate, math.exp(-self._rate * elapsed))
         return rate

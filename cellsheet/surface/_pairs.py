@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.kernels import helper, jit
@@ -22,6 +23,7 @@ def close_pairs(surface: Geometry, distance: float) -> tuple[Array, Array]:
     """
 
     def make() -> _PairList:
+        _checks.number("distance", distance, above=0)
         if surface.box is not None and 2 * distance >= min(surface.box):
             raise ParameterError(
                 f"the box {surface.box[0]:g} x {surface.box[1]:g} is too small for the "

@@ -13,7 +13,8 @@ def stencils(surface: Geometry, rings: int) -> tuple[Array, Array]:
     """Give (blocks, neighbours) that list the cells within `rings` edges of each cell."""
 
     def compute() -> tuple[Array, Array]:
-        offsets, members = _walk(*surface.adjacency, _checks.integer("rings", rings, at_least=1))
+        reach = min(_checks.integer("rings", rings, at_least=1), surface.n_cells)
+        offsets, members = _walk(*surface.adjacency, reach)
         rim_is_ignored = np.zeros(surface.n_cells, bool)
         for array in (offsets, members, rim_is_ignored):
             array.setflags(write=False)  # Like the adjacency, so that one kernel serves both.
@@ -28,7 +29,7 @@ def _walk(offsets: Array, cells: Array, rings: int) -> tuple[Array, Array]:
     starts, seen_from = np.zeros(n_cells + 1, np.int64), np.full(n_cells, -1, np.int32)
     queue, members = (
         np.empty(n_cells, np.int32),
-        np.empty(4 * rings * (rings + 1) * n_cells, np.int32),
+        np.empty(min(4 * rings * (rings + 1), n_cells) * n_cells, np.int32),
     )
     for cell in range(n_cells):
         queue[0], seen_from[cell], begin, count = cell, cell, 0, 1

@@ -1,15 +1,18 @@
 """Turning a tissue's forces into the equation of motion that an integrator sees."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim
 from cellsheet.errors import MeshError, SimulationError
 from cellsheet.forces import Force
+from cellsheet.forces._array_checks import unchecked
 from cellsheet.integrators import Integrator, Motion
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import cross, dot, offset
@@ -33,7 +36,7 @@ class Mechanics:
 
     def __init__(self, tissue: "Tissue") -> None:
         self._tissue = tissue
-        self._terms: list[Force] = []
+        self._adders: list[Callable[[Surface, Array], None]] = []
         self._judges: list[Force] = []
         self._allowed: Array | None = None
         self._mobility = np.ones((1, 1))
@@ -46,8 +49,9 @@ class Mechanics:
     def motion(self, memory: dict[str, float]) -> Motion:
         """Set up a step from the present state, which must give finite forces."""
         tissue, surface = self._tissue, self._tissue.surface
-        self._terms = list(tissue.terms.values())
-        self._judges = [t for t in self._terms if type(t).refuses_step is not Force.refuses_step]
+        terms = tissue.terms.values()
+        self._adders = [unchecked(term.add_force) for term in terms]
+        self._judges = [t for t in terms if type(t).refuses_step is not Force.refuses_step]
         self._mobility = 1 / type(tissue).friction.values(tissue, surface)[:, None]
         if tissue.rim != "free":
             held = surface.cached(
@@ -64,6 +68,7 @@ class Mechanics:
             ) from error
 
         def overturns(end: Array) -> bool:
+            end = _checks.floats("end", end, positions.shape)
             geometry = surface.wrapping, *surface.adjacency, surface.on_rim
             return _overturns(positions, end, _SLIGHT_MOVE * length, *geometry)
 
@@ -110,8 +115,8 @@ class Mechanics:
         self._tissue.force_evaluations += 1
         surface = self._tissue.surface
         total = np.zeros((surface.n_cells, 3))
-        for term in self._terms:
-            term.add_force(surface, total)
+        for add_force in self._adders:
+            add_force(surface, total)
         total *= self._mobility if self._mobility.size > 1 else self._mobility.item()
         return total
 
@@ -120,7 +125,8 @@ class Mechanics:
             with self._tissue.surface.displaced(positions):
                 return self._evaluate()
         except MeshError:
-            return np.full(positions.shape, np.nan)
+            shape = self._tissue.n_cells, 3
+            return np.full_like(_checks.floats("positions", positions, shape), np.nan)
 
 
 @jit

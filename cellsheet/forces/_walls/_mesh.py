@@ -1,6 +1,6 @@
 """The wall that is a closed triangle mesh."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class MeshWall(Obstacle):
         keep: Whether the cells are "inside" or "outside".
     """
 
+    _idle_names: ClassVar = {"mesh": "make a new MeshWall"}
+
     def __init__(self, stiffness: float, margin: float, mesh: Any, keep: str = "inside") -> None:
         super().__init__(stiffness, margin, keep)
         try:
@@ -49,6 +51,8 @@ class MeshWall(Obstacle):
     def _pairs_within(self, points: Array, slack: Array | float) -> Pairs:
         """Pair each cell, in order, with the faces that it reaches by moving up to `slack`."""
         n_fixed, padding = len(self.vertices), np.zeros(len(points))
+        if self.faces.shape[1:] != (3,) or self.faces.min() < 0 or self.faces.max() >= n_fixed:
+            raise ParameterError("MeshWall: its faces do not fit its vertices")
         targets = face_balls(points, NO_BOX, read_only(self.faces.view()), padding)
         padding[n_fixed:] = self.margin + slack
         queries = np.column_stack([points, padding])[n_fixed:]
@@ -82,8 +86,8 @@ class MeshWall(Obstacle):
     def prepare(self, surface: Surface) -> None:
         """Refuse cells on the wrong side."""
         points, n_fixed = self._joined(surface, surface.positions), len(self.vertices)
-        beyond = _inside(points[n_fixed:], self.vertices, self.faces) == (self._side() > 0)
         table, _, count = self._covering(surface, points, points)
+        beyond = _inside(points[n_fixed:], self.vertices, self.faces) == (self._side() > 0)
         touching = gap_sizes(points, NO_BOX, table, count) < 1e-9 * self.margin
         beyond[table[0, :count][touching] - n_fixed] = True
         self._refuse_strays(surface, beyond)
