@@ -1,5 +1,11 @@
 """What all parts of a simulation share: a name, and parameters that check themselves."""
 
-from cellsheet._parts._component import Component, Parameter, check_cell_parameters
+from cellsheet._parts._component import (
+    Component,
+    Parameter,
+    by_name,
+    check_cell_parameters,
+    names_taking_infinity,
+)
 
-__all__ = ["Component", "Parameter", "check_cell_parameters"]
+__all__ = ["Component", "Parameter", "by_name", "check_cell_parameters", "names_taking_infinity"]

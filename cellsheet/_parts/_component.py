@@ -3,6 +3,7 @@
 import inspect
 import re
 import reprlib
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -30,6 +31,8 @@ class Parameter:
         per_cell: Also take the name of an array in `cell_data`.
         infinite: Also take infinity.
         optional: Also take None.
+        default: The value while none has been assigned, as in a checkpoint from before the class
+            had this parameter.
     """
 
     def __init__(
@@ -40,9 +43,10 @@ class Parameter:
         per_cell: bool = False,
         infinite: bool = False,
         optional: bool = False,
+        default: float | None = None,
     ) -> None:
         self._limits: dict[str, Any] = {"above": above, "at_least": at_least, "infinite": infinite}
-        self._per_cell, self._optional = per_cell, optional
+        self._per_cell, self._optional, self._default = per_cell, optional, default
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -53,6 +57,8 @@ class Parameter:
         try:
             return instance.__dict__[self._name]
         except KeyError:
+            if self._default is not None:
+                return self._default
             raise AttributeError(
                 f"{type(instance).__name__}.{self._name} was never set; "
                 "does its __init__ call super().__init__()?"
@@ -95,7 +101,7 @@ class _SnakeCaseName:
 
 
 class Component(NoIdleAssignments):
-    """Base of forces, events and integrators. A checkpoint stores their attributes.
+    """Base of forces, events, processes and integrators. A checkpoint stores their attributes.
 
     Attributes:
         name: The key in reports: the class name in snake case, unless you set another.
@@ -121,3 +127,25 @@ def check_cell_parameters(part: Component, surface: Surface) -> None:
     for name, value in vars(part).items():
         if isinstance(value, str) and isinstance(getattr(type(part), name, None), Parameter):
             part.values(name, surface)
+
+
+def names_taking_infinity(part: object) -> set[str]:
+    """List the cell data that a part's parameters name and allow to be infinite."""
+    return {
+        value
+        for name, value in vars(part).items()
+        if isinstance(value, str)
+        and isinstance(parameter := getattr(type(part), name, None), Parameter)
+        and parameter._limits["infinite"]
+    }
+
+
+def by_name(parts: Iterable[Any], named: dict[str, Any]) -> dict[str, Any]:
+    """Add parts to `named`, each under its name. Repeats get "_2" and so on."""
+    for part in parts:
+        name, repeat = part.name, 1
+        while name in named:
+            repeat += 1
+            name = f"{part.name}_{repeat}"
+        named[name] = part
+    return named

@@ -4,6 +4,7 @@ from cellsheet.analysis._cells import (
     cell_areas,
     cell_polygons,
     neighbour_counts,
+    neighbour_mean,
     neighbour_shares,
     triangle_quality,
 )
@@ -22,6 +23,7 @@ __all__ = [
     "height_spectrum",
     "hinge_angles",
     "neighbour_counts",
+    "neighbour_mean",
     "neighbour_shares",
     "rms_height",
     "topology",

@@ -7,6 +7,7 @@ from cellsheet.surface._proposal import Proposal
 from cellsheet.surface._spoke_gradient import add_spoke_forces
 from cellsheet.surface._stencils import stencils
 from cellsheet.surface._surface import Edit, Surface
+from cellsheet.surface._virials import pair_virial
 
 __all__ = [
     "CellData",
@@ -16,5 +17,6 @@ __all__ = [
     "Surface",
     "add_spoke_forces",
     "close_pairs",
+    "pair_virial",
     "stencils",
 ]

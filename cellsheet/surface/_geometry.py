@@ -53,9 +53,7 @@ class Geometry:
     def __init__(self, vertices: Any, faces: Any, box: Any) -> None:
         positions = _validation.checked_positions(vertices)
         faces = _validation.checked_faces(faces, len(positions))
-        self._box = _validation.checked_box(box)
-        sides = [side if math.isfinite(side) else 0.0 for side in self._box or (0.0, 0.0)]
-        self._wrapping = (*sides, *(1 / side if side else 0.0 for side in sides))
+        self._take_box(_validation.checked_box(box))
         self._rings = Connectivity(faces, len(positions))
         self._own = CellData(len(positions))
         self._own["positions"] = positions
@@ -64,6 +62,10 @@ class Geometry:
         self._by_positions: dict[Hashable, Any] = {}
         self._by_connectivity: dict[Hashable, Any] = {"faces": read_only(faces)}
         self._workspaces: dict[Hashable, Any] = {}
+
+    def _take_box(self, box: tuple[float, float] | None) -> None:
+        sides = [side if math.isfinite(side) else 0.0 for side in box or (0.0, 0.0)]
+        self._box, self._wrapping = box, (*sides, *(1 / side if side else 0.0 for side in sides))
 
     def __getstate__(self) -> dict[str, Any]:
         caches = {"_by_positions": {}, "_workspaces": {}, "_by_connectivity": {"faces": self.faces}}

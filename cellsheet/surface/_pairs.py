@@ -6,6 +6,7 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.kernels import helper, jit
+from cellsheet.kernels._points import dot, offset
 from cellsheet.kernels._rings import BLOCK_COLUMNS, START, STOP
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface._geometry import Geometry, kept
@@ -182,3 +183,19 @@ def _publish(table: Array, counts: Array, n_cells: int) -> tuple[Array, Array]:
     blocks[n_blocks - 1, START] += (spare - n_blocks + 1) * width
     blocks[n_blocks - 1, STOP] += (spare - n_blocks + 1) * width
     return blocks, table.reshape(-1, LANES)
+
+
+@jit
+def listed_pairs(
+    blocks: Array, neighbours: Array, positions: Array, wrapping: tuple[float, ...], distance: float
+) -> Array:
+    """Give, (n, 2), each pair of `close_pairs` that is within `distance`, once and in order."""
+    pairs, count = np.empty((neighbours.size // 2 + 1, 2), np.int64), 0
+    for cell in range(len(positions)):
+        for slot in range(blocks[cell // LANES, START], blocks[cell // LANES, STOP]):
+            other = np.int64(neighbours[slot, cell % LANES])
+            apart = offset(positions, wrapping, cell, other)
+            if cell < other and 0 < dot(apart, apart) < distance * distance:
+                pairs[count, 0], pairs[count, 1] = cell, other
+                count += 1
+    return pairs[:count]

@@ -2,7 +2,8 @@
 
 import copy
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -12,9 +13,10 @@ from cellsheet._support._assignments import NoIdleAssignments
 from cellsheet._support._types import Array
 from cellsheet.errors import EditRefusedError, MeshError, ParameterError
 from cellsheet.surface import _edits, _proposal, _validation
+from cellsheet.surface._amounts import Contents, hand_on, local_areas
 from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._connectivity import Connectivity
-from cellsheet.surface._geometry import Geometry, read_only
+from cellsheet.surface._geometry import Geometry, read_only, ring_table
 
 if TYPE_CHECKING:
     import trimesh
@@ -74,6 +76,7 @@ class Surface(Geometry, NoIdleAssignments):
         self._next_id = self.n_cells
         self._journal: list[Edit] | None = None
         self._judges: Callable[[], list[Any]] = list
+        self._conserved: list[str] = []
         self.cell_data = CellData(self.n_cells)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -122,6 +125,30 @@ class Surface(Geometry, NoIdleAssignments):
     def __repr__(self) -> str:
         kind = "periodic" if self.box else "open" if self.has_rim else "closed"
         return f"<Surface: {self.n_cells} cells, {kind}>"
+
+    @property
+    def box(self) -> tuple[float, float] | None:
+        """The periodic box (Lx, Ly), or None. A side of `inf` does not wrap.
+
+        Assign another, and all cells stretch with it about the origin.
+        """
+        return self._box
+
+    @box.setter
+    def box(self, sides: Any) -> None:
+        old, new = self._box, _validation.checked_box(sides)
+        if new == old:
+            return
+        if old is None or new is None or (np.isinf(old) != np.isinf(new)).any():
+            raise ParameterError(
+                f"the box can stretch, but not go from {old} to {new}: which sides wrap is fixed"
+            )
+        with diluting(self):
+            self.positions[:, :2] *= [
+                a / b if a != b else 1.0 for a, b in zip(new, old, strict=True)
+            ]
+            self._take_box(new)
+            self._by_positions = {}
 
     @property
     def cell_ids(self) -> Array:
@@ -187,7 +214,9 @@ class Surface(Geometry, NoIdleAssignments):
         """Part two neighbours, join the two cells beside their edge, and return those."""
         if error := self._flip_error(self._row(i), self._row(j)):
             raise error
+        contents = self._contents(lambda: [i, j, *self.opposite_cells(i, j)])
         joined = _edits.flip(self._rings, int(i), int(j))
+        self._hand_on(contents)
         ids = self._own["cell_id"].item
         self._edited(Edit("flip", (ids(i), ids(j)), (ids(joined[0]), ids(joined[1]))))
         return joined
@@ -211,6 +240,7 @@ class Surface(Geometry, NoIdleAssignments):
         faces = partial(_proposal.split_faces, self._rings, cell, first, last)
         if error := self._refusal(f"divide cell {cell}", "division", faces, centres):
             raise error
+        contents = self._contents(lambda: [cell, cell, *self.neighbours(cell)])
         new = _edits.split(self._rings, cell, first, last)
         mother, daughters = self.id_of(cell), (self._next_id, self._next_id + 1)
         self._next_id += 2
@@ -220,6 +250,10 @@ class Surface(Geometry, NoIdleAssignments):
         ids, points = self._own["cell_id"], self._own["positions"]
         ids[cell], ids[new] = daughters
         points[cell], points[new] = centres
+        if contents is not None:
+            contents.rows[1] = new
+            contents.areas[:2] /= 2
+        self._hand_on(contents)
         self._edited(Edit("division", (mother,), daughters))
         return cell, new
 
@@ -239,9 +273,14 @@ class Surface(Geometry, NoIdleAssignments):
         if error := self._collapse_error(self._row(cell), self._row(into)):
             raise error
         removed = self.id_of(cell)
+        contents = self._contents(lambda: [cell, *self.neighbours(cell)])
         _edits.collapse(self._rings, int(cell), int(into))
         self._own._replace_with_last(cell)
         self.cell_data._replace_with_last(cell)
+        if contents is not None:
+            contents.rows[contents.rows == self.n_cells] = cell
+            contents.rows[0] = -1
+        self._hand_on(contents)
         self._edited(Edit("removal", (removed,), ()))
 
     def close_rim(self, cell: int) -> tuple[int, int]:
@@ -252,7 +291,9 @@ class Surface(Geometry, NoIdleAssignments):
         faces = partial(_proposal.closing_faces, self._rings, int(cell))
         if error := self._refusal(what, "meeting", faces):
             raise error
+        contents = self._contents(lambda: [cell, *self.neighbours(cell)])
         joined = _edits.close_rim(self._rings, int(cell))
+        self._hand_on(contents)
         self._edited(Edit("meeting", (), tuple(map(self.id_of, joined))))
         return joined
 
@@ -264,7 +305,9 @@ class Surface(Geometry, NoIdleAssignments):
             raise MeshError(f"cannot {what}: cell {face[2]} behind them is on a rim already")
         if error := self._refusal(what, "parting", lambda: ([face], [])):
             raise error
+        contents = self._contents(lambda: list(face))
         _edits.open_rim(self._rings, *face)
+        self._hand_on(contents)
         self._edited(Edit("parting", (self.id_of(i), self.id_of(j)), ()))
         return face[2]
 
@@ -308,6 +351,20 @@ class Surface(Geometry, NoIdleAssignments):
                     return EditRefusedError(f"{force.name} refuses to {what}: {reason}")
         return None
 
+    def _contents(self, cells: Callable[[], list[Any]]) -> Contents | None:
+        """Note what the cells that an edit will touch hold of each conserved concentration."""
+        if not self._conserved:
+            return None
+        rows = np.array(cells(), np.int64)
+        areas = local_areas(self.positions, self.wrapping, *ring_table(self), rows)
+        return Contents(rows, areas, [values[rows] for values in _concentrations(self)])
+
+    def _hand_on(self, contents: Contents | None) -> None:
+        if contents is not None:
+            areas = local_areas(self.positions, self.wrapping, *ring_table(self), contents.rows)
+            for old, values in zip(contents.concentrations, _concentrations(self), strict=True):
+                hand_on(old, contents.areas, areas, contents.rows, values)
+
     def _edited(self, edit: Edit) -> None:
         self._by_positions, self._by_connectivity = {}, {}
         if self._journal is not None:
@@ -322,10 +379,35 @@ def set_judges(surface: Surface, judges: Callable[[], list[Any]]) -> None:
     surface._judges = judges
 
 
+def conserve(surface: Surface, name: str | None) -> None:
+    """Treat cell data as a concentration, whose amount edits keep. None forgets all names."""
+    surface._conserved = [] if name is None else [*dict.fromkeys([*surface._conserved, name])]
+
+
+def _concentrations(surface: Surface) -> list[Array]:
+    fields = (surface.cell_data[name] for name in surface._conserved if name in surface.cell_data)
+    return [values for values in fields if values.ndim == 1 and values.dtype == float]
+
+
+@contextmanager
+def diluting(surface: Surface) -> Iterator[None]:
+    """Keep each cell's amounts while the block moves the cells."""
+    before = surface.barycentric_areas if surface._conserved else None
+    yield
+    if before is not None:
+        for values in _concentrations(surface):
+            values *= before / surface.barycentric_areas
+
+
 def take_edits(surface: Surface) -> list[Edit]:
     """Give the edits since the last call. A surface keeps none before the first."""
     edits, surface._journal = surface._journal or [], []
     return edits
+
+
+def pending_edits(surface: Surface) -> list[Edit]:
+    """Give the edits that `take_edits` has yet to take."""
+    return list(surface._journal or [])
 
 
 def surface_state(surface: Surface) -> dict[str, Any]:
