@@ -7,11 +7,12 @@ import numpy as np
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
-from cellsheet.bending._folds import hand_over_folds
+from cellsheet.bending._folds import hand_over_folds, hinge_spoke_gradient
 from cellsheet.bending._operators import cotangent_laplacian, surface_gradient
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces import Force
 from cellsheet.surface import Surface
+from cellsheet.surface._virials import spoke_virial
 
 
 class Curvature(NamedTuple):
@@ -67,6 +68,8 @@ class BendingModel(Force):
         if only_energy and cls.force is BendingModel.force:
             cls.force, cls.add_force = Force.force, Force.add_force  # type: ignore[method-assign]
             cls.is_gradient = True
+            if cls.virial is BendingModel.virial:
+                cls.virial = Force.virial  # type: ignore[method-assign]
 
     def curvature(self, surface: Surface) -> Curvature:
         """Give the curvatures at the cells."""
@@ -107,6 +110,11 @@ class BendingModel(Force):
             out += slope[:, None] * surface_gradient(surface, modulus)
         if len(rest) > 1:
             out -= (4 * moments * surface.mixed_areas)[:, None] * surface_gradient(surface, rest)
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area. For the shape equation it is Jülicher's."""
+        parameters = self.values("modulus", surface), self.values("spontaneous_curvature", surface)
+        return spoke_virial(surface, hinge_spoke_gradient(surface, *parameters))
 
     def _curvature(self, surface: Surface) -> Curvature:
         result, n = self.curvature(surface), surface.n_cells

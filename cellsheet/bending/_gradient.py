@@ -9,6 +9,7 @@ from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel
 from cellsheet.surface import Surface
 from cellsheet.surface._spoke_gradient import add_spoke_forces_unchecked
+from cellsheet.surface._virials import spoke_virial
 
 
 class RingEnergyModel(BendingModel):
@@ -34,6 +35,10 @@ class RingEnergyModel(BendingModel):
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
         add_spoke_forces_unchecked(surface, self._evaluate(surface)[2], out)
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        return spoke_virial(surface, self._evaluate(surface)[2])
 
 
 @k.helper

@@ -31,6 +31,8 @@ class Force(Component):
         super().__init_subclass__(**options)
         # Whichever form a class defines wins over an inherited other, and super() works in both.
         own = dict(vars(cls))
+        if "virial" not in own and ("force" in own or "add_force" in own):
+            cls.virial = Force.virial  # type: ignore[method-assign]  # The parent's would be wrong.
         if "force" in own and "add_force" not in own:
 
             def add_force(self: Force, surface: Surface, out: Array) -> None:
@@ -65,6 +67,14 @@ class Force(Component):
         with _checks.summand("out", out, (surface.n_cells, 3)) as total:
             total += Force.force(self, surface)
 
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area, (n_cells, 3, 3), with tension positive.
+
+        For an energy it sums to the derivative by strain. `cs.surface.pair_virial` serves forces
+        between pairs. A load from outside the sheet gives zeros.
+        """
+        raise NotDefinedError(f"{type(self).__name__} defines no virial(surface)")
+
     def refuses_step(self, surface: Surface, end: Array) -> str | None:
         """Give a reason why the cells may not go straight to `end`, (n_cells, 3), or None.
 
@@ -75,6 +85,11 @@ class Force(Component):
     def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
         """Give a reason why an edit may not be made now, or None. Its event then waits."""
         return None
+
+
+def outside_load(force: Force, surface: Surface) -> Array:
+    """Give zeros: this force loads the sheet, and is no stress within it."""
+    return np.zeros((surface.n_cells, 3, 3))
 
 
 def _checked(force: Force, result: Any, surface: Surface) -> Array:

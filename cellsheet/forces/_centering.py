@@ -45,6 +45,11 @@ class CellCentering(Force):
         blocks, neighbours, _ = surface.rings
         _balance(blocks, neighbours, self._shares(surface, self.values("stiffness", surface)), out)
 
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        offsets = self._shares(surface, _UNIT_STIFFNESS) * surface.neighbour_counts[:, None]
+        return offsets[:, :, None] * (self.values("stiffness", surface)[:, None] * offsets)[:, None]
+
 
 @k.kernel
 def _centering_shares(

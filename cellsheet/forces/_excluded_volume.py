@@ -6,7 +6,8 @@ from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
-from cellsheet.surface import Surface, close_pairs
+from cellsheet.surface import Surface, close_pairs, pair_virial
+from cellsheet.surface._pairs import listed_pairs
 
 
 class ExcludedVolume(Force):
@@ -38,6 +39,17 @@ class ExcludedVolume(Force):
         """Add the force on each cell to `out`."""
         pairs = close_pairs(surface, self.cutoff)
         _repel(*pairs, surface.positions, surface.wrapping, self.cutoff, self.stiffness, out)
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        pairs = listed_pairs(
+            *close_pairs(surface, self.cutoff), surface.positions, surface.wrapping, self.cutoff
+        )
+        apart = surface.nearest_image(
+            surface.positions[pairs[:, 1]] - surface.positions[pairs[:, 0]]
+        )
+        strains = np.linalg.norm(apart, axis=1) / self.cutoff - 1
+        return pair_virial(surface, pairs, self.stiffness / self.cutoff * strains)
 
 
 @k.kernel

@@ -3,7 +3,7 @@
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
-from cellsheet.forces._base import Force
+from cellsheet.forces._base import Force, outside_load
 from cellsheet.surface import Surface
 
 
@@ -21,6 +21,7 @@ class LumenPressure(Force):
     """
 
     pressure = Parameter()
+    virial = outside_load
 
     def __init__(self, pressure: float) -> None:
         self.pressure = pressure
@@ -48,6 +49,7 @@ class VolumeConstraint(Force):
 
     stiffness = Parameter(at_least=0)
     rest_volume = Parameter(above=0, optional=True)
+    virial = outside_load
 
     def __init__(self, stiffness: float, rest_volume: float | None = None) -> None:
         self.stiffness, self.rest_volume = stiffness, rest_volume

@@ -11,6 +11,7 @@ from cellsheet.forces._base import Force
 from cellsheet.forces._measured_table import MeasuredTable
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry import kept
+from cellsheet.surface._virials import pair_virial, shared_out
 
 _NOTHING_MEASURED = np.empty((0, 4))
 
@@ -62,8 +63,8 @@ class MeasurableElasticity(Force):
             self, lambda: self._table(surface).of_slots(surface, self._corners == 3), moves=False
         )
 
-    def energy(self, surface: Surface) -> float:
-        """Give the total energy."""
+    def _strains(self, surface: Surface) -> tuple[Array, Array, Array]:
+        """Give each element's cells, its stiffness, and its size less its rest size."""
         self.prepare(surface)
         cells, sizes = self._elements(surface)
         stiffness, rest = (
@@ -72,7 +73,22 @@ class MeasurableElasticity(Force):
         )
         if self.from_mesh:
             rest = rest * self._table(surface).of_elements(surface, cells)
-        return 0.5 * float(stiffness @ (sizes - rest) ** 2)
+        return cells, stiffness, sizes - rest
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        _, stiffness, excess = self._strains(surface)
+        return 0.5 * float(stiffness @ excess**2)
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        cells, stiffness, excess = self._strains(surface)
+        if self._corners == 2:
+            return pair_virial(surface, cells, stiffness * excess)
+        planes = np.eye(3) - surface.face_normals[:, :, None] * surface.face_normals[:, None, :]
+        return shared_out(
+            surface, cells, (stiffness * excess * surface.face_areas)[:, None, None] * planes
+        )
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
-from cellsheet.forces._base import Force
+from cellsheet.forces._base import Force, outside_load
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface
 
@@ -21,6 +21,7 @@ class OutOfPlaneConstraint(Force):
     is_gradient = False
     is_isotropic = False
     stiffness = Parameter(at_least=0, per_cell=True)
+    virial = outside_load
 
     def __init__(self, stiffness: float | str) -> None:
         self.stiffness = stiffness

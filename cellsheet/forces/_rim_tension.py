@@ -5,7 +5,7 @@ import numpy as np
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
-from cellsheet.surface import Surface
+from cellsheet.surface import Surface, pair_virial
 
 
 class RimTension(Force):
@@ -43,3 +43,8 @@ class RimTension(Force):
         vectors *= (tensions / np.sqrt(np.einsum("ij,ij->i", vectors, vectors)))[:, None]
         out[one] += vectors
         out[two] -= vectors
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        one, two, _, tensions = self._edges(surface)
+        return pair_virial(surface, np.column_stack([one, two]), tensions)

@@ -16,6 +16,7 @@ _SOUND_QUALITY, _SOUND_COSINE = 0.3, math.cos(math.radians(60))
 _HINGE_WEIGHT = 10.0
 # What an edit may make. The barrier undoes this much in a few steps.
 _BEARABLE_QUALITY, _BEARABLE_COSINE = 0.1, math.cos(math.radians(100))
+_UNWANTED = np.zeros((0, 3, 3))
 
 
 class ShapeBarrier(Force):
@@ -44,13 +45,19 @@ class ShapeBarrier(Force):
         """Add the force on each cell to `out`."""
         self._apply(surface, out)
 
-    def _apply(self, surface: Surface, out: Array) -> float:
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        virial = np.zeros((surface.n_cells, 3, 3))
+        self._apply(surface, np.zeros((surface.n_cells, 3)), virial)
+        return virial
+
+    def _apply(self, surface: Surface, out: Array, virial: Array = _UNWANTED) -> float:
         blocks, _, spokes = surface.rings
         strained = np.zeros(surface.n_cells)
         if not _mark_strained(blocks, spokes, strained):
             return 0.0
         mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
-        return _barriers(strained, *mesh, self.stiffness, out)
+        return _barriers(strained, *mesh, self.stiffness, out, virial)
 
     def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
         """Refuse to make a sliver or a crease."""
@@ -100,6 +107,7 @@ def _barriers(
     on_rim: Array,
     stiffness: float,
     out: Array,
+    virial: Array,
 ) -> float:
     """Add the forces of each face and hinge, from its lowest cell, and give their energy."""
     energy = 0.0
@@ -115,22 +123,33 @@ def _barriers(
             if cell < c:
                 stored, by_b, by_c = _face_barrier(to_b, to_c)
                 energy += stored
-                _pull(out, cell, b, by_b, stiffness)
-                _pull(out, cell, c, by_c, stiffness)
+                _pull(out, virial, cell, b, to_b, by_b, stiffness)
+                _pull(out, virial, cell, c, to_c, by_c, stiffness)
             if at > first or not on_rim[cell]:
                 a = rings[at - 1 if at > first else stop - 1]
                 to_a = offset(positions, wrapping, cell, a)
                 stored, by_a, by_b, by_c = _hinge_barrier(to_a, to_b, to_c)
                 energy += stored
-                _pull(out, cell, a, by_a, stiffness)
-                _pull(out, cell, b, by_b, stiffness)
-                _pull(out, cell, c, by_c, stiffness)
+                _pull(out, virial, cell, a, to_a, by_a, stiffness)
+                _pull(out, virial, cell, b, to_b, by_b, stiffness)
+                _pull(out, virial, cell, c, to_c, by_c, stiffness)
     return stiffness * energy
 
 
 @k.helper
-def _pull(out: Array, cell: int, other: int, by_spoke: Point, stiffness: float) -> None:
+def _pull(
+    out: Array,
+    virial: Array,
+    cell: int,
+    other: int,
+    spoke: Point,
+    by_spoke: Point,
+    stiffness: float,
+) -> None:
     for axis in range(3):
+        for row in range(3 if len(virial) else 0):
+            virial[cell, row, axis] += 0.5 * stiffness * spoke[row] * by_spoke[axis]
+            virial[other, row, axis] += 0.5 * stiffness * spoke[row] * by_spoke[axis]
         out[cell, axis] += stiffness * by_spoke[axis]
         out[other, axis] -= stiffness * by_spoke[axis]
 

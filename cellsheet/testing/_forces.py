@@ -1,6 +1,7 @@
 """Checks that apply to every force."""
 
 import copy
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, NotDefinedError
 from cellsheet.forces import Force
-from cellsheet.forces._base import force_by_differences
+from cellsheet.forces._base import force_by_differences, outside_load
 from cellsheet.surface import Surface
 from cellsheet.testing._report import Problem, Report, describe_ratio, differs
 
@@ -48,6 +49,9 @@ def check_force(
         if force.is_gradient and _has_energy(force, surface):
             with report.checking("force against energy", where):
                 _check_gradient(force, surface, result[0])
+            if type(force).virial not in (Force.virial, outside_load):
+                with report.checking("stress against energy", where):
+                    _check_virial(force, surface)
         with report.checking("renumbering", where):
             order = np.random.default_rng(2).permutation(surface.n_cells)
             (shuffled := surface.copy()).reorder(order)
@@ -119,6 +123,24 @@ def _check_gradient(force: Force, surface: Surface, forces: Array) -> None:
             "compared with minus the gradient of the energy, the force "
             f"{describe_ratio(forces[cells], expected)}. "
             "If it is not meant to be a gradient, set is_gradient = False"
+        )
+
+
+def _check_virial(force: Force, surface: Surface) -> None:
+    virial = np.asarray(force.virial(surface))
+    if virial.shape != (surface.n_cells, 3, 3):
+        raise Problem(f"virial must return shape ({surface.n_cells}, 3, 3), not {virial.shape}")
+    slopes, step = np.zeros(3), 1e-6
+    for axis, sign in itertools.product(range(3), (1, -1)):
+        stretched, factors = surface.copy(), 1 + sign * step * np.eye(3)[axis]
+        stretched.box = surface.box and surface.box * factors[:2]
+        stretched.positions = surface.positions * factors
+        slopes[axis] += sign * force.energy(stretched) / (2 * step)
+    found, size = np.einsum("nii->i", virial), np.abs(virial).sum() + abs(force.energy(surface))
+    if virial.any() and not np.abs(found - slopes).max() <= 1e-5 * size:
+        raise Problem(
+            f"compared with the energy's derivative by strain, the sum of the virial "
+            f"{describe_ratio(found, slopes)}"
         )
 
 

@@ -9,13 +9,15 @@ from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.forces._contact._edit_check import least_gap
-from cellsheet.forces._contact._gaps import closing_pairs, gap_sizes, repel
+from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, repel
 from cellsheet.forces._contact._watch_list import WatchList
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import offset
+from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Proposal, Surface
 from cellsheet.surface._crossings import describe_crossing
 from cellsheet.surface._geometry import kept
+from cellsheet.surface._virials import shared_out
 
 _THICKEST = 3.0  # In cell spacings.
 _MOST_PIECES = 500
@@ -84,6 +86,25 @@ class SelfContact(Force):
         points = surface.positions
         pairs = self._watched(surface).covering(surface, points, points)
         return repel(points, surface.wrapping, *pairs, self.stiffness / self.thickness**2, out)
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        # Each pair gets four points of its own, so that its forces can be told apart.
+        points, wrapping = surface.positions, surface.wrapping
+        table, reaches, n_faces = self._watched(surface).covering(surface, points, points)
+        rows = np.flatnonzero(
+            gap_sizes(points, wrapping, table, n_faces) < reaches[: table.shape[1] - LANES]
+        )
+        cells, cut = table[:, rows].T, int(np.sum(rows < n_faces))
+        own, apart = (
+            np.arange(cells.size).reshape(-1, 4),
+            surface.nearest_image(points[cells] - points[cells[:, :1]]),
+        )
+        pairs, forces = Pairs.from_rows(own[:cut], own[cut:], 0.0), np.zeros((cells.size + 1, 3))
+        pairs.reaches[: len(rows)] = reaches[rows]
+        copies = np.concatenate([apart.reshape(-1, 3), np.zeros((1, 3))])
+        repel(copies, wrapping, *pairs, self.stiffness / self.thickness**2, forces)
+        return shared_out(surface, cells, -apart.swapaxes(1, 2) @ forces[:-1].reshape(-1, 4, 3))
 
     def refuses_step(self, surface: Surface, end: Array) -> str | None:
         """Refuse a step on whose straight way any gap all but closes."""

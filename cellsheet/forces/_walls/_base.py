@@ -10,7 +10,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, NotDefinedError, ParameterError
-from cellsheet.forces._base import Force
+from cellsheet.forces._base import Force, outside_load
 from cellsheet.surface import Proposal, Surface
 
 # A step may close a gap to this fraction of the margin, or to half of what it was.
@@ -78,6 +78,7 @@ class Wall(Obstacle):
         keep: "inside" or "outside".
     """
 
+    virial = outside_load
     _function: Callable[[Array], Any] | None = None
 
     def __init__(

@@ -6,6 +6,7 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
+from cellsheet.forces._base import outside_load
 from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, repel
 from cellsheet.forces._walls._base import Obstacle
 from cellsheet.kernels import jit
@@ -31,6 +32,7 @@ class MeshWall(Obstacle):
     """
 
     _idle_names: ClassVar = {"mesh": "make a new MeshWall"}
+    virial = outside_load
 
     def __init__(self, stiffness: float, margin: float, mesh: Any, keep: str = "inside") -> None:
         super().__init__(stiffness, margin, keep)
