@@ -3,6 +3,7 @@
 from cellsheet.forces._base import Force
 from cellsheet.forces._centering import CellCentering
 from cellsheet.forces._contact._self_contact import SelfContact
+from cellsheet.forces._edge_tension import EdgeTension
 from cellsheet.forces._elasticity import AreaElasticity, EdgeElasticity
 from cellsheet.forces._excluded_volume import ExcludedVolume
 from cellsheet.forces._lumen import LumenPressure, VolumeConstraint
@@ -18,6 +19,7 @@ __all__ = [
     "CellCentering",
     "CylinderWall",
     "EdgeElasticity",
+    "EdgeTension",
     "EllipsoidWall",
     "ExcludedVolume",
     "Force",

@@ -1,0 +1,135 @@
+"""Tension between neighbours that does not depend on their distance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cellsheet._parts import Parameter
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
+from cellsheet.forces._base import Force
+from cellsheet.kernels import jit
+from cellsheet.kernels._points import dot, offset
+from cellsheet.surface import Surface, pair_virial
+
+_AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
+
+
+class EdgeTension(Force):
+    """Each edge pulls its cells together with a tension γ, as myosin does: E = Σ γ L.
+
+    With a direction, γ is multiplied by 1 - a + a cos²θ, where θ is the edge's angle to it. The
+    pull stays along the edge, so the force is then active, and no gradient.
+
+    Args:
+        tension: γ, a force, or the name of cell data.
+        direction: "x", "y", "z", a vector, or the name of (n_cells, 3) cell data. Its sign
+            does not count, and a cell whose vector is zero pulls equally all round.
+        anisotropy: a, from 0 to 1.
+        between: An edge takes the "mean" of its cells' tensions, or the "least". That makes a
+            row of marked cells a cable, which does not pull on the cells beside it.
+    """
+
+    tension = Parameter(per_cell=True)
+    anisotropy = Parameter(at_least=0)
+
+    def __init__(
+        self,
+        tension: float | str,
+        direction: str | Sequence[float] | None = None,
+        anisotropy: float = 1.0,
+        between: str = "mean",
+    ) -> None:
+        self.tension, self.direction = tension, direction
+        self.anisotropy, self.between = anisotropy, between
+
+    @property
+    def is_gradient(self) -> bool:  # type: ignore[override]
+        """Only a tension that does not depend on direction has an energy."""
+        return self.direction is None or not self.anisotropy
+
+    is_isotropic = is_gradient
+
+    def prepare(self, surface: Surface) -> None:
+        """Check the direction."""
+        self._pull(surface, np.zeros((surface.n_cells, 3)))
+
+    def _directions(self, surface: Surface) -> Array:
+        given, data = self.direction, surface.cell_data
+        if given is None:
+            return np.zeros((1, 3))
+        if isinstance(given, str):
+            name = _checks.choice("direction of EdgeTension", given, [*_AXES, *data])
+            vectors = np.array([_AXES[name]]) if name in _AXES else data[name]
+        else:
+            vectors = np.array([given])
+        if vectors.shape[1:] != (3,) or vectors.dtype.kind == "U" or not np.isfinite(vectors).all():
+            raise ParameterError(f"EdgeTension: direction {given!r} must be three finite numbers")
+        return np.ascontiguousarray(vectors, dtype=float)
+
+    def _pull(self, surface: Surface, out: Array) -> Array:
+        """Add the forces to `out`, and give the tension of each of `surface.edges`."""
+        if self.anisotropy > 1:
+            raise ParameterError(
+                f"EdgeTension: anisotropy must be at most 1, not {self.anisotropy}"
+            )
+        least = _checks.choice("EdgeTension: between", self.between, ("mean", "least")) == "least"
+        settings = (
+            self.values("tension", surface),
+            self._directions(surface),
+            self.anisotropy,
+            least,
+        )
+        return _tensions(surface.positions, surface.wrapping, *surface.adjacency, *settings, out)
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        return float(self._pull(surface, np.zeros((surface.n_cells, 3))) @ surface.edge_lengths)
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        self._pull(surface, out)
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        tensions = self._pull(surface, np.zeros((surface.n_cells, 3)))
+        return pair_virial(surface, surface.edges, tensions)
+
+
+@jit
+def _tensions(
+    positions: Array,
+    wrapping: tuple[float, ...],
+    offsets: Array,
+    rings: Array,
+    tension: Array,
+    directions: Array,
+    anisotropy: float,
+    least: bool,
+    out: Array,
+) -> Array:
+    result, edge = np.zeros(len(rings) // 2), -1
+    for cell in range(len(positions)):
+        for at in range(offsets[cell], offsets[cell + 1]):
+            other = np.int64(rings[at])
+            if other < cell:
+                continue
+            edge += 1
+            one, two = tension[cell * (len(tension) > 1)], tension[other * (len(tension) > 1)]
+            pull = min(one, two) if least else 0.5 * (one + two)
+            if not pull:
+                continue
+            spoke, across = offset(positions, wrapping, cell, other), 0.0
+            square = dot(spoke, spoke)
+            for end in (cell, other):
+                row = end * (len(directions) > 1)
+                way = directions[row, 0], directions[row, 1], directions[row, 2]
+                if dot(way, way):
+                    across += 0.5 - 0.5 * dot(way, spoke) ** 2 / (dot(way, way) * square)
+            result[edge] = pull * (1 - anisotropy * across)
+            for axis in range(3):
+                force = spoke[axis] * (result[edge] / np.sqrt(square))
+                out[cell, axis] += force
+                out[other, axis] -= force
+    return result
