@@ -10,9 +10,10 @@ from cellsheet._parts import Parameter
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import EditRefusedError, ParameterError
+from cellsheet.events import _clock
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._cleavage import plan_division
-from cellsheet.kernels import jit
+from cellsheet.surface import Surface
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -23,36 +24,62 @@ _AXES = {
     "z": (0.0, 0.0, 1.0),
     "random": (0.0, 0.0, 0.0),
 }
-# A division may come late by this fraction of the cycle, so that one step can serve several.
-_LATENESS = 1e-3
 
 
 class Division(TopologyEvent):
-    """Each cell divides when `cell_data["age"]` reaches its cycle time.
+    """Each cell divides when it has been through its cycle.
 
-    Ages start uniform over the cycle unless the mesh brings them. The daughters lie along the
-    axis, at the thirds of the mother's polygon, and start at age 0. A rim cell divides along
-    the rim. A division that would fold a triangle, or that a force refuses, waits.
+    With a constant cycle that is when `cell_data["age"]` reaches the cycle time. Ages start
+    uniform over the cycle unless the mesh brings them. When a cell's cycle time changes it keeps
+    its `progress`, so one that is arrested with `inf` waits where it is.
+
+    The daughters lie along the axis, at the thirds of the mother's polygon, and start at age 0
+    with a copy of her cell data. A rim cell divides along the rim. A division that would fold a
+    triangle, or that a force refuses, waits.
 
     Args:
         cycle: The cycle time, or the name of cell data. A cell with `inf` never divides.
-        axis: "x", "y", "z", "random", a vector, the name of (n_cells, 3) cell data, or a
-            function `(tissue, cell) -> vector`. Only its part in the tangent plane counts;
-            where it has none, the direction is random.
+        axis: "x", "y", "z", "random", "long" for the long axis of the cell's outline, a vector,
+            the name of (n_cells, 3) cell data, or a function `(tissue, cell) -> vector`. Only
+            its part in the tangent plane counts; where it has none, the direction is random.
         imperfection: Each daughter is moved along the normal by a uniform random length
             within ± this. It seeds buckling in a way that does not depend on the time step.
+        spread: The standard deviation of a cell's own cycle time over its mean. It is lognormal.
+        halve: The names of cell data that are amounts, of which each daughter gets half.
+        daughters: A function `(tissue, first, second)` that is called with the daughters' rows,
+            to set what else they get.
     """
 
     cycle = Parameter(above=0, per_cell=True, infinite=True)
     imperfection = Parameter(at_least=0)
+    spread = Parameter(at_least=0, default=0.0)
+    halve: Sequence[str] = ()
+    daughters: Callable[["Tissue", int, int], Any] | None = None
+    # The cycle times that the clocks have been running at, and for cell data those cells' ids.
+    _running: tuple[Array, Array | None] | None = None
+    _drew_ages = False
 
     def __init__(
         self,
         cycle: float | str,
         axis: str | Sequence[float] | Callable[["Tissue", int], Any] = "random",
         imperfection: float = 0.0,
+        *,
+        spread: float = 0.0,
+        halve: str | Sequence[str] = (),
+        daughters: Callable[["Tissue", int, int], Any] | None = None,
     ) -> None:
         self.cycle, self.axis, self.imperfection = cycle, axis, imperfection
+        self.spread, self.daughters = spread, daughters
+        self.halve = (halve,) if isinstance(halve, str) else tuple(halve)
+        if not (daughters is None or callable(daughters)):
+            raise ParameterError(f"Division: daughters must be a function, not {daughters!r}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # An older checkpoint does not say what its clocks have been running at.
+        if name == "cycle" and self._running is None and isinstance(vars(self).get(name), float):
+            self._running = np.array([self.cycle]), None
+        super().__setattr__(name, value)
 
     def prepare(self, tissue: "Tissue") -> None:
         """Start the clocks, and check the axis."""
@@ -62,21 +89,70 @@ class Division(TopologyEvent):
         cycle = self.values("cycle", tissue.surface)
         if "age" not in data:
             data["age"] = tissue.rng.random(tissue.n_cells) * np.where(np.isinf(cycle), 0, cycle)
+            self._running, self._drew_ages = None, True
+            data.pop(_clock.CLOCK, None)
         if data["age"].ndim != 1 or data["age"].dtype.kind == "U" or np.isnan(data["age"]).any():
             raise ParameterError("Division: cell data 'age' must be one number for each cell")
         data["age"] = data["age"].astype(float)
+        for name in self.halve:
+            if data[_checks.choice("cell data to halve", name, data)].dtype.kind == "U":
+                raise ParameterError(f"Division: cell data {name!r} is text, and cannot be halved")
+            data[name] = data[name].astype(float)
+        if self.spread and _clock.CLOCK not in data:
+            ahead = np.maximum(1 - _clock.progress(data, cycle), 0.0) * np.isfinite(cycle)
+            _clock.clocks(data)[:, _clock.BANKED] = ahead * (
+                1 - self._own_cycles(tissue, len(ahead))
+            )
+        self._cycle(tissue)
+
+    def _own_cycles(self, tissue: "Tissue", count: int) -> Array:
+        variance = math.log1p(self.spread**2)
+        return tissue.rng.lognormal(-variance / 2, math.sqrt(variance), count)
+
+    def _cycle(self, tissue: "Tissue") -> Array:
+        """Give the cycle times, once the cells whose time has changed have banked progress."""
+        surface, data = tissue.surface, tissue.surface.cell_data
+        cycle = old = self.values("cycle", surface)
+        ids = surface.cell_ids if len(cycle) > 1 else None
+        if self._running is not None:
+            old, old_ids = self._running
+            if old_ids is not None and not np.array_equal(old_ids, surface.cell_ids):
+                order = np.argsort(old_ids)
+                found = order[np.searchsorted(old_ids, surface.cell_ids, sorter=order) % len(order)]
+                old = np.where(old_ids[found] == surface.cell_ids, old[found], cycle)
+        if (changed := old != cycle).any():
+            changed = np.broadcast_to(changed, surface.n_cells)
+            _clock.bank(data, old, changed)
+            # Founders that had no cycle to be spread over start theirs at random too.
+            unstarted = changed & (data[_clock.CLOCK][:, _clock.BANKED] == 0) & np.isinf(old)
+            if self._drew_ages and (unstarted := unstarted & (surface.parent_ids < 0)).any():
+                data[_clock.CLOCK][unstarted, _clock.BANKED] = tissue.rng.random(unstarted.sum())
+        self._running = cycle.copy(), ids
+        return cycle
+
+    def progress(self, tissue: "Tissue") -> Array:
+        """Give how far each cell is through its cycle, (n_cells,). It divides at 1.
+
+        With a spread, a cell whose own cycle is long starts below 0.
+        """
+        cycle = self._cycle(tissue)
+        return _clock.progress(tissue.surface.cell_data, cycle)
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time until the next division is overdue."""
-        return _time_to_next(tissue.surface.cell_data["age"], self.values("cycle", tissue.surface))
+        cycle = self._cycle(tissue)
+        return _clock.time_to_next(_clock.time_left(tissue.surface.cell_data, cycle), cycle)
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Advance the clocks, and divide the cells that are due, earliest first."""
-        age = tissue.surface.cell_data["age"]
-        age += dt
-        remaining = self.values("cycle", tissue.surface) - age
-        for cell in sorted((remaining <= 0).nonzero()[0].tolist(), key=remaining.item):
+        data = tissue.surface.cell_data
+        data["age"][:] += dt
+        remaining = _clock.time_left(data, self._cycle(tissue))
+        due = sorted((remaining <= 0).nonzero()[0].tolist(), key=remaining.item)
+        for cell in due:
             self.divide(tissue, cell)
+        if due:
+            self._cycle(tissue)
 
     def divide(self, tissue: "Tissue", cell: int) -> bool:
         """Divide one cell now, and tell whether that was possible."""
@@ -94,8 +170,16 @@ class Division(TopologyEvent):
             daughters = surface.split(cell, next(shared), next(shared), centres)
         except EditRefusedError:
             return False
-        for daughter in daughters:
-            surface.cell_data["age"][daughter] = 0.0
+        data, rows = surface.cell_data, list(daughters)
+        data["age"][cell] = data["age"][rows[1]] = 0.0
+        if self.spread or _clock.CLOCK in data:
+            _clock.clocks(data)[rows] = 0.0
+        if self.spread:
+            data[_clock.CLOCK][rows, _clock.BANKED] = 1 - self._own_cycles(tissue, 2)
+        for name in self.halve:
+            data[name][rows] /= 2
+        if self.daughters is not None:
+            self.daughters(tissue, *daughters)
         return True
 
     def _axis_of(self, tissue: "Tissue", cell: int) -> Array:
@@ -103,7 +187,9 @@ class Division(TopologyEvent):
         if isinstance(axis, str):
             if axis in _AXES:
                 return np.array(_AXES[axis])
-            axis = data[_checks.choice("division axis", axis, [*_AXES, *data])][cell]
+            if axis == "long" and axis not in data:
+                return _long_axis(tissue.surface, cell)
+            axis = data[_checks.choice("division axis", axis, [*_AXES, "long", *data])][cell]
         elif callable(axis):
             axis = axis(tissue, cell)
         vector = np.asarray(axis)
@@ -114,10 +200,18 @@ class Division(TopologyEvent):
         return vector.astype(float)
 
 
-@jit
-def _time_to_next(age: Array, cycle: Array) -> float:
-    soonest, stride = math.inf, len(cycle) > 1
-    for cell in range(len(age)):
-        period = cycle[cell * stride]
-        soonest = min(soonest, max(period - age[cell], 0.0) + _LATENESS * period)
-    return soonest
+def _long_axis(surface: Surface, cell: int) -> Array:
+    """Give the axis along which a cell's outline spreads most; zero if it is round."""
+    if surface.is_on_rim(cell):
+        return np.zeros(3)
+    spokes = surface.nearest_image(
+        surface.positions[surface.neighbours(cell)] - surface.positions[cell]
+    )
+    one = (spokes + np.roll(spokes, -1, axis=0)) / 3
+    two = np.roll(one, -1, axis=0)
+    areas = np.linalg.norm(np.cross(one, two), axis=1)
+    both = one + two
+    centre = areas @ both / (3 * areas.sum())
+    moments = sum((part.T * areas) @ part for part in (one, two, both)) / (12 * areas.sum())
+    sizes, axes = np.linalg.eigh(moments - np.outer(centre, centre))
+    return axes[:, 2] * (sizes[2] - sizes[1] > 1e-9 * sizes[2])
