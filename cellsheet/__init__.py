@@ -14,6 +14,7 @@ from cellsheet import (
     kernels,
     meshes,
     observers,
+    processes,
     scenarios,
     surface,
 )
@@ -23,6 +24,7 @@ from cellsheet.bending import BendingModel
 from cellsheet.errors import CellsheetError, CellsheetWarning
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
+from cellsheet.processes import Process
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
@@ -36,6 +38,7 @@ __all__ = [
     "CellsheetWarning",
     "Force",
     "Parameter",
+    "Process",
     "Surface",
     "Tissue",
     "TopologyEvent",
@@ -50,6 +53,7 @@ __all__ = [
     "meshes",
     "observers",
     "plot",
+    "processes",
     "scenarios",
     "studies",
     "surface",

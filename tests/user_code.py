@@ -132,3 +132,27 @@ class Brittle(cs.bending.Hamann):
     def add_force(self, surface, out):
         super().add_force(surface, out)
         out *= np.nan if surface.n_cells > 40 else 1.0
+
+
+def schnakenberg(tissue, u, v):
+    gamma = tissue.metadata["gamma"]
+    return gamma * (0.1 - u + u * u * v), gamma * (0.9 - u * u * v)
+
+
+def logistic(tissue, u):
+    return u * (1 - u)
+
+
+def mark_sisters(tissue, first, second):
+    tissue.surface.cell_data["mark"][[first, second]] = 1, 2
+
+
+class Ageing(cs.Process):
+    def __init__(self, rate=0.1):
+        self.rate = rate
+
+    def prepare(self, tissue):
+        tissue.surface.cell_data.setdefault("damage", 0.0)
+
+    def apply(self, tissue, dt):
+        tissue.surface.cell_data["damage"] += self.rate * dt * tissue.rng.random(tissue.n_cells)

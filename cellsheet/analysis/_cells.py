@@ -3,6 +3,7 @@
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 from cellsheet.surface._polygons import polygon_corners
 
@@ -16,6 +17,17 @@ def neighbour_shares(surface: Surface) -> dict[int, float]:
     """Give the share of cells that have each number of neighbours."""
     counts, totals = np.unique(surface.neighbour_counts, return_counts=True)
     return dict(zip(counts.tolist(), (totals / surface.n_cells).tolist(), strict=True))
+
+
+def neighbour_mean(surface: Surface, values: Array) -> Array:
+    """Give the mean of per-cell values over each cell's neighbours, as in lateral inhibition."""
+    if np.shape(values)[:1] != (surface.n_cells,):
+        raise ParameterError(
+            f"values must have {surface.n_cells} rows, not shape {np.shape(values)}"
+        )
+    offsets, rings = surface.adjacency
+    sums = np.add.reduceat(np.asarray(values, dtype=float)[rings], offsets[:-1])
+    return (sums.T / surface.neighbour_counts).T
 
 
 def cell_polygons(surface: Surface) -> list[Array]:

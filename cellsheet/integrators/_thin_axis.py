@@ -31,6 +31,12 @@ def amplitudes(motion: Motion, centre: Array, extent: Array) -> Array:
     return np.maximum(extent, np.maximum(1e-9 * np.abs(centre), floor))
 
 
+def forget_trend(memory: dict[str, float]) -> None:
+    """Drop the learnt growth rate, which does not hold once the cells have been kicked."""
+    if "growth" in memory:
+        memory["growth"] = 0.0
+
+
 class GrowthFrame:
     """Coordinates that shrink or swell along the thinnest axis as the sheet lately has.
 

@@ -40,6 +40,13 @@ class Lineage:
                 self._times.append(time)
                 self._endings.append(before + (after or (_NO_DAUGHTER, _NO_DAUGHTER)))
 
+    def founders_of(self, cell_ids: Array, unrecorded: list[Edit]) -> Array:
+        founders: dict[int, int] = {}
+        divisions = [before + after for kind, before, after in unrecorded if kind == "division"]
+        for mother, first, second in [*self._endings, *divisions]:
+            founders[first] = founders[second] = founders.get(mother, mother)
+        return np.array([founders.get(cell, cell) for cell in cell_ids.tolist()])
+
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 
@@ -53,4 +60,5 @@ class Lineage:
             for daughter in () if removed else daughters:
                 rows[daughter] = [daughter, mother, rows[mother][2] + 1, time, np.nan, "alive"]
         columns = ["cell_id", "parent_id", "generation", "born", "ended", "fate"]
-        return pd.DataFrame(list(rows.values()), columns=columns)
+        table = pd.DataFrame(list(rows.values()), columns=columns)
+        return table.assign(founder_id=self.founders_of(table["cell_id"].to_numpy(), []))

@@ -1,22 +1,23 @@
 """Turning a tissue's forces into the equation of motion that an integrator sees."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim
-from cellsheet.errors import MeshError, SimulationError
+from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.forces import Force
 from cellsheet.forces._array_checks import unchecked
 from cellsheet.integrators import Integrator, Motion
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import cross, dot, offset
 from cellsheet.surface import Surface
+from cellsheet.surface._surface import diluting
 from cellsheet.tissue._diagnosis import diagnose, unsound_advice
 
 if TYPE_CHECKING:
@@ -31,11 +32,64 @@ def held_cells(surface: Surface, rim: str) -> Array:
     return near_rim(surface, 1 if rim == "clamped" else 0) & (rim != "free")
 
 
+def mobilities(tissue: "Tissue") -> Array:
+    """Give one over the friction, 0 where a cell is held: one value, or one for each cell."""
+    surface, rim = tissue.surface, tissue.rim
+    result = 1 / type(tissue).friction.values(tissue, surface)
+    if rim == "free":
+        return result
+    return result * surface.cached(("free", rim), lambda: ~held_cells(surface, rim), moves=False)
+
+
+def displace(tissue: "Tissue", moves: Array) -> bool:
+    surface = tissue.surface
+    moves = _per_cell("the moves", moves, surface)
+    end = surface.positions + moves * (mobilities(tissue) > 0)[:, None]
+    if _refusal(_judges(tissue.terms.values()), surface, end):
+        return False
+    with diluting(surface):
+        surface.positions = end
+    return True
+
+
+def _per_cell(label: str, vectors: Any, surface: Surface) -> Array:
+    if np.shape(vectors) != (surface.n_cells, 3):
+        raise ParameterError(
+            f"{label} must have shape ({surface.n_cells}, 3), not {np.shape(vectors)}"
+        )
+    if not np.isfinite(vectors).all():
+        cell = np.isfinite(vectors).all(axis=1).argmin()
+        raise ParameterError(f"{label} must be finite, and cell {cell} has {vectors[cell]}")
+    return np.asarray(vectors)
+
+
+def _drives(tissue: "Tissue") -> list[Array]:
+    return [
+        _per_cell(f"the drive of {process.name}", drive, tissue.surface)
+        for process in tissue.processes
+        if (drive := process.drive(tissue)) is not None
+    ]
+
+
+def _judges(terms: Iterable[Force]) -> list[Force]:
+    return [term for term in terms if type(term).refuses_step is not Force.refuses_step]
+
+
+def _refusal(judges: list[Force], surface: Surface, end: Array) -> str | None:
+    if judges:
+        with surface.displaced(surface.positions):
+            for term in judges:
+                if reason := term.refuses_step(surface, end):
+                    return reason
+    return None
+
+
 class Mechanics:
     """Evaluates the forces of a tissue, and counts how often."""
 
-    def __init__(self, tissue: "Tissue") -> None:
-        self._tissue = tissue
+    def __init__(self, tissue: "Tissue", driven: bool) -> None:
+        self._tissue, self._driven = tissue, driven
+        self._drives: list[Array] = []
         self._adders: list[Callable[[Surface, Array], None]] = []
         self._judges: list[Force] = []
         self._allowed: Array | None = None
@@ -50,14 +104,9 @@ class Mechanics:
         """Set up a step from the present state, which must give finite forces."""
         tissue, surface = self._tissue, self._tissue.surface
         terms = tissue.terms.values()
-        self._adders = [unchecked(term.add_force) for term in terms]
-        self._judges = [t for t in terms if type(t).refuses_step is not Force.refuses_step]
-        self._mobility = 1 / type(tissue).friction.values(tissue, surface)[:, None]
-        if tissue.rim != "free":
-            held = surface.cached(
-                ("held", tissue.rim), lambda: held_cells(surface, tissue.rim), moves=False
-            )
-            self._mobility = self._mobility * ~held[:, None]
+        self._adders, self._judges = [unchecked(term.add_force) for term in terms], _judges(terms)
+        self._mobility = mobilities(tissue)[:, None]
+        self._drives = _drives(tissue) if self._driven else []
         positions = surface.positions
         try:
             with surface.displaced(positions):
@@ -103,11 +152,8 @@ class Mechanics:
     def _refusal(self, end: Array) -> str | None:
         if not self._judges or (self._allowed is not None and np.array_equal(end, self._allowed)):
             return None
-        surface = self._tissue.surface
-        with surface.displaced(surface.positions):
-            for term in self._judges:
-                if reason := term.refuses_step(surface, end):
-                    return reason
+        if reason := _refusal(self._judges, self._tissue.surface, end):
+            return reason
         self._allowed = end.copy()
         return None
 
@@ -117,6 +163,8 @@ class Mechanics:
         total = np.zeros((surface.n_cells, 3))
         for add_force in self._adders:
             add_force(surface, total)
+        for drive in self._drives:
+            total += drive
         total *= self._mobility if self._mobility.size > 1 else self._mobility.item()
         return total
 

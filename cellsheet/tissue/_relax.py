@@ -8,6 +8,7 @@ import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet.integrators import Chebyshev
+from cellsheet.surface._surface import diluting
 from cellsheet.tissue._mechanics import Mechanics
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
     _checks.integer("max_evaluations", max_evaluations, at_least=1)
     friction = type(tissue).friction.values(tissue, tissue.surface)
     friction = np.where(np.isinf(friction), 0.0, friction)
-    mechanics, integrator = Mechanics(tissue), Chebyshev()
+    mechanics, integrator = Mechanics(tissue, driven=False), Chebyshev()
     memory: dict[str, float] = {}
     while True:
         motion = mechanics.motion(memory)
@@ -56,4 +57,6 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
         goal = tolerance or _DEFAULT_STRAIN * motion.length * stiffness
         if residual <= goal or mechanics.evaluations >= max_evaluations:
             return RelaxResult(residual <= goal, residual, goal, mechanics.evaluations)
-        tissue.positions = mechanics.step(integrator, motion, math.inf)[0]
+        end = mechanics.step(integrator, motion, math.inf)[0]
+        with diluting(tissue.surface):
+            tissue.positions = end

@@ -11,11 +11,15 @@ from typing import TYPE_CHECKING, Any
 from cellsheet._support._types import Array
 from cellsheet.errors import EditRefusedError, ParameterError
 from cellsheet.observers._base import Observer, multiples
+from cellsheet.surface._surface import diluting
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._mechanics import Mechanics
+from cellsheet.tissue._processes import apply_processes
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
+
+_FEWEST_STEPS = 1000
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class RunResult:
 
 
 class Run:
-    """One call of `Tissue.run`. A step moves the cells, applies events, then calls observers."""
+    """One call of `Tissue.run`. A step is motion, then processes, events and observers."""
 
     def __init__(
         self,
@@ -50,7 +54,7 @@ class Run:
         stop: Callable[["Tissue"], Any] | None,
     ) -> None:
         self._tissue, self._until, self._observers, self._stop = tissue, until, observers, stop
-        self._ledger, self._mechanics = ledger, Mechanics(tissue)
+        self._ledger, self._mechanics = ledger, Mechanics(tissue, driven=True)
         self._steps, self._reason, self._began = 0, "failed", time.perf_counter()
 
     def execute(self) -> RunResult:
@@ -77,11 +81,12 @@ class Run:
     def _step(self) -> str | None:
         tissue, before = self._tissue, self._tissue.time
         remaining = self._until - before
-        limit = remaining
-        for event in tissue.events:
-            longest = event.max_step(tissue)
+        # Forces alone would let a sheet at rest take the whole run in one step.
+        limit = min(remaining, self._until / _FEWEST_STEPS) if tissue.processes else remaining
+        for part in (*tissue.processes, *tissue.events):
+            longest = part.max_step(tissue)
             if not longest > 0:
-                raise ParameterError(f"{event.name}: max_step must be positive, not {longest}")
+                raise ParameterError(f"{part.name}: max_step must be positive, not {longest}")
             limit = min(limit, longest)
         motion = self._mechanics.motion(self._ledger.integrator_memory)
         positions, dt = self._mechanics.step(tissue.integrator, motion, limit)
@@ -101,9 +106,11 @@ class Run:
             if times:
                 due.append(observer)
 
-        tissue.surface.positions = positions
+        with diluting(tissue.surface):
+            tissue.surface.positions = positions
         tissue.time = after
         self._steps += 1
+        apply_processes(tissue, dt)
         self._apply_events(dt)
         return self._consult(due) or reason
 
@@ -119,6 +126,8 @@ class Run:
     def _show(self, observer: Observer, end: Array, fraction: float, moment: float) -> str | None:
         tissue, before = self._tissue, self._tissue.time
         start = tissue.surface.positions
+        # What processes did cannot be interpolated, and must go with the positions shown.
+        fraction *= not tissue.processes
         tissue.time = moment
         try:
             with tissue.surface.displaced(start + fraction * (end - start)):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from cellsheet._parts import Parameter, check_cell_parameters
+from cellsheet._parts import Parameter, by_name, check_cell_parameters
 from cellsheet._support import _checks
 from cellsheet._support._assignments import NoIdleAssignments, refusal
 from cellsheet._support._types import Array, PathLike
@@ -15,14 +15,17 @@ from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.integrators import Chebyshev, Integrator
+from cellsheet.integrators._thin_axis import forget_trend
 from cellsheet.observers import Observer
 from cellsheet.observers._progress import Progress
+from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
-from cellsheet.tissue import _checkpoint
+from cellsheet.surface._surface import conserve, pending_edits
+from cellsheet.tissue import _checkpoint, _stress
 from cellsheet.tissue._height_watch import HeightWatch
 from cellsheet.tissue._ledger import Ledger, guard_edits
 from cellsheet.tissue._lineage import Lineage
-from cellsheet.tissue._mechanics import RIMS, held_cells
+from cellsheet.tissue._mechanics import RIMS, displace, held_cells, mobilities
 from cellsheet.tissue._pace_watch import PaceWatch
 from cellsheet.tissue._relax import RelaxResult, relax
 from cellsheet.tissue._run import Run, RunResult
@@ -47,6 +50,7 @@ class Tissue(NoIdleAssignments):
         seed: Seeds `rng`, the source of all randomness.
         box: (Lx, Ly) makes the mesh periodic, if it does not carry a box itself.
         rim: "free", "pinned" (rim cells stay put) or "clamped" (so do their neighbours).
+        processes: What else changes with time, applied in this order before the events.
 
     Attributes:
         surface: The present `Surface`.
@@ -76,10 +80,12 @@ class Tissue(NoIdleAssignments):
         seed: int | None = 0,
         box: tuple[float, float] | None = None,
         rim: str = "free",
+        processes: Iterable[Process] = (),
     ) -> None:
         self.bending, self.friction, self.rim = bending, friction, rim
         self.forces = _list_of(Force, "forces", forces)
         self.events = _list_of(TopologyEvent, "events", events)
+        self.processes = _list_of(Process, "processes", processes)
         self.seed = seed if seed is None else _checks.integer("seed", seed, at_least=0)
         self.rng = np.random.default_rng(self.seed)
         self.surface = Surface.from_mesh(mesh, box)
@@ -140,16 +146,20 @@ class Tissue(NoIdleAssignments):
         return held_cells(self.surface, self.rim) | frozen
 
     @property
+    def mobilities(self) -> Array:
+        """One over each cell's friction, and 0 for a cell that is held, (n_cells,)."""
+        return np.broadcast_to(mobilities(self), self.n_cells)
+
+    @property
+    def founder_ids(self) -> Array:
+        """The id of the founder that each cell descends from, which names its clone, (n_cells,)."""
+        edits = pending_edits(self.surface)
+        return self._ledger.lineage.founders_of(self.surface.cell_ids, edits)
+
+    @property
     def terms(self) -> dict[str, Force]:
         """The bending model, as "bending", and each force by name. Repeats get "_2" and so on."""
-        named: dict[str, Force] = {} if self.bending is None else {"bending": self.bending}
-        for force in self.forces:
-            name, repeat = force.name, 1
-            while name in named:
-                repeat += 1
-                name = f"{force.name}_{repeat}"
-            named[name] = force
-        return named
+        return by_name(self.forces, {} if self.bending is None else {"bending": self.bending})
 
     def forces_by_name(self) -> dict[str, Array]:
         """Give each of `terms`' force on the cells, (n_cells, 3)."""
@@ -165,8 +175,44 @@ class Tissue(NoIdleAssignments):
                 continue
         return result
 
+    def stress(self) -> Array:
+        """Give the stress within the sheet, (n_cells, 3, 3): force per length, tension positive.
+
+        It is over each cell's barycentric area. A force with no `virial` is named in a warning.
+        """
+        shares = _stress.stresses(self.terms, self.surface).values()
+        return sum(shares, np.zeros((self.n_cells, 3, 3)))
+
+    def stress_by_name(self) -> dict[str, Array]:
+        """Give each of `terms`' share of the `stress`."""
+        return _stress.stresses(self.terms, self.surface)
+
+    def pressure(self, stress: Array | None = None) -> Array:
+        """Give minus each cell's mean tension, (n_cells,), from `stress` or from the total."""
+        return _stress.pressure(self.surface, self.stress() if stress is None else stress)
+
+    def tension_axes(self, stress: Array | None = None) -> Array:
+        """Give the unit tangent along which each cell's tension is greatest, (n_cells, 3)."""
+        return _stress.tension_axes(self.surface, self.stress() if stress is None else stress)
+
+    def box_stress(self, stress: Array | None = None) -> Array:
+        """Give the force per length with which the sheet pulls on its periodic box, (2, 2)."""
+        return _stress.box_stress(self.surface, self.stress() if stress is None else stress)
+
+    def displace(self, moves: Array) -> bool:
+        """Move the cells that are not held by `moves`, (n_cells, 3), unless a force refuses.
+
+        Unlike assigning positions, this respects contact and walls, and dilutes concentrations.
+        Return whether they moved.
+        """
+        forget_trend(self._ledger.integrator_memory)
+        return displace(self, moves)
+
     def lineage(self) -> "pd.DataFrame":
-        """Tabulate every cell that has lived: cell_id, parent_id, generation, born, ended, fate."""
+        """Tabulate every cell that has lived.
+
+        The columns are cell_id, parent_id, generation, born, ended, fate and founder_id.
+        """
         self._ledger.note_edits(self)
         return self._ledger.lineage.table()
 
@@ -232,6 +278,7 @@ class Tissue(NoIdleAssignments):
     def load(cls, path: PathLike) -> "Tissue":
         """Read a checkpoint. The modules that define any classes of your own are imported."""
         tissue = object.__new__(cls)
+        tissue.processes = []  # Older checkpoints have none.
         tissue._ledger = _checkpoint.load_into(tissue, path)
         guard_edits(tissue)
         return tissue
@@ -241,6 +288,12 @@ class Tissue(NoIdleAssignments):
             _list_of(BendingModel, "bending", [self.bending])
         _list_of(Force, "forces", self.forces)
         _checks.choice("rim", self.rim, RIMS)
+        conserve(self.surface, None)
+        # Processes come first, since they may make the cell data that the rest name.
+        for process in _list_of(Process, "processes", self.processes):
+            process.prepare(self)
+        for process in self.processes:
+            check_cell_parameters(process, self.surface)
         type(self).friction.values(self, self.surface)
         self._ledger.note_edits(self)
         guard_edits(self)
@@ -259,6 +312,8 @@ class Tissue(NoIdleAssignments):
         energies = self.energies()
         for name, term in self.terms.items():
             rows[name] = repr(term) + (f", energy {energies[name]:.4g}" if name in energies else "")
+        if self.processes:
+            rows["processes"] = ", ".join(map(repr, self.processes))
         return rows | {"events": ", ".join(map(repr, self.events)) or "none"}
 
     def __repr__(self) -> str:

@@ -1,0 +1,20 @@
+"""What changes with time without editing the mesh: signals, schedules, noise and motility."""
+
+from cellsheet.processes._base import Process
+from cellsheet.processes._diffusion import Diffusion
+from cellsheet.processes._noise import Noise
+from cellsheet.processes._propulsion import Propulsion
+from cellsheet.processes._reactions import Reactions
+from cellsheet.processes._schedule import Response, Schedule
+from cellsheet.processes._stress import Stress
+
+__all__ = [
+    "Diffusion",
+    "Noise",
+    "Process",
+    "Propulsion",
+    "Reactions",
+    "Response",
+    "Schedule",
+    "Stress",
+]

@@ -1,0 +1,65 @@
+"""The stress of each cell, and what is read from it."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.errors import CellsheetWarning, MeshError, NotDefinedError, ParameterError
+from cellsheet.forces import Force
+from cellsheet.surface import Surface
+
+
+def stresses(terms: dict[str, Force], surface: Surface) -> dict[str, Array]:
+    result, missing = {}, []
+    for name, term in terms.items():
+        try:
+            virial = term.virial(surface)
+        except NotDefinedError:
+            missing.append(name)
+            continue
+        virial = _tensors(f"{type(term).__name__}.virial", virial, surface)
+        result[name] = virial / surface.barycentric_areas[:, None, None]
+    if missing:
+        warnings.warn(
+            f"the stress leaves out {' and '.join(map(repr, missing))}, which must define "
+            "virial(surface) to give a share",
+            CellsheetWarning,
+            stacklevel=3,
+        )
+    return result
+
+
+def _tensors(label: str, values: Any, surface: Surface) -> Array:
+    if np.shape(values) != (surface.n_cells, 3, 3):
+        raise ParameterError(
+            f"{label} must have shape ({surface.n_cells}, 3, 3), not {np.shape(values)}"
+        )
+    if not (finite := np.isfinite(values).all(axis=(1, 2))).all():
+        raise ParameterError(f"{label} is not finite at cell {finite.argmin()}")
+    return np.asarray(values, dtype=float)
+
+
+def pressure(surface: Surface, stress: Array) -> Array:
+    # The whole trace: what bending puts along the normal is also work done by a dilation.
+    return -np.einsum("nii->n", _tensors("stress", stress, surface)) / 2
+
+
+def tension_axes(surface: Surface, stress: Array) -> Array:
+    stress, normals = _tensors("stress", stress, surface), surface.cell_normals
+    one = np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)])
+    one /= np.linalg.norm(one, axis=1, keepdims=True)
+    frame = np.stack([one, np.cross(normals, one)], axis=1)
+    flat = frame @ stress @ frame.swapaxes(1, 2)
+    angles = np.arctan2(flat[:, 0, 1] + flat[:, 1, 0], flat[:, 0, 0] - flat[:, 1, 1])[:, None] / 2
+    return frame[:, 0] * np.cos(angles) + frame[:, 1] * np.sin(angles)
+
+
+def box_stress(surface: Surface, stress: Array) -> Array:
+    if surface.box is None or not np.isfinite(surface.box).all():
+        raise MeshError("only a sheet that is periodic in x and y has a stress on its box")
+    stress = _tensors("stress", stress, surface)
+    return np.einsum("n,nij->ij", surface.barycentric_areas, stress[:, :2, :2]) / np.prod(
+        surface.box
+    )
