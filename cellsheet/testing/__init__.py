@@ -1,4 +1,4 @@
-"""One call that checks a force, bending model or event of your own."""
+"""One call that checks a force, bending model, event or process of your own."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,10 +7,12 @@ from cellsheet.bending import BendingModel
 from cellsheet.errors import CellsheetError, ParameterError
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
+from cellsheet.processes import Process
 from cellsheet.surface import Surface
 from cellsheet.testing._bending import check_bending
 from cellsheet.testing._events import check_event
 from cellsheet.testing._forces import check_force
+from cellsheet.testing._processes import check_process
 from cellsheet.testing._report import Report, pressed_shell, sample_surfaces
 
 __all__ = ["CheckError", "check"]
@@ -21,13 +23,13 @@ class CheckError(CellsheetError, AssertionError):
 
 
 def check(
-    component: Force | TopologyEvent | type,
+    component: Force | TopologyEvent | Process | type,
     *,
     mesh: Any = None,
     cell_data: Mapping[str, Any] | None = None,
     in_units: Callable[[float], Force] | None = None,
 ) -> list[str]:
-    """Check a force, a bending model or an event, and return the names of the checks it passed.
+    """Check a force, bending model, event or process, and name the checks that it passed.
 
     It is tried on an irregular open sheet, a periodic sheet and a closed shell, with cells about
     1 apart; an event also on a squeezed sheet, and a force that is zero on all three on a shell
@@ -45,9 +47,9 @@ def check(
         CheckError: With every problem found, in plain words.
     """
     subject = component() if isinstance(component, type) else component
-    if not isinstance(subject, Force | TopologyEvent):
+    if not isinstance(subject, Force | TopologyEvent | Process):
         raise ParameterError(
-            f"check takes a Force, BendingModel or TopologyEvent, not {component!r}"
+            f"check takes a Force, BendingModel, TopologyEvent or Process, not {component!r}"
         )
 
     def with_data(surface: Surface) -> Surface:
@@ -63,6 +65,8 @@ def check(
     reserves = {"a pressed shell": with_data(pressed_shell())} if mesh is None else {}
     if isinstance(subject, TopologyEvent):
         check_event(subject, surfaces, report)
+    elif isinstance(subject, Process):
+        check_process(subject, surfaces, report)
     elif check_force(subject, surfaces, reserves, in_units, report) and isinstance(
         subject, BendingModel
     ):

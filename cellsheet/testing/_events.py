@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -32,18 +33,18 @@ def check_event(event: TopologyEvent, surfaces: dict[str, Surface], report: Repo
         )
 
 
-def _run(event: TopologyEvent, surface: Surface) -> tuple[list[Edit], np.ndarray]:
-    spacing, edits = surface.length_scale, []
+def gentle_tissue(surface: Surface, **parts: Any) -> Tissue:
+    """Give a soft tissue at rest, which takes long steps."""
+    spacing = surface.length_scale
     gentle = [
         forces.EdgeElasticity(0.1, from_mesh=True),
         forces.AreaElasticity(0.5 / spacing**2, from_mesh=True),
     ]
-    tissue = Tissue(
-        surface,
-        bending=bending.KN2(0.01 * spacing**2),
-        forces=gentle,
-        events=[copy.deepcopy(event)],
-    )
+    return Tissue(surface, bending=bending.KN2(0.01 * spacing**2), forces=gentle, **parts)
+
+
+def _run(event: TopologyEvent, surface: Surface) -> tuple[list[Edit], np.ndarray]:
+    tissue, edits = gentle_tissue(surface, events=[copy.deepcopy(event)]), []
     topology = analysis.topology(surface)
 
     def inspect(tissue: Tissue) -> bool:
