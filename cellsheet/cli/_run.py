@@ -14,6 +14,7 @@ from cellsheet.cli import _options
 from cellsheet.errors import CellsheetWarning, ParameterError, SimulationError
 from cellsheet.scenarios._onset import PUBLISHED_U_PER_WAVE, can_wrinkle
 from cellsheet.scenarios._safeguards import swap_model
+from cellsheet.scenarios._shape_measures import measures_for
 
 if TYPE_CHECKING:
     from cellsheet.io import RunSettings
@@ -31,7 +32,8 @@ class _Start(NamedTuple):
 @click.option(
     "--scenario",
     metavar="NAME",
-    help="wrinkling (the default), invagination, growing_shell, growing_disc, or module:function.",
+    help="wrinkling (the default), invagination, growing_shell, growing_disc, ventral_furrow, "
+    "morphogen, or module:function.",
 )
 @click.option(
     "--model",
@@ -249,6 +251,10 @@ def _report(tissue: cs.Tissue, outcome: Any) -> None:
         f"reached t = {tissue.time:g} with {tissue.n_cells:,} cells, in {result.seconds:.1f} s "
         f"and {result.force_evaluations:,} force evaluations"
     )
+    shape = (
+        f"{name.replace('_', ' ')} {of(tissue):.4g}" for name, of in measures_for(tissue).items()
+    )
+    click.echo(", ".join(shape))
     if onset := tissue.metadata.get("onset"):
         waves = onset["wavenumber"]
         click.echo(f"onset time: {onset['time']:.1f}")

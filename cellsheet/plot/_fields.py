@@ -20,6 +20,10 @@ _MEASURES = {
     "cell_id": lambda surface: surface.cell_ids,
     "parent_id": lambda surface: surface.parent_ids,
 }
+_OF_A_TISSUE = {
+    "pressure": lambda tissue: tissue.pressure(),
+    "founder_id": lambda tissue: tissue.founder_ids,
+}
 
 
 def surface_of(source: Any) -> Surface:
@@ -32,9 +36,12 @@ def field_of(source: Any, surface: Surface, color: Any) -> tuple[Array, str]:
     """Give one number for each cell, and its label. A vector gives its length, text its rank."""
     label = ""
     if isinstance(color, str):
-        label = _checks.choice("field", color, [*_MEASURES, *_CURVATURES, *surface.cell_data])
+        own = _OF_A_TISSUE if isinstance(source, Tissue) else {}
+        label = _checks.choice("field", color, [*_MEASURES, *_CURVATURES, *own, *surface.cell_data])
         if label in surface.cell_data:
             color = surface.cell_data[label]
+        elif label in own:
+            color = own[label](source)
         elif label in _MEASURES:
             color = _MEASURES[label](surface)
         else:

@@ -1,5 +1,6 @@
 """Ready-made tissues. Each function returns a `Tissue` at time 0."""
 
+from cellsheet.scenarios._living import morphogen, ventral_furrow
 from cellsheet.scenarios._registry import get, names
 from cellsheet.scenarios._safeguards import add_safeguards
 from cellsheet.scenarios._tissues import growing_disc, growing_mesh, growing_shell, invagination
@@ -12,6 +13,8 @@ __all__ = [
     "growing_mesh",
     "growing_shell",
     "invagination",
+    "morphogen",
     "names",
+    "ventral_furrow",
     "wrinkling",
 ]

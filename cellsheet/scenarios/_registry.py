@@ -3,13 +3,22 @@
 from collections.abc import Callable
 
 from cellsheet._support import _lookup
+from cellsheet.scenarios._living import morphogen, ventral_furrow
 from cellsheet.scenarios._tissues import growing_disc, growing_mesh, growing_shell, invagination
 from cellsheet.scenarios._wrinkling import wrinkling
 from cellsheet.tissue import Tissue
 
 _BUILT_IN = {
     function.__name__: function
-    for function in (wrinkling, invagination, growing_shell, growing_disc, growing_mesh)
+    for function in (
+        wrinkling,
+        invagination,
+        growing_shell,
+        growing_disc,
+        growing_mesh,
+        ventral_furrow,
+        morphogen,
+    )
 }
 _GROUP = "cellsheet.scenarios"
 

@@ -9,9 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cellsheet import bending, events, forces, integrators
+from cellsheet import bending, events, forces, integrators, processes
 from cellsheet._formats import _export
 from cellsheet._support import _checks, _files, _lookup
 from cellsheet._support._types import PathLike
@@ -20,18 +18,28 @@ from cellsheet.io._options import OPTIONS
 from cellsheet.io._read import read_mesh
 from cellsheet.io._text import decode
 from cellsheet.scenarios import _registry
+from cellsheet.scenarios._regions import cell_values
 from cellsheet.tissue import Tissue
 
 FORMAT_VERSION = 1
 _MOST_BYTES, _DEEPEST = 16 * 2**20, 32
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_DEEPEST}}}", re.MULTILINE)
-_OWN_SET_UP = ("mesh", "cell_data", "tissue", "bending", "forces", "events")
+_OWN_SET_UP = ("mesh", "cell_data", "tissue", "bending", "forces", "events", "processes")
 _KEYS = ("format_version", "until", "scenario", *_OWN_SET_UP, "integrator", "output")
 _KINDS: dict[str, tuple[Any, type]] = {
     "forces": (forces, forces.Force),
     "events": (events, events.TopologyEvent),
+    "processes": (processes, processes.Process),
     "integrators": (integrators, integrators.Integrator),
+}
+# Arguments that take a function, which a run file names as "module:function".
+_FUNCTIONS = {
+    events.Division: ("daughters",),
+    forces.Wall: ("distance",),
+    processes.Reactions: ("rates",),
+    processes.Response: ("value",),
+    processes.Schedule: ("value",),
 }
 
 
@@ -159,7 +167,9 @@ def _own_tissue(document: dict[str, Any], folder: Path) -> Tissue:
         mesh = _mesh(document["mesh"], folder)
     with _within("[cell_data]"):
         for name, value in _table(document.get("cell_data", {})).items():
-            mesh.vertex_attributes[name] = _patch(mesh.vertices, value)
+            mesh.vertex_attributes[name] = cell_values(
+                mesh.vertices, value, mesh.metadata.get("box")
+            )
     with _within("[tissue]"):
         options = _table(document.get("tissue", {}), ("friction", "seed", "rim"))
     if "bending" in document:
@@ -168,15 +178,7 @@ def _own_tissue(document: dict[str, Any], folder: Path) -> Tissue:
             options["bending"] = _lookup.call(
                 bending.get(_pop_name(parameters, "model")), parameters
             )
-    for kind in ("forces", "events"):
-        if not isinstance(tables := document.get(kind, []), list):
-            raise ParameterError(
-                f"write each of the {kind} under its own [[{kind}]], with two brackets"
-            )
-        options[kind] = []
-        for number, table in enumerate(tables, 1):
-            with _within(f"[[{kind}]] number {number}"):
-                options[kind].append(_component(kind, table, folder))
+    options |= {kind: _parts(document, kind, folder) for kind in ("forces", "events", "processes")}
     return Tissue(mesh, **options)
 
 
@@ -185,25 +187,16 @@ def _mesh(given: Any, folder: Path) -> Any:
     return read_mesh(folder / str(_pop_name(source, "file")), **source)
 
 
-def _patch(points: Any, value: Any) -> Any:
-    """Give one number for all cells, or one inside a ball and another outside."""
-    if not isinstance(value, dict):
-        return np.full(len(points), _checks.number("a value", value, infinite=True))
-    ball = {"outside": 0.0} | _table(value, ("centre", "radius", "inside", "outside"))
-    centre, radius = (
-        _pop_name(ball, "centre"),
-        _checks.number("radius", _pop_name(ball, "radius"), above=0),
-    )
-    if not isinstance(centre, list) or len(centre) != 3:
-        raise ParameterError(f"centre must be three numbers, not {centre!r}")
-    inside = np.linalg.norm(points - [_checks.number("centre", x) for x in centre], axis=1) < radius
-    return np.where(
-        inside,
-        *(
-            _checks.number(key, _pop_name(ball, key), infinite=True)
-            for key in ("inside", "outside")
-        ),
-    )
+def _parts(document: dict[str, Any], kind: str, folder: Path) -> list[Any]:
+    if not isinstance(tables := document.get(kind, []), list):
+        raise ParameterError(
+            f"write each of the {kind} under its own [[{kind}]], with two brackets"
+        )
+    parts = []
+    for number, table in enumerate(tables, 1):
+        with _within(f"[[{kind}]] number {number}"):
+            parts.append(_component(kind, table, folder))
+    return parts
 
 
 def _component(kind: str, table: Any, folder: Path) -> Any:
@@ -216,4 +209,7 @@ def _component(kind: str, table: Any, folder: Path) -> Any:
     found = _lookup.find_class("type", name, base, built_in, f"cellsheet.{kind}")
     if isinstance(mesh := parameters.get("mesh"), str) and issubclass(found, forces.MeshWall):
         parameters["mesh"] = read_mesh(folder / mesh)
+    for key in _FUNCTIONS.get(found, ()):
+        if isinstance(parameters.get(key), str):
+            parameters[key] = _lookup.import_object(parameters[key])
     return _lookup.call(found, parameters)

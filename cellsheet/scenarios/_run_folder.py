@@ -15,6 +15,7 @@ from cellsheet.observers._trajectory import frame_files
 from cellsheet.plot._figure import new_figure, save_figure
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
 from cellsheet.scenarios._run_file import RunSettings
+from cellsheet.scenarios._shape_measures import measures_for
 from cellsheet.tissue import RunResult, Tissue
 
 CHECKPOINT, UNCROSSED, CROSSED = (
@@ -144,7 +145,9 @@ def run_into(
     tissue.metadata["run"] = vars(settings) | {"every": every, "folder": None}
     series = [folder / _TABLE]
     watching: list[observers.Observer] = [_OnsetNote()] if can_wrinkle(tissue) else []
-    watching.append(observers.Recorder(every, path=series[-1], overwrite=overwrite))
+    watching.append(
+        observers.Recorder(every, measures_for(tissue), path=series[-1], overwrite=overwrite)
+    )
     if settings.trajectory:
         series.append(folder / _TRAJECTORY)
         watching.append(
@@ -179,10 +182,7 @@ def run_into(
 def _draw(tissue: Tissue, path: Path) -> None:
     figure, _ = new_figure(0, 0, (7.5, 6.0))
     ax = figure.add_subplot(projection=None if can_wrinkle(tissue) else "3d")
-    plot.cells(
-        tissue,
-        "height" if tissue.surface.has_rim or can_wrinkle(tissue) else "mean_curvature",
-        ax=ax,
-    )
+    colour = "height" if tissue.surface.has_rim or can_wrinkle(tissue) else "mean_curvature"
+    plot.cells(tissue, colour, ax=ax)
     ax.set_title(f"t = {tissue.time:g}, {tissue.n_cells:,} cells")
     save_figure(figure, path)

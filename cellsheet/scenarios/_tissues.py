@@ -53,7 +53,7 @@ def growing_mesh(
         mesh = read_mesh(mesh)
     surface = Surface.from_mesh(mesh)
     spacing = surface.length_scale
-    terms = _in_plane(spacing)
+    terms = in_plane(spacing)
     if _checks.number("k_z", k_z, at_least=0):
         terms.append(forces.OutOfPlaneConstraint(k_z / spacing**2))
     if _checks.number("lumen_stiffness", lumen_stiffness, at_least=0):
@@ -70,7 +70,7 @@ def growing_mesh(
     return finished(tissue, spacing, safeguards)
 
 
-def _in_plane(spacing: float) -> list[forces.Force]:
+def in_plane(spacing: float) -> list[forces.Force]:
     return [
         forces.EdgeElasticity(2.0, from_mesh=True),
         forces.AreaElasticity(10 / spacing**2, from_mesh=True),
@@ -175,7 +175,7 @@ def invagination(
     tissue = Tissue(
         mesh,
         bending=bending,
-        forces=_in_plane(1.0),
+        forces=in_plane(1.0),
         events=[events.Intercalation()],
         seed=seed,
         rim=rim,

@@ -64,11 +64,9 @@ def wrinkling(
         roughness: Initial heights are uniform within ± this many rest lengths.
         safeguards: Whether to `add_safeguards`, which the paper does not have.
     """
-    if not hasattr(size, "__len__") or len(size) != 2:
-        raise ParameterError(f"size must be two numbers of cells, (nx, ny), not {size!r}")
     tissue = Tissue(
         meshes.hexagonal_sheet(
-            size[0], size[1], _checks.number("rest_length", rest_length, above=0)
+            *checked_size(size), _checks.number("rest_length", rest_length, above=0)
         ),
         bending=as_in_paper(
             model,
@@ -94,3 +92,9 @@ def wrinkling(
     height = _checks.number("roughness", roughness, at_least=0) * rest_length
     tissue.positions[:, 2] = tissue.rng.uniform(-height, height, tissue.n_cells)
     return finished(tissue, float(rest_length), safeguards)
+
+
+def checked_size(size: Any) -> tuple[int, int]:
+    if not hasattr(size, "__len__") or len(size) != 2:
+        raise ParameterError(f"size must be two numbers of cells, (nx, ny), not {size!r}")
+    return size[0], size[1]

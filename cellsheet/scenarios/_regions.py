@@ -1,0 +1,67 @@
+"""Cell data as a run file gives it: one value for all cells, or another within a region."""
+
+from typing import Any
+
+import numpy as np
+
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
+
+_REGIONS = {"ball": ("centre", "radius"), "stripe": ("axis", "from", "to"), "box": ("from", "to")}
+_KEYS = ("centre", "radius", "axis", "from", "to", "inside", "outside")
+
+
+def cell_values(points: Array, given: Any, box: Any) -> Array:
+    """Give a row for each point. A stripe or box wraps round a periodic box; a ball not."""
+    if not isinstance(given, dict):
+        value = _value("a value", given)
+        return np.broadcast_to(value, (len(points), *value.shape)).copy()
+    for key in given:
+        _checks.choice("key", key, _KEYS)
+    kind = "stripe" if "axis" in given else "box" if {"from", "to"} & set(given) else "ball"
+    needed = (*_REGIONS[kind], "inside")
+    if missing := [key for key in needed if key not in given]:
+        raise ParameterError(f"the key {missing[0]!r} is missing: a {kind} has {', '.join(needed)}")
+    if extra := [key for key in given if key not in (*needed, "outside")]:
+        raise ParameterError(f"a {kind} has no {extra[0]!r}, only {', '.join(needed)} and outside")
+    sides = np.array([*(box or (np.inf, np.inf)), np.inf])
+    within = _in_ball(points, given) if kind == "ball" else _in_box(points, given, sides)
+    inside, outside = np.broadcast_arrays(
+        _value("inside", given["inside"]), _value("outside", given.get("outside", 0.0))
+    )
+    return np.where(within[:, None] if inside.ndim else within, inside, outside)
+
+
+def _value(name: str, value: Any) -> Array:
+    if isinstance(value, list):
+        return _vector(name, value)
+    return np.array(_checks.number(name, value, infinite=True))
+
+
+def _vector(name: str, value: Any, infinite: bool = False) -> Array:
+    if not isinstance(value, list) or len(value) != 3:
+        raise ParameterError(f"{name} must be three numbers, not {value!r}")
+    return np.array([_checks.number(name, part, infinite=infinite) for part in value])
+
+
+def _in_ball(points: Array, ball: dict[str, Any]) -> Array:
+    distances = np.linalg.norm(points - _vector("centre", ball["centre"]), axis=1)
+    return distances < _checks.number("radius", ball["radius"], above=0)
+
+
+def _in_box(points: Array, region: dict[str, Any], sides: Array) -> Array:
+    if "axis" in region:
+        axis = "xyz".index(_checks.choice("axis", region["axis"], "xyz"))
+        low, high = np.full(3, -np.inf), np.full(3, np.inf)
+        low[axis], high[axis] = (
+            _checks.number(key, region[key], infinite=True) for key in ("from", "to")
+        )
+    else:
+        low, high = (_vector(key, region[key], infinite=True) for key in ("from", "to"))
+    if (low > high).any():
+        raise ParameterError(f"from, {region['from']}, must not exceed to, {region['to']}")
+    within = (points >= low) & (points <= high)
+    for axis in np.flatnonzero(np.isfinite(sides + high - low)).tolist():
+        within[:, axis] |= (points[:, axis] - low[axis]) % sides[axis] <= high[axis] - low[axis]
+    return np.asarray(within.all(axis=1))
