@@ -10,6 +10,7 @@ nav:
   - Your own tissue: tissues.md
   - Reading real tissues: reading.md
   - Folding and contact: folding.md
+  - Signals, clocks, stress and stretch: living.md
   - Recording and sweeps: runs.md
   - Extending: extending.md
   - File formats: formats.md
