@@ -1,4 +1,4 @@
-"""Users' classes that hold each other, and parts of their tissue."""
+"""Users' classes that hold each other and parts of their tissue. `stored/v2` needs these names."""
 
 import collections
 import dataclasses

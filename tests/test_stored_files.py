@@ -55,3 +55,13 @@ def test_a_run_file():
     assert (
         list(tissue.terms) == ["bending", "edge_elasticity"] and settings.trajectory == "polygons"
     )
+
+
+def test_a_checkpoint_of_version_2_keeps_what_is_shared_and_knows_its_table():
+    folder = Path(shutil.copytree(STORED.with_name("v2"), "v2"))
+    tissue = cs.Tissue.load(folder / "entangled.cellsheet")
+    assert tissue.energies() == pytest.approx(tissue.metadata["energies"])
+    assert tissue.events[-1].edges is tissue.forces[0] and tissue.events[-1].rng is tissue.rng
+    assert np.shares_memory(tissue.metadata["heights"], tissue.positions)
+    tissue.run(1.5, observers=[cs.observers.Recorder(0.5, path=folder / "entangled.csv")])
+    assert cs.io.read_table(folder / "entangled.csv")["time"].tolist() == [0, 0.5, 1, 1.5]
