@@ -118,6 +118,12 @@ def atomic(path: PathLike, replace: bool = True) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def remove_drafts(path: Path) -> None:
+    """Delete what `atomic` left behind in a process that was killed. None may be writing now."""
+    for draft in path.parent.glob(f".{path.stem}.{'[0-9a-f]' * 8}.part{path.suffix}"):
+        draft.unlink(missing_ok=True)
+
+
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")

@@ -161,6 +161,8 @@ def run_into(
 
     with _files.sole_writer(_files.make_folder(folder)):
         _claim(folder, tissue, resumed, series, overwrite)
+        for name in _FILES:
+            _files.remove_drafts(folder / name)
         try:
             result = tissue.run(
                 settings.until, integrator=integrator, observers=watching, progress=progress

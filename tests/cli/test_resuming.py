@@ -89,6 +89,7 @@ def test_a_moved_folder_and_a_copy_of_its_own_checkpoint_go_on():
 def test_overwriting_leaves_nothing_of_the_old_run():
     assert run("a", *ALL) == 0
     Path("a/notes.txt").write_text("mine")
+    Path("a/.checkpoint.0123abcd.part.cellsheet").write_text("left by a run that was killed")
     assert run("a", "--overwrite", seed=1, until=0.5) == 0
     names = {"checkpoint.cellsheet", "run.csv", "final.ply", "sheet.png", "notes.txt"}
     assert set(os.listdir("a")) == names

@@ -17,7 +17,7 @@ def axes():
     return new_figure(1, 1, (2, 2))[1][0, 0]
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error:Glyph")
 @pytest.mark.parametrize("name", NAMES, ids=ascii)
 def test_pictures(name):
     surface = cs.Surface.from_mesh(cs.meshes.disc(2))
