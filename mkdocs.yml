@@ -13,6 +13,7 @@ nav:
   - Signals, clocks, stress and stretch: living.md
   - Recording and sweeps: runs.md
   - Extending: extending.md
+  - A force from an energy: energies.md
   - File formats: formats.md
   - Performance: performance.md
   - Limits: limits.md

@@ -3,6 +3,7 @@
 from cellsheet.bending._base import BendingModel, Curvature
 from cellsheet.bending._belkin import Belkin
 from cellsheet.bending._dihedral import KN1, KN2, KN3
+from cellsheet.bending._energy import EnergyModel
 from cellsheet.bending._farutin import Farutin
 from cellsheet.bending._fitting import fitted_laplacian
 from cellsheet.bending._goldfeather import Goldfeather
@@ -23,6 +24,7 @@ __all__ = [
     "Belkin",
     "BendingModel",
     "Curvature",
+    "EnergyModel",
     "Farutin",
     "Goldfeather",
     "GompperKroll",

@@ -5,6 +5,7 @@ from cellsheet.forces._centering import CellCentering
 from cellsheet.forces._contact._self_contact import SelfContact
 from cellsheet.forces._edge_tension import EdgeTension
 from cellsheet.forces._elasticity import AreaElasticity, EdgeElasticity
+from cellsheet.forces._energy import EnergyForce
 from cellsheet.forces._excluded_volume import ExcludedVolume
 from cellsheet.forces._lumen import LumenPressure, VolumeConstraint
 from cellsheet.forces._out_of_plane import OutOfPlaneConstraint
@@ -21,6 +22,7 @@ __all__ = [
     "EdgeElasticity",
     "EdgeTension",
     "EllipsoidWall",
+    "EnergyForce",
     "ExcludedVolume",
     "Force",
     "LumenPressure",

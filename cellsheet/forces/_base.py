@@ -9,6 +9,7 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces._array_checks import add_checks
+from cellsheet.forces._slow_energy import warn_of_differences
 from cellsheet.surface import Proposal, Surface
 
 
@@ -16,8 +17,8 @@ class Force(Component):
     """A force on the cells. Define `force`, `energy`, or both.
 
     With only `energy`, the force is its central difference. That takes 6 n_cells energies for
-    each force, so it suits small meshes and trying an idea out. A compiled force defines
-    `add_force` in place of `force`, which saves an array.
+    each force, and warns once; `EnergyForce` is the fast way to write only an energy. A compiled
+    force defines `add_force` in place of `force`, which saves an array.
 
     Attributes:
         is_gradient: Whether the force is exactly minus the gradient of the energy.
@@ -60,6 +61,7 @@ class Force(Component):
         """Give the force on each cell, (n_cells, 3)."""
         if type(self).energy is Force.energy:
             raise NotDefinedError(f"{type(self).__name__} must define force() or energy()")
+        warn_of_differences(self, surface)
         return force_by_differences(self, surface)
 
     def add_force(self, surface: Surface, out: Array) -> None:

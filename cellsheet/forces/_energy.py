@@ -1,0 +1,68 @@
+"""A force that is written as its energy alone."""
+
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+from cellsheet._support._types import Array
+from cellsheet.errors import NotDefinedError
+from cellsheet.forces._base import Force
+from cellsheet.surface import Surface, add_spoke_forces
+
+if TYPE_CHECKING:
+    from cellsheet.forces._symbolic._program import Evaluation, Program
+
+_PROGRAMS: "WeakKeyDictionary[type, list[Program]]" = WeakKeyDictionary()
+
+
+class EnergyForce(Force):
+    """A force from an energy. Define `cell_energy`, and its exact gradient is compiled.
+
+    The cost is O(N). Neither a change of the mesh nor a new value of a `Parameter` or of an
+    attribute that is a float compiles anything again. Other attributes count as constants.
+    """
+
+    is_gradient = True
+
+    def cell_energy(self, cell: Any, edge: Any, face: Any) -> Any:
+        """Give one cell's energy as a SymPy expression. The total is the sum over cells.
+
+        It is called once, with symbols; `self`'s parameters are symbols too. Vectors are SymPy
+        matrices, with `dot`, `cross` and `norm`. An edge belongs to two cells, a face to three.
+
+        Args:
+            cell: The cell. It has `position`, `normal`, `area` (a third of its faces'), `on_rim`
+                (1 or 0), and `data(name)` or `vector(name)` for cell data. `cell.sum(x)` adds a
+                quantity of `edge` or of `face` up round the cell.
+            edge: Any one of its edges. It has `vector` (away from the cell), `length`, `on_rim`
+                and `angle` (between its faces' normals: positive if convex, 0 on a rim).
+                `edge.far(x)` is `x` as the cell at the other end has it, and `edge.sum(x)` adds
+                a quantity of `face` over the faces beside the edge.
+            face: Any one of its faces. It has `area`, `normal`, and `vectors` along its three
+                sides. `face.corners(x)` gives a quantity of `cell` at the three corners, and
+                `face.sides(x)` one of `edge` on the three sides, anticlockwise from the cell.
+        """
+        raise NotDefinedError(f"{type(self).__name__} defines no cell_energy(cell, edge, face)")
+
+    def _evaluate(self, surface: Surface) -> "Evaluation":
+        programs = _PROGRAMS.setdefault(type(self), [])
+        program = next((known for known in reversed(programs) if known.fits(self)), None)
+        if program is None:
+            from cellsheet.forces._symbolic._program import Program
+
+            programs.append(program := Program(self))
+        return program.evaluate(self, surface)
+
+    def cell_energies(self, surface: Surface) -> Array:
+        """Give each cell's energy, (n_cells,)."""
+        return self._evaluate(surface).energies
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        return float(self.cell_energies(surface).sum())
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        _, by_spoke, by_position = self._evaluate(surface)
+        add_spoke_forces(surface, by_spoke, out)
+        if by_position is not None:
+            out -= by_position

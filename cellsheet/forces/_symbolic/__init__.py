@@ -1,0 +1,1 @@
+"""From an energy written with symbols to compiled kernels. Importing this loads SymPy."""

@@ -1,0 +1,182 @@
+"""Tracing a force's `cell_energy` once, and running the kernels that come of it."""
+
+import contextlib
+import hashlib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from cellsheet._parts import Parameter
+from cellsheet._support import _checks, _files
+from cellsheet._support._types import Array
+from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
+from cellsheet.forces._symbolic._elements import Cell, Edge, Face, place_of
+from cellsheet.forces._symbolic._graph import CELL, EDGE, Graph
+from cellsheet.forces._symbolic._source import Source
+from cellsheet.surface import Surface
+from cellsheet.surface._layout import find_twins
+
+_VARIABLE = object()
+
+
+class Evaluation(NamedTuple):
+    """Each cell's energy, ∂E/∂spoke, and ∂E/∂position at fixed spokes if the energy has any."""
+
+    energies: Array
+    by_spoke: Array
+    by_position: Array | None
+
+
+class Program:
+    """The compiled energy of a class. It serves every instance that `fits`."""
+
+    def __init__(self, force: Any) -> None:
+        self._settings: dict[str, Any] = {}
+        self._outer = [(read, _frozen(read())) for read in _outer_numbers(force.cell_energy)]
+        try:
+            self._source = self._trace(force)
+        except ParameterError as error:
+            raise ParameterError(f"{type(force).__name__}.cell_energy: {error}") from error
+        module = _load(self._source.text)
+        self._sweeps = [getattr(module, f"sweep{n}") for n in range(self._source.count)]
+
+    def fits(self, force: Any) -> bool:
+        """Tell whether all that was compiled in as a constant still has that value."""
+        return all(_setting(force, name) == was for name, was in self._settings.items()) and all(
+            _frozen(read()) == was for read, was in self._outer
+        )
+
+    def _trace(self, force: Any) -> Source:
+        graph = Graph()
+        try:
+            result = self._stand_in(force, graph).cell_energy(Cell(graph), Edge(graph), Face(graph))
+        except TypeError as error:
+            if isinstance(error, CellsheetError):
+                raise
+            raise ParameterError(
+                f"{error}. It is called once, as cell_energy(cell, edge, face), with SymPy "
+                "symbols: use sympy.sqrt and the like, not NumPy, and sympy.Piecewise, not `if`"
+            ) from error
+        result = sympy.Float(result) if isinstance(result, int | float) else result
+        place_of(graph, result, "the result", CELL)
+        energy = graph.move(result, CELL)
+        positions = [
+            s for s, n in graph.nodes.items() if n.step == "input" and n.detail[0] == "position"
+        ]
+        spokes = [graph.input(EDGE, "spoke", axis) for axis in range(3)]
+        slopes = graph.gradient(energy, spokes + positions)
+        self._has_positions = bool(positions)
+        return Source(graph, energy, slopes[:3], slopes[3:])
+
+    def _stand_in(self, force: Any, graph: Graph) -> Any:
+        """Make a twin of the force whose numbers are symbols, and note what else is read of it."""
+
+        def read(twin: Any, name: str) -> Any:
+            value = getattr(force, name)
+            if name.startswith("__") or getattr(value, "__self__", None) is force:
+                return object.__getattribute__(twin, name)
+            self._settings[name] = setting = _setting(force, name)
+            return graph.input(CELL, "attribute", name) if setting is _VARIABLE else value
+
+        return object.__new__(
+            type(type(force).__name__, (type(force),), {"__getattribute__": read})
+        )
+
+    def evaluate(self, force: Any, surface: Surface) -> Evaluation:
+        source, rings = self._source, surface.rings
+        slots, n = len(rings.neighbours), surface.n_cells
+        twins = rings.neighbours
+        if source.count > 1:
+            twins = surface.cached("twin values", partial(_twin_values, surface), moves=False)
+        energies = np.empty(n)
+        by_spoke = surface.workspace("spoke gradient", (slots, 3, 4))
+        by_position = np.empty((n * self._has_positions, 3))
+        arguments = (
+            *rings,
+            twins,
+            surface.positions,
+            surface.workspace(("kept", len(source.kept)), (len(source.kept) + 1, 4 * slots)),
+            surface.workspace(("near", source.rows_near), (slots, source.rows_near + 1, 4)),
+            energies,
+            by_spoke,
+            by_position,
+            *(_column(force, surface, *column) for column in source.columns),
+        )
+        for sweep in self._sweeps:
+            sweep(*arguments)
+        return Evaluation(energies, by_spoke, by_position if self._has_positions else None)
+
+
+def _is_parameter(force: Any, name: str) -> bool:
+    return isinstance(getattr(type(force), name, None), Parameter)
+
+
+def _setting(force: Any, name: str) -> Any:
+    value = getattr(force, name, None)
+    if isinstance(value, float | np.floating) or (
+        isinstance(value, str) and _is_parameter(force, name)
+    ):
+        return _VARIABLE
+    return _frozen(value)
+
+
+def _frozen(value: Any) -> Any:
+    return repr(value.tolist() if isinstance(value, np.ndarray) else value)
+
+
+def _outer_numbers(method: Any) -> list[Callable[[], Any]]:
+    """Give readers of the global and enclosing numbers that a method names."""
+    function = inspect.unwrap(method.__func__)
+    readers: list[Callable[[], Any]] = [
+        partial(function.__globals__.get, name) for name in function.__code__.co_names
+    ]
+    readers += [partial(getattr, cell, "cell_contents") for cell in function.__closure__ or ()]
+    return [read for read in readers if isinstance(read(), int | float | np.number)]
+
+
+def _column(force: Any, surface: Surface, kind: str, name: str, axis: int | None = None) -> Array:
+    if kind == "data":
+        label, data = f"{type(force).__name__}.cell_energy", surface.cell_data
+        if name not in data:
+            raise ParameterError(f"{label}: {_checks.unknown('cell data', name, data)}")
+        if data[name].shape[1:] != (() if axis is None else (3,)) or data[name].dtype.kind == "U":
+            each = "one number" if axis is None else "three numbers"
+            raise ParameterError(f"{label}: cell data {name!r} must be {each} for each cell")
+        column = np.array(data[name] if axis is None else data[name][:, axis], dtype=float)
+    elif _is_parameter(force, name):
+        return force.values(name, surface)
+    else:
+        column = np.array([getattr(force, name)], dtype=float)
+    column.setflags(write=False)  # As a Parameter's values are, or Numba would compile again.
+    return column
+
+
+def _twin_values(surface: Surface) -> Array:
+    """For each slot, give where the one that points back is, in a flat (slots, 4) array."""
+    slot, lane = np.divmod(find_twins(*surface.rings[:2], surface.n_cells), 12)
+    return 4 * slot + lane
+
+
+def _load(text: str) -> ModuleType:
+    """Run the source as a module. Its copy in the cache folder lets Numba keep what it compiles."""
+    import platformdirs
+
+    name = f"cellsheet_energy_{hashlib.sha256(text.encode()).hexdigest()[:20]}"
+    if name not in sys.modules:
+        folder = os.environ.get("CELLSHEET_CACHE") or platformdirs.user_cache_dir("cellsheet")
+        file = Path(folder, "energies", f"{name}.py")
+        with contextlib.suppress(FileAccessError, OSError):  # A cache is optional.
+            if not file.exists():
+                _files.write_text(file, text)
+        module = ModuleType(name)
+        exec(compile(text, str(file), "exec"), vars(module))
+        sys.modules[name] = module
+    return sys.modules[name]
