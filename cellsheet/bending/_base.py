@@ -47,9 +47,12 @@ class BendingModel(Force):
         gaussian_ratio: K_G / K, if the energy includes a Gaussian term K_G ∫ G dA.
         yields_in_folds: Set this to hand the modulus of cells in a tight fold over to Jülicher's
             energy, as the safeguards do. The shape equation is unstable there.
+        is_smoothing: Whether it overlooks ripples a cell wide on purpose. Such a model serves to
+            measure noisy tissues, but crumples in a run.
     """
 
     is_gradient = False
+    is_smoothing = False
     gaussian_ratio = 0.0
     yields_in_folds = False
     modulus = Parameter(at_least=0, per_cell=True)

@@ -30,6 +30,7 @@ class Belkin(BendingModel):
             is then `tail * (1 - log(tail))`, 2e-7 by default.
     """
 
+    is_smoothing = True
     tail = Parameter(at_least=1e-100)
 
     def __init__(

@@ -8,13 +8,15 @@ import numpy as np
 
 from cellsheet import meshes
 from cellsheet.analysis import ExactSurface
-from cellsheet.bending import BendingModel
+from cellsheet.bending import BendingModel, cotangent_laplacian
 from cellsheet.surface import Surface
 from cellsheet.testing._forces import check_units
 from cellsheet.testing._report import Problem, Report, describe_ratio
 
 _RADIUS = 3.0
 _LOOSE = 0.15
+# About the length, in cells, of the wrinkles that a growing sheet makes.
+_WRINKLE = 8
 
 
 def check_bending(
@@ -48,6 +50,9 @@ def check_bending(
                 f"a flat sheet should have no force, but cell {sizes.argmax()} has "
                 f"{sizes.max():.3g}"
             )
+    if not model.is_smoothing:
+        with report.checking("stiffness at the cell scale"):
+            _check_short_waves(model, with_data)
     if not model.is_gradient:
         with report.checking("force on a smooth wrinkle"):
             _check_force_density(model, with_data)
@@ -81,4 +86,28 @@ def _check_force_density(model: BendingModel, with_data: Callable[[Surface], Sur
     if not np.linalg.norm(found - expected) < _LOOSE * np.linalg.norm(expected):
         raise Problem(
             f"compared with the shape equation, the force {describe_ratio(found, expected)}"
+        )
+
+
+def _check_short_waves(model: BendingModel, with_data: Callable[[Surface], Surface]) -> None:
+    """Under compression, no wave at the scale of a cell may buckle before a wrinkle does."""
+    sheet, lift = with_data(Surface.from_mesh(meshes.hexagonal_sheet(12, 12))), 1e-4
+    assert sheet.box is not None
+    model.prepare(sheet)
+    offsets, spike = sheet.positions[:, :2] - sheet.positions[0, :2], np.eye(1, sheet.n_cells)[0]
+    # On a lattice, the response to one raised cell holds the response to every wave.
+    waves = 2 * math.pi * np.mgrid[0:9, -6:7].reshape(2, -1).T / sheet.box
+    phases = np.cos(waves @ offsets.T)
+    compression = -phases @ cotangent_laplacian(sheet, spike)
+    sheet.positions[0, 2] = lift
+    stiffness = -phases @ (model.force(sheet)[:, 2] / sheet.mixed_areas) / (lift * model.modulus)
+    short = np.flatnonzero(compression > compression.max() / 2)
+    softest = short[np.argmin(stiffness[short] / compression[short])]
+    if not stiffness[softest] / compression[softest] > (2 * math.pi / _WRINKLE) ** 2:
+        share = round(stiffness[softest] / compression[softest] ** 2, 3) + 0.0
+        raise Problem(
+            f"a ripple from cell to cell has {share:.1%} of the stiffness that Jülicher's model "
+            f"gives it, so it buckles before a wrinkle {_WRINKLE} cells long does, and a growing "
+            "sheet will crumple into spikes. Curvature from smoothed normals, or averaged over "
+            "faces, cannot see it. If the model is only for measuring, set is_smoothing = True"
         )
