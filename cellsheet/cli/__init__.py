@@ -13,6 +13,7 @@ import click
 from cellsheet._support import _lookup
 from cellsheet._support._files import VERSION
 from cellsheet.cli._inspect import inspect
+from cellsheet.cli._response import response
 from cellsheet.cli._run import run
 from cellsheet.cli._studies import accuracy, benchmark, sweep, wrinkles
 from cellsheet.errors import CellsheetError, CellsheetWarning
@@ -21,7 +22,7 @@ __all__ = ["main"]
 
 
 @click.group(
-    commands=[run, inspect, accuracy, wrinkles, sweep, benchmark],
+    commands=[run, inspect, accuracy, response, wrinkles, sweep, benchmark],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION)

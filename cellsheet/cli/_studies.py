@@ -13,13 +13,13 @@ from cellsheet.cli import _options
 from cellsheet.errors import ParameterError, SimulationError
 
 
-def _store(table: Any, path: Path, *figures: str) -> None:
+def store_table(table: Any, path: Path, *figures: str) -> None:
     if aside := _csv.replace_results(table, path, figures, digits=7):
         click.echo(f"moved the earlier results to {aside}")
     click.echo(f"wrote {path}")
 
 
-def _show(title: str, table: Any) -> None:
+def show_table(title: str, table: Any) -> None:
     click.echo(f"{title}\n{table.to_string(float_format='{:.3g}'.format, na_rep='-')}\n")
 
 
@@ -74,12 +74,12 @@ def accuracy(
     table = cs.studies.accuracy(models, cases, steps, digits=digits, progress=not quiet)
     finest = table[table["refinement"] == max(steps)].set_index("model")
     for case, rows in finest.groupby("case", sort=False):
-        _show(f"{case}, m = {max(steps):g}", rows.filter(regex="_error$|_order$"))
+        show_table(f"{case}, m = {max(steps):g}", rows.filter(regex="_error$|_order$"))
     for row in (
         (failed := table[table["status"] != "ok"]).drop_duplicates(["model", "status"]).itertuples()
     ):
         click.echo(f"{row.model} failed on {row.case}, m = {row.refinement:g}: {row.status}")
-    _store(table, folder / "accuracy.csv", *ACCURACY_FIGURES)
+    store_table(table, folder / "accuracy.csv", *ACCURACY_FIGURES)
     if len(failed) == len(table):
         raise SimulationError("every row of the study failed")
     for file in cs.studies.draw_accuracy(table, folder):
@@ -106,11 +106,11 @@ def benchmark(models: Any, sizes: list[float], threads: int | None, out: str, qu
         cs.kernels.set_threads(threads)
     folder = _files.make_folder(out)
     table = cs.studies.timing(models, [round(size) for size in sizes], progress=not quiet)
-    _show(
+    show_table(
         "microseconds per cell",
         table.pivot_table("microseconds_per_cell", "model", "n_cells", sort=False),
     )
-    _store(table, folder / "timing.csv", "fig10_timing.png")
+    store_table(table, folder / "timing.csv", "fig10_timing.png")
     click.echo(f"wrote {draw_timing(table, folder)}")
 
 
@@ -169,7 +169,7 @@ def sweep(
     names = ("status", "time", "n_cells", "wavenumber", "u", "z_range", "message")
     labels = {f"final_{name}" if name in vary else name: name for name in names}
     shown = [label for label, name in labels.items() if label in table and name != "message"]
-    _show("first rows of results.csv", table[[*vary, *shown]].head(20))
+    show_table("first rows of results.csv", table[[*vary, *shown]].head(20))
     _summarise(table.drop(columns=list(vary)).rename(columns=labels), Path(out))
 
 
@@ -220,7 +220,7 @@ def wrinkles(
     if "u" in table and table["u"].notna().any():
         cleanest = table[table["imperfection"] == table["imperfection"].min()]
         means = cleanest.pivot_table("u", ["axis", "model"], "k_z", sort=False)
-        _show("mean u", means.sort_index(axis=1))
+        show_table("mean u", means.sort_index(axis=1))
     _summarise(table, Path(out))
 
 

@@ -48,7 +48,7 @@ def accuracy(
     """
     built = labelled_models(models)
     chosen = [
-        case if isinstance(case, Case) else get_case(case) for case in _listed(cases, case_names())
+        case if isinstance(case, Case) else get_case(case) for case in listed(cases, case_names())
     ]
     steps = [_checks.number("refinement", m, above=0) for m in refinements]
     if not (built and chosen and steps):
@@ -79,13 +79,13 @@ def accuracy(
         order = error.replace("error", "order")
         table.insert(len(table.columns) - 1, order, math.nan)
         for _, group in table.groupby(["case", "model"]):
-            table.loc[group.index, order] = _order(
+            table.loc[group.index, order] = fitted_order(
                 group["refinement"].to_numpy(), group[error].to_numpy(float)
             )
     return table
 
 
-def _listed(items: Any, default: list[str]) -> list[Any]:
+def listed(items: Any, default: list[str]) -> list[Any]:
     if items is None:
         return default
     return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
@@ -95,7 +95,7 @@ def labelled_models(models: Any) -> dict[str, bending.BendingModel]:
     if isinstance(models, dict):
         return {label: as_in_paper(model, 1.0) for label, model in models.items()}
     named: dict[str, bending.BendingModel] = {}
-    for model in _listed(models, bending.names()):
+    for model in listed(models, bending.names()):
         if (label := label_of(model)) in named:
             raise ParameterError(
                 f"two models are called {label!r}: give a dictionary with a label for each"
@@ -155,7 +155,7 @@ def _errors(
     }
 
 
-def _order(refinements: Array, errors: Array) -> float:
+def fitted_order(refinements: Array, errors: Array) -> float:
     usable = errors > 0
     if len(set(refinements[usable])) < 2:
         return math.nan

@@ -1,0 +1,139 @@
+"""The response study: the shapes that models give under loads, against known answers."""
+
+import copy
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cellsheet._support import _checks
+from cellsheet.bending import BendingModel
+from cellsheet.errors import ParameterError
+from cellsheet.observers._progress import progress_bar
+from cellsheet.studies import _response_meshes as families
+from cellsheet.studies._accuracy import fitted_order, labelled_models, listed
+from cellsheet.studies._plates import PeriodicPlate, Row, clamped_disc
+from cellsheet.studies._vesicle import Vesicle
+
+_WITH_ERRORS = ("load_x", "load_y", "buckling", "disc", "vesicle", "vesicle_energy")
+CASES = (*_WITH_ERRORS, "stiffness", "stiffest_mode")
+_SURFACES: dict[str, Any] = {
+    "disc": families.disc,
+    "vesicle": families.vesicle,
+    "vesicle_energy": families.vesicle,
+}
+_COLUMNS = ["case", "mesh", "size", "seed", "model", "n_cells", "wavelength"]
+_RESULTS = ["value", "exact", "error", "order", "status"]
+
+
+def response(
+    models: Iterable[Any] | None = None,
+    cases: Iterable[str] | None = None,
+    meshes: Iterable[str] | None = None,
+    sizes: Iterable[int] = (100, 400, 1600),
+    seeds: Iterable[int] | int = 3,
+    *,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Measure the shapes that bending models give, with a row for each case, mesh and model.
+
+    | case | `value` | `error` |
+    | --- | --- | --- |
+    | load_x, load_y | deflection under a sinusoidal load, over the exact one | relative rms |
+    | buckling | the load along x at which the sheet buckles, over the exact one | relative |
+    | disc | deflection of a clamped disc under pressure, over the exact one | relative rms |
+    | vesicle | rms distance from the prolate of reduced volume 0.8, in radii | the same |
+    | vesicle_energy | its energy at rest, over a sphere's | relative |
+    | stiffness | pressure per height of a wave along x, for each `wavelength` | none |
+    | stiffest_mode | the same for the mode that limits the time step | none |
+
+    The last two are in units of the modulus and the cell spacing. "stiffness" is taken at the
+    middle size and the first seed. `order` is that of the error in the spacing, fitted over all
+    sizes and seeds. `status` is "ok", or says why the model failed there.
+
+    Args:
+        models: As for `accuracy`. Each is copied, and given modulus 1 and no spontaneous curvature.
+        cases: Names from the table; all by default.
+        meshes: Any of "lattice", "squeezed" (cells three times as long as wide), "jittered",
+            "grown_x" and "grown_random" (by division, as in the wrinkling run); all by default.
+        sizes: Rough numbers of cells. The disc is cut from a sheet of that size.
+        seeds: The seeds of the irregular meshes, or how many to use.
+        progress: Show a progress bar.
+    """
+    built = {label: _plain(model) for label, model in labelled_models(models).items()}
+    cases = _unique(_checks.choice("case", name, CASES) for name in listed(cases, list(CASES)))
+    kinds = listed(meshes, list(families.MESHES))
+    kinds = _unique(_checks.choice("mesh", name, families.MESHES) for name in kinds)
+    sizes = sorted({_checks.integer("size", size, at_least=80) for size in listed(sizes, [])})
+    if not isinstance(seeds, Iterable):
+        seeds = range(_checks.integer("seeds", seeds, at_least=1))
+    seeds = _unique(_checks.integer("seed", seed, at_least=0) for seed in seeds)
+    if not (built and cases and kinds and sizes and seeds):
+        raise ParameterError("the study needs at least one model, case, mesh, size and seed")
+    specimens = [
+        (kind, size, seed)
+        for kind in kinds
+        for size in sizes
+        for seed in (seeds[:1] if kind in families.REGULAR else seeds)
+    ]
+    rows = []
+    with progress_bar(progress, total=len(specimens), unit="mesh") as bar:
+        for kind, size, seed in specimens:
+            has_waves = (size, seed) == (sizes[len(sizes) // 2], seeds[0])
+            wanted = [case for case in cases if has_waves or case != "stiffness"]
+            where = {"mesh": kind, "size": size, "seed": seed}
+            rows += [where | row for row in _on_mesh(built, wanted, kind, size, seed)]
+            bar.update()
+    rows.sort(key=lambda row: cases.index(row["case"]))
+    table = pd.DataFrame(rows, columns=_COLUMNS + _RESULTS).assign(order=math.nan)
+    for _, group in table.groupby(["case", "mesh", "model"]):
+        if (measured := group.dropna(subset="error"))["size"].nunique() > 1:
+            fineness = np.sqrt(measured["n_cells"].to_numpy(float))
+            table.loc[group.index, "order"] = fitted_order(fineness, measured["error"].to_numpy())
+    return table
+
+
+def _unique(items: Iterable[Any]) -> list[Any]:
+    return list(dict.fromkeys(items))
+
+
+def _plain(original: BendingModel) -> BendingModel:
+    model = copy.deepcopy(original)
+    model.modulus, model.spontaneous_curvature = 1.0, 0.0
+    return model
+
+
+def _on_mesh(
+    models: dict[str, BendingModel], cases: list[str], kind: str, size: int, seed: int
+) -> Iterator[Row]:
+    made = cache(lambda make: make(kind, size, seed).copy())
+    for label, model in models.items():
+        measure = _measurer(copy.deepcopy(model))
+        for case in cases:
+            row: Row = {"case": case, "model": label, "status": "ok"}
+            try:
+                surface = made(_SURFACES.get(case, families.sheet))
+                row["n_cells"] = surface.n_cells
+                yield from [row | found for found in measure(case, surface)]
+            except Exception as error:  # A slip in one model must not end the study.
+                yield row | {"status": f"{type(error).__name__}: {error}"}
+
+
+def _measurer(model: BendingModel) -> Callable[[str, Any], list[Row]]:
+    """Give the function that runs a case. Cases on one surface share their work."""
+    plate = cache(lambda surface: PeriodicPlate(model, surface))
+    vesicle = cache(lambda surface: Vesicle(model, surface))
+    ways: dict[str, Callable[[Any], list[Row]]] = {
+        "load_x": lambda surface: plate(surface).load(0),
+        "load_y": lambda surface: plate(surface).load(1),
+        "buckling": lambda surface: plate(surface).buckling(),
+        "disc": lambda surface: clamped_disc(model, surface),
+        "vesicle": lambda surface: vesicle(surface).shape(),
+        "vesicle_energy": lambda surface: vesicle(surface).energy(),
+        "stiffness": lambda surface: plate(surface).stiffness(),
+        "stiffest_mode": lambda surface: plate(surface).stiffest_mode(),
+    }
+    return lambda case, surface: ways[case](surface)

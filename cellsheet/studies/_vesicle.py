@@ -1,0 +1,112 @@
+"""The shape that a bending model gives a prolate vesicle."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cellsheet._support._types import Array
+from cellsheet.bending import BendingModel, cotangent_laplacian
+from cellsheet.studies._jacobian import constrained_solver, stiffness_matrix
+from cellsheet.studies._plates import Row, finite_force
+from cellsheet.studies._prolate import prolate
+from cellsheet.surface import Surface
+
+REDUCED_VOLUME = 0.8
+_FARTHEST = 0.3
+_LONGEST_STEP = 0.1
+_CONVERGED = 1e-8
+
+
+class Vesicle:
+    """Cells that start on the exact shape, and move along its normals until the forces balance.
+
+    A tension and a pressure keep the mesh's area and volume. Moving along normals only keeps the
+    mesh that is being tested: a fluid membrane's cells would slide until triangles collapsed.
+    """
+
+    def __init__(self, model: BendingModel, surface: Surface) -> None:
+        self._model, self._surface, self._exact = model, surface, prolate(REDUCED_VOLUME)
+        self._normals = self._exact.along(surface.positions)[1]
+        self._areas = surface.barycentric_areas
+        self._result: Array | Exception | None = None
+
+    def shape(self) -> list[Row]:
+        """Give the rms distance from the exact shape, over the radius of a sphere of its area."""
+        distance = math.sqrt(np.average(self._equilibrium() ** 2, weights=self._areas))
+        return [{"value": distance, "exact": 0.0, "error": distance}]
+
+    def energy(self) -> list[Row]:
+        """Give the energy at rest, less any Gaussian term, over that of a sphere."""
+        model, exact = self._model, self._exact.energy
+        with self._moved(self._equilibrium()):
+            found = model.energy(self._surface) / (8 * math.pi) - model.gaussian_ratio / 2
+        return [{"value": found, "exact": exact, "error": abs(found / exact - 1)}]
+
+    def _equilibrium(self) -> Array:
+        if self._result is None:
+            try:
+                self._model.prepare(self._surface)
+                self._result = self._search()
+            except ValueError as error:  # Kept, since a search that fails is the slowest.
+                self._result = error
+        if isinstance(self._result, Exception):
+            raise self._result
+        return self._result
+
+    def _moved(self, offsets: Array) -> Any:
+        return self._surface.displaced(self._surface.positions + offsets[:, None] * self._normals)
+
+    def _state(self, offsets: Array) -> tuple[Array, Array, Array]:
+        """Give the bending force, the gradients of area and volume, and those two themselves."""
+        surface = self._surface
+        with self._moved(offsets):
+            laplacian = np.array([cotangent_laplacian(surface, x) for x in surface.positions.T])
+            by_area, by_volume = -(laplacian * surface.mixed_areas).T, surface.volume_gradient
+            vectors = finite_force(self._model, surface), by_area, by_volume
+            along = np.array([np.einsum("ix,ix->i", vector, self._normals) for vector in vectors])
+            return along[0], along[1:], np.array([surface.barycentric_areas.sum(), surface.volume])
+
+    def _net_force(self, multipliers: Array, offsets: Array) -> Array:
+        bending, gradients, _ = self._state(offsets)
+        return bending - multipliers @ gradients
+
+    def _search(self) -> Array:
+        try:
+            return self._newton([0.0] * 3)
+        except ValueError:
+            # A drag that fades keeps the first steps on the path that the cells would take.
+            return self._newton(self._surface.n_cells**2 / 10.0 ** np.arange(1, 13))
+
+    def _newton(self, drags: Iterable[float]) -> Array:
+        surface, n = self._surface, self._surface.n_cells
+        # Shifts and turns change nothing, so they are ruled out. A turn round x moves no cell.
+        turns = np.cross(surface.positions, self._normals)[:, 1:]
+        rigid = np.column_stack([self._normals, turns]).T * self._areas
+        bending, gradients, targets = self._state(offsets := np.zeros(n))
+        # Tension and pressure start at what balances a swelling and a stretching along x.
+        smooth = np.array([np.ones(n), surface.positions[:, 0] ** 2])
+        multipliers = np.linalg.solve(smooth @ gradients.T, smooth @ bending)
+        for drag in drags:
+            matrix = stiffness_matrix(partial(self._net_force, multipliers), surface, offsets, 1e-4)
+            matrix, border = (
+                matrix + sparse.diags_array(drag * self._areas),
+                np.vstack([gradients, rigid]),
+            )
+            solve, last = constrained_solver(matrix, border, border), math.inf
+            while True:  # One matrix serves for as long as the steps shrink.
+                bending, gradients, sizes = self._state(offsets)
+                misfits = [bending - multipliers @ gradients, targets - sizes, -rigid @ offsets]
+                step = solve(np.concatenate(misfits))
+                if not (size := abs(step[:n]).max()) < 0.9 * last:
+                    break
+                step *= min(1.0, _LONGEST_STEP * surface.length_scale / size)
+                offsets, multipliers, last = offsets + step[:n], multipliers + step[n : n + 2], size
+                if abs(offsets).max() > _FARTHEST:
+                    raise ValueError("no equilibrium was found near the exact shape")
+                if size < _CONVERGED:
+                    return offsets
+        raise ValueError("no equilibrium was found near the exact shape")
