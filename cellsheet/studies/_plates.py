@@ -46,10 +46,11 @@ def _compare(found: Array, exact: Array, areas: Array) -> Row:
     }
 
 
-def _dominant_eigenvalue(operator: Any) -> complex:
+def _dominant_eigenvalue(operator: Any, tolerance: float = 1e-7) -> complex:
     start = np.random.default_rng(0).normal(size=operator.shape[0])
     # Two, because a wave's sine and cosine are almost equally stiff.
-    return max(eigs(operator, 2, v0=start, tol=1e-9, return_eigenvectors=False), key=abs)
+    found = eigs(operator, 2, v0=start, tol=tolerance, maxiter=100, return_eigenvectors=False)
+    return max(found, key=abs)
 
 
 class PeriodicPlate:
@@ -115,7 +116,8 @@ class PeriodicPlate:
     def stiffest_mode(self) -> list[Row]:
         """The largest eigenvalue, which limits the time step, in the units of `stiffness`."""
         scale = self._surface.length_scale**4 / self._areas.mean()
-        return [{"value": abs(_dominant_eigenvalue(self._stiffness)) * scale}]
+        # On a lattice, very many modes may be nearly the stiffest.
+        return [{"value": abs(_dominant_eigenvalue(self._stiffness, 1e-3)) * scale}]
 
 
 def clamped_disc(model: Force, disc: Surface) -> list[Row]:

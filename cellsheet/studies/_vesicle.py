@@ -19,6 +19,7 @@ REDUCED_VOLUME = 0.8
 _FARTHEST = 0.3
 _LONGEST_STEP = 0.1
 _CONVERGED = 1e-8
+_MOST_EVALUATIONS = 2500
 
 
 class Vesicle:
@@ -32,6 +33,7 @@ class Vesicle:
         self._model, self._surface, self._exact = model, surface, prolate(REDUCED_VOLUME)
         self._normals = self._exact.along(surface.positions)[1]
         self._areas = surface.barycentric_areas
+        self._evaluations = 0
         self._result: Array | Exception | None = None
 
     def shape(self) -> list[Row]:
@@ -62,7 +64,7 @@ class Vesicle:
 
     def _state(self, offsets: Array) -> tuple[Array, Array, Array]:
         """Give the bending force, the gradients of area and volume, and those two themselves."""
-        surface = self._surface
+        surface, self._evaluations = self._surface, self._evaluations + 1
         with self._moved(offsets):
             laplacian = np.array([cotangent_laplacian(surface, x) for x in surface.positions.T])
             by_area, by_volume = -(laplacian * surface.mixed_areas).T, surface.volume_gradient
@@ -91,6 +93,8 @@ class Vesicle:
         smooth = np.array([np.ones(n), surface.positions[:, 0] ** 2])
         multipliers = np.linalg.solve(smooth @ gradients.T, smooth @ bending)
         for drag in drags:
+            if self._evaluations > _MOST_EVALUATIONS:
+                break
             matrix = stiffness_matrix(partial(self._net_force, multipliers), surface, offsets, 1e-4)
             matrix, border = (
                 matrix + sparse.diags_array(drag * self._areas),
