@@ -156,6 +156,8 @@ class Ageing(cs.Process):
 
     def apply(self, tissue, dt):
         tissue.surface.cell_data["damage"] += self.rate * dt * tissue.rng.random(tissue.n_cells)
+
+
 class JulicherEnergy(cs.bending.EnergyModel):
     def cell_energy(self, cell, edge, face):
         mean = -cell.sum(edge.length * edge.angle) / (4 * cell.area)

@@ -7,6 +7,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError
 from cellsheet.forces._base import Force
 from cellsheet.surface import Surface, add_spoke_forces
+from cellsheet.surface._virials import spoke_virial
 
 if TYPE_CHECKING:
     from cellsheet.forces._symbolic._program import Evaluation, Program
@@ -66,3 +67,7 @@ class EnergyForce(Force):
         add_spoke_forces(surface, by_spoke, out)
         if by_position is not None:
             out -= by_position
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area. What acts through `cell.position` is a load."""
+        return spoke_virial(surface, self._evaluate(surface).by_spoke)

@@ -49,7 +49,9 @@ def check_force(
         if force.is_gradient and _has_energy(force, surface):
             with report.checking("force against energy", where):
                 _check_gradient(force, surface, result[0])
-            if type(force).virial not in (Force.virial, outside_load):
+            # Under a net load from outside, the energy's change with strain is not all stress.
+            loaded = np.abs(result[0].sum(axis=0)).max() > 1e-6 * np.abs(result[0]).sum()
+            if type(force).virial not in (Force.virial, outside_load) and not loaded:
                 with report.checking("stress against energy", where):
                     _check_virial(force, surface)
         with report.checking("renumbering", where):

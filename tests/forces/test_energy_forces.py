@@ -229,3 +229,22 @@ def test_a_class_with_only_an_energy_warns_once_and_works():
         np.testing.assert_allclose(Slow().force(surface), -2 * surface.positions, atol=1e-7)
     with warnings.catch_warnings(action="error"):
         Slow().force(surface)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_stress_is_the_built_in_models(kind):
+    mine, built_in = (
+        cs.Tissue(irregular(kind), bending=model(1.3, 0.2)).stress()
+        for model in (JulicherEnergy, cs.bending.Julicher)
+    )
+    np.testing.assert_allclose(mine, built_in, atol=1e-11)
+
+
+def test_the_stress_of_a_wide_energy_is_its_derivative_by_strain_and_a_load_adds_none():
+    weights = {f"weight{at}": float(at != 2) for at in range(9)}
+    data = {"own": lambda s: 1 + np.arange(s.n_cells) % 3, "arrow": lambda s: s.cell_normals + 1}
+    assert "stress against energy" in cs.testing.check(Everything, cell_data=data | weights)
+    assert cs.testing.check(Everything, cell_data=data | weights | {"weight2": 1.0})
+    surface = with_data(irregular("open"))
+    surface.cell_data.update({name: 1 - weight for name, weight in weights.items()})
+    assert Everything().force(surface).any() and not Everything().virial(surface).any()
