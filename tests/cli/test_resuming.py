@@ -125,7 +125,8 @@ def test_a_run_of_the_first_release_goes_on():
     shutil.copytree(ROOT / "tests/stored/run_folder_v1", "a")
     before = Path("a/run.csv").read_text()
     assert cli("run", "--resume", "a", "--until", "1", "-q") == 0
-    assert Path("a/run.csv").read_text().startswith(before)
+    lines = Path("a/run.csv").read_text().splitlines()  # They may have gained columns.
+    assert all(map(str.startswith, lines, before.splitlines()))
     assert times("a") == cs.io.read_trajectory("a/trajectory.pvd").times.tolist() == [0, 0.5, 1]
     assert (pd.read_csv("a/events.csv")["kind"] == "division").sum() == load("a").n_cells - 16
 
