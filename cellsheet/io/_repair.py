@@ -7,7 +7,7 @@ from cellsheet.errors import MeshError
 from cellsheet.io._polygons import nearest_images, triangles
 from cellsheet.io._raw import RawMesh
 from cellsheet.meshes import _triangles as tri
-from cellsheet.meshes._flips import without_flat_faces
+from cellsheet.meshes._flips import improved, without_flat_faces
 
 # Rim vertices are one cell when they are this fraction of an edge apart.
 _WELD_DISTANCE = 1e-5
@@ -22,6 +22,7 @@ class Repair:
         self._raw, self._points, self._notes = raw, raw.vertices, raw.repairs
         self.faces, self._sources = triangles(raw)
         self._merged = self._welded = 0
+        self._had_scraps = False
         if raw.is_soup:
             _, first, groups = np.unique(
                 self._points + 0.0, axis=0, return_index=True, return_inverse=True
@@ -41,6 +42,8 @@ class Repair:
             self._keep_faces(sizes[piece] >= 0.05 * sizes.max(), "faces of stray pieces")
         if raw.box is None:
             self._mend_flat_faces()
+            if self._welded or self._had_scraps:
+                self._unfold()
 
     def finish(self) -> tuple[Array, Array, Array]:
         """Give the vertices that are kept, the renumbered faces, and each face's source."""
@@ -104,6 +107,24 @@ class Repair:
             self._raw.mark("flipped edges", faces[changed])
             self.faces = faces
 
+    def _unfold(self) -> None:
+        """Flip away the folded faces that come with such defects. A clean file keeps its edges."""
+        hinges = tri.hinge_angles(self._points, self.faces, tri.twins(self.faces))
+        folded = tri.marked(self.faces.ravel()[hinges > np.radians(120)], len(self._points))
+
+        def worth(one: Array, two: Array) -> Array:
+            return 5.0 * np.isin(tri.edge_keys(one, two), given)
+
+        given = tri.edge_keys(*tri.ends(self.faces))
+        faces = improved(self._points, self.faces, folded, worth)
+        if (changed := (faces != self.faces).any(axis=1)).any():
+            self._notes.append(
+                f"flipped the edges of {changed.sum():,} faces at folds, from "
+                f"{self._raw.face(self._sources[changed.argmax()])}"
+            )
+            self._raw.mark("flipped edges", faces[changed])
+            self.faces = faces
+
     def _drop_dangling(self, piece: Array, joints: Array) -> bool:
         """Drop the smallest piece at each joint, if it is a scrap. `joints` has rows of faces."""
         sizes = np.bincount(piece)
@@ -112,6 +133,7 @@ class Repair:
         most = max(_LARGEST_SCRAP * len(piece), min(4, 0.1 * len(piece)))
         scraps = smallest[(sizes[smallest] <= most) & (sizes[smallest] < sizes.max())]
         self._keep_faces(~np.isin(piece, scraps), "dangling faces")
+        self._had_scraps |= len(scraps) > 0
         return len(scraps) > 0
 
     def _sort_edges(self) -> None:

@@ -80,6 +80,15 @@ def test_dangling_faces_are_dropped(extra):
     assert face_set(mesh.faces) == face_set(FACES) and "dangling faces, from face" in repairs(mesh)
 
 
+def test_a_defective_scan_has_its_folds_flipped_away_and_a_clean_file_does_not():
+    sheet = cs.meshes.hexagonal_sheet(8, 8, periodic=False)
+    points = np.vstack([sheet.vertices, [0, 0, 3]])
+    points[27] += [0, 0.95, 0.01]
+    assert read_faces(points, sheet.faces).face_adjacency_angles.max() > 2.9
+    mesh = read_faces(points, [*sheet.faces, [44, 45, 64]])
+    assert "at folds" in repairs(mesh) and mesh.face_adjacency_angles.max() < 1
+
+
 def test_specks_beside_a_mesh_are_dropped_on_request():
     points, faces = np.vstack([POINTS, np.eye(3) + 9]), [*FACES, [60, 61, 62]]
     assert topology(read_faces(points, faces)).pieces == 2
