@@ -10,6 +10,7 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 from cellsheet.io._column_names import Columns, numbered_axes, words_of
+from cellsheet.io._raw import counted
 from cellsheet.io._values import as_floats
 
 _SUFFIX = "(number|num|no|nr|id|index|idx|name|point|step|stamp|s|sec|min|h|hr|hours?)?"
@@ -97,7 +98,7 @@ def _listed(values: Array) -> str:
     shown = [*map(_shown, distinct[:12])]
     if len(distinct) > 12:
         shown[-2:] = ["...", _shown(distinct[-1])]
-    return f"{len(distinct):,} value{'s' * (len(distinct) > 1)} ({', '.join(shown)})"
+    return f"{counted(len(distinct), 'value')} ({', '.join(shown)})"
 
 
 def _matching(name: str, values: Array, wanted: Any) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.io._raw import counted
 from cellsheet.io._text import is_number
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|#{3,}|Err:\d{3}|#(NV|NAME|N/B|N/D)")
@@ -59,7 +60,7 @@ def cell_data(
         return np.array(cells)
     if odd:
         repairs.append(
-            f"read {len(odd):,} values of {name!r} as NaN, from {cells[odd[0]]!r} on line "
+            f"read {counted(len(odd), 'value')} of {name!r} as NaN, from {cells[odd[0]]!r} on line "
             f"{lines[odd[0]]}"
         )
     return values

@@ -41,7 +41,7 @@ def test_every_option_is_a_flag(command, capsys):
 def test_inspect_says_what_it_took_and_draws_it(capsys):
     assert cli("inspect", "a.csv", *FLAGS, "--plot", "read.png") == 0
     text = capsys.readouterr().out
-    assert "u, v, w" in text and "60 cells" in text and "dropped 1 strays" in text
+    assert "u, v, w" in text and "60 cells" in text and "dropped 1 stray:" in text
     assert pixels("read.png", (31, 119, 180)) > 1000 and pixels("read.png", (214, 39, 40)) > 100
 
 

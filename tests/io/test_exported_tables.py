@@ -188,7 +188,7 @@ def test_a_covered_hole_is_reported():
     ball = np.array(cs.meshes.sphere(300).vertices)
     assert not repairs(cs.io.read_mesh(ball))
     holed = ball[np.linalg.norm(ball - ball[100], axis=1) > 1.5]
-    assert "covered 1 holes" in repairs(cs.io.read_mesh(holed))
+    assert "covered 1 hole," in repairs(cs.io.read_mesh(holed))
 
 
 @pytest.mark.parametrize(

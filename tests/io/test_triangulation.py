@@ -32,6 +32,7 @@ def test_noisy_shuffled_clouds_get_their_genus_and_rims(shape, seed, noise):
     assert topology(mesh) == (1, rims, genus)
     np.testing.assert_array_equal(mesh.vertices, points)
     assert np.degrees(mesh.face_adjacency_angles.max()) < 120
+    assert cs.analysis.crossings(cs.Surface.from_mesh(mesh)) == 0
 
 
 @pytest.mark.parametrize("shape", ["cup", "tube", "torus"])
@@ -72,6 +73,13 @@ def test_the_ends_of_a_narrow_tube_stay_open_unless_a_shell_is_asked_for(around)
 @pytest.mark.parametrize("count", [6, 8, 14, 20, 30])
 def test_the_smallest_shells_close(count):
     assert topology(read(cs.meshes.sphere(count).vertices)) == (1, 0, 0)
+
+
+def test_a_periodic_sheet_is_joined_across_a_wide_gap_at_its_seam():
+    sheet = cs.meshes.jittered_sheet(40, 40)
+    points = sheet.vertices[abs(sheet.vertices[:, 0]) < 18.9]
+    surface = cs.Surface.from_mesh(read(points, box=sheet.metadata["box"]))
+    assert surface.face_areas.sum() == pytest.approx(np.prod(sheet.metadata["box"]))
 
 
 def test_long_cells_and_exact_lattices():

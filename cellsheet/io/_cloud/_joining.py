@@ -10,7 +10,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.io._cloud import _mending, _projections, _rims
 from cellsheet.io._cloud._layer import Cloud, Layer
-from cellsheet.io._cloud._verdict import NotALayerError, SecondLayerError, blemishes
+from cellsheet.io._cloud._verdict import NotALayerError, SecondLayerError, blemishes, crossing_edges
 from cellsheet.io._cloud._votes import agreed_faces
 from cellsheet.meshes import _triangles as tri
 from cellsheet.meshes._flips import improved
@@ -21,39 +21,47 @@ _SMOOTHINGS = ((10, 1), (8, 2), (20, 2), (12, 2), (7, 0), (28, 1))
 _MOST_COMPARED = 20_000
 
 
-def joined(cloud: Cloud, shape: str) -> Array:
-    best: tuple[float, Array] | None = None
+def joined(cloud: Cloud, shape: str) -> tuple[Array, Array]:
+    """Give the faces, and any edges that pass through one."""
+    best: tuple[float, Array, Array] | None = None
     faults: list[MeshError] = []
     for is_local, way in _ways(cloud, shape):
         # With enough tries, some surface can be draped over anything.
-        if is_local and best is None and len(faults) >= 3 and len(cloud) > 200:
+        is_late = is_local and best is None and len(faults) >= 3
+        if is_late and len(cloud) > 200:
             continue
         try:
             faces = _finished(cloud, way(), shape)
             score = blemishes(cloud, faces)
+            score += 20 * len(crossing := crossing_edges(cloud, faces))
         except MeshError as fault:
             faults.append(fault.with_traceback(None))
             if isinstance(fault, SecondLayerError) and best is None:
                 raise
             continue
+        if is_late and tri.hinge_angles(cloud.points, faces, tri.twins(faces)).max() > np.pi / 2:
+            continue
         if best is None or score < best[0] - 1e-6:
-            best = score, faces
+            best = score, faces, crossing
         if score == 0 or len(cloud) > _MOST_COMPARED:
             break
     if best is None:
         raise faults[0]
-    return _oriented(cloud.points, best[1])
+    return _oriented(cloud.points, best[1]), best[2]
 
 
 def _ways(cloud: Cloud, shape: str) -> Iterator[tuple[bool, Callable[[], Array]]]:
     sizes = _projections.principal_axes(cloud.points)[0]
     is_tiny = len(cloud) <= 20
+    # A handful of points can be joined either way, and is a shell unless it is thin.
+    is_ball = is_tiny and sizes[2] > (0.3 if len(cloud) <= 12 else 0.6) * sizes[0]
+    is_thin = cloud.is_flat or (is_tiny and sizes[2] < 0.25 * sizes[1])
     if not (is_tiny or cloud.is_flat):
         for smoothing in _SMOOTHINGS:
             yield True, partial(_locally, cloud, *smoothing, {"sheet": 1, "shell": 0}.get(shape))
-    if shape == "shell" or (shape == "auto" and not cloud.is_flat):
+    if shape == "shell" or (shape == "auto" and not is_thin):
         yield False, partial(_projections.from_centre, cloud.points)
-    if shape == "sheet" or (shape == "auto" and not (is_tiny and sizes[2] > 0.6 * sizes[0])):
+    if shape == "sheet" or (shape == "auto" and not is_ball):
         yield (
             False,
             lambda: _rims.trimmed(

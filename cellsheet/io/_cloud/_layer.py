@@ -58,14 +58,20 @@ class Cloud:
             self.spacing, self.distances[:, :6].mean(axis=1)
         )
 
-    def fit_planes(self, points: Array, count: int, *, own: bool = True) -> tuple[Array, Array]:
-        """Give the normal of the plane through each point's neighbours, and its height over it."""
-        normals, heights = np.empty_like(points), np.empty(len(points))
-        for rows in chunks(len(points)):
-            distances = self.distances[rows, :count]
+    def fit_planes(
+        self, points: Array, count: int, left_out: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Give the normal of the plane through each point's neighbours, and its height over it.
+
+        With `left_out`, only those points are done, and each has no say in its own plane.
+        """
+        cells = np.arange(len(points)) if left_out is None else left_out
+        normals, heights = np.empty((len(cells), 3)), np.empty(len(cells))
+        for rows in chunks(len(cells)):
+            distances = self.distances[cells[rows], :count]
             weights = np.exp(-2 * (distances / distances[:, -1:]) ** 2)
-            offsets = points[self.nearest[rows, :count]] - points[rows, None]
-            own_weight = own * weights[:, :1]
+            offsets = points[self.nearest[cells[rows], :count]] - points[cells[rows], None]
+            own_weight = (left_out is None) * weights[:, :1]
             total = weights.sum(axis=1, keepdims=True) + own_weight
             weighted = (weights[..., None] * offsets).swapaxes(1, 2)
             centres = weighted.sum(axis=2) / total

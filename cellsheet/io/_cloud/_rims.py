@@ -7,8 +7,10 @@ from cellsheet.io._cloud._layer import Cloud
 from cellsheet.meshes import _triangles as tri
 from cellsheet.meshes._flips import improved
 
-_WIDEST_ANGLE, _SHARPEST_HINGE = np.cos(np.radians(117)), np.radians(100)
+_WIDEST_ANGLE, _SHARPEST_HINGE = np.cos(np.radians(118)), np.radians(100)
 _WIDEST_KNOWN_ANGLE = np.cos(np.radians(155))
+# In cells, for an evenly spaced tissue.
+_LONGEST_RIM_EDGE = 1.9
 
 
 def trimmed(cloud: Cloud, faces: Array, *, open_holes: bool = False) -> Array:
@@ -17,7 +19,7 @@ def trimmed(cloud: Cloud, faces: Array, *, open_holes: bool = False) -> Array:
         faces = improved(cloud.points, faces, worth=cloud.worth)
     points, twin, cells = cloud.points, tri.twins(faces), faces.ravel()
     on_rim, kept = tri.marked(cells[twin < 0], len(points)), np.ones(len(faces), bool)
-    longest = (1.75 + 0.75 * cloud.unevenness) * cloud.spacing
+    longest = (_LONGEST_RIM_EDGE + 0.6 * cloud.unevenness) * cloud.spacing
     hinges = tri.hinge_angles(points, faces, twin).reshape(-1, 3)
 
     def remove(face: int) -> list[int]:
@@ -62,15 +64,21 @@ def is_mouth(cloud: Cloud, normals: Array, cells: Array, axis: Array) -> bool:
 
 def _gaps(cloud: Cloud, faces: Array, least_radius: float) -> list[Array]:
     """Give the faces of each patch that has no cell in it, and that lies clear of the rims."""
+    is_long = tri.side_lengths(cloud.points, faces) > 1.45 * cloud.spacing[faces]
+    near = tri.marked(faces[is_long.any(axis=1)], len(cloud))[faces].any(axis=1)
+    # The cut leaves false rims, but none at a face with a long side.
+    rows = np.flatnonzero(tri.marked(faces[near], len(cloud))[faces].any(axis=1))
+    if not len(rows):
+        return []
+    faces, is_long = faces[rows], is_long[rows].ravel()
     twin = tri.twins(faces)
-    is_long = (tri.side_lengths(cloud.points, faces) > 1.45 * cloud.spacing[faces]).ravel()
     is_inside = (is_long | is_long[twin]) & (tri.hinge_angles(cloud.points, faces, twin) < 1)
     patch = tri.pieces(np.where(is_inside, twin, -1))
     on_rim = tri.marked(faces.ravel()[twin < 0], len(cloud))
     sizes = np.bincount(patch)
     is_gap = (sizes >= 3) & (np.bincount(patch, _radii(cloud, faces) > least_radius) > 0)
     is_gap &= np.bincount(patch, on_rim[faces].any(axis=1)) == 0
-    order, starts = np.argsort(patch), np.append(0, np.cumsum(sizes))
+    order, starts = rows[np.argsort(patch)], np.append(0, np.cumsum(sizes))
     return [order[starts[at] : starts[at + 1]] for at in np.flatnonzero(is_gap)]
 
 
@@ -83,7 +91,7 @@ def _radii(cloud: Cloud, faces: Array) -> Array:
 
 def covered_holes(cloud: Cloud, faces: Array) -> list[Array]:
     """Give the cells round each gap that is wider than this tissue's ordinary ones."""
-    usual, large = np.quantile(_radii(cloud, faces), [0.5, 0.85])
+    usual, large = np.quantile(_radii(cloud, faces[:: len(faces) // 20_000 + 1]), [0.5, 0.85])
     least = max(0.9, usual + 5 * (large - usual))
     return [np.unique(faces[gap]) for gap in _gaps(cloud, faces, least)]
 

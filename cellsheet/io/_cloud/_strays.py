@@ -15,8 +15,13 @@ def find_strays(cloud: Cloud) -> Array:
     count = len(cloud)
     if count < 16:
         return np.zeros(count, bool)
-    heights = abs(cloud.fit_planes(cloud.points, 12, own=False)[1]) / cloud.spacing
-    is_out = heights > max(_TALLEST, 8 * np.median(heights))
+    sample = np.arange(0, count, count // 5000 + 1)
+    lonely = np.flatnonzero(cloud.distances[:, 5] > 1.5 * cloud.spacing)
+    usual, heights = (
+        abs(cloud.fit_planes(cloud.points, 12, cells)[1]) / cloud.spacing[cells]
+        for cells in (sample, lonely)
+    )
+    is_out = tri.marked(lonely[heights > max(_TALLEST, 8 * np.median(usual))], count)
     reach, others = cloud.longest_edges, cloud.nearest
     linked = (cloud.distances < np.minimum(reach[:, None], reach[others])) & ~is_out[others]
     linked[is_out] = False

@@ -21,11 +21,12 @@ class CloudError(MeshError):
 
 
 class Triangulation(NamedTuple):
-    """Faces, the points that they leave out as strays, and the points round each covered hole."""
+    """Faces, the points left out as strays, those round each covered hole, and any flaws."""
 
     faces: Array
     strays: Array
     holes: list[Array]
+    crossing_edges: Array
 
 
 def triangulate(
@@ -68,7 +69,7 @@ def triangulate(
             box = tuple(side / size for side in box)
             faces = _projections.periodic(cloud.points, box)
             _verdict.blemishes(cloud, faces, box)
-            return Triangulation(rows[faces], strays, [])
+            return Triangulation(rows[faces], strays, [], np.empty((0, 2), int))
         if (is_stray := find_strays(cloud)).any():
             if is_stray.sum() > 3 + 0.05 * len(points):
                 message = f"{is_stray.sum():,} of them lie apart, with {{}}"
@@ -77,7 +78,7 @@ def triangulate(
             cloud = Cloud(scaled[rows])
         if worth is not None:
             cloud.worth = lambda one, two: worth(rows[one], rows[two])
-        faces = _joining.joined(cloud, shape)
+        faces, crossing = _joining.joined(cloud, shape)
     except MeshError as error:
         reason, marks = str(error), {}
         if isinstance(error, _verdict.NotALayerError):
@@ -92,4 +93,4 @@ def triangulate(
             marks,
         ) from None
     holes = [np.sort(rows[hole]) for hole in _rims.covered_holes(cloud, faces)]
-    return Triangulation(rows[faces], strays, holes)
+    return Triangulation(rows[faces], strays, holes, rows[crossing])

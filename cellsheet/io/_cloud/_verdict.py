@@ -6,6 +6,8 @@ from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.io._cloud._layer import Cloud
 from cellsheet.meshes import _triangles as tri
+from cellsheet.surface import Surface
+from cellsheet.surface._crossings import crossed_faces
 
 
 class NotALayerError(MeshError):
@@ -61,10 +63,29 @@ def blemishes(cloud: Cloud, faces: Array, box: tuple[float, ...] | None = None) 
         np.sum((np.maximum(hinges - 60, 0) / 30) ** 2) / 2
         + np.sum(np.maximum(lengths - 2.5, 0) ** 2) / 2
         + np.sum(np.maximum(0.3 - quality, 0)) * 10
+        + 3 * np.sum(hinges > 115)
         + unknown
         + 0.3 * rim_edges
-        + 3 * max(loops - 2, 0)
+        + 2 * _cells_on_cracks(cloud, faces, twin)
+        + loops
+        + 4 * max(loops - 2, 0)
     )
+
+
+def crossing_edges(cloud: Cloud, faces: Array) -> Array:
+    """Give the edges that pass through a face. Only a surface with sharp hinges is searched."""
+    if tri.hinge_angles(cloud.points, faces, tri.twins(faces)).max() < np.radians(70):
+        return np.empty((0, 2), int)
+    return np.unique(crossed_faces(Surface(cloud.points, faces))[1], axis=0)
+
+
+def _cells_on_cracks(cloud: Cloud, faces: Array, twin: Array) -> int:
+    """Count the rim cells that lie right beside another stretch of rim."""
+    rim = np.unique(faces.ravel()[twin < 0])
+    on_rim, others = tri.marked(rim, len(cloud)), cloud.nearest[rim, :6]
+    edges = tri.edge_keys(*tri.ends(faces[on_rim[faces].any(axis=1)]))
+    is_close = on_rim[others] & (cloud.distances[rim, :6] < 1.1 * cloud.spacing[rim, None])
+    return int((is_close & ~np.isin(tri.edge_keys(rim[:, None], others), edges)).any(axis=1).sum())
 
 
 def _headroom(cloud: Cloud, faces: Array, face_normals: Array) -> Array:
