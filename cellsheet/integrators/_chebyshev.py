@@ -8,7 +8,7 @@ import numpy as np
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
-from cellsheet.integrators import _stages
+from cellsheet.integrators import _stages, _transients
 from cellsheet.integrators._base import Integrator, Motion
 from cellsheet.integrators._thin_axis import GrowthFrame, amplitudes
 
@@ -18,6 +18,7 @@ _STIFFNESS_DECAY = 0.94
 _TARGET_ERROR = 0.55
 # The estimate for one cell, in spacings. It overstates a fast transient's error about tenfold.
 _WORST_CELL = 1.5
+_CALM_STEPS = 8
 _STALLED_STEPS = 500
 
 
@@ -50,11 +51,15 @@ class Chebyshev(Integrator):
         """Take one step no longer than `limit`, and return the new positions and its length."""
         memory, start = motion.memory, motion.positions
         if not motion.rate.any():
+            memory.pop("cells", None)
             return start.copy(), limit
         if "step" not in memory:
             _begin(motion)
         centre, extent = _stages.spread(start)
         amplitude = amplitudes(motion, centre, extent)
+        stretch, noise = _transients.allowances(motion)
+        if noise > amplitude.min():
+            memory["growth"] = 0.0
         frame = GrowthFrame(motion, centre, extent, amplitude)
         memory["step"] = min(memory["step"], frame.longest_step)
         memory["stiffness"] *= _STIFFNESS_DECAY
@@ -66,10 +71,12 @@ class Chebyshev(Integrator):
                 raise _stalled(motion, culprit, dt, refusal)
             attempt = _attempt(motion, frame, dt, stiffness, amplitude)
             if not isinstance(attempt, _Attempt):
-                culprit = attempt
+                culprit, memory["calm"] = attempt, 0
                 continue
             total, uneven, extent, worst = _stages.errors(start, *attempt[:3])
-            relative = np.maximum(total / motion.length, uneven / np.maximum(amplitude, extent))
+            relative = np.maximum(
+                total / (stretch * motion.length), uneven / (np.maximum(amplitude, extent) + noise)
+            )
             error = max(
                 relative.max() / self.tolerance, (worst / (_WORST_CELL * motion.length)) ** 2
             )
@@ -86,7 +93,9 @@ class Chebyshev(Integrator):
                 memory["step"] = taken / 4
             culprit = attempt.end - start
 
-        if dt * stiffness > _reach(_MOST_STAGES // 2) and attempt.stiffness < 0.02 * stiffness:
+        memory["calm"] = memory.get("calm", 0) + 1
+        is_costly = dt * stiffness > _reach(_MOST_STAGES // 2)
+        if is_costly and memory["calm"] > _CALM_STEPS and attempt.stiffness < 0.02 * stiffness:
             # The stiffness of a sliver that has been eased out must not set the cost for long.
             memory["stiffness"] /= 2
         memory["longest"] = max(memory["longest"] * 0.999, dt)
@@ -95,7 +104,9 @@ class Chebyshev(Integrator):
         if memory["crawl"] > _STALLED_STEPS:
             memory["crawl"] = 0
             raise _stalled(motion, motion.rate, dt, refusal)
-        frame.learn(end, taken)
+        centre, extent = _stages.spread(end)
+        frame.learn(centre, extent, taken)
+        _transients.note_end(motion, end, extent)
         return end, taken
 
 

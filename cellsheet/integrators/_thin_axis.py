@@ -7,7 +7,6 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.integrators._base import Motion
-from cellsheet.integrators._stages import spread
 from cellsheet.kernels import jit
 
 _SMALLEST_SCALE = 1e-290
@@ -29,12 +28,6 @@ def amplitudes(motion: Motion, centre: Array, extent: Array) -> Array:
     memory["noise_age"] += 1
     floor = max(1e5 * memory["noise"], _SMALLEST_SCALE * motion.length)
     return np.maximum(extent, np.maximum(1e-9 * np.abs(centre), floor))
-
-
-def forget_trend(memory: dict[str, float]) -> None:
-    """Drop the learnt growth rate, which does not hold once the cells have been kicked."""
-    if "growth" in memory:
-        memory["growth"] = 0.0
 
 
 class GrowthFrame:
@@ -74,9 +67,8 @@ class GrowthFrame:
             _to_frame(rate, scaled, self._axis, self._rate, math.exp(-self._rate * elapsed))
         return rate
 
-    def learn(self, end: Array, dt: float) -> None:
+    def learn(self, centre: Array, extent: Array, dt: float) -> None:
         """Note how fast the sheet's thickness changed in the step just taken."""
-        centre, extent = spread(end)
         size = abs(centre[self._axis]) + extent[self._axis]
         seen = math.log(size / self._size) / dt if self._active and size > 0 else 0.0
         self._motion.memory["growth"] = 0.5 * (self._rate + seen)

@@ -15,7 +15,7 @@ from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.integrators import Chebyshev, Integrator
-from cellsheet.integrators._thin_axis import forget_trend
+from cellsheet.integrators._transients import note_kick
 from cellsheet.observers import Observer
 from cellsheet.observers._progress import Progress
 from cellsheet.processes import Process
@@ -205,8 +205,9 @@ class Tissue(NoIdleAssignments):
         Unlike assigning positions, this respects contact and walls, and dilutes concentrations.
         Return whether they moved.
         """
-        forget_trend(self._ledger.integrator_memory)
-        return displace(self, moves)
+        if moved := displace(self, moves):
+            note_kick(self._ledger.integrator_memory, moves)
+        return moved
 
     def lineage(self) -> "pd.DataFrame":
         """Tabulate every cell that has lived.

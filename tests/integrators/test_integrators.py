@@ -129,3 +129,16 @@ def test_a_failing_run_says_when_and_where_and_keeps_a_good_state(force, integra
     tissue.surface.validate()
     tissue.forces = []
     assert tissue.run(5.0).reason == "until"
+
+
+def test_an_imperfection_costs_little_and_leaves_the_long_waves_as_they_are():
+    def grown(imperfection, tolerance=4e-3):
+        tissue = cs.scenarios.wrinkling(size=(20, 20), imperfection=imperfection, roughness=0)
+        result = tissue.run(8.0, integrator=Chebyshev(tolerance))
+        heights = tissue.positions[:, 2] * tissue.surface.barycentric_areas
+        waves = np.exp(2j * np.pi * tissue.positions[:, :2].T / np.c_[list(tissue.surface.box)])
+        return result.force_evaluations, waves @ heights
+
+    (clean, _), (rough, found), (_, exact) = grown(0), grown(1e-3), grown(1e-3, 1e-4)
+    assert rough < 2.5 * clean
+    assert np.linalg.norm(found - exact) < 0.6 * np.linalg.norm(exact)
