@@ -45,7 +45,7 @@ def displace(tissue: "Tissue", moves: Array) -> bool:
     surface = tissue.surface
     moves = _per_cell("the moves", moves, surface)
     end = surface.positions + moves * (mobilities(tissue) > 0)[:, None]
-    if _refusal(_judges(tissue.terms.values()), surface, end):
+    if _refusal(_judges(tissue.terms.values()), surface, surface.positions, end):
         return False
     with diluting(surface):
         surface.positions = end
@@ -75,9 +75,9 @@ def _judges(terms: Iterable[Force]) -> list[Force]:
     return [term for term in terms if type(term).refuses_step is not Force.refuses_step]
 
 
-def _refusal(judges: list[Force], surface: Surface, end: Array) -> str | None:
+def _refusal(judges: list[Force], surface: Surface, start: Array, end: Array) -> str | None:
     if judges:
-        with surface.displaced(surface.positions):
+        with surface.displaced(start):
             for term in judges:
                 if reason := term.refuses_step(surface, end):
                     return reason
@@ -100,14 +100,14 @@ class Mechanics:
     def evaluations(self) -> int:
         return self._tissue.force_evaluations - self._evaluations_before
 
-    def motion(self, memory: dict[str, float]) -> Motion:
-        """Set up a step from the present state, which must give finite forces."""
+    def motion(self, memory: dict[str, float], start: Array | None = None) -> Motion:
+        """Set up a step from `start`, or the present state, which must give finite forces."""
         tissue, surface = self._tissue, self._tissue.surface
         terms = tissue.terms.values()
         self._adders, self._judges = [unchecked(term.add_force) for term in terms], _judges(terms)
         self._mobility = mobilities(tissue)[:, None]
         self._drives = _drives(tissue) if self._driven else []
-        positions = surface.positions
+        positions = self._start = surface.positions if start is None else start
         try:
             with surface.displaced(positions):
                 rate, length = self._evaluate(), surface.length_scale
@@ -152,7 +152,7 @@ class Mechanics:
     def _refusal(self, end: Array) -> str | None:
         if not self._judges or (self._allowed is not None and np.array_equal(end, self._allowed)):
             return None
-        if reason := _refusal(self._judges, self._tissue.surface, end):
+        if reason := _refusal(self._judges, self._tissue.surface, self._start, end):
             return reason
         self._allowed = end.copy()
         return None

@@ -1,20 +1,24 @@
 """Relaxation to mechanical equilibrium."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cellsheet._support import _checks
-from cellsheet.integrators import Chebyshev
+from cellsheet._support._types import Array
+from cellsheet.integrators import Chebyshev, Motion
 from cellsheet.surface._surface import diluting
+from cellsheet.tissue._drift import Drift
 from cellsheet.tissue._mechanics import Mechanics
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _DEFAULT_STRAIN = 1e-9
+_FIRST_TRY, _LEAST_TRY = 300, 3000  # In force evaluations.
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,8 @@ class RelaxResult:
 
     Attributes:
         converged: Whether the residual is within the tolerance.
-        residual: The largest net force on a cell that is free to move.
+        residual: The largest net force on a cell that is free to move, apart from what
+            only makes a free tissue glide or spin.
         tolerance: The tolerance that was used.
         force_evaluations: How often all forces were evaluated.
     """
@@ -38,16 +43,33 @@ class RelaxResult:
 
 
 def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> RelaxResult:
-    # Several forces have no energy, so this follows the motion itself with ever longer steps.
+    """Follow the motion, which settles which equilibrium it is, and try to jump to its end.
+
+    Each try may cost a few times what the motion has so far. One that fails changes nothing.
+    """
+    from cellsheet.tissue._newton import Newton  # SciPy's solvers are slow to import.
+
     if tolerance is not None:
         tolerance = _checks.number("tolerance", tolerance, above=0)
     _checks.integer("max_evaluations", max_evaluations, at_least=1)
-    friction = type(tissue).friction.values(tissue, tissue.surface)
-    friction = np.where(np.isinf(friction), 0.0, friction)
-    mechanics, integrator = Mechanics(tissue, driven=False), Chebyshev()
+    surface, mechanics, integrator = tissue.surface, Mechanics(tissue, driven=False), Chebyshev()
+    friction = np.where(tissue.held, 0.0, type(tissue).friction.values(tissue, surface))
     memory: dict[str, float] = {}
+    mechanics.motion(memory)  # Refuses an unsound state by name.
+    drift = Drift(surface, list(tissue.terms.values()), friction)
+
+    def motion_at(positions: Array) -> Motion:
+        motion = mechanics.motion(memory, positions)
+        return replace(
+            motion,
+            rate=drift.removed_from(positions, motion.rate),
+            velocity=lambda trial: drift.removed_from(trial, motion.velocity(trial)),
+        )
+
+    newton = Newton(surface, friction, motion_at)
+    followed, next_try, dt, lingered, is_saddle = 0, _FIRST_TRY, 0.0, 0, False
     while True:
-        motion = mechanics.motion(memory)
+        motion, spent = motion_at(surface.positions), mechanics.evaluations
         residual = float(np.max(np.linalg.norm(motion.rate, axis=1) * friction))
         stiffness = (
             memory.get("stiffness", 0.0) * float(np.median(friction[friction > 0]))
@@ -55,8 +77,19 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
             else 0.0
         )
         goal = tolerance or _DEFAULT_STRAIN * motion.length * stiffness
-        if residual <= goal or mechanics.evaluations >= max_evaluations:
+        if residual <= goal and dt and not (is_saddle or newton.has_settled):
+            # Near a saddle the forces are small too. Then the motion gets time to leave it.
+            is_saddle, lingered = residual > 0 and not newton.is_stable(dt), followed
+        is_saddle &= residual <= goal
+        waits = is_saddle and followed < lingered + _LEAST_TRY
+        if (residual <= goal and not waits) or spent >= max_evaluations:
             return RelaxResult(residual <= goal, residual, goal, mechanics.evaluations)
-        end = mechanics.step(integrator, motion, math.inf)[0]
-        with diluting(tissue.surface):
-            tissue.positions = end
+        if followed < next_try or waits:
+            end, dt = mechanics.step(integrator, motion, math.inf)
+            followed += mechanics.evaluations - spent
+        else:
+            last = min(spent + max(_LEAST_TRY, followed // 2), max_evaluations)
+            end = newton.settle(dt, goal, partial(lambda last: mechanics.evaluations < last, last))
+            next_try = 4 * followed
+        with diluting(surface):
+            surface.positions = end

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from support import two_layers
+from user_code import Press
+
+import cellsheet as cs
+from cellsheet.tissue import _relax
+
+
+def by_motion_alone(tissue, monkeypatch, tolerance=None):
+    with monkeypatch.context() as patch:
+        patch.setattr(_relax, "_FIRST_TRY", np.inf)
+        return tissue.relax(tolerance)
+
+
+def test_it_ends_where_the_motion_does_and_sooner(monkeypatch):
+    quick, slow = (cs.scenarios.invagination(rings=9, patch_radius=3.0) for _ in range(2))
+    result, reference = quick.relax(1e-8), by_motion_alone(slow, monkeypatch, 1e-8)
+    assert result and reference and result.force_evaluations < reference.force_evaluations / 2
+    np.testing.assert_allclose(quick.positions, slow.positions, atol=1e-4)
+
+
+@pytest.mark.parametrize(("roughness", "seed"), [(1e-2, 0), (1e-5, 1), (1e-5, 2)])
+def test_a_compressed_sheet_buckles_as_it_would_and_does_not_stay_flat(
+    roughness, seed, monkeypatch
+):
+    def compressed():
+        forces = [cs.forces.EdgeElasticity(5.0), cs.forces.OutOfPlaneConstraint(0.002)]
+        tissue = cs.Tissue(
+            cs.meshes.hexagonal_sheet(24, 4),
+            bending=cs.bending.Julicher(),
+            forces=forces,
+            seed=seed,
+        )
+        tissue.surface.box = np.multiply(tissue.surface.box, [0.98, 1])
+        tissue.positions[:, 2] = tissue.rng.normal(0, roughness, 96)
+        return tissue
+
+    quick, slow = compressed(), compressed()
+    assert quick.relax() and by_motion_alone(slow, monkeypatch)
+    assert cs.analysis.z_range(quick.surface) > 1
+    np.testing.assert_allclose(quick.positions, slow.positions, atol=0.02)
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-6])
+def test_a_free_shell_under_the_shape_equation_comes_to_rest_in_place(scale):
+    mesh = cs.meshes.sphere(150)
+    mesh.vertices *= scale * np.array([1.3, 1.0, 0.8])
+    tissue = cs.scenarios.growing_mesh(mesh, "hamann", modulus=1.0, lumen_stiffness=10.0)
+    centre, result = tissue.positions.mean(axis=0), tissue.relax()
+    assert result and result.force_evaluations < 3000
+    np.testing.assert_allclose(tissue.positions.mean(axis=0), centre, atol=1e-3 * scale)
+    lengths = tissue.surface.edge_lengths
+    tissue.events = []
+    tissue.run(5.0)
+    np.testing.assert_allclose(tissue.surface.edge_lengths, lengths, rtol=1e-3)
+
+
+def test_a_load_from_outside_is_no_drift():
+    class Gravity(cs.Force):
+        def force(self, surface):
+            return np.tile([0, 0, -0.1], (surface.n_cells, 1))
+
+    tissue = cs.scenarios.growing_shell("hamann", n_cells=40, safeguards=False)
+    tissue.forces.append(Gravity())
+    assert not tissue.relax(1e-6, max_evaluations=1000)
+
+
+def test_it_respects_contact_and_serves_forces_with_no_energy():
+    forces = [cs.forces.EdgeElasticity(2.0, from_mesh=True), Press(0.3)]
+    tissue = cs.Tissue(two_layers(0.6), bending=cs.bending.Julicher(), forces=forces, rim="pinned")
+    cs.scenarios.add_safeguards(tissue)
+    assert tissue.relax(1e-7, max_evaluations=5000)
+    assert tissue.energies()["self_contact"] > 0 and cs.analysis.crossings(tissue.surface) == 0
