@@ -133,7 +133,7 @@ def test_a_failing_run_says_when_and_where_and_keeps_a_good_state(force, integra
 
 def test_an_imperfection_costs_little_and_leaves_the_long_waves_as_they_are():
     def grown(imperfection, tolerance=4e-3):
-        tissue = cs.scenarios.wrinkling(size=(20, 20), imperfection=imperfection, roughness=0)
+        tissue = cs.scenarios.wrinkling(size=(20, 20), imperfection=imperfection, roughness=1e-6)
         result = tissue.run(8.0, integrator=Chebyshev(tolerance))
         heights = tissue.positions[:, 2] * tissue.surface.barycentric_areas
         waves = np.exp(2j * np.pi * tissue.positions[:, :2].T / np.c_[list(tissue.surface.box)])
