@@ -11,6 +11,7 @@ from cellsheet.bending._folds import hand_over_folds, hinge_spoke_gradient
 from cellsheet.bending._operators import cotangent_laplacian, surface_gradient
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces import Force
+from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.surface import Surface
 from cellsheet.surface._virials import spoke_virial
 
@@ -107,7 +108,17 @@ class BendingModel(Force):
             mean, gaussian = (np.where(surface.on_rim, 0.0, field) for field in (mean, gaussian))
         normals = surface.cell_normals if normals is None else normals
         laplacian = self._field("laplacian", laplacian, surface.n_cells)
-        _shape_equation(mean, gaussian, rest, moments, laplacian, surface.mixed_areas, normals, out)
+        _shape_equation(
+            runs_of(len(out)),
+            mean,
+            gaussian,
+            rest,
+            moments,
+            laplacian,
+            surface.mixed_areas,
+            normals,
+            out,
+        )
         if len(modulus) > 1:
             slope = 2 * kept * (mean - rest) ** 2 * surface.mixed_areas * ~surface.on_rim
             out += slope[:, None] * surface_gradient(surface, modulus)
@@ -142,8 +153,9 @@ class BendingModel(Force):
         return array
 
 
-@k.jit
+@run_kernel
 def _shape_equation(
+    runs: Array,
     mean: Array,
     gaussian: Array,
     rest: Array,
@@ -154,11 +166,12 @@ def _shape_equation(
     out: Array,
 ) -> None:
     stride = len(rest) > 1
-    for cell in range(len(mean)):
-        stretch = mean[cell] * (mean[cell] + rest[cell * stride]) - gaussian[cell]
-        push = -2 * (laplacian[cell] + 2 * moments[cell] * stretch) * areas[cell]
-        for axis in range(3):
-            out[cell, axis] += push * normals[cell, axis]
+    for run in range(len(runs)):
+        for cell in range(runs[run, 0], runs[run, 1]):
+            stretch = mean[cell] * (mean[cell] + rest[cell * stride]) - gaussian[cell]
+            push = -2 * (laplacian[cell] + 2 * moments[cell] * stretch) * areas[cell]
+            for axis in range(3):
+                out[cell, axis] += push * normals[cell, axis]
 
 
 def curvature_inside_rim(

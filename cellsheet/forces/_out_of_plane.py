@@ -5,7 +5,7 @@ import numpy as np
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._base import Force, outside_load
-from cellsheet.kernels import jit
+from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.surface import Surface
 
 
@@ -33,11 +33,18 @@ class OutOfPlaneConstraint(Force):
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        _pull(surface.positions, surface.projected_areas, self.values("stiffness", surface), out)
+        _pull(
+            runs_of(len(out)),
+            surface.positions,
+            surface.projected_areas,
+            self.values("stiffness", surface),
+            out,
+        )
 
 
-@jit
-def _pull(positions: Array, areas: Array, stiffness: Array, out: Array) -> None:
+@run_kernel
+def _pull(runs: Array, positions: Array, areas: Array, stiffness: Array, out: Array) -> None:
     stride = len(stiffness) > 1
-    for cell in range(len(areas)):
-        out[cell, 2] -= stiffness[cell * stride] * areas[cell] * positions[cell, 2]
+    for run in range(len(runs)):
+        for cell in range(runs[run, 0], runs[run, 1]):
+            out[cell, 2] -= stiffness[cell * stride] * areas[cell] * positions[cell, 2]

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from cellsheet._support._types import Array
-from cellsheet.kernels import jit, lanes
+from cellsheet.kernels import jit, lanes, stack_array
+from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._memory import lane_sum, load_at, store_at
 
 
-@jit
 def advance(
     stage: int,
     stable_rate: float,
@@ -27,28 +27,57 @@ def advance(
     n, c = stage, 2 * stage - 0.5
     momentum = (n - 1) * (n - 1.5) * c / (n * (n - 0.5) * (c - 2))
     gain = (c - 1) * c / (n * (n - 0.5) * stable_rate)
-    result, pattern = np.empty_like(positions), np.empty(12)
+    result, runs = np.empty_like(positions), runs_of(len(positions))
+    sums = np.empty((len(runs), 2))
+    _advance(runs, momentum, gain, positions, moves, rate, previous_rate, weights, result, sums)
+    return result, _root_of_ratio(sums, rounding)
+
+
+@run_kernel
+def _advance(
+    runs: Array,
+    momentum: float,
+    gain: float,
+    positions: Array,
+    moves: Array,
+    rate: Array,
+    previous_rate: Array,
+    weights: Array,
+    result: Array,
+    sums: Array,
+) -> None:
+    pattern = stack_array(12)
     for at in range(12):
         pattern[at] = weights[at % 3]
-    whole = len(positions) // 4 * 12
-    responses, causes = lanes(0.0), lanes(0.0)
-    for first in range(0, whole, 12):
-        for part in range(0, 12, 4):
-            at, weight = first + part, load_at(pattern, part)
-            velocity, move = load_at(rate, at), load_at(moves, at)
-            change, scaled = (velocity - load_at(previous_rate, at)) * weight, move * weight
-            responses, causes = responses + change * change, causes + scaled * scaled
-            move = momentum * move + gain * velocity
-            store_at(moves, at, move)
-            store_at(result, at, load_at(positions, at) + move)
-    response, cause = lane_sum(responses), lane_sum(causes) + rounding
-    for cell in range(whole // 3, len(positions)):
-        for axis in range(3):
-            response += ((rate[cell, axis] - previous_rate[cell, axis]) * weights[axis]) ** 2
-            cause += (moves[cell, axis] * weights[axis]) ** 2
-            moves[cell, axis] = momentum * moves[cell, axis] + gain * rate[cell, axis]
-            result[cell, axis] = positions[cell, axis] + moves[cell, axis]
-    return result, math.sqrt(response / cause)
+    for run in range(len(runs)):
+        start, stop = np.int64(runs[run, 0]), np.int64(runs[run, 1])
+        whole = stop - (stop - start) % 4
+        responses, causes = lanes(0.0), lanes(0.0)
+        for first in range(3 * start, 3 * whole, 12):
+            for part in range(0, 12, 4):
+                at, weight = first + part, load_at(pattern, part)
+                velocity, move = load_at(rate, at), load_at(moves, at)
+                change, scaled = (velocity - load_at(previous_rate, at)) * weight, move * weight
+                responses, causes = responses + change * change, causes + scaled * scaled
+                move = momentum * move + gain * velocity
+                store_at(moves, at, move)
+                store_at(result, at, load_at(positions, at) + move)
+        response, cause = lane_sum(responses), lane_sum(causes)
+        for cell in range(whole, stop):
+            for axis in range(3):
+                response += ((rate[cell, axis] - previous_rate[cell, axis]) * weights[axis]) ** 2
+                cause += (moves[cell, axis] * weights[axis]) ** 2
+                moves[cell, axis] = momentum * moves[cell, axis] + gain * rate[cell, axis]
+                result[cell, axis] = positions[cell, axis] + moves[cell, axis]
+        sums[runs[run, 2], 0], sums[runs[run, 2], 1] = response, cause
+
+
+@jit
+def _root_of_ratio(sums: Array, rounding: float) -> float:
+    response, cause = 0.0, rounding
+    for run in range(len(sums)):
+        response, cause = response + sums[run, 0], cause + sums[run, 1]
+    return math.sqrt(response / cause)
 
 
 @jit

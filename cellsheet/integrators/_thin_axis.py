@@ -7,7 +7,7 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.integrators._base import Motion
-from cellsheet.kernels import jit
+from cellsheet.kernels._launch import run_kernel, runs_of
 
 _SMALLEST_SCALE = 1e-290
 _NOISE_CHECK_STEPS = 10
@@ -40,6 +40,7 @@ class GrowthFrame:
     def __init__(self, motion: Motion, centre: Array, extent: Array, amplitude: Array) -> None:
         sizes = np.abs(centre) + extent
         self._motion, self._axis = motion, int(sizes.argmin())
+        self._runs = runs_of(len(motion.positions))
         self._size = float(sizes[self._axis])
         is_clean = amplitude[self._axis] <= self._size
         self._active = is_clean and self._size < _FLAT * motion.length
@@ -52,19 +53,23 @@ class GrowthFrame:
         self.start_rate = motion.rate
         if self._rate:
             self.start_rate = motion.rate.copy()
-            _to_frame(self.start_rate, motion.positions, self._axis, self._rate, 1.0)
+            _to_frame(self._runs, self.start_rate, motion.positions, self._axis, self._rate, 1.0)
 
     def positions(self, scaled: Array, elapsed: float) -> Array:
         if not self._rate:
             return scaled
-        return _stretched(scaled, self._axis, math.exp(self._rate * elapsed))
+        result = np.empty_like(scaled)
+        _stretch(self._runs, scaled, self._axis, math.exp(self._rate * elapsed), result)
+        return result
 
     def velocity(self, scaled: Array, elapsed: float) -> Array:
         rate = self._motion.velocity(self.positions(scaled, elapsed))
         if rate.shape != scaled.shape:
             raise ParameterError(f"velocity must give shape {scaled.shape}, not {rate.shape}")
         if self._rate:
-            _to_frame(rate, scaled, self._axis, self._rate, math.exp(-self._rate * elapsed))
+            _to_frame(
+                self._runs, rate, scaled, self._axis, self._rate, math.exp(-self._rate * elapsed)
+            )
         return rate
 
     def learn(self, centre: Array, extent: Array, dt: float) -> None:
@@ -74,15 +79,23 @@ class GrowthFrame:
         self._motion.memory["growth"] = 0.5 * (self._rate + seen)
 
 
-@jit
-def _stretched(positions: Array, axis: int, factor: float) -> Array:
-    result = positions.copy()
-    for cell in range(len(result)):
-        result[cell, axis] *= factor
-    return result
+@run_kernel
+def _stretch(runs: Array, positions: Array, axis: int, factor: float, result: Array) -> None:
+    x, y, z = (
+        factor if axis == 0 else 1.0,
+        factor if axis == 1 else 1.0,
+        factor if axis == 2 else 1.0,
+    )
+    for run in range(len(runs)):
+        for cell in range(runs[run, 0], runs[run, 1]):
+            result[cell, 0], result[cell, 1] = positions[cell, 0] * x, positions[cell, 1] * y
+            result[cell, 2] = positions[cell, 2] * z
 
 
-@jit
-def _to_frame(rate: Array, scaled: Array, axis: int, growth: float, factor: float) -> None:
-    for cell in range(len(rate)):
-        rate[cell, axis] = rate[cell, axis] * factor - growth * scaled[cell, axis]
+@run_kernel
+def _to_frame(
+    runs: Array, rate: Array, scaled: Array, axis: int, growth: float, factor: float
+) -> None:
+    for run in range(len(runs)):
+        for cell in range(runs[run, 0], runs[run, 1]):
+            rate[cell, axis] = rate[cell, axis] * factor - growth * scaled[cell, axis]

@@ -1,10 +1,9 @@
 """Launching a kernel over blocks of cells, on threads when the mesh is large."""
 
 import os
-import platform
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, wraps
+from functools import cache, lru_cache, partial, wraps
+from itertools import pairwise
 from typing import Any
 
 import numba
@@ -17,11 +16,13 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import MissingDependencyError
 from cellsheet.kernels._jit import compile_with, jit
+from cellsheet.kernels._symbols import LANES
+from cellsheet.kernels._team import IS_X86, Team
 
-# Waking a thread takes about as long as a light kernel needs for this many blocks.
-_BLOCKS_PER_THREAD = 4096
+# Handing work to a thread takes about as long as a light kernel needs for this many cells.
+_CELLS_PER_THREAD = 4000
+_RUN = 256
 _FLUSH_SUBNORMALS = 0x8040
-_IS_X86 = platform.machine().lower() in {"x86_64", "amd64"}
 
 _threads: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
@@ -43,14 +44,37 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     slots. It may not allocate. It returns nothing, or a count that is summed over threads.
     Subnormal numbers count as zero inside it, since many processors are slow on them.
     """
+    return _launcher(function, _CELLS_PER_THREAD // LANES)
+
+
+def run_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a `kernel` over plain runs of cells, whose first argument is `runs_of(n_cells)`.
+
+    Such loops are so light that a thread needs more cells to pay.
+    """
+    return _launcher(function, 3 * _CELLS_PER_THREAD // _RUN)
+
+
+@lru_cache(maxsize=8)
+def runs_of(n_cells: int) -> Array:
+    """Give rows of (first cell, one past the last, number). They do not depend on the threads."""
+    starts = np.arange(0, n_cells, _RUN)
+    return np.column_stack([starts, np.minimum(starts + _RUN, n_cells), starts // _RUN]).astype(
+        np.uint32
+    )
+
+
+def _launcher(function: Callable[..., Any], rows_per_thread: int) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return wraps(function)(lambda *arguments, **options: _refuse_to_interpret())
     compiled = compile_with(function, _nrt=False)
 
     @wraps(function)
     def launch(*arguments: Any, share: bool = True) -> Any:
-        if len(arguments[0]) >= 2 * _BLOCKS_PER_THREAD and share and _threads > 1:
-            return _share_out(launch, *arguments)
+        if len(arguments[0]) >= 2 * rows_per_thread and share and _threads > 1:
+            return _share_out(
+                launch, min(_threads, len(arguments[0]) // rows_per_thread), *arguments
+            )
         mode = _float_mode(_FLUSH_SUBNORMALS)
         try:
             return compiled(*arguments)
@@ -67,24 +91,23 @@ def _refuse_to_interpret() -> None:
     )
 
 
-def _share_out(launch: Callable[..., Any], blocks: Array, *arguments: Any) -> Any:
-    first, *others = np.array_split(blocks, min(_threads, len(blocks) // _BLOCKS_PER_THREAD))
-    pool = _pool(os.getpid(), _threads)
-    pending = [pool.submit(launch, part, *arguments, share=False) for part in others]
-    results = [launch(first, *arguments, share=False), *(job.result() for job in pending)]
+def _share_out(launch: Callable[..., Any], count: int, rows: Array, *arguments: Any) -> Any:
+    cuts = [len(rows) * part // count for part in range(count + 1)]
+    jobs = [partial(launch, rows[a:b], *arguments, share=False) for a, b in pairwise(cuts)]
+    results = _team(os.getpid()).run(jobs)
     return None if results[0] is None else sum(results)
 
 
 @cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    # Keyed by process because a forked child inherits the pool but not its threads.
-    return ThreadPoolExecutor(threads - 1, thread_name_prefix="cellsheet")
+def _team(process: int) -> Team:
+    # Keyed by process because a forked child inherits the team but not its threads.
+    return Team()
 
 
 @intrinsic
 def _swap_flush_bits(typing_context: Any, bits: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if not _IS_X86:
+        if not IS_X86:
             return arguments[0]
         word = ir.IntType(32)
         register = cgutils.alloca_once(builder, word)

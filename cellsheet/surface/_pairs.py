@@ -6,6 +6,7 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.kernels import helper, jit
+from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._points import dot, offset
 from cellsheet.kernels._rings import BLOCK_COLUMNS, START, STOP
 from cellsheet.kernels._symbols import LANES
@@ -57,7 +58,9 @@ class _PairList:
 
     def update(self, positions: Array, wrapping: tuple[float, ...]) -> tuple[Array, Array]:
         n_cells = len(positions)
-        if n_cells == self._known and not _count_moved(positions, self._anchors, self._slack):
+        if n_cells == self._known and not _count_moved(
+            runs_of(n_cells), positions, self._anchors, self._slack
+        ):
             return self._layout
         if not self._known <= n_cells <= len(self._counts) - LANES:
             self._allocate(n_cells, self._table.shape[1])
@@ -80,11 +83,12 @@ def _moved(positions: Array, anchors: Array, cell: int, limit: float) -> bool:
     return x * x + y * y + z * z > limit * limit
 
 
-@jit
-def _count_moved(positions: Array, anchors: Array, limit: float) -> int:
+@run_kernel
+def _count_moved(runs: Array, positions: Array, anchors: Array, limit: float) -> int:
     count = 0
-    for cell in range(len(positions)):
-        count += _moved(positions, anchors, cell, limit)
+    for run in range(len(runs)):
+        for cell in range(runs[run, 0], runs[run, 1]):
+            count += _moved(positions, anchors, cell, limit)
     return count
 
 

@@ -15,6 +15,7 @@ from cellsheet.forces import Force
 from cellsheet.forces._array_checks import unchecked
 from cellsheet.integrators import Integrator, Motion
 from cellsheet.kernels import jit
+from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._points import cross, dot, offset
 from cellsheet.surface import Surface
 from cellsheet.surface._surface import diluting
@@ -93,7 +94,7 @@ class Mechanics:
         self._adders: list[Callable[[Surface, Array], None]] = []
         self._judges: list[Force] = []
         self._allowed: Array | None = None
-        self._mobility = np.ones((1, 1))
+        self._mobility = np.ones(1)
         self._evaluations_before = tissue.force_evaluations
 
     @property
@@ -105,7 +106,7 @@ class Mechanics:
         tissue, surface = self._tissue, self._tissue.surface
         terms = tissue.terms.values()
         self._adders, self._judges = [unchecked(term.add_force) for term in terms], _judges(terms)
-        self._mobility = mobilities(tissue)[:, None]
+        self._mobility = mobilities(tissue)
         self._drives = _drives(tissue) if self._driven else []
         positions = self._start = surface.positions if start is None else start
         try:
@@ -160,12 +161,13 @@ class Mechanics:
     def _evaluate(self) -> Array:
         self._tissue.force_evaluations += 1
         surface = self._tissue.surface
-        total = np.zeros((surface.n_cells, 3))
+        total, runs = np.empty((surface.n_cells, 3)), runs_of(surface.n_cells)
+        _clear(runs, total)
         for add_force in self._adders:
             add_force(surface, total)
         for drive in self._drives:
             total += drive
-        total *= self._mobility if self._mobility.size > 1 else self._mobility.item()
+        _scale(runs, total, self._mobility)
         return total
 
     def _velocity(self, positions: Array) -> Array:
@@ -175,6 +177,23 @@ class Mechanics:
         except MeshError:
             shape = self._tissue.n_cells, 3
             return np.full_like(_checks.floats("positions", positions, shape), np.nan)
+
+
+@run_kernel
+def _clear(runs: Array, total: Array) -> None:
+    for run in range(len(runs)):
+        for cell in range(runs[run, 0], runs[run, 1]):
+            total[cell, 0] = total[cell, 1] = total[cell, 2] = 0.0
+
+
+@run_kernel
+def _scale(runs: Array, total: Array, mobilities: Array) -> None:
+    stride = len(mobilities) > 1
+    for run in range(len(runs)):
+        for cell in range(runs[run, 0], runs[run, 1]):
+            mobility = mobilities[cell * stride]
+            for axis in range(3):
+                total[cell, axis] *= mobility
 
 
 @jit
