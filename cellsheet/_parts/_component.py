@@ -1,6 +1,7 @@
 """What forces, events and integrators share: a name, and parameters that check themselves."""
 
 import inspect
+import math
 import re
 import reprlib
 from collections.abc import Iterable
@@ -46,6 +47,7 @@ class Parameter:
         default: float | None = None,
     ) -> None:
         self._limits: dict[str, Any] = {"above": above, "at_least": at_least, "infinite": infinite}
+        self._floor = max(-math.inf if limit is None else limit for limit in (above, at_least))
         self._per_cell, self._optional, self._default = per_cell, optional, default
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -89,8 +91,10 @@ class Parameter:
         if column.ndim != 1 or column.dtype.kind == "U":
             raise ParameterError(f"{label}: cell data {value!r} must be one number for each cell")
         column = read_only(column.astype(float, copy=False))
-        for cell in (column.argmin(), column.argmax()):
-            _checks.number(f"{label} ({value!r} of cell {cell})", column[cell], **self._limits)
+        least, most = column.argmin(), column.argmax()
+        if not (self._floor < column.item(least) and column.item(most) < math.inf):
+            for cell in (least, most):
+                _checks.number(f"{label} ({value!r} of cell {cell})", column[cell], **self._limits)
         return column
 
 

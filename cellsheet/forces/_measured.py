@@ -163,5 +163,7 @@ def _elastic_forces(
 
 @k.helper
 def _element_mean(values: Array, own: k.Real, one: Any, two: Any, on_faces: bool) -> k.Real:
-    total = own + k.parameter(values, one)
-    return (total + k.parameter(values, two)) / 3 if on_faces else 0.5 * total
+    if len(values) == 1:
+        return own
+    total = own + k.gather(values, one)
+    return (total + k.gather(values, two)) * (1 / 3) if on_faces else 0.5 * total

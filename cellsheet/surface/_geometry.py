@@ -265,13 +265,14 @@ class Geometry:
     @property
     def volume(self) -> float:
         """The volume inside a closed shell; negative if its normals point inwards."""
-        centred = self.positions - self.positions[0]
-        return float(np.einsum("ij,ij->", centred, self.volume_gradient)) / 3
+        return _moment(self.positions, self.volume_gradient) / 3
 
     @property
     def length_scale(self) -> float:
         """The side of an equilateral triangle with the mean face area."""
-        corners = int(self.neighbour_counts.sum() - self.on_rim.sum())
+        corners = self.cached(
+            "corners", lambda: int(self.neighbour_counts.sum() - self.on_rim.sum()), moves=False
+        )
         return math.sqrt(4 * math.sqrt(3) * self.barycentric_areas.sum() / corners)
 
     def _measures(self) -> _Measures:
@@ -322,6 +323,16 @@ class _Displacement:
         state["_by_positions"] = {}
 
     __enter__ = __exit__ = _swap
+
+
+@jit
+def _moment(positions: Array, vectors: Array) -> float:
+    x = y = z = 0.0
+    for cell in range(len(positions)):
+        x += (positions[cell, 0] - positions[0, 0]) * vectors[cell, 0]
+        y += (positions[cell, 1] - positions[0, 1]) * vectors[cell, 1]
+        z += (positions[cell, 2] - positions[0, 2]) * vectors[cell, 2]
+    return x + y + z
 
 
 @jit

@@ -7,7 +7,7 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.kernels import helper, jit
 
-_MOST_BOXES_PER_CELL = 16
+_MOST_BOXES_PER_CELL = 4
 _ORIGIN, _DENSITY, _COUNT, _WRAPS = range(4)
 
 

@@ -39,7 +39,10 @@ class WatchList:
         adjacency = surface.adjacency
         if adjacency is self._adjacency and _all_inside(self._balls, start, end):
             return self._pairs
-        stale = _changed_rings(*self._adjacency, *adjacency)
+        if adjacency is self._adjacency:
+            stale = np.zeros(len(start), bool)
+        else:
+            stale = _changed_rings(*self._adjacency, *adjacency)
         radius = _BALL * surface.length_scale
         balls, centres, radii = _move_balls(self._balls, stale, start, end, radius)
         wrapping, faces, found = surface.wrapping, surface.faces, [np.empty((0, 6), np.int32)]
@@ -102,11 +105,12 @@ def _move_balls(
         for axis in range(3):
             way += (end[cell, axis] - start[cell, axis]) ** 2
         needed = radius + 0.5 * np.sqrt(way)
-        lead = 0.0
+        # Cells round an edit are about to move quickly.
+        lead, roomy = 0.0, 1.7 if stale[cell] and len(old) else 1.0
         if not stale[cell]:
             # Cells that are nearly due are taken too, or updates would come at every evaluation.
             farthest = np.sqrt(max(_square_from(old, start, cell), _square_from(old, end, cell)))
-            leaving = farthest > old[cell, 3] - 0.2 * radius
+            leaving = farthest > old[cell, 3] - 0.3 * radius
             stale[cell] = leaving or old[cell, 3] > 2 * needed
             lead = 0.5 * radius / farthest if leaving else 0.0  # It is likely to go on that way.
         for axis in range(3):
@@ -114,7 +118,7 @@ def _move_balls(
             if lead:
                 middle += lead * (middle - old[cell, axis])
             balls[cell, axis] = centres[cell, axis] = middle if stale[cell] else old[cell, axis]
-        balls[cell, 3] = radii[cell] = needed if stale[cell] else old[cell, 3]
+        balls[cell, 3] = radii[cell] = needed * roomy if stale[cell] else old[cell, 3]
     return balls, centres, radii
 
 
