@@ -1,15 +1,19 @@
-"""Time the curvature of a 100,000-vertex mesh against libigl and pymeshlab.
+"""Time curvature against libigl and pymeshlab, and the bending force against triangulax.
 
 Usage: python benchmarks/peers.py     (after `pip install ".[benchmarks]"`)
 """
 
+import time
 from collections.abc import Callable
 from functools import partial
 
 import igl
+import jax
 import numpy as np
 import pymeshlab
-from speed import best
+from speed import best, evaluate
+from triangulax import elastic
+from triangulax.mesh import HeMesh
 
 import cellsheet as cs
 
@@ -51,6 +55,26 @@ def meshlab(name: str, meshes: pymeshlab.MeshSet | None) -> pymeshlab.MeshSet:
     return meshes
 
 
+def triangulax() -> None:
+    """Time triangulax's Helfrich gradient against our Jülicher force, which differs in its areas."""
+    jax.config.update("jax_enable_x64", True)
+    gradient = jax.jit(jax.grad(elastic.get_helfrich_energy))
+    for mesh in (cs.meshes.sphere(2400), cs.meshes.sphere(2401), MESH):
+        surface = cs.Surface.from_mesh(mesh)
+        half_edges = HeMesh.from_triangles(surface.n_cells, jax.numpy.array(surface.faces))
+        given = jax.numpy.array(surface.positions), (half_edges, 0.0, 4.0, 0.0)
+        began = time.perf_counter()
+        gradient(*given).block_until_ready()
+        first = time.perf_counter() - began
+        seconds = best(lambda given=given: gradient(*given).block_until_ready())
+        own = best(partial(evaluate, [model := cs.bending.Julicher()], surface), 5)
+        mismatch = abs(elastic.get_helfrich_energy(*given) / model.energy(surface) - 1)
+        print(
+            f"triangulax, {surface.n_cells} cells: {seconds / own:.0f}× as long, after {first:.1f} s"
+            f" to compile; energies differ by {mismatch:.1%}"
+        )
+
+
 def main() -> None:
     """Print each peer's time over ours, with known connectivity and with set-up included."""
     surface, slow = cs.Surface(POINTS, FACES), partial(best, repeat=2)
@@ -88,3 +112,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    triangulax()
