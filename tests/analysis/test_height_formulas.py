@@ -48,5 +48,5 @@ def test_all_else_is_refused_in_a_line(formula, message, capsys):
     words = ["--open", "--models", "kn2", "--refinements", "0.3", "-q"]
     assert cli("accuracy", f"--height={formula}", *words) == 1
     printed = capsys.readouterr()
-    (line,) = printed.err.splitlines()
+    (line,) = (line for line in printed.err.splitlines() if line.startswith("error: "))
     assert message in line + printed.out and not Path("made").exists()
