@@ -33,7 +33,7 @@ def read_labels(image: Array, voxel: tuple[float, ...], repairs: list[str]) -> R
     size = "area" if cells.ndim == 2 else "volume"
     mesh.data = {"label": labels, size: table["num_pixels"] * steps.prod()}
     mesh.noun, mesh.numbers, mesh.repairs = "label", labels, repairs
-    if len(contacts) > 1.5 * len(labels) or 0 < len(labels) <= min(len(contacts), 30):
+    if len(contacts) > 2 * len(labels) or 0 < len(labels) <= min(len(contacts), 30):
         mesh.contacts = contacts
     else:
         repairs.append("found that few cells touch, and took their neighbours from their positions")
