@@ -115,7 +115,7 @@ def coordinate_columns(columns: Columns, frames: list[str]) -> tuple[list[str], 
 
 def _unnamed(columns: Columns, frames: list[str]) -> list[str]:
     numbers = {name: as_floats(cells, True) for name, cells in columns.items()}
-    numbers = {name: values for name, values in numbers.items() if np.isfinite(values).mean() > 0.5}
+    numbers = {name: values for name, values in numbers.items() if np.isfinite(values).mean() > 0.1}
     has_fractions = any(
         (values % 1 > 0).any() for values in numbers.values() if np.isfinite(values).all()
     )

@@ -16,6 +16,9 @@ from cellsheet.io._text import decode, is_number
 
 Row = tuple[int, tuple[str, ...]]
 _NO_ROWS = "no rows of coordinates were found: each needs x, y and z as numbers"
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|mean|average|median|sd|std|stdev|min|max|count):?", re.IGNORECASE
+)
 
 
 def read_table(raw: bytes, options: Options) -> RawMesh:
@@ -23,6 +26,7 @@ def read_table(raw: bytes, options: Options) -> RawMesh:
     repairs: list[str] = []
     delimiter, rows = _best_split(decode(raw, repairs))
     names, rows = _header_and_body(rows, options.columns, repairs)
+    rows = _without_summary(rows, repairs)
     check_counts(len(rows), 0)
     lines = np.array([number for number, _ in rows])
     columns = {name: [cells[at] for _, cells in rows] for at, name in enumerate(names)}
@@ -168,6 +172,20 @@ def _header_and_body(
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise FileFormatError(f"the header has two columns called {repeated[0]!r}")
     return names, _equally_wide(body, len(names))
+
+
+def _without_summary(body: list[Row], repairs: list[str]) -> list[Row]:
+    """Drop the totals that a spreadsheet, or Fiji's Summarize, puts under the cells."""
+    end = len(body)
+    while end > 3:
+        words = [(at, cell) for at, cell in enumerate(body[end - 1][1]) if _SUMMARY.fullmatch(cell)]
+        # A word that the column has further up is a value like any other.
+        if not any(all(cells[at] != word for _, cells in body[: end - 1]) for at, word in words):
+            break
+        end -= 1
+    if end < len(body):
+        repairs.append(f"skipped the summary from line {body[end][0]} on")
+    return body[:end]
 
 
 def _equally_wide(body: list[Row], width: int) -> list[Row]:

@@ -152,6 +152,13 @@ def test_a_time_that_belongs_to_each_cell_stays_cell_data():
     assert len(read(text, frame="all").vertices) == 60
 
 
+def test_a_summary_under_the_table_is_not_cells():
+    text = "Label,X,Y,Z,kind\n" + rows("{n},{x},{y},{z},max")
+    mesh = read(text + "Mean,0.1,0.2,0.3,\nSD,9,8,7,\nTotal,6,12,18,\n")
+    np.testing.assert_array_equal(mesh.vertices, SHELL)
+    assert "summary from line 62" in repairs(mesh) and len(read(text).vertices) == 60
+
+
 def test_text_ids_are_kept():
     mesh = read("cell_id,x,y,z,code\n" + rows("c{n},{x},{y},{z},12345678901234567890{n}"))
     data = cs.Tissue(mesh).surface.cell_data
