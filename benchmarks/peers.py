@@ -56,7 +56,7 @@ def meshlab(name: str, meshes: pymeshlab.MeshSet | None) -> pymeshlab.MeshSet:
 
 
 def triangulax() -> None:
-    """Time triangulax's Helfrich gradient against our Jülicher force, which differs in its areas."""
+    """Time triangulax's Helfrich gradient against our Jülicher force, of the same kind."""
     jax.config.update("jax_enable_x64", True)
     gradient = jax.jit(jax.grad(elastic.get_helfrich_energy))
     for mesh in (cs.meshes.sphere(2400), cs.meshes.sphere(2401), MESH):
@@ -70,7 +70,7 @@ def triangulax() -> None:
         own = best(partial(evaluate, [model := cs.bending.Julicher()], surface), 5)
         mismatch = abs(elastic.get_helfrich_energy(*given) / model.energy(surface) - 1)
         print(
-            f"triangulax, {surface.n_cells} cells: {seconds / own:.0f}× as long, after {first:.1f} s"
+            f"triangulax, {surface.n_cells} cells: {seconds / own:.0f}×, after {first:.1f} s"
             f" to compile; energies differ by {mismatch:.1%}"
         )
 
