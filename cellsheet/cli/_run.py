@@ -48,7 +48,9 @@ class _Start(NamedTuple):
     type=float,
     help="The substrate's stiffness.  [default: 0.2 for wrinkling]",
 )
-@click.option("--axis", help="The division axis: x, y, z or random.  [default: x for wrinkling]")
+@click.option(
+    "--axis", help="The division axis: x, y, z, random or long.  [default: x for wrinkling]"
+)
 @click.option("--seed", type=int, help="The random seed.  [default: 0]")
 @click.option(
     "--safeguards/--no-safeguards",
@@ -79,7 +81,14 @@ class _Start(NamedTuple):
     type=click.Choice(["triangles", "polygons"]),
     is_flag=False,
     flag_value="triangles",
-    help="Write a time series for ParaView.",
+    help="Write a time series, for `cellsheet view` and ParaView.",
+)
+@click.option(
+    "--movie",
+    type=click.Choice(["gif", "mp4"]),
+    is_flag=False,
+    flag_value="gif",
+    help="Write a movie, and the trajectory that it is made from. An mp4 needs ffmpeg.",
 )
 @click.option(
     "--events", is_flag=True, default=None, help="Write the log of events and the lineage."

@@ -182,6 +182,14 @@ class Division(TopologyEvent):
             self.daughters(tissue, *daughters)
         return True
 
+    def axes(self, tissue: "Tissue") -> Array:
+        """Give the axis that each cell would take now, (n_cells, 3); zero where it is random."""
+        state = tissue.rng.bit_generator.state  # A user's function may draw from it.
+        try:
+            return np.array([self._axis_of(tissue, cell) for cell in range(tissue.n_cells)])
+        finally:
+            tissue.rng.bit_generator.state = state
+
     def _axis_of(self, tissue: "Tissue", cell: int) -> Array:
         axis, data = self.axis, tissue.surface.cell_data
         if isinstance(axis, str):

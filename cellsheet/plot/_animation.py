@@ -15,6 +15,13 @@ from cellsheet.plot._figure import new_figure
 from cellsheet.plot._sheet import cells, frame_3d
 
 
+def writer_for(path: PathLike) -> str:
+    writer = "pillow" if Path(path).suffix.lower() == ".gif" else "ffmpeg"
+    if not animation.writers.is_available(writer):
+        raise MissingDependencyError(f"saving {path} needs the program ffmpeg; a .gif does not")
+    return writer
+
+
 def animate(
     trajectory: "PathLike | io.StoredTrajectory",
     path: PathLike | None = None,
@@ -43,9 +50,7 @@ def animate(
     )
     if not len(frames):
         raise ParameterError("the trajectory has no frames")
-    writer = "pillow" if path is None or Path(path).suffix.lower() == ".gif" else "ffmpeg"
-    if not animation.writers.is_available(writer):
-        raise MissingDependencyError(f"saving {path} needs the program ffmpeg; a .gif does not")
+    writer = "pillow" if path is None else writer_for(path)
     ranges = []
     for surface in frames:
         columns = np.column_stack([surface.positions, field_of(surface, surface, color)[0]])

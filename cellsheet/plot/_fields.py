@@ -9,6 +9,7 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.errors import ParameterError
+from cellsheet.events import Division
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
@@ -32,26 +33,75 @@ def surface_of(source: Any) -> Surface:
     return source if isinstance(source, Surface) else Surface.from_mesh(source)
 
 
-def field_of(source: Any, surface: Surface, color: Any) -> tuple[Array, str]:
-    """Give one number for each cell, and its label. A vector gives its length, text its rank."""
-    label = ""
+def default_field(surface: Surface) -> str:
+    return "height" if surface.has_rim or surface.box is not None else "mean_curvature"
+
+
+def names_of(source: Any, surface: Surface) -> list[str]:
+    own = _OF_A_TISSUE if isinstance(source, Tissue) else {}
+    return list(dict.fromkeys([*_MEASURES, *_CURVATURES, *own, *surface.cell_data]))
+
+
+def rows_of(source: Any, surface: Surface, color: Any) -> Array:
+    """Give a field as it is kept: a number, vector or text for each cell."""
     if isinstance(color, str):
-        own = _OF_A_TISSUE if isinstance(source, Tissue) else {}
-        label = _checks.choice("field", color, [*_MEASURES, *_CURVATURES, *own, *surface.cell_data])
-        if label in surface.cell_data:
-            color = surface.cell_data[label]
-        elif label in own:
-            color = own[label](source)
-        elif label in _MEASURES:
-            color = _MEASURES[label](surface)
+        name = _checks.choice("field", color, names_of(source, surface))
+        if name in surface.cell_data:
+            color = surface.cell_data[name]
+        elif name in _OF_A_TISSUE:
+            color = _OF_A_TISSUE[name](source)
+        elif name in _MEASURES:
+            color = _MEASURES[name](surface)
         else:
-            color = curvature_fields(getattr(source, "bending", None), surface)[label]
-    values = np.asarray(color)
-    if values.ndim not in (1, 2) or len(values) != surface.n_cells:
+            color = curvature_fields(getattr(source, "bending", None), surface)[name]
+    rows = np.asarray(color)
+    if not rows.ndim or len(rows) != surface.n_cells:
         raise ParameterError(
-            f"color must have a row for each of {surface.n_cells} cells, not shape {values.shape}"
+            f"color must have a row for each of {surface.n_cells} cells, not shape {rows.shape}"
         )
-    if values.dtype.kind == "U":
-        values = np.unique(values, return_inverse=True)[1]
-    values = np.linalg.norm(values, axis=1) if values.ndim == 2 else values.astype(float)
-    return values, label.replace("_", " ")
+    return rows.astype(str) if rows.dtype.kind == "O" and isinstance(rows.flat[0], str) else rows
+
+
+def numbers_of(rows: Array) -> Array:
+    """Give one number for each cell. A vector gives its length, and text its rank."""
+    if rows.dtype.kind == "U":
+        rows = np.unique(rows, return_inverse=True)[1].reshape(rows.shape)
+    if rows.ndim > 1:
+        return np.linalg.norm(rows.reshape(len(rows), -1), axis=1)
+    return rows.astype(float)
+
+
+def label_of(color: Any) -> str:
+    return color.replace("_", " ") if isinstance(color, str) else ""
+
+
+def field_of(source: Any, surface: Surface, color: Any) -> tuple[Array, str]:
+    return numbers_of(rows_of(source, surface, color)), label_of(color)
+
+
+def directions_of(source: Any, surface: Surface, strokes: Any) -> Array:
+    """Give a vector in each cell's tangent plane. The longest has length 1."""
+    if isinstance(strokes, str):
+        own = _DIRECTIONS if isinstance(source, Tissue) else {}
+        vectors = {name: v for name, v in surface.cell_data.items() if v.shape[1:] == (3,)}
+        name = _checks.choice("field of directions", strokes, [*vectors, *own])
+        strokes = vectors[name] if name in vectors else own[name](source)
+    given = np.asarray(strokes)
+    if given.shape != (surface.n_cells, 3) or given.dtype.kind not in "iuf":
+        raise ParameterError(
+            f"strokes must be numbers of shape ({surface.n_cells}, 3), not {given.shape}"
+        )
+    given, normals = np.where(np.isfinite(given), given, 0.0), surface.cell_normals
+    tangents = given - normals * (given * normals).sum(axis=1, keepdims=True)
+    longest = np.linalg.norm(tangents, axis=1).max()
+    return tangents / longest if longest > 1e-9 * np.abs(given).max() else 0 * tangents
+
+
+def _division_axes(tissue: Tissue) -> Array:
+    for event in tissue.events:
+        if isinstance(event, Division):
+            return event.axes(tissue)
+    raise ParameterError("the tissue has no Division, and so no division axes")
+
+
+_DIRECTIONS = {"tension_axis": Tissue.tension_axes, "division_axis": _division_axes}

@@ -1,5 +1,6 @@
 """Making and saving figures."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,11 @@ def save_figure(figure: Figure, path: Path) -> Path:
     with _files.atomic(path) as draft:
         figure.savefig(draft, dpi=110)
     return path
+
+
+def png_of(figure: Figure) -> bytes:
+    figure.savefig(content := io.BytesIO(), format="png", dpi=80, bbox_inches="tight")
+    return content.getvalue()
 
 
 def axes_or_new(ax: Any, projection: str | None = None) -> Any:

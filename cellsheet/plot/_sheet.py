@@ -1,24 +1,33 @@
-"""Pictures of a surface, from above or in 3D."""
+"""Pictures of a surface, from above, from any side or in 3D."""
 
 import itertools
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Normalize
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
-from cellsheet.plot._fields import field_of, surface_of
-from cellsheet.plot._figure import axes_or_new, literal
+from cellsheet.plot._colours import paint
+from cellsheet.plot._fields import directions_of, label_of, numbers_of, rows_of, surface_of
+from cellsheet.plot._figure import axes_or_new
+from cellsheet.plot._walls import WALL_COLOUR, cage, walls_of
 from cellsheet.surface import Surface
 from cellsheet.surface._polygons import polygon_corners
 
+View = str | tuple[float, float] | None
 _LIGHT = np.array([0.1, -0.5, 0.86])
+
+
+class _Patches(NamedTuple):
+    """Polygons, (n, corners, 3), and their colours. All are sorted together, to hide each other."""
+
+    shapes: Array
+    faces: Array
+    edges: Array
 
 
 def cells(
@@ -26,10 +35,13 @@ def cells(
     color: Any = "height",
     *,
     ax: Any = None,
-    view: str | None = None,
+    view: View = None,
     cmap: Any = "viridis",
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
+    categorical: bool | None = None,
+    strokes: Any = None,
+    walls: bool | Sequence[Any] = True,
 ) -> Any:
     """Draw the cell polygons, and return the axes. A periodic sheet fills its box without seams.
 
@@ -37,11 +49,19 @@ def cells(
         source: A `Tissue`, a `Surface` or a mesh.
         color: "height", "area", "neighbours", "mean_curvature", "gaussian_curvature",
             "cell_id", "parent_id", the name of cell data, or an array with a row for each cell.
+            A tissue also has "pressure" and "founder_id", which names each cell's clone.
         ax: Matplotlib axes, plain or 3D. New ones are made by default.
-        view: "top" or "3d". By default it follows the axes, or is "top".
+        view: "top", "3d", or (elevation, azimuth) in degrees, which draws on plain axes with no
+            margin. By default it follows the axes, or is "top".
         cmap: The colour map.
         limits: The values at the two ends of the colour map.
         colorbar: Add a colour bar.
+        categorical: Give each value a colour of its own. By default text and clones get them,
+            unless `cmap` or `limits` is set.
+        strokes: Directions to draw on the cells: an (n_cells, 3) array, the name of such cell
+            data, or a tissue's "tension_axis" or "division_axis". The longest spans a cell.
+            Cell data named "polarity" is drawn as arrowheads.
+        walls: Whether to draw a tissue's obstacles as wire frames, or a list of obstacles.
     """
     surface = surface_of(source)
     offsets, corners = polygon_corners(surface)
@@ -50,10 +70,12 @@ def cells(
         offsets[:-1, None] + np.arange(np.diff(offsets).max()), offsets[1:, None] - 1
     )
     shapes = surface.positions[:, None] + corners[places]
-    values, label = field_of(source, surface, color)
-    return _draw(
-        surface, shapes, surface.cell_normals, values, label, ax, view, cmap, limits, colorbar
-    )
+    rows = rows_of(source, surface, color)
+    marks = [] if strokes is None else [_strokes(source, surface, strokes)]
+    ax = _axes(ax, view)
+    colours = paint(ax, rows, label_of(color), cmap, limits, colorbar, categorical)
+    sheet = _shaded(shapes, colours, surface.cell_normals, ax, view)
+    return _draw(ax, view, surface, [sheet, *marks], walls_of(source, walls))
 
 
 def triangles(
@@ -61,69 +83,115 @@ def triangles(
     color: Any = "height",
     *,
     ax: Any = None,
-    view: str | None = None,
+    view: View = None,
     cmap: Any = "viridis",
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
+    walls: bool | Sequence[Any] = True,
 ) -> Any:
     """Draw the triangles, each in the mean colour of its cells. Arguments are as for `cells`."""
     surface = surface_of(source)
     first = surface.positions[surface.faces[:, :1]]
     shapes = np.concatenate([first, first + surface.face_sides], axis=1)
-    values, label = field_of(source, surface, color)
-    values = values[surface.faces].mean(axis=1)
-    return _draw(
-        surface, shapes, surface.face_normals, values, label, ax, view, cmap, limits, colorbar
-    )
+    values = numbers_of(rows_of(source, surface, color))[surface.faces].mean(axis=1)
+    ax = _axes(ax, view)
+    colours = paint(ax, values, label_of(color), cmap, limits, colorbar, categorical=False)
+    sheet = _shaded(shapes, colours, surface.face_normals, ax, view)
+    return _draw(ax, view, surface, [sheet], walls_of(source, walls))
 
 
-def _draw(
-    surface: Surface,
-    shapes: Array,
-    normals: Array,
-    values: Array,
-    label: str,
-    ax: Any,
-    view: str | None,
-    cmap: Any,
-    limits: tuple[float, float] | None,
-    colorbar: bool,
-) -> Any:
-    if view is not None:
+def _axes(ax: Any, view: View) -> Any:
+    if isinstance(view, tuple | list) and len(view) == 2:
+        for angle in view:
+            _checks.number("an angle of the view", angle)
+    elif view is not None:
         _checks.choice("view", view, ("top", "3d"))
     ax = axes_or_new(ax, "3d" if view == "3d" else None)
     if view is not None and (view == "3d") != (ax.name == "3d"):
         raise ParameterError('view="3d" needs axes made with projection="3d", and "top" plain ones')
-    finite = values[np.isfinite(values)]
-    norm = Normalize(*(limits or ((finite.min(), finite.max()) if len(finite) else (0, 1))))
-    scale = ScalarMappable(norm, colormaps.get_cmap(cmap))
-    if colorbar:
-        ax.figure.colorbar(
-            scale, ax=ax, label=literal(label), shrink=0.6 if ax.name == "3d" else 0.8
-        )
-    colours = scale.to_rgba(values)
-    lines: dict[str, Any] = {"linewidths": min(0.6, 14 / np.sqrt(len(shapes)))}
+    return ax
+
+
+def _is_from_above(ax: Any, view: View) -> bool:
+    return ax.name != "3d" and view in (None, "top")
+
+
+def camera(view: Any) -> Array:
+    """Give the directions to the right, up and to the eye, as rows."""
+    elevation, azimuth = np.radians(view)
+    right = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
+    eye = np.append(np.cos(elevation) * np.array([right[1], -right[0]]), np.sin(elevation))
+    return np.array([right, np.cross(eye, right), eye])
+
+
+def _shaded(shapes: Array, colours: Array, normals: Array, ax: Any, view: View) -> _Patches:
     if ax.name == "3d":
         colours[:, :3] *= 0.6 + 0.4 * np.abs(normals @ _LIGHT)[:, None]
-        edges, lines["clip_on"] = colours * [0.5, 0.5, 0.5, 1], False
-        ax.add_collection3d(Poly3DCollection(shapes, facecolors=colours, edgecolors=edges, **lines))
+    elif not _is_from_above(ax, view):
+        light = np.array([-0.35, 0.45, 0.82]) @ camera(view)
+        colours[:, :3] *= 0.5 + 0.5 * np.abs(normals @ light)[:, None].clip(max=1)
+    return _Patches(shapes, colours, colours * [0.5, 0.5, 0.5, 1])
+
+
+def _plain(shapes: Array, face: Any, edge: Any) -> _Patches:
+    return _Patches(shapes, np.tile(face, (len(shapes), 1)), np.tile(edge, (len(shapes), 1)))
+
+
+def _strokes(source: Any, surface: Surface, strokes: Any) -> _Patches:
+    along, normals = directions_of(source, surface, strokes), surface.cell_normals
+    is_signed = isinstance(strokes, str) and strokes == "polarity"
+    tail, head = (0.16, 0.0) if is_signed else (0.06, 0.06)
+    outline = np.array([[-0.38, -tail], [0.38, -head], [0.38, head], [-0.38, tail]])
+    sizes = np.sqrt(surface.barycentric_areas)[:, None, None]
+    shapes = surface.positions[:, None] + sizes * (
+        outline @ np.stack([along, np.cross(normals, along)], axis=1)
+    )
+    # One on either side of its cell, since the sheet may be seen from either.
+    lift, shown = 0.1 * sizes * normals[:, None], along.any(axis=1)
+    both = np.concatenate([(shapes + lift)[shown], (shapes - lift)[shown]])
+    return _plain(both, (1.0, 1.0, 1.0, 1.0), (0.0, 0.0, 0.0, 1.0))
+
+
+def _joined(parts: list[_Patches]) -> _Patches:
+    most = max(part.shapes.shape[1] for part in parts)
+    padded = [
+        part._replace(shapes=part.shapes[:, np.arange(most).clip(max=part.shapes.shape[1] - 1)])
+        for part in parts
+    ]
+    return _Patches(*(np.concatenate(column) for column in zip(*padded, strict=True)))
+
+
+def _draw(ax: Any, view: View, surface: Surface, parts: list[_Patches], walls: list[Any]) -> Any:
+    lines: dict[str, Any] = {"linewidths": min(0.6, 14 / np.sqrt(len(parts[0].shapes)))}
+    from_above = _is_from_above(ax, view)
+    wires = _plain(cage(walls, surface.positions, level_only=from_above), WALL_COLOUR, WALL_COLOUR)
+    shapes, faces, edges = _joined([*parts, wires])
+    if ax.name == "3d":
+        lines["clip_on"] = False
+        ax.add_collection3d(Poly3DCollection(shapes, facecolors=faces, edgecolors=edges, **lines))
         frame_3d(ax, shapes.min(axis=(0, 1)), shapes.max(axis=(0, 1)))
         return ax
 
     lengths, inverses = np.reshape(surface.wrapping, (2, 2))
-    shapes[..., :2] -= np.rint(shapes[..., :2].mean(axis=1, keepdims=True) * inverses) * lengths
-    shapes, shown = _with_images(shapes, lengths)
+    if from_above:
+        middles = shapes[..., :2].mean(axis=1, keepdims=True)
+        shapes[..., :2] -= np.rint(middles * inverses) * lengths
+        shapes, shown = _with_images(shapes, lengths)
+    else:
+        shapes, shown = shapes @ camera(view).T, np.arange(len(shapes))
     order = np.argsort(shapes[..., 2].mean(axis=1), kind="stable")
-    colours = colours[shown[order]]
-    edges = colours * [0.5, 0.5, 0.5, 1]
-    ax.add_collection(
-        PolyCollection(list(shapes[order, :, :2]), facecolors=colours, edgecolors=edges, **lines)
-    )
+    colours = {"facecolors": faces[shown[order]], "edgecolors": edges[shown[order]]}
+    ax.add_collection(PolyCollection(list(shapes[order, :, :2]), **colours, **lines))
     ax.autoscale_view()
+    ax.set_aspect("equal")
+    if not from_above:
+        ax.margins(0.01)
+        ax.set_axis_off()
+        return ax
     for length, set_limits in zip(lengths, (ax.set_xlim, ax.set_ylim), strict=True):
         if length:
             set_limits(-length / 2, length / 2)
-    ax.set(aspect="equal", xlabel="x", ylabel="y")
+    ax.set(xlabel="x", ylabel="y")
     return ax
 
 

@@ -22,6 +22,7 @@ from cellsheet.scenarios._regions import cell_values
 from cellsheet.tissue import Tissue
 
 FORMAT_VERSION = 1
+MOVIES = ("gif", "mp4")
 _MOST_BYTES, _DEEPEST = 16 * 2**20, 32
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_DEEPEST}}}", re.MULTILINE)
@@ -54,6 +55,7 @@ class RunSettings:
         checkpoint_every: The time between checkpoints. None is ten times `every`.
         trajectory: None, "triangles" or "polygons".
         events: Whether to write the log of events and the lineage.
+        movie: None, "gif" or "mp4". A movie is made from the trajectory, so it turns that on.
     """
 
     until: float = 100.0
@@ -62,6 +64,7 @@ class RunSettings:
     checkpoint_every: float | None = None
     trajectory: str | None = None
     events: bool = False
+    movie: str | None = None
 
     def __post_init__(self) -> None:
         self.until = _checks.number("until", self.until, at_least=0)
@@ -70,6 +73,11 @@ class RunSettings:
                 _checks.number(name, getattr(self, name), above=0)
         if isinstance(self.trajectory, bool):
             self.trajectory = "triangles" if self.trajectory else None
+        if isinstance(self.movie, bool):
+            self.movie = "gif" if self.movie else None
+        if self.movie is not None:
+            _checks.choice("kind of movie", self.movie, MOVIES)
+            self.trajectory = self.trajectory or "triangles"
         if self.trajectory is not None:
             _checks.choice("kind of trajectory", self.trajectory, _export.STYLES)
         if not isinstance(self.events, bool) or not isinstance(self.folder, str | None):

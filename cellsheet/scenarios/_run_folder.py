@@ -5,16 +5,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cellsheet import analysis, io, observers, plot
+from cellsheet import analysis, io, observers
 from cellsheet._formats import _csv
 from cellsheet._support import _files
 from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
 from cellsheet.observers._receipts import ForeignFileError, moved_to
 from cellsheet.observers._trajectory import frame_files
-from cellsheet.plot._figure import new_figure, save_figure
+from cellsheet.plot._animation import writer_for
+from cellsheet.plot._figure import save_figure
+from cellsheet.plot._portrait import Portrait
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
-from cellsheet.scenarios._run_file import RunSettings
+from cellsheet.scenarios._run_file import MOVIES, RunSettings
 from cellsheet.scenarios._shape_measures import measures_for
 from cellsheet.tissue import RunResult, Tissue
 
@@ -24,7 +26,8 @@ CHECKPOINT, UNCROSSED, CROSSED = (
 _TABLE, _EVENTS, _TRAJECTORY = "run.csv", "events.csv", "trajectory.pvd"
 _PICTURE, _MESH, _LINEAGE = "sheet.png", "final.ply", "lineage.csv"
 _CHECKPOINTS = (CHECKPOINT, UNCROSSED, CROSSED)
-_FILES = (*_CHECKPOINTS, _TABLE, _EVENTS, _TRAJECTORY, _PICTURE, _MESH, _LINEAGE)
+_MOVIES = {kind: f"movie.{kind}" for kind in MOVIES}
+_FILES = (*_CHECKPOINTS, *_MOVIES.values(), _TABLE, _EVENTS, _TRAJECTORY, _PICTURE, _MESH, _LINEAGE)
 _MOST_ROWS = 10_000_000
 
 
@@ -94,6 +97,8 @@ def interval(tissue: Tissue, settings: RunSettings) -> float:
             f"every = {every:g} up to t = {settings.until:g} makes over {_MOST_ROWS:,} rows, "
             "which is the limit. Give a longer --every"
         )
+    if settings.movie:
+        writer_for(_MOVIES[settings.movie])
     return every
 
 
@@ -177,14 +182,11 @@ def run_into(
         if settings.events:
             files.append(folder / _LINEAGE)
             _csv.write_table(tissue.lineage(), files[-1])
-        _draw(tissue, folder / _PICTURE)
+        portrait = Portrait(tissue, from_above=can_wrinkle(tissue))
+        save_figure(portrait.figure(), folder / _PICTURE)
+        for name in _MOVIES.values():  # One of an earlier part of the run is out of date.
+            (folder / name).unlink(missing_ok=True)
+        if settings.movie:
+            files.append(folder / _MOVIES[settings.movie])
+            portrait.film(io.read_trajectory(folder / _TRAJECTORY), files[-1])
     return Outcome(result, files)
-
-
-def _draw(tissue: Tissue, path: Path) -> None:
-    figure, _ = new_figure(0, 0, (7.5, 6.0))
-    ax = figure.add_subplot(projection=None if can_wrinkle(tissue) else "3d")
-    colour = "height" if tissue.surface.has_rim or can_wrinkle(tissue) else "mean_curvature"
-    plot.cells(tissue, colour, ax=ax)
-    ax.set_title(f"t = {tissue.time:g}, {tissue.n_cells:,} cells")
-    save_figure(figure, path)

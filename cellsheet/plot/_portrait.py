@@ -1,0 +1,138 @@
+"""The picture and the movie of a run: the tissue from outside, and a section through its fold."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import animation
+from matplotlib.figure import Figure
+
+from cellsheet._support import _files
+from cellsheet._support._types import Array
+from cellsheet.io import StoredTrajectory
+from cellsheet.plot._animation import writer_for
+from cellsheet.plot._colours import paint
+from cellsheet.plot._fields import default_field, field_of, label_of
+from cellsheet.plot._section import cut_cells, section
+from cellsheet.plot._sheet import camera, cells
+from cellsheet.plot._slices import plane_axes
+from cellsheet.plot._walls import cage, cut, walls_of
+from cellsheet.surface import Surface
+from cellsheet.tissue import Tissue
+
+_OBLIQUE = (35.0, -65.0)
+_MOST_FRAMES = 200
+
+
+class Portrait:
+    """Chooses the colours, the cutting plane and the layout that suit a tissue as it is now."""
+
+    def __init__(self, tissue: Tissue, from_above: bool) -> None:
+        self._tissue, self._walls, surface = tissue, walls_of(tissue), tissue.surface
+        self._view: Any = "top" if from_above else _OBLIQUE
+        self._color = "height" if from_above else default_field(surface)
+        values = field_of(tissue, surface, self._color)[0]
+        values = values[np.isfinite(values)]
+        # A few sharp creases would take up the whole scale.
+        low, high = np.percentile(values, [0, 100] if self._color == "height" else [2, 98])
+        spare = 0.0 if high > low else abs(high) / 10 or 1.0
+        self._limits = float(low - spare), float(high + spare)
+        self._plane = _telling_plane(surface)
+
+    def figure(self) -> Figure:
+        """Draw the tissue."""
+        figure, panels = self._lay_out(self._tissue.surface.positions)
+        self._draw(panels, self._tissue, self._tissue.surface, self._tissue.time)
+        return figure
+
+    def film(self, frames: StoredTrajectory, path: Path) -> None:
+        """Write a movie of how it got here, with one framing throughout."""
+        chosen = np.linspace(0, len(frames) - 1, min(len(frames), _MOST_FRAMES)).round().astype(int)
+        points = np.concatenate([_outermost(frames[index].positions) for index in chosen])
+        figure, panels = self._lay_out(points)
+        writer = animation.writers[writer_for(path)](fps=10)
+        with _files.atomic(path) as draft, writer.saving(figure, draft, dpi=80):
+            for index in chosen:
+                surface = frames[index]
+                self._draw(panels, surface, surface, frames.times[index])
+                writer.grab_frame()
+                figure.set_layout_engine("none")
+
+    def _lay_out(self, points: Array) -> tuple[Figure, list[tuple[Any, Array]]]:
+        """Give a figure that fits what is shown, and each panel's axes with their limits."""
+        surface = self._tissue.surface
+        seen = np.concatenate([points, *cage(self._walls, surface.positions)])
+        pad = 0.6 * surface.length_scale
+        if self._view == "top":
+            half = np.array(surface.box or np.inf) / 2
+            windows = [np.where(np.isfinite(half), [-half, half], _window(points[:, :2], pad))]
+        else:
+            windows = [_window(seen @ camera(self._view)[:2].T, pad)]
+        if self._plane is not None:
+            axes, origin = plane_axes(self._plane[0]), self._plane[1]
+            seen = np.concatenate([points, *cut(self._walls, surface.positions, origin, axes)])
+            windows.append(_window(seen @ axes[:2].T, pad))
+            if self._view == "top":
+                windows[1][:, 0] = windows[0][:, 0]
+        shapes = np.array([np.divide(*np.ptp(window, axis=0)) for window in windows]).clip(0.3, 9)
+        if shapes[-1] > 2:
+            width = min(6.5, 7 / (1 / shapes).sum())
+            size = (width + 1.7, width * (1 / shapes).sum() + 0.3 + 0.5 * len(windows))
+            grid: dict[str, Any] = {"nrows": len(windows), "height_ratios": 1 / shapes}
+        else:
+            height = min(4.2, 9 / shapes.sum())
+            size = (height * shapes.sum() + 1.7, height + 0.8)
+            grid = {"ncols": len(windows), "width_ratios": shapes}
+        # Video codecs want an even number of pixels.
+        figure = Figure(tuple(np.ceil(np.multiply(size, 4)) / 4), layout="constrained")
+        panels = list(figure.subplots(squeeze=False, **grid).flat)
+        label, limits = label_of(self._color), self._limits
+        paint(panels[-1], np.zeros(1), label, "viridis", limits, True, False, beside=panels)
+        return figure, list(zip(panels, windows, strict=True))
+
+    def _draw(self, panels: list[Any], source: Any, surface: Surface, time: float) -> None:
+        style: dict[str, Any] = {"limits": self._limits, "colorbar": False, "walls": self._walls}
+        for ax, _ in panels:
+            ax.clear()
+        cells(source, self._color, ax=panels[0][0], view=self._view, **style)
+        if self._plane is not None:
+            (normal, origin), ax = self._plane, panels[1][0]
+            if len(cut_cells(surface, origin, plane_axes(normal)[2])[0]):
+                section(source, self._color, normal=normal, through=list(origin), ax=ax, **style)
+            ax.set_title(f"section at {normal} = {origin['xyz'.index(normal)]:.3g}", fontsize=10)
+        for ax, window in panels:
+            ax.set_aspect("equal", adjustable="box")
+            ax.set(xlim=window[:, 0], ylim=window[:, 1])
+        panels[0][0].figure.suptitle(f"t = {time:g}, {surface.n_cells:,} cells")
+
+
+def still(surface: Surface, color: str, walls: list[Any]) -> Figure:
+    """Draw a surface as the viewer first shows it."""
+    figure = Figure((7, 4), layout="constrained")
+    cells(surface, color, ax=figure.add_subplot(), view=_OBLIQUE, walls=walls)
+    return figure
+
+
+def _window(points: Array, pad: float) -> Array:
+    return np.array([points.min(axis=0) - pad, points.max(axis=0) + pad])
+
+
+def _outermost(points: Array) -> Array:
+    reaches = points @ np.concatenate([np.eye(3), camera(_OBLIQUE)]).T
+    return points[np.append(reaches.argmin(axis=0), reaches.argmax(axis=0))]
+
+
+def _telling_plane(surface: Surface) -> tuple[str, Array] | None:
+    """Give the normal and a point of a plane through the deepest fold. A flat sheet has none."""
+    points, spacing = surface.positions, surface.length_scale
+    sizes = np.ptp(points, axis=0)
+    if sizes[2] < 0.3 * spacing:
+        return None
+    if surface.box is None and not surface.has_rim:
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        is_long = sizes.max() > 1.5 * np.median(sizes)
+        normal, through = "xyz"[sizes.argmax()] if is_long else "y", middle
+    else:
+        through = points[np.abs(points[:, 2] - np.median(points[:, 2])).argmax()]
+        normal = "y"
+    return normal, np.round(through / spacing, 1) * spacing + 0.0

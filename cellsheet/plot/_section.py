@@ -1,0 +1,84 @@
+"""A cut through a surface."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
+from cellsheet.plot._colours import paint
+from cellsheet.plot._fields import label_of, rows_of, surface_of
+from cellsheet.plot._figure import axes_or_new
+from cellsheet.plot._slices import plane_axes, point_of, slice_triangles
+from cellsheet.plot._walls import WALL_COLOUR, cut, walls_of
+from cellsheet.surface import Surface
+
+
+def section(
+    source: Any,
+    color: Any = "height",
+    *,
+    normal: str | Sequence[float] = "y",
+    through: Sequence[float] | None = None,
+    ax: Any = None,
+    cmap: Any = "viridis",
+    limits: tuple[float, float] | None = None,
+    colorbar: bool = True,
+    categorical: bool | None = None,
+    walls: bool | Sequence[Any] = True,
+) -> Any:
+    """Draw the line in which a plane cuts the sheet and its obstacles, and return the axes.
+
+    Args:
+        source: A `Tissue`, a `Surface` or a mesh.
+        color: A field, as for `cells`.
+        normal: The plane's normal: "x", "y", "z" or a vector.
+        through: A point of the plane. By default it is the mean of the cells.
+        ax: Plain Matplotlib axes. New ones are made by default.
+        cmap: The colour map.
+        limits: The values at the two ends of the colour map.
+        colorbar: Add a colour bar.
+        categorical: Give each value a colour of its own, as for `cells`.
+        walls: Whether to draw a tissue's obstacles, or a list of obstacles.
+    """
+    surface, axes = surface_of(source), plane_axes(normal)
+    origin = surface.positions.mean(axis=0) if through is None else point_of("through", through)
+    rows, obstacles = rows_of(source, surface, color), walls_of(source, walls)
+    halves, owners = cut_cells(surface, origin, axes[2])
+    if not len(halves):
+        low, high = np.percentile(surface.positions @ axes[2], [0, 100])
+        raise ParameterError(
+            f"the plane at {origin @ axes[2]:.4g} along its normal cuts no cell: "
+            f"they lie from {low:.4g} to {high:.4g}"
+        )
+    ax = axes_or_new(ax)
+    if ax.name == "3d":
+        raise ParameterError("a section needs plain axes, not 3D ones")
+    colours = paint(ax, rows, label_of(color), cmap, limits, colorbar, categorical)
+    for segments, style in (
+        (cut(obstacles, surface.positions, origin, axes), {"colors": [WALL_COLOUR], "lw": 1.0}),
+        (halves, {"colors": "0.2", "lw": 3.8}),
+        (halves, {"colors": colours[owners], "lw": 2.8}),
+    ):
+        ax.add_collection(LineCollection(list(segments @ axes[:2].T), capstyle="round", **style))
+    ax.autoscale_view()
+    ax.set_aspect("equal", adjustable="datalim")
+    names = ["xyz"[way.argmax()] if way.max() == 1 else "" for way in axes[:2]]
+    ax.set(xlabel=names[0], ylabel=names[1])
+    return ax
+
+
+def cut_cells(surface: Surface, origin: Array, normal: Array) -> tuple[Array, Array]:
+    """Give the segments in which a plane cuts the sheet, (n, 2, 3), and the cell of each."""
+    first = surface.positions[surface.faces[:, :1]]
+    corners = np.concatenate([first, first + surface.face_sides], axis=1)
+    if surface.box is not None:
+        # Along the normal, take the images nearest the plane; across it, those in the box.
+        anchor, middles = (origin @ normal) * normal, corners.mean(axis=1)
+        corners += (anchor + surface.nearest_image(middles - anchor) - middles)[:, None]
+    ends, faces, nearest = slice_triangles(corners, origin, normal)
+    middle = np.broadcast_to(ends.mean(axis=1, keepdims=True), ends.shape)
+    owners = surface.faces[faces[:, None], nearest]
+    return np.stack([ends, middle], axis=2).reshape(-1, 2, 3), owners.ravel()

@@ -1,0 +1,55 @@
+"""Obstacles as lines: where a plane cuts them, and wire frames of many such cuts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from contourpy import contour_generator
+
+from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
+from cellsheet.forces import MeshWall, Wall
+from cellsheet.plot._slices import plane_axes, slice_triangles
+from cellsheet.tissue import Tissue
+
+WALL_COLOUR = (0.55, 0.36, 0.2, 1.0)
+# A wall may be endless, so it is sought this far beyond the cells, as a share of their extent.
+_REACH = 0.25
+
+
+def walls_of(source: Any, walls: bool | Sequence[Any] = True) -> list[Any]:
+    if isinstance(walls, bool):
+        forces = source.forces if walls and isinstance(source, Tissue) else []
+        return [force for force in forces if isinstance(force, Wall | MeshWall)]
+    if not isinstance(walls, Sequence) or not all(isinstance(w, Wall | MeshWall) for w in walls):
+        raise ParameterError(f"walls must be True, False or a list of obstacles, not {walls!r}")
+    return list(walls)
+
+
+def cut(walls: list[Any], points: Array, origin: Array, axes: Array, samples: int = 160) -> Array:
+    """Give the segments, (n, 2, 3), in which a plane meets the walls near some points."""
+    pieces, flat = [np.empty((0, 2, 3))], (points - origin) @ axes[:2].T
+    reach = _REACH * np.ptp(points, axis=0).max()
+    across, up = np.linspace(flat.min(axis=0) - reach, flat.max(axis=0) + reach, samples).T
+    grid = origin + np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2) @ axes[:2]
+    for wall in walls:
+        if isinstance(wall, MeshWall):
+            pieces.append(slice_triangles(wall.vertices[wall.faces], origin, axes[2])[0])
+            continue
+        distances = np.reshape(wall.distance(grid), (samples, samples))
+        for line in contour_generator(across, up, distances).lines(0.0):
+            path = origin + np.asarray(line) @ axes[:2]
+            pieces.append(np.stack([path[:-1], path[1:]], axis=1))
+    return np.concatenate(pieces)
+
+
+def cage(walls: list[Any], points: Array, level_only: bool = False) -> Array:
+    """Give the segments of a wire frame, or only of the cut at the points' own height."""
+    if level_only or not walls:
+        return cut(walls, points, np.median(points, axis=0), plane_axes("z"))
+    low, high = points.min(axis=0), points.max(axis=0)
+    sizes = np.maximum(high - low, _REACH * (high - low).max())
+    origins = (low + high) / 2 + np.linspace(-0.42, 0.42, 5)[:, None] * sizes
+    return np.concatenate(
+        [cut(walls, points, origin, plane_axes(name), 64) for name in "xyz" for origin in origins]
+    )
