@@ -16,13 +16,14 @@ from cellsheet.cli._inspect import inspect
 from cellsheet.cli._response import response
 from cellsheet.cli._run import run
 from cellsheet.cli._studies import accuracy, benchmark, sweep, wrinkles
+from cellsheet.cli._view import view
 from cellsheet.errors import CellsheetError, CellsheetWarning
 
 __all__ = ["main"]
 
 
 @click.group(
-    commands=[run, inspect, accuracy, response, wrinkles, sweep, benchmark],
+    commands=[run, view, inspect, accuracy, response, wrinkles, sweep, benchmark],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION)

@@ -4,7 +4,9 @@ from cellsheet.plot._animation import animate
 from cellsheet.plot._comparisons import convergence, error_bars, timings, wavenumbers
 from cellsheet.plot._curves import energies, spectrum
 from cellsheet.plot._interactive import interactive, to_pyvista
+from cellsheet.plot._section import section
 from cellsheet.plot._sheet import cells, triangles
+from cellsheet.plot._viewer import view
 
 __all__ = [
     "animate",
@@ -13,9 +15,11 @@ __all__ = [
     "energies",
     "error_bars",
     "interactive",
+    "section",
     "spectrum",
     "timings",
     "to_pyvista",
     "triangles",
+    "view",
     "wavenumbers",
 ]

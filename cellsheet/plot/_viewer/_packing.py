@@ -1,0 +1,141 @@
+"""Frames as compressed arrays, which scene.js unpacks one at a time."""
+
+import base64
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.errors import CellsheetError
+from cellsheet.plot._fields import names_of, numbers_of, rows_of
+from cellsheet.plot._viewer._sources import Film
+from cellsheet.plot._walls import cage
+from cellsheet.surface import Surface
+from cellsheet.surface._polygons import polygon_corners
+
+MOST_CELLS_IN_ALL, MOST_CELLS_IN_A_FRAME, MOST_FRAMES = 400_000, 60_000, 500
+_NAMES_OF_KINDS = ("founder_id", "cell_id", "parent_id")
+
+
+class _Field:
+    """What the page must know of a field over all frames."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._low, self._high = name, np.inf, -np.inf
+        self._codes: dict[str, int] = {}
+
+    def encode(self, rows: Array) -> Array:
+        """Give a row of numbers for each cell: the code of a text, a value or a vector."""
+        if rows.dtype.kind in "Ub":
+            if rows.ndim > 1:
+                rows = np.array([", ".join(map(str, row.flat)) for row in rows])
+            texts, ranks = np.unique(rows, return_inverse=True)
+            codes = [self._codes.setdefault(str(text), len(self._codes)) for text in texts]
+            return np.array(codes)[ranks, None]
+        rows = rows.reshape(len(rows), -1)
+        values = rows[:, 0] if rows.shape[1] == 1 else numbers_of(rows)
+        finite = values[np.isfinite(values)].astype(float)
+        self._low = min(self._low, finite.min(initial=np.inf))
+        self._high = max(self._high, finite.max(initial=-np.inf))
+        return rows if 0 < rows.shape[1] <= 9 else values[:, None]
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "name": self._name,
+            "range": [self._low, self._high] if self._low <= self._high else [0, 1],
+            "texts": list(self._codes) or None,
+            "categorical": bool(self._codes) or self._name in _NAMES_OF_KINDS,
+        }
+
+
+def pack(film: Film) -> tuple[dict[str, Any], list[str]]:
+    """Give a description of the film that JSON can hold, and each frame's arrays as text."""
+    count, notes = len(film.times), list(film.notes)
+    last = film.read(count - 1)
+    largest = min(max(film.read(0).n_cells, last.n_cells), MOST_CELLS_IN_A_FRAME)
+    shown = min(count, MOST_FRAMES, max(2, MOST_CELLS_IN_ALL // largest))
+    if shown < count:
+        notes.append(f"Thinned to {shown:,} of {count:,} frames.")
+    # The page works in single precision, so it gets lengths from the middle, in units of the size.
+    wires = cage(film.walls, last.positions).reshape(-1, 3)
+    low, high = np.percentile(np.concatenate([last.positions, wires]), [0, 100], axis=0)
+    origin, unit = (low + high) / 2, (high - low).max()
+    fields: dict[str, _Field] = {}
+    frames, texts, extremes, is_sampled = [], [], [low, high], False
+    for index in np.linspace(0, count - 1, shown).round().astype(int):
+        surface = film.read(index)
+        kept, sizes, corners = _outlines(surface)
+        is_sampled |= len(kept) < surface.n_cells
+        centres = surface.positions[kept]
+        points = corners + np.repeat(centres, sizes, axis=0)
+        extremes += [points.min(axis=0), points.max(axis=0)]
+        arrays = [(centres - origin) / unit, sizes, corners / unit, surface.cell_ids[kept]]
+        places = []
+        for name, rows in _fields(surface):
+            arrays.append(fields.setdefault(name, _Field(name)).encode(rows)[kept])
+            places.append(list(fields).index(name))
+        layout, text = _as_text(arrays, coarse=2)
+        frames.append(
+            {
+                "time": film.times[index],
+                "cells": surface.n_cells,
+                "fields": places,
+                "arrays": layout,
+            }
+        )
+        texts.append(text)
+    if is_sampled:
+        notes.append(f"Thinned to at most {MOST_CELLS_IN_A_FRAME:,} cells, which are drawn larger.")
+    about = {
+        "title": film.title,
+        "notes": notes,
+        "origin": origin.tolist(),
+        "unit": unit,
+        "bounds": ((np.percentile(extremes, [0, 100], axis=0) - origin) / unit).T.tolist(),
+        "wires": ((wires - origin) / unit).round(4).tolist(),
+        "fields": [field.describe() for field in fields.values()],
+        "frames": frames,
+    }
+    return about, texts
+
+
+def _fields(surface: Surface) -> Iterator[tuple[str, Array]]:
+    for name in names_of(surface, surface):
+        with suppress(CellsheetError):  # A collapsed face has no curvature, and is worth seeing.
+            yield name, rows_of(surface, surface, name)
+
+
+def _outlines(surface: Surface) -> tuple[Array, Array, Array]:
+    """Give the cells to draw, the number of corners of each, and the corners from its centre."""
+    offsets, corners = polygon_corners(surface)
+    sizes, kept, growth = np.diff(offsets), np.arange(surface.n_cells), 1.0
+    while len(kept) > MOST_CELLS_IN_A_FRAME:
+        growth *= 1.1 * np.sqrt(len(kept) / MOST_CELLS_IN_A_FRAME)
+        boxes = (surface.positions - surface.positions.min(axis=0)) / (
+            growth * surface.length_scale
+        )
+        keys = boxes.astype(np.int64) @ [2**42, 2**21, 1]
+        kept = np.sort(np.unique(keys, return_index=True)[1])
+    is_kept = np.isin(np.arange(surface.n_cells), kept)
+    overlap = 1.0 if is_kept.all() else 1.5 * growth
+    return kept, sizes[kept], overlap * corners[np.repeat(is_kept, sizes)]
+
+
+def _as_text(arrays: list[Array], coarse: int) -> tuple[list[dict[str, Any]], str]:
+    """Store whole numbers exactly, and others as multiples of a scale; `coarse` in 16 bits."""
+    layout, content = [], b""
+    for place, array in enumerate(arrays):
+        kind, scale = "f8", 1.0
+        if array.dtype.kind == "f":
+            largest = float(np.abs(array[np.isfinite(array)]).max(initial=0)) or 1.0
+            kind, scale = ("i2", largest / 32767) if place == coarse else ("f4", largest)
+        elif np.abs(array).max() < 2**15:
+            kind = "i2"
+        scaled = array / scale
+        stored = (scaled.round() if kind == "i2" else scaled).astype(f"<{kind}").tobytes()
+        layout.append({"kind": kind, "scale": scale, "start": len(content), "size": array.size})
+        content += stored + bytes(-len(stored) % 8)
+    return layout, base64.b64encode(zlib.compress(content, 1)).decode()

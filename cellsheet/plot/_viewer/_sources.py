@@ -1,0 +1,103 @@
+"""Whatever can be viewed, as a series of surfaces."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cellsheet import io
+from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
+from cellsheet.plot._fields import names_of, rows_of, surface_of
+from cellsheet.plot._walls import walls_of
+from cellsheet.surface import Surface
+from cellsheet.tissue import Tissue
+
+
+@dataclass
+class Film:
+    """Frames that are read when asked for. A lone mesh has the time None."""
+
+    title: str
+    times: list[float | None]
+    read: Callable[[int], Surface]
+    walls: list[Any] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def film_of(source: Any, **reading: Any) -> Film:
+    """Open a source. `reading` is for `read_mesh`."""
+    if isinstance(source, io.StoredTrajectory):
+        return _of_trajectory("a trajectory", source, None)
+    if not isinstance(source, str | os.PathLike):
+        return _of_state("a tissue" if isinstance(source, Tissue) else "a mesh", source)
+    path = Path(source)
+    name, suffix = path.resolve().name, path.suffix.lower()
+    if not path.exists():
+        raise FileAccessError(f"there is no file or folder {path}")
+    if not path.is_dir() and suffix not in (".pvd", ".cellsheet"):
+        return _of_state(name, io.read_mesh(path, **reading))
+    if reading:
+        raise ParameterError(f"{', '.join(reading)}: only for a mesh file, which {path} is not")
+    if path.is_dir():
+        return _of_folder(name, path)
+    if suffix == ".pvd":
+        return _of_trajectory(name, io.read_trajectory(path), None)
+    return _of_state(name, Tissue.load(path))
+
+
+def _of_state(title: str, source: Any) -> Film:
+    surface, notes = surface_of(source).copy(), []
+    if not isinstance(source, Tissue):
+        return Film(title, [None], lambda index: surface)
+    for name in names_of(source, source.surface):
+        if name not in names_of(surface, surface) or name.endswith("_curvature"):
+            try:
+                surface.cell_data[name] = rows_of(source, source.surface, name)
+            except CellsheetError as error:
+                notes.append(f"{name} is left out: {error}")
+    return Film(title, [source.time], lambda index: surface, walls_of(source), notes)
+
+
+def _of_trajectory(title: str, frames: io.StoredTrajectory, tissue: Tissue | None) -> Film:
+    if not len(frames):
+        raise ParameterError(f"{title} has no frames")
+    founders = None if tissue is None else tissue.lineage().set_index("cell_id")["founder_id"]
+
+    def read(index: int) -> Surface:
+        surface = frames[index]
+        if founders is not None and "founder_id" not in surface.cell_data:
+            # Frames may go on after the checkpoint; a cell born since then has no known clone.
+            found = founders.reindex(surface.cell_ids, fill_value=-1)
+            surface.cell_data["founder_id"] = found.to_numpy()
+        return surface
+
+    return Film(title, frames.times.tolist(), read, walls_of(tissue))
+
+
+def _of_folder(title: str, folder: Path) -> Film:
+    index, checkpoint = _sole(folder, "trajectory.pvd"), _sole(folder, "checkpoint.cellsheet")
+    mesh, tissue, notes = folder / "final.ply", None, []
+    try:
+        tissue = Tissue.load(checkpoint) if checkpoint else None
+    except CellsheetError as error:  # It may need a module of the user's.
+        if not index and not mesh.exists():
+            raise
+        notes.append(f"Clones and obstacles are left out: {error}")
+    if index:
+        film = _of_trajectory(title, io.read_trajectory(index), tissue)
+    elif tissue is not None or mesh.exists():
+        film = _of_state(title, io.read_mesh(mesh) if tissue is None else tissue)
+        notes.append("This is the last state only. A run with --trajectory can be played.")
+    else:
+        raise ParameterError(f"{folder} holds no run: name a trajectory, checkpoint or mesh in it")
+    film.notes += notes
+    return film
+
+
+def _sole(folder: Path, name: str) -> Path | None:
+    """Give the file of that name, or else the only one of its kind."""
+    files = (
+        [folder / name] if (folder / name).exists() else list(folder.glob(f"*{Path(name).suffix}"))
+    )
+    return files[0] if len(files) == 1 else None

@@ -1,0 +1,159 @@
+"""The page of `cellsheet view`: what goes into it, and one session in a browser with no network."""
+
+import io
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import cli
+
+import cellsheet as cs
+from cellsheet.plot._viewer import _packing
+
+ODD = '</script><img src=x onerror="document.title=1"><b>@SCRIPT@'
+
+
+def about(page):
+    text = Path(page).read_text(encoding="utf-8") if isinstance(page, str) else page.html
+    return json.loads(re.search(r'id="about">(.*?)</script>', text)[1])
+
+
+def names(page):
+    return [field["name"] for field in about(page)["fields"]]
+
+
+def dividing_shell(folder):
+    """A ball in a capsule, in metres and far from the origin, whose upper half is marked."""
+    mesh = cs.meshes.sphere(80, radius=1e-5)
+    mesh.vertex_attributes[ODD] = 1e-70 * (mesh.vertices[:, 2] > 0)
+    mesh.vertices += [1.0, 0, 0]
+    wall = cs.forces.SphereWall(1e-12, 1e-7, 1.3e-5, (1.0, 0, 0))
+    tissue = cs.Tissue(mesh, forces=[wall], events=[cs.events.Division(10.0)])
+    tissue.run(3.0, observers=[cs.observers.Trajectory(Path(folder, "run.pvd"), 1.0)])
+    tissue.save(Path(folder, "run.cellsheet"))
+    return tissue
+
+
+def test_every_kind_of_source(capsys):
+    cs.io.write_mesh(dividing_shell("run"), "ball.vtu")
+    for source, page, frames in (
+        ("run", "run/view.html", 4),
+        ("run/run.pvd", "run/run.pvd.html", 4),
+        ("run/run.cellsheet", "run/run.cellsheet.html", 1),
+        ("ball.vtu", "ball.vtu.html", 1),
+    ):
+        assert cli("view", source) == 0
+        assert len(about(page)["frames"]) == frames and ODD in names(page)
+    assert about("run/view.html")["wires"] and "founder_id" in names("run/view.html")
+    assert "pressure" in names("run/run.cellsheet.html")
+
+    Path("run/run.cellsheet").write_bytes(b"damaged")
+    assert cli("view", "run", "--out", "other.html", "--color", "age") == 0
+    assert "left out" in about("other.html")["notes"][0]
+    Path("empty").mkdir()
+    for words, cause in (
+        (["nowhere"], "no file or folder"),
+        (["empty"], "holds no run"),
+        (["ball.vtu", "--out", "ball.vtu"], "must end in .html"),
+        (["ball.vtu", "--color", "hieght"], "Did you mean 'height'"),
+        (["run", "--frame", "1"], "only for a mesh file"),
+    ):
+        assert cli("view", *words) == 1 and cause in capsys.readouterr().err
+
+
+def test_a_large_run_is_thinned_and_says_so(monkeypatch):
+    dividing_shell(".")
+    monkeypatch.setattr(_packing, "MOST_CELLS_IN_ALL", 100)
+    monkeypatch.setattr(_packing, "MOST_CELLS_IN_A_FRAME", 50)
+    page = cs.plot.view("run.pvd")
+    frames = about(page)["frames"]
+    assert [frame["time"] for frame in frames] == [0, 3]
+    assert all(10 < frame["arrays"][3]["size"] <= 50 for frame in frames)
+    assert "2 of 4 frames" in page.notes[0] and "50 cells" in page.notes[1]
+
+
+@pytest.fixture
+def tab():
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    if not chromium and not os.environ.get("CI"):
+        pytest.skip("needs chromium on the PATH, or its path in CHROMIUM")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        flags = ["--enable-unsafe-swiftshader", "--disable-quic"]
+        browser = driver.chromium.launch(executable_path=chromium, args=flags)
+        yield browser.new_page(viewport={"width": 800, "height": 560}, offline=True)
+        browser.close()
+
+
+def test_in_a_browser(tab):
+    problems, requests = [], []
+    tab.on("pageerror", lambda error: problems.append(error))
+    tab.on("request", lambda request: requests.append(request.url))
+    tab.set_default_timeout(60_000)
+
+    def picture(name):
+        """The middle of the scene, once it is drawn. Screenshots stay in the test's folder."""
+        tab.wait_for_selector("#scene[aria-busy=false]")
+        pixels = Image.open(io.BytesIO(tab.screenshot(path=f"{name}.png"))).convert("RGB")
+        return np.asarray(pixels)[60:490, 220:600].astype(int)
+
+    def share(pixels, test):
+        return test(*np.moveaxis(pixels, 2, 0)).mean()
+
+    def yellow(red, green, blue):
+        return (red > blue + 80) & (green > blue + 80)
+
+    tissue = dividing_shell("run")
+    tab.goto(cs.plot.view("run", ODD).save("run.html").resolve().as_uri())
+    whole = picture("whole")
+    assert share(whole, yellow) > 0.1 and share(whole, lambda r, g, b: b > g + 30) > 0.01
+    assert tab.inner_text("#legend").split("\n") == [ODD, "1e-70", "5e-71", "0"]
+    assert tab.title() == "run" and not tab.locator("img, b").count()
+
+    tab.mouse.move(400, 250, steps=3)
+    tab.wait_for_selector("#cell:not(:empty)")
+    told = tab.inner_text("#cell")
+    cell = tissue.surface.cell_ids.tolist().index(int(re.match(r"cell (\d+)", told)[1]))
+    offset = (tissue.positions[cell] - [1, 0, 0]) / 1e-5
+    assert offset @ [0.34, -0.74, 0.57] > 0.8  # It faces the eye.
+    assert f"founder_id: {tissue.founder_ids[cell]}\n" in f"{told}\n" and f"{ODD}: 1e-70" in told
+    age = float(re.search(r"age: (\S+)", told)[1])
+    assert age == pytest.approx(tissue.surface.cell_data["age"][cell], rel=1e-3)
+
+    tab.select_option("#cut", "2")
+    assert share(picture("cut"), yellow) < 0.3 * share(whole, yellow)
+    tab.select_option("#cut", "")
+    tab.mouse.down()
+    tab.mouse.move(400, 100, steps=3)
+    tab.mouse.up()
+    turned = picture("turned")
+    assert share(turned, yellow) < 0.8 * share(whole, yellow)
+
+    tab.fill("#frame", "0")
+    tab.wait_for_selector("#status:text-is('t = 0, 80 cells')")
+    tab.click("#play")
+    tab.wait_for_selector(f"#status:text-is('t = 3, {tissue.n_cells} cells')")
+    assert tissue.n_cells > 90
+    assert share(picture("played"), yellow) == pytest.approx(share(turned, yellow), abs=0.03)
+
+    tab.mouse.move(400, 250)
+    tab.mouse.wheel(0, 400)
+    picture("zoomed")
+    tab.select_option("#field", label="founder_id")
+    assert (picture("far") < 250).any(axis=2).mean() < 0.9 * (turned < 250).any(axis=2).mean()
+
+    # As a notebook shows it, with text as a field.
+    tissue.surface.cell_data["type"] = np.where(tissue.positions[:, 2] > 0, ODD, "low")
+    Path("cell.html").write_text(cs.plot.view(tissue, "type")._repr_html_(), encoding="utf-8")
+    tab.goto(Path("cell.html").resolve().as_uri())
+    inner = tab.frame_locator("iframe")
+    inner.locator("#scene[aria-busy=false] canvas").first.wait_for()
+    assert inner.locator("#legend").inner_text().split("\n") == ["type", ODD, "low"]
+    tab.screenshot(path="notebook.png")
+    assert not problems and all(url.startswith(("file:", "blob:")) for url in requests)
