@@ -42,7 +42,7 @@ def paint(
     if categorical:
         names, ranks = np.unique(rows if rows.ndim == 1 else values, return_inverse=True)
         # A whole number keeps its colour from picture to picture, where that confuses no two.
-        slots = names.astype(int) % len(PALETTE) if names.dtype.kind in "iub" else np.zeros(0)
+        slots = names.astype(int) % len(PALETTE) if names.dtype.kind in "iub" else np.zeros(0, int)
         if len(set(slots)) < min(len(names), MOST_NAMED):
             slots = np.arange(len(names)) % len(PALETTE)
         scale = ScalarMappable(Normalize(-0.5, len(names) - 0.5), ListedColormap(PALETTE[slots]))

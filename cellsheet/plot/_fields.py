@@ -104,4 +104,4 @@ def _division_axes(tissue: Tissue) -> Array:
     raise ParameterError("the tissue has no Division, and so no division axes")
 
 
-_DIRECTIONS = {"tension_axis": Tissue.tension_axes, "division_axis": _division_axes}
+_DIRECTIONS: dict[str, Any] = {"tension_axis": Tissue.tension_axes, "division_axis": _division_axes}

@@ -57,12 +57,13 @@ def section(
     if ax.name == "3d":
         raise ParameterError("a section needs plain axes, not 3D ones")
     colours = paint(ax, rows, label_of(color), cmap, limits, colorbar, categorical)
-    for segments, style in (
-        (cut(obstacles, surface.positions, origin, axes), {"colors": [WALL_COLOUR], "lw": 1.0}),
-        (halves, {"colors": "0.2", "lw": 3.8}),
-        (halves, {"colors": colours[owners], "lw": 2.8}),
+    for segments, shades, width in (
+        (cut(obstacles, surface.positions, origin, axes), [WALL_COLOUR], 1.0),
+        (halves, ["0.2"], 3.8),
+        (halves, list(colours[owners]), 2.8),
     ):
-        ax.add_collection(LineCollection(list(segments @ axes[:2].T), capstyle="round", **style))
+        style: dict[str, Any] = {"colors": shades, "linewidths": width, "capstyle": "round"}
+        ax.add_collection(LineCollection(list(segments @ axes[:2].T), **style))
     ax.autoscale_view()
     ax.set_aspect("equal", adjustable="datalim")
     names = ["xyz"[way.argmax()] if way.max() == 1 else "" for way in axes[:2]]

@@ -180,8 +180,8 @@ def _draw(ax: Any, view: View, surface: Surface, parts: list[_Patches], walls: l
     else:
         shapes, shown = shapes @ camera(view).T, np.arange(len(shapes))
     order = np.argsort(shapes[..., 2].mean(axis=1), kind="stable")
-    colours = {"facecolors": faces[shown[order]], "edgecolors": edges[shown[order]]}
-    ax.add_collection(PolyCollection(list(shapes[order, :, :2]), **colours, **lines))
+    lines |= {"facecolors": faces[shown[order]], "edgecolors": edges[shown[order]]}
+    ax.add_collection(PolyCollection(list(shapes[order, :, :2]), **lines))
     ax.autoscale_view()
     ax.set_aspect("equal")
     if not from_above:
