@@ -1,7 +1,7 @@
 """Grow tissues for several cell cycles, and report stalls, crossings and creases.
 
 python benchmarks/folding.py                       four tissues, ten seeds each
-python benchmarks/folding.py --model hamann --cases sheet --seeds 3
+python benchmarks/folding.py --model hamann --cases sheet --seeds 0 1 2
 python benchmarks/folding.py --files tissues/*.csv  measured tissues, for one cycle
 """
 
@@ -69,7 +69,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--model", default="julicher")
     parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(10))
     parser.add_argument("--files", nargs="+", type=Path, default=[])
     parser.add_argument("--until", type=float)
     parser.add_argument("--keep", type=Path, help="a folder for the last states")
@@ -82,7 +82,7 @@ def main() -> None:
             print(f"{file.stem:<22} REFUSED {error}", flush=True)
             continue
         sound.append(grow(file.stem, tissue, given.until or 100.0, given.keep))
-    for seed in range(0 if given.files else given.seeds):
+    for seed in [] if given.files else given.seeds:
         for name in given.cases:
             build, until = CASES[name]
             tissue = build(given.model, seed)
