@@ -1,4 +1,4 @@
-"""Time models written as energies, and `curved_hinge`, against the built-in Jülicher model.
+"""Time a model written as an energy against the built-in Jülicher model.
 
 Usage: python benchmarks/energies.py. Keep the machine otherwise idle.
 """
@@ -18,6 +18,6 @@ class JulicherAsEnergy(cs.bending.EnergyModel):
 
 
 if __name__ == "__main__":
-    table = cs.studies.timing(["julicher", JulicherAsEnergy, "curved_hinge"], [2_400, 100_000])
+    table = cs.studies.timing(["julicher", JulicherAsEnergy], [2_400, 100_000])
     seconds = table.pivot_table("seconds", "model", "n_cells", sort=False)
     print((seconds / seconds.loc["julicher"]).round(2))

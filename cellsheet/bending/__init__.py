@@ -2,7 +2,6 @@
 
 from cellsheet.bending._base import BendingModel, Curvature
 from cellsheet.bending._belkin import Belkin
-from cellsheet.bending._curved_hinge import CurvedHinge
 from cellsheet.bending._dihedral import KN1, KN2, KN3
 from cellsheet.bending._energy import EnergyModel
 from cellsheet.bending._farutin import Farutin
@@ -25,7 +24,6 @@ __all__ = [
     "Belkin",
     "BendingModel",
     "Curvature",
-    "CurvedHinge",
     "EnergyModel",
     "Farutin",
     "Goldfeather",

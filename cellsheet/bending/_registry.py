@@ -8,7 +8,6 @@ from cellsheet._support import _lookup
 from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel
 from cellsheet.bending._belkin import Belkin
-from cellsheet.bending._curved_hinge import CurvedHinge
 from cellsheet.bending._dihedral import KN1, KN2, KN3
 from cellsheet.bending._farutin import Farutin
 from cellsheet.bending._goldfeather import Goldfeather
@@ -36,7 +35,6 @@ BUILT_IN: dict[str, type[BendingModel]] = {
     "theisel": Theisel,
     "vlachos": Vlachos,
     "jet": Jet,
-    "curved_hinge": CurvedHinge,
 }
 _GROUP = "cellsheet.bending"
 

@@ -113,7 +113,7 @@ class Newton:
         """Look for one by Arnoldi's method, from noise and from the displacements given."""
         noise = np.random.default_rng(0).normal(size=self._forces.shape)
         seeds = [self._model.solve(noise, self._normals), *filter(np.any, suspects)]
-        first = sum(seed / np.linalg.norm(seed) for seed in seeds).ravel()
+        first = np.sum([seed / np.linalg.norm(seed) for seed in seeds], axis=0).ravel()
         count = min(_STABILITY_ITERATIONS, len(first))
         basis, matrix = np.zeros((count + 1, len(first))), np.zeros((count + 1, count))
         basis[0] = first / np.linalg.norm(first)

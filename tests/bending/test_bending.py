@@ -109,7 +109,7 @@ def test_varying_modulus_and_curvature_give_the_force_of_the_energy(name):
         assert work == pytest.approx(-slope_along(model, surface, move), rel=0.02)
 
 
-@pytest.mark.parametrize("name", [*MODELS, "curved_hinge"])
+@pytest.mark.parametrize("name", MODELS)
 def test_a_flat_patch_has_no_force_even_on_its_rim(name):
     surface = irregular("open")
     surface.positions[:, 2] = 0
@@ -132,7 +132,7 @@ def tiny_meshes():
     yield cs.Surface(np.eye(3), [[0, 1, 2]])
 
 
-@pytest.mark.parametrize("name", [*MODELS, "curved_hinge"])
+@pytest.mark.parametrize("name", MODELS)
 def test_two_three_and_four_neighbours_give_finite_results(name):
     for surface in tiny_meshes():
         model = get(name)(1.0, 0.1)
@@ -152,7 +152,7 @@ def test_fits_are_accurate_at_cells_with_three_and_four_neighbours(name):
     np.testing.assert_allclose(get(name)().curvature(surface).mean[-2:], -1, rtol=0.02)
 
 
-@pytest.mark.parametrize("name", [*MODELS, "curved_hinge"])
+@pytest.mark.parametrize("name", MODELS)
 def test_a_degenerate_triangle_is_named(name):
     surface = irregular("closed")
     a, b, c = surface.faces[17]

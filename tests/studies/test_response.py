@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import cli
+from support import ROOT, cli
 from user_code import Umbrella
 
 import cellsheet as cs
@@ -52,22 +52,23 @@ def test_the_disc_is_where_a_clamped_tissue_comes_to_rest():
     assert error == pytest.approx(np.sqrt(areas @ miss / (areas @ exact**2)), rel=1e-2)
 
 
-def test_on_grown_meshes_hamann_levels_off_and_the_curved_hinge_wins():
-    models, cases = ["julicher", "hamann", "curved_hinge"], ["load_x", "load_y", "buckling"]
+def test_on_grown_meshes_hamann_levels_off_and_the_manuals_bowed_edges_gain():
+    page, names = (ROOT / "docs/bending.md").read_text("utf-8"), {"__name__": "manual"}
+    exec(page.split("```python")[1].split("```")[0], names)
+    models, cases = ["julicher", "hamann", names["BowedEdges"]], ["load_x", "load_y", "buckling"]
     table = response(models, cases, "grown_x", [100, 400], 1)
     found, orders = errors(table, 400), table.query("case == 'load_x'").groupby("model")["order"]
     assert found["hamann"]["load_x", "grown_x"] > 0.04 and orders.mean()["hamann"] < 1
     assert found["julicher"].max() < 0.02 and orders.mean()["julicher"] > 1.7
-    assert (found["curved_hinge"] < found["julicher"] / 3).all()
+    assert (found["bowed_edges"] < found["julicher"] / 3).all()
 
 
-def test_the_vesicle_converges_and_the_curved_hinge_gains_orders_on_a_lattice():
+def test_the_vesicle_and_the_disc_converge():
     cases = ["load_x", "disc", "vesicle", "vesicle_energy"]
-    table = response(["julicher", "curved_hinge"], cases, ["lattice", "jittered"], [100, 400], 1)
+    table = response(["julicher"], cases, ["lattice", "jittered"], [100, 400], 1)
     found = errors(table, 400)
-    assert (found["curved_hinge"] < found["julicher"]).all() and found["julicher"].max() < 0.02
+    assert found["julicher"].max() < 0.02
     orders = table.query("mesh == 'lattice'").pivot_table("order", "case", "model")
-    assert orders["curved_hinge"]["load_x"] > 3.9
     assert (orders["julicher"].drop("disc") > 1.4).all()
 
 
