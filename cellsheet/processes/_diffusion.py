@@ -10,7 +10,7 @@ from cellsheet._support._types import Array
 from cellsheet.kernels import jit
 from cellsheet.processes._base import Process, scalar_field
 from cellsheet.processes._conductances import conductances
-from cellsheet.surface._surface import conserve
+from cellsheet.surface._editable import conserve
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from cellsheet.forces import Force
-from cellsheet.surface._surface import set_judges, take_edits
+from cellsheet.surface._editable import set_judges, take_edits
 from cellsheet.tissue._lineage import Lineage
 
 if TYPE_CHECKING:

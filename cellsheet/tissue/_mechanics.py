@@ -18,7 +18,7 @@ from cellsheet.kernels import jit
 from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._points import cross, dot, offset
 from cellsheet.surface import Surface
-from cellsheet.surface._surface import diluting
+from cellsheet.surface._editable import diluting
 from cellsheet.tissue._diagnosis import diagnose, unsound_advice
 
 if TYPE_CHECKING:

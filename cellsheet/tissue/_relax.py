@@ -10,7 +10,7 @@ import numpy as np
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.integrators import Chebyshev, Motion
-from cellsheet.surface._surface import diluting
+from cellsheet.surface._editable import diluting
 from cellsheet.tissue._drift import Drift
 from cellsheet.tissue._mechanics import Mechanics
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from cellsheet._support._types import Array
 from cellsheet.errors import EditRefusedError, ParameterError
 from cellsheet.observers._base import Observer, multiples
-from cellsheet.surface._surface import diluting
+from cellsheet.surface._editable import diluting
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._mechanics import Mechanics
 from cellsheet.tissue._processes import apply_processes

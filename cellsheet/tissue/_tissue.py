@@ -20,7 +20,7 @@ from cellsheet.observers import Observer
 from cellsheet.observers._progress import Progress
 from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
-from cellsheet.surface._surface import conserve, pending_edits
+from cellsheet.surface._editable import conserve, pending_edits
 from cellsheet.tissue import _checkpoint, _stress
 from cellsheet.tissue._height_watch import HeightWatch
 from cellsheet.tissue._ledger import Ledger, guard_edits
