@@ -65,3 +65,11 @@ def test_a_checkpoint_of_version_2_keeps_what_is_shared_and_knows_its_table():
     assert np.shares_memory(tissue.metadata["heights"], tissue.positions)
     tissue.run(1.5, observers=[cs.observers.Recorder(0.5, path=folder / "entangled.csv")])
     assert cs.io.read_table(folder / "entangled.csv")["time"].tolist() == [0, 0.5, 1, 1.5]
+
+
+def test_a_checkpoint_with_safeguards_walls_and_processes_opens_whole_and_runs_on():
+    tissue = cs.Tissue.load(ROOT / "tests/stored/v2/living.cellsheet")
+    assert (len(tissue.forces), len(tissue.events), len(tissue.processes)) == (14, 3, 7)
+    assert tissue.bending.yields_in_folds and "cycle_clock" in tissue.surface.cell_data
+    assert tissue.energies() == pytest.approx(tissue.metadata["energies"])
+    assert tissue.run(20.0, stop=lambda t: t.time > 0.6).reason == "stop"
