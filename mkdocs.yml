@@ -3,24 +3,31 @@ theme:
   name: material
   font: false
 nav:
-  - index.md
-  - The model: model.md
-  - Choosing a bending model: bending.md
-  - The wrinkling study: wrinkling.md
-  - Your own tissue: tissues.md
-  - Reading real tissues: reading.md
-  - Folding and contact: folding.md
-  - Signals, clocks, stress and stretch: living.md
-  - Recording and sweeps: runs.md
-  - Extending: extending.md
-  - A force from an energy: energies.md
-  - File formats: formats.md
-  - Performance: performance.md
-  - Limits: limits.md
-  - Architecture: architecture.md
-  - Maintaining the kernels: kernels.md
-  - Contributing: contributing.md
-  - API reference: api.md
+  - Using:
+      - index.md
+      - install.md
+      - viewing.md
+      - recipes.md
+      - tissues.md
+      - reading.md
+      - folding.md
+      - living.md
+      - bending.md
+      - runs.md
+  - Extending:
+      - extending.md
+      - energies.md
+  - Reference:
+      - model.md
+      - paper.md
+      - formats.md
+      - performance.md
+      - limits.md
+      - api.md
+  - Working on cellsheet:
+      - architecture.md
+      - kernels.md
+      - contributing.md
 markdown_extensions:
   - pymdownx.superfences
 plugins:

@@ -28,7 +28,11 @@ __all__ = ["main"]
 )
 @click.version_option(VERSION)
 def cellsheet() -> None:
-    """Simulate epithelial sheets folding in 3D. Start with `cellsheet run`."""
+    """Simulate epithelial sheets folding in 3D. Start with `cellsheet run`.
+
+    "The paper" is Mimura and Inoue, Comparison of Bending-Energy Discretization Methods for
+    Anisotropic Meshes in Morphogenetic Simulations.
+    """
 
 
 def main(arguments: list[str] | None = None) -> None:

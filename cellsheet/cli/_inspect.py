@@ -16,7 +16,7 @@ from cellsheet.cli import _options
 from cellsheet.errors import ParameterError
 
 
-@click.command(cls=_options.PairCommand, short_help="Report on a mesh file.")
+@click.command(cls=_options.PairCommand, short_help="Report on a mesh, table or label image.")
 @click.argument("file")
 @click.option(
     "--model",

@@ -113,9 +113,9 @@ def run(
 ) -> None:
     """Run a tissue, and write its picture, final mesh, table over time and checkpoint.
 
-    With no SOURCE this grows the paper's 40 × 40 sheet until it wrinkles. SOURCE may be a mesh
-    file or a table of cell centres, which then grows by division; a TOML run file; or the name
-    of a scenario.
+    With no SOURCE this grows the paper's 40 × 40 sheet until it wrinkles. SOURCE may be a mesh,
+    a table of cell centres or a label image, which then grows by division; a TOML run file; or
+    the name of a scenario.
     """
     from cellsheet.cli import _origin, _resume
     from cellsheet.scenarios._run_folder import interval, run_into

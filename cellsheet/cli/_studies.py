@@ -41,7 +41,11 @@ def show_table(title: str, table: Any) -> None:
 @click.option(
     "--open", "is_open", is_flag=True, help="Make the sheet of --height open, not periodic."
 )
-@click.option("--refinements", type=_options.Listed(float), help="The paper's M.  [default: 1,2,4]")
+@click.option(
+    "--refinements",
+    type=_options.Listed(float),
+    help="How many times finer each mesh is than one with cells 1 apart.  [default: 1,2,4]",
+)
 @click.option("--paper", is_flag=True, help="Use the paper's 16 refinements, 1 to 4.")
 @click.option("--digits", type=int, help="Round coordinates to this many significant digits.")
 @_options.out_folder("cellsheet-accuracy")

@@ -41,7 +41,8 @@ def accuracy(
         models: Names, `BendingModel` classes or instances; all built-in ones by default. A
             dictionary gives them labels. Names and classes get modulus 1.
         cases: Names from `case_names()`, or `Case` objects; all built-in ones by default.
-        refinements: The paper's M; it uses 1, 1.2 ... 4.
+        refinements: How many times finer each mesh is than one with cells 1 apart. This is the
+            paper's M, for which it takes 1, 1.2 ... 4.
         digits: Round coordinates to this many significant digits. The published force errors
             were computed from 6.
         progress: Show a progress bar.
