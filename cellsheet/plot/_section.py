@@ -64,8 +64,11 @@ def section(
     ):
         style: dict[str, Any] = {"colors": shades, "linewidths": width, "capstyle": "round"}
         ax.add_collection(LineCollection(list(segments @ axes[:2].T), **style))
+    # Leave room round a flat sheet, whose axes would otherwise have no height.
+    low, high = np.percentile(halves.reshape(-1, 3) @ axes[:2].T, [0, 100], axis=0)
+    ax.update_datalim((low + high) / 2 + 0.06 * (high - low).max() * np.array([[-1], [1]]))
     ax.autoscale_view()
-    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_aspect("equal")
     names = ["xyz"[way.argmax()] if way.max() == 1 else "" for way in axes[:2]]
     ax.set(xlabel=names[0], ylabel=names[1])
     return ax

@@ -8,7 +8,7 @@ from pathlib import Path
 from cellsheet import analysis, io, observers
 from cellsheet._formats import _csv
 from cellsheet._support import _files
-from cellsheet.errors import MeshError, ParameterError, SimulationError
+from cellsheet.errors import CellsheetError, MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
 from cellsheet.observers._receipts import ForeignFileError, moved_to
 from cellsheet.observers._trajectory import frame_files
@@ -27,7 +27,7 @@ _TABLE, _EVENTS, _TRAJECTORY = "run.csv", "events.csv", "trajectory.pvd"
 _PICTURE, _MESH, _LINEAGE = "sheet.png", "final.ply", "lineage.csv"
 _CHECKPOINTS = (CHECKPOINT, UNCROSSED, CROSSED)
 _MOVIES = {kind: f"movie.{kind}" for kind in MOVIES}
-_FILES = (*_CHECKPOINTS, *_MOVIES.values(), _TABLE, _EVENTS, _TRAJECTORY, _PICTURE, _MESH, _LINEAGE)
+_FILES = (*_CHECKPOINTS, _TABLE, _EVENTS, _TRAJECTORY, _PICTURE, _MESH, _LINEAGE)
 _MOST_ROWS = 10_000_000
 
 
@@ -108,11 +108,23 @@ def _taken(folder: Path, file: Path, resuming: bool) -> ParameterError:
     return ParameterError(f"{folder} holds {whose} ({file.name}): use {remedies}")
 
 
+def _movies_in(folder: Path, tissue: Tissue) -> list[Path]:
+    """List the movies that this run would replace or the last one made. Others are the user's."""
+    present = {kind: folder / name for kind, name in _MOVIES.items() if (folder / name).exists()}
+    makers = [tissue]
+    if present:
+        with suppress(CellsheetError):
+            makers.append(Tissue.load(folder / CHECKPOINT))
+    kinds = {maker.metadata.get("run", {}).get("movie") for maker in makers}
+    return [file for kind, file in present.items() if kind in kinds]
+
+
 def _claim(
     folder: Path, tissue: Tissue, resumed: Path | None, series: list[Path], overwrite: bool
 ) -> None:
     """Refuse or clear the files of another run. Recorders judge their own `series`."""
     present = [file for name in _FILES if (file := folder / name).exists()]
+    present += _movies_in(folder, tissue)
     if resumed is not None and resumed.parent.samefile(folder):
         if resumed.name == UNCROSSED and folder / CHECKPOINT in present:
             _copy(folder / CHECKPOINT, folder / CROSSED)
@@ -166,7 +178,7 @@ def run_into(
 
     with _files.sole_writer(_files.make_folder(folder)):
         _claim(folder, tissue, resumed, series, overwrite)
-        for name in _FILES:
+        for name in (*_FILES, *_MOVIES.values()):
             _files.remove_drafts(folder / name)
         try:
             result = tissue.run(
@@ -184,8 +196,6 @@ def run_into(
             _csv.write_table(tissue.lineage(), files[-1])
         portrait = Portrait(tissue, from_above=can_wrinkle(tissue))
         save_figure(portrait.figure(), folder / _PICTURE)
-        for name in _MOVIES.values():  # One of an earlier part of the run is out of date.
-            (folder / name).unlink(missing_ok=True)
         if settings.movie:
             files.append(folder / _MOVIES[settings.movie])
             portrait.film(io.read_trajectory(folder / _TRAJECTORY), files[-1])

@@ -43,6 +43,14 @@ def test_a_periodic_section_spans_the_box_wherever_the_cells_have_drifted():
         cs.plot.section(surface, normal="z", through=(0, 0, 50))
 
 
+def test_a_flat_section_has_room_even_on_shared_axes():
+    figure = Figure()
+    for ax in figure.subplots(2, sharex=True, sharey=True):
+        cs.plot.section(cs.meshes.disc(5), ax=ax)
+    figure.draw_without_rendering()
+    assert ax.get_window_extent().height > 20
+
+
 def test_categories_are_named_and_clones_keep_their_colours():
     tissue = cs.Tissue(cs.meshes.disc(3), events=[cs.events.Division(10.0)])
     tissue.surface.cell_data["type"] = np.where(tissue.surface.on_rim, "rim", "$in$")
@@ -82,3 +90,6 @@ def test_a_run_draws_a_section_without_margins_and_a_movie():
     assert Image.open("pit/movie.gif").n_frames == 4
     assert cli("run", *words, "--out", "pit", "--overwrite") == 0
     assert not Path("pit/movie.gif").exists()
+    Path("pit/movie.gif").write_text("the user's own")
+    assert cli("run", *words, "--out", "pit", "--overwrite") == 0
+    assert Path("pit/movie.gif").read_text() == "the user's own"
