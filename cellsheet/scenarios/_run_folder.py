@@ -194,9 +194,13 @@ def run_into(
         if settings.events:
             files.append(folder / _LINEAGE)
             _csv.write_table(tissue.lineage(), files[-1])
-        portrait = Portrait(tissue, from_above=can_wrinkle(tissue))
-        save_figure(portrait.figure(), folder / _PICTURE)
+        _draw(tissue, folder / _PICTURE)
         if settings.movie:
             files.append(folder / _MOVIES[settings.movie])
-            portrait.film(io.read_trajectory(folder / _TRAJECTORY), files[-1])
+            frames = io.read_trajectory(folder / _TRAJECTORY)
+            Portrait(tissue, from_above=can_wrinkle(tissue)).film(frames, files[-1])
     return Outcome(result, files)
+
+
+def _draw(tissue: Tissue, path: Path) -> None:
+    save_figure(Portrait(tissue, from_above=can_wrinkle(tissue)).figure(), path)
