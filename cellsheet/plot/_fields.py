@@ -33,6 +33,11 @@ def surface_of(source: Any) -> Surface:
     return source if isinstance(source, Surface) else Surface.from_mesh(source)
 
 
+def in_box(surface: Surface) -> Array:
+    """Give the cells' places within a periodic box, which they may have left far behind."""
+    return surface.nearest_image(surface.positions)
+
+
 def default_field(surface: Surface) -> str:
     return "height" if surface.has_rim or surface.box is not None else "mean_curvature"
 

@@ -12,7 +12,7 @@ from cellsheet._support._types import Array
 from cellsheet.io import StoredTrajectory
 from cellsheet.plot._animation import writer_for
 from cellsheet.plot._colours import paint
-from cellsheet.plot._fields import default_field, field_of, label_of
+from cellsheet.plot._fields import default_field, field_of, in_box, label_of
 from cellsheet.plot._section import cut_cells, section
 from cellsheet.plot._sheet import camera, cells
 from cellsheet.plot._slices import plane_axes
@@ -41,14 +41,14 @@ class Portrait:
 
     def figure(self) -> Figure:
         """Draw the tissue."""
-        figure, panels = self._lay_out(self._tissue.surface.positions)
+        figure, panels = self._lay_out(in_box(self._tissue.surface))
         self._draw(panels, self._tissue, self._tissue.surface, self._tissue.time)
         return figure
 
     def film(self, frames: StoredTrajectory, path: Path) -> None:
         """Write a movie of how it got here, with one framing throughout."""
         chosen = np.linspace(0, len(frames) - 1, min(len(frames), _MOST_FRAMES)).round().astype(int)
-        points = np.concatenate([_outermost(frames[index].positions) for index in chosen])
+        points = np.concatenate([_outermost(in_box(frames[index])) for index in chosen])
         figure, panels = self._lay_out(points)
         writer = animation.writers[writer_for(path)](fps=10)
         with _files.atomic(path) as draft, writer.saving(figure, draft, dpi=80):
@@ -124,7 +124,7 @@ def _outermost(points: Array) -> Array:
 
 def _telling_plane(surface: Surface) -> tuple[str, Array] | None:
     """Give the normal and a point of a plane through the deepest fold. A flat sheet has none."""
-    points, spacing = surface.positions, surface.length_scale
+    points, spacing = in_box(surface), surface.length_scale
     sizes = np.ptp(points, axis=0)
     if sizes[2] < 0.3 * spacing:
         return None

@@ -173,9 +173,8 @@ def _draw(ax: Any, view: View, surface: Surface, parts: list[_Patches], walls: l
         return ax
 
     lengths, inverses = np.reshape(surface.wrapping, (2, 2))
+    shapes[..., :2] -= np.rint(shapes[..., :2].mean(axis=1, keepdims=True) * inverses) * lengths
     if from_above:
-        middles = shapes[..., :2].mean(axis=1, keepdims=True)
-        shapes[..., :2] -= np.rint(middles * inverses) * lengths
         shapes, shown = _with_images(shapes, lengths)
     else:
         shapes, shown = shapes @ camera(view).T, np.arange(len(shapes))

@@ -77,6 +77,13 @@ def test_a_large_run_is_thinned_and_says_so(monkeypatch):
     assert "2 of 4 frames" in page.notes[0] and "50 cells" in page.notes[1]
 
 
+def test_a_periodic_sheet_is_shown_in_its_box():
+    surface = cs.Surface.from_mesh(cs.meshes.hexagonal_sheet(8, 8))
+    surface.positions[::2, 0] += 3 * surface.box[0]
+    told = about(cs.plot.view(surface))
+    assert np.ptp(told["bounds"][0]) * told["unit"] < surface.box[0] + 1.5
+
+
 @pytest.fixture
 def tab():
     chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")

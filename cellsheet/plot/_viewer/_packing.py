@@ -10,7 +10,7 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetError
-from cellsheet.plot._fields import names_of, numbers_of, rows_of
+from cellsheet.plot._fields import in_box, names_of, numbers_of, rows_of
 from cellsheet.plot._viewer._sources import Film
 from cellsheet.plot._walls import cage
 from cellsheet.surface import Surface
@@ -60,8 +60,8 @@ def pack(film: Film) -> tuple[dict[str, Any], list[str]]:
     if shown < count:
         notes.append(f"Thinned to {shown:,} of {count:,} frames.")
     # The page works in single precision, so it gets lengths from the middle, in units of the size.
-    wires = cage(film.walls, last.positions).reshape(-1, 3)
-    low, high = np.percentile(np.concatenate([last.positions, wires]), [0, 100], axis=0)
+    wires = cage(film.walls, in_box(last)).reshape(-1, 3)
+    low, high = np.percentile(np.concatenate([in_box(last), wires]), [0, 100], axis=0)
     origin, unit = (low + high) / 2, (high - low).max()
     fields: dict[str, _Field] = {}
     frames, texts, extremes, is_sampled = [], [], [low, high], False
@@ -69,7 +69,7 @@ def pack(film: Film) -> tuple[dict[str, Any], list[str]]:
         surface = film.read(index)
         kept, sizes, corners = _outlines(surface)
         is_sampled |= len(kept) < surface.n_cells
-        centres = surface.positions[kept]
+        centres = in_box(surface)[kept]
         points = corners + np.repeat(centres, sizes, axis=0)
         extremes += [points.min(axis=0), points.max(axis=0)]
         arrays = [(centres - origin) / unit, sizes, corners / unit, surface.cell_ids[kept]]
