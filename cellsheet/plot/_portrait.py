@@ -73,7 +73,7 @@ class Portrait:
             seen = np.concatenate([points, *cut(self._walls, surface.positions, origin, axes)])
             windows.append(_window(seen @ axes[:2].T, pad))
             if self._view == "top":
-                windows[1][:, 0] = windows[0][:, 0]
+                windows[1][:, 0] = windows[0][:, axes[0].argmax()]
         shapes = np.array([np.divide(*np.ptp(window, axis=0)) for window in windows]).clip(0.3, 9)
         if shapes[-1] > 2:
             width = min(6.5, 7 / (1 / shapes).sum())
@@ -134,5 +134,6 @@ def _telling_plane(surface: Surface) -> tuple[str, Array] | None:
         normal, through = "xyz"[sizes.argmax()] if is_long else "y", middle
     else:
         through = points[np.abs(points[:, 2] - np.median(points[:, 2])).argmax()]
-        normal = "y"
+        slope_x, slope_y, _ = surface.face_areas @ surface.face_normals**2
+        normal = "x" if slope_y > 2 * slope_x else "y"  # Across the ridges.
     return normal, np.round(through / spacing, 1) * spacing + 0.0
