@@ -16,6 +16,7 @@ _SOUND_QUALITY, _SOUND_COSINE = 0.3, math.cos(math.radians(60))
 _HINGE_WEIGHT = 10.0
 # What an edit may make. The barrier undoes this much in a few steps.
 _BEARABLE_QUALITY, _BEARABLE_COSINE = 0.1, math.cos(math.radians(100))
+_LEAP = 0.1  # The most that one step may take off the cosine of a hinge beyond that.
 _UNWANTED = np.zeros((0, 3, 3))
 
 
@@ -26,7 +27,7 @@ class ShapeBarrier(Force):
     r = q / 0.3. A hinge bent by θ over 60° stores 10 K ((½ - cos θ) / (1 + cos θ))².
 
     It refuses an edit that would make a face of quality below 0.1, or a hinge over 100°, unless
-    there was a worse one before.
+    there was a worse one before; and a step in which a hinge leaps past 100°.
 
     Args:
         stiffness: K, an energy. In the paper's units 1 will do.
@@ -58,6 +59,12 @@ class ShapeBarrier(Force):
             return 0.0
         mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
         return _barriers(strained, *mesh, self.stiffness, out, virial)
+
+    def refuses_step(self, surface: Surface, end: Array) -> str | None:
+        """Refuse to leap into a crease, as a long step can just after a division."""
+        mesh = surface.wrapping, *surface.adjacency, surface.on_rim
+        cell, other = _snapping_hinge(surface.positions, end, *mesh)
+        return f"the edge of cells {cell} and {other} would crease" if cell >= 0 else None
 
     def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
         """Refuse to make a sliver or a crease."""
@@ -190,6 +197,40 @@ def _hinge_barrier(a: Point, b: Point, c: Point) -> tuple[float, Point, Point, P
     by_two = scaled(summed(middle, scaled(two, -opening)), by_cosine / size_two)
     by_b = summed(cross(by_one, a), cross(c, by_two))
     return _HINGE_WEIGHT * excess * excess, cross(b, by_one), by_b, cross(by_two, b)
+
+
+@k.jit
+def _snapping_hinge(
+    start: Array,
+    end: Array,
+    wrapping: tuple[float, ...],
+    offsets: Array,
+    rings: Array,
+    on_rim: Array,
+) -> tuple[int, int]:
+    for cell in range(len(start)):
+        first, stop = offsets[cell], offsets[cell + 1]
+        for at in range(first + on_rim[cell], stop - on_rim[cell]):
+            a, b = rings[at - 1 if at > first else stop - 1], rings[at]
+            c = rings[at + 1 if at + 1 < stop else first]
+            if cell < b and _sharp_cosine(end, wrapping, cell, a, b, c) < _BEARABLE_COSINE:
+                before = _sharp_cosine(start, wrapping, cell, a, b, c)
+                if _sharp_cosine(end, wrapping, cell, a, b, c) < before - _LEAP:
+                    return cell, b
+    return -1, -1
+
+
+@k.helper
+def _sharp_cosine(
+    points: Array, wrapping: tuple[float, ...], cell: int, a: int, b: int, c: int
+) -> float:
+    """Give the cosine of the hinge from a cell to b, or 0 if it is positive."""
+    edge = offset(points, wrapping, cell, b)
+    one, two = (
+        cross(offset(points, wrapping, cell, a), edge),
+        cross(edge, offset(points, wrapping, cell, c)),
+    )
+    return dot(one, two) / math.sqrt(dot(one, one) * dot(two, two)) if dot(one, two) < 0 else 0.0
 
 
 @k.jit

@@ -81,3 +81,10 @@ def test_an_edit_may_not_make_a_sliver_but_may_mend_one():
     tissue.surface.flip(0, 1)
     tissue.forces = [ShapeBarrier(1.0)]
     assert tissue.surface.can_flip(2, 3)
+
+
+def test_a_step_may_creep_into_a_crease_but_not_leap():
+    barrier = ShapeBarrier(1.0)
+    assert "would crease" in barrier.refuses_step(hinge(70), hinge(110).positions)
+    for start, end in ((0, 95), (108, 110), (170, 120)):
+        assert barrier.refuses_step(hinge(start), hinge(end).positions) is None
