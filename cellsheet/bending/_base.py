@@ -128,7 +128,9 @@ class BendingModel(Force):
     def virial(self, surface: Surface) -> Array:
         """Give each cell's stress times its area. For the shape equation it is Jülicher's."""
         parameters = self.values("modulus", surface), self.values("spontaneous_curvature", surface)
-        return spoke_virial(surface, hinge_spoke_gradient(surface, *parameters))
+        return spoke_virial(
+            surface, hinge_spoke_gradient(surface, *parameters, surface.rings.blocks)
+        )
 
     def _curvature(self, surface: Surface) -> Curvature:
         result, n = self.curvature(surface), surface.n_cells

@@ -11,16 +11,18 @@ import numpy as np
 from cellsheet import kernels as k
 from cellsheet._support._types import Array
 from cellsheet.bending._hinge_energy import hinge_energies
-from cellsheet.surface import Surface, add_spoke_forces
+from cellsheet.kernels._rings import START, STOP
+from cellsheet.kernels._symbols import LANES
+from cellsheet.surface import Surface
 from cellsheet.surface._geometry import read_only
 
 # A cell's share fades out between these cosines of its normal to a neighbour's.
 _SMOOTH, _FOLDED = math.cos(math.radians(20)), math.cos(math.radians(50))
 
 
-def hinge_spoke_gradient(surface: Surface, modulus: Array, rest: Array) -> Array:
-    """Give the derivative of Jülicher's energy by each spoke, (slots, 3, 4)."""
-    blocks, neighbours, spokes = surface.rings
+def hinge_spoke_gradient(surface: Surface, modulus: Array, rest: Array, blocks: Array) -> Array:
+    """Give the derivative of Jülicher's energy by each spoke, (slots, 3, 4), in these blocks."""
+    _, neighbours, spokes = surface.rings
     gradient = surface.workspace("spoke gradient", (len(neighbours), 3, 4))
     unused = np.empty(surface.n_cells), np.empty(surface.n_cells)
     hinge_energies(blocks, spokes, surface.barycentric_areas, modulus, rest, *unused, gradient)
@@ -38,8 +40,9 @@ def hand_over_folds(surface: Surface, modulus: Array, rest: Array, out: Array) -
     """Add Jülicher's force for the folds to `out`, and give the shares that are left."""
     shares = unfolded_shares(surface)
     if not isinstance(shares, float):
-        gradient = hinge_spoke_gradient(surface, read_only(modulus * (1 - shares)), rest)
-        add_spoke_forces(surface, gradient, out)
+        blocks = _folded_blocks(surface.rings.blocks, shares)
+        gradient = hinge_spoke_gradient(surface, read_only(modulus * (1 - shares)), rest, blocks)
+        _scatter(blocks, surface.rings.neighbours, shares, gradient, out)
     return shares
 
 
@@ -57,3 +60,31 @@ def _fade(blocks: Array, neighbours: Array, normals: Array, shares: Array) -> in
             k.put(shares, cells, share)
             count += 1
     return count
+
+
+@k.jit
+def _folded_blocks(blocks: Array, shares: Array) -> Array:
+    folded, count = np.empty_like(blocks), 0
+    for index in range(len(blocks)):
+        least = 1.0
+        for lane in range(LANES):
+            least = min(least, shares[blocks[index, lane]])
+        if least < 1:
+            for column in range(blocks.shape[1]):
+                folded[count, column] = blocks[index, column]
+            count += 1
+    return folded[:count]
+
+
+@k.jit
+def _scatter(blocks: Array, neighbours: Array, shares: Array, gradient: Array, out: Array) -> None:
+    """Add the forces of the folded cells alone, which are too few for a pass over all."""
+    for index in range(len(blocks)):
+        for lane in range(LANES):
+            cell = np.uint32(blocks[index, lane])
+            if shares[cell] < 1 and (lane == 0 or cell != blocks[index, lane - 1]):
+                for slot in range(np.uint32(blocks[index, START]), np.uint32(blocks[index, STOP])):
+                    other = np.uint32(neighbours[slot, lane])
+                    for axis in range(3):
+                        out[cell, axis] += gradient[slot, axis, lane]
+                        out[other, axis] -= gradient[slot, axis, lane]

@@ -4,6 +4,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.forces._base import Force, outside_load
+from cellsheet.kernels import jit
 from cellsheet.surface import Surface
 
 
@@ -36,7 +37,7 @@ class LumenPressure(Force):
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        out += self.pressure * surface.volume_gradient
+        _add_scaled(out, self.pressure, surface.volume_gradient)
 
 
 class VolumeConstraint(Force):
@@ -71,4 +72,11 @@ class VolumeConstraint(Force):
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        out -= self.stiffness * self._strain(surface) * surface.volume_gradient
+        _add_scaled(out, -self.stiffness * self._strain(surface), surface.volume_gradient)
+
+
+@jit
+def _add_scaled(out: Array, factor: float, vectors: Array) -> None:
+    for cell in range(len(vectors)):
+        for axis in range(3):
+            out[cell, axis] += factor * vectors[cell, axis]

@@ -41,19 +41,27 @@ def build_grid(
         # Folding the grid over keeps its boxes small, however far apart the pieces lie.
         extents[longest], axes[longest, _WRAPS] = extents[longest] / 2, 1.0
 
-    boxes, starts = np.empty(len(points), np.int64), np.zeros(int(n_boxes) + 2, np.int32)
+    boxes, starts = np.zeros(len(points), np.uint32), np.zeros(int(n_boxes) + 2, np.int32)
+    for axis in range(2, -1, -1):
+        origin, density, count = axes[axis, _ORIGIN], axes[axis, _DENSITY], axes[axis, _COUNT]
+        laps_per_box = axes[axis, _WRAPS] / count
+        for cell in range(len(points)):
+            place = np.floor((points[cell, axis] - origin) * density)
+            place -= count * np.floor((place + 0.5) * laps_per_box)
+            boxes[cell] = boxes[cell] * np.uint32(count) + np.uint32(
+                min(max(0.0, place), count - 1)
+            )
     for cell in range(len(points)):
-        box = 0
-        for axis in range(2, -1, -1):
-            box = box * int(axes[axis, _COUNT]) + _span(axes, axis, points[cell, axis], 0.0)[0]
-        boxes[cell] = box
-        starts[box + 2] += 1
-    for box in range(2, len(starts)):
-        starts[box] += starts[box - 1]
+        starts[boxes[cell] + np.uint32(2)] += 1
+    total = 0
+    for box in range(len(starts)):
+        total += starts[box]
+        starts[box] = total
     order = np.empty(len(points), np.int32)
     for cell in range(len(points)):
-        order[starts[boxes[cell] + 1]] = cell
-        starts[boxes[cell] + 1] += 1
+        box = boxes[cell] + np.uint32(1)
+        order[np.uint32(starts[box])] = cell
+        starts[box] += 1
     return axes, starts, order
 
 

@@ -13,7 +13,7 @@ from cellsheet.kernels._symbols import LANES
 from cellsheet.surface._geometry import Geometry, kept
 from cellsheet.surface._grid import build_grid, run_of, search_window
 
-_SKIN = 0.3
+_SKIN = 0.4
 _WIDEST_CUTOFF = 20
 
 

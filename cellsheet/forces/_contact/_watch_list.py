@@ -105,12 +105,11 @@ def _move_balls(
         for axis in range(3):
             way += (end[cell, axis] - start[cell, axis]) ** 2
         needed = radius + 0.5 * np.sqrt(way)
-        # Cells round an edit are about to move quickly.
-        lead, roomy = 0.0, 1.7 if stale[cell] and len(old) else 1.0
+        lead = 0.0
         if not stale[cell]:
             # Cells that are nearly due are taken too, or updates would come at every evaluation.
             farthest = np.sqrt(max(_square_from(old, start, cell), _square_from(old, end, cell)))
-            leaving = farthest > old[cell, 3] - 0.3 * radius
+            leaving = farthest > old[cell, 3] - 0.25 * radius
             stale[cell] = leaving or old[cell, 3] > 2 * needed
             lead = 0.5 * radius / farthest if leaving else 0.0  # It is likely to go on that way.
         for axis in range(3):
@@ -118,7 +117,7 @@ def _move_balls(
             if lead:
                 middle += lead * (middle - old[cell, axis])
             balls[cell, axis] = centres[cell, axis] = middle if stale[cell] else old[cell, axis]
-        balls[cell, 3] = radii[cell] = needed * roomy if stale[cell] else old[cell, 3]
+        balls[cell, 3] = radii[cell] = needed if stale[cell] else old[cell, 3]
     return balls, centres, radii
 
 
