@@ -21,11 +21,14 @@ from cellsheet.tissue import RunResult
 def timed(
     build: Callable[[], cs.Tissue], until: float, start: float = 0.5
 ) -> tuple[RunResult, float]:
-    """Give the result from `start`, which compiles, to `until`, and the mean number of cells."""
-    tissue = build()
-    tissue.run(start)
-    before = tissue.n_cells
-    return tissue.run(until), (before + tissue.n_cells) / 2
+    """Give the best of three results from `start` to `until`, and the mean number of cells."""
+    results = []
+    for _ in range(3):
+        tissue = build()
+        tissue.run(start)
+        before = tissue.n_cells
+        results.append(tissue.run(until))
+    return min(results, key=lambda result: result.seconds), (before + tissue.n_cells) / 2
 
 
 @cache
@@ -104,7 +107,7 @@ def relax() -> None:
 
 def threads() -> None:
     """Compare two threads with one over the same stretch of a run."""
-    for side, until in ((100, 3.0), (316, 1.0)):
+    for side, until in ((100, 3.0), (316, 0.6)):
         seconds = []
         for count in (1, 2):
             cs.kernels.set_threads(count)
