@@ -53,6 +53,13 @@ def integer(name: str, value: Any, *, at_least: int, at_most: int | None = None)
     return result
 
 
+def vector(name: str, value: Any, *, above: float | None = None, infinite: bool = False) -> Array:
+    """Return `value` as three floats, or refuse it by name."""
+    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 3:
+        raise ParameterError(f"{name} must be three numbers, not {value!r}")
+    return np.array([number(name, part, above=above, infinite=infinite) for part in value])
+
+
 def cell_count(count: float) -> None:
     """Refuse a mesh that is too large, before anything is allocated for it."""
     if count > _MOST_CELLS:

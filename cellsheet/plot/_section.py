@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import paint
 from cellsheet.plot._fields import label_of, rows_of, surface_of
 from cellsheet.plot._figure import axes_or_new
-from cellsheet.plot._slices import plane_axes, point_of, slice_triangles
+from cellsheet.plot._slices import plane_axes, slice_triangles
 from cellsheet.plot._walls import WALL_COLOUR, cut, walls_of
 from cellsheet.surface import Surface
 
@@ -44,7 +45,9 @@ def section(
         walls: Whether to draw a tissue's obstacles, or a list of obstacles.
     """
     surface, axes = surface_of(source), plane_axes(normal)
-    origin = surface.positions.mean(axis=0) if through is None else point_of("through", through)
+    origin = (
+        surface.positions.mean(axis=0) if through is None else _checks.vector("through", through)
+    )
     rows, obstacles = rows_of(source, surface, color), walls_of(source, walls)
     halves, owners = cut_cells(surface, origin, axes[2])
     if not len(halves):

@@ -9,18 +9,12 @@ from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 
 
-def point_of(name: str, value: Any) -> Array:
-    if isinstance(value, str) or np.shape(value) != (3,):
-        raise ParameterError(f"{name} must be three numbers, not {value!r}")
-    return np.array([_checks.number(name, part) for part in value])
-
-
 def plane_axes(normal: Any) -> Array:
     """Give the directions to the right and up in a plane, and its normal, as rows."""
     if isinstance(normal, str):
         name = _checks.choice("normal", normal, ("x", "y", "z"))
         return np.eye(3)[{"x": [1, 2, 0], "y": [0, 2, 1], "z": [0, 1, 2]}[name]]
-    across = point_of("normal", normal)
+    across = _checks.vector("normal", normal)
     if not across.any():
         raise ParameterError("normal must not be zero")
     across /= np.linalg.norm(across)

@@ -35,18 +35,12 @@ def cell_values(points: Array, given: Any, box: Any) -> Array:
 
 def _value(name: str, value: Any) -> Array:
     if isinstance(value, list):
-        return _vector(name, value)
+        return _checks.vector(name, value)
     return np.array(_checks.number(name, value, infinite=True))
 
 
-def _vector(name: str, value: Any, infinite: bool = False) -> Array:
-    if not isinstance(value, list) or len(value) != 3:
-        raise ParameterError(f"{name} must be three numbers, not {value!r}")
-    return np.array([_checks.number(name, part, infinite=infinite) for part in value])
-
-
 def _in_ball(points: Array, ball: dict[str, Any]) -> Array:
-    distances = np.linalg.norm(points - _vector("centre", ball["centre"]), axis=1)
+    distances = np.linalg.norm(points - _checks.vector("centre", ball["centre"]), axis=1)
     return distances < _checks.number("radius", ball["radius"], above=0)
 
 
@@ -58,7 +52,7 @@ def _in_box(points: Array, region: dict[str, Any], sides: Array) -> Array:
             _checks.number(key, region[key], infinite=True) for key in ("from", "to")
         )
     else:
-        low, high = (_vector(key, region[key], infinite=True) for key in ("from", "to"))
+        low, high = (_checks.vector(key, region[key], infinite=True) for key in ("from", "to"))
     if (low > high).any():
         raise ParameterError(f"from, {region['from']}, must not exceed to, {region['to']}")
     within = (points >= low) & (points <= high)

@@ -23,10 +23,7 @@ class _Shape(Wall):
     centre: Sequence[float]
 
     def _vector(self, name: str, above: float | None = None) -> Array:
-        label, value = f"{type(self).__name__}: {name}", getattr(self, name)
-        if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 3:
-            raise ParameterError(f"{label} must be three numbers, not {value!r}")
-        return np.array([_checks.number(label, part, above=above) for part in value])
+        return _checks.vector(f"{type(self).__name__}: {name}", getattr(self, name), above=above)
 
     def _direction(self, name: str) -> Array:
         vector = self._vector(name)
