@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.surface import Surface
 
@@ -18,11 +19,9 @@ class Topology(NamedTuple):
 
 def topology(surface: Surface) -> Topology:
     """Count a surface's pieces, rims and handles."""
-    from scipy.sparse import coo_array, csgraph
 
     def count_groups(one: Array, two: Array) -> int:
-        graph = coo_array((np.ones(len(one), bool), (one, two)), (surface.n_cells,) * 2)
-        return int(csgraph.connected_components(graph, directed=False)[0])
+        return int(_graphs.components(one, two, surface.n_cells).max()) + 1
 
     (offsets, rings), rim = surface.adjacency, np.flatnonzero(surface.on_rim)
     pieces = count_groups(*surface.edges.T)

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.io._contacts import Contacts
@@ -68,7 +69,7 @@ def _welded(raw: RawMesh, reach: float) -> Array:
     points, wraps = raw.vertices - raw.vertices.min(axis=0), periods > 0
     points[:, wraps] %= periods[wraps]
     close = KDTree(points, boxsize=periods).query_pairs(reach, output_type="ndarray")
-    return tri.components(close[:, 0], close[:, 1], len(points))
+    return _graphs.components(close[:, 0], close[:, 1], len(points))
 
 
 def _shared_sides(raw: RawMesh, tails: Array, heads: Array, owners: Array) -> tuple[Array, Array]:

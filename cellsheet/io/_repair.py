@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.io._polygons import nearest_images, triangles
@@ -79,7 +80,7 @@ class Repair:
         lengths = tri.norm(nearest_images(self._points[heads] - self._points[tails], self._raw.box))
         if not (short := lengths <= 1e-7 * np.quantile(lengths, 0.75)).any():
             return
-        groups = tri.components(tails[short], heads[short], len(self._points))
+        groups = _graphs.components(tails[short], heads[short], len(self._points))
         target = np.unique(groups, return_index=True)[1][groups]
         moved = np.flatnonzero(target != np.arange(len(target)))
         self._welded, self.faces = len(moved), target[self.faces]
@@ -153,7 +154,7 @@ class Repair:
                 return self._sort_edges()
             triples = order[np.flatnonzero(crowded)[:, None] + np.arange(3)]
             is_plain = ~np.isin(one, triples)
-            piece = tri.components(one[is_plain] // 3, two[is_plain] // 3, len(self.faces))
+            piece = _graphs.components(one[is_plain] // 3, two[is_plain] // 3, len(self.faces))
             if self._drop_dangling(piece, triples // 3):
                 return self._sort_edges()
             three = triples[0]
@@ -182,7 +183,7 @@ class Repair:
         )
         close = KDTree(self._points[rim]).query_pairs(_WELD_DISTANCE * edge, output_type="ndarray")
         if len(close):
-            groups = tri.components(close[:, 0], close[:, 1], len(rim))
+            groups = _graphs.components(close[:, 0], close[:, 1], len(rim))
             target = np.arange(len(self._points))
             target[rim] = rim[np.unique(groups, return_index=True)[1]][groups]
             self._merge(target)
@@ -191,11 +192,11 @@ class Repair:
 
     def _orient(self) -> None:
         count, (one, two) = len(self.faces), (edges // 3 for edges in self._pairs)
-        pieces, flip = tri.components(one, two, count), np.zeros(count, bool)
+        pieces, flip = _graphs.components(one, two, count), np.zeros(count, bool)
         if self._clashes.any():
             # Each face has two sides. Sides that must agree are linked; a Möbius band links both.
             shift = count * self._clashes
-            sides = tri.components(
+            sides = _graphs.components(
                 np.append(one, one + count), np.append(two + shift, two + count - shift), 2 * count
             )
             if (both := sides[:count] == sides[count:]).any():
@@ -237,13 +238,15 @@ class Repair:
         # Corners that share an edge at their vertex belong to one fan.
         one, two = self._pairs
         after_one, after_two = (edge - edge % 3 + (edge + 1) % 3 for edge in (one, two))
-        fans = tri.components(np.append(one, after_one), np.append(after_two, two), self.faces.size)
+        fans = _graphs.components(
+            np.append(one, after_one), np.append(after_two, two), self.faces.size
+        )
         owners = np.zeros(fans.max() + 1, np.int64)
         owners[fans] = self.faces.ravel()
         if (counts := np.bincount(owners)).max() > 1:
             faces = np.unique(fans, return_index=True)[1][np.argsort(owners, kind="stable")] // 3
             meeting = np.flatnonzero(np.diff(np.sort(owners)) == 0)[:, None] + np.arange(2)
-            piece = tri.components(one // 3, two // 3, len(self.faces))
+            piece = _graphs.components(one // 3, two // 3, len(self.faces))
             if self._drop_dangling(piece, faces[meeting]):
                 self._sort_edges()
                 return self._check_fans()

@@ -5,6 +5,7 @@ Half-edge 3 f + k runs from corner k of face f to the next corner.
 
 import numpy as np
 
+from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 
 
@@ -71,24 +72,16 @@ def hinge_angles(points: Array, faces: Array, twin: Array) -> Array:
     return np.where(twin < 0, 0, angle_between(normals[:, None], across).ravel())
 
 
-def components(one: Array, two: Array, count: int) -> Array:
-    """Label the connected groups of a graph that is given as pairs."""
-    from scipy.sparse import coo_array, csgraph
-
-    graph = coo_array((np.ones(len(one), bool), (one, two)), (count, count))
-    return csgraph.connected_components(graph, directed=False)[1]
-
-
 def pieces(twin: Array) -> Array:
     """Label the faces that hang together by their edges."""
     paired = np.flatnonzero(twin > np.arange(len(twin)))
-    return components(paired // 3, twin[paired] // 3, len(twin) // 3)
+    return _graphs.components(paired // 3, twin[paired] // 3, len(twin) // 3)
 
 
 def fans(twin: Array) -> Array:
     """Label the corners that hang together round their vertex. Faces must be wound alike."""
     paired = np.flatnonzero(twin >= 0)
-    return components(paired, following(twin[paired]), len(twin))
+    return _graphs.components(paired, following(twin[paired]), len(twin))
 
 
 def marked(indices: Array, count: int) -> Array:

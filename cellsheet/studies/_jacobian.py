@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
+from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.surface import Surface
 
@@ -33,7 +34,9 @@ def stiffness_matrix(
 
     trial = np.random.default_rng(0).uniform(-1, 1, n)
     expected, probed = resistance(trial), n // 2
-    distances = csgraph.shortest_path(_links(surface), unweighted=True, indices=probed)
+    distances = csgraph.shortest_path(
+        _graphs.links(*surface.adjacency), unweighted=True, indices=probed
+    )
     felt = distances[resistance(np.arange(n) == probed) != 0]
     for reach in range(int(felt.max(initial=1)), _WIDEST_REACH + 1):
         rows, columns, colours = surface.cached(
@@ -52,14 +55,9 @@ def stiffness_matrix(
     return sparse.csc_array((np.concatenate(values), np.concatenate(rows_of), starts), (n, n))
 
 
-def _links(surface: Surface) -> Any:
-    offsets, rings = surface.adjacency
-    return sparse.csr_array((np.ones(len(rings), bool), rings.copy(), offsets.astype(np.int32)))
-
-
 def _colouring(surface: Surface, reach: int) -> tuple[Array, Array, Array]:
     """Give the pairs within `reach` edges, and colours that no cell has twice within reach."""
-    links = _links(surface)
+    links = _graphs.links(*surface.adjacency)
     near = links = links + sparse.eye_array(surface.n_cells, dtype=bool)
     for _ in range(reach - 1):
         near = near @ links

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from cellsheet._support import _graphs
 from cellsheet._support._assignments import NoIdleAssignments
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
@@ -174,10 +175,9 @@ class Surface(Editable, NoIdleAssignments):
         mesh whose file lists them at random. Ids and cell data follow.
         """
         if order is None:
-            from scipy.sparse import csgraph, csr_array
+            from scipy.sparse import csgraph
 
-            offsets, cells = self.adjacency
-            graph = csr_array((np.ones(len(cells), bool), cells.copy(), offsets.astype(np.int32)))
+            graph = _graphs.links(*self.adjacency)
             order = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
         order = np.asarray(order)
         if order.dtype.kind not in "iu" or not np.array_equal(np.sort(order), range(self.n_cells)):

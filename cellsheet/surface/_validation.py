@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support import _checks
+from cellsheet._support import _checks, _graphs
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface._ring_geometry import FLATNESS_LIMIT
@@ -108,11 +108,7 @@ def check_nearest_image(positions: Array, faces: Array, sides: Array, box: Box) 
 
 def _pieces(faces: Array) -> Array:
     """Number the connected piece of each face."""
-    from scipy.sparse import coo_array, csgraph
-
-    ends = faces[:, :2].ravel(), faces[:, 1:].ravel()
-    graph = coo_array((np.ones(2 * len(faces), bool), ends), (faces.max() + 1,) * 2)
-    labels = csgraph.connected_components(graph, directed=False)[1]
+    labels = _graphs.components(faces[:, :2].ravel(), faces[:, 1:].ravel(), faces.max() + 1)
     return np.unique(labels[faces[:, 0]], return_inverse=True)[1]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.linalg import splu
 
+from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.surface import Surface
 
@@ -25,8 +26,7 @@ class StiffnessModel:
     """Works on vectors of the free cells alone, (n_free, 3)."""
 
     def __init__(self, surface: Surface, free: Array, friction: Array) -> None:
-        offsets, rings = surface.adjacency
-        joins = sparse.csr_array((np.ones(len(rings)), rings.copy(), offsets.astype(np.int32)))
+        joins = _graphs.links(*surface.adjacency)
         laplacian = (sparse.diags_array(surface.neighbour_counts * 1.0) - joins)[free][:, free]
         self._powers = [
             sparse.eye_array(len(friction), format="csr"),

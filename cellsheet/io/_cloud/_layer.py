@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
+from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.io._cloud._projections import principal_axes
 from cellsheet.meshes import _triangles as tri
@@ -130,7 +131,7 @@ def _sides(points: Array, normals: Array, nearest: Array) -> Array:
     tree = csgraph.minimum_spanning_tree(coo_array((doubts.ravel(), links), (count, count)))
     one, two = tree.nonzero()
     shift = count * (agreement(one, two)[0] < 0)
-    sides = tri.components(
+    sides = _graphs.components(
         np.append(one, one + count), np.append(two + shift, two + count - shift), 2 * count
     )
     return np.where(sides[:count] < sides[count:], 1, -1)

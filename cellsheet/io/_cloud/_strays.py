@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.io._cloud._layer import Cloud
 from cellsheet.meshes import _triangles as tri
@@ -25,5 +26,5 @@ def find_strays(cloud: Cloud) -> Array:
     reach, others = cloud.longest_edges, cloud.nearest
     linked = (cloud.distances < np.minimum(reach[:, None], reach[others])) & ~is_out[others]
     linked[is_out] = False
-    group = tri.components(np.nonzero(linked)[0].astype(np.int32), others[linked], count)
+    group = _graphs.components(np.nonzero(linked)[0].astype(np.int32), others[linked], count)
     return group != np.bincount(group).argmax()
