@@ -52,16 +52,14 @@ class MeasurableElasticity(Force):
         # The entry holds on to what was measured, so that its id is not used again.
         measured = self.measured
         return kept(
-            surface, "measured", id(measured), lambda: (measured, MeasuredTable.of(**measured))
+            surface, "measured", id(measured), lambda: (measured, MeasuredTable(**measured))
         )[1]
 
     def _slot_ratios(self, surface: Surface) -> Array:
         if not self.from_mesh:
             return _NOTHING_MEASURED
         self.prepare(surface)
-        return surface.cached(
-            self, lambda: self._table(surface).of_slots(surface, self._corners == 3), moves=False
-        )
+        return surface.cached(self, lambda: self._table(surface).of_slots(surface), moves=False)
 
     def _strains(self, surface: Surface) -> tuple[Array, Array, Array]:
         """Give each element's cells, its stiffness, and its size less its rest size."""

@@ -4,6 +4,8 @@ A closed ring starts at its lowest index, and a rim cell's at a rim edge. The or
 sum then follows from the faces alone, which is what makes a resumed run bit-identical.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from cellsheet._support._types import Array
@@ -25,6 +27,16 @@ class Connectivity:
         self.n_cells = n_cells
         self._used = len(self.pool)
 
+    @cached_property
+    def rewritten(self) -> list[int]:
+        """The rows whose rings edits have set, in order. A long list gives way to a new one."""
+        return []
+
+    def _note(self, *cells: int) -> None:
+        if len(self.rewritten) > 1000 + 4 * self.n_cells:
+            self.rewritten = []
+        self.rewritten.extend(cells)
+
     def ring(self, cell: int) -> list[int]:
         first = self.table.item(cell, FIRST)
         return self.pool[first : first + self.table.item(cell, DEGREE)].tolist()
@@ -33,6 +45,7 @@ class Connectivity:
         return self.table.item(cell, ON_RIM) == 1
 
     def set_ring(self, cell: int, ring: list[int], on_rim: bool | None = None) -> None:
+        self._note(cell)
         if on_rim is not None:
             self.table[cell, ON_RIM] = on_rim
         if not self.on_rim(cell):
@@ -62,6 +75,7 @@ class Connectivity:
 
     def replace_with_last(self, cell: int) -> None:
         self.n_cells -= 1
+        self._note(cell, self.n_cells)
         if cell != self.n_cells:
             self.table[cell] = self.table[self.n_cells]
             for other in self.ring(cell):
@@ -72,6 +86,26 @@ class Connectivity:
 
     def adjacency(self) -> tuple[Array, Array]:
         return _compact(self.table[: self.n_cells], self.pool)
+
+
+class EditWatch:
+    """Lets data that is kept through edits find out which rings have changed."""
+
+    def __init__(self) -> None:
+        self._list: list[int] | None = None
+        self._seen = 0
+
+    def is_current(self, rings: Connectivity) -> bool:
+        return rings.rewritten is self._list and len(rings.rewritten) == self._seen
+
+    def edited(self, rings: Connectivity) -> Array | None:
+        """Give the rows that have changed or gone since `catch_up`, or None if any may have."""
+        if rings.rewritten is not self._list:
+            return None
+        return np.array(sorted(set(rings.rewritten[self._seen :])), np.int64)
+
+    def catch_up(self, rings: Connectivity) -> None:
+        self._list, self._seen = rings.rewritten, len(rings.rewritten)
 
 
 def _describe(faces: Array, fault: int, cell: int, other: int) -> str:

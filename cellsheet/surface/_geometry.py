@@ -305,6 +305,11 @@ def kept(geometry: Geometry, name: str, settings: Hashable, make: Callable[[], T
     return store[settings]
 
 
+def connectivity(geometry: Geometry) -> Connectivity:
+    """Give the rings, for an `EditWatch`."""
+    return geometry._rings
+
+
 def ring_table(geometry: Geometry) -> tuple[Array, Array]:
     """Give each cell's (first, degree, on rim, ...) and the pool of rings, at no cost."""
     return geometry._rings.table, geometry._rings.pool

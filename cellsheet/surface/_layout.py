@@ -47,25 +47,6 @@ def pack_blocks(offsets: Array, listed: Array, on_rim: Array) -> tuple[Array, Ar
     return blocks[:n_blocks].copy(), neighbours
 
 
-@jit
-def find_twins(blocks: Array, neighbours: Array, n_cells: int) -> Array:
-    """For each spoke, give the flat position in a (slots, 3, 4) array of the one pointing back."""
-    homes = np.empty(n_cells, np.int64)
-    for index in range(len(blocks)):
-        for lane in range(LANES):
-            homes[blocks[index, lane]] = blocks[index, START] * LANES + lane
-    twins = np.empty_like(neighbours)
-    flat = neighbours.ravel()
-    for index in range(len(blocks)):
-        for slot in range(blocks[index, START], blocks[index, STOP]):
-            for lane in range(LANES):
-                at = homes[neighbours[slot, lane]]
-                while flat[at] != blocks[index, lane]:
-                    at += LANES
-                twins[slot, lane] = 3 * at - 2 * (at % LANES)
-    return twins
-
-
 def aligned_empty(size: int) -> Array:
     """Allocate on a cache-line boundary, so that no vector load straddles two lines."""
     raw = np.empty(size + 8)

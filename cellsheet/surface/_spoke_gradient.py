@@ -6,7 +6,7 @@ from cellsheet._support._types import Array
 from cellsheet.kernels._memory import gather_slot_vector
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface._geometry import Geometry
-from cellsheet.surface._layout import find_twins
+from cellsheet.surface._ring_data import twins
 
 
 def add_spoke_forces(surface: Geometry, gradient: Array, out: Array) -> None:
@@ -17,19 +17,15 @@ def add_spoke_forces(surface: Geometry, gradient: Array, out: Array) -> None:
 
 
 def add_spoke_forces_unchecked(surface: Geometry, gradient: Array, out: Array) -> None:
-    blocks, neighbours, _ = surface.rings
-    twins = surface.cached(
-        "twins", lambda: find_twins(blocks, neighbours, surface.n_cells), moves=False
-    )
-    _collect(blocks, twins, gradient, out)
+    _collect(surface.rings.blocks, twins(surface), gradient, out)
 
 
 @k.kernel
-def _collect(blocks: Array, twins: Array, gradient: Array, out: Array) -> None:
+def _collect(blocks: Array, backs: Array, gradient: Array, out: Array) -> None:
     for index in range(len(blocks)):
         cells, start, stop, _ = k.block(blocks, index)
         total = k.zero_vector()
         for slot in range(start, stop):
-            incoming = gather_slot_vector(gradient, k.neighbour(twins, slot))
+            incoming = gather_slot_vector(gradient, k.neighbour(backs, slot))
             total += k.slot_vector(gradient, slot) - incoming
         k.add_to(out, cells, total)

@@ -21,8 +21,7 @@ from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
 from cellsheet.forces._symbolic._elements import Cell, Edge, Face, place_of
 from cellsheet.forces._symbolic._graph import CELL, EDGE, Graph
 from cellsheet.forces._symbolic._source import Source
-from cellsheet.surface import Surface
-from cellsheet.surface._layout import find_twins
+from cellsheet.surface import Surface, _ring_data
 
 _VARIABLE = object()
 
@@ -161,7 +160,7 @@ def _column(force: Any, surface: Surface, kind: str, name: str, axis: int | None
 
 def _twin_values(surface: Surface) -> Array:
     """For each slot, give where the one that points back is, in a flat (slots, 4) array."""
-    slot, lane = np.divmod(find_twins(*surface.rings[:2], surface.n_cells), 12)
+    slot, lane = np.divmod(_ring_data.twins(surface), 12)
     return 4 * slot + lane
 
 

@@ -1,0 +1,114 @@
+"""Numbers on edges and faces that follow edits locally, as cell data does."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.kernels import jit, kernel
+from cellsheet.kernels._rings import START, STOP
+from cellsheet.kernels._symbols import LANES
+from cellsheet.surface._cell_data import grown
+from cellsheet.surface._connectivity import DEGREE, FIRST, EditWatch
+from cellsheet.surface._geometry import Geometry, connectivity, kept, ring_table
+
+
+class RingData:
+    """A number for each entry of each ring: for its edge, or for the face that follows it.
+
+    It may depend on the rings and ids of the cell and its neighbours. Only the rings round an
+    edit are filled again.
+    """
+
+    def __init__(self, dtype: type) -> None:
+        self._values: Array = np.empty(0, dtype)
+        self._watch = EditWatch()
+
+    def current(self, surface: Geometry, fill: Callable[[Array, Array], None]) -> Array:
+        """Give the numbers, laid out like the pool of rings, after `fill(cells, values)`."""
+        table, pool = ring_table(surface)
+        edited = self._watch.edited(connectivity(surface))
+        self._values = grown(self._values, len(pool))
+        cells = np.arange(surface.n_cells) if edited is None else edited[edited < surface.n_cells]
+        fill(cells if edited is None else _with_neighbours(cells, table, pool), self._values)
+        self._watch.catch_up(connectivity(surface))
+        return self._values
+
+
+def slot_values(surface: Geometry, values: Array) -> Array:
+    """Lay the numbers of a `RingData` out for kernels, (slots, 4)."""
+    blocks, neighbours, _ = surface.rings
+    result = np.empty(neighbours.shape)
+    _spread_over_slots(blocks, ring_table(surface)[0], values, result)
+    return result
+
+
+def twins(surface: Geometry) -> Array:
+    """For each spoke, give the flat position in a (slots, 3, 4) array of the one pointing back."""
+
+    def find() -> Array:
+        (blocks, neighbours, _), (table, pool) = surface.rings, ring_table(surface)
+        places = kept(surface, "places", None, lambda: RingData(np.int32)).current(
+            surface, lambda cells, values: _find_places(cells, table, pool, values)
+        )
+        homes, result = np.empty(surface.n_cells, np.int32), np.empty_like(neighbours)
+        _find_homes(blocks, homes)
+        _find_twins(blocks, neighbours, table, places, homes, result)
+        return result
+
+    return surface.cached("twins", find, moves=False)
+
+
+@jit
+def _with_neighbours(cells: Array, table: Array, pool: Array) -> Array:
+    count = len(cells)
+    for cell in cells:
+        count += table[cell, DEGREE]
+    result, used = np.empty(count, np.int64), 0
+    for cell in cells:
+        result[used] = cell
+        for at in range(table[cell, DEGREE]):
+            result[used + 1 + at] = pool[table[cell, FIRST] + at]
+        used += 1 + table[cell, DEGREE]
+    return result
+
+
+@kernel
+def _spread_over_slots(blocks: Array, table: Array, values: Array, result: Array) -> None:
+    for index in range(len(blocks)):
+        start, stop = np.uint32(blocks[index, START]), np.uint32(blocks[index, STOP])
+        for lane in range(LANES):
+            shift = table[np.uint32(blocks[index, lane]), FIRST] - np.int64(start)
+            for slot in range(start, stop):
+                result[slot, lane] = values[np.uint32(slot + shift)]
+
+
+@jit
+def _find_places(cells: Array, table: Array, pool: Array, places: Array) -> None:
+    """Note where each cell stands in the ring of each of its neighbours."""
+    for cell in cells:
+        for at in range(table[cell, FIRST], table[cell, FIRST] + table[cell, DEGREE]):
+            first, place = table[pool[at], FIRST], 0
+            while pool[first + place] != cell:
+                place += 1
+            places[at] = place
+
+
+@kernel
+def _find_homes(blocks: Array, homes: Array) -> None:
+    for index in range(len(blocks)):
+        for lane in range(LANES):
+            homes[np.uint32(blocks[index, lane])] = 3 * LANES * blocks[index, START] + lane
+
+
+@kernel
+def _find_twins(
+    blocks: Array, neighbours: Array, table: Array, places: Array, homes: Array, result: Array
+) -> None:
+    for index in range(len(blocks)):
+        start, stop = np.uint32(blocks[index, START]), np.uint32(blocks[index, STOP])
+        for lane in range(LANES):
+            shift = table[np.uint32(blocks[index, lane]), FIRST] - np.int64(start)
+            for slot in range(start, stop):
+                home = homes[np.uint32(neighbours[slot, lane])]
+                result[slot, lane] = home + 3 * LANES * places[np.uint32(slot + shift)]
