@@ -8,13 +8,14 @@ from cellsheet.errors import ParameterError
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._points import dot, offset
-from cellsheet.kernels._rings import BLOCK_COLUMNS, START, STOP
+from cellsheet.kernels._rings import BLOCK_COLUMNS, RIM, START, STOP
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface._geometry import Geometry, kept
-from cellsheet.surface._grid import build_grid, run_of, search_window
+from cellsheet.surface._grid import box_of, boxes_of, empty_boxes, grid_axes, search_window
 
 _SKIN = 0.4
 _WIDEST_CUTOFF = 20
+_MOVES_PER_GRID = 4  # For each cell. By then the sheet may have outgrown the grid.
 
 
 def close_pairs(surface: Geometry, distance: float) -> tuple[Array, Array]:
@@ -54,25 +55,35 @@ class _PairList:
         self._table = np.repeat(cells, width, axis=1)
         self._counts = np.zeros(capacity * LANES, np.int32)
         self._anchors = np.zeros((capacity * LANES, 3))
-        self._known = 0
+        self._known, self._moves_left = 0, 0
 
     def update(self, positions: Array, wrapping: tuple[float, ...]) -> tuple[Array, Array]:
-        n_cells = len(positions)
-        if n_cells == self._known and not _count_moved(
-            runs_of(n_cells), positions, self._anchors, self._slack
-        ):
+        n_cells, runs = len(positions), runs_of(len(positions))
+        if n_cells == self._known and not _count_moved(runs, positions, self._anchors, self._slack):
             return self._layout
-        if not self._known <= n_cells <= len(self._counts) - LANES:
+        if not 0 < self._known <= n_cells <= len(self._counts) - LANES:
             self._allocate(n_cells, self._table.shape[1])
         # Cells that are nearly due are refreshed too, or updates would come at every evaluation.
-        stale = _move_anchors(positions, self._anchors, self._known, 0.7 * self._slack)
-        anchors = self._anchors[:n_cells]
-        grid = build_grid(anchors, wrapping, self._reach)
-        if not _relist(stale, anchors, wrapping, self._reach, *grid, self._table, self._counts):
+        stale = np.empty(n_cells, bool)
+        _move_anchors(runs, positions, self._anchors, self._known, 0.7 * self._slack, stale)
+        due, anchors = stale.nonzero()[0], self._anchors[:n_cells]
+        # An interruption must not leave a list that is half made.
+        self._known, self._moves_left, moves_left = 0, 0, self._moves_left - len(due)
+        if moves_left < 0:
+            axes, rows = grid_axes(anchors, wrapping, self._reach), len(self._counts)
+            self._grid = axes, empty_boxes(axes), np.empty(rows, np.int32)
+            self._boxes, moves_left = np.full(rows, -1, np.int32), _MOVES_PER_GRID * n_cells
+            _refile(np.arange(n_cells), anchors, *self._grid, self._boxes)
+        else:
+            _refile(due, anchors, *self._grid, self._boxes)
+        lists = self._table, self._counts
+        if not _relist(due, stale, anchors, wrapping, self._reach, *self._grid, *lists):
             self._allocate(n_cells, self._table.shape[1] * 3 // 2)
             return self.update(positions, wrapping)
-        self._known = n_cells
-        self._layout: tuple[Array, Array] = _publish(self._table, self._counts, n_cells)
+        blocks = np.empty(((n_cells + LANES - 1) // LANES, BLOCK_COLUMNS), np.int32)
+        _publish(runs, *lists, n_cells, blocks)
+        self._layout: tuple[Array, Array] = blocks, self._table.reshape(-1, LANES)
+        self._known, self._moves_left = n_cells, moves_left
         return self._layout
 
 
@@ -92,15 +103,35 @@ def _count_moved(runs: Array, positions: Array, anchors: Array, limit: float) ->
     return count
 
 
+@run_kernel
+def _move_anchors(
+    runs: Array, positions: Array, anchors: Array, known: int, limit: float, stale: Array
+) -> None:
+    for run in range(len(runs)):
+        for cell in range(runs[run, 0], runs[run, 1]):
+            stale[cell] = cell >= known or _moved(positions, anchors, cell, limit)
+            if stale[cell]:
+                for axis in range(3):
+                    anchors[cell, axis] = positions[cell, axis]
+
+
 @jit
-def _move_anchors(positions: Array, anchors: Array, known: int, limit: float) -> Array:
-    stale = np.zeros(len(positions), np.bool_)
-    for cell in range(len(positions)):
-        if cell >= known or _moved(positions, anchors, cell, limit):
-            stale[cell] = True
-            for axis in range(3):
-                anchors[cell, axis] = positions[cell, axis]
-    return stale
+def _refile(
+    cells: Array, anchors: Array, axes: Array, heads: Array, links: Array, boxes: Array
+) -> None:
+    """Move cells to the boxes of their anchors."""
+    for cell in cells:
+        old, new = boxes[cell], box_of(axes, anchors, cell)
+        if old == new:
+            continue
+        if old >= 0 and heads[old] == cell:
+            heads[old] = links[cell]
+        elif old >= 0:
+            before = heads[old]
+            while links[before] != cell:
+                before = links[before]
+            links[before] = links[cell]
+        links[cell], heads[new], boxes[cell] = heads[new], cell, new
 
 
 @helper
@@ -128,56 +159,54 @@ def _remove(table: Array, counts: Array, cell: int, other: int) -> None:
 
 @jit
 def _relist(
+    due: Array,
     stale: Array,
     anchors: Array,
     wrapping: tuple[float, ...],
     reach: float,
     axes: Array,
-    starts: Array,
-    order: Array,
+    heads: Array,
+    links: Array,
     table: Array,
     counts: Array,
 ) -> bool:
     """List the stale cells anew, in both directions. Return False if a list overflows."""
-    for cell in range(len(anchors)):
-        if stale[cell]:
-            for at in range(counts[cell]):
-                other = table[cell // LANES, at, cell % LANES]
-                table[cell // LANES, at, cell % LANES] = cell
-                if not stale[other]:
-                    _remove(table, counts, other, cell)
-            counts[cell] = 0
-    for cell in range(len(anchors)):
-        if not stale[cell]:
-            continue
+    for cell in due:
+        for at in range(counts[cell]):
+            other = table[cell // LANES, at, cell % LANES]
+            table[cell // LANES, at, cell % LANES] = cell
+            if not stale[other]:
+                _remove(table, counts, other, cell)
+        counts[cell] = 0
+    for cell in due:
         window, runs = search_window(axes, anchors, cell, reach)
         for run in range(runs):
-            begin, end = run_of(axes, starts, window, run)
-            for at in range(begin, end):
-                other = order[at]
-                x, y = anchors[other, 0] - anchors[cell, 0], anchors[other, 1] - anchors[cell, 1]
-                x -= wrapping[0] * np.rint(x * wrapping[2])
-                y -= wrapping[1] * np.rint(y * wrapping[3])
-                z = anchors[other, 2] - anchors[cell, 2]
-                if x * x + y * y + z * z >= reach * reach or (stale[other] and other <= cell):
-                    continue
-                if not (
-                    _insert(table, counts, cell, other) and _insert(table, counts, other, cell)
-                ):
-                    return False
+            for box in range(*boxes_of(axes, window, run)):
+                following = heads[np.uint32(box)]
+                while following >= 0:
+                    other = np.uint32(following)
+                    following, apart = links[other], offset(anchors, wrapping, cell, other)
+                    if (dot(apart, apart) >= reach * reach) | (stale[other] & (other <= cell)):
+                        continue
+                    if not (
+                        _insert(table, counts, cell, other) and _insert(table, counts, other, cell)
+                    ):
+                        return False
     return True
 
 
-@jit
-def _publish(table: Array, counts: Array, n_cells: int) -> tuple[Array, Array]:
-    n_blocks, width = (n_cells + LANES - 1) // LANES, table.shape[1]
-    blocks = np.zeros((n_blocks, BLOCK_COLUMNS), np.int32)
-    for index in range(n_blocks):
+@run_kernel
+def _publish(runs: Array, table: Array, counts: Array, n_cells: int, blocks: Array) -> None:
+    n_blocks, width = len(blocks), table.shape[1]
+    for index in range(runs[0, 0] // LANES, (runs[-1, 1] + LANES - 1) // LANES):
         longest = 0
         for lane in range(LANES):
             blocks[index, lane] = min(index * LANES + lane, n_cells - 1)
             longest = max(longest, counts[index * LANES + lane])
         blocks[index, START], blocks[index, STOP] = index * width, index * width + longest
+        blocks[index, RIM] = 0
+    if runs[-1, 1] < n_cells:
+        return
     # Unused lanes of the last block repeat the last cell. That copy goes to a spare block, to
     # keep the lists of cells yet to be born empty.
     spare = len(table) - 1
@@ -186,7 +215,6 @@ def _publish(table: Array, counts: Array, n_cells: int) -> tuple[Array, Array]:
             table[spare, at, lane] = table[n_blocks - 1, at, blocks[n_blocks - 1, lane] % LANES]
     blocks[n_blocks - 1, START] += (spare - n_blocks + 1) * width
     blocks[n_blocks - 1, STOP] += (spare - n_blocks + 1) * width
-    return blocks, table.reshape(-1, LANES)
 
 
 @jit
