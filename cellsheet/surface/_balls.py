@@ -6,12 +6,13 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
-from cellsheet.kernels import jit
-from cellsheet.kernels._points import dot, offset, scaled, summed
+from cellsheet.kernels import helper, jit
+from cellsheet.kernels._points import Point, dot, offset, scaled, summed
 from cellsheet.surface._grid import build_grid, run_of, search_window
 
 # Balls this many times the mean size get a grid of their own, or they would widen every search.
-_LARGE = 2.0
+LARGE = 2.0
+CRUMPLED = "the sheet is so crumpled that thousands of faces lie in one place"
 
 
 def meeting_balls(
@@ -23,7 +24,7 @@ def meeting_balls(
         MeshError: If there are far over `most` such pairs.
     """
     radii = targets[:, 3]
-    widest, usual = radii.max(), _LARGE * radii.mean()
+    widest, usual = radii.max(), LARGE * radii.mean()
     if widest > usual:
         tiers = []
         for rows in np.flatnonzero(radii <= usual), np.flatnonzero(radii > usual):
@@ -41,7 +42,19 @@ def meeting_balls(
             if room > most:
                 break
             room *= 4
-    raise MeshError("the sheet is so crumpled that thousands of faces lie in one place")
+    raise MeshError(CRUMPLED)
+
+
+@helper
+def ball_round_face(
+    points: Array, wrapping: tuple[float, ...], a: int, b: int, c: int
+) -> tuple[Point, float]:
+    """Give the centroid, beside `a`, and the distance to the farthest corner."""
+    to_b, to_c = offset(points, wrapping, a, b), offset(points, wrapping, a, c)
+    back = scaled(summed(to_b, to_c), -1 / 3)
+    to_b, to_c = summed(to_b, back), summed(to_c, back)
+    centre = points[a, 0] - back[0], points[a, 1] - back[1], points[a, 2] - back[2]
+    return centre, math.sqrt(max(dot(back, back), dot(to_b, to_b), dot(to_c, to_c)))
 
 
 @jit
@@ -50,13 +63,9 @@ def face_balls(points: Array, wrapping: tuple[float, ...], faces: Array, padding
     balls = np.empty((len(faces), 4))
     for face in range(len(faces)):
         a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
-        to_b, to_c = offset(points, wrapping, a, b), offset(points, wrapping, a, c)
-        back = scaled(summed(to_b, to_c), -1 / 3)
-        to_b, to_c = summed(to_b, back), summed(to_c, back)
-        farthest = math.sqrt(max(dot(back, back), dot(to_b, to_b), dot(to_c, to_c)))
-        for axis in range(3):
-            balls[face, axis] = points[a, axis] - back[axis]
-        balls[face, 3] = farthest + max(padding[a], padding[b], padding[c])
+        centre, radius = ball_round_face(points, wrapping, a, b, c)
+        balls[face, 0], balls[face, 1], balls[face, 2] = centre
+        balls[face, 3] = radius + max(padding[a], padding[b], padding[c])
     return balls
 
 

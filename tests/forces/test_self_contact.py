@@ -189,3 +189,53 @@ def test_a_face_may_not_grow_until_its_nearest_image_is_in_doubt():
     end = surface.positions.copy()
     end[0, 0] += 1.5
     assert "of the box" in SelfContact(1.0, 0.1).refuses_step(surface, end)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_old_list_judges_edits_as_a_new_one_and_as_no_list_does(kind):
+    tissue, contact = cs.Tissue(crumpled(kind, 1, 0.25)), SelfContact(1.0, 1.2)
+    surface, rng, verdicts = tissue.surface, tissue.rng, []
+
+    class Compare(cs.Force):
+        def force(self, surface):
+            return np.zeros((surface.n_cells, 3))
+
+        def refuses_edit(self, surface, edit):
+            listed = surface.copy()
+            contact.force(listed)
+            verdicts.append(
+                [contact.refuses_edit(s, edit) for s in (surface, listed, surface.copy())]
+            )
+
+    tissue.forces = [Compare()]
+    for step in range(90):
+        if step % 15 == 0:
+            contact.force(surface)
+        surface.positions[rng.integers(surface.n_cells)] += rng.normal(0, 0.5, 3)
+        cell = int(rng.choice(np.flatnonzero(~surface.on_rim)))
+        ring = surface.neighbours(cell)
+        if step % 3:
+            centres = surface.positions[cell] + rng.normal(0, 0.3, (2, 3))
+            surface.split(cell, ring[0], ring[2], centres)
+        elif surface.can_collapse(cell, ring[0]):
+            surface.collapse(cell, ring[0])
+    assert all(len(set(verdict)) == 1 for verdict in verdicts)
+    assert 5 < sum(verdict[0] is None for verdict in verdicts) < len(verdicts) - 5
+
+
+def test_a_list_recovers_from_positions_that_are_not_finite():
+    surface, contact = crumpled("closed", 1, 0.1), SelfContact(1.0, 1.2)
+    before, unsound = contact.force(surface), surface.positions + 0.5
+    unsound[7] = np.nan
+    with surface.displaced(unsound), pytest.raises(cs.errors.MeshError, match="7"):
+        contact.force(surface)
+    np.testing.assert_array_equal(contact.force(surface), before)
+
+
+def test_contact_is_found_among_faces_of_very_different_sizes():
+    fine, contact = cs.meshes.jittered_sheet(12, 12, periodic=False), SelfContact(1.0, 0.3)
+    roof = np.array([[-40.0, -20, 2], [40, -20, 2], [0, 50, 2]]), [[0, 1, 2]]
+    surface = joined((fine.vertices, fine.faces), roof)
+    assert contact.energy(surface) == 0
+    surface.positions[-3:, 2] = 0.2
+    assert contact.energy(surface) == pytest.approx(144 * (0.3 / 0.2 - 1) ** 2)

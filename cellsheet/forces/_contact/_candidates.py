@@ -72,7 +72,7 @@ def candidates(
             face = met[row, 1]
             row += 1
             for corner in range(3):
-                a, b = faces[face, corner], faces[face, corner + 1 if corner < 2 else 0]
+                a, b = np.int64(faces[face, corner]), np.int64(faces[face, (corner + 1) % 3])
                 if _is_taken(stale, cell, a):
                     continue
                 is_first = rings[offsets[a]] == b
@@ -87,7 +87,7 @@ def candidates(
                     _note(edges, n_near, middle, half, max(balls[a, 3], balls[b, 3]))
                     edge_cells[n_near, 0], edge_cells[n_near, 1] = min(a, b), max(a, b)
                     n_near += 1
-            a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+            a, b, c = np.int64(faces[face, 0]), np.int64(faces[face, 1]), np.int64(faces[face, 2])
             if not (
                 _is_taken(stale, cell, a) | _is_taken(stale, cell, b) | _is_taken(stale, cell, c)
             ):

@@ -6,26 +6,54 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.forces._contact._gaps import gap_sizes
+from cellsheet.forces._contact._watch_list import WatchList
 from cellsheet.kernels import helper, jit
-from cellsheet.kernels._points import NO_BOX, dot, offset
+from cellsheet.kernels._points import NO_BOX, Point, dot, offset, summed
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Proposal, Surface
+from cellsheet.surface._balls import ball_round_face
 from cellsheet.surface._connectivity import DEGREE, FIRST, ON_RIM
 from cellsheet.surface._crossings import piercing_sides
 from cellsheet.surface._geometry import ring_table
 
 
-def least_gap(surface: Surface, edit: Proposal, faces: Array, margin: float) -> float:
+def least_gap(
+    surface: Surface, watched: WatchList, edit: Proposal, faces: Array, margin: float
+) -> float:
     """Give the least gap round `faces`, the edit's added or removed ones; 0 if any cross.
 
     A gap of over `margin` may be missed.
     """
+    reach = _radius(edit.points, faces) + margin
+    owners = watched.cells_near(surface, edit.points[faces[0, 0]], reach).nonzero()[0]
     mesh = surface.positions, surface.wrapping, *ring_table(surface)
-    points, local = _surroundings(*mesh, edit.cells, edit.points, faces, edit.removed, margin)
+    points, local = _surroundings(
+        *mesh, owners, edit.cells, edit.points, faces, edit.removed, reach
+    )
     pairs, table, n_faces = _close_parts(points, local, len(faces), margin)
     if piercing_sides(points, NO_BOX, local, pairs).any():
         return 0.0
     return float(gap_sizes(points, NO_BOX, table, n_faces).min(initial=math.inf))
+
+
+@jit
+def _radius(patch: Array, faces: Array) -> float:
+    """Give how far the faces reach from their first corner."""
+    square = 0.0
+    for point in faces.ravel():
+        apart = offset(patch, NO_BOX, faces[0, 0], point)
+        square = max(square, dot(apart, apart))
+    return math.sqrt(square)
+
+
+@helper
+def _placed(point: Point, wrapping: tuple[float, ...], patch: Array, centre: int) -> Point:
+    x, y = point[0] - patch[centre, 0], point[1] - patch[centre, 1]
+    return (
+        x - wrapping[0] * np.rint(x * wrapping[2]),
+        y - wrapping[1] * np.rint(y * wrapping[3]),
+        point[2] - patch[centre, 2],
+    )
 
 
 @jit
@@ -34,38 +62,28 @@ def _surroundings(
     wrapping: tuple[float, ...],
     spans: Array,
     pool: Array,
+    lowest: Array,
     cells: Array,
     patch: Array,
     faces: Array,
     removed: Array,
-    margin: float,
+    reach: float,
 ) -> tuple[Array, Array]:
     """Give a small mesh with no box: `faces`, and then the faces near them that would stay."""
-    n, centre, radius = len(positions), faces[0, 0], 0.0
-    for point in faces.ravel():
-        apart = offset(patch, NO_BOX, centre, point)
-        radius = max(radius, math.sqrt(dot(apart, apart)))
-    placed, squares = np.empty((n, 3)), np.empty(n)
-    for cell in range(n):
-        x, y = positions[cell, 0] - patch[centre, 0], positions[cell, 1] - patch[centre, 1]
-        x -= wrapping[0] * np.rint(x * wrapping[2])
-        y -= wrapping[1] * np.rint(y * wrapping[3])
-        z = positions[cell, 2] - patch[centre, 2]
-        placed[cell, 0], placed[cell, 1], placed[cell, 2] = x, y, z
-        squares[cell] = x * x + y * y + z * z
-
-    near, count = np.empty((3 * n, 3), np.int64), 0
-    for cell in range(n):
+    centre, room = faces[0, 0], 0
+    for cell in lowest:
+        room += spans[cell, DEGREE]
+    near, count = np.empty((room, 3), np.int64), 0
+    for cell in lowest:
         first, degree, rim = spans[cell, FIRST], spans[cell, DEGREE], spans[cell, ON_RIM]
-        longest = 0.0
-        for at in range(first, first + degree):
-            apart = offset(positions, wrapping, cell, pool[at])
-            longest = max(longest, dot(apart, apart))
-        if squares[cell] > (radius + margin + math.sqrt(longest)) ** 2:
-            continue
         for at in range(degree - rim):
-            b, c = pool[first + at], pool[first + (at + 1) % degree]
-            if cell < b and cell < c and not _is_among(cells, removed, cell, b, c):
+            b, c = pool[first + at], pool[first + (at + 1 if at + 1 < degree else 0)]
+            if b < cell or c < cell:
+                continue
+            middle, radius = ball_round_face(positions, wrapping, cell, np.int64(b), np.int64(c))
+            apart = _placed(middle, wrapping, patch, centre)
+            is_near = dot(apart, apart) <= (reach + radius) ** 2
+            if is_near and not _is_among(cells, removed, cell, b, c):
                 near[count, 0], near[count, 1], near[count, 2] = cell, b, c
                 count += 1
 
@@ -84,9 +102,10 @@ def _surroundings(
                 local[face, corner] = faces[face, corner]
                 continue
             anchor, cell = near[face - len(faces), 0], near[face - len(faces), corner]
-            apart = offset(positions, wrapping, anchor, cell)
-            for axis in range(3):
-                points[used, axis] = placed[anchor, axis] + apart[axis]
+            own = positions[anchor, 0], positions[anchor, 1], positions[anchor, 2]
+            points[used, 0], points[used, 1], points[used, 2] = summed(
+                _placed(own, wrapping, patch, centre), offset(positions, wrapping, anchor, cell)
+            )
             # In a small box a cell may stand here at two of its images.
             owners[used], point = cell, 0
             while owners[point] != cell or not _is_same_image(points, wrapping, point, used):

@@ -1,6 +1,7 @@
 """Contact between the faces of a sheet."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -139,12 +140,11 @@ class SelfContact(Force):
             return None
         side = math.dist(*edit.points[edit.beside[0, :2] if len(edit.beside) else [0, 1]])
         needed = min(_EDIT_GAP * self.thickness, _EDIT_GAP_IN_SIDES * side)
-        gap = least_gap(surface, edit, edit.added, needed)
+        gap_round = partial(least_gap, surface, self._watched(surface), edit)
+        gap = gap_round(edit.added, needed)
         if gap == 0:
             return "its faces would cross others"
-        if gap < needed and (
-            not len(edit.removed) or gap < least_gap(surface, edit, edit.removed, needed)
-        ):
+        if gap < needed and (not len(edit.removed) or gap < gap_round(edit.removed, needed)):
             return f"its faces would come within {gap:.2g} of others"
         return None
 

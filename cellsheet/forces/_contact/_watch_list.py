@@ -4,17 +4,23 @@ Each cell has a ball that holds it. A pair is listed unless it stays out of reac
 cells are in their balls. The list is sorted, so sums over it do not depend on its age.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.errors import MeshError
 from cellsheet.forces._contact._candidates import candidates, star_balls
+from cellsheet.forces._contact._face_index import FaceIndex
 from cellsheet.forces._contact._gaps import Pairs, gap_sizes
 from cellsheet.kernels import helper, jit
+from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Surface
-from cellsheet.surface._balls import face_balls, meeting_balls
+from cellsheet.surface._cell_data import grown
+from cellsheet.surface._connectivity import DEGREE, FIRST, EditWatch
+from cellsheet.surface._geometry import connectivity, ring_table
 
 # Parts joined by an edge repel only within this fraction of the thickness. Without any barrier
 # they could close in a crease, and then every step would be refused.
@@ -27,40 +33,73 @@ _BATCH = 512
 class WatchList:
     def __init__(self, thickness: float, wrapping: tuple[float, ...]) -> None:
         self.thickness, self.wrapping = thickness, wrapping
-        self._balls = np.empty((0, 4))
-        self._adjacency = np.zeros(1, np.int64), np.zeros(0, np.int32)
-        for array in self._adjacency:
-            array.setflags(write=False)  # Like a surface's, so that one kernel serves both.
+        self._balls, self._faces, self._edits = np.empty((0, 4)), FaceIndex(), EditWatch()
+        self._centres, self._radii = np.empty((0, 3)), np.empty(0)
         nothing = np.empty((0, 4), np.int32)
         self._pairs = Pairs.from_rows(nothing, nothing, 0.0)
 
     def covering(self, surface: Surface, start: Array, end: Array) -> Pairs:
         """Give every pair that comes within reach while the cells go straight from start to end."""
-        adjacency = surface.adjacency
-        if adjacency is self._adjacency and _all_inside(self._balls, start, end):
+        rings, n_cells = connectivity(surface), len(start)
+        if self._edits.is_current(rings) and not _count_outside(
+            runs_of(n_cells), self._balls, start, end
+        ):
             return self._pairs
-        if adjacency is self._adjacency:
-            stale = np.zeros(len(start), bool)
-        else:
-            stale = _changed_rings(*self._adjacency, *adjacency)
-        radius = _BALL * surface.length_scale
-        balls, centres, radii = _move_balls(self._balls, stale, start, end, radius)
-        wrapping, faces, found = surface.wrapping, surface.faces, [np.empty((0, 6), np.int32)]
-        targets, due = face_balls(centres, wrapping, faces, radii), stale[: len(start)].nonzero()[0]
-        batch = max(_BATCH, len(faces) // 64)  # Each sorts all faces into a grid.
-        for first in range(0, len(due), batch):
-            cells = due[first : first + batch]
-            stars = star_balls(balls, wrapping, *adjacency, cells, self.thickness)
-            met = meeting_balls(stars, targets, wrapping, _MOST_FACES_MET * (len(cells) + 100))
-            mesh = balls, wrapping, faces, *adjacency, surface.on_rim
-            table, n_faces = candidates(cells, met, stale, *mesh, self.thickness)
-            gaps = gap_sizes(centres, wrapping, table, n_faces)
-            found.append(_in_reach(table, n_faces, gaps, radii, self.thickness, *adjacency))
+        # With a new watch, an update that fails half way is made again from nothing.
+        edited, self._edits = self._edits.edited(rings), EditWatch()
+        stale = np.full(max(n_cells, len(self._balls)), edited is None)
+        if edited is None or len(edited):
+            self._radius = _BALL * surface.length_scale
+            if edited is not None:
+                stale[edited[edited < len(stale)]] = True
+            self._balls, self._centres, self._radii = (
+                grown(part, n_cells) for part in (self._balls, self._centres, self._radii)
+            )
+        parts = self._balls[:n_cells], self._centres[:n_cells], self._radii[:n_cells]
+        if _move_balls(runs_of(n_cells), stale, start, end, self._radius, *parts):
+            surface.rings  # noqa: B018  Names a position that is not finite.
+            raise MeshError("a cell would move to a position that is not finite")
+        due = stale[:n_cells].nonzero()[0]
+        self._faces.replace(surface, parts[0], stale, due)
+        found = [np.empty((0, 6), np.int32)]
+        for first in range(0, len(due), _BATCH):
+            found.append(self._pairs_round(surface, due[first : first + _BATCH], stale, *parts))
         new = np.concatenate(found)
-        new = new[_sorting_order(new, len(start))]
+        new = new[_sorting_order(new, n_cells)]
         self._pairs = Pairs(*_merged(*self._pairs, stale, new, self.thickness))
-        self._balls, self._adjacency = balls, adjacency
+        self._edits.catch_up(rings)
         return self._pairs
+
+    def _pairs_round(
+        self,
+        surface: Surface,
+        cells: Array,
+        stale: Array,
+        balls: Array,
+        centres: Array,
+        radii: Array,
+    ) -> Array:
+        wrapping, adjacency = self.wrapping, surface.adjacency
+        stars = star_balls(balls, wrapping, *adjacency, cells, self.thickness)
+        met = self._faces.meeting(stars, wrapping, _MOST_FACES_MET * (len(cells) + 100))
+        mesh = balls, wrapping, self._faces.corners, *adjacency, surface.on_rim
+        table, n_faces = candidates(cells, met, stale, *mesh, self.thickness)
+        gaps = gap_sizes(centres, wrapping, table, n_faces)
+        return _in_reach(table, n_faces, gaps, radii, self.thickness, *adjacency)
+
+    def cells_near(self, surface: Surface, centre: Array, reach: float) -> Array:
+        """Mark at least the lowest cell of each face whose own ball comes within reach of a point.
+
+        This does not bring the list up to date, so it suits the many edits of one step.
+        """
+        if (edited := self._edits.edited(connectivity(surface))) is None:
+            return np.ones(surface.n_cells, bool)
+        marks, slack = _mark_strays(self._balls, surface.positions, edited, *ring_table(surface))
+        # A face's own ball may stand out of its entry's by twice the slack of its cells.
+        ball = np.array([[*centre.tolist(), reach + 2 * slack]])
+        owners = self._faces.corners[self._faces.meeting(ball, self.wrapping, math.inf)[:, 1], 0]
+        marks[owners[owners < len(marks)]] = True
+        return marks
 
 
 @helper
@@ -70,55 +109,78 @@ def _square_from(balls: Array, points: Array, cell: int) -> float:
     return x * x + y * y + z * z
 
 
-@jit
-def _all_inside(balls: Array, start: Array, end: Array) -> bool:
-    inside = 0
-    for cell in range(len(balls)):
-        farthest = max(_square_from(balls, start, cell), _square_from(balls, end, cell))
-        inside += farthest <= balls[cell, 3] ** 2
-    return inside == len(balls)
+@run_kernel
+def _count_outside(runs: Array, balls: Array, start: Array, end: Array) -> int:
+    count = 0
+    for run in range(len(runs)):
+        for cell in range(runs[run, 0], runs[run, 1]):
+            limit = balls[cell, 3] ** 2
+            count += not (
+                (_square_from(balls, start, cell) <= limit)
+                & (_square_from(balls, end, cell) <= limit)
+            )
+    return count
 
 
 @jit
-def _changed_rings(old_offsets: Array, old_rings: Array, offsets: Array, rings: Array) -> Array:
-    """Mark the rows, old or new, whose neighbours are not what they were."""
-    changed = np.ones(max(len(offsets), len(old_offsets)) - 1, np.bool_)
-    for cell in range(min(len(offsets), len(old_offsets)) - 1):
-        first, old, count = offsets[cell], old_offsets[cell], offsets[cell + 1] - offsets[cell]
-        if old_offsets[cell + 1] - old == count:
-            same = 0
-            for at in range(count):
-                same += rings[first + at] == old_rings[old + at]
-            changed[cell] = same < count
-    return changed
+def _mark_strays(
+    balls: Array, points: Array, edited: Array, table: Array, pool: Array
+) -> tuple[Array, float]:
+    """Mark the cells at or beside one that is edited or out of its ball; give the widest ball."""
+    marks, strays, widest = np.zeros(len(points), np.bool_), np.ones(len(points), np.bool_), 0.0
+    for cell in range(min(len(points), len(balls))):
+        strays[cell] = not _square_from(balls, points, cell) <= balls[cell, 3] ** 2
+        widest = max(widest, balls[cell, 3])
+    for cell in edited:
+        if cell < len(points):
+            strays[cell] = True
+    for cell in range(len(points)):
+        if strays[cell]:
+            marks[cell] = True
+            for at in range(table[cell, FIRST], table[cell, FIRST] + table[cell, DEGREE]):
+                marks[pool[at]] = True
+    return marks, widest
 
 
-@jit
+@run_kernel
 def _move_balls(
-    old: Array, stale: Array, start: Array, end: Array, radius: float
-) -> tuple[Array, Array, Array]:
-    """Put new balls round the cells that need one, and mark those `stale`."""
-    n = len(start)
-    balls, centres, radii = np.empty((n, 4)), np.empty((n, 3)), np.empty(n)
-    for cell in range(n):
-        way = 0.0
-        for axis in range(3):
-            way += (end[cell, axis] - start[cell, axis]) ** 2
-        needed = radius + 0.5 * np.sqrt(way)
-        lead = 0.0
-        if not stale[cell]:
+    runs: Array,
+    stale: Array,
+    start: Array,
+    end: Array,
+    radius: float,
+    balls: Array,
+    centres: Array,
+    radii: Array,
+) -> int:
+    """Put new balls round the cells that need one, mark those `stale`, and count the unsound."""
+    unsound = 0
+    for run in range(len(runs)):
+        for cell in range(runs[run, 0], runs[run, 1]):
             # Cells that are nearly due are taken too, or updates would come at every evaluation.
-            farthest = np.sqrt(max(_square_from(old, start, cell), _square_from(old, end, cell)))
-            leaving = farthest > old[cell, 3] - 0.25 * radius
-            stale[cell] = leaving or old[cell, 3] > 2 * needed
-            lead = 0.5 * radius / farthest if leaving else 0.0  # It is likely to go on that way.
-        for axis in range(3):
-            middle = 0.5 * (start[cell, axis] + end[cell, axis])
-            if lead:
-                middle += lead * (middle - old[cell, axis])
-            balls[cell, axis] = centres[cell, axis] = middle if stale[cell] else old[cell, axis]
-        balls[cell, 3] = radii[cell] = needed if stale[cell] else old[cell, 3]
-    return balls, centres, radii
+            own = balls[cell, 3]
+            before, after = _square_from(balls, start, cell), _square_from(balls, end, cell)
+            limit = max(own - 0.25 * radius, 0.0) ** 2
+            staying = (before <= limit) & (after <= limit)
+            if staying & (own <= 2 * radius) & (not stale[cell]):
+                continue
+            way = 0.0
+            for axis in range(3):
+                way += (end[cell, axis] - start[cell, axis]) ** 2
+            needed = radius + 0.5 * math.sqrt(way)
+            if staying and own <= 2 * needed and not stale[cell]:
+                continue
+            # A cell that leaves its ball is likely to go on that way.
+            lead = 0.0 if staying or stale[cell] else 0.5 * radius / math.sqrt(max(before, after))
+            for axis in range(3):
+                middle = 0.5 * (start[cell, axis] + end[cell, axis])
+                if lead:
+                    middle += lead * (middle - balls[cell, axis])
+                balls[cell, axis] = centres[cell, axis] = middle
+            balls[cell, 3] = radii[cell] = needed
+            stale[cell] = True
+            unsound += not needed < math.inf
+    return unsound
 
 
 @helper
