@@ -10,14 +10,19 @@ from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
 from cellsheet.integrators import _stages, _transients
 from cellsheet.integrators._base import Integrator, Motion
+from cellsheet.integrators._stages import Polynomial
 from cellsheet.integrators._thin_axis import GrowthFrame, amplitudes
 
 _MOST_STAGES = 100
-_STIFFNESS_MARGIN = 1.15
-_STIFFNESS_DECAY = 0.94
+_STIFFNESS_MARGIN = 1.07
+_STIFFNESS_DECAY = 0.96
 _TARGET_ERROR = 0.55
 # The estimate for one cell, in spacings. It overstates a fast transient's error about tenfold.
 _WORST_CELL = 1.5
+_FAST = 20.0  # A rate, times the step, at which any real mode has all but died by its end.
+# A step is taken again if a fast mode grows so many times in it, to moves of this relative size.
+_LOUD, _LOUD_MOVE = 3.0, 0.05
+_DAMPING_RISE, _DAMPING_FALL, _MOST_DAMPING = 0.1, 0.03, 4.0
 _CALM_STEPS = 8
 _STALLED_STEPS = 500
 
@@ -34,7 +39,8 @@ class Chebyshev(Integrator):
 
     A step of s stages is stable up to s² over the stiffest rate, and needs only forces. The
     stability polynomial is Legendre's, which damps fast modes at every stage; Chebyshev's own
-    lets the daughters of a division overshoot. The stiffest rate is read off the stages.
+    lets the daughters of a division overshoot. The stiffest rate is read off the stages, and so
+    is any need for more damping.
 
     Args:
         tolerance: The mean error of a cell in one step, as a fraction of the cell spacing.
@@ -65,11 +71,12 @@ class Chebyshev(Integrator):
         memory["stiffness"] *= _STIFFNESS_DECAY
         culprit, refusal = motion.rate, None
         while True:
+            polynomial = Polynomial(memory.get("damping", 0.0))
             stiffness = memory["stiffness"] * _STIFFNESS_MARGIN
-            dt = min(memory["step"], limit, 0.999 * _reach(_MOST_STAGES) / stiffness)
+            dt = min(memory["step"], limit, 0.999 * polynomial.reach(_MOST_STAGES) / stiffness)
             if dt < limit and dt < 1e-13 * max(motion.time, memory["longest"]):
                 raise _stalled(motion, culprit, dt, refusal)
-            attempt = _attempt(motion, frame, dt, stiffness, amplitude)
+            attempt = _attempt(motion, frame, polynomial, dt, stiffness, amplitude)
             if not isinstance(attempt, _Attempt):
                 culprit, memory["calm"] = attempt, 0
                 continue
@@ -94,7 +101,7 @@ class Chebyshev(Integrator):
             culprit = attempt.end - start
 
         memory["calm"] = memory.get("calm", 0) + 1
-        is_costly = dt * stiffness > _reach(_MOST_STAGES // 2)
+        is_costly = dt * stiffness > polynomial.reach(_MOST_STAGES // 2)
         if is_costly and memory["calm"] > _CALM_STEPS and attempt.stiffness < 0.02 * stiffness:
             # The stiffness of a sliver that has been eased out must not set the cost for long.
             memory["stiffness"] /= 2
@@ -110,9 +117,16 @@ class Chebyshev(Integrator):
         return end, taken
 
 
-def _reach(stages: int) -> float:
-    """Give the stable step, times the stiffest rate."""
-    return stages * (stages + 0.5)
+def _adapt_damping(memory: dict[str, float], ringing: float) -> None:
+    """Damp more while a fast mode is larger at the end of a step than earlier in it.
+
+    Such a mode has a complex rate, as in a fitted model at an irregular cell. More stages are a
+    cheaper cure than a shorter step.
+    """
+    damping = memory.get("damping", 0.0)
+    if ringing > 1:
+        damping += _DAMPING_RISE * min(ringing, _LOUD)
+    memory["damping"] = min(max(damping - _DAMPING_FALL, 0.0), _MOST_DAMPING)
 
 
 def _begin(motion: Motion) -> None:
@@ -126,35 +140,46 @@ def _begin(motion: Motion) -> None:
 
 
 def _attempt(
-    motion: Motion, frame: GrowthFrame, dt: float, stiffness: float, amplitude: Array
+    motion: Motion,
+    frame: GrowthFrame,
+    polynomial: Polynomial,
+    dt: float,
+    stiffness: float,
+    amplitude: Array,
 ) -> _Attempt | Array:
     """Run the stages. If they prove unstable, correct the memory and give the last moves."""
     memory, positions, rate = motion.memory, motion.positions, frame.start_rate
-    stages = max(2, math.ceil(math.sqrt(dt * stiffness + 1 / 16) - 0.25))
-    stable_rate, halfway = _reach(stages) / dt, min(stages - 1, round(0.7 * stages))
+    stages, reach = polynomial.stages_for(dt * stiffness), polynomial.reach
+    stable_rate, halfway = reach(stages) / dt, min(stages - 1, round(0.7 * stages))
     first_moves = _stages.spread(rate)[1] / stable_rate
     weights = 1 / np.minimum(np.maximum(amplitude, first_moves), motion.length)
     # Moves at the level of rounding say nothing about stiffness.
-    rounding = len(rate) * float(
-        np.sum((1e-13 * (np.abs(positions[0]) + amplitude) * weights) ** 2)
-    )
-    moves, previous_rate, middle, stiffest = np.zeros_like(positions), rate, positions, 0.0
+    rounding = 1e-12 * float(((np.abs(positions[0]) + amplitude) * weights).max())
+    moves, previous_rate, middle = np.zeros_like(positions), rate, positions
+    stiffest = early = 0.0
     for stage in range(1, stages + 1):
         if stage > 1:
-            previous_rate, rate = rate, frame.velocity(positions, _reach(stage - 1) / stable_rate)
-        positions, seen = _stages.advance(
-            stage, stable_rate, positions, moves, rate, previous_rate, weights, rounding
+            previous_rate, rate = rate, frame.velocity(positions, reach(stage - 1) / stable_rate)
+        momentum, gain = polynomial.recurrence(stage)
+        positions, response, cause = _stages.advance(
+            momentum, gain / stable_rate, positions, moves, rate, previous_rate, weights
         )
-        if not seen <= stable_rate:
+        if not (seen := response / math.hypot(cause, rounding)) <= stable_rate:
             if seen < 4 * stable_rate:
                 memory["stiffness"] = seen
             else:
                 memory["step"], memory["stiffness"] = dt / 2, 2 * max(stiffness, stable_rate / 4)
             return moves if math.isfinite(seen) else motion.rate
-        memory["stiffness"], stiffest = max(memory["stiffness"], seen), max(stiffest, seen)
-        if stage == halfway:
-            middle = positions
-    return _Attempt(positions, middle, _reach(halfway) / _reach(stages), stiffest)
+        stiffest = max(stiffest, seen)
+        if stage <= halfway:
+            middle, early = positions, max(early, response)
+    memory["stiffness"] = max(memory["stiffness"], stiffest)
+    ringing = response / early if seen * dt > _FAST and early else 0.0
+    _adapt_damping(memory, ringing)
+    if ringing > _LOUD and cause > _LOUD_MOVE:
+        memory["step"] = 0.7 * dt
+        return moves
+    return _Attempt(positions, middle, reach(halfway) / reach(stages), stiffest)
 
 
 def _stalled(motion: Motion, moves: Array, dt: float, refusal: str | None) -> SimulationError:

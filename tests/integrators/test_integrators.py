@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy.special import eval_jacobi
 from support import assert_same_state
 from user_code import Spring
 
 import cellsheet as cs
 from cellsheet.integrators import Chebyshev, Euler
+from cellsheet.integrators._stages import Polynomial
 
 sheet = cs.meshes.jittered_sheet(6, 6)
 
@@ -132,13 +134,77 @@ def test_a_failing_run_says_when_and_where_and_keeps_a_good_state(force, integra
 
 
 def test_an_imperfection_costs_little_and_leaves_the_long_waves_as_they_are():
-    def grown(imperfection, tolerance=4e-3):
-        tissue = cs.scenarios.wrinkling(size=(20, 20), imperfection=imperfection, roughness=1e-6)
+    def grown(seed, imperfection, tolerance=4e-3):
+        tissue = cs.scenarios.wrinkling(
+            seed=seed, size=(20, 20), imperfection=imperfection, roughness=1e-6
+        )
         result = tissue.run(8.0, integrator=Chebyshev(tolerance))
         heights = tissue.positions[:, 2] * tissue.surface.barycentric_areas
         waves = np.exp(2j * np.pi * tissue.positions[:, :2].T / np.c_[list(tissue.surface.box)])
         return result.force_evaluations, waves @ heights
 
-    (clean, _), (rough, found), (_, exact) = grown(0), grown(1e-3), grown(1e-3, 1e-4)
-    assert rough < 2.5 * clean
-    assert np.linalg.norm(found - exact) < 0.6 * np.linalg.norm(exact)
+    errors = []
+    for seed in range(9):
+        (rough, found), (_, exact) = grown(seed, 1e-3), grown(seed, 1e-3, 1e-4)
+        assert rough < 2.5 * grown(seed, 0)[0]
+        errors.append(np.linalg.norm(found - exact) / np.linalg.norm(exact))
+    # The waves of a single seed are chaotic, and one in five is out by over a half.
+    assert np.median(errors) < 0.4
+
+
+@pytest.mark.parametrize("damping", [0.0, 0.4, 3.0])
+def test_the_stages_build_jacobis_polynomials(damping):
+    polynomial, rates = Polynomial(damping), np.linspace(0, 1, 50)
+    value, move, time, pace = 1.0, 0.0, 0.0, 0.0
+    for stage in range(1, 30):
+        momentum, gain = polynomial.recurrence(stage)
+        move, pace = momentum * move - gain * rates * value, momentum * pace + gain
+        value, time = value + move, time + pace
+        exact = eval_jacobi(stage, damping, -0.5, 1 - 2 * rates)
+        np.testing.assert_allclose(value, exact / exact[0], atol=1e-12)
+        assert time == pytest.approx(polynomial.reach(stage))
+        assert polynomial.stages_for(0.999 * time) == max(stage, 2)
+
+
+class OneStiffCell(cs.Force):
+    """Every cell drifts upwards but the first, which spirals into its place at a complex rate."""
+
+    def __init__(self, place, rate):
+        self.place, self.rate = place.copy(), rate
+
+    def force(self, surface):
+        forces = np.tile([0.0, 0.0, 0.05], (surface.n_cells, 1))
+        pull = -self.rate * complex(*(surface.positions[0] - self.place)[:2])
+        forces[0] = pull.real, pull.imag, 0.05
+        return forces
+
+
+class Tick(cs.TopologyEvent):
+    def apply(self, tissue, dt):
+        tissue.metadata["offsets"].append(
+            np.abs(tissue.positions[0] - tissue.forces[0].place)[:2].max()
+        )
+
+    def max_step(self, tissue):
+        return 0.1
+
+
+def offsets_of_one_stiff_cell(side, rate):
+    tissue = cs.Tissue(cs.meshes.hexagonal_sheet(side, side), events=[Tick()], friction=1.0)
+    tissue.forces, tissue.metadata["offsets"] = [OneStiffCell(tissue.positions[0], rate)], []
+    tissue.positions[0, 0] += 1e-9
+    tissue.positions[:, 2] = np.sin(tissue.positions[:, 0])
+    tissue.run(10.0)
+    return np.array(tissue.metadata["offsets"])
+
+
+@pytest.mark.parametrize("side", [10, 100])
+def test_one_stiff_cell_is_noticed_however_many_others_there_are(side):
+    assert offsets_of_one_stiff_cell(side, 3000.0).max() < 2e-3
+
+
+def test_a_mode_with_a_complex_rate_is_not_left_ringing():
+    offsets = offsets_of_one_stiff_cell(40, 1300 + 330j)
+    assert offsets.max() < 0.2
+    assert np.median(offsets) < 0.005
+    assert len(offsets) < 130

@@ -105,15 +105,23 @@ def test_confined_growth_buckles(make):
 # Published by Mimura and Inoue for Hamann at K_Z = 0.2: u, then at t = 100 the rms height and
 # the shares of cells with 5, 6 and 7 neighbours.
 @pytest.mark.parametrize(
-    ("axis", "u", "height", "shares"),
-    [("x", 4.14, 2.37, [0.214, 0.559, 0.190]), ("random", 4.62, 1.91, [0.295, 0.442, 0.202])],
+    ("axis", "seeds", "u", "height", "shares"),
+    [
+        ("x", range(4), 4.14, 2.37, [0.214, 0.559, 0.190]),
+        ("random", [1], 4.62, 1.91, [0.295, 0.442, 0.202]),
+    ],
 )
-def test_the_papers_sheet(axis, u, height, shares):
-    tissue = cs.scenarios.wrinkling(model="hamann", k_z=0.2, axis=axis, seed=1)
-    tissue.run(100.0, stop=lambda t: cs.analysis.z_range(t.surface) >= 2**0.5)
-    assert 4 / 3 * cs.analysis.wavenumber(tissue.surface) == pytest.approx(u, rel=0.05)
-    tissue.run(100.0)
-    assert tissue.n_cells == 3200 and tissue.force_evaluations < 60_000
-    assert cs.analysis.rms_height(tissue.surface) == pytest.approx(height, rel=0.05)
-    found = cs.analysis.neighbour_shares(tissue.surface)
-    np.testing.assert_allclose([found[count] for count in (5, 6, 7)], shares, atol=0.025)
+def test_the_papers_sheet(axis, seeds, u, height, shares):
+    # On the x axis one seed's share of hexagons varies by 0.01 with any change of the steps.
+    waves, heights, found = [], [], []
+    for seed in seeds:
+        tissue = cs.scenarios.wrinkling(model="hamann", k_z=0.2, axis=axis, seed=seed)
+        tissue.run(100.0, stop=lambda t: cs.analysis.z_range(t.surface) >= 2**0.5)
+        waves.append(cs.analysis.wavenumber(tissue.surface))
+        tissue.run(100.0)
+        assert tissue.n_cells == 3200 and tissue.force_evaluations < 60_000
+        heights.append(cs.analysis.rms_height(tissue.surface))
+        found.append([cs.analysis.neighbour_shares(tissue.surface)[count] for count in (5, 6, 7)])
+    assert 4 / 3 * np.mean(waves) == pytest.approx(u, rel=0.05)
+    assert np.mean(heights) == pytest.approx(height, rel=0.05)
+    np.testing.assert_allclose(np.mean(found, axis=0), shares, atol=0.025)
