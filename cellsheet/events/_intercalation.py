@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import cross, dot, offset
+from cellsheet.surface._geometry import ring_blocks
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -45,7 +47,9 @@ class Intercalation(TopologyEvent):
         def name(*cells: int) -> tuple[int, ...]:
             return tuple(sorted(map(surface.id_of, cells)))
 
-        for i, j in _candidates(*geometry, *surface.adjacency, surface.on_rim).tolist():
+        _mark_short_walls(*ring_blocks(surface), *geometry, marks := np.empty(surface.n_cells))
+        near = (marks > 0).nonzero()[0]
+        for i, j in _candidates(near, *geometry, *surface.adjacency, surface.on_rim).tolist():
             # An earlier flip may have changed this edge's faces.
             if name(i, j) not in self.flipped_at and _should_flip(
                 *geometry, i, j, *surface.opposite_cells(i, j)
@@ -83,8 +87,31 @@ def _should_flip(*arguments: Any) -> bool:
     return _qualifies(*arguments)
 
 
+@k.kernel
+def _mark_short_walls(
+    blocks: Array,
+    neighbours: Array,
+    positions: Array,
+    wrapping: tuple[float, ...],
+    reach: float,
+    marks: Array,
+) -> None:
+    """Mark the few cells that may have an edge to flip."""
+    for index in range(len(blocks)):
+        cells, start, stop, _ = k.block(blocks, index)
+        found, right = k.lanes(0.0), k.gather(positions, k.neighbour(neighbours, stop - 2))
+        across = k.gather(positions, k.neighbour(neighbours, stop - 1))
+        for slot in range(start, stop):
+            left = k.gather(positions, k.neighbour(neighbours, slot))
+            wall = k.nearest_image(right - left, wrapping)
+            found = k.where(k.dot(wall, wall) < 1.001 * reach * reach, 1.0, found)
+            right, across = across, left
+        k.put(marks, cells, found)
+
+
 @jit
 def _candidates(
+    cells: Array,
     positions: Array,
     wrapping: tuple[float, ...],
     reach: float,
@@ -93,7 +120,7 @@ def _candidates(
     on_rim: Array,
 ) -> Array:
     found, count = np.empty((len(rings) // 2, 2), np.int32), 0
-    for i in range(len(positions)):
+    for i in cells:
         start, stop = offsets[i], offsets[i + 1]
         for at in range(start + on_rim[i], stop - on_rim[i]):
             left = rings[at + 1 if at + 1 < stop else start]

@@ -9,7 +9,9 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
 from cellsheet.kernels._points import NO_BOX, Point, cross, dot, offset, scaled, summed
+from cellsheet.kernels._rings import spoke_at
 from cellsheet.surface import Proposal, Surface
+from cellsheet.surface._geometry import ring_blocks
 
 _QUALITY_SCALE = 2 * math.sqrt(3)
 _SOUND_QUALITY, _SOUND_COSINE = 0.3, math.cos(math.radians(60))
@@ -62,6 +64,8 @@ class ShapeBarrier(Force):
 
     def refuses_step(self, surface: Surface, end: Array) -> str | None:
         """Refuse to leap into a crease, as a long step can just after a division."""
+        if not _count_sharp(*ring_blocks(surface), end, surface.wrapping):
+            return None
         mesh = surface.wrapping, *surface.adjacency, surface.on_rim
         cell, other = _snapping_hinge(surface.positions, end, *mesh)
         return f"the edge of cells {cell} and {other} would crease" if cell >= 0 else None
@@ -197,6 +201,25 @@ def _hinge_barrier(a: Point, b: Point, c: Point) -> tuple[float, Point, Point, P
     by_two = scaled(summed(middle, scaled(two, -opening)), by_cosine / size_two)
     by_b = summed(cross(by_one, a), cross(c, by_two))
     return _HINGE_WEIGHT * excess * excess, cross(b, by_one), by_b, cross(by_two, b)
+
+
+@k.kernel
+def _count_sharp(
+    blocks: Array, neighbours: Array, positions: Array, wrapping: tuple[float, ...]
+) -> int:
+    """Count the slots at which some hinge is bent by over 90°."""
+    count = 0
+    for index in range(len(blocks)):
+        cells, start, stop, rim = k.block(blocks, index)
+        centre = k.gather(positions, cells)
+        a = spoke_at(positions, wrapping, centre, neighbours, start if rim else stop - 2)
+        b = spoke_at(positions, wrapping, centre, neighbours, start + 1 if rim else stop - 1)
+        before = k.cross(a, b)
+        for slot in range(start + 2 * rim, stop):
+            c = spoke_at(positions, wrapping, centre, neighbours, slot)
+            count += not k.all_lanes(k.dot(before, k.cross(b, c)) >= 0.0)
+            b, before = c, k.cross(b, c)
+    return count
 
 
 @k.jit

@@ -13,7 +13,7 @@ from cellsheet._support._types import Array
 from cellsheet.kernels._formula import formula
 from cellsheet.kernels._jit import helper
 from cellsheet.kernels._math import components as _components
-from cellsheet.kernels._math import dot, lanes, vector, where
+from cellsheet.kernels._math import dot, lanes, nearest_image, vector, where
 from cellsheet.kernels._memory import gather, indices_at, load_at, put, store_at
 from cellsheet.kernels._symbols import LANES, Real, Vector
 
@@ -130,3 +130,11 @@ def mixed_share(b: Vector, c: Vector, inverse: Real, double_area: Real) -> Real:
     obtuse_elsewhere = (dot(b, b) < bc) | (dot(c, c) < bc)
     acute_here = where(obtuse_elsewhere, 0.125 * double_area, voronoi_share(b, c, inverse))
     return where(bc < 0.0, 0.25 * double_area, acute_here)
+
+
+@helper
+def spoke_at(
+    positions: Array, wrapping: tuple[float, ...], centre: Vector, neighbours: Array, slot: int
+) -> Vector:
+    """Work a spoke out from positions that have not been measured."""
+    return nearest_image(gather(positions, neighbour(neighbours, slot)) - centre, wrapping)

@@ -282,9 +282,7 @@ class Geometry:
         return self.cached("measures", self._measure)
 
     def _measure(self) -> _Measures:
-        blocks, neighbours = self.cached(
-            "blocks", lambda: pack_blocks(*self.adjacency, self.on_rim), moves=False
-        )
+        blocks, neighbours = ring_blocks(self)
         spokes = self.workspace("spokes", (len(neighbours), SPOKE_ROWS, LANES))
         n = self.n_cells
         results = np.empty((n, 3)), np.empty(n), np.empty(n), np.empty(n)
@@ -303,6 +301,13 @@ def kept(geometry: Geometry, name: str, settings: Hashable, make: Callable[[], T
             store.clear()  # Settings that change during a run must not pile lists up.
         store[settings] = make()
     return store[settings]
+
+
+def ring_blocks(geometry: Geometry) -> tuple[Array, Array]:
+    """Give the blocks and neighbours of `rings`, without measuring anything."""
+    return geometry.cached(
+        "blocks", lambda: pack_blocks(*geometry.adjacency, geometry.on_rim), moves=False
+    )
 
 
 def connectivity(geometry: Geometry) -> Connectivity:

@@ -10,7 +10,7 @@ from cellsheet.kernels._rings import START, STOP
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface._cell_data import grown
 from cellsheet.surface._connectivity import DEGREE, FIRST, EditWatch
-from cellsheet.surface._geometry import Geometry, connectivity, kept, ring_table
+from cellsheet.surface._geometry import Geometry, connectivity, kept, ring_blocks, ring_table
 
 
 class RingData:
@@ -37,7 +37,7 @@ class RingData:
 
 def slot_values(surface: Geometry, values: Array) -> Array:
     """Lay the numbers of a `RingData` out for kernels, (slots, 4)."""
-    blocks, neighbours, _ = surface.rings
+    blocks, neighbours = ring_blocks(surface)
     result = np.empty(neighbours.shape)
     _spread_over_slots(blocks, ring_table(surface)[0], values, result)
     return result
@@ -47,7 +47,7 @@ def twins(surface: Geometry) -> Array:
     """For each spoke, give the flat position in a (slots, 3, 4) array of the one pointing back."""
 
     def find() -> Array:
-        (blocks, neighbours, _), (table, pool) = surface.rings, ring_table(surface)
+        (blocks, neighbours), (table, pool) = ring_blocks(surface), ring_table(surface)
         places = kept(surface, "places", None, lambda: RingData(np.int32)).current(
             surface, lambda cells, values: _find_places(cells, table, pool, values)
         )

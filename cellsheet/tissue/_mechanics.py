@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cellsheet import kernels as k
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim
@@ -14,11 +15,11 @@ from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.forces import Force
 from cellsheet.forces._array_checks import unchecked
 from cellsheet.integrators import Integrator, Motion
-from cellsheet.kernels import jit
 from cellsheet.kernels._launch import run_kernel, runs_of
-from cellsheet.kernels._points import cross, dot, offset
+from cellsheet.kernels._rings import spoke_at
 from cellsheet.surface import Surface
 from cellsheet.surface._editable import diluting
+from cellsheet.surface._geometry import ring_blocks
 from cellsheet.tissue._diagnosis import diagnose, unsound_advice
 
 if TYPE_CHECKING:
@@ -119,8 +120,8 @@ class Mechanics:
 
         def overturns(end: Array) -> bool:
             end = _checks.floats("end", end, positions.shape)
-            geometry = surface.wrapping, *surface.adjacency, surface.on_rim
-            return _overturns(positions, end, _SLIGHT_MOVE * length, *geometry)
+            way = positions, end, surface.wrapping
+            return _count_overturns(*ring_blocks(surface), *way, _SLIGHT_MOVE * length) > 0
 
         self._allowed = None
         motion = Motion(
@@ -196,27 +197,28 @@ def _scale(runs: Array, total: Array, mobilities: Array) -> None:
                 total[cell, axis] *= mobility
 
 
-@jit
-def _overturns(
+@k.kernel
+def _count_overturns(
+    blocks: Array,
+    neighbours: Array,
     start: Array,
     end: Array,
-    slight: float,
     wrapping: tuple[float, ...],
-    offsets: Array,
-    rings: Array,
-    on_rim: Array,
-) -> bool:
-    for cell in range(len(start)):
-        moved = 0.0
-        for axis in range(3):
-            moved += (end[cell, axis] - start[cell, axis]) ** 2
-        if moved < slight * slight:
+    slight: float,
+) -> int:
+    count = 0
+    for index in range(len(blocks)):
+        cells, first, stop, rim = k.block(blocks, index)
+        old, new = k.gather(start, cells), k.gather(end, cells)
+        is_still = k.dot(new - old, new - old) < slight * slight
+        if k.all_lanes(is_still):
             continue
-        first, stop = offsets[cell], offsets[cell + 1]
-        for at in range(first, stop - on_rim[cell]):
-            b, c = rings[at], rings[at + 1 if at + 1 < stop else first]
-            before = cross(offset(start, wrapping, cell, b), offset(start, wrapping, cell, c))
-            after = cross(offset(end, wrapping, cell, b), offset(end, wrapping, cell, c))
-            if dot(before, after) < 0:
-                return True
-    return False
+        old_b = spoke_at(start, wrapping, old, neighbours, first if rim else stop - 1)
+        new_b = spoke_at(end, wrapping, new, neighbours, first if rim else stop - 1)
+        for slot in range(first + rim, stop):
+            old_c = spoke_at(start, wrapping, old, neighbours, slot)
+            new_c = spoke_at(end, wrapping, new, neighbours, slot)
+            agreement = k.dot(k.cross(old_b, old_c), k.cross(new_b, new_c))
+            count += not k.all_lanes(is_still | (agreement >= 0.0))
+            old_b, new_b = old_c, new_c
+    return count
