@@ -116,10 +116,8 @@ class Division(TopologyEvent):
         ids = surface.cell_ids if len(cycle) > 1 else None
         if self._running is not None:
             old, old_ids = self._running
-            if old_ids is not None and not np.array_equal(old_ids, surface.cell_ids):
-                order = np.argsort(old_ids)
-                found = order[np.searchsorted(old_ids, surface.cell_ids, sorter=order) % len(order)]
-                old = np.where(old_ids[found] == surface.cell_ids, old[found], cycle)
+            if old_ids is not None:
+                old = _by_id(old, old_ids, surface.cell_ids, cycle)
         if (changed := old != cycle).any():
             changed = np.broadcast_to(changed, surface.n_cells)
             _clock.bank(data, old, changed)
@@ -206,6 +204,18 @@ class Division(TopologyEvent):
                 f"Division: the axis of cell {cell} must be three finite numbers, not {axis!r}"
             )
         return vector.astype(float)
+
+
+def _by_id(old: Array, old_ids: Array, ids: Array, otherwise: Array) -> Array:
+    """Carry values over to the present rows. Only cells that have changed row are looked for."""
+    result, rows = np.full(len(ids), otherwise), min(len(ids), len(old_ids))
+    settled = np.zeros(len(ids), bool)
+    settled[:rows] = old_ids[:rows] == ids[:rows]
+    np.copyto(result[:rows], old[:rows], where=settled[:rows])
+    if len(moved := np.flatnonzero(~settled & (ids <= old_ids.max()))):
+        _, here, there = np.intersect1d(ids[moved], old_ids, True, return_indices=True)
+        result[moved[here]] = old[there]
+    return result
 
 
 def _long_axis(surface: Surface, cell: int) -> Array:

@@ -61,16 +61,15 @@ def twins(surface: Geometry) -> Array:
 
 @jit
 def _with_neighbours(cells: Array, table: Array, pool: Array) -> Array:
-    count = len(cells)
+    room = len(cells)
     for cell in cells:
-        count += table[cell, DEGREE]
-    result, used = np.empty(count, np.int64), 0
+        room += table[cell, DEGREE]
+    result, count, listed = np.empty(room, np.int64), 0, np.zeros(len(table), np.bool_)
     for cell in cells:
-        result[used] = cell
-        for at in range(table[cell, DEGREE]):
-            result[used + 1 + at] = pool[table[cell, FIRST] + at]
-        used += 1 + table[cell, DEGREE]
-    return result
+        for at in range(table[cell, DEGREE] + 1):
+            result[count] = other = pool[table[cell, FIRST] + at - 1] if at else cell
+            count, listed[other] = count + (not listed[other]), True
+    return result[:count]
 
 
 @kernel

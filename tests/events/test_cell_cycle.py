@@ -85,3 +85,16 @@ def test_daughters_halve_amounts_get_their_hook_and_know_their_founder():
     assert set(data["mark"]) == {1, 2}
     founders = tissue.lineage().set_index("cell_id")["founder_id"]
     np.testing.assert_array_equal(founders[tissue.surface.cell_ids], data["origin"])
+
+
+def test_each_cells_own_cycle_follows_it_through_removals_and_reordering():
+    tissue = clocked(division := Division("cycle"), n=8, cycle=100.0 + np.arange(64))
+    surface, data = tissue.surface, tissue.surface.cell_data
+    surface.collapse(3, surface.neighbours(3)[0])
+    division.divide(tissue, 20)
+    np.testing.assert_array_equal(division.progress(tissue), data["age"] / data["cycle"])
+    assert "cycle_clock" not in data
+    before = dict(zip(surface.cell_ids.tolist(), division.progress(tissue), strict=True))
+    surface.reorder(tissue.rng.permutation(tissue.n_cells))
+    data["cycle"] *= 3
+    np.testing.assert_allclose(division.progress(tissue), [before[i] for i in surface.cell_ids])
