@@ -131,7 +131,7 @@ def in_new_process(code: str, **environment: str) -> tuple[float, float]:
     began = time.perf_counter()
     command = [sys.executable, "-c", f"import cellsheet as cs; {code}; {report}"]
     kilobytes = subprocess.check_output(command, env=os.environ | environment)
-    return time.perf_counter() - began, int(kilobytes) / 1e6
+    return time.perf_counter() - began, int(kilobytes.split()[-1]) / 1e6
 
 
 def large() -> None:
@@ -155,7 +155,7 @@ def files() -> None:
 
 
 def start() -> None:
-    """Time the import, and the first step with and without cached kernels."""
+    """Time the import, a first step and a first `cellsheet run`, with kernels cached and not."""
     step = "cs.scenarios.wrinkling().run(0.1)"
     print(f"import: {min(in_new_process('pass')[0] for _ in range(3)):.2f} s")
     with tempfile.TemporaryDirectory() as folder:
@@ -163,6 +163,14 @@ def start() -> None:
             print(
                 f"import and first step, {state}: "
                 f"{in_new_process(step, NUMBA_CACHE_DIR=folder)[0]:.1f} s"
+            )
+    for scenario in ("wrinkling", "growing_shell"):
+        with tempfile.TemporaryDirectory() as folder:
+            words = ["run", scenario, "--until", "1", "--out", f"{folder}/run", "--overwrite", "-q"]
+            code = f"from cellsheet.cli import main; main({words})"
+            first, second = (in_new_process(code, NUMBA_CACHE_DIR=folder)[0] for _ in range(2))
+            print(
+                f"cellsheet run {scenario}: {first:.1f} s, {first / second:.1f} × the second time"
             )
 
 

@@ -11,6 +11,7 @@ import click
 import cellsheet as cs
 from cellsheet._support import _files, _lookup
 from cellsheet.cli import _options
+from cellsheet.cli._precompile import compiling_ahead
 from cellsheet.errors import CellsheetWarning, ParameterError, SimulationError
 from cellsheet.scenarios._onset import PUBLISHED_U_PER_WAVE, can_wrinkle
 from cellsheet.scenarios._safeguards import swap_model
@@ -103,6 +104,7 @@ class _Start(NamedTuple):
 )
 @click.option("--overwrite", is_flag=True, help="Replace a run that the folder holds.")
 @_options.quiet
+@compiling_ahead()
 def run(
     source: str | None,
     parameters: dict[str, Any],

@@ -10,6 +10,7 @@ import pickle
 import re
 import secrets
 import sys
+from collections.abc import Callable
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from cellsheet._support import _files
 from cellsheet.kernels._fingerprint import fingerprint
 
 _KEPT_FOR_EACH_FUNCTION = 32
+# Called before each compilation whose result will be kept.
+on_miss: list[Callable[[], None]] = []
 
 
 class DiskCache(NullCache):
@@ -49,6 +52,8 @@ class DiskCache(NullCache):
             if content[:32] == _checksum(file, content[32:]):
                 return self._numba.rebuild(target_context, pickle.loads(content[32:]))
         _say("compiling kernels; they are cached for later runs")
+        for listener in on_miss if sig in self._compiling else ():
+            listener()
         # Numba numbers its symbols from 1 in each process. An edited function would then share
         # a symbol with its older self from the cache, and the linker would take the older.
         FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))

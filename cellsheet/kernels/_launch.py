@@ -37,6 +37,10 @@ def set_threads(count: int) -> int:
     return previous
 
 
+def most_threads() -> int:
+    return _threads
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a loop over blocks of cells, whose first argument is the table of blocks.
 
