@@ -117,9 +117,15 @@ def threads() -> None:
 
 
 def sizes() -> None:
-    """Time one whole cycle of three sheets, each in a new process, with its peak memory."""
+    """Time one whole cycle of three sheets, each in a new process, with its peak memory.
+
+    The model is Jülicher's, since in the largest sheet Hamann's fit is unstable at some cell.
+    """
     for side in (40, 100, 316):
-        seconds, memory = in_new_process(f"cs.scenarios.wrinkling(size=({side}, {side})).run(100)")
+        seconds, memory = in_new_process(
+            f"import sys; t = cs.scenarios.wrinkling('julicher', size=({side}, {side})); "
+            "print(t.run(100), file=sys.stderr)"
+        )
         print(f"a cycle from {side**2} cells: {seconds:.0f} s, {memory:.2f} GB", flush=True)
 
 
