@@ -107,7 +107,7 @@ def relax() -> None:
 
 def threads() -> None:
     """Compare two threads with one over the same stretch of a run."""
-    for side, until in ((100, 3.0), (316, 0.6)):
+    for side, until in ((100, 10.0), (316, 2.0)):
         seconds = []
         for count in (1, 2):
             cs.kernels.set_threads(count)
