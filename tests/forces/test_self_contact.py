@@ -239,3 +239,10 @@ def test_contact_is_found_among_faces_of_very_different_sizes():
     assert contact.energy(surface) == 0
     surface.positions[-3:, 2] = 0.2
     assert contact.energy(surface) == pytest.approx(144 * (0.3 / 0.2 - 1) ** 2)
+
+
+def test_a_list_follows_a_sheet_that_shrinks_many_times_over():
+    surface, contact = cs.Surface.from_mesh(cs.meshes.sphere(3000)), SelfContact(1.0, 1e-3)
+    assert contact.energy(surface) == 0
+    surface.positions *= 0.01
+    assert contact.energy(surface) == 0

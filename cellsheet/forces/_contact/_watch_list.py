@@ -48,16 +48,14 @@ class WatchList:
         # With a new watch, an update that fails half way is made again from nothing.
         edited, self._edits = self._edits.edited(rings), EditWatch()
         stale = np.full(max(n_cells, len(self._balls)), edited is None)
-        if edited is None or len(edited):
-            self._radius = _BALL * surface.length_scale
-            if edited is not None:
-                stale[edited[edited < len(stale)]] = True
+        if edited is not None:
+            stale[edited[edited < len(stale)]] = True
+        if n_cells > len(self._balls):
             self._balls, self._centres, self._radii = (
                 grown(part, n_cells) for part in (self._balls, self._centres, self._radii)
             )
         parts = self._balls[:n_cells], self._centres[:n_cells], self._radii[:n_cells]
-        if _move_balls(runs_of(n_cells), stale, start, end, self._radius, *parts):
-            surface.rings  # noqa: B018  Names a position that is not finite.
+        if _move_balls(runs_of(n_cells), stale, start, end, _BALL * surface.length_scale, *parts):
             raise MeshError("a cell would move to a position that is not finite")
         due = stale[:n_cells].nonzero()[0]
         self._faces.replace(surface, parts[0], stale, due)
