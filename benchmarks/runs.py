@@ -119,7 +119,7 @@ def threads() -> None:
 def sizes() -> None:
     """Time one whole cycle of three sheets, each in a new process, with its peak memory.
 
-    The model is Jülicher's, since in the largest sheet Hamann's fit is unstable at some cell.
+    The model is Jülicher's, since a large sheet may have a cell where Hamann's is unstable.
     """
     for side in (40, 100, 316):
         seconds, memory = in_new_process(
