@@ -36,7 +36,7 @@ def test_a_shell_that_outgrows_its_lumen_folds_without_crossing_or_creasing():
         crease = cs.analysis.hinge_angles(tissue.surface).max() > np.radians(120)
         return crease or cs.analysis.crossings(tissue.surface)
 
-    assert tissue.run(3.2, stop=unsound).reason == "until"
+    assert tissue.run(3.6, stop=unsound).reason == "until"
     assert tissue.n_cells > 55 and tissue.energies()["self_contact"] > 0
 
 
