@@ -116,7 +116,7 @@ class Division(TopologyEvent):
         ids = surface.cell_ids if len(cycle) > 1 else None
         if self._running is not None:
             old, old_ids = self._running
-            if old_ids is not None:
+            if old_ids is not None and not np.array_equal(old_ids, surface.cell_ids):
                 old = _by_id(old, old_ids, surface.cell_ids, cycle)
         if (changed := old != cycle).any():
             changed = np.broadcast_to(changed, surface.n_cells)
