@@ -10,13 +10,23 @@ NO_BOX = (0.0, 0.0, 0.0, 0.0)
 
 
 @helper
-def offset(positions: Array, wrapping: tuple[float, ...], origin: int, target: int) -> Point:
-    x, y = positions[target, 0] - positions[origin, 0], positions[target, 1] - positions[origin, 1]
+def offset_from(origin: Point, wrapping: tuple[float, ...], target: Point) -> Point:
+    x, y = target[0] - origin[0], target[1] - origin[1]
     return (
         x - wrapping[0] * np.rint(x * wrapping[2]),
         y - wrapping[1] * np.rint(y * wrapping[3]),
-        positions[target, 2] - positions[origin, 2],
+        target[2] - origin[2],
     )
+
+
+@helper
+def point_at(positions: Array, row: int) -> Point:
+    return positions[row, 0], positions[row, 1], positions[row, 2]
+
+
+@helper
+def offset(positions: Array, wrapping: tuple[float, ...], origin: int, target: int) -> Point:
+    return offset_from(point_at(positions, origin), wrapping, point_at(positions, target))
 
 
 @helper

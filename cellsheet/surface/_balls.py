@@ -1,13 +1,15 @@
 """Bounding balls, as rows of (x, y, z, radius), and which of them meet."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.kernels import helper, jit
-from cellsheet.kernels._points import Point, dot, offset, scaled, summed
+from cellsheet.kernels._points import Point, dot, offset, offset_from, point_at, scaled, summed
 from cellsheet.surface._grid import build_grid, run_of, search_window
 
 # Balls this many times the mean size get a grid of their own, or they would widen every search.
@@ -32,17 +34,20 @@ def meeting_balls(
             tiers[-1][:, 1] = rows[tiers[-1][:, 1]]
         pairs = np.concatenate(tiers)
         return pairs[np.argsort(pairs[:, 0], kind="stable")]
-    spacing, room = 0.7 * (widest + queries[:, 3].mean()), 128 * len(queries) + 1024
-    if math.isfinite(spacing):
-        grid = build_grid(targets, wrapping, spacing)
-        while True:
-            pairs = np.empty((room, 2), np.int32)
-            if (count := _meet(queries, targets, wrapping, widest, *grid, pairs)) >= 0:
-                return pairs[:count]
-            if room > most:
-                break
-            room *= 4
-    raise MeshError(CRUMPLED)
+    if not math.isfinite(spacing := 0.7 * (widest + queries[:, 3].mean())):
+        raise MeshError(CRUMPLED)
+    grid = build_grid(targets, wrapping, spacing)
+    return listed_meetings(partial(_meet, queries, targets, wrapping, widest, *grid), queries, most)
+
+
+def listed_meetings(fill: Callable[[Array], int], queries: Array, most: float) -> Array:
+    """Give the pairs that `fill` writes and counts, with more room while it gives -1."""
+    room = 128 * len(queries) + 1024
+    while (count := fill(pairs := np.empty((room, 2), np.int32))) < 0:
+        if room > most:
+            raise MeshError(CRUMPLED)
+        room *= 4
+    return pairs[:count]
 
 
 @helper
@@ -83,8 +88,7 @@ def _meet(
     """Fill `pairs` and count them, or give -1 if they do not fit."""
     count = np.uint64(0)
     for query in range(len(queries)):
-        at_x, at_y, at_z = queries[query, 0], queries[query, 1], queries[query, 2]
-        radius = queries[query, 3]
+        centre, radius = point_at(queries, query), queries[query, 3]
         window, runs = search_window(axes, queries, query, radius + widest)
         for run in range(runs):
             begin, end = run_of(axes, starts, window, run)
@@ -92,14 +96,8 @@ def _meet(
                 return -1
             for at in range(np.uint32(begin), np.uint32(end)):
                 other = np.uint32(order[at])
-                x, y, z = (
-                    targets[other, 0] - at_x,
-                    targets[other, 1] - at_y,
-                    targets[other, 2] - at_z,
-                )
-                x -= wrapping[0] * np.rint(x * wrapping[2])
-                y -= wrapping[1] * np.rint(y * wrapping[3])
+                apart = offset_from(centre, wrapping, point_at(targets, other))
                 reach = radius + targets[other, 3]
                 pairs[count, 0], pairs[count, 1] = query, other
-                count += np.uint64(x * x + y * y + z * z <= reach * reach)
+                count += np.uint64(dot(apart, apart) <= reach * reach)
     return np.int64(count)  # type: ignore[return-value]

@@ -8,7 +8,7 @@ from cellsheet._support._types import Array
 from cellsheet.forces._contact._gaps import gap_sizes
 from cellsheet.forces._contact._watch_list import WatchList
 from cellsheet.kernels import helper, jit
-from cellsheet.kernels._points import NO_BOX, Point, dot, offset, summed
+from cellsheet.kernels._points import NO_BOX, dot, offset, offset_from, point_at, summed
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Proposal, Surface
 from cellsheet.surface._balls import ball_round_face
@@ -46,16 +46,6 @@ def _radius(patch: Array, faces: Array) -> float:
     return math.sqrt(square)
 
 
-@helper
-def _placed(point: Point, wrapping: tuple[float, ...], patch: Array, centre: int) -> Point:
-    x, y = point[0] - patch[centre, 0], point[1] - patch[centre, 1]
-    return (
-        x - wrapping[0] * np.rint(x * wrapping[2]),
-        y - wrapping[1] * np.rint(y * wrapping[3]),
-        point[2] - patch[centre, 2],
-    )
-
-
 @jit
 def _surroundings(
     positions: Array,
@@ -81,7 +71,7 @@ def _surroundings(
             if b < cell or c < cell:
                 continue
             middle, radius = ball_round_face(positions, wrapping, cell, np.int64(b), np.int64(c))
-            apart = _placed(middle, wrapping, patch, centre)
+            apart = offset_from(point_at(patch, centre), wrapping, middle)
             is_near = dot(apart, apart) <= (reach + radius) ** 2
             if is_near and not _is_among(cells, removed, cell, b, c):
                 near[count, 0], near[count, 1], near[count, 2] = cell, b, c
@@ -102,9 +92,9 @@ def _surroundings(
                 local[face, corner] = faces[face, corner]
                 continue
             anchor, cell = near[face - len(faces), 0], near[face - len(faces), corner]
-            own = positions[anchor, 0], positions[anchor, 1], positions[anchor, 2]
+            placed = offset_from(point_at(patch, centre), wrapping, point_at(positions, anchor))
             points[used, 0], points[used, 1], points[used, 2] = summed(
-                _placed(own, wrapping, patch, centre), offset(positions, wrapping, anchor, cell)
+                placed, offset(positions, wrapping, anchor, cell)
             )
             # In a small box a cell may stand here at two of its images.
             owners[used], point = cell, 0

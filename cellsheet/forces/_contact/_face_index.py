@@ -5,14 +5,16 @@ searches that come across it then mark and unlink it.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.kernels import helper, jit
+from cellsheet.kernels._points import dot, offset_from, point_at
 from cellsheet.surface import Surface
-from cellsheet.surface._balls import CRUMPLED, LARGE, ball_round_face
+from cellsheet.surface._balls import CRUMPLED, LARGE, ball_round_face, listed_meetings
 from cellsheet.surface._cell_data import grown
 from cellsheet.surface._grid import box_of, boxes_of, empty_boxes, grid_axes, search_window
 
@@ -68,14 +70,8 @@ class FaceIndex:
             MeshError: If there are far over `most` such pairs.
         """
         faces = self.corners, self._balls, self._since
-        grid, room = (self._widest, self._axes, self._heads, self._links), 128 * len(queries) + 1024
-        while True:
-            pairs = np.empty((room, 2), np.int32)
-            if (count := _meet(queries, wrapping, *faces, *grid, pairs)) >= 0:
-                return pairs[:count]
-            if room > most:
-                raise MeshError(CRUMPLED)
-            room *= 4
+        grid = self._widest, self._axes, self._heads, self._links
+        return listed_meetings(partial(_meet, queries, wrapping, *faces, *grid), queries, most)
 
 
 @jit
@@ -174,8 +170,7 @@ def _search(
     pairs: Array,
     count: int,
 ) -> int:
-    at_x, at_y, at_z = queries[query, 0], queries[query, 1], queries[query, 2]
-    radius = queries[query, 3]
+    centre, radius = point_at(queries, query), queries[query, 3]
     window, runs = search_window(axes, queries, query, radius + widest)
     for run in range(runs):
         first, stop = boxes_of(axes, window, run)
@@ -192,9 +187,7 @@ def _search(
                     continue
                 if count == len(pairs):
                     return -1
-                x, y, z = balls[face, 0] - at_x, balls[face, 1] - at_y, balls[face, 2] - at_z
-                x -= wrapping[0] * np.rint(x * wrapping[2])
-                y -= wrapping[1] * np.rint(y * wrapping[3])
+                apart = offset_from(centre, wrapping, point_at(balls, face))
                 before, pairs[np.uint64(count), 1] = np.int64(face), face
-                count += x * x + y * y + z * z <= reach * reach
+                count += dot(apart, apart) <= reach * reach
     return count
