@@ -9,8 +9,8 @@ from pathlib import Path
 import click
 
 import cellsheet as cs
+from cellsheet._runs._run_folder import CHECKPOINT, UNCROSSED, is_sound
 from cellsheet.errors import MeshError
-from cellsheet.scenarios._run_folder import CHECKPOINT, UNCROSSED, is_sound
 
 FOLDER = "cellsheet-run"
 

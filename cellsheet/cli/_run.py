@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 import cellsheet as cs
+from cellsheet._runs._shape_measures import measures_for
 from cellsheet._support import _files, _lookup
 from cellsheet.cli import _options
 from cellsheet.cli._precompile import compiling_ahead
 from cellsheet.errors import CellsheetWarning, ParameterError, SimulationError
 from cellsheet.scenarios._onset import PUBLISHED_U_PER_WAVE, can_wrinkle
 from cellsheet.scenarios._safeguards import swap_model
-from cellsheet.scenarios._shape_measures import measures_for
 
 if TYPE_CHECKING:
     from cellsheet.io import RunSettings
@@ -119,8 +119,8 @@ def run(
     a table of cell centres or a label image, which then grows by division; a TOML run file; or
     the name of a scenario.
     """
+    from cellsheet._runs._run_folder import interval, run_into
     from cellsheet.cli import _origin, _resume
-    from cellsheet.scenarios._run_folder import interval, run_into
 
     given = {name: value for name, value in flags.items() if value is not None}
     output = {name: given.pop(name) for name in cs.io.RunSettings.__annotations__ if name in given}
@@ -286,7 +286,7 @@ def _report(tissue: cs.Tissue, outcome: Any) -> None:
 
 
 def _report_crossings(tissue: cs.Tissue, folder: Path, command: str) -> None:
-    from cellsheet.scenarios._run_folder import UNCROSSED
+    from cellsheet._runs._run_folder import UNCROSSED
 
     count = cs.analysis.crossings(tissue.surface)
     click.echo(f"crossings: {count or 'none'}")

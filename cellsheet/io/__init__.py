@@ -9,7 +9,7 @@ from cellsheet.io._trajectory import StoredTrajectory, read_trajectory
 from cellsheet.io._write import write_mesh
 
 if TYPE_CHECKING:
-    from cellsheet.scenarios._run_file import RunSettings, read_run_file
+    from cellsheet._runs._run_file import RunSettings, read_run_file
 
 __all__ = [
     "RunSettings",
@@ -25,7 +25,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Run files build scenarios, so their code lives there. Nothing in this package uses it.
     if name in ("RunSettings", "read_run_file"):
-        return getattr(importlib.import_module("cellsheet.scenarios._run_file"), name)
+        return getattr(importlib.import_module("cellsheet._runs._run_file"), name)
     raise AttributeError(f"module 'cellsheet.io' has no attribute {name!r}")
 
 

@@ -17,18 +17,18 @@ from cellsheet.errors import (
     MeshError,
     ParameterError,
 )
-from cellsheet.io import _outlines
-from cellsheet.io._centres import join_centres, note_lost_contacts
-from cellsheet.io._labels import read_labels
+from cellsheet.io._cloud._centres import join_centres, note_lost_contacts
+from cellsheet.io._images._labels import read_labels
+from cellsheet.io._images._tiff import one_frame, read_tiff
+from cellsheet.io._meshes import _outlines
+from cellsheet.io._meshes._ply import read_ply
+from cellsheet.io._meshes._repair import Repair
+from cellsheet.io._meshes._stl import read_stl
+from cellsheet.io._meshes._text_formats import read_obj, read_off
+from cellsheet.io._meshes._vtk import read_vtk
 from cellsheet.io._options import Options
-from cellsheet.io._ply import read_ply
 from cellsheet.io._raw import MOST_BYTES, RawMesh
-from cellsheet.io._repair import Repair
-from cellsheet.io._stl import read_stl
-from cellsheet.io._table import read_table
-from cellsheet.io._text_formats import read_obj, read_off
-from cellsheet.io._tiff import one_frame, read_tiff
-from cellsheet.io._vtk import read_vtk
+from cellsheet.io._tables._table import read_table
 from cellsheet.meshes import cover
 from cellsheet.surface import Surface
 from cellsheet.surface._surface import make_mesh

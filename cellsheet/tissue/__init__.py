@@ -1,7 +1,7 @@
 """`Tissue` and its machinery: the step, mechanics, relaxation, lineage and checkpoints."""
 
-from cellsheet.tissue._relax import RelaxResult
-from cellsheet.tissue._run import RunResult
+from cellsheet.tissue._equilibrium._relax import RelaxResult
+from cellsheet.tissue._run._loop import RunResult
 from cellsheet.tissue._tissue import Tissue
 
 __all__ = ["RelaxResult", "RunResult", "Tissue"]

@@ -21,14 +21,15 @@ from cellsheet.observers._progress import Progress
 from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
 from cellsheet.surface._editable import conserve, pending_edits
-from cellsheet.tissue import _checkpoint, _stress
-from cellsheet.tissue._height_watch import HeightWatch
+from cellsheet.tissue import _stress
+from cellsheet.tissue._equilibrium._relax import RelaxResult, relax
 from cellsheet.tissue._ledger import Ledger, guard_edits
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._mechanics import RIMS, displace, held_cells, mobilities
-from cellsheet.tissue._pace_watch import PaceWatch
-from cellsheet.tissue._relax import RelaxResult, relax
-from cellsheet.tissue._run import Run, RunResult
+from cellsheet.tissue._run._height_watch import HeightWatch
+from cellsheet.tissue._run._loop import Run, RunResult
+from cellsheet.tissue._run._pace_watch import PaceWatch
+from cellsheet.tissue._saving import _checkpoint
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,8 +10,8 @@ import pytest
 from support import ROOT, assert_same_state, cli, snapshot
 
 import cellsheet as cs
+from cellsheet._runs import _run_folder
 from cellsheet._support import _files
-from cellsheet.scenarios import _run_folder
 
 SHEET = ["--size", "6", "--set", "cycle=4", "--every", "0.25", "-q"]
 ALL = ["--trajectory", "--events"]

@@ -4,8 +4,8 @@ from support import irregular, surface_of, two_layers
 
 import cellsheet as cs
 from cellsheet.scenarios._safeguards import swap_model
-from cellsheet.tissue import _pace_watch
 from cellsheet.tissue._diagnosis import diagnose
+from cellsheet.tissue._run import _pace_watch
 
 GUARDS = {"shape_barrier", "self_contact"}
 

@@ -1,7 +1,7 @@
 import pandas as pd
 
 import cellsheet as cs
-from cellsheet.studies import _static_figures
+from cellsheet.studies._accuracy import _figures as _static_figures
 
 
 def test_each_case_is_in_the_bar_chart_of_its_kind(monkeypatch):

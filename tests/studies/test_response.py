@@ -7,11 +7,11 @@ from support import ROOT, cli
 from user_code import Umbrella
 
 import cellsheet as cs
-from cellsheet.studies import _response_meshes as families
 from cellsheet.studies import response
 from cellsheet.studies._jacobian import constrained_solver, stiffness_matrix
-from cellsheet.studies._plates import flat_stiffness
-from cellsheet.studies._prolate import prolate
+from cellsheet.studies._response import _meshes as families
+from cellsheet.studies._response._plates import flat_stiffness
+from cellsheet.studies._response._prolate import prolate
 
 
 def errors(table, size):

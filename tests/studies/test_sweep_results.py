@@ -18,7 +18,7 @@ import user_code
 from support import ROOT, cli, snapshot
 
 import cellsheet as cs
-from cellsheet.studies import _workers
+from cellsheet.studies._sweeps import _workers
 
 
 @pytest.fixture

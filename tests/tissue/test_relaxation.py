@@ -4,7 +4,7 @@ from support import two_layers
 from user_code import Press
 
 import cellsheet as cs
-from cellsheet.tissue import _relax
+from cellsheet.tissue._equilibrium import _relax
 
 
 def by_motion_alone(tissue, monkeypatch, tolerance=None):

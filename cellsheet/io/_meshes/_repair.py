@@ -5,7 +5,7 @@ import numpy as np
 from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
-from cellsheet.io._polygons import nearest_images, triangles
+from cellsheet.io._meshes._polygons import nearest_images, triangles
 from cellsheet.io._raw import RawMesh
 from cellsheet.meshes import _triangles as tri
 from cellsheet.meshes._flips import improved, without_flat_faces

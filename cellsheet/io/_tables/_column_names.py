@@ -8,7 +8,7 @@ import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet.errors import FileFormatError
-from cellsheet.io._values import as_floats
+from cellsheet.io._tables._values import as_floats
 
 Columns = Mapping[str, Sequence[str]]
 

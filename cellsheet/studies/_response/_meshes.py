@@ -11,8 +11,8 @@ from cellsheet import meshes, scenarios
 from cellsheet._support._types import Array
 from cellsheet.bending import Julicher
 from cellsheet.forces import Force
-from cellsheet.studies._prolate import prolate, revolve
-from cellsheet.studies._vesicle import REDUCED_VOLUME
+from cellsheet.studies._response._prolate import prolate, revolve
+from cellsheet.studies._response._vesicle import REDUCED_VOLUME
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from cellsheet._support._types import Array
 from cellsheet.integrators import Motion
 from cellsheet.surface import Surface
-from cellsheet.tissue._stiffness_model import StiffnessModel
+from cellsheet.tissue._equilibrium._stiffness_model import StiffnessModel
 
 _MOST_ITERATIONS, _INEXACTNESS = 80, 0.1
 _LONGEST_MOVE = 1.0  # In cell spacings.

@@ -14,7 +14,7 @@ from cellsheet.observers._base import Observer, multiples
 from cellsheet.surface._editable import diluting
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._mechanics import Mechanics
-from cellsheet.tissue._processes import apply_processes
+from cellsheet.tissue._run._processes import apply_processes
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

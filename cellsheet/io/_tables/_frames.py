@@ -9,9 +9,9 @@ import numpy as np
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
-from cellsheet.io._column_names import Columns, numbered_axes, words_of
 from cellsheet.io._raw import counted
-from cellsheet.io._values import as_floats
+from cellsheet.io._tables._column_names import Columns, numbered_axes, words_of
+from cellsheet.io._tables._values import as_floats
 
 _SUFFIX = "(number|num|no|nr|id|index|idx|name|point|step|stamp|s|sec|min|h|hr|hours?)?"
 # The surest first. A frame's number is also easier to give than its time.

@@ -11,7 +11,7 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.integrators import Chebyshev, Motion
 from cellsheet.surface._editable import diluting
-from cellsheet.tissue._drift import Drift
+from cellsheet.tissue._equilibrium._drift import Drift
 from cellsheet.tissue._mechanics import Mechanics
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
 
     Each try may cost a few times what the motion has so far. One that fails changes nothing.
     """
-    from cellsheet.tissue._newton import Newton  # SciPy's solvers are slow to import.
+    from cellsheet.tissue._equilibrium._newton import Newton  # SciPy's solvers are slow to import.
 
     if tolerance is not None:
         tolerance = _checks.number("tolerance", tolerance, above=0)

@@ -11,7 +11,7 @@ from typing import Any
 from cellsheet import kernels
 from cellsheet._support import _files
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError, SimulationError
-from cellsheet.studies._store import named_files, plain
+from cellsheet.studies._sweeps._store import named_files, plain
 from cellsheet.tissue import Tissue
 
 Measure = Callable[[Tissue, float], Mapping[str, Any]]

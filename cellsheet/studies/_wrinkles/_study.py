@@ -10,7 +10,7 @@ import pandas as pd
 from cellsheet._formats import _csv
 from cellsheet._support import _checks
 from cellsheet._support._types import PathLike
-from cellsheet.studies._sweep import sweep
+from cellsheet.studies._sweeps._sweep import sweep
 
 PAPER_MODELS = (
     *("hamann", "julicher", "kn1", "kn2", "kn3", "watanabe", "gompper_kroll", "meyer"),
@@ -84,7 +84,7 @@ def wrinkles(
         "wrinkling", list(runs.values()), folder / "onset", until=until, timings=True, **common
     )
     _csv.replace_results(table, folder / "wavenumber.csv", ["fig9_*.png", "imperfection.png"])
-    from cellsheet.studies import _wrinkle_figures as figures
+    from cellsheet.studies._wrinkles import _figures as figures
 
     figures.draw_wavenumbers(table, folder)
     if patterns:

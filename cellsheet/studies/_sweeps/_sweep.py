@@ -17,9 +17,9 @@ from cellsheet._support import _checks, _lookup
 from cellsheet._support._types import PathLike
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.observers._progress import progress_bar
-from cellsheet.studies import _measures, _workers
-from cellsheet.studies._run_record import OWN_COLUMNS, Measure, free_name, run_one
-from cellsheet.studies._store import Store, plain
+from cellsheet.studies._sweeps import _measures, _workers
+from cellsheet.studies._sweeps._run_record import OWN_COLUMNS, Measure, free_name, run_one
+from cellsheet.studies._sweeps._store import Store, plain
 from cellsheet.tissue import Tissue
 
 _MOST_RUNS = 1_000_000

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from cellsheet import analysis, io, observers
 from cellsheet._formats import _csv
+from cellsheet._runs._run_file import MOVIES, RunSettings
+from cellsheet._runs._shape_measures import measures_for
 from cellsheet._support import _files
 from cellsheet.errors import CellsheetError, MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
@@ -16,8 +18,6 @@ from cellsheet.plot._animation import writer_for
 from cellsheet.plot._figure import save_figure
 from cellsheet.plot._portrait import Portrait
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
-from cellsheet.scenarios._run_file import MOVIES, RunSettings
-from cellsheet.scenarios._shape_measures import measures_for
 from cellsheet.tissue import RunResult, Tissue
 
 CHECKPOINT, UNCROSSED, CROSSED = (

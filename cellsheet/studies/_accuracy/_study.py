@@ -14,7 +14,7 @@ from cellsheet.analysis._topology import near_rim
 from cellsheet.bending._registry import as_in_paper, label_of
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.observers._progress import progress_bar
-from cellsheet.studies._cases import Case, case_names, get_case
+from cellsheet.studies._accuracy._cases import Case, case_names, get_case
 from cellsheet.surface import Surface
 
 PAPER_REFINEMENTS = tuple(round(1 + step / 5, 1) for step in range(16))

@@ -13,10 +13,10 @@ from cellsheet._support import _checks
 from cellsheet.bending import BendingModel
 from cellsheet.errors import ParameterError
 from cellsheet.observers._progress import progress_bar
-from cellsheet.studies import _response_meshes as families
-from cellsheet.studies._accuracy import fitted_order, labelled_models, listed
-from cellsheet.studies._plates import PeriodicPlate, Row, clamped_disc
-from cellsheet.studies._vesicle import Vesicle
+from cellsheet.studies._accuracy._study import fitted_order, labelled_models, listed
+from cellsheet.studies._response import _meshes as families
+from cellsheet.studies._response._plates import PeriodicPlate, Row, clamped_disc
+from cellsheet.studies._response._vesicle import Vesicle
 
 _WITH_ERRORS = ("load_x", "load_y", "buckling", "disc", "vesicle", "vesicle_energy")
 CASES = (*_WITH_ERRORS, "stiffness", "stiffest_mode")

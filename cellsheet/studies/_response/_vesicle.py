@@ -11,8 +11,8 @@ from scipy import sparse
 from cellsheet._support._types import Array
 from cellsheet.bending import BendingModel, cotangent_laplacian
 from cellsheet.studies._jacobian import constrained_solver, stiffness_matrix
-from cellsheet.studies._plates import Row, finite_force
-from cellsheet.studies._prolate import prolate
+from cellsheet.studies._response._plates import Row, finite_force
+from cellsheet.studies._response._prolate import prolate
 from cellsheet.surface import Surface
 
 REDUCED_VOLUME = 0.8

@@ -8,7 +8,7 @@ import pandas as pd
 from cellsheet import plot
 from cellsheet._support._types import PathLike
 from cellsheet.plot._figure import literal, new_figure, save_figure
-from cellsheet.studies._accuracy import ERRORS
+from cellsheet.studies._accuracy._study import ERRORS
 
 _SPHERES = [
     f"sphere_{kind}{form}" for form in ("", "_unprojected") for kind in ("isotropic", "anisotropic")

@@ -11,6 +11,7 @@ from typing import Any
 
 from cellsheet import bending, events, forces, integrators, processes
 from cellsheet._formats import _export
+from cellsheet._runs._regions import cell_values
 from cellsheet._support import _checks, _files, _lookup
 from cellsheet._support._types import PathLike
 from cellsheet.errors import FileFormatError, ParameterError
@@ -18,7 +19,6 @@ from cellsheet.io._options import OPTIONS
 from cellsheet.io._read import read_mesh
 from cellsheet.io._text import decode
 from cellsheet.scenarios import _registry
-from cellsheet.scenarios._regions import cell_values
 from cellsheet.tissue import Tissue
 
 FORMAT_VERSION = 1

@@ -8,9 +8,9 @@ from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.io._contacts import Contacts
-from cellsheet.io._polygons import check_indices, nearest_images
+from cellsheet.io._meshes._polygons import check_indices, nearest_images
+from cellsheet.io._meshes._repair import Repair
 from cellsheet.io._raw import RawMesh
-from cellsheet.io._repair import Repair
 from cellsheet.meshes import _triangles as tri
 from cellsheet.meshes._flips import improved
 

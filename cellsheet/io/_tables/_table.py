@@ -8,10 +8,10 @@ from collections import Counter
 import numpy as np
 
 from cellsheet.errors import FileFormatError
-from cellsheet.io import _column_names, _frames, _values
-from cellsheet.io._column_names import Columns
 from cellsheet.io._options import Options
 from cellsheet.io._raw import RawMesh, check_counts
+from cellsheet.io._tables import _column_names, _frames, _values
+from cellsheet.io._tables._column_names import Columns
 from cellsheet.io._text import decode, is_number
 
 Row = tuple[int, tuple[str, ...]]

@@ -1,0 +1,1 @@
+"""Mesh formats, and turning their polygons into a sound mesh of triangles."""

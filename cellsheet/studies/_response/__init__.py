@@ -1,0 +1,1 @@
+"""Shapes under loads against known answers."""

@@ -1,0 +1,1 @@
+"""Many runs of a scenario, on workers, stored as they finish."""

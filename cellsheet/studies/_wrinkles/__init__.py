@@ -1,0 +1,1 @@
+"""The wavenumber of a growing sheet against the stiffness of its substrate."""

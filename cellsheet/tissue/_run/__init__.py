@@ -1,0 +1,1 @@
+"""Advancing a tissue in time."""

@@ -1,0 +1,1 @@
+"""Checkpoints, copies and pickles of a tissue."""
