@@ -7,6 +7,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 import cellsheet as cs
+from cellsheet._support._files import cache_folder
+
+# Each session gets a cache of its own below, but compiled kernels stay where runs keep them.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder()))
 
 
 @pytest.fixture(autouse=True)

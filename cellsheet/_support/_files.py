@@ -10,6 +10,8 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+import platformdirs
+
 from cellsheet._support._types import PathLike
 from cellsheet.errors import FileAccessError, FileFormatError, ParameterError
 
@@ -54,6 +56,12 @@ def noting_inputs() -> Iterator[dict[str, str]]:
         yield inputs
     finally:
         _inputs.reset(token)
+
+
+def cache_folder(preferred: str | None = None) -> Path:
+    """Give the folder for what can be made again. It may not exist, or not be writable."""
+    chosen = preferred or os.environ.get("CELLSHEET_CACHE")
+    return Path(chosen or platformdirs.user_cache_dir("cellsheet"))
 
 
 def make_folder(path: PathLike) -> Path:

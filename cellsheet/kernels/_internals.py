@@ -9,15 +9,10 @@ from cellsheet.errors import MissingDependencyError
 
 _USED = {
     "numba.core.bytecode": ["FunctionIdentity._unique_ids"],
-    "numba.core.caching": [
-        "CompileResultCacheImpl.locator",
-        "CompileResultCacheImpl.rebuild",
-        "CompileResultCacheImpl.reduce",
-        "NullCache.load_overload",
-        "NullCache.save_overload",
-    ],
+    "numba.core.caching": ["NullCache.load_overload", "NullCache.save_overload"],
     "numba.core.cgutils": ["alloca_once", "get_or_insert_function", "pack_array", "unpack_tuple"],
     "numba.core.codegen": ["JITCPUCodegen.magic_tuple"],
+    "numba.core.compiler": ["CompileResult._rebuild", "CompileResult._reduce"],
     "numba.core.cpu": ["CPUTargetOptions._nrt", "CPUTargetOptions.forceinline"],
     "numba.core.dispatcher": ["Dispatcher"],
     "numba.core.extending": ["_Intrinsic"],

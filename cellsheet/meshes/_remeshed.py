@@ -3,9 +3,7 @@
 import contextlib
 import hashlib
 import math
-import os
 import zipfile
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -81,11 +79,8 @@ def _remesh(points: Array, faces: Array) -> tuple[Array, Array]:
     The start must be irregular and about as fine as the result. The remesher only subdivides a
     regular one, and keeps the facets of a coarse one.
     """
-    import platformdirs
-
-    folder = os.environ.get("CELLSHEET_CACHE") or platformdirs.user_cache_dir("cellsheet")
     key = hashlib.sha256(np.round(points, 9).tobytes() + np.asarray(faces).tobytes()).hexdigest()
-    file = Path(folder, f"remeshed-1-{key[:20]}.npz")
+    file = _files.cache_folder() / f"remeshed-1-{key[:20]}.npz"
     with (
         contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
         np.load(file) as kept,

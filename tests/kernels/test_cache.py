@@ -4,6 +4,7 @@ import gc
 import importlib
 import itertools
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -29,6 +30,11 @@ _numbers = itertools.count()
 def python(script, **variables):
     command, environment = [sys.executable, "-B", "-c", script], os.environ | variables
     return subprocess.run(command, capture_output=True, text=True, check=False, env=environment)
+
+
+@pytest.fixture(autouse=True)
+def _empty_cache(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
 
 
 @pytest.fixture
@@ -131,7 +137,7 @@ def test_a_helper_in_another_notebook_cell():
 
 def test_damaged_and_swapped_files_are_compiled_again(load):
     assert [load("", f"x * {number}").value(1.0) for number in (2, 3)] == [2, 3]
-    first, second = Path("__pycache__").glob("*.kernel")
+    first, second = Path("kernels").glob("*.kernel")
     first.write_bytes(second.read_bytes())
     second.write_bytes(second.read_bytes()[:-100])
     assert [load("", f"x * {number}").value(1.0) for number in (2, 3)] == [2, 3]
@@ -142,7 +148,7 @@ def test_each_processor_has_its_own_files(load, monkeypatch):
     monkeypatch.setattr(numba.core.codegen.JITCPUCodegen, "magic_tuple", lambda self: ("other",))
     other = load("", "x").value
     assert other(1.0) == 1 and not was_cached(other)
-    assert len(list(Path("__pycache__").glob("*.kernel"))) == 2
+    assert len(list(Path("kernels").glob("*.kernel"))) == 2
 
 
 def test_a_full_disk_costs_only_the_cache(load, monkeypatch, capsys):
@@ -157,11 +163,35 @@ def test_a_full_disk_costs_only_the_cache(load, monkeypatch, capsys):
     assert load("", "x * 3").value(1.0) == 3
 
 
-def test_old_files_are_cleared_away(load, monkeypatch):
-    monkeypatch.setattr("cellsheet.kernels._cache._KEPT_FOR_EACH_FUNCTION", 2)
-    for number in range(4):
-        load("", f"x * {number}").value(1.0)
-    assert len(list(Path("__pycache__").iterdir())) == 2
+def test_the_files_longest_unused_are_cleared_away(load, monkeypatch):
+    monkeypatch.setattr("cellsheet.kernels._cache._MOST_FILES", 2)
+    for number in (0, 1, 0, 2, 0, 3):
+        (value := load("", f"x * {number}").value)(1.0)
+        assert was_cached(value) == (number == 0 and len(list(Path("kernels").iterdir())) > 1)
+    assert len(list(Path("kernels").iterdir())) == 2
+
+
+def test_copies_of_the_package_share_one_cache_and_keep_nothing_inside(tmp_path):
+    script = "import cellsheet as cs; cs.kernels._team._signal_and_watch({}, 0, 0, 0, 0, 0)"
+    script = "import numpy; " + script.format("numpy.zeros(1, 'int64')") + "; print(cs.__file__)"
+    said = []
+    for place in (tmp_path / "first", tmp_path / "second"):
+        source = Path(cs.__file__).parent
+        shutil.copytree(source, place / "cellsheet", ignore=shutil.ignore_patterns("__pycache__"))
+        before = set(place.rglob("*"))
+        result = python(script, PYTHONPATH=str(place), NUMBA_CACHE_DIR="", CELLSHEET_CACHE="kept")
+        assert result.stdout.startswith(str(place)) and set(place.rglob("*")) == before
+        said.append("compiling" in result.stderr)
+    assert said == [True, False] and list(Path("kept").rglob("*.kernel"))
+
+
+def test_with_no_writable_cache_nothing_is_promised(load, monkeypatch, capsys, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+    cs.kernels._cache._say.cache_clear()
+    assert load("", "x * 3").value(1.0) == 3
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "cannot write to the cache" in line and "later runs" not in line
 
 
 def test_every_built_in_kernel_can_be_cached():
@@ -179,7 +209,5 @@ def test_numba_switched_off_or_changed_is_named():
     script = "from cellsheet.cli import main; main(['run', '--size', '4'])"
     (line,) = python(script, NUMBA_DISABLE_JIT="1").stderr.splitlines()
     assert line.startswith("error: NUMBA_DISABLE_JIT is set")
-    script = (
-        "import numba.core.caching as c; del c.CompileResultCacheImpl.reduce, c.CacheImpl.reduce\n"
-    )
-    assert "cellsheet needs numba.core.caching" in python(script + "import cellsheet").stderr
+    script = "import numba.core.compiler as c; del c.CompileResult._reduce; import cellsheet"
+    assert "cellsheet needs numba.core.compiler" in python(script).stderr

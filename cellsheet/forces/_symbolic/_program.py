@@ -3,11 +3,9 @@
 import contextlib
 import hashlib
 import inspect
-import os
 import sys
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -165,13 +163,10 @@ def _twin_values(surface: Surface) -> Array:
 
 
 def _load(text: str) -> ModuleType:
-    """Run the source as a module. Its copy in the cache folder lets Numba keep what it compiles."""
-    import platformdirs
-
+    """Run the source as a module. Its copy in the cache folder is for people and tracebacks."""
     name = f"cellsheet_energy_{hashlib.sha256(text.encode()).hexdigest()[:20]}"
     if name not in sys.modules:
-        folder = os.environ.get("CELLSHEET_CACHE") or platformdirs.user_cache_dir("cellsheet")
-        file = Path(folder, "energies", f"{name}.py")
+        file = _files.cache_folder() / "energies" / f"{name}.py"
         with contextlib.suppress(FileAccessError, OSError):  # A cache is optional.
             if not file.exists():
                 _files.write_text(file, text)
