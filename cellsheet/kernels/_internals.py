@@ -14,8 +14,9 @@ _USED = {
     "numba.core.codegen": ["JITCPUCodegen.magic_tuple"],
     "numba.core.compiler": ["CompileResult._rebuild", "CompileResult._reduce"],
     "numba.core.cpu": ["CPUTargetOptions._nrt", "CPUTargetOptions.forceinline"],
-    "numba.core.dispatcher": ["Dispatcher"],
+    "numba.core.dispatcher": ["Dispatcher.add_overload"],
     "numba.core.extending": ["_Intrinsic"],
+    "numba.core.registry": ["CPUDispatcher"],
     "numba.core.serialize": ["dumps"],
     "numba.core.typing.templates": ["AbstractTemplate", "infer_global", "signature"],
 }

@@ -79,8 +79,10 @@ def _launcher(function: Callable[..., Any], rows_per_thread: int) -> Callable[..
             return _share_out(
                 launch, min(_threads, len(arguments[0]) // rows_per_thread), *arguments
             )
-        mode = _float_mode(_FLUSH_SUBNORMALS)
+        # Ctrl-C may strike as any call returns, so the mode changes only within the `try`.
+        mode = _present_float_mode()
         try:
+            _float_mode(_FLUSH_SUBNORMALS)
             return compiled(*arguments)
         finally:
             _float_mode(mode)
@@ -134,3 +136,10 @@ def _swap_flush_bits(typing_context: Any, bits: Any) -> Any:
 @jit
 def _float_mode(bits: int) -> int:
     return _swap_flush_bits(bits)  # type: ignore[call-arg]
+
+
+@jit
+def _present_float_mode() -> int:
+    bits = _float_mode(0)
+    _float_mode(bits)
+    return bits

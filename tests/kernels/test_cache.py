@@ -198,7 +198,7 @@ def test_every_built_in_kernel_can_be_cached():
     ours = [
         item
         for item in gc.get_objects()
-        if type(item) is numba.core.registry.CPUDispatcher
+        if issubclass(type(item), numba.core.registry.CPUDispatcher)
         and item.py_func.__module__.startswith(f"{cs.__name__}.")
     ]
     assert len({fingerprint(item) for item in ours}) > 50

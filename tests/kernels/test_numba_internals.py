@@ -1,5 +1,7 @@
 """A guard for each of Numba's internals that `kernels` relies on. docs/kernels.md lists them."""
 
+import contextlib
+import itertools
 import os
 import platform
 import re
@@ -99,11 +101,12 @@ def _many_angles(x):
     return x
 
 
-def test_compiled_code_is_inlined_vector_code_without_the_gil():
+def test_compiled_code_is_inlined_vector_code_without_the_gil(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))  # Code from the cache cannot be shown.
     source = "def function(a): k.put_slot_value(a, 0, angles(angles(k.slot_value(a, 0))))"
     function = without_a_file(source)
     function.__globals__["angles"] = _many_angles
-    compiled = k.jit(function)  # With no file there is no cache, which would hide the code.
+    compiled = k.jit(function)
     compiled(np.ones(4))
     (code,) = compiled.inspect_llvm().values()
     assert re.search(r"fmul contract <4 x double>", code)
@@ -134,6 +137,36 @@ def test_subnormals_are_zero_inside_a_kernel_only():
     with pytest.raises(ValueError):
         _halve(BLOCKS.repeat(2, axis=0), values)
     assert values[1] * 1e-15 > 0
+
+
+@k.jit
+def _two_arrays(values):
+    return values + 1, values + 2
+
+
+def test_an_interrupt_anywhere_comes_as_itself_and_leaves_the_modes(monkeypatch):
+    def work():
+        _halve(BLOCKS, np.ones(4))
+        _two_arrays(np.ones(4))
+
+    def interrupt(frame, event, argument):
+        if event == "return" and next(chances) == chosen:
+            raise KeyboardInterrupt
+
+    work()
+    # Python handles a signal as a call returns. A profiler sees only those of Python functions.
+    set_mode = k._launch._float_mode
+    monkeypatch.setattr(k._launch, "_float_mode", lambda bits: set_mode(bits))
+    for chosen in itertools.count():
+        chances, profiler = itertools.count(), sys.getprofile()
+        with contextlib.suppress(KeyboardInterrupt):
+            sys.setprofile(interrupt)
+            work()
+        sys.setprofile(profiler)
+        assert sys.float_info.min / 4 > 0
+        if next(chances) <= chosen:
+            break
+    assert chosen > 4
 
 
 def test_the_default_number_of_threads_is_numbas():
