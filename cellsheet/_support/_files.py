@@ -2,8 +2,9 @@
 
 import hashlib
 import os
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from importlib.metadata import PackageNotFoundError, version
@@ -20,6 +21,8 @@ try:
 except PackageNotFoundError:
     VERSION = "0+unknown"
 
+# In seconds, about five in all.
+_PAUSES = [0.01 * 2**attempt for attempt in range(9)]
 _inputs: ContextVar[dict[str, str] | None] = ContextVar("inputs", default=None)
 
 
@@ -113,17 +116,27 @@ def atomic(path: PathLike, replace: bool = True) -> Iterator[Path]:
     )
     try:
         yield draft
-        with draft.open("rb+") as file:
+        with _patiently(draft.open, "rb+") as file:
             os.fsync(file.fileno())
         if not replace:
             with suppress(OSError):  # It exists, or the file system has no links.
                 os.link(draft, target)
         if replace or not target.exists():
-            draft.replace(target)
+            _patiently(draft.replace, target)
     except OSError as error:
         raise FileAccessError(f"cannot write {target}: {error.strerror or error}") from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _patiently(action: Callable[..., Any], *arguments: Any) -> Any:
+    """Wait for a file that a viewer or a virus scanner has open, which Windows refuses to share."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return action(*arguments)
+        time.sleep(pause)
+    return action(*arguments)
 
 
 def remove_drafts(path: Path) -> None:
@@ -146,7 +159,7 @@ def set_aside(folder: Path, *patterns: str) -> Path | None:
     for file in files:
         target = aside / file.relative_to(folder)
         with suppress(FileNotFoundError):
-            file.replace(make_folder(target.parent) / target.name)
+            _patiently(file.replace, make_folder(target.parent) / target.name)
     return aside
 
 
