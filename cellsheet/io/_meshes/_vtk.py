@@ -3,7 +3,6 @@
 import math
 import re
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from cellsheet._formats import _export, _vtu
 from cellsheet._support import _checks
+from cellsheet._support._threads import collecting_warnings
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 from cellsheet.io._raw import RawMesh, check_counts
@@ -121,16 +121,15 @@ def _ask_vtk(raw: bytes, suffix: str) -> tuple[Any, str]:
         tempfile.TemporaryDirectory() as folder,
         pyvista.vtk_verbosity("off"),
         pyvista.VtkErrorCatcher(send_to_logging=False) as catcher,
-        warnings.catch_warnings(record=True) as caught,
+        collecting_warnings(UserWarning) as caught,
     ):
-        warnings.simplefilter("always", UserWarning)
         (copy := Path(folder, f"mesh{suffix}")).write_bytes(raw)
         try:
             dataset = pyvista.read(copy)
         except Exception as error:
             return None, str(error) or type(error).__name__
     complaints = [event.alert for event in catcher.events]
-    complaints += [str(note.message) for note in caught if note.category is UserWarning]
+    complaints += [str(note) for note in caught if type(note) is UserWarning]
     return dataset, " ".join(" ".join(complaints[:1]).split())[:200]
 
 

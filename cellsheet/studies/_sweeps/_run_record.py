@@ -3,13 +3,14 @@
 import json
 import tempfile
 import time
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from cellsheet import kernels
 from cellsheet._support import _files
+from cellsheet._support._threads import Shared, collecting_warnings
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError, SimulationError
 from cellsheet.studies._sweeps._store import named_files, plain
 from cellsheet.tissue import Tissue
@@ -19,6 +20,19 @@ Measure = Callable[[Tissue, float], Mapping[str, Any]]
 OWN_COLUMNS = ("time", "n_cells", "force_evaluations", "version", "seconds", "checkpoint")
 
 
+@Shared
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    from threadpoolctl import threadpool_limits
+
+    threads = kernels.set_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        kernels.set_threads(threads)
+
+
 def run_one(
     factory: Callable[..., Tissue],
     action: Measure,
@@ -26,27 +40,22 @@ def run_one(
     keep: bool,
     parameters: dict[str, Any],
 ) -> dict[str, Any]:
-    from threadpoolctl import threadpool_limits
-
     record: dict[str, Any] = {"cellsheet": _files.VERSION}
-    began, threads, tissue = time.process_time(), kernels.set_threads(1), None
+    began, tissue = time.thread_time(), None
     named, inputs = _digests(named_files(parameters)), {}
-    with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", CellsheetWarning)
+    with _on_one_core, collecting_warnings(CellsheetWarning) as caught:
         try:
             with _files.noting_inputs() as inputs:
                 tissue = factory(**parameters)
             if not isinstance(tissue, Tissue):
                 raise ParameterError(f"a scenario must return a Tissue, not {tissue!r}")
             row = {"status": "finished", **_columns(action(tissue, until))}
-            notes = [str(note.message) for note in caught if note.category is CellsheetWarning]
+            notes = [str(note) for note in caught if isinstance(note, CellsheetWarning)]
             row.setdefault("message", "; ".join(notes))
         except (SimulationError, MeshError) as error:
             row = {"status": "diverged", "message": str(error)}
         except BaseException as error:  # Not even sys.exit in one run may end the others.
             row = {"status": "error", "message": f"{type(error).__name__}: {error}"}
-        finally:
-            kernels.set_threads(threads)
     if isinstance(tissue, Tissue):
         counts = {"n_cells": tissue.n_cells, "force_evaluations": tissue.force_evaluations}
         row |= {"time": float(tissue.time), **counts}
@@ -59,7 +68,7 @@ def run_one(
                 row["message"] = "; ".join(filter(None, [str(row["message"]), record["unsaved"]]))
     # A file that a parameter names and the run has changed is an output.
     record["inputs"] = dict(named.items() & _digests(list(named)).items()) | inputs
-    return record | {"row": row, "seconds": round(time.process_time() - began, 2)}
+    return record | {"row": row, "seconds": round(time.thread_time() - began, 2)}
 
 
 def _columns(measured: Mapping[str, Any]) -> dict[str, Any]:

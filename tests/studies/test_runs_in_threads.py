@@ -1,0 +1,38 @@
+"""Runs of a sweep that share a process, as on a Dask worker with several threads."""
+
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import cellsheet as cs
+from cellsheet.studies._sweeps._run_record import run_one
+
+
+def test_each_run_keeps_its_warnings_and_the_process_its_settings():
+    began, may_end = ([threading.Event(), threading.Event()] for _ in range(2))
+
+    def scenario(number):
+        return cs.Tissue(cs.meshes.hexagonal_sheet(4, 4), seed=number)
+
+    def measure(tissue, until):
+        began[tissue.seed].set()
+        assert may_end[tissue.seed].wait(60)
+        warnings.warn(f"of run {tissue.seed}", cs.CellsheetWarning, stacklevel=1)
+        return {"threads": cs.kernels._launch.most_threads()}
+
+    threads, runs, rows = cs.kernels.set_threads(3), [], []
+    with pytest.warns(cs.CellsheetWarning) as outside, ThreadPoolExecutor(2) as pool:
+        before = warnings.showwarning, list(warnings.filters)
+        for number in range(2):
+            runs.append(pool.submit(run_one, scenario, measure, 1.0, False, {"number": number}))
+            assert began[number].wait(60)
+        warnings.warn("of neither", cs.CellsheetWarning, stacklevel=1)
+        for number in range(2):  # The first to begin is the first to end.
+            may_end[number].set()
+            rows.append(runs[number].result()["row"])
+        assert (warnings.showwarning, warnings.filters) == before
+    assert cs.kernels.set_threads(threads) == 3
+    assert [(row["message"], row["threads"]) for row in rows] == [("of run 0", 1), ("of run 1", 1)]
+    assert [str(note.message) for note in outside] == ["of neither"]
