@@ -7,7 +7,7 @@ from cellsheet.kernels import helper, jit
 from cellsheet.surface import Surface
 from cellsheet.surface._connectivity import DEGREE, FIRST
 from cellsheet.surface._geometry import ring_table
-from cellsheet.surface._ring_data import RingData, slot_values
+from cellsheet.surface._ring_data import RingData, laid_out_by_slot
 
 _CELL, _NEXT, _LAST = range(3)
 
@@ -27,7 +27,7 @@ class MeasuredTable:
 
     def of_slots(self, surface: Surface) -> Array:
         """Give the same for each slot's face or edge, (slots, 4)."""
-        return slot_values(surface, self._of_rings(surface))
+        return laid_out_by_slot(surface, self._of_rings(surface))
 
     def _of_rings(self, surface: Surface) -> Array:
         def fill(cells: Array, values: Array) -> None:

@@ -35,7 +35,7 @@ class RingData:
         return self._values
 
 
-def slot_values(surface: Geometry, values: Array) -> Array:
+def laid_out_by_slot(surface: Geometry, values: Array) -> Array:
     """Lay the numbers of a `RingData` out for kernels, (slots, 4)."""
     blocks, neighbours = ring_blocks(surface)
     result = np.empty(neighbours.shape)
