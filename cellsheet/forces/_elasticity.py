@@ -1,9 +1,15 @@
 """In-plane elasticity of edges and of triangles."""
 
+from typing import Any
+
+import numpy as np
+
+from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._measured import MeasurableElasticity
 from cellsheet.surface import Surface
+from cellsheet.surface._virials import pair_virial, shared_out
 
 
 class EdgeElasticity(MeasurableElasticity):
@@ -17,7 +23,7 @@ class EdgeElasticity(MeasurableElasticity):
     """
 
     rest_length = Parameter(at_least=0, per_cell=True)
-    _rest, _corners = "rest_length", 2
+    _rest = "rest_length"
 
     def __init__(
         self, stiffness: float | str, rest_length: float | str = 1.0, *, from_mesh: bool = False
@@ -27,6 +33,15 @@ class EdgeElasticity(MeasurableElasticity):
 
     def _elements(self, surface: Surface) -> tuple[Array, Array]:
         return surface.edges, surface.edge_lengths
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        _edge_forces(*self._kernel_arguments(surface), out)
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        edges, stiffness, excess = self._strains(surface)
+        return pair_virial(surface, edges, stiffness * excess)
 
 
 class AreaElasticity(MeasurableElasticity):
@@ -41,7 +56,7 @@ class AreaElasticity(MeasurableElasticity):
     """
 
     rest_area = Parameter(at_least=0, per_cell=True)
-    _rest, _corners = "rest_area", 3
+    _rest = "rest_area"
 
     def __init__(
         self,
@@ -55,3 +70,87 @@ class AreaElasticity(MeasurableElasticity):
 
     def _elements(self, surface: Surface) -> tuple[Array, Array]:
         return surface.faces, surface.face_areas
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        _area_forces(*self._kernel_arguments(surface), out)
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        faces, stiffness, excess = self._strains(surface)
+        planes = np.eye(3) - surface.face_normals[:, :, None] * surface.face_normals[:, None, :]
+        return shared_out(
+            surface, faces, (stiffness * excess * surface.face_areas)[:, None, None] * planes
+        )
+
+
+@k.kernel
+def _edge_forces(
+    blocks: Array,
+    neighbours: Array,
+    spokes: Array,
+    stiffness: Array,
+    rest: Array,
+    ratios: Array,
+    out: Array,
+) -> None:
+    uniform = len(stiffness) == 1 and len(rest) == 1 and len(ratios) == 0
+    for index in range(len(blocks)):
+        cells, start, stop, _ = k.block(blocks, index)
+        own_stiffness, own_rest = k.parameter(stiffness, cells), k.parameter(rest, cells)
+        total = k.zero_vector()
+        for slot in range(start, stop):
+            spring, length = own_stiffness, own_rest
+            if not uniform:
+                other = k.neighbour(neighbours, slot)
+                spring = _edge_mean(stiffness, spring, other)
+                length = _edge_mean(rest, length, other)
+                if len(ratios):
+                    length *= k.slot_value(ratios, slot)
+            strain = 1.0 - length * k.inverse_length(spokes, slot)
+            total += k.spoke(spokes, slot) * (spring * strain)
+        k.add_to(out, cells, total)
+
+
+@k.kernel
+def _area_forces(
+    blocks: Array,
+    neighbours: Array,
+    spokes: Array,
+    stiffness: Array,
+    rest: Array,
+    ratios: Array,
+    out: Array,
+) -> None:
+    uniform = len(stiffness) == 1 and len(rest) == 1 and len(ratios) == 0
+    for index in range(len(blocks)):
+        cells, start, stop, rim = k.block(blocks, index)
+        own_stiffness, own_rest = k.parameter(stiffness, cells), k.parameter(rest, cells)
+        total = k.zero_vector()
+        for slot in range(start, stop - rim):
+            after = k.next_slot(slot, start, stop)
+            spring, area = own_stiffness, own_rest
+            if not uniform:
+                one, two = k.neighbour(neighbours, slot), k.neighbour(neighbours, after)
+                spring = _face_mean(stiffness, spring, one, two)
+                area = _face_mean(rest, area, one, two)
+                if len(ratios):
+                    area *= k.slot_value(ratios, slot)
+            b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
+            strain = 0.25 - 0.5 * area * k.inverse_double_area(spokes, slot)
+            total += k.cross(k.cross(b, c), b - c) * (spring * strain)
+        k.add_to(out, cells, total)
+
+
+@k.helper
+def _edge_mean(values: Array, own: k.Real, other: Any) -> k.Real:
+    if len(values) == 1:
+        return own
+    return 0.5 * (own + k.gather(values, other))
+
+
+@k.helper
+def _face_mean(values: Array, own: k.Real, one: Any, two: Any) -> k.Real:
+    if len(values) == 1:
+        return own
+    return (own + k.gather(values, one) + k.gather(values, two)) * (1 / 3)
