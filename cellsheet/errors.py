@@ -27,7 +27,7 @@ class MeshError(CellsheetError, ValueError):
 
 
 class EditRefusedError(MeshError):
-    """One of a tissue's forces refused an edit of its surface. Nothing was changed."""
+    """A force, or too small a periodic box, refused an edit of a surface. Nothing was changed."""
 
 
 class FileFormatError(CellsheetError, ValueError):

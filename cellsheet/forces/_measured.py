@@ -1,6 +1,5 @@
 """What the edge and area elasticities share: the energy, and rest values from the mesh."""
 
-
 import numpy as np
 
 from cellsheet._parts import Parameter

@@ -54,7 +54,7 @@ class Editable(Geometry):
         return _edits.opposite(self._rings, self._row(i), self._row(j))
 
     def can_flip(self, i: int, j: int) -> bool:
-        """Tell whether flipping an edge keeps the mesh a manifold, and no force refuses it."""
+        """Tell whether flipping an edge keeps the mesh valid, and no force refuses it."""
         return self._flip_error(self._row(i), self._row(j)) is None
 
     def _flip_error(self, i: int, j: int) -> MeshError | None:
@@ -87,7 +87,8 @@ class Editable(Geometry):
             positions: The two daughters' centres, (2, 3).
 
         Raises:
-            EditRefusedError: If one of the tissue's forces refuses, as any edit may be.
+            EditRefusedError: If one of the tissue's forces refuses, or a new edge would span half
+                the periodic box. Any edit may be refused so.
         """
         cell, centres = self._row(cell), _validation.checked_positions(positions, 2)
         faces = partial(_proposal.split_faces, self._rings, cell, first, last)
@@ -111,7 +112,7 @@ class Editable(Geometry):
         return cell, new
 
     def can_collapse(self, cell: int, into: int) -> bool:
-        """Tell whether a `collapse` keeps the mesh a manifold, and no force refuses it."""
+        """Tell whether a `collapse` keeps the mesh valid, and no force refuses it."""
         return self._collapse_error(self._row(cell), self._row(into)) is None
 
     def _collapse_error(self, cell: int, into: int) -> MeshError | None:
@@ -176,9 +177,16 @@ class Editable(Geometry):
         faces: Callable[[], _proposal.Change],
         daughters: Array | None = None,
     ) -> EditRefusedError | None:
-        if judges := self._judges():
+        judges = self._judges()
+        if not (judges or self.box):
+            return None
+        change = faces()
+        if self.box and _proposal.widest_span(self, change, daughters) >= _validation.HALF_BOX:
+            box = f"{self.box[0]:g} x {self.box[1]:g}"
+            return EditRefusedError(f"cannot {what}: a new edge would span half the box, {box}")
+        if judges:
             mesh = self._rings, self.positions, self.wrapping
-            edit = _proposal.propose(kind, *mesh, faces(), daughters)
+            edit = _proposal.propose(kind, *mesh, change, daughters)
             for force in judges:
                 if reason := force.refuses_edit(self, edit):
                     return EditRefusedError(f"{force.name} refuses to {what}: {reason}")

@@ -10,6 +10,7 @@ from cellsheet.kernels import jit
 from cellsheet.kernels._points import offset
 from cellsheet.surface import _edits
 from cellsheet.surface._connectivity import Connectivity
+from cellsheet.surface._geometry import Geometry
 
 Face = tuple[int, int, int]
 Change = tuple[list[Face], list[Face]]
@@ -62,6 +63,21 @@ def collapse_faces(rings: Connectivity, cell: int, into: int) -> Change:
 def closing_faces(rings: Connectivity, cell: int) -> Change:
     ring = rings.ring(cell)
     return [], [(cell, ring[-1], ring[0])]
+
+
+def widest_span(geometry: Geometry, change: Change, daughters: Array | None) -> float:
+    """Give the largest share of the periodic box that a side of an added face would span."""
+    removed, added = change
+    if not added:
+        return 0.0
+    corners = np.array(added)
+    points = geometry.positions[corners]
+    if daughters is not None:
+        points[corners == _FIRST_DAUGHTER], points[corners == _SECOND_DAUGHTER] = daughters
+    # Every corner is a neighbour of the change's first cell, which so tells which image is meant.
+    spokes = geometry.nearest_image(points - geometry.positions[(removed or added)[0][0]])
+    sides = spokes[:, :, :2] - spokes[:, (1, 2, 0), :2]
+    return float(np.abs(sides * geometry.wrapping[2:]).max())
 
 
 def propose(

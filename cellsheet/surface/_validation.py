@@ -11,6 +11,8 @@ from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface._ring_geometry import FLATNESS_LIMIT
 
 Box = tuple[float, float]
+# The share of the box from which an edge could as well lead to another image of its far cell.
+HALF_BOX = 0.5 - 1e-9
 
 
 def checked_positions(vertices: Any, n_cells: int | None = None) -> Array:
@@ -82,7 +84,7 @@ def check_nearest_image(positions: Array, faces: Array, sides: Array, box: Box) 
     small = f"the box {box[0]:g} x {box[1]:g} is too small for the nearest-image rule"
     b, c = sides[:, 0, :2], sides[:, 1, :2]
     reach = np.maximum(np.maximum(abs(b), abs(c)), abs(b - c)) / box
-    if reach.max() >= 0.5 - 1e-9:
+    if reach.max() >= HALF_BOX:
         face = int(np.argmax(reach.max(axis=1)))
         raise MeshError(f"{small}: face {face}, cells {faces[face].tolist()}, spans half of it")
     shadows = (b[:, 0] * c[:, 1] - b[:, 1] * c[:, 0]) / 2
