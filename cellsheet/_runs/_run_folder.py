@@ -19,6 +19,7 @@ from cellsheet.plot._figure import save_figure
 from cellsheet.plot._portrait import Portrait
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
 from cellsheet.tissue import RunResult, Tissue
+from cellsheet.tissue._crossing_warning import crossings_left_to_caller
 
 CHECKPOINT, UNCROSSED, CROSSED = (
     f"{name}.cellsheet" for name in ("checkpoint", "uncrossed", "crossed")
@@ -176,7 +177,7 @@ def run_into(
     # Last, so that a checkpoint is never ahead of what the others have written.
     watching.append(saver := _Checkpoints(folder, settings.checkpoint_every or 10 * every))
 
-    with _files.sole_writer(_files.make_folder(folder)):
+    with _files.sole_writer(_files.make_folder(folder)), crossings_left_to_caller(tissue):
         _claim(folder, tissue, resumed, series, overwrite)
         for name in (*_FILES, *_MOVIES.values()):
             _files.remove_drafts(folder / name)

@@ -22,6 +22,7 @@ from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
 from cellsheet.surface._editable import conserve, pending_edits
 from cellsheet.tissue import _stress
+from cellsheet.tissue._crossing_warning import warn_of_crossings
 from cellsheet.tissue._equilibrium._relax import RelaxResult, relax
 from cellsheet.tissue._ledger import Ledger, guard_edits
 from cellsheet.tissue._lineage import Lineage
@@ -269,7 +270,9 @@ class Tissue(NoIdleAssignments):
             max_evaluations: Give up after about this many force evaluations.
         """
         self._prepare()
-        return relax(self, tolerance, max_evaluations)
+        result = relax(self, tolerance, max_evaluations)
+        warn_of_crossings(self)
+        return result
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint from which the run goes on bit for bit. The write is atomic."""
