@@ -257,7 +257,9 @@ class Tissue(NoIdleAssignments):
                 self._ledger.integrator_memory = {}
             self.integrator = integrator
         self._prepare()
-        return Run(self, self._ledger, float(until), watching, stop).execute()
+        result = Run(self, self._ledger, float(until), watching, stop).execute()
+        warn_of_crossings(self)
+        return result
 
     def relax(
         self, tolerance: float | None = None, *, max_evaluations: int = 200_000

@@ -179,6 +179,7 @@ def test_a_crossed_run_warns_and_goes_back_to_add_safeguards(capsys):
     assert cli("run", "user_code:pressed_discs", "-o", "my run", *words) == 0
     warning = capsys.readouterr().err
     assert "warning: the sheet passes through itself" in warning
+    assert warning.count("passes through itself") == 1
     assert 0 < cs.Tissue.load("my run/uncrossed.cellsheet").time < 0.45
     assert cli(*printed_command(warning), "-q") == 0
     text = capsys.readouterr().out

@@ -1,3 +1,4 @@
+import warnings
 
 import pytest
 
@@ -16,3 +17,19 @@ def test_relax_warns_once_and_points_at_its_caller():
         tissue.relax(1e-4)
         tissue.relax(1e-6)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_many_short_runs_seldom_search_and_warn_once_for_each_crossing(monkeypatch):
+    searches, search = [], cs.analysis.crossings
+    monkeypatch.setattr(cs.analysis, "crossings", lambda s: searches.append(1) or search(s))
+    tissue = curling()
+    flat = tissue.positions.copy()
+    with warnings.catch_warnings(action="ignore"):
+        (rolled := curling()).relax(1e-4)
+    for positions, expected in [(flat, 0), (rolled.positions, 1), (flat, 0), (rolled.positions, 1)]:
+        tissue.positions = positions
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            for _ in range(100):
+                tissue.run(tissue.time + 1e-3)
+        assert len(caught) == expected
+    assert len(searches) < 12
