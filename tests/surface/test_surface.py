@@ -66,6 +66,8 @@ def test_a_cell_may_have_thousands_of_neighbours():
 def test_thousands_of_random_edits_keep_a_manifold_and_every_cells_data(kind, seed):
     surface, rng = irregular(kind, seed), np.random.default_rng(seed)
     topology = cs.analysis.topology(surface)
+    if surface.box:  # A finite box would refuse edits between cells that are placed at random.
+        surface = cs.Surface(surface.positions, surface.faces, (np.inf, np.inf))
     surface.cell_data["tag"] = surface.cell_ids * 1.5
     surface.cell_data["arrow"] = surface.cell_ids[:, None] * [1, 2, 3]
     founder = {cell: cell for cell in surface.cell_ids.tolist()}
