@@ -162,6 +162,7 @@ def test_an_interrupt_anywhere_comes_as_itself_and_leaves_the_modes(monkeypatch)
         with contextlib.suppress(KeyboardInterrupt):
             sys.setprofile(interrupt)
             work()
+            sys.setprofile(None)
         sys.setprofile(profiler)
         assert sys.float_info.min / 4 > 0
         if next(chances) <= chosen:
