@@ -13,13 +13,16 @@ if TYPE_CHECKING:
     from cellsheet.forces._symbolic._program import Evaluation, Program
 
 _PROGRAMS: "WeakKeyDictionary[type, list[Program]]" = WeakKeyDictionary()
+# Of one class. A force that fits none is compared with them all.
+_MOST_PROGRAMS = 64
 
 
 class EnergyForce(Force):
     """A force from an energy. Define `cell_energy`, and its exact gradient is compiled.
 
     The cost is O(N). Neither a change of the mesh nor a new value of a `Parameter` or of an
-    attribute that is a float compiles anything again. Other attributes count as constants.
+    attribute that is a float compiles anything again. All else that the energy reads is
+    compiled in, and a change to it is noticed and compiles again.
     """
 
     is_gradient = True
@@ -51,6 +54,7 @@ class EnergyForce(Force):
             from cellsheet.forces._symbolic._program import Program
 
             programs.append(program := Program(self))
+            del programs[:-_MOST_PROGRAMS]
         return program.evaluate(self, surface)
 
     def cell_energies(self, surface: Surface) -> Array:

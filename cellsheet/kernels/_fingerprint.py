@@ -64,7 +64,7 @@ def _names_in(code: CodeType) -> tuple[list[str], list[str]]:
     return sorted(loaded), sorted(names)
 
 
-def _in_library(module: Any) -> bool:
+def in_library(module: Any) -> bool:
     package, _, last = str(module).rpartition(".")
     if package == __package__ and last in _LANE_MODULES:
         return True
@@ -123,7 +123,7 @@ class _Walk:
             return _hash(item.__module__, item.__qualname__, item._fields, defaults)
         if type(item).__module__.startswith(("llvmlite.ir.types", "_contextvars")):
             return _hash(getattr(item, "name", None) or str(item))
-        if callable(item) and _in_library(owner):
+        if callable(item) and in_library(owner):
             if getattr(sys.modules.get(str(owner)), name, None) is item:
                 return _hash(owner, name)
         elif isinstance(item, FunctionType):
@@ -151,13 +151,13 @@ class _Walk:
 
     def _used(self, item: Any, names: list[str], is_compiled: bool, above: tuple[Any, ...]) -> str:
         if isinstance(item, ModuleType):
-            if _in_library(item.__name__) or item in above:
+            if in_library(item.__name__) or item in above:
                 return item.__name__
             members = [(name, vars(item)[name]) for name in names if name in vars(item)]
             return _hash(
                 [(name, self._used(m, names, is_compiled, (*above, item))) for name, m in members]
             )
         is_plain = isinstance(item, FunctionType) and not hasattr(item, "py_func")
-        if is_compiled and is_plain and not _in_library(item.__module__):
+        if is_compiled and is_plain and not in_library(item.__module__):
             raise UnknownInputError("its compiled form is an overload, defined elsewhere")
         return self.digest(item)

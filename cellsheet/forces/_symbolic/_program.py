@@ -2,11 +2,9 @@
 
 import contextlib
 import hashlib
-import inspect
 import sys
-from collections.abc import Callable
 from functools import partial
-from types import ModuleType
+from types import MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +16,9 @@ from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
 from cellsheet.forces._symbolic._elements import Cell, Edge, Face, place_of
 from cellsheet.forces._symbolic._graph import CELL, EDGE, Graph
+from cellsheet.forces._symbolic._snapshot import MISSING, Snapshot
 from cellsheet.forces._symbolic._source import Source
 from cellsheet.surface import Surface, _ring_data
-
-_VARIABLE = object()
 
 
 class Evaluation(NamedTuple):
@@ -36,20 +33,30 @@ class Program:
     """The compiled energy of a class. It serves every instance that `fits`."""
 
     def __init__(self, force: Any) -> None:
-        self._settings: dict[str, Any] = {}
-        self._outer = [(read, _frozen(read())) for read in _outer_numbers(force.cell_energy)]
+        self._read: dict[str, None] = {}
         try:
             self._source = self._trace(force)
         except ParameterError as error:
             raise ParameterError(f"{type(force).__name__}.cell_energy: {error}") from error
         module = _load(self._source.text)
         self._sweeps = [getattr(module, f"sweep{n}") for n in range(self._source.count)]
+        self._names, known = {"cell_energy"}, 0
+        while known < len(self._names):
+            known, self._constants = len(self._names), self._constants_of(force)
 
     def fits(self, force: Any) -> bool:
-        """Tell whether all that was compiled in as a constant still has that value."""
-        return all(_setting(force, name) == was for name, was in self._settings.items()) and all(
-            _frozen(read()) == was for read, was in self._outer
-        )
+        """Tell whether all that may have been compiled in as a constant still has that value."""
+        return bool(self._constants_of(force) == self._constants)
+
+    def _constants_of(self, force: Any) -> list[Any]:
+        snapshot = Snapshot(self._names)
+        constants = [snapshot.of_class(type(force), is_made_already=True)]
+        for name in self._read:
+            value = getattr(force, name, MISSING)
+            if _is_method_of(force, value):
+                value = value.__func__
+            constants.append(None if _is_variable(force, name, value) else snapshot.of(value))
+        return constants
 
     def _trace(self, force: Any) -> Source:
         graph = Graph()
@@ -77,11 +84,15 @@ class Program:
         """Make a twin of the force whose numbers are symbols, and note what else is read of it."""
 
         def read(twin: Any, name: str) -> Any:
-            value = getattr(force, name)
-            if name.startswith("__") or getattr(value, "__self__", None) is force:
+            if name.startswith("__"):
                 return object.__getattribute__(twin, name)
-            self._settings[name] = setting = _setting(force, name)
-            return graph.input(CELL, "attribute", name) if setting is _VARIABLE else value
+            self._read[name] = None  # Also if it is missing: another instance may have it.
+            value = getattr(force, name)
+            if _is_method_of(force, value):
+                return MethodType(value.__func__, twin)
+            if _is_variable(force, name, value):
+                return graph.input(CELL, "attribute", name)
+            return value
 
         return object.__new__(
             type(type(force).__name__, (type(force),), {"__getattribute__": read})
@@ -116,27 +127,13 @@ def _is_parameter(force: Any, name: str) -> bool:
     return isinstance(getattr(type(force), name, None), Parameter)
 
 
-def _setting(force: Any, name: str) -> Any:
-    value = getattr(force, name, None)
-    if isinstance(value, float | np.floating) or (
-        isinstance(value, str) and _is_parameter(force, name)
-    ):
-        return _VARIABLE
-    return _frozen(value)
+def _is_variable(force: Any, name: str, value: Any) -> bool:
+    is_column = isinstance(value, str) and _is_parameter(force, name)
+    return is_column or isinstance(value, float | np.floating)
 
 
-def _frozen(value: Any) -> Any:
-    return repr(value.tolist() if isinstance(value, np.ndarray) else value)
-
-
-def _outer_numbers(method: Any) -> list[Callable[[], Any]]:
-    """Give readers of the global and enclosing numbers that a method names."""
-    function = inspect.unwrap(method.__func__)
-    readers: list[Callable[[], Any]] = [
-        partial(function.__globals__.get, name) for name in function.__code__.co_names
-    ]
-    readers += [partial(getattr, cell, "cell_contents") for cell in function.__closure__ or ()]
-    return [read for read in readers if isinstance(read(), int | float | np.number)]
+def _is_method_of(force: Any, value: Any) -> bool:
+    return isinstance(value, MethodType) and value.__self__ is force
 
 
 def _column(force: Any, surface: Surface, kind: str, name: str, axis: int | None = None) -> Array:

@@ -1,0 +1,157 @@
+"""The state of all that some Python code can reach, as a value that is quick to compare.
+
+Neither `id` nor `repr` will do: an address is used again, and an object may change in place.
+"""
+
+import dis
+import sys
+from contextlib import suppress
+from functools import cache, lru_cache
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+import sympy
+
+from cellsheet._parts import Parameter
+from cellsheet.kernels._fingerprint import in_library
+
+MISSING = object()
+_LIBRARIES = {"cellsheet", "sympy", "mpmath", "scipy", "pandas"}
+_EXACT = {type(None), bool, int, str, bytes}
+# Code that uses one of these may read an attribute without naming it.
+_READ_ANY = {"getattr", "vars", "__dict__", "asdict", "astuple", "attrgetter"}
+_MAKERS = {"__init__", "__post_init__", "__new__"}
+
+
+class Snapshot:
+    """One walk over objects. Of the user's own, it follows the attributes that their code names.
+
+    It adds to `names` as it meets code, so it is whole only once a walk has added none.
+    """
+
+    def __init__(self, names: set[str]) -> None:
+        self._names = names
+        # Holds each object too, or a later one could be given its id.
+        self._seen: dict[int, tuple[int, Any]] = {}
+
+    def of(self, item: Any) -> Any:
+        kind = type(item)
+        if kind in _EXACT:
+            return kind, item
+        if kind is float:
+            return item.hex()
+        if kind is tuple:
+            return kind, *map(self.of, item)
+        if item is MISSING or kind is Parameter:
+            return item
+        if id(item) in self._seen:
+            return self._seen[id(item)][0]
+        self._seen[id(item)] = len(self._seen), item
+        return self._content(item, kind)
+
+    def of_class(self, kind: type, is_made_already: bool = False) -> Any:
+        """Give its named members, and the special methods, which code calls without naming."""
+        self._seen.setdefault(id(kind), (len(self._seen), kind))
+        return [
+            (name, self.of(member))
+            for base in kind.__mro__
+            if not _is_library(base.__module__)
+            for name, member in list(vars(base).items())
+            if not (is_made_already and name in _MAKERS) and self._may_use(name, member)
+        ]
+
+    def _may_use(self, name: str, member: Any) -> bool:
+        if name.startswith("__") and name.endswith("__"):
+            return isinstance(member, FunctionType | staticmethod | classmethod)
+        return name in self._names or ("*" in self._names and name != "_abc_impl")
+
+    def _content(self, item: Any, kind: type) -> Any:
+        if kind is FunctionType:
+            return self._function(item)
+        if isinstance(item, ModuleType):
+            return item, _is_library(item.__name__) or self._named(vars(item))
+        if kind in (list, set, frozenset):
+            return kind, *map(self.of, item)
+        if kind in (dict, MappingProxyType):
+            return kind, *map(self.of, item.items())
+        if isinstance(item, type):
+            return item, self.of_class(item)
+        if (kind is np.ndarray or isinstance(item, np.generic)) and not item.dtype.hasobject:
+            return kind, item.dtype, item.shape, item.tobytes()
+        if isinstance(item, sympy.Basic):  # These never change.
+            return kind, item
+        if kind in (MethodType, staticmethod, classmethod):
+            return kind, self.of(item.__func__), self.of(getattr(item, "__self__", None))
+        if kind is property:
+            return kind, self.of(item.fget)
+        if kind is SimpleNamespace or _is_plain_class(kind):
+            return self.of(kind), self._named(vars(item))
+        return self.of(kind), self._as_pickled(item), self.of(getattr(item, "__dict__", None))
+
+    def _named(self, members: dict[str, Any]) -> Any:
+        return [
+            (name, self.of(member))
+            for name, member in list(members.items())
+            if self._may_use(name, member)
+        ]
+
+    def _function(self, function: Any) -> Any:
+        scope, code = function.__globals__, function.__code__
+        reached: list[Any] = [function.__defaults__, function.__kwdefaults__]
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # It is empty.
+                reached.append(cell.cell_contents)
+        if not _is_library(scope.get("__name__")):
+            loaded, imported, attributes = _names_in(code)
+            self._names |= attributes
+            reached += [scope.get(name, MISSING) for name in loaded]
+            reached += [sys.modules.get(name) for name in imported]
+            reached.append(vars(function) or None)
+        return code, *map(self.of, reached)
+
+    def _as_pickled(self, item: Any) -> Any:
+        """Give the state that `copy` would take, or else all that can be known of the object."""
+        try:
+            recipe = item.__reduce_ex__(4)
+        except Exception:
+            return id(item), repr(item), [item]
+        if isinstance(recipe, str):
+            return id(item), [item]
+        contents = (list(part or ()) for part in recipe[3:5])
+        return self.of((*recipe[:3], *contents))
+
+
+@cache
+def _is_library(module: Any) -> bool:
+    return str(module).partition(".")[0] in _LIBRARIES or in_library(module)
+
+
+def _is_plain_class(kind: type) -> bool:
+    """Tell whether its instances have only attributes, which only the user's code reads."""
+    bases = kind.__mro__[:-1]
+    is_foreign = any(_is_library(base.__module__) or "__slots__" in vars(base) for base in bases)
+    return bool(bases) and not is_foreign and kind.__new__ is object.__new__
+
+
+@lru_cache(maxsize=1024)
+def _names_in(code: CodeType) -> tuple[list[str], list[str], set[str]]:
+    """Give the globals, modules and attributes that some code reads. "*" is any attribute."""
+    loaded, imported, attributes = [], [], set()
+    for step in dis.get_instructions(code):
+        if isinstance(step.argval, CodeType):
+            inner = _names_in(step.argval)
+            loaded += inner[0]
+            imported += inner[1]
+            attributes |= inner[2]
+        elif step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            loaded.append(step.argval)
+        elif step.opname == "IMPORT_NAME":
+            imported.append(step.argval)
+        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "IMPORT_FROM"):
+            attributes.add(step.argval)
+    if _READ_ANY & {*loaded, *attributes}:
+        attributes.add("*")
+    if "globals" in loaded:
+        loaded += [text for text in code.co_consts if isinstance(text, str)]
+    return list(dict.fromkeys(loaded)), imported, attributes
