@@ -21,7 +21,7 @@ class Drift:
         others = [term for term in terms if term.is_gradient or not term.is_isotropic]
         if len(others) == len(terms) or not friction.all():
             return
-        modes = _rigid_modes(surface.positions)
+        modes = rigid_modes(surface.positions)
         for mode in range(3 if surface.box else 6):
             self._chosen[mode] = all(
                 _leaves_free(term, surface, mode) for term in others
@@ -30,14 +30,14 @@ class Drift:
     def removed_from(self, positions: Array, rates: Array) -> Array:
         """Take from velocities, in place, the rigid motion that has their net force and torque."""
         if self._chosen.any() and np.isfinite(rates.sum()):
-            modes = _rigid_modes(positions)[self._chosen]
+            modes = rigid_modes(positions)[self._chosen]
             drags = (modes * self._friction).reshape(len(modes), -1)
             flat = modes.reshape(len(modes), -1)
             rates -= (np.linalg.solve(drags @ flat.T, drags @ rates.ravel()) @ flat).reshape(-1, 3)
         return rates
 
 
-def _rigid_modes(positions: Array) -> Array:
+def rigid_modes(positions: Array) -> Array:
     """Give the three shifts and the three turns, (6, n_cells, 3)."""
     arms, modes = positions - positions.mean(axis=0), np.zeros((6, *positions.shape))
     for axis in range(3):
@@ -53,5 +53,5 @@ def _leaves_free(term: Force, surface: Surface, mode: int) -> bool:
         return False  # A wall, which may be out of reach as yet.
     shake = np.random.default_rng(0).normal(0, 1e-4 * surface.length_scale, (surface.n_cells, 3))
     with surface.displaced(positions := surface.positions + shake):
-        works = term.force(surface) * _rigid_modes(positions)[mode]
+        works = term.force(surface) * rigid_modes(positions)[mode]
     return bool(abs(works.sum()) <= _NEGLIGIBLE * np.abs(works).sum())

@@ -1,0 +1,133 @@
+"""A matrix that is sparse but for a part of low rank, and its factors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
+
+_DENSE = 0.04  # The share of entries from which dense factors are quicker.
+_LEAST_PIVOT = 1e-4  # Low, since each pivot off the diagonal spoils the ordering.
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """`local + left @ right.T`. The second part is what couples all cells, as a volume does."""
+
+    local: Any
+    left: Array
+    right: Array
+
+    @classmethod
+    def of(cls, local: Any) -> "Matrix":
+        """Wrap a SciPy matrix or an array."""
+        rows, columns = local.shape
+        return cls(sparse.csr_array(local), np.empty((rows, 0)), np.empty((columns, 0)))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.local.shape
+
+    @property
+    def T(self) -> "Matrix":
+        return Matrix(self.local.T, self.right, self.left)
+
+    def __matmul__(self, vectors: Array) -> Array:
+        return self.local @ vectors + self.left @ (self.right.T @ vectors)
+
+    def __neg__(self) -> "Matrix":
+        return Matrix(-self.local, -self.left, self.right)
+
+    def __add__(self, other: "Matrix") -> "Matrix":
+        left, right = np.hstack([self.left, other.left]), np.hstack([self.right, other.right])
+        return Matrix(self.local + other.local, left, right)
+
+    def plus_diagonal(self, values: Array) -> "Matrix":
+        return self + Matrix.of(sparse.diags_array(values))
+
+    def part(self, rows: Any, columns: Any) -> "Matrix":
+        return Matrix(self.local[rows][:, columns], self.left[rows], self.right[columns])
+
+    def toarray(self) -> Array:
+        return self.local.toarray() + self.left @ self.right.T
+
+
+class Solver:
+    """The factors of [[matrix, constraintsᵀ], [constraints, 0]].
+
+    Only the sparse part is factorised, since dense rows would slow SuperLU down. They and the part
+    of low rank make a small border, which is solved by its Schur complement.
+
+    Raises:
+        ParameterError: If the whole is exactly singular.
+    """
+
+    def __init__(self, matrix: Matrix, constraints: Array | None = None) -> None:
+        self._size = matrix.shape[0]
+        if constraints is None:
+            constraints = np.empty((0, self._size))
+        matrix = _pinned(matrix, constraints)
+        self._rank = matrix.left.shape[1]
+        self._columns = np.hstack([matrix.left, constraints.T])
+        self._rows = np.vstack([matrix.right.T, constraints])
+        corner = np.diag([-1.0] * self._rank + [0.0] * len(constraints))
+        try:
+            self._solve_local = factorised(matrix.local)
+            self._yields = self._solve_local(self._columns)
+            self._border = np.linalg.inv(corner - self._rows @ self._yields)
+        except (RuntimeError, np.linalg.LinAlgError) as error:
+            raise ParameterError("some displacement meets no resistance") from error
+
+    def solve(self, loads: Array, transposed: bool = False) -> Array:
+        """Give the moves for a vector of forces, or for each column of several.
+
+        If the constraints' values follow the forces, their multipliers follow the moves.
+        Otherwise the constraints are zero.
+        """
+        forces, values = loads[: self._size], loads[self._size :]
+        sides = np.zeros((len(self._border), *loads.shape[1:]))
+        sides[self._rank : self._rank + len(values)] = values
+        if transposed:
+            extras = self._border.T @ (sides - self._yields.T @ forces)
+            moves = self._solve_local(forces - self._rows.T @ extras, "T")
+        else:
+            moves = self._solve_local(forces)
+            extras = self._border @ (sides - self._rows @ moves)
+            moves -= self._yields @ extras
+        return np.concatenate([moves, extras[self._rank : self._rank + len(values)]])
+
+
+def _pinned(matrix: Matrix, constraints: Array) -> Matrix:
+    """Give the same matrix, with a sparse part that resists the motions that are ruled out.
+
+    That part gets a spring for each constraint, and the part of low rank takes it away again.
+    """
+    if not len(constraints):
+        return matrix
+    pins = linalg.qr(linalg.orth(constraints.T).T, mode="r", pivoting=True)[1][: len(constraints)]
+    units = np.zeros((matrix.shape[0], len(pins)))
+    units[pins, np.arange(len(pins))] = 1.0
+    spring = np.abs(matrix.local.diagonal()).mean()
+    return matrix + Matrix(sparse.diags_array(spring * units.sum(axis=1)), -spring * units, units)
+
+
+def factorised(matrix: Any) -> Callable[..., Array]:
+    """Give `solve(loads, "N" or "T")` for a sparse matrix whose pattern is about symmetric."""
+    if matrix.nnz < _DENSE * matrix.shape[0] ** 2:
+        options = {"SymmetricMode": True}
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", _LEAST_PIVOT, options=options).solve
+    *factors, zero_pivot = linalg.lapack.dgetrf(matrix.toarray())
+    if zero_pivot:
+        raise np.linalg.LinAlgError("the matrix is singular")
+
+    def solve(loads: Array, form: str = "N") -> Array:
+        if not loads.size:  # Older SciPy refuses no columns.
+            return loads
+        return linalg.lu_solve(factors, loads, "NT".index(form), check_finite=False)
+
+    return solve

@@ -1,0 +1,81 @@
+"""Which cells feel each other, and so which may be moved together."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
+
+from cellsheet._support import _graphs
+from cellsheet._support._types import Array
+from cellsheet.surface import Surface
+
+_MOST_EDGES = 6
+_MARGIN = 1.2  # The pairs that were tried are seldom the farthest apart.
+
+
+class Reach(NamedTuple):
+    """A cell feels those within so many edges, and those within a distance in space."""
+
+    edges: int
+    radius: float
+
+
+class Sightings:
+    """The cells that felt the moves of single cells, by their distance from those."""
+
+    def __init__(self, surface: Surface) -> None:
+        self._surface, self._links = surface, _graphs.links(*surface.adjacency)
+        self._seen: list[tuple[Array, Array, Array]] = []
+
+    def add(self, cell: int, felt: Array) -> None:
+        edges = csgraph.dijkstra(self._links, unweighted=True, indices=cell, limit=_MOST_EDGES)
+        self._seen.append((edges, distances_from(self._surface, cell), felt))
+
+    def narrowest_reach(self, active: Array) -> tuple[Reach, float]:
+        """Give the reach that explains them with the fewest pairs, and how many for a cell."""
+        edges, distances, felt = map(np.array, zip(*self._seen, strict=True))
+        options = []
+        for count in range(_MOST_EDGES + 1):
+            radius = _MARGIN * distances[felt & (edges > count)].max(initial=0.0)
+            within = (edges <= count) | ((distances < radius) & active)
+            options.append((within.sum(axis=1).mean(), radius, count))
+        pairs, radius, count = min(options)
+        return Reach(count, radius), pairs
+
+
+def distances_from(surface: Surface, cell: int) -> Array:
+    apart = surface.nearest_image(surface.positions - surface.positions[cell])
+    return np.linalg.norm(apart, axis=1)
+
+
+def colouring(surface: Surface, reach: Reach, active: Array) -> tuple[Array, Array, Array]:
+    """Give the pairs in which an `active` cell feels another, and colours that none feels twice."""
+
+    def find() -> tuple[Array, Array, Array]:
+        near = sparse.diags_array(active, dtype=bool, format="csr")
+        links = _graphs.links(*surface.adjacency)
+        for _ in range(reach.edges):
+            near = near + near @ links
+        if reach.radius:
+            near = near + _near_in_space(surface, np.flatnonzero(active), reach.radius)
+        clashes, colours = (near.T @ near).tocsr(), np.full(surface.n_cells, -1)
+        for cell in np.flatnonzero(np.diff(clashes.indptr)):
+            others = colours[clashes.indices[clashes.indptr[cell] : clashes.indptr[cell + 1]]]
+            colours[cell] = np.bincount(others + 1, minlength=len(others) + 2)[1:].argmin()
+        return *near.nonzero(), colours
+
+    if reach.radius or not active.all():
+        return find()
+    return surface.cached(("colouring", reach.edges), find, moves=False)
+
+
+def _near_in_space(surface: Surface, cells: Array, radius: float) -> Any:
+    points, sides = surface.positions[cells], np.array([*surface.wrapping[:2], 0.0])
+    for axis in np.flatnonzero(sides):
+        # Twice, since a number just below zero is rounded to the side itself.
+        points[:, axis] = points[:, axis] % sides[axis] % sides[axis]
+    pairs = cells[KDTree(points, boxsize=sides).query_pairs(radius, output_type="ndarray")]
+    near = sparse.csr_array((np.ones(len(pairs), bool), pairs.T), (surface.n_cells,) * 2)
+    return near + near.T
