@@ -8,10 +8,10 @@ from user_code import Umbrella
 
 import cellsheet as cs
 from cellsheet.studies import response
-from cellsheet.studies._jacobian import constrained_solver, stiffness_matrix
 from cellsheet.studies._response import _meshes as families
-from cellsheet.studies._response._plates import flat_stiffness
+from cellsheet.studies._response._plates import flat_stiffness, scalar_stiffness
 from cellsheet.studies._response._prolate import prolate
+from cellsheet.tissue._equilibrium._stiffness._matrix import Solver
 
 
 def errors(table, size):
@@ -94,7 +94,7 @@ def test_the_stiffness_matrix_finds_any_reach(power):
     links = np.eye(400)
     links[tuple(surface.directed_edges.T)] = np.random.default_rng(0).random(2400)
     exact = np.linalg.matrix_power(links / 4, power)
-    found = stiffness_matrix(lambda move: -exact @ move, surface, np.zeros(400), 1e-8)
+    found = scalar_stiffness(lambda move: -exact @ move, surface, np.zeros(400), 1e-8)
     np.testing.assert_allclose(found.toarray(), exact, atol=1e-12)
 
 
@@ -104,7 +104,7 @@ def test_fitted_models_level_off_because_they_do_not_conserve_force():
 
     def weights(model):
         """How much a force on each cell counts towards moving the whole sheet."""
-        solve = constrained_solver(flat_stiffness(model, sheet).T, areas[None], areas[None])
+        solve = Solver(flat_stiffness(model, sheet).T, areas[None]).solve
         return solve(np.append(0 * areas, areas.sum()))[:-1]
 
     class ByCotangents(cs.bending.Farutin):

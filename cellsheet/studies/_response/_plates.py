@@ -1,6 +1,7 @@
 """Small deflections of a flat sheet, whose exact values are known. The modulus is 1."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +12,24 @@ from scipy.sparse.linalg import LinearOperator, eigs
 from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim
 from cellsheet.forces import Force
-from cellsheet.studies._jacobian import constrained_solver, stiffness_matrix
 from cellsheet.surface import Surface
+from cellsheet.tissue._equilibrium._stiffness._derivative import derivative
+from cellsheet.tissue._equilibrium._stiffness._matrix import Matrix, Solver
+from cellsheet.tissue._equilibrium._stiffness._response import Response
 
 Row = dict[str, Any]
 
 
-def flat_stiffness(model: Force, surface: Surface) -> Any:
+def scalar_stiffness(
+    push: Callable[[Array], Array], surface: Surface, start: Array, tolerance: float
+) -> Matrix:
+    """Give minus the derivative of `push`, from one displacement to one force for each cell."""
+    steps = [1e-7 * surface.length_scale]
+    response = Response(lambda moves: -push(moves[:, 0])[:, None], start[:, None], steps)
+    return derivative(response, surface, tolerance)
+
+
+def flat_stiffness(model: Force, surface: Surface) -> Matrix:
     """Give the stiffness matrix for the heights of a flat sheet."""
 
     def push(heights: Array) -> Array:
@@ -25,7 +37,7 @@ def flat_stiffness(model: Force, surface: Surface) -> Any:
             return finite_force(model, surface)[:, 2]
 
     model.prepare(surface)
-    return stiffness_matrix(push, surface, np.zeros(surface.n_cells), 1e-8)
+    return scalar_stiffness(push, surface, np.zeros(surface.n_cells), 1e-8)
 
 
 def finite_force(model: Force, surface: Surface) -> Array:
@@ -46,8 +58,9 @@ def _compare(found: Array, exact: Array, areas: Array) -> Row:
     }
 
 
-def _dominant_eigenvalue(operator: Any, tolerance: float = 1e-7) -> complex:
-    start = np.random.default_rng(0).normal(size=operator.shape[0])
+def _dominant_eigenvalue(apply: Callable[[Array], Array], size: int, tolerance: float) -> complex:
+    operator = LinearOperator((size, size), apply, dtype=float)
+    start = np.random.default_rng(0).normal(size=size)
     # Two, because a wave's sine and cosine are almost equally stiff.
     found = eigs(operator, 2, v0=start, tol=tolerance, maxiter=100, return_eigenvectors=False)
     return max(found, key=abs)
@@ -62,15 +75,12 @@ class PeriodicPlate:
         self._areas = surface.barycentric_areas
 
     @cached_property
-    def _stiffness(self) -> Any:
+    def _stiffness(self) -> Matrix:
         return flat_stiffness(self._model, self._surface)
 
     @cached_property
-    def _solve(self) -> Any:
-        return constrained_solver(self._stiffness, self._areas[None], self._areas[None])
-
-    def _deflection(self, forces: Array) -> Array:
-        return self._solve(np.append(forces, 0.0))[:-1]
+    def _deflection(self) -> Callable[[Array], Array]:
+        return Solver(self._stiffness, self._areas[None]).solve
 
     def _wave(self, axis: int, count: int = 1) -> tuple[float, Array]:
         k = 2 * math.pi * count / self._box[axis]
@@ -92,9 +102,7 @@ class PeriodicPlate:
         calibration = k**2 * self._areas.sum() / np.sum(abs(slopes @ wave) ** 2)
         compression = calibration * slopes.T @ slopes
         softness = _dominant_eigenvalue(
-            LinearOperator(
-                compression.shape, lambda w: self._deflection(compression @ w), dtype=float
-            )
+            lambda heights: self._deflection(compression @ heights), surface.n_cells, 1e-7
         )
         if softness.real <= 0:
             raise ValueError("the flat sheet is unstable with no load")
@@ -117,7 +125,8 @@ class PeriodicPlate:
         """The largest eigenvalue, which limits the time step, in the units of `stiffness`."""
         scale = self._surface.length_scale**4 / self._areas.mean()
         # On a lattice, very many modes may be nearly the stiffest.
-        return [{"value": abs(_dominant_eigenvalue(self._stiffness, 1e-3)) * scale}]
+        largest = _dominant_eigenvalue(lambda w: self._stiffness @ w, len(self._areas), 1e-3)
+        return [{"value": abs(largest) * scale}]
 
 
 def clamped_disc(model: Force, disc: Surface) -> list[Row]:
@@ -130,5 +139,5 @@ def clamped_disc(model: Force, disc: Surface) -> list[Row]:
         (radii[~free].mean() ** 2 - radii[free] ** 2) ** 2 / 64,
         disc.barycentric_areas[free],
     )
-    matrix, nothing = flat_stiffness(model, disc)[free][:, free], np.empty((0, len(areas)))
-    return [_compare(constrained_solver(matrix, nothing, nothing)(areas), exact, areas)]
+    solver = Solver(flat_stiffness(model, disc).part(free, free))
+    return [_compare(solver.solve(areas), exact, areas)]

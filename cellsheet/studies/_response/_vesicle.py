@@ -6,14 +6,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cellsheet._support._types import Array
 from cellsheet.bending import BendingModel, cotangent_laplacian
-from cellsheet.studies._jacobian import constrained_solver, stiffness_matrix
-from cellsheet.studies._response._plates import Row, finite_force
+from cellsheet.studies._response._plates import Row, finite_force, scalar_stiffness
 from cellsheet.studies._response._prolate import prolate
 from cellsheet.surface import Surface
+from cellsheet.tissue._equilibrium._stiffness._matrix import Solver
 
 REDUCED_VOLUME = 0.8
 _FARTHEST = 0.3
@@ -95,16 +94,13 @@ class Vesicle:
         for drag in drags:
             if self._evaluations > _MOST_EVALUATIONS:
                 break
-            matrix = stiffness_matrix(partial(self._net_force, multipliers), surface, offsets, 1e-4)
-            matrix, border = (
-                matrix + sparse.diags_array(drag * self._areas),
-                np.vstack([gradients, rigid]),
-            )
-            solve, last = constrained_solver(matrix, border, border), math.inf
+            matrix = scalar_stiffness(partial(self._net_force, multipliers), surface, offsets, 1e-4)
+            solver = Solver(matrix.plus_diagonal(drag * self._areas), np.vstack([gradients, rigid]))
+            last = math.inf
             while True:  # One matrix serves for as long as the steps shrink.
                 bending, gradients, sizes = self._state(offsets)
                 misfits = [bending - multipliers @ gradients, targets - sizes, -rigid @ offsets]
-                step = solve(np.concatenate(misfits))
+                step = solver.solve(np.concatenate(misfits))
                 if not (size := abs(step[:n]).max()) < 0.9 * last:
                     break
                 step *= min(1.0, _LONGEST_STEP * surface.length_scale / size)
