@@ -1,5 +1,7 @@
 """A surface as a VTK grid with no seam across the periodic box, and back again."""
 
+from collections.abc import Collection, Mapping
+
 import numpy as np
 
 from cellsheet._formats._vtu import Grid
@@ -16,17 +18,32 @@ _VERSION, _BOX, _FACES, _ROW, _CENTRE = (
 )
 
 
-def numeric_fields(surface: Surface) -> dict[str, Array]:
-    fields = {
-        name: values for name, values in surface.cell_data.items() if values.dtype.kind != "U"
-    }
-    return {"cell_id": surface.cell_ids, "parent_id": surface.parent_ids} | fields
+def named_apart(data: Mapping[str, Array], computed: Collection[str]) -> dict[str, Array]:
+    """Give cell data with "data_" before each name that a computed field has too."""
+    renamed: dict[str, Array] = {}
+    for name, values in data.items():
+        if name in computed:
+            while name in computed or name in data or name in renamed:
+                name = f"data_{name}"
+        renamed[name] = values
+    return renamed
+
+
+def computed_columns(surface: Surface) -> set[str]:
+    """Give the set, to add to, of cell data that was computed for this very shape, as a frame's."""
+    return surface.cached("computed columns", set)
+
+
+def numeric_fields(surface: Surface, extra: Mapping[str, Array]) -> dict[str, Array]:
+    data = named_apart(surface.cell_data, extra)
+    fields = {name: values for name, values in data.items() if values.dtype.kind != "U"}
+    return {"cell_id": surface.cell_ids, "parent_id": surface.parent_ids, **fields, **extra}
 
 
 def to_grid(
     surface: Surface, style: str, extra: dict[str, Array], time: float | None = None
 ) -> Grid:
-    fields, about = numeric_fields(surface) | extra, {_VERSION: np.array([FORMAT_VERSION])}
+    fields, about = numeric_fields(surface, extra), {_VERSION: np.array([FORMAT_VERSION])}
     if (taken := _CENTRE if style == "polygons" else _ROW) in fields:
         raise ParameterError(f"a .vtu file needs the name {taken} itself: rename that cell data")
     if surface.box is not None:

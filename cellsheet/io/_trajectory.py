@@ -31,7 +31,9 @@ class StoredTrajectory:
         file = self._files[frame]
         positions, faces, box, data = _export.from_grid(_vtu.read(file), file)
         ids, parents = data.pop("cell_id"), data.pop("parent_id")
-        return restore_surface(positions, faces, box, ids, parents, int(ids.max()) + 1, data)
+        surface = restore_surface(positions, faces, box, ids, parents, int(ids.max()) + 1, data)
+        _export.computed_columns(surface).update(("mean_curvature", "gaussian_curvature"))
+        return surface
 
     def __iter__(self) -> Iterator[Surface]:
         return (self[frame] for frame in range(len(self)))

@@ -43,7 +43,8 @@ def write_mesh(
     Args:
         source: A `Tissue`, a `Surface` or a mesh.
         path: A file ending in .ply, .vtu, .off, .obj or .stl.
-        fields: More per-cell arrays to store, for PLY and VTU.
+        fields: More per-cell arrays to store, for PLY and VTU. Cell data of the same name is
+            kept, with "data_" before it.
         cells: "triangles" or, for VTU, "polygons".
     """
     surface = getattr(source, "surface", source)
@@ -61,7 +62,7 @@ def write_mesh(
         _vtu.write(_export.to_grid(surface, cells, dict(extra)), path)
         return
     with _files.atomic(path) as draft:
-        draft.write_bytes(_WRITERS[suffix](surface, _export.numeric_fields(surface) | dict(extra)))
+        draft.write_bytes(_WRITERS[suffix](surface, _export.numeric_fields(surface, extra)))
 
 
 def _rows(values: Array, layout: str) -> str:

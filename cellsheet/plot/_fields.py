@@ -1,10 +1,13 @@
 """What a picture is of, and what it is coloured by."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cellsheet import analysis
+from cellsheet._formats._export import computed_columns, named_apart
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.bending._registry import curvature_fields
@@ -42,23 +45,36 @@ def default_field(surface: Surface) -> str:
     return "height" if surface.has_rim or surface.box is not None else "mean_curvature"
 
 
-def names_of(source: Any, surface: Surface) -> list[str]:
-    own = _OF_A_TISSUE if isinstance(source, Tissue) else {}
-    return list(dict.fromkeys([*_MEASURES, *_CURVATURES, *own, *surface.cell_data]))
+def computed_fields(source: Any, surface: Surface) -> dict[str, Callable[[], Array]]:
+    """Give a function for each field that does not come from the user's cell data."""
+    fields: dict[str, Callable[[], Array]] = {
+        name: partial(measure, surface) for name, measure in _MEASURES.items()
+    }
+    fields |= {name: partial(_curvature, source, surface, name) for name in _CURVATURES}
+    if isinstance(source, Tissue):
+        return fields | {name: partial(own, source) for name, own in _OF_A_TISSUE.items()}
+    return fields
+
+
+def _curvature(source: Any, surface: Surface, name: str) -> Array:
+    return curvature_fields(getattr(source, "bending", None), surface)[name]
+
+
+def fields_of(source: Any, surface: Surface) -> dict[str, Callable[[], Array]]:
+    """Give a function for each name that a picture can be coloured by."""
+    computed, data = computed_fields(source, surface), dict(surface.cell_data)
+    if not isinstance(source, Tissue):
+        # A frame has these from its tissue, whose bending model and lineage a surface lacks.
+        for name in sorted(computed_columns(surface) & data.keys()):
+            computed[name] = data.pop(name).view
+    return computed | {name: rows.view for name, rows in named_apart(data, computed).items()}
 
 
 def rows_of(source: Any, surface: Surface, color: Any) -> Array:
     """Give a field as it is kept: a number, vector or text for each cell."""
     if isinstance(color, str):
-        name = _checks.choice("field", color, names_of(source, surface))
-        if name in surface.cell_data:
-            color = surface.cell_data[name]
-        elif name in _OF_A_TISSUE:
-            color = _OF_A_TISSUE[name](source)
-        elif name in _MEASURES:
-            color = _MEASURES[name](surface)
-        else:
-            color = curvature_fields(getattr(source, "bending", None), surface)[name]
+        fields = fields_of(source, surface)
+        color = fields[_checks.choice("field", color, list(fields))]()
     rows = np.asarray(color)
     if not rows.ndim or len(rows) != surface.n_cells:
         raise ParameterError(
@@ -88,7 +104,8 @@ def directions_of(source: Any, surface: Surface, strokes: Any) -> Array:
     """Give a vector in each cell's tangent plane. The longest has length 1."""
     if isinstance(strokes, str):
         own = _DIRECTIONS if isinstance(source, Tissue) else {}
-        vectors = {name: v for name, v in surface.cell_data.items() if v.shape[1:] == (3,)}
+        data = named_apart(surface.cell_data, own)
+        vectors = {name: v for name, v in data.items() if v.shape[1:] == (3,)}
         name = _checks.choice("field of directions", strokes, [*vectors, *own])
         strokes = vectors[name] if name in vectors else own[name](source)
     given = np.asarray(strokes)

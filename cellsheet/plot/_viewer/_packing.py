@@ -10,7 +10,7 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetError
-from cellsheet.plot._fields import in_box, names_of, numbers_of, rows_of
+from cellsheet.plot._fields import fields_of, in_box, numbers_of, rows_of
 from cellsheet.plot._viewer._sources import Film
 from cellsheet.plot._walls import cage
 from cellsheet.surface import Surface
@@ -103,7 +103,7 @@ def pack(film: Film) -> tuple[dict[str, Any], list[str]]:
 
 
 def _fields(surface: Surface) -> Iterator[tuple[str, Array]]:
-    for name in names_of(surface, surface):
+    for name in fields_of(surface, surface):
         with suppress(CellsheetError):  # A collapsed face has no curvature, and is worth seeing.
             yield name, rows_of(surface, surface, name)
 

@@ -1,15 +1,17 @@
 """Whatever can be viewed, as a series of surfaces."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cellsheet import io
+from cellsheet._formats._export import computed_columns, named_apart
 from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
-from cellsheet.plot._fields import names_of, rows_of, surface_of
+from cellsheet.plot._fields import computed_fields, surface_of
 from cellsheet.plot._walls import walls_of
+from cellsheet.processes import Stress
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
@@ -47,16 +49,27 @@ def film_of(source: Any, **reading: Any) -> Film:
 
 
 def _of_state(title: str, source: Any) -> Film:
-    surface, notes = surface_of(source).copy(), []
+    surface, notes = (original := surface_of(source)).copy(), []
     if not isinstance(source, Tissue):
+        computed_columns(surface).update(computed_columns(original))
         return Film(title, [None], lambda index: surface)
-    for name in names_of(source, source.surface):
-        if name not in names_of(surface, surface) or name.endswith("_curvature"):
+    computed = computed_fields(source, original)
+    _make_way(surface, computed)
+    for name, compute in computed.items():
+        if name not in computed_fields(surface, surface) or name.endswith("_curvature"):
             try:
-                surface.cell_data[name] = rows_of(source, source.surface, name)
+                surface.cell_data[name] = compute()
+                computed_columns(surface).add(name)
             except CellsheetError as error:
                 notes.append(f"{name} is left out: {error}")
     return Film(title, [source.time], lambda index: surface, walls_of(source), notes)
+
+
+def _make_way(surface: Surface, computed: Collection[str]) -> None:
+    """Rename the cell data that would be taken for one of a tissue's computed fields."""
+    data = named_apart(surface.cell_data, computed)
+    surface.cell_data.clear()
+    surface.cell_data.update(data)
 
 
 def _of_trajectory(title: str, frames: io.StoredTrajectory, tissue: Tissue | None) -> Film:
@@ -66,7 +79,9 @@ def _of_trajectory(title: str, frames: io.StoredTrajectory, tissue: Tissue | Non
 
     def read(index: int) -> Surface:
         surface = frames[index]
-        if founders is not None and "founder_id" not in surface.cell_data:
+        if tissue is not None and founders is not None:
+            has_stress = any(isinstance(process, Stress) for process in tissue.processes)
+            _make_way(surface, ["founder_id"] if has_stress else ["founder_id", "pressure"])
             # Frames may go on after the checkpoint; a cell born since then has no known clone.
             found = founders.reindex(surface.cell_ids, fill_value=-1)
             surface.cell_data["founder_id"] = found.to_numpy()
