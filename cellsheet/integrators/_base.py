@@ -30,6 +30,8 @@ class Motion:
         refusal: Gives a force's reason to refuse a step to trial positions, or None. A run
             ends with an error if the integrator returns a step that is refused.
         diagnosis: Gives what is wrong round a cell and its remedy, or None, for `failure`.
+        velocity_at: If the forces change with time, as on a schedule, this is `velocity` with a
+            second argument: the time since the step began. Otherwise it is None.
     """
 
     time: float
@@ -41,6 +43,7 @@ class Motion:
     overturns: Callable[[Array], bool]
     refusal: Callable[[Array], str | None] = _nothing
     diagnosis: Callable[[int], tuple[str, str] | None] = _nothing
+    velocity_at: Callable[[Array, float], Array] | None = None
 
     def __post_init__(self) -> None:
         for name in ("positions", "rate"):

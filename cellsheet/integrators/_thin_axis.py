@@ -7,27 +7,30 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.integrators._base import Motion
+from cellsheet.integrators._memory import Memory
 from cellsheet.kernels._launch import run_kernel, runs_of
 
-_SMALLEST_SCALE = 1e-290
-_NOISE_CHECK_STEPS = 10
-_FLAT = 0.02
+_SMALLEST_SCALE = 1e-290  # In cell spacings. One over it must not overflow.
+_NOISE_CHECK_STEPS = 10  # Each check costs a force evaluation.
+_FLAT = 0.02  # In cell spacings. Below it the forces are linear in the height.
+# A length below this share of another is near the rounding errors that it inherits from it.
+_THIN = 1e-9
+_CLEAR_OF_NOISE = 1e5  # So that the noise stays far below the tolerance times the amplitude.
 
 
-def amplitudes(motion: Motion, centre: Array, extent: Array) -> Array:
+def amplitudes(motion: Motion, memory: Memory, centre: Array, extent: Array) -> Array:
     """Give the sheet's extent along each axis, or the least extent that rounding leaves clean."""
-    memory = motion.memory
-    thin = extent < 1e-9 * motion.length
+    thin = extent < _THIN * motion.length
     if not thin.any():
-        memory["noise"] = 0.0
-    elif memory["noise_age"] % _NOISE_CHECK_STEPS == 0:
+        memory.noise = 0.0
+    elif memory.noise_age % _NOISE_CHECK_STEPS == 0:
         # A force whose rounding error does not shrink with the height would stall the run.
         nudged = motion.positions * np.where(thin, 1.0, 1 + 1e-14)
         change = (motion.velocity(nudged) - motion.rate)[:, thin]
-        memory["noise"] = float(np.nan_to_num(np.abs(change).mean())) / memory["stiffness"]
-    memory["noise_age"] += 1
-    floor = max(1e5 * memory["noise"], _SMALLEST_SCALE * motion.length)
-    return np.maximum(extent, np.maximum(1e-9 * np.abs(centre), floor))
+        memory.noise = float(np.nan_to_num(np.abs(change).mean())) / memory.stiffness
+    memory.noise_age += 1
+    floor = max(_CLEAR_OF_NOISE * memory.noise, _SMALLEST_SCALE * motion.length)
+    return np.maximum(extent, np.maximum(_THIN * np.abs(centre), floor))
 
 
 class GrowthFrame:
@@ -37,9 +40,11 @@ class GrowthFrame:
     trend of the height out of the step's error, so that steps stay long on a stiff substrate.
     """
 
-    def __init__(self, motion: Motion, centre: Array, extent: Array, amplitude: Array) -> None:
+    def __init__(
+        self, motion: Motion, memory: Memory, centre: Array, extent: Array, amplitude: Array
+    ) -> None:
         sizes = np.abs(centre) + extent
-        self._motion, self._axis = motion, int(sizes.argmin())
+        self._motion, self._memory, self._axis = motion, memory, int(sizes.argmin())
         self._runs = runs_of(len(motion.positions))
         self._size = float(sizes[self._axis])
         is_clean = amplitude[self._axis] <= self._size
@@ -48,7 +53,7 @@ class GrowthFrame:
             # A cell held off the plane would creep by the step's error.
             at_rest = motion.rate[:, self._axis] == 0
             self._active = not motion.positions[at_rest, self._axis].any()
-        self._rate = motion.memory["growth"] if self._active else 0.0
+        self._rate = memory.growth if self._active else 0.0
         self.longest_step = 1 / abs(self._rate) if self._rate else math.inf
         self.start_rate = motion.rate
         if self._rate:
@@ -63,7 +68,8 @@ class GrowthFrame:
         return result
 
     def velocity(self, scaled: Array, elapsed: float) -> Array:
-        rate = self._motion.velocity(self.positions(scaled, elapsed))
+        motion, trial = self._motion, self.positions(scaled, elapsed)
+        rate = motion.velocity_at(trial, elapsed) if motion.velocity_at else motion.velocity(trial)
         if rate.shape != scaled.shape:
             raise ParameterError(f"velocity must give shape {scaled.shape}, not {rate.shape}")
         if self._rate:
@@ -76,7 +82,7 @@ class GrowthFrame:
         """Note how fast the sheet's thickness changed in the step just taken."""
         size = abs(centre[self._axis]) + extent[self._axis]
         seen = math.log(size / self._size) / dt if self._active and size > 0 else 0.0
-        self._motion.memory["growth"] = 0.5 * (self._rate + seen)
+        self._memory.growth = 0.5 * (self._rate + seen)
 
 
 @run_kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.integrators._base import Motion
+from cellsheet.integrators._memory import Memory
 
 _FADING = 0.9  # From each step to the next.
 # A division counts in the mean error as this many more cells that have none.
@@ -18,28 +19,28 @@ _CELLS_PER_OFFSET = 5000
 _SMOOTH = 0.15
 
 
-def allowances(motion: Motion) -> tuple[float, float]:
+def allowances(motion: Motion, memory: Memory) -> tuple[float, float]:
     """Give the factor on the tolerance in cell spacings, and what is added to the amplitude."""
-    memory, n, offset = motion.memory, len(motion.positions), 0.0
-    born = motion.positions[int(memory.get("cells", n)) :]  # New cells take the last rows.
+    n, offset = len(motion.positions), 0.0
+    born = motion.positions[memory.cells or n :]  # New cells take the last rows.
     if len(born):
-        heights = np.abs(born[:, int(memory["thin axis"])] - memory["middle"])
-        offset = float(heights[heights > (0.5 + _SMOOTH) * memory["range"]].sum())
-    memory["born"] = _FADING * memory.get("born", 0.0) + len(born)
-    memory["offset"] = _FADING * memory.get("offset", 0.0) + offset
-    return 1 + _CELLS_PER_DIVISION * memory["born"] / n, _CELLS_PER_OFFSET * memory["offset"] / n
+        heights = np.abs(born[:, memory.thin_axis] - memory.middle)
+        offset = float(heights[heights > (0.5 + _SMOOTH) * memory.range].sum())
+    memory.born = _FADING * memory.born + len(born)
+    memory.offset = _FADING * memory.offset + offset
+    return 1 + _CELLS_PER_DIVISION * memory.born / n, _CELLS_PER_OFFSET * memory.offset / n
 
 
-def note_end(motion: Motion, end: Array, extent: Array) -> None:
+def note_end(memory: Memory, end: Array, extent: Array) -> None:
     """Remember the end of a step, to tell what the events then added."""
     axis = int(extent.argmin())
     low, high = float(end[:, axis].min()), float(end[:, axis].max())
-    motion.memory.update({"cells": len(end), "thin axis": axis})
-    motion.memory.update(middle=(low + high) / 2, range=high - low)
+    memory.cells, memory.thin_axis = len(end), axis
+    memory.middle, memory.range = (low + high) / 2, high - low
 
 
-def note_kick(memory: dict[str, float], moves: Array) -> None:
+def note_kick(memory: Memory, moves: Array) -> None:
     """Take into account that something other than the integrator has moved the cells."""
-    if "growth" in memory:
-        memory["growth"] = 0.0  # The height's learnt trend no longer holds.
-        memory["offset"] = memory.get("offset", 0.0) + float(np.abs(moves).sum()) / 3
+    if memory.stiffness:
+        memory.growth = 0.0  # The height's learnt trend no longer holds.
+        memory.offset += float(np.abs(moves).sum()) / 3

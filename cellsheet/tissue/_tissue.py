@@ -15,6 +15,7 @@ from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.integrators import Chebyshev, Integrator
+from cellsheet.integrators._memory import Memory
 from cellsheet.integrators._transients import note_kick
 from cellsheet.observers import Observer
 from cellsheet.observers._progress import Progress
@@ -208,7 +209,7 @@ class Tissue(NoIdleAssignments):
         Return whether they moved.
         """
         if moved := displace(self, moves):
-            note_kick(self._ledger.integrator_memory, moves)
+            note_kick(Memory.within(self._ledger.integrator_memory), moves)
         return moved
 
     def lineage(self) -> "pd.DataFrame":

@@ -4,6 +4,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from cellsheet.errors import CellsheetWarning
+from cellsheet.integrators._memory import Memory
 from cellsheet.observers import Observer
 from cellsheet.tissue._ledger import Ledger
 
@@ -25,7 +26,7 @@ class HeightWatch(Observer):
             return
         heights, sideways = tissue.positions[:, 2], tissue.positions[:, 0]
         extent = heights.max() - heights.min()
-        noise = self._ledger.integrator_memory.get("noise", 0.0)
+        noise = Memory.within(self._ledger.integrator_memory).noise
         rounding = max(1e-13 * abs(heights[0]), 1e3 * noise)
         if 0 < extent < max(rounding, _UNDERFLOW * (sideways.max() - sideways.min())):
             self._warned = True
