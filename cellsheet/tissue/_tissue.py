@@ -269,7 +269,7 @@ class Tissue(NoIdleAssignments):
 
         Args:
             tolerance: The largest net force that may remain on a cell that is free to move.
-                None takes the force that strains the tissue's stiffest mode by 1e-9.
+                None takes the force that strains a typical cell by 1e-9.
             max_evaluations: Give up after about this many force evaluations.
         """
         self._prepare()

@@ -72,3 +72,33 @@ def test_it_respects_contact_and_serves_forces_with_no_energy():
     cs.scenarios.add_safeguards(tissue)
     assert tissue.relax(1e-7, max_evaluations=5000)
     assert tissue.energies()["self_contact"] > 0 and cs.analysis.crossings(tissue.surface) == 0
+
+
+def test_a_collapsing_triangle_is_named_and_is_no_convergence():
+    mesh = cs.meshes.sphere(300, radius=4.5)
+    x, y, z = mesh.vertices.T / 4.5
+    mesh.vertex_attributes["h0"] = 0.24 * (x * y * z * 3 + x * x - y * y) - 1 / 4.5
+    springs = cs.forces.EdgeElasticity(2.0, from_mesh=True)
+    result = cs.Tissue(mesh, bending=cs.bending.Julicher(20.0, "h0"), forces=[springs]).relax()
+    assert not result and result.tolerance < 1e-5 < 1e-2 < result.residual
+    assert "a triangle has collapsed" in result.reason and result.force_evaluations < 40_000
+
+
+@pytest.mark.parametrize("cause", ["a stiff force", "a stiff cell", "a cell with no drag"])
+def test_a_stiff_mode_does_not_excuse_a_large_residual(cause):
+    mesh = cs.meshes.disc(4)
+    is_odd = np.arange(len(mesh.vertices)) == 0
+    stiff = {"a stiff force": True, "a stiff cell": is_odd}.get(cause, False)
+    mesh.vertex_attributes["k"] = np.where(stiff, 1e10, 1.0) * np.ones(len(is_odd))
+    mesh.vertex_attributes["drag"] = np.where(is_odd & ("drag" in cause), 1e-10, 1.0)
+    forces, bending = [cs.forces.EdgeElasticity("k", from_mesh=True)], cs.bending.Julicher(1.0, 0.1)
+    tissue = cs.Tissue(mesh, bending=bending, forces=forces, friction="drag", rim="pinned")
+    start = np.abs(bending.force(tissue.surface)[~tissue.held]).max()
+    result = tissue.relax(max_evaluations=2000)
+    assert result.tolerance < start / 100
+    assert result.converged == (result.residual <= result.tolerance) == (result.reason is None)
+
+
+def test_running_out_of_evaluations_is_given_as_the_reason():
+    result = cs.scenarios.invagination(rings=6).relax(max_evaluations=20)
+    assert not result and "max_evaluations was reached" in result.reason

@@ -12,12 +12,13 @@ from cellsheet._support._types import Array
 from cellsheet.integrators import Chebyshev, Motion
 from cellsheet.surface._editable import diluting
 from cellsheet.tissue._equilibrium._drift import Drift
+from cellsheet.tissue._equilibrium._failure import FailureWatch
+from cellsheet.tissue._equilibrium._tolerance import default_tolerance
 from cellsheet.tissue._mechanics import Mechanics
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-_DEFAULT_STRAIN = 1e-9
 _FIRST_TRY, _LEAST_TRY = 300, 3000  # In force evaluations.
 
 
@@ -31,12 +32,14 @@ class RelaxResult:
             only makes a free tissue glide or spin.
         tolerance: The tolerance that was used.
         force_evaluations: How often all forces were evaluated.
+        reason: Why it did not converge, and what to try; None if it did.
     """
 
     converged: bool
     residual: float
     tolerance: float
     force_evaluations: int
+    reason: str | None = None
 
     def __bool__(self) -> bool:
         return self.converged
@@ -68,22 +71,24 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
 
     newton = Newton(surface, friction, motion_at)
     followed, next_try, dt, lingered, is_saddle = 0, _FIRST_TRY, 0.0, 0, False
+    goal, watch = tolerance or math.inf, FailureWatch(tissue)
     while True:
         motion, spent = motion_at(surface.positions), mechanics.evaluations
-        residual = float(np.max(np.linalg.norm(motion.rate, axis=1) * friction))
-        stiffness = (
-            memory.get("stiffness", 0.0) * float(np.median(friction[friction > 0]))
-            if residual
-            else 0.0
-        )
-        goal = tolerance or _DEFAULT_STRAIN * motion.length * stiffness
+        residuals = np.linalg.norm(motion.rate, axis=1) * friction
+        residual = float(residuals.max())
+        is_spent = spent >= max_evaluations
+        if tolerance is None and (residual <= goal or followed >= next_try or is_spent):
+            goal = default_tolerance(tissue)  # Anew before it decides anything.
         if residual <= goal and dt and not (is_saddle or newton.has_settled):
             # Near a saddle the forces are small too. Then the motion gets time to leave it.
             is_saddle, lingered = residual > 0 and not newton.is_stable(dt), followed
         is_saddle &= residual <= goal
         waits = is_saddle and followed < lingered + _LEAST_TRY
-        if (residual <= goal and not waits) or spent >= max_evaluations:
-            return RelaxResult(residual <= goal, residual, goal, mechanics.evaluations)
+        if residual <= goal and (is_spent or not waits):
+            return RelaxResult(True, residual, goal, mechanics.evaluations)
+        if is_spent or (residual > goal and watch.is_stuck(followed, residual)):
+            reason = watch.reason(int(residuals.argmax()))
+            return RelaxResult(False, residual, goal, mechanics.evaluations, reason)
         if followed < next_try or waits:
             end, dt = mechanics.step(integrator, motion, math.inf)
             followed += mechanics.evaluations - spent
