@@ -4,7 +4,7 @@ from support import two_layers
 from user_code import Press
 
 import cellsheet as cs
-from cellsheet.tissue._equilibrium import _relax
+from cellsheet.tissue._equilibrium import _newton, _relax
 
 
 def by_motion_alone(tissue, monkeypatch, tolerance=None):
@@ -102,3 +102,21 @@ def test_a_stiff_mode_does_not_excuse_a_large_residual(cause):
 def test_running_out_of_evaluations_is_given_as_the_reason():
     result = cs.scenarios.invagination(rings=6).relax(max_evaluations=20)
     assert not result and "max_evaluations was reached" in result.reason
+
+
+def test_a_long_strip_ends_in_the_same_place_sooner_with_the_true_matrix(monkeypatch):
+    def strip():
+        mesh = cs.meshes.hexagonal_sheet(39, 12, periodic=False)
+        x = mesh.vertices[:, 0]
+        mesh.vertex_attributes.update(
+            drag=np.where(x < x.min() + 1.75, np.inf, 1.0), side=np.ones(len(x))
+        )
+        forces = [cs.forces.EdgeElasticity(2.0), Press(3e-8)]
+        return cs.Tissue(mesh, bending=cs.bending.Julicher(), forces=forces, friction="drag")
+
+    result = (quick := strip()).relax()
+    monkeypatch.setattr(_newton, "_MOST_CELLS_FACTORISED", 0)
+    reference = (slow := strip()).relax()
+    assert result and reference and result.force_evaluations < 0.85 * reference.force_evaluations
+    heights = quick.positions[:, 2], slow.positions[:, 2]
+    np.testing.assert_allclose(*heights, atol=1e-3 * np.abs(heights[1]).max())

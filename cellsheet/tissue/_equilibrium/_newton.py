@@ -1,22 +1,32 @@
 """Following the motion with implicit steps that grow until they are Newton's.
 
-Each step is solved by GMRES, with differences of the forces in place of their Jacobian. Such
-steps can also settle on a saddle, so an end state is accepted only if it is stable.
+Each step is solved by GMRES, with differences of the forces in place of their Jacobian. A likeness
+of the stiffness guides it, and the true matrix where that keeps failing. Such steps can also
+settle on a saddle, so an end state is accepted only if it is stable.
 """
 
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from cellsheet._support._types import Array
+from cellsheet.errors import MeshError, ParameterError
 from cellsheet.integrators import Motion
-from cellsheet.surface import Surface
-from cellsheet.tissue._equilibrium._stiffness_model import StiffnessModel
+from cellsheet.tissue._equilibrium._stiffness._likeness import Likeness
+from cellsheet.tissue._equilibrium._stiffness._matrix import Solver
+from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
 
 _MOST_ITERATIONS, _INEXACTNESS = 80, 0.1
+_ITERATIONS_ON_OLD_FACTORS = 30
+_FACTORS_COST = 3.5  # In iterations, over the root of the number of cells.
+_MOST_CELLS_FACTORISED = 30_000  # Beyond this, the factors take gigabytes.
 _LONGEST_MOVE = 1.0  # In cell spacings.
 _MODEL_STEPS = 1e5  # The longest step whose drag the model has, over the motion's own.
 _STABILITY_ITERATIONS, _UNSTABLE = 60, -1e-3
@@ -26,15 +36,18 @@ class Newton:
     """Moves a copy of the positions. `motion_at` gives the equation of motion at any."""
 
     def __init__(
-        self, surface: Surface, friction: Array, motion_at: Callable[[Array], Motion]
+        self, tissue: "Tissue", friction: Array, motion_at: Callable[[Array], Motion]
     ) -> None:
-        self._surface, self._motion_at, self._free = surface, motion_at, np.flatnonzero(friction)
+        self._tissue, self._surface, self._motion_at = tissue, tissue.surface, motion_at
+        self._free = np.flatnonzero(friction)
         self._friction = friction[self._free, None]
+        self._factors: Solver | None = None
+        self._wasted_iterations = 0
         self.has_settled = False
 
     @cached_property
-    def _model(self) -> StiffnessModel:
-        return StiffnessModel(self._surface, self._free, self._friction[:, 0])
+    def _model(self) -> Likeness:
+        return Likeness(self._surface, self._free, self._friction[:, 0])
 
     def is_stable(self, dt: float) -> bool:
         """Tell whether the surface's own positions are stable, given the motion's last step."""
@@ -53,6 +66,7 @@ class Newton:
                 return start
             if not 0.1 < min(dt, longest) / fitted_for < 10:
                 self._model.fit(self._resist, self._normals, fitted_for := min(dt, longest))
+                self._factors = None
             moves = self._implicit_step(dt)
             end = self._moved(moves)
             surprise = self._surprise(moves, end, dt)
@@ -87,14 +101,40 @@ class Newton:
 
     def _implicit_step(self, dt: float) -> Array:
         def response(flat: Array) -> Array:
-            moves = self._model.solve(flat.reshape(-1, 3), self._normals)
+            moves = self._roughly_solve(flat.reshape(-1, 3))
             return np.nan_to_num(self._resist(moves) + self._friction / dt * moves).ravel()
 
         size = self._forces.size
         operator = LinearOperator((size, size), response, dtype=float)
-        settings = {"rtol": _INEXACTNESS, "restart": _MOST_ITERATIONS, "maxiter": 1}
-        forces = gmres(operator, self._forces.ravel(), **settings)[0]
-        return self._model.solve(forces.reshape(-1, 3), self._normals)
+        iterations = _MOST_ITERATIONS if self._factors is None else _ITERATIONS_ON_OLD_FACTORS
+        settings = {"rtol": _INEXACTNESS, "restart": iterations, "maxiter": 1}
+        forces, has_failed = gmres(operator, self._forces.ravel(), **settings)
+        self._wasted_iterations += iterations * bool(has_failed)
+        if self._factors_would_pay() and self._factorise(dt):
+            forces = self._forces
+        return self._roughly_solve(forces.reshape(-1, 3))
+
+    def _roughly_solve(self, forces: Array) -> Array:
+        if self._factors is None:
+            return self._model.solve(forces, self._normals)
+        return self._factors.solve(forces.ravel()).reshape(-1, 3)
+
+    def _factors_would_pay(self) -> bool:
+        """Tell whether the solves that failed have cost as much as the true matrix would."""
+        cost = _FACTORS_COST * math.sqrt(len(self._free))
+        return self._wasted_iterations >= cost and len(self._free) <= _MOST_CELLS_FACTORISED
+
+    def _factorise(self, dt: float) -> bool:
+        """Factorise the true matrix of a step from here, if there is one to be had."""
+        self._wasted_iterations = 0
+        with self._surface.displaced(self._motion.positions):
+            stiffness = Stiffness(self._tissue)
+            try:
+                self._factors = stiffness.solver(1 / dt)
+            except (MeshError, ParameterError):
+                self._factors = None
+        self._tissue.force_evaluations += math.ceil(stiffness.evaluations)
+        return self._factors is not None
 
     def _surprise(self, moves: Array, end: Array, dt: float) -> float:
         """Give the correction that a step still needs, over the step; inf if it will not do."""

@@ -69,7 +69,7 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
             velocity=lambda trial: drift.removed_from(trial, motion.velocity(trial)),
         )
 
-    newton = Newton(surface, friction, motion_at)
+    newton = Newton(tissue, friction, motion_at)
     followed, next_try, dt, lingered, is_saddle = 0, _FIRST_TRY, 0.0, 0, False
     goal, watch = tolerance or math.inf, FailureWatch(tissue)
     while True:

@@ -2,27 +2,22 @@
 
 Moves along the normal meet a mix of bending, tension and substrate, and moves in the plane a
 mix of elasticity and tethers. Each mix is a polynomial in the graph Laplacian, fitted to how the
-real forces answer a rough, a middling and a smooth displacement.
+real forces answer a rough, a middling and a smooth displacement. That takes six evaluations
+and two small factorisations, a fraction of what the true matrix costs.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
-from scipy.sparse.linalg import splu
 
 from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.surface import Surface
+from cellsheet.tissue._equilibrium._stiffness._matrix import factorised
 
 
-def _factorised(matrix: Any) -> Callable[[Array], Array]:
-    options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
-
-
-class StiffnessModel:
+class Likeness:
     """Works on vectors of the free cells alone, (n_free, 3)."""
 
     def __init__(self, surface: Surface, free: Array, friction: Array) -> None:
@@ -36,7 +31,7 @@ class StiffnessModel:
         self._drag = sparse.diags_array(friction)
         self._probes = [np.random.default_rng(0).normal(size=(len(friction), 3))]
         for floor in (0.1, 1 / len(friction)):
-            smooth = _factorised(laplacian + floor * self._powers[0])
+            smooth = factorised(laplacian + floor * self._powers[0])
             self._probes.append(smooth(smooth(self._probes[0] - self._probes[0].mean(axis=0))))
 
     def fit(self, resist: Callable[[Array], Array], normals: Array, dt: float) -> None:
@@ -61,7 +56,7 @@ class StiffnessModel:
             matrix = sum(
                 (w * p for w, p in zip(weights, self._powers, strict=False) if w), self._drag / dt
             )
-            self._solvers.append(_factorised(matrix))
+            self._solvers.append(factorised(matrix))
 
     def solve(self, forces: Array, normals: Array) -> Array:
         """Give about the moves that these forces cause in one step."""
