@@ -7,7 +7,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
 from cellsheet.surface import Surface, close_pairs, pair_virial
-from cellsheet.surface._pairs import listed_pairs
+from cellsheet.surface._search import BallGrid
 
 
 class ExcludedVolume(Force):
@@ -42,14 +42,13 @@ class ExcludedVolume(Force):
 
     def virial(self, surface: Surface) -> Array:
         """Give each cell's stress times its area."""
-        pairs = listed_pairs(
-            *close_pairs(surface, self.cutoff), surface.positions, surface.wrapping, self.cutoff
-        )
-        apart = surface.nearest_image(
-            surface.positions[pairs[:, 1]] - surface.positions[pairs[:, 0]]
-        )
+        self.prepare(surface)
+        points, radii = surface.positions, np.full(surface.n_cells, self.cutoff / 2)
+        pairs = BallGrid((points, radii), surface.wrapping).meeting(np.arange(len(points)))
+        apart = surface.nearest_image(points[pairs[:, 1]] - points[pairs[:, 0]])
         strains = np.linalg.norm(apart, axis=1) / self.cutoff - 1
-        return pair_virial(surface, pairs, self.stiffness / self.cutoff * strains)
+        once = (pairs[:, 0] < pairs[:, 1]) & (strains > -1)
+        return pair_virial(surface, pairs[once], self.stiffness / self.cutoff * strains[once])
 
 
 @k.kernel

@@ -5,8 +5,8 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import cross, dot, offset, scaled, summed
-from cellsheet.surface._balls import face_balls, meeting_balls
 from cellsheet.surface._geometry import Geometry
+from cellsheet.surface._search import BallGrid, face_balls
 
 # An edge through the very border of two faces must not slip between them by rounding.
 _OVERLAP = 1e-12
@@ -20,11 +20,9 @@ def crossed_faces(surface: Geometry) -> tuple[Array, Array]:
     """
     surface.rings  # noqa: B018  Refuses non-finite positions before they index the grid.
     mesh = surface.positions, surface.wrapping, surface.faces
-    balls, found = face_balls(*mesh, np.zeros(surface.n_cells)), []
-    for start in range(0, len(balls), _BATCH):
-        pairs = (
-            meeting_balls(balls[start : start + _BATCH], balls[start:], surface.wrapping) + start
-        )
+    grid, found = BallGrid(face_balls(*mesh), surface.wrapping), []
+    for start in range(0, n_faces := len(surface.faces), _BATCH):
+        pairs = grid.meeting(np.arange(start, min(start + _BATCH, n_faces)))
         pairs = pairs[pairs[:, 0] < pairs[:, 1]]
         found.append(pairs[piercing_sides(*mesh, pairs).any(axis=(1, 2))])
     pairs = np.concatenate(found)

@@ -13,8 +13,8 @@ _ORIGIN, _DENSITY, _COUNT, _WRAPS = range(4)
 
 
 @jit
-def grid_axes(points: Array, wrapping: tuple[float, ...], spacing: float) -> Array:
-    """Lay boxes over the points. Those that come later, or move outside, find a box too."""
+def _grid_axes(points: Array, wrapping: tuple[float, ...], spacing: float) -> Array:
+    """Lay boxes over the points."""
     axes, extents = np.zeros((3, 4)), np.zeros(3)
     for axis in range(3):
         if axis < 2 and wrapping[axis] > 0:
@@ -46,7 +46,7 @@ def build_grid(
     Boxes are numbered with x fastest, so a run of them along x is one run of `order`. A box may
     also hold points from far away.
     """
-    axes = grid_axes(points, wrapping, spacing)
+    axes = _grid_axes(points, wrapping, spacing)
     n_boxes = int(axes[0, _COUNT] * axes[1, _COUNT] * axes[2, _COUNT])
     boxes, starts = np.zeros(len(points), np.uint32), np.zeros(n_boxes + 2, np.int32)
     for axis in range(2, -1, -1):
@@ -89,7 +89,7 @@ def _span(axes: Array, axis: int, centre: float, reach: float) -> tuple[int, int
 def search_window(
     axes: Array, points: Array, cell: int, reach: float
 ) -> tuple[tuple[int, ...], int]:
-    """Give the boxes within reach of a point, and how many runs `boxes_of` has for them."""
+    """Give the boxes within reach of a point, and how many runs `run_of` has for them."""
     x, nx = _span(axes, 0, points[cell, 0], reach)
     y, ny = _span(axes, 1, points[cell, 1], reach)
     z, nz = _span(axes, 2, points[cell, 2], reach)
@@ -98,8 +98,8 @@ def search_window(
 
 
 @helper
-def boxes_of(axes: Array, window: tuple[int, ...], run: int) -> tuple[int, int]:
-    """Give the first box of one run along x, and one past its last."""
+def run_of(axes: Array, starts: Array, window: tuple[int, ...], run: int) -> tuple[int, int]:
+    """Give the start and end, in the order of `build_grid`, of one run of boxes along x."""
     x, nx, y, ny, z, pieces = window
     count_x, count_y = int(axes[0, _COUNT]), int(axes[1, _COUNT])
     line = run >> (pieces - 1)
@@ -107,24 +107,5 @@ def boxes_of(axes: Array, window: tuple[int, ...], run: int) -> tuple[int, int]:
     layer = layer if layer < count_z else layer - count_z
     base = (layer * count_y + (row if row < count_y else row - count_y)) * count_x
     if run & (pieces - 1):
-        return base, base + x + nx - count_x
-    return base + x, base + min(x + nx, count_x)
-
-
-@helper
-def run_of(axes: Array, starts: Array, window: tuple[int, ...], run: int) -> tuple[int, int]:
-    """Give the start and end of one run of boxes in the order of `build_grid`."""
-    first, stop = boxes_of(axes, window, run)
-    return starts[first], starts[stop]
-
-
-@helper
-def box_of(axes: Array, points: Array, row: int) -> int:
-    x, y = _span(axes, 0, points[row, 0], 0.0)[0], _span(axes, 1, points[row, 1], 0.0)[0]
-    z = _span(axes, 2, points[row, 2], 0.0)[0]
-    return (z * int(axes[1, _COUNT]) + y) * int(axes[0, _COUNT]) + x
-
-
-def empty_boxes(axes: Array) -> Array:
-    """Give `heads` for a grid that changes: each box's first row, or -1, and `links` the next."""
-    return np.full(int(axes[:, _COUNT].prod()), -1, np.int32)
+        return starts[base], starts[base + x + nx - count_x]
+    return starts[base + x], starts[base + min(x + nx, count_x)]

@@ -91,6 +91,21 @@ def test_steps_are_refused_when_the_ipc_toolkit_finds_a_collision():
     assert 5 < sum(verdicts) < 35
 
 
+@pytest.mark.parametrize("kind", ["open", "closed"])
+def test_a_lone_sheet_that_crumples_step_by_step_is_judged_as_the_ipc_toolkit_does(kind):
+    surface, contact = irregular(kind), SelfContact(1.0, 1e-3)
+    rng, verdicts = np.random.default_rng(0), []
+    for _ in range(80):
+        end = surface.positions.copy()
+        end[rng.choice(surface.n_cells, 4)] += rng.normal(0, 0.4, (4, 3))
+        free = ipctk.is_step_collision_free(oracle_mesh(surface), surface.positions, end)
+        assert (contact.refuses_step(surface, end) is None) == free
+        verdicts.append(free)
+        if free:
+            surface.positions = end
+    assert 10 < sum(verdicts) < 70
+
+
 @pytest.mark.parametrize("kind", ["open", "periodic"])
 @pytest.mark.parametrize("throw", [2.0, 60.0])
 def test_a_sheet_thrown_right_through_another_is_refused(kind, throw):

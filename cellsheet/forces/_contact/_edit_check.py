@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.forces._contact._candidates import lowest_first, put_pair
 from cellsheet.forces._contact._gaps import gap_sizes
 from cellsheet.forces._contact._watch_list import WatchList
-from cellsheet.kernels import helper, jit
-from cellsheet.kernels._points import NO_BOX, dot, offset, offset_from, point_at, summed
+from cellsheet.kernels import jit
+from cellsheet.kernels._points import dot, offset
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Proposal, Surface
-from cellsheet.surface._balls import ball_round_face
 from cellsheet.surface._connectivity import DEGREE, FIRST, ON_RIM
 from cellsheet.surface._crossings import piercing_sides
 from cellsheet.surface._geometry import ring_table
+from cellsheet.surface._search import face_balls
 
 
 def least_gap(
@@ -24,127 +25,67 @@ def least_gap(
 
     A gap of over `margin` may be missed.
     """
-    reach = _radius(edit.points, faces) + margin
-    owners = watched.cells_near(surface, edit.points[faces[0, 0]], reach).nonzero()[0]
-    mesh = surface.positions, surface.wrapping, *ring_table(surface)
-    points, local = _surroundings(
-        *mesh, owners, edit.cells, edit.points, faces, edit.removed, reach
+    corners, wrapping = edit.points[faces.ravel()], surface.wrapping
+    reach = math.sqrt(np.square(corners - corners[0]).sum(axis=1).max()) + margin
+    marks = watched.cells_near(surface, corners[0], reach)
+    cells, staying = _staying_faces(marks, *ring_table(surface), edit.cells, edit.removed)
+    # The edit's points come first, and then a point for each corner of another cell.
+    points = np.concatenate([edit.points, surface.positions[cells.ravel()]])
+    local = np.concatenate([faces, staying])
+    pairs, table, n_faces = _close_parts(
+        *face_balls(points, wrapping, local), wrapping, local, len(faces), margin
     )
-    pairs, table, n_faces = _close_parts(points, local, len(faces), margin)
-    if piercing_sides(points, NO_BOX, local, pairs).any():
+    if piercing_sides(points, wrapping, local, pairs).any():
         return 0.0
-    return float(gap_sizes(points, NO_BOX, table, n_faces).min(initial=math.inf))
+    return float(gap_sizes(points, wrapping, table, n_faces).min(initial=math.inf))
 
 
 @jit
-def _radius(patch: Array, faces: Array) -> float:
-    """Give how far the faces reach from their first corner."""
-    square = 0.0
-    for point in faces.ravel():
-        apart = offset(patch, NO_BOX, faces[0, 0], point)
-        square = max(square, dot(apart, apart))
-    return math.sqrt(square)
-
-
-@jit
-def _surroundings(
-    positions: Array,
-    wrapping: tuple[float, ...],
-    spans: Array,
-    pool: Array,
-    lowest: Array,
-    cells: Array,
-    patch: Array,
-    faces: Array,
-    removed: Array,
-    reach: float,
+def _staying_faces(
+    marks: Array, spans: Array, pool: Array, patch: Array, removed: Array
 ) -> tuple[Array, Array]:
-    """Give a small mesh with no box: `faces`, and then the faces near them that would stay."""
-    centre, room = faces[0, 0], 0
-    for cell in lowest:
+    """Give the faces of the marked cells that the edit leaves, as cells and as points."""
+    cells, room = marks.nonzero()[0], 0
+    for cell in cells:
         room += spans[cell, DEGREE]
-    near, count = np.empty((room, 3), np.int64), 0
-    for cell in lowest:
-        first, degree, rim = spans[cell, FIRST], spans[cell, DEGREE], spans[cell, ON_RIM]
-        for at in range(degree - rim):
+    faces, local, count = np.empty((room, 3), np.int64), np.empty((room, 3), np.int64), 0
+    for cell in cells:
+        first, degree = spans[cell, FIRST], spans[cell, DEGREE]
+        for at in range(degree - spans[cell, ON_RIM]):
             b, c = pool[first + at], pool[first + (at + 1 if at + 1 < degree else 0)]
-            if b < cell or c < cell:
+            if (b < cell and marks[b]) or (c < cell and marks[c]):
                 continue
-            middle, radius = ball_round_face(positions, wrapping, cell, np.int64(b), np.int64(c))
-            apart = offset_from(point_at(patch, centre), wrapping, middle)
-            is_near = dot(apart, apart) <= (reach + radius) ** 2
-            if is_near and not _is_among(cells, removed, cell, b, c):
-                near[count, 0], near[count, 1], near[count, 2] = cell, b, c
-                count += 1
-
-    points, local = (
-        np.empty((len(patch) + 3 * count, 3)),
-        np.empty((len(faces) + count, 3), np.int64),
-    )
-    owners, used = np.empty(len(points), np.int64), len(patch)
-    for point in range(used):
-        owners[point] = cells[point]
-        for axis in range(3):
-            points[point, axis] = patch[point, axis] - patch[centre, axis]
-    for face in range(len(local)):
-        for corner in range(3):
-            if face < len(faces):
-                local[face, corner] = faces[face, corner]
-                continue
-            anchor, cell = near[face - len(faces), 0], near[face - len(faces), corner]
-            placed = offset_from(point_at(patch, centre), wrapping, point_at(positions, anchor))
-            points[used, 0], points[used, 1], points[used, 2] = summed(
-                placed, offset(positions, wrapping, anchor, cell)
-            )
-            # In a small box a cell may stand here at two of its images.
-            owners[used], point = cell, 0
-            while owners[point] != cell or not _is_same_image(points, wrapping, point, used):
-                point += 1
-            local[face, corner] = point
-            used += point == used
-    return points[:used], local
-
-
-@helper
-def _is_among(cells: Array, faces: Array, a: int, b: int, c: int) -> bool:
-    for face in range(len(faces)):
-        shared = 0
-        for corner in range(3):
-            cell = cells[faces[face, corner]]
-            shared += (cell == a) | (cell == b) | (cell == c)
-        if shared == 3:
-            return True
-    return False
-
-
-@helper
-def _is_same_image(points: Array, wrapping: tuple[float, ...], one: int, two: int) -> bool:
-    x, y, _ = offset(points, NO_BOX, one, two)
-    return abs(x * wrapping[2]) < 0.5 and abs(y * wrapping[3]) < 0.5
+            for corner, own in enumerate(lowest_first(np.int32(cell), b, c)):
+                faces[count, corner], local[count, corner] = own, len(patch) + 3 * count + corner
+                for point in range(len(patch)):
+                    if patch[point] == own:
+                        local[count, corner] = point
+            stays, corners = True, (local[count, 0], local[count, 1], local[count, 2])
+            for face in range(len(removed) if max(corners) < len(patch) else 0):
+                gone = removed[face, 0], removed[face, 1], removed[face, 2]
+                stays &= lowest_first(*gone) != lowest_first(*corners)
+            count += stays
+    return faces[:count], local[:count]
 
 
 @jit
 def _close_parts(
-    points: Array, faces: Array, n_new: int, margin: float
+    centres: Array,
+    radii: Array,
+    wrapping: tuple[float, ...],
+    faces: Array,
+    n_new: int,
+    margin: float,
 ) -> tuple[Array, Array, int]:
-    """Pair the first faces with those whose bounds come within `margin`, and list their parts."""
-    bounds = np.empty((len(faces), 3, 2))
-    for face in range(len(faces)):
-        for axis in range(3):
-            a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
-            along = points[a, axis], points[b, axis], points[c, axis]
-            bounds[face, axis, 0], bounds[face, axis, 1] = min(along) - margin, max(along)
+    """Pair the first faces with those whose balls come within `margin`, and list their parts."""
     pairs, n_pairs = np.empty((n_new * len(faces), 2), np.int32), 0
     for one in range(n_new):
         for two in range(one + 1, len(faces)):
-            close = True
-            for axis in range(3):
-                close &= bounds[one, axis, 0] <= bounds[two, axis, 1]
-                close &= bounds[two, axis, 0] <= bounds[one, axis, 1]
+            apart = offset(centres, wrapping, one, two)
             pairs[n_pairs, 0], pairs[n_pairs, 1] = one, two
-            n_pairs += close
+            n_pairs += dot(apart, apart) <= (radii[one] + radii[two] + margin) ** 2
 
-    rows, count, n_faces = np.empty((15 * n_pairs + 1, 4), np.int32), 0, 0
+    table, count, n_faces = np.zeros((4, 15 * n_pairs + LANES), np.int32), 0, 0
     for edges in range(2):
         n_faces = count
         for pair in range(n_pairs):
@@ -153,10 +94,6 @@ def _close_parts(
                 one, two = pairs[pair, 0 if edges else j], pairs[pair, 1 if edges else 1 - j]
                 a, c, d = faces[one, i], faces[two, j], faces[two, (j + 1) % 3]
                 b = faces[one, (i + 1) % 3] if edges else faces[two, (j + 2) % 3]
-                rows[count, 0], rows[count, 1], rows[count, 2], rows[count, 3] = a, b, c, d
+                put_pair(table, count, a, b, c, d)
                 count += a != b and a != c and a != d and b != c and b != d
-    table = np.zeros((4, count + LANES), np.int32)
-    for row in range(count):
-        for corner in range(4):
-            table[corner, row] = rows[row, corner]
-    return pairs[:n_pairs], table, n_faces
+    return pairs[:n_pairs], table[:, : count + LANES].copy(), n_faces

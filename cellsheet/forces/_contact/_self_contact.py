@@ -20,6 +20,9 @@ from cellsheet.surface._crossings import describe_crossing
 from cellsheet.surface._geometry import kept
 from cellsheet.surface._virials import shared_out
 
+# Parts joined by an edge repel only within this fraction of the thickness. Without any barrier
+# they could close in a crease, and then every step would be refused.
+_JOINED_REACH = 0.1
 _THICKEST = 3.0  # In cell spacings.
 _MOST_PIECES = 500
 _LONGEST_EDGE = 0.375  # In sides of the box.
@@ -72,7 +75,7 @@ class SelfContact(Force):
             raise MeshError(f"the mesh touches itself: {one} lies on {two}. {advice}")
 
     def _watched(self, surface: Surface) -> WatchList:
-        settings = self.thickness, surface.wrapping
+        settings = self.thickness, _JOINED_REACH * self.thickness, surface.wrapping
         return kept(surface, "contact", settings, lambda: WatchList(*settings))
 
     def energy(self, surface: Surface) -> float:

@@ -12,8 +12,8 @@ from cellsheet.forces._walls._base import Obstacle
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import NO_BOX
 from cellsheet.surface import Surface
-from cellsheet.surface._balls import face_balls, meeting_balls
 from cellsheet.surface._geometry import kept, read_only
+from cellsheet.surface._search import BallGrid, NeighbourSearch, face_balls
 
 _SLACK = 0.25  # In cell spacings.
 
@@ -50,40 +50,38 @@ class MeshWall(Obstacle):
             points = centre + surface.nearest_image(points - centre)
         return np.concatenate([self.vertices, points])
 
-    def _pairs_within(self, points: Array, slack: Array | float) -> Pairs:
+    def _pairs_within(self, anchors: Array, slack: Array) -> Pairs:
         """Pair each cell, in order, with the faces that it reaches by moving up to `slack`."""
-        n_fixed, padding = len(self.vertices), np.zeros(len(points))
+        n_fixed, reaches = len(self.vertices), self.margin + slack
+        points = np.concatenate([self.vertices, anchors])
         if self.faces.shape[1:] != (3,) or self.faces.min() < 0 or self.faces.max() >= n_fixed:
             raise ParameterError("MeshWall: its faces do not fit its vertices")
-        targets = face_balls(points, NO_BOX, read_only(self.faces.view()), padding)
-        padding[n_fixed:] = self.margin + slack
-        queries = np.column_stack([points, padding])[n_fixed:]
-        cells, faces = meeting_balls(queries, targets, NO_BOX, most=1e8).T
-        cells = cells + n_fixed
-        rows = np.column_stack([cells, self.faces[faces]])
+        grid = BallGrid(face_balls(points, NO_BOX, read_only(self.faces.view())), NO_BOX)
+        cells, faces = grid.meeting(np.arange(len(slack)), (anchors, reaches), most=1e8).T
+        rows = np.column_stack([cells + n_fixed, self.faces[faces]])
         table = Pairs.from_rows(rows, rows[:0], self.margin).points
-        near = np.flatnonzero(gap_sizes(points, NO_BOX, table, len(rows)) < padding[cells])
+        near = np.flatnonzero(gap_sizes(points, NO_BOX, table, len(rows)) < reaches[cells])
         return Pairs.from_rows(
             rows[near[np.lexsort((faces[near], cells[near]))]], rows[:0], self.margin
         )
 
     def _covering(self, surface: Surface, start: Array, end: Array) -> Pairs:
-        listed: dict[str, Any] = kept(surface, "mesh wall", (self, self.margin), dict)
+        def empty() -> tuple[NeighbourSearch, dict[str, Any]]:
+            return NeighbourSearch(NO_BOX), {}
 
-        def holds(points: Array) -> bool:
-            moves = points - listed["points"]
-            return bool(np.einsum("ij,ij->i", moves, moves).max() < listed["slack"] ** 2)
-
-        known = listed.get("points", start[:0])
-        same_wall = np.array_equal(known[: len(self.vertices)], self.vertices)
-        if same_wall and len(known) == len(start) and holds(start) and holds(end):
-            return listed["pairs"]
-        slack = _SLACK * surface.length_scale
-        ways = np.linalg.norm((end - start)[len(self.vertices) :], axis=1)
-        pairs = self._pairs_within(middle := (start + end) / 2, slack + ways / 2)
-        if len(ways) == surface.n_cells:
-            listed.update(points=middle, slack=slack, pairs=pairs)
-        return pairs
+        start, end = start[len(self.vertices) :], end[len(self.vertices) :]
+        is_whole = len(start) == surface.n_cells  # The few cells of an edit are not worth keeping.
+        search, listed = (
+            kept(surface, "mesh wall", (self, self.margin), empty) if is_whole else empty()
+        )
+        is_same = np.array_equal(listed.get("wall", ()), self.vertices)
+        if not (is_same and search.holds(start) and search.holds(end)):
+            listed.clear()
+            search.follow(start, end, _SLACK * surface.length_scale, None)
+            listed.update(
+                pairs=self._pairs_within(search.anchors, search.slacks), wall=self.vertices.copy()
+            )
+        return listed["pairs"]
 
     def prepare(self, surface: Surface) -> None:
         """Refuse cells on the wrong side."""
