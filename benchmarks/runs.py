@@ -37,6 +37,11 @@ def paper_cycle() -> tuple[RunResult, float]:
     return timed(cs.scenarios.wrinkling, 100.0)
 
 
+def shell_run(safeguards: bool) -> tuple[RunResult, float]:
+    """Grow a shell from 3,400 cells to 4,600."""
+    return timed(partial(cs.scenarios.growing_shell, n_cells=3400, safeguards=safeguards), 35, 2)
+
+
 def share(result: RunResult, cells: float) -> float:
     """Give a cell's share of one force evaluation in µs, everything included."""
     return 1e6 * result.seconds / result.force_evaluations / cells
@@ -44,12 +49,8 @@ def share(result: RunResult, cells: float) -> float:
 
 def shell() -> None:
     """Compare a growing shell of about 4,000 cells with the paper's sheet."""
-    baseline = share(*paper_cycle())
-    for guarded in (False, True):
-        own = share(
-            *timed(partial(cs.scenarios.growing_shell, n_cells=3400, safeguards=guarded), 35, 2)
-        )
-        print(f"shell, safeguards {guarded}: {own / baseline:.2f} × {baseline:.3f} µs a cell")
+    baseline, own = share(*paper_cycle()), share(*shell_run(safeguards=False))
+    print(f"shell: {own / baseline:.2f} × {baseline:.3f} µs a cell")
 
 
 def imperfection() -> None:
@@ -61,12 +62,18 @@ def imperfection() -> None:
 
 
 def safeguards() -> None:
-    """Compare the paper's cycle with safeguards and without."""
-    guarded, plain = (
-        timed(partial(cs.scenarios.wrinkling, safeguards=True), 100.0)[0],
-        paper_cycle()[0],
+    """Compare the paper's cycle and a shell, with safeguards, with that cycle without them.
+
+    All three have Jülicher's model, so that no model hands over to another in a fold.
+    """
+    plain, guarded = (
+        timed(partial(cs.scenarios.wrinkling, "julicher", safeguards=on), 100.0)
+        for on in (False, True)
     )
-    print(f"safeguards: {guarded.seconds / plain.seconds:.2f} × {plain.seconds:.1f} s")
+    seconds, baseline = plain[0].seconds, share(*plain)
+    print(f"cycle with safeguards: {guarded[0].seconds / seconds:.2f} × {seconds:.1f} s")
+    own = share(*shell_run(safeguards=True))
+    print(f"shell with safeguards: {own / baseline:.2f} × {baseline:.3f} µs a cell")
 
 
 def contact() -> None:
