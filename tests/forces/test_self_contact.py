@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 
 import ipctk
@@ -229,11 +230,12 @@ def test_an_old_list_judges_edits_as_a_new_one_and_as_no_list_does(kind):
         surface.positions[rng.integers(surface.n_cells)] += rng.normal(0, 0.5, 3)
         cell = int(rng.choice(np.flatnonzero(~surface.on_rim)))
         ring = surface.neighbours(cell)
-        if step % 3:
-            centres = surface.positions[cell] + rng.normal(0, 0.3, (2, 3))
-            surface.split(cell, ring[0], ring[2], centres)
-        elif surface.can_collapse(cell, ring[0]):
-            surface.collapse(cell, ring[0])
+        with contextlib.suppress(cs.errors.EditRefusedError):  # An edge may span half the box.
+            if step % 3:
+                centres = surface.positions[cell] + rng.normal(0, 0.3, (2, 3))
+                surface.split(cell, ring[0], ring[2], centres)
+            elif surface.can_collapse(cell, ring[0]):
+                surface.collapse(cell, ring[0])
     assert all(len(set(verdict)) == 1 for verdict in verdicts)
     assert 5 < sum(verdict[0] is None for verdict in verdicts) < len(verdicts) - 5
 
