@@ -22,10 +22,13 @@ from cellsheet.tissue._equilibrium._stiffness._reach import (
 from cellsheet.tissue._equilibrium._stiffness._response import Response
 
 _FEW_CELLS = 100  # Up to here, changing one at a time costs about as much as a search.
-_ROUNDS, _CELLS_TRIED = 5, 4
+_ROUNDS, _CELLS_TRIED = 6, 4
 _MOST_PARTNERS = 400  # Of one cell. Beyond this, colouring takes more memory than it saves time.
 _NOISE_IN_A_ROW = 30  # A prediction adds up the noise of all its entries.
 _MOST_ROUNDING = 1e-4  # Greater noise is a kink, which blurs entries but not where they stand.
+# An error that no missing pair explains is the curvature of a steep force, up to this many times
+# what is allowed otherwise.
+_CURVATURE_EXCESS = 30
 _MOST_ENTRIES = 100_000_000
 
 
@@ -55,26 +58,44 @@ class _Search:
         self._faint = max(tolerance / 10, min(response.noise, _MOST_ROUNDING))
         share = tolerance + _NOISE_IN_A_ROW * response.noise
         self._allowed_error = share * np.linalg.norm(response.expected)
-        self._active = response.expected.any(axis=1)
+        self._active: Array = np.asarray(response.expected.any(axis=1))
         self._shapes = np.empty((response.base.size, 0))
         self._sightings = Sightings(surface)
 
     def result(self, totals: Array | None) -> Matrix | None:
-        errors = self._response.expected
+        reach = self._reach_after_trying(self._response.expected)
         for _ in range(_ROUNDS):
-            for cell in np.argsort(-np.abs(errors).max(axis=1))[:_CELLS_TRIED]:
-                self._try_alone(int(cell))
-            reach, partners = self._sightings.narrowest_reach(self._active)
-            if partners > _MOST_PARTNERS:
+            if reach is None:
                 break
-            local, errors = self._by_colours(reach)
-            if errors.any():
-                self._active |= errors.any(axis=1)
+            local, strays = self._by_colours(reach)
+            if strays.any():
+                self._active |= strays.any(axis=1)
+                reach = self._next_reach(reach, self._reach_after_trying(strays))
                 continue
             errors = without_far_field(self._error(local), self._shapes, self._active)
-            if np.linalg.norm(errors) <= self._allowed_error:
+            excess = np.linalg.norm(errors) / self._allowed_error
+            if excess <= 1:
                 return self._with_far_field(local, totals)
+            seen = self._reach_after_trying(errors)
+            if seen and reach.covers(seen) and excess <= _CURVATURE_EXCESS:
+                self._allowed_error *= _CURVATURE_EXCESS
+                return self._with_far_field(local, totals)
+            reach = self._next_reach(reach, seen)
         return None
+
+    def _reach_after_trying(self, errors: Array) -> Reach | None:
+        """Change the cells with the largest errors alone. None means too wide a reach."""
+        for cell in np.argsort(-np.abs(errors).max(axis=1))[:_CELLS_TRIED]:
+            self._try_alone(int(cell))
+        reach, partners = self._sightings.narrowest_reach(self._active)
+        return reach if partners <= _MOST_PARTNERS else None
+
+    def _next_reach(self, failed: Reach, seen: Reach | None) -> Reach | None:
+        if seen is None or not failed.covers(seen):
+            return seen
+        # Those cells showed nothing new, so they may feel others that do not feel them.
+        self._active[:] = True
+        return Reach(failed.edges + 1, failed.radius + self._surface.length_scale)
 
     def _error(self, matrix: Matrix) -> Array:
         expected = self._response.expected
@@ -119,7 +140,8 @@ class _Search:
         if not shapes.size:
             return local
         # If the force is a gradient, the totals' gradients are the shapes themselves.
-        guesses = [shapes] * (len(shapes) == response.trial.size) + [totals] * (totals is not None)
+        guesses = [shapes] if len(shapes) == response.trial.size else []
+        guesses += [] if totals is None else [totals]
         if guesses:
             columns = np.hstack(guesses)
             basis = linalg.orth(columns / np.linalg.norm(columns, axis=0), 1e-6)

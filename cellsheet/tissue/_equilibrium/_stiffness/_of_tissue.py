@@ -19,7 +19,7 @@ from cellsheet.tissue._equilibrium._stiffness._response import Response
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-_POSITION_STEPS = np.array([1e-7, 1e-5, 1e-9])  # In spacings: the usual, for noise, for slivers.
+_POSITION_STEPS = np.array([1e-6, 1e-8, 1e-4])  # In spacings: the usual, for slivers, for noise.
 # A parameter that is zero has no scale, and in the user's units it may have any.
 _PARAMETER_STEPS = 1e-7 * 1e3 ** np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6])
 _INVARIANT = 1e-4
@@ -109,7 +109,9 @@ class Stiffness:
             totals = np.column_stack([totals, surface.volume_gradient.ravel()])
         steps = _POSITION_STEPS * surface.length_scale
         for label, term in self._terms.items():
-            response = Response(partial(self._force, label, term), self._positions, steps)
+            # Forward differences would err by more than the stiffness of a large sheet's bending.
+            force_at = partial(self._force, label, term)
+            response = Response(force_at, self._positions, steps, central=True)
             result.append((response.base, self._derivative(label, response, totals)))
         return result
 

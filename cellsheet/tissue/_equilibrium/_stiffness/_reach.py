@@ -21,6 +21,9 @@ class Reach(NamedTuple):
     edges: int
     radius: float
 
+    def covers(self, other: "Reach") -> bool:
+        return self.edges >= other.edges and self.radius >= other.radius
+
 
 class Sightings:
     """The cells that felt the moves of single cells, by their distance from those."""
@@ -64,7 +67,8 @@ def colouring(surface: Surface, reach: Reach, active: Array) -> tuple[Array, Arr
         for cell in np.flatnonzero(np.diff(clashes.indptr)):
             others = colours[clashes.indices[clashes.indptr[cell] : clashes.indptr[cell + 1]]]
             colours[cell] = np.bincount(others + 1, minlength=len(others) + 2)[1:].argmin()
-        return *near.nonzero(), colours
+        rows, columns = near.nonzero()
+        return rows, columns, colours
 
     if reach.radius or not active.all():
         return find()

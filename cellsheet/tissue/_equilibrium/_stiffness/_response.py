@@ -1,4 +1,4 @@
-"""How a function answers a small change of its arguments, by forward differences."""
+"""How a function answers a small change of its arguments, by finite differences."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -7,14 +7,14 @@ import numpy as np
 
 from cellsheet._support._types import Array
 
-_CLEAN = 1e-5  # Noise, relative to the answer, that is not worth the trial of another step.
+_CLEAN = 1e-6  # Noise, relative to the answer, that is not worth the trial of another step.
 
 
 class Response:
     """The slope of `function` at `start` along any change. Both have a row for each cell.
 
-    Of `steps`, the first with little noise is used. Changes are tried upwards only, since a
-    parameter may stand at its lower limit.
+    Of `steps`, the first with little noise is used. Unless differences are `central`, changes
+    only go up, since a parameter may stand at its lower limit.
 
     Attributes:
         trial: A random change.
@@ -23,9 +23,14 @@ class Response:
     """
 
     def __init__(
-        self, function: Callable[[Array], Array], start: Array, steps: Iterable[float]
+        self,
+        function: Callable[[Array], Array],
+        start: Array,
+        steps: Iterable[float],
+        central: bool = False,
     ) -> None:
         self._function, self._start, self.base = function, start, function(start)
+        self._is_central = central
         # Steps and trials have few binary digits, so that adding them to `start` is exact.
         halves = np.random.default_rng(0).integers(1, 257, (2, *start.shape)) / 512
         self.trial, self.noise = halves.sum(axis=0), math.inf
@@ -46,4 +51,7 @@ class Response:
         return self(np.arange(self._start.size) == entry).ravel()
 
     def _slope(self, change: Array, step: float) -> Array:
-        return (self._function(self._start + step * change) - self.base) / step
+        ahead = self._function(self._start + step * change)
+        if self._is_central:
+            return (ahead - self._function(self._start - step * change)) / (2 * step)
+        return (ahead - self.base) / step
