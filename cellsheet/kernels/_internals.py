@@ -4,6 +4,7 @@ import importlib
 from functools import reduce
 
 import numba
+from llvmlite import binding
 
 from cellsheet.errors import MissingDependencyError
 
@@ -39,6 +40,9 @@ def _gone(name: str) -> MissingDependencyError:
 
 for _path, _names in _USED.items():
     _require(_path, _names)
+# An older one compiles a call to a function that it lacks, such as tanh, and then crashes.
+if binding.llvm_version_info < (20,):
+    raise _gone("LLVM 20")
 # Assigning to an attribute that has gone would raise nothing.
 if not numba.config.DISABLE_JIT and not hasattr(numba.njit(_require), "_cache"):  # type: ignore[attr-defined]
     raise _gone("Dispatcher._cache")
