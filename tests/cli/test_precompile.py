@@ -1,5 +1,6 @@
 import importlib
 import subprocess
+import uuid
 from pathlib import Path
 
 import pytest
@@ -26,9 +27,7 @@ def processes(monkeypatch):
 def fresh(monkeypatch, request):
     """A function that no cache has seen."""
     name = request.node.name
-    text = (
-        f"from cellsheet.kernels import jit\n@jit\ndef f(x):\n    return x, {str(Path.cwd())!r}\n"
-    )
+    text = f"from cellsheet.kernels import jit\n@jit\ndef f(x):\n    return x, {uuid.uuid4().int % 2**62}\n"
     Path(f"{name}.py").write_text(text)
     monkeypatch.syspath_prepend(Path.cwd())
     return importlib.import_module(name).f
