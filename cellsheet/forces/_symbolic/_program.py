@@ -52,7 +52,7 @@ class Program:
         snapshot = Snapshot(self._names)
         constants = [snapshot.of_class(type(force), is_made_already=True)]
         for name in self._read:
-            value = getattr(force, name, MISSING)
+            value: Any = getattr(force, name, MISSING)
             if _is_method_of(force, value):
                 value = value.__func__
             constants.append(None if _is_variable(force, name, value) else snapshot.of(value))
