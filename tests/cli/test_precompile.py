@@ -26,8 +26,8 @@ def processes(monkeypatch):
 @pytest.fixture
 def fresh(monkeypatch, request):
     """A function that no cache has seen."""
-    name = request.node.name
-    text = f"from cellsheet.kernels import jit\n@jit\ndef f(x):\n    return x, {uuid.uuid4().int % 2**62}\n"
+    name, constant = request.node.name, uuid.uuid4().hex
+    text = f"from cellsheet.kernels import jit\n@jit\ndef f(x):\n    return x, {constant!r}\n"
     Path(f"{name}.py").write_text(text)
     monkeypatch.syspath_prepend(Path.cwd())
     return importlib.import_module(name).f
