@@ -1,6 +1,5 @@
 """The abstract topology event."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
@@ -21,8 +20,19 @@ class TopologyEvent(Component, ABC):
         """Set up state that is still missing. Called before each run; the default needs none."""
 
     def max_step(self, tissue: "Tissue") -> float:
-        """Give the longest time that may pass before `apply` is called. The default is any."""
-        return math.inf
+        """Give the longest time that may pass before `apply` is called.
+
+        The default is a hundredth of the time so far, and 0.01 at first. It is asked again after
+        the processes, and a step that has become much too long for it is taken again.
+        """
+        return max(tissue.time, 1.0) / 100
+
+    def shift_clocks(self, tissue: "Tissue", dt: float) -> None:
+        """Move any clocks in the cell data by `dt`, which may be negative, and do nothing else.
+
+        Processes and recorders then see them at the right time, though `apply` has yet to
+        advance them. The shift is always undone.
+        """
 
     @abstractmethod
     def apply(self, tissue: "Tissue", dt: float) -> None:

@@ -18,6 +18,7 @@ from cellsheet.surface import Surface
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
+_CYCLE_SHARE = 0.01
 _AXES = {
     "x": (1.0, 0.0, 0.0),
     "y": (0.0, 1.0, 0.0),
@@ -139,12 +140,18 @@ class Division(TopologyEvent):
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time until the next division is overdue."""
         cycle = self._cycle(tissue)
-        return _clock.time_to_next(_clock.time_left(tissue.surface.cell_data, cycle), cycle)
+        due = _clock.time_to_next(_clock.time_left(tissue.surface.cell_data, cycle), cycle)
+        # A process may change the cycle time, which the clocks take to be constant in a step.
+        return min(due, _CYCLE_SHARE * cycle.min()) if tissue.processes else due
+
+    def shift_clocks(self, tissue: "Tissue", dt: float) -> None:
+        """Move the ages."""
+        tissue.surface.cell_data["age"][:] += dt
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Advance the clocks, and divide the cells that are due, earliest first."""
         data = tissue.surface.cell_data
-        data["age"][:] += dt
+        self.shift_clocks(tissue, dt)
         remaining = _clock.time_left(data, self._cycle(tissue))
         due = sorted((remaining <= 0).nonzero()[0].tolist(), key=remaining.item)
         for cell in due:

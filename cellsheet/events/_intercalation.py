@@ -38,6 +38,10 @@ class Intercalation(TopologyEvent):
         self.threshold, self.cooldown = threshold, cooldown
         self.flipped_at: dict[tuple[int, ...], float] = {}
 
+    def max_step(self, tissue: "Tissue") -> float:
+        """Allow any step, since only the cells' motion can make an edit due."""
+        return math.inf
+
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Flip every edge that qualifies."""
         surface, expired = tissue.surface, tissue.time - self.cooldown

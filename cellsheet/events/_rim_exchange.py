@@ -49,6 +49,10 @@ class RimExchange(TopologyEvent):
             math.radians(self.opening_angle)
         )
 
+    def max_step(self, tissue: "Tissue") -> float:
+        """Allow any step, since only the cells' motion can make an edit due."""
+        return math.inf
+
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Close every notch and open every edge that qualifies."""
         surface = tissue.surface

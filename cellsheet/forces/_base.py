@@ -1,5 +1,6 @@
 """The abstract force."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,14 @@ class Force(Component):
         """Give a reason why the cells may not go straight to `end`, (n_cells, 3), or None.
 
         The default integrator then tries a shorter step, so a short enough one must pass.
+        """
+        return None
+
+    def refuses_change(self, surface: Surface, go_to: Callable[[float], None]) -> str | None:
+        """Give a reason why its parameters may not change as they did in a step, or None.
+
+        This is asked of a force that is not `is_isotropic`, such as a wall that a process moves.
+        `go_to(share)` sets all parameters a share of the way, from 0 to 1, with the cells still.
         """
         return None
 

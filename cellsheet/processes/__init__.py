@@ -5,7 +5,8 @@ from cellsheet.processes._diffusion import Diffusion
 from cellsheet.processes._noise import Noise
 from cellsheet.processes._propulsion import Propulsion
 from cellsheet.processes._reactions import Reactions
-from cellsheet.processes._schedule import Response, Schedule
+from cellsheet.processes._response import Response
+from cellsheet.processes._schedule import Schedule
 from cellsheet.processes._stress import Stress
 
 __all__ = [

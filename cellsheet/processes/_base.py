@@ -1,8 +1,8 @@
 """The abstract process."""
 
-import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,19 +19,48 @@ if TYPE_CHECKING:
 class Process(Component, ABC):
     """Something that changes with time and does not edit the mesh: cell data, or a parameter.
 
-    Draw random numbers from `tissue.rng` only, and move cells with `tissue.displace`. Keep
-    per-cell state in `cell_data`, and other state in attributes, so that checkpoints hold it.
+    The run shortens its steps until what a process changes is accurate, and may take a step again
+    to do so. It then puts back the cell data, the attributes of all parts and the random
+    generator, so keep state in those; checkpoints hold the same. Draw random numbers from
+    `tissue.rng` only, and move cells with `tissue.displace`.
+
+    Attributes:
+        is_instant: Set this on a class whose `apply` only sets something from the present state,
+            whatever `dt` is. It is then also applied, with a `dt` of 0, whenever that state has
+            changed or is shown to a recorder.
+        limits_own_step: Set this on a class that is accurate for any step that its `max_step`
+            allows. The run then does not judge its changes.
     """
+
+    is_instant = False
+    limits_own_step = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "apply" in vars(cls):  # What was true of the parent's may not be of this one.
+            cls.is_instant = vars(cls).get("is_instant", False)
 
     def prepare(self, tissue: "Tissue") -> None:
         """Set up state that is still missing. Called before each run; the default needs none."""
 
+    def concentrations(self) -> Sequence[str]:
+        """Name the cell data that growth dilutes, and whose amount edits of the mesh keep."""
+        return ()
+
     def max_step(self, tissue: "Tissue") -> float:
         """Give the longest time that may pass before `apply` is called.
 
-        In any case a tissue with processes takes no step over a thousandth of `until`.
+        The default is a 500th of the time so far, and 0.02 at first. So a process that acts only
+        between two times is not stepped over, unless they are closer than that.
         """
-        return math.inf
+        return max(tissue.time, 10.0) / 500
+
+    def follower(self, tissue: "Tissue") -> Callable[[], None] | None:
+        """Give a quick function that does what `apply` does, for the times within the next step.
+
+        This is asked of an instant process. The forces then see it change with `tissue.time`.
+        """
+        return None
 
     def drive(self, tissue: "Tissue") -> Array | None:
         """Give an active force on each cell, (n_cells, 3), to hold through the next step."""

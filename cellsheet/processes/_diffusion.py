@@ -10,7 +10,6 @@ from cellsheet._support._types import Array
 from cellsheet.kernels import jit
 from cellsheet.processes._base import Process, scalar_field
 from cellsheet.processes._conductances import conductances
-from cellsheet.surface._editable import conserve
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -46,11 +45,18 @@ class Diffusion(Process):
         self.field, self.diffusivity, self.decay, self.source = field, diffusivity, decay, source
 
     def prepare(self, tissue: "Tissue") -> None:
-        """Check the field, and have its amount conserved from now on."""
+        """Check the field."""
         if self.source and self.field not in tissue.surface.cell_data:
             tissue.surface.cell_data[self.field] = 0.0
         scalar_field(self, tissue.surface, self.field)
-        conserve(tissue.surface, self.field)
+
+    def concentrations(self) -> list[str]:
+        """Name the field."""
+        return [self.field]
+
+    def max_step(self, tissue: "Tissue") -> float:
+        """Allow any step, since nothing here depends on the time."""
+        return math.inf
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Advance the concentration."""

@@ -32,6 +32,8 @@ class Noise(Process):
             Euler. A longer one keeps the modes that are slower than it, and heats the others.
     """
 
+    limits_own_step = True
+    _usual_step = 0.0
     temperature = Parameter(at_least=0, per_cell=True)
     step = Parameter(above=0, optional=True)
 
@@ -62,14 +64,16 @@ class Noise(Process):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Kick the cells."""
         self._steps_left -= 1
-        sizes, owed = (
-            np.sqrt(0.5 * dt * self._diffusivities(tissue)),
-            tissue.surface.cell_data[_OWED],
-        )
+        sizes, owed = np.sqrt(2 * dt * self._diffusivities(tissue)), tissue.surface.cell_data[_OWED]
         if sizes.any() or owed.any():
-            half = sizes[:, None] * tissue.rng.standard_normal((tissue.n_cells, 3))
-            tissue.displace(owed + half)
-            owed[:] = half
+            # A usual step pays all that is owed and holds back half of its own kick. These
+            # shares keep the debt's statistics the same through a shorter or a longer one.
+            usual = self._usual_step or dt
+            held = usual / (usual + dt)
+            kicks = sizes[:, None] * tissue.rng.standard_normal((tissue.n_cells, 3))
+            tissue.displace(2 * (1 - held) * owed + (1 - held) * kicks)
+            owed[:] = (2 * held - 1) * owed + held * kicks
+            self._usual_step = usual + (dt - usual) * (1 - held)
 
 
 def _resolving_step(tissue: "Tissue") -> float:

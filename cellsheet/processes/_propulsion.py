@@ -26,6 +26,7 @@ class Propulsion(Process):
         polarity: The name of its (n_cells, 3) cell data. If that is missing, it starts at random.
     """
 
+    limits_own_step = True
     speed = Parameter(per_cell=True)
     rotational_diffusivity = Parameter(at_least=0, per_cell=True)
 

@@ -25,7 +25,8 @@ class Reactions(Process):
     Args:
         fields: The name of cell data, or a list of names.
         rates: A function `(tissue, *values)` that gives the rate of each field: an array, or
-            for several fields a tuple of them. It must use `values`, not the cell data.
+            for several fields a tuple of them. It must use `values`, not the cell data. It may
+            read `tissue.time`.
         tolerance: The error of one inner step, relative to the field's largest value.
     """
 
@@ -64,9 +65,13 @@ class Reactions(Process):
         self._rates(tissue, self._state(tissue))
 
     def max_step(self, tissue: "Tissue") -> float:
-        """Give a part of the fastest reaction's time, if one of the fields also diffuses."""
+        """Give a part of the fastest reaction's time, if one of the fields also diffuses.
+
+        A pattern grows there from ripples that are too small to count as an error.
+        """
+        longest = super().max_step(tissue)
         if not any(isinstance(p, Diffusion) and p.field in self.fields for p in tissue.processes):
-            return math.inf
+            return longest
         state, slopes = self._state(tissue), []
         with np.errstate(all="ignore"):
             rates = self._rates(tissue, state)
@@ -77,15 +82,23 @@ class Reactions(Process):
             # Pairing each slope with its converse makes the bound free of the fields' units.
             sizes = np.nan_to_num(slopes, posinf=0.0)
             fastest = np.sqrt(sizes * sizes.swapaxes(0, 1)).sum(axis=0).max()
-        return _TURN / fastest if fastest else math.inf
+        return min(longest, _TURN / fastest) if fastest else longest
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
-        """Advance the fields."""
+        """Advance the fields from a time `dt` ago to the present."""
+        now = tissue.time
+        try:
+            self._integrate(tissue, now - dt, dt)
+        finally:
+            tissue.time = now
+
+    def _integrate(self, tissue: "Tissue", began: float, dt: float) -> None:
         from scipy.integrate import RK45
 
-        state = self._state(tissue)
+        state, tissue.time = self._state(tissue), began
 
-        def flat_rates(time: float, flat: Array) -> Array:
+        def flat_rates(elapsed: float, flat: Array) -> Array:
+            tissue.time = began + elapsed
             return self._rates(tissue, flat.reshape(state.shape)).ravel()
 
         with np.errstate(all="ignore"):

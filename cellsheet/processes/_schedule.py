@@ -1,25 +1,26 @@
-"""Parameters, cell data or the box as a function of time or of a signal."""
+"""Parameters, cell data or the box as a function of time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._parts import by_name
+from cellsheet._parts import Parameter, by_name
 from cellsheet._support import _checks
-from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process, scalar_field
+from cellsheet.processes._look_ahead import Stretch, stretch_of_function, stretch_of_table
+from cellsheet.processes._tables import Table, checked_table, look_up
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-Table = Sequence[Sequence[Any]]
+_SLACK = 1e-12  # A step that ends on a row's time may miss it by rounding.
 
 
 class Schedule(Process):
-    """Sets a parameter, cell data or the box as time goes on.
+    """Sets a parameter, cell data or the box as time goes on, also within each step.
 
     Args:
         target: "box", "friction", "cell_data.NAME", or "PART.PARAMETER" with the name of a
@@ -29,51 +30,103 @@ class Schedule(Process):
             `[[0, 0.0], [10, 0.4]]`. It is linear between rows and constant beyond them, and two
             rows with one time make a jump. The box's rows are [time, Lx, Ly].
         pattern: The name of cell data that multiplies the value, if the target is cell data.
+        resolution: The time between looks at a function, so a briefer pulse may be missed. None
+            is a 5,000th of the time so far, and 0.0002 at first. A table needs none.
     """
 
+    is_instant = True
+    resolution = Parameter(above=0, optional=True)
     _started = False
+    # The `Stretch` of a function that has been looked through, as a plain tuple for checkpoints.
+    _known: tuple[float, ...] = (0.0, 0.0, 0.0, math.inf, -math.inf)
 
     def __init__(
         self,
         target: str | tuple[Any, str],
         value: Callable[[float], Any] | Table,
         pattern: str | None = None,
+        *,
+        resolution: float | None = None,
     ) -> None:
-        self.target, self.pattern = target, pattern
-        self.value = value if callable(value) else _checked_table("Schedule", value)
+        self.target, self.pattern, self.resolution = target, pattern, resolution
+        self.value = value if callable(value) else checked_table("Schedule", value)
 
     def prepare(self, tissue: "Tissue") -> None:
         """Set the first value."""
+        vars(self).setdefault("resolution", None)  # Older checkpoints have none.
         if tissue.time == 0 or not self._started:
             self.apply(tissue, 0.0)
         self._started = True
 
+    def _stretch(self, time: float) -> Stretch:
+        time *= 1 + _SLACK
+        if not callable(self.value):
+            return stretch_of_table(self.value, time)
+        if not (known := Stretch(*self._known)).start <= time < known.end:
+            known = stretch_of_function(self.value, time, self.resolution, known)
+            self._known = tuple(known)
+        return known
+
     def max_step(self, tissue: "Tissue") -> float:
-        """Give the time to the table's next row."""
-        ahead = () if callable(self.value) else self.value[:, 0] - tissue.time
-        return min((time for time in ahead if time > 1e-12 * tissue.time), default=math.inf)
+        """Give the time to the next row or jump, or to a change of a hundredth of the range."""
+        return self._stretch(tissue.time).end - tissue.time
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Set the value for the present time."""
+        self._setter(tissue)(self._value_at(tissue.time))
+
+    def follower(self, tissue: "Tissue") -> Callable[[], None] | None:
+        """Give a function that sets the value within the next step, short of a jump at its end."""
+        began, last = tissue.time, self._stretch(tissue.time).last
+        if last == math.inf or not self._holds(tissue, first := self._value_at(began)):
+            return None  # Either nothing is to come, or something else has the last word.
+        put = self._setter(tissue)
+        if callable(function := self.value):
+            return lambda: put(function(max(min(tissue.time, last), began)))
+        rise = self._value_at(last, slack=0.0) if last > began else first
+        if not np.isfinite([first, rise]).all():
+            return lambda: put(self._value_at(min(tissue.time, last), slack=0.0))
+        slope = np.subtract(rise, first) / (last - began if last > began else 1.0)
+        return lambda: put(_plain(first + slope * (min(tissue.time, last) - began)))
+
+    def _value_at(self, time: float, slack: float = _SLACK) -> Any:
         if callable(self.value):
-            value = self.value(tissue.time)
-        else:
-            value = _look_up(self.value, np.array([tissue.time]), slack=1e-12 * tissue.time)[0]
-            value = value.item() if value.size == 1 else tuple(value.tolist())
-        data, target = tissue.surface.cell_data, self.target
-        if isinstance(target, str) and target.startswith("cell_data."):
-            values = np.asarray(value, dtype=float)
-            if not callable(self.value):
-                values = np.broadcast_to(values, (tissue.n_cells, *values.shape))
-            if self.pattern is not None:
-                values = (values.T * scalar_field(self, tissue.surface, self.pattern)).T
-            data[target.removeprefix("cell_data.")] = values
-        elif self.pattern is not None:
+            return self.value(time)
+        rows = self.value[:, 0]
+        next_row = rows[min(np.searchsorted(rows, time), len(rows) - 1)]
+        is_there = time <= next_row <= time * (1 + slack)
+        return _plain(look_up(self.value, np.array([next_row if is_there else time]))[0])
+
+    def _field(self) -> str | None:
+        if isinstance(self.target, str) and self.target.startswith("cell_data."):
+            return self.target.removeprefix("cell_data.")
+        if self.pattern is not None:
             raise ParameterError(
-                f'Schedule: a pattern needs a target "cell_data.NAME", not {target!r}'
+                f'Schedule: a pattern needs a target "cell_data.NAME", not {self.target!r}'
             )
-        else:
-            setattr(*self._attribute(tissue), value)
+        return None
+
+    def _on_cells(self, tissue: "Tissue", value: Any) -> Any:
+        values = np.asarray(value, dtype=float)
+        if not callable(self.value) and values.ndim:
+            values = np.broadcast_to(values, (tissue.n_cells, *values.shape))
+        if self.pattern is None:
+            return values
+        return (values.T * scalar_field(self, tissue.surface, self.pattern)).T
+
+    def _setter(self, tissue: "Tissue") -> Callable[[Any], None]:
+        if (field := self._field()) is None:
+            owner, name = self._attribute(tissue)
+            return lambda value: setattr(owner, name, value)
+        data = tissue.surface.cell_data
+        return lambda value: data.__setitem__(field, self._on_cells(tissue, value))
+
+    def _holds(self, tissue: "Tissue", value: Any) -> bool:
+        """Tell whether the target has this value, and so has been changed by nothing else."""
+        if (field := self._field()) is None:
+            return np.array_equal(getattr(*self._attribute(tissue)), value)
+        present, values = tissue.surface.cell_data.get(field), self._on_cells(tissue, value)
+        return np.shape(values) in ((), np.shape(present)) and bool(np.all(present == values))
 
     def _attribute(self, tissue: "Tissue") -> tuple[Any, str]:
         if self.target in ("box", "friction"):
@@ -96,59 +149,5 @@ class Schedule(Process):
         return owner, name
 
 
-class Response(Process):
-    """Sets cell data from other cell data, such as the cycle time from a morphogen.
-
-    Args:
-        field: The name of the cell data to set.
-        signal: The name of the cell data to follow.
-        value: A NumPy function of the signal, or a table of rows [signal, value] as for
-            `Schedule`. Towards a value of `inf`, as of an arrested cycle, one over it is linear.
-    """
-
-    _started = False
-
-    def __init__(self, field: str, signal: str, value: Callable[[Array], Any] | Table) -> None:
-        self.field, self.signal = field, signal
-        self.value = value if callable(value) else _checked_table("Response", value)
-
-    def prepare(self, tissue: "Tissue") -> None:
-        """Set the first values."""
-        if tissue.time == 0 or not self._started:
-            self.apply(tissue, 0.0)
-        self._started = True
-
-    def apply(self, tissue: "Tissue", dt: float) -> None:
-        """Set the field for the present signal."""
-        signal = scalar_field(self, tissue.surface, self.signal)
-        if callable(self.value):
-            values = self.value(signal.copy())
-        else:
-            values = _look_up(self.value, signal)
-            values = values[:, 0] if values.shape[1] == 1 else values
-        tissue.surface.cell_data[self.field] = values
-
-
-def _checked_table(owner: str, rows: Any) -> Array:
-    try:
-        table = np.array([np.hstack(row) for row in rows], dtype=float)
-    except (TypeError, ValueError):
-        table = np.empty(0)
-    if table.ndim != 2 or table.shape[1] < 2 or np.isnan(table).any():
-        raise ParameterError(
-            f"{owner}: value must be a function, or rows of numbers such as [[0, 1.0], [5, 2.0]], "
-            f"not {rows!r}"
-        )
-    if not np.isfinite(table[:, 0]).all() or (np.diff(table[:, 0]) < 0).any():
-        raise ParameterError(f"{owner}: the table's first column must rise: {table[:, 0].tolist()}")
-    return table
-
-
-def _look_up(table: Array, keys: Array, slack: float = 0.0) -> Array:
-    after = np.searchsorted(table[:, 0], keys + slack, side="right")
-    low, high = table[np.maximum(after - 1, 0)], table[np.minimum(after, len(table) - 1)]
-    with np.errstate(all="ignore"):
-        share = np.clip((keys - low[:, 0]) / (high[:, 0] - low[:, 0]), 0, 1)[:, None]
-        low, high = low[:, 1:], high[:, 1:]
-        linear, harmonic = low + share * (high - low), 1 / ((1 - share) / low + share / high)
-    return np.where(low == high, low, np.where(np.isinf(low + high), harmonic, linear))
+def _plain(values: Any) -> Any:
+    return float(values.item()) if values.size == 1 else tuple(values.tolist())

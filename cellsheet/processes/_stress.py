@@ -1,5 +1,6 @@
 """Stress as cell data."""
 
+import math
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,8 @@ class Stress(Process):
     and trajectories record them.
     """
 
+    is_instant = True
+
     def prepare(self, tissue: "Tissue") -> None:
         """Add the cell data if it is missing."""
         data = tissue.surface.cell_data
@@ -27,6 +30,10 @@ class Stress(Process):
             # A force may need cell data that a later process has yet to make from this.
             with suppress(ParameterError):
                 self.apply(tissue, 0.0)
+
+    def max_step(self, tissue: "Tissue") -> float:
+        """Allow any step, since nothing here depends on the time."""
+        return math.inf
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Bring the cell data up to date."""

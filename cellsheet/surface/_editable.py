@@ -220,9 +220,9 @@ def set_judges(surface: Editable, judges: Callable[[], list[Any]]) -> None:
     surface._judges = judges
 
 
-def conserve(surface: Editable, name: str | None) -> None:
-    """Treat cell data as a concentration, whose amount edits keep. None forgets all names."""
-    surface._conserved = [] if name is None else [*dict.fromkeys([*surface._conserved, name])]
+def conserve(surface: Editable, names: list[str]) -> None:
+    """Treat just this cell data as concentrations, whose amounts edits keep."""
+    surface._conserved = list(dict.fromkeys(names))
 
 
 def _concentrations(surface: Editable) -> list[Array]:

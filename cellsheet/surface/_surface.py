@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -127,7 +128,7 @@ class Surface(Editable, NoIdleAssignments):
             raise ParameterError(
                 f"the box can stretch, but not go from {old} to {new}: which sides wrap is fixed"
             )
-        with diluting(self):
+        with diluting(self) if self._trial is None else nullcontext():
             self.positions[:, :2] *= [
                 a / b if a != b else 1.0 for a, b in zip(new, old, strict=True)
             ]

@@ -2,11 +2,12 @@
 
 import weakref
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cellsheet.forces import Force
-from cellsheet.surface._editable import set_judges, take_edits
+from cellsheet.surface._editable import conserve, set_judges, take_edits
 from cellsheet.tissue._lineage import Lineage
+from cellsheet.tissue._run._step_control import StepControl
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -19,10 +20,15 @@ class Ledger:
     Attributes:
         lineage: Every division and removal so far.
         integrator_memory: What the integrator keeps from step to step, as `Motion.memory`.
+        step_control: What is kept of the processes' last step.
     """
 
     lineage: Lineage
     integrator_memory: dict[str, float] = field(default_factory=dict)
+    step_control: StepControl = field(default_factory=StepControl)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__init__(**state)  # type: ignore[misc]  # An older pickle lacks the later fields.
 
     def note_edits(self, tissue: "Tissue") -> None:
         """Move the surface's edits since the last call to `last_edits` and into the lineage."""
@@ -30,8 +36,12 @@ class Ledger:
         self.lineage.record(tissue.time, tissue.last_edits)
 
 
-def guard_edits(tissue: "Tissue") -> None:
-    """Have the surface put every edit to the forces that the tissue has at the time."""
+def attach(tissue: "Tissue") -> None:
+    """Have the surface put every edit to the tissue's forces, and keep its processes' amounts.
+
+    A surface is stored and copied without these ties, so every way to a tissue ends here.
+    """
+    conserve(tissue.surface, [name for p in tissue.processes for name in p.concentrations()])
     alive = weakref.ref(tissue)  # A cycle would hold a large tissue's memory after its last use.
 
     def judges() -> list[Force]:

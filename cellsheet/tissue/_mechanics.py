@@ -1,6 +1,7 @@
 """Turning a tissue's forces into the equation of motion that an integrator sees."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -17,9 +18,11 @@ from cellsheet.forces._array_checks import unchecked
 from cellsheet.integrators import Integrator, Motion
 from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._rings import spoke_at
+from cellsheet.processes import Process
 from cellsheet.surface import Surface
 from cellsheet.surface._editable import diluting
 from cellsheet.surface._geometry import ring_blocks
+from cellsheet.surface._values import put_box, stretch_between
 from cellsheet.tissue._diagnosis import diagnose, unsound_advice
 
 if TYPE_CHECKING:
@@ -47,7 +50,7 @@ def displace(tissue: "Tissue", moves: Array) -> bool:
     surface = tissue.surface
     moves = _per_cell("the moves", moves, surface)
     end = surface.positions + moves * (mobilities(tissue) > 0)[:, None]
-    if _refusal(_judges(tissue.terms.values()), surface, surface.positions, end):
+    if refusal_of(tissue.terms.values(), surface, surface.positions, end):
         return False
     with diluting(surface):
         surface.positions = end
@@ -65,20 +68,29 @@ def _per_cell(label: str, vectors: Any, surface: Surface) -> Array:
     return np.asarray(vectors)
 
 
-def _drives(tissue: "Tissue") -> list[Array]:
-    return [
-        _per_cell(f"the drive of {process.name}", drive, tissue.surface)
-        for process in tissue.processes
-        if (drive := process.drive(tissue)) is not None
-    ]
+def _drives(tissue: "Tissue", wanted: Callable[[Process], bool]) -> dict[int, Array]:
+    return {
+        place: _per_cell(f"the drive of {process.name}", drive, tissue.surface)
+        for place, process in enumerate(tissue.processes)
+        if wanted(process) and (drive := process.drive(tissue)) is not None
+    }
+
+
+def _followers(tissue: "Tissue") -> dict[int, Callable[[], None]]:
+    return {
+        place: follow
+        for place, process in enumerate(tissue.processes)
+        if process.is_instant and (follow := process.follower(tissue)) is not None
+    }
 
 
 def _judges(terms: Iterable[Force]) -> list[Force]:
     return [term for term in terms if type(term).refuses_step is not Force.refuses_step]
 
 
-def _refusal(judges: list[Force], surface: Surface, start: Array, end: Array) -> str | None:
-    if judges:
+def refusal_of(terms: Iterable[Force], surface: Surface, start: Array, end: Array) -> str | None:
+    """Give the first reason that a force has against a straight move."""
+    if judges := _judges(terms):
         with surface.displaced(start):
             for term in judges:
                 if reason := term.refuses_step(surface, end):
@@ -87,11 +99,17 @@ def _refusal(judges: list[Force], surface: Surface, start: Array, end: Array) ->
 
 
 class Mechanics:
-    """Evaluates the forces of a tissue, and counts how often."""
+    """Evaluates the forces of a tissue, and counts how often.
+
+    Attributes:
+        followers: By the place of its process, each function that sets something for the time
+            within the present step.
+    """
 
     def __init__(self, tissue: "Tissue", driven: bool) -> None:
         self._tissue, self._driven = tissue, driven
-        self._drives: list[Array] = []
+        self._drives: dict[int, Array] = {}
+        self.followers: dict[int, Callable[[], None]] = {}
         self._adders: list[Callable[[Surface, Array], None]] = []
         self._judges: list[Force] = []
         self._allowed: Array | None = None
@@ -108,7 +126,11 @@ class Mechanics:
         terms = tissue.terms.values()
         self._adders, self._judges = [unchecked(term.add_force) for term in terms], _judges(terms)
         self._mobility = mobilities(tissue)
-        self._drives = _drives(tissue) if self._driven else []
+        if self._driven and tissue.processes:
+            self._drives, self.followers = _drives(tissue, lambda p: True), _followers(tissue)
+        else:
+            self._drives, self.followers = {}, {}
+        self._began, self._is_ahead = tissue.time, False
         positions = self._start = surface.positions if start is None else start
         try:
             with surface.displaced(positions):
@@ -127,6 +149,7 @@ class Mechanics:
         motion = Motion(
             tissue.time, positions, rate, length, self._velocity, memory,
             overturns, self._refusal, partial(diagnose, tissue),
+            self._velocity_at if self.followers else None,
         )  # fmt: skip
         if not np.isfinite(rate.sum()):
             blamed = [
@@ -144,6 +167,7 @@ class Mechanics:
     def step(self, integrator: Integrator, motion: Motion, limit: float) -> tuple[Array, float]:
         """Take a step, and see that no force refuses it, whether or not the integrator asked."""
         end, dt = integrator.step(motion, limit)
+        self._rewind()
         if refusal := self._refusal(end):
             raise SimulationError(
                 f"at t = {motion.time:.6g}, in a step of {dt:.3g}, {refusal}. "
@@ -154,24 +178,66 @@ class Mechanics:
     def _refusal(self, end: Array) -> str | None:
         if not self._judges or (self._allowed is not None and np.array_equal(end, self._allowed)):
             return None
-        if reason := _refusal(self._judges, self._tissue.surface, self._start, end):
+        self._rewind()  # The walls' own moves are checked afterwards.
+        if reason := refusal_of(self._judges, self._tissue.surface, self._start, end):
             return reason
         self._allowed = end.copy()
         return None
 
-    def _evaluate(self) -> Array:
+    def _evaluate(self, drives: dict[int, Array] | None = None) -> Array:
         self._tissue.force_evaluations += 1
         surface = self._tissue.surface
         total, runs = np.empty((surface.n_cells, 3)), runs_of(surface.n_cells)
         _clear(runs, total)
         for add_force in self._adders:
             add_force(surface, total)
-        for drive in self._drives:
+        for drive in (drives or self._drives).values():
             total += drive
         _scale(runs, total, self._mobility)
         return total
 
+    @property
+    def renews_drives(self) -> bool:
+        """Whether some drive of the present step has an error that is to be judged."""
+        return not all(self._tissue.processes[place].limits_own_step for place in self._drives)
+
+    def present_velocity(self, renew_drives: bool) -> Array:
+        """Give the velocity as the tissue now is, with the step's drives or with new ones."""
+        renewed = _drives(self._tissue, lambda p: renew_drives and not p.limits_own_step)
+        self._mobility = mobilities(self._tissue)
+        try:
+            return self._evaluate(self._drives | renewed)
+        except MeshError:
+            return np.full((self._tissue.n_cells, 3), np.nan)
+
+    def _velocity_at(self, positions: Array, elapsed: float) -> Array:
+        """Give the velocity later in the step, within the box as it was at the start."""
+        surface, box = self._tissue.surface, self._tissue.surface.box
+        self._is_ahead = True
+        with self._following(positions, elapsed):
+            rate, stretched = self.present_velocity(renew_drives=False), surface.box
+        return rate if stretched == box else rate / stretch_between(box, stretched)
+
+    @contextmanager
+    def _following(self, positions: Array, elapsed: float) -> Iterator[None]:
+        surface, box = self._tissue.surface, self._tissue.surface.box
+        self._tissue.time = self._began + elapsed
+        try:
+            # A new box stretches the positions in place.
+            with surface.displaced(positions if box is None else positions.copy()):
+                for follow in self.followers.values():
+                    follow()
+                yield
+        finally:
+            put_box(surface, box)
+
+    def _rewind(self) -> None:
+        if self._is_ahead:
+            with self._following(self._start, 0.0):
+                self._mobility, self._is_ahead = mobilities(self._tissue), False
+
     def _velocity(self, positions: Array) -> Array:
+        self._rewind()
         try:
             with self._tissue.surface.displaced(positions):
                 return self._evaluate()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from cellsheet._parts import Parameter, by_name, check_cell_parameters
+from cellsheet._parts import Parameter, by_name
 from cellsheet._support import _checks
 from cellsheet._support._assignments import NoIdleAssignments, refusal
 from cellsheet._support._types import Array, PathLike
@@ -21,13 +21,14 @@ from cellsheet.observers import Observer
 from cellsheet.observers._progress import Progress
 from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
-from cellsheet.surface._editable import conserve, pending_edits
+from cellsheet.surface._editable import pending_edits
 from cellsheet.tissue import _stress
 from cellsheet.tissue._crossing_warning import warn_of_crossings
 from cellsheet.tissue._equilibrium._relax import RelaxResult, relax
-from cellsheet.tissue._ledger import Ledger, guard_edits
+from cellsheet.tissue._ledger import Ledger, attach
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._mechanics import RIMS, displace, held_cells, mobilities
+from cellsheet.tissue._preparation import prepare
 from cellsheet.tissue._run._height_watch import HeightWatch
 from cellsheet.tissue._run._loop import Run, RunResult
 from cellsheet.tissue._run._pace_watch import PaceWatch
@@ -287,30 +288,30 @@ class Tissue(NoIdleAssignments):
         """Read a checkpoint. The modules that define any classes of your own are imported."""
         tissue = object.__new__(cls)
         tissue.processes = []  # Older checkpoints have none.
-        tissue._ledger = _checkpoint.load_into(tissue, path)
-        guard_edits(tissue)
+        tissue.__setstate__({"_ledger": _checkpoint.load_into(tissue, path)})
         return tissue
+
+    def __setstate__(self, state: Any) -> None:
+        """End the making of a tissue that is loaded, deep-copied or unpickled."""
+        attributes, slots = state if isinstance(state, tuple) else (state, {})
+        for name, value in (attributes | slots).items():
+            object.__setattr__(self, name, value)
+        attach(self)
+
+    def __copy__(self) -> "Tissue":
+        twin = object.__new__(type(self))  # It shares the surface, which stays tied to this one.
+        vars(twin).update(vars(self))
+        return twin
 
     def _prepare(self) -> None:
         if self.bending is not None:
             _list_of(BendingModel, "bending", [self.bending])
         _list_of(Force, "forces", self.forces)
+        _list_of(Process, "processes", self.processes)
+        _list_of(TopologyEvent, "events", self.events)
         _checks.choice("rim", self.rim, RIMS)
-        conserve(self.surface, None)
-        # Processes come first, since they may make the cell data that the rest name.
-        for process in _list_of(Process, "processes", self.processes):
-            process.prepare(self)
-        for process in self.processes:
-            check_cell_parameters(process, self.surface)
-        type(self).friction.values(self, self.surface)
         self._ledger.note_edits(self)
-        guard_edits(self)
-        for term in self.terms.values():
-            term.prepare(self.surface)
-            check_cell_parameters(term, self.surface)
-        for event in _list_of(TopologyEvent, "events", self.events):
-            event.prepare(self)
-            check_cell_parameters(event, self.surface)
+        prepare(self)
 
     def _summary(self) -> dict[str, str]:
         box = self.surface.box

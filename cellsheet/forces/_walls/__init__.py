@@ -1,1 +1,1 @@
-"""Obstacles: fixed walls that keep the cells on one side."""
+"""Obstacles: walls that keep the cells on one side."""

@@ -1,5 +1,6 @@
 """What all walls share, and the wall that is given by a signed distance."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -16,10 +17,11 @@ from cellsheet.surface import Proposal, Surface
 # A step may close a gap to this fraction of the margin, or to half of what it was.
 _LEAST_GAP = 0.01
 _MOST_ADVANCES = 200
+_CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 
 class Obstacle(Force, ABC):
-    """A barrier within a margin of something fixed, which no step or division may jump."""
+    """A barrier within a margin of a wall, which no step or division may jump."""
 
     is_isotropic = False
     stiffness = Parameter(above=0)
@@ -65,9 +67,10 @@ class Obstacle(Force, ABC):
 
 
 class Wall(Obstacle):
-    """Keeps the cells on one side of a fixed surface: E = Σ K (m/d - 1)² over gaps d < m.
+    """Keeps the cells on one side of a surface: E = Σ K (m/d - 1)² over gaps d < m.
 
     No step or division takes a cell's centre through it, and all must start on the right side.
+    A `Schedule` or another process may move it, and it then pushes the cells before it.
     Give `distance`, or define it in a subclass.
 
     Args:
@@ -145,6 +148,34 @@ class Wall(Obstacle):
             ratios = self.margin / gaps
             push = 2 * self.stiffness * self._side() * (ratios - 1) * ratios / gaps
             out[near] += push[:, None] * self._normals(points)
+
+    def refuses_change(self, surface: Surface, go_to: Callable[[float], None]) -> str | None:
+        """Refuse a move of the wall that passes over a cell, even if it ends clear of it."""
+        cells = surface.positions
+
+        def gaps_at(share: float, points: Array) -> Array:
+            go_to(share)
+            return self._gaps(self._placed(surface, points))
+
+        first, last = gaps_at(0.0, cells), gaps_at(1.0, cells)
+        # A bead that jumps through a flat sheet may end as far from each cell as it began. Far
+        # corners see any move, by over half of its length.
+        reach = np.ptp(cells) + 4 * max(first.min(), last.min(), 0.0)
+        corners = cells[0] + reach * _CORNERS
+        points = np.concatenate([cells, corners])
+        ends = [np.append(gaps, gaps_at(s, corners)) for s, gaps in ((0.0, first), (1.0, last))]
+        spans, cell = [(0.0, 1.0, *ends)], 0
+        for _ in range(_MOST_ADVANCES):
+            low, high, before, after = spans.pop()
+            travel, room = 2 * np.abs(after - before).max(), (before + after)[: len(cells)]
+            if not after[cell := int(after[: len(cells)].argmin())] > 0:
+                break
+            if not room[cell := int(room.argmin())] > travel:
+                between = gaps_at(middle := (low + high) / 2, points)
+                spans += [(middle, high, between, after), (low, middle, before, between)]
+            if not spans:
+                return None
+        return f"the {self.name} would pass over cell {cell}"
 
     def _blocked(self, surface: Surface, start: Array, moves: Array) -> Array:
         # No wall is nearer than the gap, so a point may go that far before looking again.

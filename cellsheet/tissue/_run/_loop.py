@@ -1,25 +1,25 @@
 """The loop of a run."""
 
+import math
 import signal
 import threading
 import time
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cellsheet._support._types import Array
-from cellsheet.errors import EditRefusedError, ParameterError
+from cellsheet.errors import EditRefusedError
 from cellsheet.observers._base import Observer, multiples
-from cellsheet.surface._editable import diluting
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._mechanics import Mechanics
-from cellsheet.tissue._run._processes import apply_processes
+from cellsheet.tissue._run._state import State
+from cellsheet.tissue._run._step import Step
+from cellsheet.tissue._run._step_control import shortest_step
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
-
-_FEWEST_STEPS = 1000
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,9 @@ class Run:
         self._tissue, self._until, self._observers, self._stop = tissue, until, observers, stop
         self._ledger, self._mechanics = ledger, Mechanics(tissue, driven=True)
         self._steps, self._reason, self._began = 0, "failed", time.perf_counter()
+        # A tissue at rest takes long steps, and a change by hand may have made an event due.
+        is_changed = tissue.events and ledger.step_control.digest not in (None, _digest(tissue))
+        self._limit = shortest_step(tissue.time) if is_changed else math.inf
 
     def execute(self) -> RunResult:
         tissue = self._tissue
@@ -67,6 +70,8 @@ class Run:
             while reason is None and not interrupted:
                 reason = self._step()
             self._reason = reason or "interrupted"
+            if self._steps:
+                self._ledger.step_control.digest = _digest(tissue)
         return self._result()
 
     def _finish(self, observer: Observer) -> None:
@@ -80,60 +85,43 @@ class Run:
 
     def _step(self) -> str | None:
         tissue, before = self._tissue, self._tissue.time
-        remaining = self._until - before
-        # Forces alone would let a sheet at rest take the whole run in one step.
-        limit = min(remaining, self._until / _FEWEST_STEPS) if tissue.processes else remaining
-        for part in (*tissue.processes, *tissue.events):
-            longest = part.max_step(tissue)
-            if not longest > 0:
-                raise ParameterError(f"{part.name}: max_step must be positive, not {longest}")
-            limit = min(limit, longest)
-        motion = self._mechanics.motion(self._ledger.integrator_memory)
-        positions, dt = self._mechanics.step(tissue.integrator, motion, limit)
-        after = self._until if dt >= remaining else before + float(dt)
-
-        due, reason = [], None
+        step = Step(tissue, self._ledger, self._mechanics)
+        step.take(self._until, self._limit, self._is_watched)
+        self._steps, self._limit = self._steps + 1, math.inf
+        self._ledger.step_control.digest = None
+        due, within = [], []
         for observer in self._observers:
-            times = multiples(observer, before, after)
+            times = multiples(observer, before, tissue.time)
             if observer.read_only:
-                for moment in times:
-                    if moment < after:
-                        reason = (
-                            self._show(observer, positions, (moment - before) / dt, moment)
-                            or reason
-                        )
-                times = times[-1:] if times and times[-1] == after else []
+                within += [(observer, moment) for moment in times if moment < tissue.time]
+                times = times[-1:] if times and times[-1] == tissue.time else []
             if times:
                 due.append(observer)
-
-        with diluting(tissue.surface):
-            tissue.surface.positions = positions
-        tissue.time = after
-        self._steps += 1
-        apply_processes(tissue, dt)
-        self._apply_events(dt)
+        reason = self._show(step, within) if within else None
+        self._apply_events(step)
         return self._consult(due) or reason
 
-    def _apply_events(self, dt: float) -> None:
+    def _is_watched(self, end: float) -> bool:
+        watchers = (item for item in self._observers if item.read_only and item.every)
+        return any(multiples(item, self._tissue.time, end) for item in watchers)
+
+    def _show(self, step: Step, looks: list[tuple[Observer, float]]) -> str | None:
+        after, reason = State(self._tissue), None
+        for observer, moment in looks:
+            with step.showing(moment, after):
+                reason = observer.observe(self._tissue) or reason
+        return reason
+
+    def _apply_events(self, step: Step) -> None:
         try:
             for event in self._tissue.events:
                 # An event that does not expect a refusal waits for the next step.
                 with suppress(EditRefusedError):
-                    event.apply(self._tissue, dt)
+                    event.apply(self._tissue, step.dt)
         finally:
             self._ledger.note_edits(self._tissue)
-
-    def _show(self, observer: Observer, end: Array, fraction: float, moment: float) -> str | None:
-        tissue, before = self._tissue, self._tissue.time
-        start = tissue.surface.positions
-        # What processes did cannot be interpolated, and must go with the positions shown.
-        fraction *= not tissue.processes
-        tissue.time = moment
-        try:
-            with tissue.surface.displaced(start + fraction * (end - start)):
-                return observer.observe(tissue)
-        finally:
-            tissue.time = before
+        if self._tissue.last_edits:
+            step.turn.refresh()
 
     def _consult(self, observers: Sequence[Observer]) -> str | None:
         reasons = [observer.observe(self._tissue) for observer in observers]
@@ -143,6 +131,18 @@ class Run:
         if self._stop is not None and self._stop(self._tissue):
             return "stop"
         return "until" if self._tissue.time >= self._until else None
+
+
+def _digest(tissue: "Tissue") -> int:
+    """Give a checksum of what events decide by."""
+    settings = [
+        (event.name, [value for value in vars(event).values() if isinstance(value, float | str)])
+        for event in tissue.events
+    ]
+    digest = zlib.crc32(repr(settings).encode())
+    for values in (tissue.positions, *tissue.surface.cell_data.values()):
+        digest = zlib.crc32(values.tobytes(), digest)
+    return digest
 
 
 @contextmanager

@@ -18,11 +18,12 @@ from cellsheet.observers._receipts import trust_without_receipts
 from cellsheet.surface._surface import restore_surface, surface_state
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._lineage import Lineage
+from cellsheet.tissue._run._step_control import StepControl
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-FORMAT, FORMAT_VERSION = "cellsheet checkpoint", 2
+FORMAT, FORMAT_VERSION = "cellsheet checkpoint", 3
 _STORED_APART = {"surface", "rng", "last_edits"}
 _BASE_CLASS = "cellsheet.tissue:Tissue"
 _MOST_BYTES, _MOST_JSON_BYTES = 64 * 2**30, 2**30
@@ -62,6 +63,7 @@ def _describe(tissue: "Tissue", ledger: Ledger) -> tuple[dict[str, Any], dict[st
         "lineage": ledger.lineage.state(),
         "random": tissue.rng.bit_generator.state,
         "integrator_memory": ledger.integrator_memory,
+        "step_control": vars(ledger.step_control),
     }
     document |= {key: Encoder(arrays, exact=False).encode(part, key) for key, part in state.items()}
     others = {name: array for name, array in arrays.items() if name not in held}
@@ -131,6 +133,8 @@ def _restore(tissue: "Tissue", document: dict[str, Any], arrays: dict[str, Array
     if document["format_version"] == 1:
         trust_without_receipts(tissue)
     ledger = Ledger(Lineage(**part("lineage")), part("integrator_memory"))
+    if "step_control" in document:  # From version 3 on.
+        ledger.step_control = StepControl(**part("step_control"))
     ledger.note_edits(tissue)
     return ledger
 

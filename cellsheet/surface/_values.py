@@ -1,0 +1,84 @@
+"""What a surface holds apart from its connectivity, to go back to until its next edit."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.surface._surface import Surface
+
+Box = tuple[float, float] | None
+
+
+def put_box(surface: Surface, box: Box) -> None:
+    """Change the box, and leave the cells where they are."""
+    if box != surface.box:
+        surface._take_box(box)
+        surface._by_positions = {}
+
+
+def stretch_between(old: Box, new: Box) -> Array:
+    """Give the factors, (3,), by which positions go from one box to another."""
+    factors = [b / a if a != b else 1.0 for a, b in zip(old or (), new or (), strict=True)]
+    return np.array([*(factors or (1.0, 1.0)), 1.0])
+
+
+class SurfaceValues:
+    """A copy of the positions, the box and the cell data.
+
+    Attributes:
+        floats: The cell data that holds floats.
+    """
+
+    def __init__(self, surface: Surface) -> None:
+        self._surface, self._data = surface, surface.cell_data
+        self.positions, self.box = surface.positions.copy(), surface.box
+        self._arrays = dict(self._data._arrays)
+        self._copies = {
+            name: array[: surface.n_cells].copy() for name, array in self._arrays.items()
+        }
+        self.floats = {name: a for name, a in self._copies.items() if a.dtype.kind == "f"}
+
+    def restore(self) -> None:
+        """Put the values back into the very arrays that held them, of which there may be views."""
+        vars(self._surface)["cell_data"], self._data._arrays = self._data, dict(self._arrays)
+        for name, values in self._copies.items():
+            self._arrays[name][: len(values)] = values
+        put_box(self._surface, self.box)
+        self._surface.positions[:] = self.positions
+
+    def same_labels(self, other: "SurfaceValues") -> bool:
+        """Tell whether two copies have the same cell data, apart from the values of `floats`."""
+        return self._copies.keys() == other._copies.keys() and all(
+            np.array_equal(values, other._copies[name])
+            for name, values in self._copies.items()
+            if name not in self.floats
+        )
+
+    def blend(self, later: "SurfaceValues", share: float, cells_share: float) -> None:
+        """Set the box, the cells and their amounts part of the way to a later copy."""
+        surface, box = self._surface, self.box
+        names = [
+            name for name in surface._conserved if name in self.floats and name in later.floats
+        ]
+        amounts = [
+            (1 - share) * self.floats[name] * self._areas
+            + share * later.floats[name] * later._areas
+            for name in names
+        ]
+        if box is not None and box != later.box:
+            x, y = np.multiply(box, 1 + share * (stretch_between(box, later.box)[:2] - 1)).tolist()
+            box = x, y
+        start, end = (v.positions * stretch_between(v.box, box) for v in (self, later))
+        put_box(surface, box)
+        surface.positions = start + cells_share * (end - start)
+        for name, amount in zip(names, amounts, strict=True):
+            surface.cell_data[name] = amount / surface.barycentric_areas
+        for name in self._copies.keys() - self.floats.keys():
+            surface.cell_data[name] = self._copies[name]
+
+    @cached_property
+    def _areas(self) -> Array:
+        put_box(self._surface, self.box)
+        with self._surface.displaced(self.positions):
+            return self._surface.barycentric_areas.copy()

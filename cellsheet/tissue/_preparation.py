@@ -1,0 +1,43 @@
+"""Getting a tissue's parts ready for a run, in an order that gives each the cell data it needs."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from cellsheet._parts import check_cell_parameters
+from cellsheet.errors import ParameterError
+from cellsheet.surface._editable import conserve
+from cellsheet.tissue._ledger import attach
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
+
+
+def prepare(tissue: "Tissue") -> None:
+    """Prepare processes, forces and events. One that fails waits for data that others may make."""
+    surface = tissue.surface
+
+    def get_ready(part: Any, subject: Any) -> None:
+        part.prepare(subject)
+        check_cell_parameters(part, surface)
+
+    conserve(surface, [])  # A schedule's first box sets the tissue up, and dilutes nothing.
+    waiting: list[Callable[[], Any]] = [partial(p.prepare, tissue) for p in tissue.processes]
+    waiting += [partial(check_cell_parameters, process, surface) for process in tissue.processes]
+    waiting += [partial(type(tissue).friction.values, tissue, surface), partial(attach, tissue)]
+    waiting += [partial(get_ready, term, surface) for term in tissue.terms.values()]
+    waiting += [partial(get_ready, event, tissue) for event in tissue.events]
+    while waiting:
+        known, failures = set(surface.cell_data), []
+        for job in waiting:
+            try:
+                job()
+            except ParameterError as error:
+                failures.append((job, error))
+        if failures and set(surface.cell_data) <= known:
+            raise failures[0][1]
+        waiting = [job for job, _ in failures]
+    if tissue.time == 0:
+        for process in tissue.processes:
+            if process.is_instant:
+                process.apply(tissue, 0.0)

@@ -1,0 +1,251 @@
+"""One step of the cells and the processes together, taken again until it is accurate."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.errors import CellsheetError, ParameterError, SimulationError
+from cellsheet.events import TopologyEvent
+from cellsheet.forces import Force
+from cellsheet.integrators._chebyshev import DEFAULT_TOLERANCE
+from cellsheet.processes import Process
+from cellsheet.surface._editable import diluting, pending_edits
+from cellsheet.tissue._ledger import Ledger
+from cellsheet.tissue._mechanics import Mechanics, refusal_of
+from cellsheet.tissue._run._processes import Turn
+from cellsheet.tissue._run._state import State
+from cellsheet.tissue._run._step_control import lag_load, random_load, shortest_step
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
+
+_MOST_LOAD = 1.25  # Steps aim well below it, so that few are taken again.
+_AFTER_FAILURE = 3.0  # The load of a step that failed outright: the next is a quarter as long.
+_LATE = 2.0  # A step is taken again if it ends as this many times what an event then allows.
+_MOST_FORCED = 2000  # A quantity that starts from zero as t³ needs about 200 such steps.
+_LAG = "the forces"
+
+
+class Step:
+    """One step, up to its events.
+
+    Attributes:
+        dt: Its length, once it is taken.
+        turn: What its processes did.
+    """
+
+    def __init__(self, tissue: "Tissue", ledger: Ledger, mechanics: Mechanics) -> None:
+        self._tissue, self._ledger, self._mechanics = tissue, ledger, mechanics
+        self._control, self._began = ledger.step_control, tissue.time
+        self.dt, self.turn = 0.0, Turn(tissue)
+        self._is_shaken = False
+        self._before: State | None = None
+
+    def take(self, until: float, limit: float, is_watched: Callable[[float], bool]) -> None:
+        """Advance by at most `limit`. If that fails, the tissue is left as it was.
+
+        `is_watched` tells whether a step to some time would hold a moment to be shown.
+        """
+        tissue = self._tissue
+        limit = min(
+            limit, until - self._began, *self._allowed_by(*tissue.processes, *tissue.events)
+        )
+        if not tissue.processes:
+            positions, time = self._find_motion(until, limit)
+            self._before = State(tissue) if is_watched(time) else None
+            self._move(positions, time)
+            return
+        self._before = before = State(tissue)
+        try:
+            while not self._attempt(before, until, min(limit, self._control.limit(self._began))):
+                before.restore()
+        except BaseException:
+            if not pending_edits(tissue.surface):
+                before.restore()
+            raise
+
+    def _allowed_by(self, *parts: Process | TopologyEvent) -> Iterator[float]:
+        for part in parts:
+            if not (longest := part.max_step(self._tissue)) > 0:
+                raise ParameterError(f"{part.name}: max_step must be positive, not {longest}")
+            yield longest
+
+    def _find_motion(self, until: float, limit: float) -> tuple[Array, float]:
+        """Give where the integrator takes the cells, within the box as it is, and when."""
+        tissue = self._tissue
+        motion = self._mechanics.motion(self._ledger.integrator_memory)
+        if tissue.events and not (motion.time or motion.rate.any()):
+            limit = min(limit, shortest_step(0.0))  # An event may be due from the start.
+        positions, dt = self._mechanics.step(tissue.integrator, motion, limit)
+        self.dt, self._length, self._carried = float(dt), motion.length, positions
+        return positions, until if dt >= until - self._began else self._began + self.dt
+
+    def _move(self, positions: Array, time: float) -> None:
+        with diluting(self._tissue.surface):
+            self._tissue.surface.positions = positions
+        self._tissue.time = time
+
+    def _attempt(self, before: State, until: float, limit: float) -> bool:
+        """Move the cells and apply the processes. Tell whether the step stands."""
+        tissue, control = self._tissue, self._control
+        self._move(*self._find_motion(until, limit))
+        is_shortest = self.dt <= shortest_step(self._began)
+        try:
+            moved = self._apply_processes()
+            if pending_edits(tissue.surface):  # There is no way back past a process's edit.
+                self._before = None
+                return True
+            after = State(tissue)
+            self._check_walls(before, after)
+        except CellsheetError:
+            if is_shortest or pending_edits(tissue.surface):
+                raise
+            control.plan(self.dt, _AFTER_FAILURE)
+            return False
+        self._is_shaken &= after.has_drawn_since(before)
+        changes: dict[str, list[Array]] = {}
+        for deed in self.turn.deeds:
+            for name, change in deed.changes.items():
+                changes.setdefault(name, []).append(change)
+        binding, advisory = self._loads(moved, after, changes)
+        control.plan(self.dt, max([*binding.values(), *advisory.values()], default=0.0))
+        worst = max(binding, key=binding.__getitem__, default=None)
+        is_accurate = worst is None or binding[worst] <= _MOST_LOAD
+        if not (is_accurate or is_shortest):
+            return False
+        control.forced = 0 if is_accurate else control.forced + 1
+        if worst is not None and control.forced > _MOST_FORCED:
+            control.forced = 0
+            raise SimulationError(
+                f"at t = {self._began:.6g} {self.turn.author_of(worst) or 'a process'} changes "
+                f"{worst} too fast for steps of {self.dt:.1e}. Check its rates; if they are "
+                "meant, set the quantity to its steady value instead"
+            )
+        control.remember(after.quantities, changes, self.dt, tissue.surface.cell_ids)
+        return True
+
+    def _apply_processes(self) -> State | None:
+        """Give the state that the processes met, if the cells may have lagged behind them."""
+        tissue, followers = self._tissue, self._mechanics.followers
+        for follow in followers.values():
+            follow()
+        positions = tissue.positions.copy()
+        with self._clocks_advanced(self.dt):
+            others = (p for place, p in enumerate(tissue.processes) if place not in followers)
+            moved = None if all(p.limits_own_step for p in others) else State(tissue)
+            self.turn = Turn(tissue)
+            self.turn.take(self.dt, followers, moved)
+        self._is_shaken = not np.array_equal(positions, tissue.positions)
+        return moved
+
+    @contextmanager
+    def _clocks_advanced(self, dt: float) -> Iterator[None]:
+        for event in self._tissue.events:
+            event.shift_clocks(self._tissue, dt)
+        yield
+        for event in self._tissue.events:
+            event.shift_clocks(self._tissue, -dt)
+
+    def _check_walls(self, before: State, after: State) -> None:
+        """Raise if the box has carried a cell through a wall, or a wall has moved through one."""
+        surface, reason = self._tissue.surface, None
+        outside = [term for term in self._tissue.terms.values() if not term.is_isotropic]
+        walls = [term for term in outside if type(term).refuses_change is not Force.refuses_change]
+        changed = after.changes_since(before) if outside else {}
+        go_to = partial(before.blend_attributes, after, changed)
+        try:
+            if after.surface.box != before.surface.box:
+                go_to(0.0)
+                reason = refusal_of(outside, surface, self._carried, after.surface.positions)
+            for wall in walls if changed else ():
+                reason = reason or wall.refuses_change(surface, go_to)
+        finally:
+            if changed:
+                after.restore()
+        if reason:
+            raise SimulationError(
+                f"at t = {self._began:.6g} {reason}, in a jump of the wall or the box. "
+                "Spread the change over some time, so that the cells can give way"
+            )
+
+    def _loads(
+        self, moved: State | None, after: State, changes: dict[str, list[Array]]
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        """Give the loads that may have the step taken again, and those that only plan the next.
+
+        Taking a step again for what chance did in it would load the dice.
+        """
+        tissue, dt, deeds = self._tissue, self.dt, self.turn.deeds
+        tolerance = getattr(tissue.integrator, "tolerance", DEFAULT_TOLERANCE)
+        strictness = math.sqrt(DEFAULT_TOLERANCE / tolerance)
+        first_draw = min((deed.place for deed in deeds if deed.is_random), default=math.inf)
+        binding, advisory, is_spoilt = {}, {}, False
+        for name, parts in changes.items():
+            authors = [deed for deed in deeds if name in deed.changes]
+            if name not in after.quantities:
+                continue
+            if any(deed.is_random for deed in authors):
+                load = random_load(after.quantities[name], parts) * strictness
+            else:
+                ids = tissue.surface.cell_ids
+                load = self._control.load(name, after.quantities[name], parts, dt, ids) * strictness
+            if load > _MOST_LOAD:
+                is_spoilt = True
+                if self.turn.jumps(name, dt):  # It is set, not integrated, and so has no error.
+                    continue
+            (binding if authors[-1].place < first_draw else advisory)[name] = load
+        if is_spoilt:
+            after.restore()
+        rest = binding if first_draw == math.inf else advisory
+        if moved is not None:
+            rest[_LAG] = self._lag(moved, after) * strictness
+        if tissue.events:
+            rest["the events"] = self._lateness(after)
+        return binding, advisory
+
+    def _lag(self, moved: State, after: State) -> float:
+        """Give the load of holding through the step the forces that the processes then changed."""
+        tissue, mechanics = self._tissue, self._mechanics
+        is_driven = mechanics.renews_drives
+        if not (is_driven or self.turn.moved_cells or not after.surface.same_labels(moved.surface)
+                or after.changes_since(moved)):  # fmt: skip
+            return 0.0
+        with self._clocks_advanced(self.dt):
+            new = mechanics.present_velocity(renew_drives=True)
+        moved.restore()
+        if not self.turn.moved_cells:
+            tissue.surface.positions = after.surface.positions
+        old = mechanics.present_velocity(renew_drives=False)
+        after.restore()
+        if not np.isfinite(change := new - old).all():
+            return _AFTER_FAILURE
+        return lag_load(after.surface.positions, change, self.dt, self._length)
+
+    def _lateness(self, after: State) -> float:
+        """Give the load of a step in which the processes have brought an event nearer."""
+        self._tissue.time = self._began  # As the events' own clocks still are.
+        allowed = min(self._allowed_by(*self._tissue.events))
+        after.restore()
+        return _AFTER_FAILURE if self.dt > _LATE * allowed else 0.0
+
+    @contextmanager
+    def showing(self, moment: float, after: State) -> Iterator[None]:
+        """Put the tissue as it was at a moment within the step, and undo all but its metadata."""
+        tissue, before = self._tissue, self._before
+        try:
+            tissue.time = moment
+            if before is not None:
+                before.blend(after, (moment - self._began) / self.dt, self._is_shaken)
+                for event in tissue.events:
+                    event.shift_clocks(tissue, moment - self._began)
+                self.turn.refresh()
+            yield
+        except BaseException:
+            (before or after).restore(metadata=False)
+            raise
+        after.restore(metadata=False)

@@ -1,0 +1,127 @@
+"""How long a step may be, judged by what the processes did in it.
+
+Each measure is a *load*: the step over the longest one that would have been accurate enough.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.integrators._stages import spread
+from cellsheet.tissue._run._state import CELL_DATA
+
+# These hold at the default tolerance, and are shares of a quantity's size. A first-order step is
+# accurate if the quantity bends little in it, or hardly changes: either leaves about 0.5% for each
+# of its own time constants.
+_BEND, _CHANGE = 1e-4, 3e-3
+_WORST_CELL = 4.0  # One cell may have this many times the load of the mean.
+# Processes that undo each other, as production and decay, leave half of that share as an error.
+_UNDONE = 0.025
+_RANDOM_CHANGE = 0.1  # The rms. It leaves a fluctuating quantity 200 steps for each memory time.
+_NEGLIGIBLE = 1e-3  # Of the largest size that a quantity has had.
+# How far cells may fall behind a force that is held through the step, in spacings.
+_MEAN_LAG, _WORST_LAG, _FLAT = 1e-3, 0.02, 1e-6
+_AIM, _LEAST_FACTOR, _MOST_FACTOR = 0.8, 0.1, 2.0
+# In the time so far, or in one unit of time at first. A jump is placed this exactly.
+_SHORTEST, _FIRST, _LONGEST = 1e-7, 1e-4, 1e-2
+
+
+def shortest_step(time: float) -> float:
+    """Give the step that is accepted whatever it does, since a jump is no smaller in a shorter."""
+    return _SHORTEST * max(time, 1.0)
+
+
+@dataclass
+class StepControl:
+    """What is kept of the last step to judge and plan the next. Checkpoints hold it.
+
+    Attributes:
+        planned: The length to try next; 0 before the first step.
+        dt: The length of the last step.
+        rates: How fast the processes changed each quantity in it.
+        cell_ids: The cells that the rows of those rates belong to.
+        peaks: The largest mean size that each quantity has had.
+        forced: The number of steps in a row that were accepted only for being the shortest.
+        digest: A checksum of the tissue as the last run left it.
+    """
+
+    planned: float = 0.0
+    dt: float = 0.0
+    rates: dict[str, Array] = field(default_factory=dict)
+    cell_ids: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    peaks: dict[str, float] = field(default_factory=dict)
+    forced: int = 0
+    digest: int | None = None
+
+    def limit(self, time: float) -> float:
+        """Give the longest step to try. Even at rest it is bounded, so that a stop is on time."""
+        span = max(time, 1.0)
+        self.planned = min(self.planned or _FIRST * span, _LONGEST * span)
+        return max(self.planned, shortest_step(time))
+
+    def plan(self, dt: float, load: float) -> None:
+        """Choose the next length from the load of a step, which may have been cut short."""
+        accurate = dt * max(_AIM / load, _LEAST_FACTOR) if load else math.inf
+        self.planned = min(accurate, _MOST_FACTOR * max(self.planned, dt))
+
+    def load(self, name: str, values: Any, parts: list[Array], dt: float, ids: Array) -> float:
+        """Judge the changes that one or more processes made to a quantity."""
+        change = sum(parts[1:], parts[0])
+        sizes = _sizes(values, change)
+        floor = _NEGLIGIBLE * self.peaks.get(name, 0.0)
+        mean, peak = max(sizes.mean(), floor), max(sizes.max(), floor)
+        if not mean:
+            return 0.0
+        moves, bends = np.abs(change), self._bends(name, change, dt, ids)
+        in_mean = min(math.sqrt(bends.mean() / mean / _BEND), moves.mean() / mean / _CHANGE)
+        at_worst = min(math.sqrt(bends.max() / peak / _BEND), moves.max() / peak / _CHANGE)
+        load = max(in_mean, at_worst / _WORST_CELL)
+        if len(parts) > 1:
+            undone = (sum(map(np.abs, parts)) - moves) / 2
+            load = max(load, undone.mean() / mean / _UNDONE, undone.max() / peak / _UNDONE)
+        return float(load)
+
+    def _bends(self, name: str, change: Array, dt: float, ids: Array) -> Array:
+        """Estimate the error of a straight step from how its rate differs from the last one's."""
+        rate = self.rates.get(name)
+        if rate is None or rate.shape[1:] != change.shape[1:]:
+            return np.abs(change)
+        if name.startswith(CELL_DATA) and not np.array_equal(ids, self.cell_ids):
+            rows = min(len(ids), len(self.cell_ids))
+            kept, old, rate = np.flatnonzero(ids[:rows] == self.cell_ids[:rows]), rate, change / dt
+            rate[kept] = old[kept]
+        if rate.shape != change.shape:
+            return np.abs(change)
+        return np.abs(change - dt * rate) * (dt / (dt + self.dt))
+
+    def remember(self, values: Any, changes: dict[str, list[Array]], dt: float, ids: Array) -> None:
+        """Keep what the processes did in a step that was accepted."""
+        self.dt, self.cell_ids = dt, ids
+        self.rates = {name: sum(parts[1:], parts[0]) / dt for name, parts in changes.items()}
+        for name in changes:
+            size = float(_sizes(values[name], 0.0).mean())
+            self.peaks[name] = max(self.peaks.get(name, 0.0), size)
+
+
+def _sizes(values: Any, change: Any) -> Array:
+    """Give the larger of the sizes before and after a change; 0 for an arrested or missing one."""
+    sizes = np.atleast_1d(np.maximum(np.abs(values), np.abs(values - change)))
+    return sizes if math.isfinite(sizes.sum()) else np.where(np.isfinite(sizes), sizes, 0.0)
+
+
+def random_load(values: Any, parts: list[Array]) -> float:
+    """Judge changes that were drawn at random, whose square grows with the step."""
+    change = sum(parts[1:], parts[0])
+    size = float(np.sum(_sizes(values, change) ** 2))
+    return float(np.sum(change**2)) / size / _RANDOM_CHANGE**2 if size else 0.0
+
+
+def lag_load(positions: Array, change: Array, dt: float, length: float) -> float:
+    """Judge a change of velocity that came at the end of a step, and was due all through it."""
+    lags = np.abs(change).T * (dt / 2)
+    scales = np.clip(spread(positions)[1], _FLAT * length, length)
+    in_mean = (lags.mean(axis=1) / scales).max() / _MEAN_LAG
+    return math.sqrt(max(in_mean, lags.max() / (_WORST_LAG * length)))
