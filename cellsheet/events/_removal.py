@@ -6,11 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
 from cellsheet.events._base import TopologyEvent
+from cellsheet.events._division import Division
 from cellsheet.surface import Surface
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
+
+_CYCLE_SHARE, _NEIGHBOURS_SHARE = 0.1, 0.1
+_OVERDUE = 0.99  # Of the least area. A cell below this has been left too long.
+_AT_ONCE = 1e-6  # Of the time so far.
 
 
 class Removal(TopologyEvent):
@@ -23,32 +29,71 @@ class Removal(TopologyEvent):
         rate: The probability per unit time, or the name of cell data. `inf` removes at once.
         min_area: A cell inside the rim goes when its barycentric area is below this. It may be
             the name of cell data.
+        grace: The time after its birth in which a cell is not judged by its area, since it is
+            born with half of its mother's. Its neighbours, which make room for it, get a tenth
+            of that. None is a tenth of its cycle, if the tissue has a `Division`, or else 0.
     """
 
     rate = Parameter(at_least=0, per_cell=True, infinite=True)
     min_area = Parameter(at_least=0, per_cell=True)
+    grace = Parameter(at_least=0, optional=True)
+    # Rows of a time and the highest cell id then. Ids only rise, so this dates every birth.
+    _births: Array = np.empty((0, 2))
 
-    def __init__(self, rate: float | str = 0.0, min_area: float | str = 0.0) -> None:
-        self.rate, self.min_area = rate, min_area
+    def __init__(
+        self, rate: float | str = 0.0, min_area: float | str = 0.0, *, grace: float | None = None
+    ) -> None:
+        self.rate, self.min_area, self.grace = rate, min_area, grace
 
     def prepare(self, tissue: "Tissue") -> None:
         """Add the mark of dying cells."""
+        vars(self).setdefault("grace", None)  # Older checkpoints have none.
         tissue.surface.cell_data.setdefault("dying", np.zeros(tissue.n_cells, bool))
+        if not len(self._births) or tissue.time == 0:
+            self._births = np.array([[-math.inf, tissue.surface.cell_ids.max()]])
+
+    def _crowded(self, tissue: "Tissue", share: float = 1.0) -> Array:
+        """Mark the cells below a share of the least area, but for those round a recent division."""
+        surface, least = tissue.surface, self.values("min_area", tissue.surface)
+        if not least.any():
+            return np.zeros(surface.n_cells, bool)
+        ids = surface.cell_ids
+        if not len(self._births) or ids.max() > self._births[-1, 1]:
+            born = tissue.time if len(self._births) else -math.inf
+            self._births = np.vstack([self._births, [born, ids.max()]])
+        small = (surface.barycentric_areas < share * least) & ~surface.on_rim
+        if small.any():
+            ages = tissue.time - self._births[np.searchsorted(self._births[:, 1], ids), 0]
+            graces, (cells, others) = self._graces(tissue), surface.directed_edges.T
+            small &= ages > graces
+            small[cells[(ages <= _NEIGHBOURS_SHARE * graces)[others]]] = False
+        return small
+
+    def _graces(self, tissue: "Tissue") -> Array | float:
+        if self.grace is not None:
+            return self.grace
+        for event in tissue.events:
+            if isinstance(event, Division):
+                cycle = event.values("cycle", tissue.surface)
+                # A newborn may be arrested at once. It then gets the time of the quickest cells.
+                cycle = np.where(np.isfinite(cycle), cycle, cycle.min())
+                return _CYCLE_SHARE * np.nan_to_num(cycle, posinf=0.0)
+        return 0.0
 
     def max_step(self, tissue: "Tissue") -> float:
-        """Give the time in which a hundredth of the likeliest cells go."""
-        rate = self.values("rate", tissue.surface)
+        """Give the time in which a hundredth of the likeliest cells go, or less if one is due."""
+        rate, dying = self.values("rate", tissue.surface), tissue.surface.cell_data.get("dying", 0)
         fastest = rate[np.isfinite(rate)].max(initial=0.0)
-        return 0.01 / fastest if fastest else math.inf
+        longest = 0.01 / fastest if fastest else math.inf
+        is_due = (np.isinf(rate) | self._crowded(tissue, _OVERDUE)) & np.logical_not(dying)
+        return min(longest, _AT_ONCE * max(tissue.time, 1.0)) if is_due.any() else longest
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Choose cells, and remove those that can go."""
         surface = tissue.surface
         dying = surface.cell_data["dying"]
         dying[tissue.rng.random(len(dying)) < -np.expm1(-dt * self.values("rate", surface))] = True
-        dying[(surface.barycentric_areas < self.values("min_area", surface)) & ~surface.on_rim] = (
-            True
-        )
+        dying[self._crowded(tissue)] = True
         # Last first, since a removal moves the last cell into the freed row.
         for cell in np.flatnonzero(dying)[::-1].tolist():
             into = _best_heir(surface, cell)
