@@ -12,6 +12,7 @@ from cellsheet.forces._contact._candidates import (
     lowest_first,
     measure_stars,
     parts_round,
+    put_pair,
 )
 from cellsheet.forces._contact._gaps import Pairs, gap_sizes
 from cellsheet.kernels import helper, jit
@@ -25,6 +26,7 @@ from cellsheet.surface._search import NeighbourSearch
 _SLACK = 0.18  # In cell spacings.
 _MOST_CELLS_MET = 500
 _BATCH = 1024  # Cells at a time, to bound the memory for their candidates.
+_NO_PAIRS = Pairs(np.zeros((4, LANES), np.int32), np.zeros(LANES), 0)
 
 
 class WatchList:
@@ -33,7 +35,7 @@ class WatchList:
     def __init__(self, reach: float, joined_reach: float, wrapping: tuple[float, ...]) -> None:
         self._reaches, self._wrapping = (float(reach), float(joined_reach)), wrapping
         self._search, self._edits = NeighbourSearch(wrapping), EditWatch()
-        self._stars, self._rows = np.empty((0, 3)), np.empty((0, 6), np.int32)
+        self._stars, self._pairs = np.empty((0, 3)), _NO_PAIRS
 
     def covering(self, surface: Surface, start: Array, end: Array) -> Pairs:
         """Give every pair that comes within reach while the cells go straight from start to end."""
@@ -44,9 +46,8 @@ class WatchList:
         # With a new watch, an update that fails half way is made again from nothing.
         edited, self._edits = self._edits.edited(rings), EditWatch()
         stale = search.follow(start, end, _SLACK * surface.length_scale, edited)
-        old = self._rows[:0] if edited is None else self._rows
-        self._rows = _merged(old, stale, self._rows_round(surface, stale))
-        self._pairs: Pairs = Pairs(*_laid_out(self._rows, self._reaches))
+        old, new = _NO_PAIRS if edited is None else self._pairs, self._rows_round(surface, stale)
+        self._pairs = Pairs(*_merged(*old, stale, new, self._reaches))
         self._edits.catch_up(rings)
         return self._pairs
 
@@ -56,7 +57,7 @@ class WatchList:
         self._stars = stars = grown(self._stars, surface.n_cells)
         mesh = search.anchors, self._wrapping, *adjacency, surface.on_rim
         cells, due = measure_stars(mesh, stale, search.slacks, reaches[0], stars, search.radii)
-        grid, found = search.grid(cells), [self._rows[:0]]
+        grid, found = search.grid(cells), [np.empty((0, 6), np.int32)]
         for first in range(0, len(cells), _BATCH):
             batch = cells[first : first + _BATCH]
             # One giant face may meet every cell.
@@ -121,30 +122,32 @@ def _key(rows: Array, row: int) -> tuple[int, ...]:
 
 
 @jit
-def _merged(old: Array, stale: Array, new: Array) -> Array:
-    """Merge the old rows that have no stale cell with the new ones, each once. Both are sorted."""
-    rows, count, i, j = np.empty((len(old) + len(new), 6), np.int32), 0, 0, 0
-    while i < len(old) or j < len(new):
-        if j == len(new) or (i < len(old) and _key(old, i) < _key(new, j)):
-            for column in range(6):
-                rows[count, column] = old[i, column]
-            count += not (stale[old[i, 1]] | stale[old[i, 2]] | stale[old[i, 3]] | stale[old[i, 4]])
-            i += 1
+def _merged(
+    old: Array,
+    old_reaches: Array,
+    old_faces: int,
+    stale: Array,
+    new: Array,
+    reaches: tuple[float, float],
+) -> tuple[Array, Array, int]:
+    """Merge the old pairs that have no stale cell with the new rows, each once. Both are sorted."""
+    kept, n_kept = np.zeros(old.shape[1], np.uint32), 0
+    for pair in range(old.shape[1] - LANES):
+        kept[n_kept] = pair
+        n_kept += not (
+            stale[old[0, pair]] | stale[old[1, pair]] | stale[old[2, pair]] | stale[old[3, pair]]
+        )
+    rows = [row for row in range(len(new)) if row == 0 or _key(new, row) != _key(new, row - 1)]
+    total = n_kept + len(rows)
+    table, own = np.zeros((4, total + LANES), np.int32), np.zeros(total + LANES)
+    i = j = n_faces = 0
+    for at in range(total):
+        pair = kept[i]
+        key = np.int32(pair >= old_faces), old[0, pair], old[1, pair], old[2, pair], old[3, pair]
+        if j == len(rows) or (i < n_kept and key < _key(new, rows[j])):
+            own[at], i = old_reaches[pair], i + 1
         else:
-            for column in range(6):
-                rows[count, column] = new[j, column]
-            count += j == 0 or _key(new, j) != _key(new, j - 1)
-            j += 1
-    return rows[:count]
-
-
-@jit
-def _laid_out(rows: Array, reaches: tuple[float, float]) -> tuple[Array, Array, int]:
-    table, own = np.zeros((4, len(rows) + LANES), np.int32), np.zeros(len(rows) + LANES)
-    n_faces = 0
-    for row in range(len(rows)):
-        for corner in range(4):
-            table[corner, row] = rows[row, 1 + corner]
-        own[row] = reaches[rows[row, 5]]
-        n_faces += 1 - rows[row, 0]
+            key, own[at], j = _key(new, rows[j]), reaches[new[rows[j], 5]], j + 1
+        put_pair(table, at, *key[1:])
+        n_faces += int(key[0] == 0)
     return table, own, n_faces
