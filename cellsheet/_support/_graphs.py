@@ -20,3 +20,13 @@ def components(one: Array, two: Array, count: int) -> Array:
 
     graph = coo_array((np.ones(len(one), bool), (one, two)), (count, count))
     return csgraph.connected_components(graph, directed=False)[1]
+
+
+def sides(one: Array, two: Array, is_reversed: Array, count: int) -> Array:
+    """Label the front and the back of each node, (2, count), so that sides which meet are alike.
+
+    A pair that `is_reversed` joins front to back. On a Möbius band, both get the same label.
+    """
+    shift = count * is_reversed
+    fronts_then_backs = np.append(one, one + count), np.append(two + shift, two + count - shift)
+    return components(*fronts_then_backs, 2 * count).reshape(2, count)

@@ -59,4 +59,4 @@ def collapse(points: Array, faces: Array, most: int) -> tuple[Array, Array]:
     target, kept = np.arange(count), ~tri.marked(b, count)
     target[b] = a
     faces = (np.cumsum(kept) - 1)[target[faces]]
-    return points[kept], faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+    return points[kept], faces[tri.are_proper(faces)]

@@ -50,6 +50,11 @@ def twins(faces: Array) -> Array:
     return twin
 
 
+def are_proper(faces: Array) -> Array:
+    """Mark the faces that have three different corners."""
+    return (faces != np.roll(faces, 1, axis=1)).all(axis=1)
+
+
 def area_vectors(points: Array, faces: Array) -> Array:
     a, b, c = (points[faces[..., corner]] for corner in range(3))
     return np.cross(b - a, c - a) / 2

@@ -130,8 +130,5 @@ def _sides(points: Array, normals: Array, nearest: Array) -> Array:
     links = own.repeat(nearest.shape[1]).astype(np.int32), nearest.ravel().astype(np.int32)
     tree = csgraph.minimum_spanning_tree(coo_array((doubts.ravel(), links), (count, count)))
     one, two = tree.nonzero()
-    shift = count * (agreement(one, two)[0] < 0)
-    sides = _graphs.components(
-        np.append(one, one + count), np.append(two + shift, two + count - shift), 2 * count
-    )
-    return np.where(sides[:count] < sides[count:], 1, -1)
+    front, back = _graphs.sides(one, two, agreement(one, two)[0] < 0, count)
+    return np.where(front < back, 1, -1)

@@ -38,7 +38,7 @@ class Repair:
         self._orient()
         self._check_fans()
         if drop_specks:
-            piece = tri.pieces(tri.twins(self.faces))
+            piece = tri.pieces(self._twin)
             sizes = np.bincount(piece)
             self._keep_faces(sizes[piece] >= 0.05 * sizes.max(), "faces of stray pieces")
         if raw.box is None:
@@ -48,8 +48,7 @@ class Repair:
 
     def finish(self) -> tuple[Array, Array, Array]:
         """Give the vertices that are kept, the renumbered faces, and each face's source."""
-        used = np.zeros(len(self._points), bool)
-        used[self.faces] = True
+        used = tri.marked(self.faces, len(self._points))
         if unused := len(used) - used.sum() - self._merged - self._welded:
             self._notes.append(f"dropped {unused:,} vertices that no face uses")
         return np.flatnonzero(used), (np.cumsum(used) - 1)[self.faces], self._sources
@@ -70,9 +69,7 @@ class Repair:
             raise MeshError("it has no proper faces")
 
     def _drop_void_faces(self) -> None:
-        self._keep_faces(
-            (self.faces != np.roll(self.faces, 1, axis=1)).all(axis=1), "faces that repeat a vertex"
-        )
+        self._keep_faces(tri.are_proper(self.faces), "faces that repeat a vertex")
 
     def _weld_short_edges(self) -> None:
         """Merge the ends of edges with no length, which marching cubes makes at a whole level."""
@@ -88,7 +85,7 @@ class Repair:
             f"welded {len(moved):,} coincident vertices, from {self._raw.vertex(moved[0])}"
         )
         self._raw.mark("welded vertices", target[moved])
-        kept = (self.faces != np.roll(self.faces, 1, axis=1)).all(axis=1)
+        kept = tri.are_proper(self.faces)
         # Where the surface had no thickness, its two sides are now one face, wound both ways.
         _, same, counts = np.unique(
             np.sort(self.faces), axis=0, return_inverse=True, return_counts=True
@@ -100,13 +97,7 @@ class Repair:
 
     def _mend_flat_faces(self) -> None:
         faces = without_flat_faces(self._points, self.faces)
-        if (changed := (faces != self.faces).any(axis=1)).any():
-            self._notes.append(
-                "flipped the edges of faces whose corners lay in a line, from "
-                f"{self._raw.face(self._sources[changed.argmax()])}"
-            )
-            self._raw.mark("flipped edges", faces[changed])
-            self.faces = faces
+        self._take_flipped(faces, "faces whose corners lay in a line")
 
     def _unfold(self) -> None:
         """Flip away the folded faces that come with such defects. A clean file keeps its edges."""
@@ -118,11 +109,13 @@ class Repair:
 
         given = tri.edge_keys(*tri.ends(self.faces))
         faces = improved(self._points, self.faces, folded, worth)
+        self._take_flipped(faces, "{count:,} faces at folds")
+
+    def _take_flipped(self, faces: Array, what: str) -> None:
         if (changed := (faces != self.faces).any(axis=1)).any():
-            self._notes.append(
-                f"flipped the edges of {changed.sum():,} faces at folds, from "
-                f"{self._raw.face(self._sources[changed.argmax()])}"
-            )
+            what = what.format(count=changed.sum())
+            first = self._raw.face(self._sources[changed.argmax()])
+            self._notes.append(f"flipped the edges of {what}, from {first}")
             self._raw.mark("flipped edges", faces[changed])
             self.faces = faces
 
@@ -138,17 +131,17 @@ class Repair:
         return len(scraps) > 0
 
     def _sort_edges(self) -> None:
-        """Pair the half-edges, numbered 3 × face + corner, and find those on a rim."""
-        tails, heads = self.faces.ravel(), np.roll(self.faces, -1, axis=1).ravel()
-        keys = np.minimum(tails, heads) * len(self._points) + np.maximum(tails, heads)
+        """Pair the half-edges as `tri.twins` does, once no edge is in more than two faces."""
+        tails, heads = tri.ends(self.faces)
+        keys = tri.edge_keys(tails, heads)
         order = np.argsort(keys, kind="stable")
         same = np.diff(keys[order]) == 0
         one, two = order[:-1][same], order[1:][same]
         third = np.roll(self.faces, 1, axis=1).ravel()
         crowded = same[1:] & same[:-1]
         if crowded.any() or (third[one] == third[two]).any():
-            kept = np.zeros(len(self.faces), bool)
-            kept[np.unique(np.sort(self.faces), axis=0, return_index=True)[1]] = True
+            firsts = np.unique(np.sort(self.faces), axis=0, return_index=True)[1]
+            kept = tri.marked(firsts, len(self.faces))
             if not kept.all():
                 self._keep_faces(kept, "repeated faces")
                 return self._sort_edges()
@@ -164,23 +157,19 @@ class Repair:
                 "is in three faces: "
                 f"{', '.join(self._raw.face(self._sources[edge // 3]) for edge in three)}"
             )
-        lone = order[~(np.append(same, False) | np.append(False, same))]
-        self._pairs, self._clashes = (one, two), tails[one] == tails[two]
-        self._rim_edges = tails[lone], heads[lone]
+        self._pairs, self._twin = (one, two), np.full(len(keys), -1)
+        self._twin[one], self._twin[two] = two, one
         return None
 
     def _weld_rims(self) -> None:
         """Close the seams that normals and textures cut. Sheets that only touch stay apart."""
         from scipy.spatial import KDTree
 
-        rim = np.unique(self._rim_edges)
+        tails, heads = (cells[self._twin < 0] for cells in tri.ends(self.faces))
+        rim = np.union1d(tails, heads)
         if not len(rim):
             return
-        edge = np.median(
-            np.linalg.norm(
-                self._points[self._rim_edges[0]] - self._points[self._rim_edges[1]], axis=1
-            )
-        )
+        edge = np.median(tri.norm(self._points[tails] - self._points[heads]))
         close = KDTree(self._points[rim]).query_pairs(_WELD_DISTANCE * edge, output_type="ndarray")
         if len(close):
             groups = _graphs.components(close[:, 0], close[:, 1], len(rim))
@@ -192,62 +181,48 @@ class Repair:
 
     def _orient(self) -> None:
         count, (one, two) = len(self.faces), (edges // 3 for edges in self._pairs)
-        pieces, flip = _graphs.components(one, two, count), np.zeros(count, bool)
-        if self._clashes.any():
-            # Each face has two sides. Sides that must agree are linked; a Möbius band links both.
-            shift = count * self._clashes
-            sides = _graphs.components(
-                np.append(one, one + count), np.append(two + shift, two + count - shift), 2 * count
-            )
-            if (both := sides[:count] == sides[count:]).any():
-                face = one[self._clashes & both[one]][0]
+        pieces, tails = tri.pieces(self._twin), self.faces.ravel()
+        clashes = tails[self._pairs[0]] == tails[self._pairs[1]]
+        if clashes.any():
+            front, back = _graphs.sides(one, two, clashes, count)
+            if (is_twisted := front == back).any():
+                face = one[clashes & is_twisted[one]][0]
                 raise MeshError(
                     "the surface is not orientable: it has a twist through "
                     f"{self._raw.face(self._sources[face])}"
                 )
-            flip = sides[:count] > sides[count:]
+            flip = front > back
             flip ^= (2 * np.bincount(pieces, flip) > np.bincount(pieces))[pieces]
-            self.faces[flip] = self.faces[flip][:, [0, 2, 1]]
+            self._reverse(flip)
             self._notes.append(
                 f"reversed {flip.sum():,} faces, from "
                 f"{self._raw.face(self._sources[flip.argmax()])}"
             )
         if self._raw.box is None:
-            self._turn_outward(pieces, one)
-        if self._clashes.any():
-            self._sort_edges()
+            self._turn_outward(pieces)
 
-    def _turn_outward(self, pieces: Array, paired_faces: Array) -> None:
-        closed = 2 * np.bincount(
-            pieces[paired_faces], minlength=pieces.max() + 1
-        ) == 3 * np.bincount(pieces)
-        if closed.any():
-            a, b, c = (
-                (self._points - self._points[self.faces[0, 0]])[corner] for corner in self.faces.T
-            )
-            inside_out = closed & (
-                np.bincount(pieces, np.einsum("ij,ij->i", a, np.cross(b, c))) < 0
-            )
+    def _turn_outward(self, pieces: Array) -> None:
+        is_closed = np.bincount(pieces.repeat(3), self._twin < 0) == 0
+        if is_closed.any():
+            points = self._points - self._points[self.faces[0, 0]]
+            a, b, c = points[self.faces.T]
+            inside_out = is_closed & (np.bincount(pieces, tri.dot(a, np.cross(b, c))) < 0)
             if inside_out.any():
-                turned = inside_out[pieces]
-                self.faces[turned] = self.faces[turned][:, [0, 2, 1]]
+                self._reverse(inside_out[pieces])
                 self._notes.append("turned an inside-out shell so that its normals point outwards")
-                self._sort_edges()
+
+    def _reverse(self, chosen: Array) -> None:
+        self.faces[chosen] = self.faces[chosen][:, [0, 2, 1]]
+        self._sort_edges()
 
     def _check_fans(self) -> None:
-        # Corners that share an edge at their vertex belong to one fan.
-        one, two = self._pairs
-        after_one, after_two = (edge - edge % 3 + (edge + 1) % 3 for edge in (one, two))
-        fans = _graphs.components(
-            np.append(one, after_one), np.append(after_two, two), self.faces.size
-        )
+        fans = tri.fans(self._twin)
         owners = np.zeros(fans.max() + 1, np.int64)
         owners[fans] = self.faces.ravel()
         if (counts := np.bincount(owners)).max() > 1:
             faces = np.unique(fans, return_index=True)[1][np.argsort(owners, kind="stable")] // 3
             meeting = np.flatnonzero(np.diff(np.sort(owners)) == 0)[:, None] + np.arange(2)
-            piece = _graphs.components(one // 3, two // 3, len(self.faces))
-            if self._drop_dangling(piece, faces[meeting]):
+            if self._drop_dangling(tri.pieces(self._twin), faces[meeting]):
                 self._sort_edges()
                 return self._check_fans()
             raise MeshError(
