@@ -18,6 +18,7 @@ from cellsheet.io._text import decode
 
 _SURFACE_CELLS = {5, 6, 7, 8, 9}
 _POINTS_AND_LINES = {0, 1, 2, 3, 4}
+_ROW = "cellsheet_row"
 
 
 def read_vtk(path: Path, raw: bytes) -> RawMesh:
@@ -36,26 +37,22 @@ def read_vtk(path: Path, raw: bytes) -> RawMesh:
     dataset = _load(raw, path.suffix.lower())
     if not dataset.n_points:
         raise FileFormatError("it has no points")
-    if not hasattr(dataset, "faces"):
-        types = set(np.unique(dataset.cast_to_unstructured_grid().celltypes).tolist())
-        if types - _SURFACE_CELLS - _POINTS_AND_LINES:
-            raise FileFormatError(
-                "it holds a volume mesh or curved cells; extract its surface first"
-            )
-        dataset = _as_polygons(dataset.cast_to_unstructured_grid())
-    if dataset.GetNumberOfStrips():
-        dataset = dataset.triangulate()
+    surface = dataset if hasattr(dataset, "faces") else _surface_of(dataset)
+    if surface.GetNumberOfStrips():
+        surface = surface.triangulate()
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
-    polygons = dataset.GetPolys()
+    polygons = surface.GetPolys()
     corners, offsets = (
         np.array(vtk_to_numpy(a), int)
         for a in (polygons.GetConnectivityArray(), polygons.GetOffsetsArray())
     )
+    if len(corners) and not hasattr(dataset, "faces"):
+        corners = np.array(surface.point_data[_ROW])[corners]
     mesh = RawMesh(np.array(dataset.points, float), corners, np.diff(offsets), repairs=repairs)
     mesh.data = _arrays(dataset.point_data, 0)
     # Points and lines come before the polygons.
-    mesh.face_data = _arrays(dataset.cell_data, dataset.n_verts + dataset.n_lines)
+    mesh.face_data = _arrays(surface.cell_data, surface.n_verts + surface.n_lines)
     return mesh
 
 
@@ -133,41 +130,20 @@ def _ask_vtk(raw: bytes, suffix: str) -> tuple[Any, str]:
     return dataset, " ".join(" ".join(complaints[:1]).split())[:200]
 
 
-def _as_polygons(grid: Any) -> Any:
-    """Give the same points, in the same order, with only the surface cells."""
+def _surface_of(dataset: Any) -> Any:
+    """Give a grid's cells as polygons. VTK renumbers the points, so each notes its `_ROW`."""
     import pyvista
 
-    if (
-        grid.n_cells
-        and not 0 <= grid.cell_connectivity.min() <= grid.cell_connectivity.max() < grid.n_points
-    ):
+    grid = dataset.cast_to_unstructured_grid().copy(deep=False)
+    if set(np.unique(grid.celltypes).tolist()) - _SURFACE_CELLS - _POINTS_AND_LINES:
+        raise FileFormatError("it holds a volume mesh or curved cells; extract its surface first")
+    if not grid.n_cells:
+        return pyvista.PolyData()
+    if not 0 <= grid.cell_connectivity.min() <= grid.cell_connectivity.max() < grid.n_points:
         raise FileFormatError(
             f"a cell refers to a point beyond the {grid.n_points:,} that there are"
         )
-    if not grid.n_cells:
-        result = pyvista.PolyData(grid.points)
-        result.point_data.update(grid.point_data)
-        return result
-    numbered = grid.copy(deep=False)
-    numbered.point_data["cellsheet_row"] = np.arange(grid.n_points)
-    surface = (
-        numbered.extract_geometry()
-        if pyvista.version_info < (0, 47)
-        else numbered.extract_surface(algorithm="geometry")
-    )
-    if surface.GetNumberOfStrips():
-        surface = surface.triangulate()
-    rows = np.array(surface.point_data["cellsheet_row"])
-    faces, at = np.array(surface.faces), 0
-    is_index = np.ones(len(faces), bool)
-    while at < len(faces):
-        is_index[at] = False
-        at += faces[at] + 1
-    faces[is_index] = rows[faces[is_index]]
-    result = pyvista.PolyData(grid.points, faces)
-    if len(faces):
-        result.cell_data.update(_arrays(surface.cell_data, surface.n_verts + surface.n_lines))
-    result.point_data.update(
-        {name: values for name, values in grid.point_data.items() if name != "cellsheet_row"}
-    )
-    return result
+    grid.point_data[_ROW] = np.arange(grid.n_points)
+    if pyvista.version_info < (0, 47):
+        return grid.extract_geometry()
+    return grid.extract_surface(algorithm="geometry")
