@@ -13,19 +13,11 @@ from cellsheet._formats import _export, _vtu
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet.io._meshes._ply import INDEX_LISTS, NOT_CELL_DATA
 from cellsheet.io._raw import stamp
 from cellsheet.surface import CellData, Surface
 
-_PLY_WORDS = {
-    *"xyzst",
-    "nx",
-    "ny",
-    "nz",
-    "texture_u",
-    "texture_v",
-    "vertex_indices",
-    "vertex_index",
-}
+_PLY_WORDS = {*"xyzst", *NOT_CELL_DATA, *INDEX_LISTS}
 
 
 def write_mesh(

@@ -28,11 +28,11 @@ _OLD_NAMES = {
     "double": "f8",
 }
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
-_INDEX_LISTS = ("vertex_indices", "vertex_index")
+INDEX_LISTS = ("vertex_indices", "vertex_index")
 _NOTE = re.compile(
     r"comment cellsheet data (\S+) (bool|int|float) (\d{1,9})(?: shape((?: \d{1,9}){1,30}))?"
 )
-_NOT_CELL_DATA = {"nx", "ny", "nz", "texture_u", "texture_v"}
+NOT_CELL_DATA = {"nx", "ny", "nz", "texture_u", "texture_v"}
 
 
 @dataclass
@@ -65,7 +65,7 @@ def read_ply(raw: bytes) -> RawMesh:
     elements = _parse_header(header)
     vertex, face = elements["vertex"], elements.get("face", _Element(0))
     check_counts(vertex.count, face.count)
-    indices = next((name for name in _INDEX_LISTS if name in face.lists), None)
+    indices = next((name for name in INDEX_LISTS if name in face.lists), None)
     if not {"x", "y", "z"} <= vertex.properties.keys() - vertex.lists:
         raise FileFormatError("its header must give vertices x, y and z")
     if indices is None and face.count:
@@ -121,7 +121,7 @@ def _parse_header(header: str) -> dict[str, _Element]:
                     else (kind(words[0]), None)
                 )
                 name = (
-                    words[-1].lower() if words[-1].lower() in (*"xyz", *_INDEX_LISTS) else words[-1]
+                    words[-1].lower() if words[-1].lower() in (*"xyz", *INDEX_LISTS) else words[-1]
                 )
                 properties = list(elements.values())[-1].properties
                 if name in properties or (types[1] is not None and types[1].kind == "f"):
@@ -167,7 +167,7 @@ def _without_lists(lines: Lines, element: _Element) -> tuple[Lines, tuple[Array,
     """Cut the lists out of each line, and keep that of the vertices."""
     lists, rest, sizes = element.lists, [], []
     places = [
-        (at, name in _INDEX_LISTS) for at, name in enumerate(element.properties) if name in lists
+        (at, name in INDEX_LISTS) for at, name in enumerate(element.properties) if name in lists
     ]
     corners: list[int] = []
     for text, number in zip(*lines, strict=True):
@@ -205,7 +205,7 @@ def _read_binary(raw: bytes, offset: int, elements: dict[str, _Element]) -> dict
             if length is None
         }
         corners = sizes = np.empty(0, int)
-        for key in set(element.lists) & set(_INDEX_LISTS):
+        for key in set(element.lists) & set(INDEX_LISTS):
             corners = np.concatenate([run[key].ravel() for run in runs]).astype(np.int64)
             sizes = np.concatenate([run[f"{key} length"] for run in runs]).astype(int)
         tables[name] = _Table(scalars, (corners, sizes))
@@ -262,5 +262,5 @@ def _cell_data(columns: dict[str, Array], header: str) -> dict[str, Array]:
             if not sides or math.prod(sides) != len(parts):
                 sides = [len(parts)] if int(width) else []
             data["" if label == "%" else unquote(label)] = values.reshape(len(values), *sides)
-    skipped = _NOT_CELL_DATA | ({"s", "t"} if {"s", "t"} <= columns.keys() else set())
+    skipped = NOT_CELL_DATA | ({"s", "t"} if {"s", "t"} <= columns.keys() else set())
     return {name: values for name, values in columns.items() if name not in skipped} | data
