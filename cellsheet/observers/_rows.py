@@ -47,18 +47,15 @@ class Rows:
     def rows(self) -> list[Row]:
         return self._log.rows
 
-    def own_part(self, tissue: "Tissue") -> _Log:
-        """Give what this tissue has recorded up to now, and change nothing."""
-        log = self._read(self._path) if self._path and self._path.exists() else self._log
-        if self._path is not None and not self._path.exists():
-            claim = Claim(self._path, overwrite=True)  # Only rows in memory are at stake.
-        else:
-            claim = self._claim
-        count = claim.count_own(tissue, log.entries(), lambda n: self._fits(tissue, log.rows[:n]))
-        return _Log(list(log.columns) if count else [], log.rows[:count], log.lines[:count])
-
     def rewind(self, tissue: "Tissue") -> None:
-        self._log = self.own_part(tissue)
+        """Keep only what this tissue has recorded up to now."""
+        log, claim = self._log, self._claim
+        if self._path is not None and self._path.exists():
+            log = self._read(self._path)
+        elif self._path is not None:
+            claim = Claim(self._path, overwrite=True)  # Only rows in memory are at stake.
+        count = claim.count_own(tissue, log.entries(), lambda n: self._fits(tissue, log.rows[:n]))
+        self._log = _Log(list(log.columns) if count else [], log.rows[:count], log.lines[:count])
         self._claim.begin(tissue, self._log.entries())
         self._write_all()
 

@@ -47,7 +47,7 @@ def frame_files(index: Path) -> list[Path]:
     return sorted(file for file in files if re.fullmatch(r"[0-9]{6,}", file.stem))
 
 
-def own_frames(path: Path, claim: Claim, tissue: "Tissue") -> list[Frame]:
+def _own_frames(path: Path, claim: Claim, tissue: "Tissue") -> list[Frame]:
     """Give what this tissue has recorded up to now, and change nothing."""
     try:
         frames = read_index(path) if path.exists() else []
@@ -98,7 +98,7 @@ class Trajectory(TimeSeries):
         self._frames: list[Frame] = []
 
     def _rewind(self, tissue: "Tissue") -> bool:
-        self._frames = own_frames(self._path, self._claim, tissue)
+        self._frames = _own_frames(self._path, self._claim, tissue)
         self._claim.begin(tissue, _entries(self._frames))
         had_index = self._path.exists()
         self._write_index()
@@ -107,22 +107,15 @@ class Trajectory(TimeSeries):
                 file.unlink(missing_ok=True)
         return bool(self._frames)
 
-    def _frame_name(self, number: int) -> str:
-        return f"{self._path.stem}_frames/{number:06d}.vtu"
-
     def _last_time(self) -> float | None:
         return self._frames[-1].time if self._frames else None
 
     def _record(self, tissue: "Tissue") -> None:
-        name, fields = (
-            self._frame_name(len(self._frames)),
-            curvature_fields(tissue.bending, tissue.surface),
-        )
-        _vtu.write(
-            _export.to_grid(tissue.surface, self._style, fields, tissue.time),
-            self._path.parent / name,
-        )
-        frame = Frame(tissue.time, name, checksum((self._path.parent / name).read_bytes()))
+        name = f"{self._path.stem}_frames/{len(self._frames):06d}.vtu"
+        file = self._path.parent / name
+        fields = curvature_fields(tissue.bending, tissue.surface)
+        _vtu.write(_export.to_grid(tissue.surface, self._style, fields, tissue.time), file)
+        frame = Frame(tissue.time, name, checksum(file.read_bytes()))
         self._frames.append(frame)
         self._write_index()
         self._claim.note(frame.checksum)
