@@ -76,10 +76,8 @@ class ExactSurface:
         """Make a tube along x, like `meshes.cylinder`."""
         from sympy import cos, sin
 
-        r, half = (
-            _checks.number("radius", radius, above=0),
-            _checks.number("length", length, above=0) / 2,
-        )
+        r = _checks.number("radius", radius, above=0)
+        half = _checks.number("length", length, above=0) / 2
         return cls(
             lambda u, v: (u, r * sin(v), r * cos(v)),
             ((-half, half), _TURN),

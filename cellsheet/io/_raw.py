@@ -56,10 +56,8 @@ class RawMesh:
         self.corners, self.sizes, self.face_lines = faces.ravel(), np.full(len(faces), 3), None
 
     def keep_vertices(self, kept: Array) -> None:
-        self.vertices, self.numbers = (
-            self.vertices[kept],
-            (kept if self.numbers is None else self.numbers[kept]),
-        )
+        self.vertices = self.vertices[kept]
+        self.numbers = kept if self.numbers is None else self.numbers[kept]
         self.data = {name: values[kept] for name, values in self.data.items()}
         self.vertex_lines = None if self.vertex_lines is None else self.vertex_lines[kept]
 

@@ -21,10 +21,8 @@ _LOOK_ALIKES = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\x1a
 
 def decode(raw: bytes, repairs: list[str]) -> str:
     """Give the text with plain line ends, and note an encoding that had to be guessed."""
-    encoding, head = (
-        next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8"),
-        raw[:200],
-    )
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    head = raw[:200]
     if encoding == "utf-8" and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:

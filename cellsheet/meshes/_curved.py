@@ -38,10 +38,8 @@ def cylinder(
     radius: float, length: float, n_along: int, n_around: int, *, periodic: bool = True
 ) -> "trimesh.Trimesh":
     """Make a tube along x, periodic or with two rims. `n_around` must be even."""
-    radius, length = (
-        _checks.number("radius", radius, above=0),
-        _checks.number("length", length, above=0),
-    )
+    radius = _checks.number("radius", radius, above=0)
+    length = _checks.number("length", length, above=0)
     u, v, faces = lattice(n_along, n_around, periodic, True)
     angle = 2 * np.pi * v
     points = np.column_stack([(u - 0.5) * length, radius * np.sin(angle), radius * np.cos(angle)])
@@ -52,10 +50,8 @@ def torus(
     major_radius: float, minor_radius: float, n_major: int, n_minor: int
 ) -> "trimesh.Trimesh":
     """Make a torus round the z axis. `n_minor`, the count round the tube, must be even."""
-    major, minor = (
-        _checks.number("major_radius", major_radius),
-        _checks.number("minor_radius", minor_radius, above=0),
-    )
+    major = _checks.number("major_radius", major_radius)
+    minor = _checks.number("minor_radius", minor_radius, above=0)
     if major <= minor:
         raise ParameterError(f"major_radius must exceed minor_radius, {minor:g}, but is {major:g}")
     u, v, faces = lattice(n_major, n_minor, True, True)

@@ -101,10 +101,8 @@ class _Shape:
         sums, normals = np.zeros_like(points), np.zeros_like(points)
         np.add.at(sums, faces, (weights[:, None] * points[faces].mean(axis=1))[:, None])
         np.add.at(normals, faces, areas[:, None])
-        normals, moves = (
-            tri.unit(normals),
-            sums / np.bincount(tails, weights.repeat(3))[:, None] - points,
-        )
+        normals = tri.unit(normals)
+        moves = sums / np.bincount(tails, weights.repeat(3))[:, None] - points
         moves /= 2  # A whole step overshoots.
         moved = self._onto_faces(
             points + moves - tri.dot(moves, normals)[:, None] * normals, normals
@@ -153,10 +151,8 @@ def tube(n_cells: int, radius: float, length: float) -> "trimesh.Trimesh":
     Unlike those of `cylinder`, the cells lie on no lattice, and may be any number.
     """
     count = _checks.integer("n_cells", n_cells, at_least=6, at_most=_MOST_CELLS)
-    radius, length = (
-        _checks.number("radius", radius, above=0),
-        _checks.number("length", length, above=0),
-    )
+    radius = _checks.number("radius", radius, above=0)
+    length = _checks.number("length", length, above=0)
     step = math.sqrt(math.pi * radius * length / count)
     along, around = max(round(length / step), 2), max(2 * round(math.pi * radius / step), 12)
     if along * around > 20 * count:

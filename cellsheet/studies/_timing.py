@@ -33,10 +33,8 @@ def timing(
         sizes: The numbers of cells, which are rounded to fit a lattice.
         progress: Show a progress bar.
     """
-    built, counts = (
-        labelled_models(models),
-        [_checks.integer("size", n, at_least=100) for n in sizes],
-    )
+    built = labelled_models(models)
+    counts = [_checks.integer("size", n, at_least=100) for n in sizes]
     rows = []
     with progress_bar(progress, total=len(built) * len(counts), unit="timing") as bar:
         for count in counts:

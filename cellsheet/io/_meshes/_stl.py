@@ -57,9 +57,7 @@ def _read_text(raw: bytes) -> RawMesh:
         Lines([line[len("vertex") :] for line in corners.texts], corners.numbers), 3, repairs
     )
     mesh = RawMesh.of_faces(table[:, :3], np.arange(len(table)).reshape(-1, 3))
-    mesh.repairs, mesh.vertex_lines, mesh.face_lines = (
-        repairs,
-        corners.numbers,
-        corners.numbers[::3],
-    )
+    mesh.repairs = repairs
+    mesh.vertex_lines = corners.numbers
+    mesh.face_lines = corners.numbers[::3]
     return mesh

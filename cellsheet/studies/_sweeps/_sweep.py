@@ -71,11 +71,9 @@ def sweep(
         if callable(measure)
         else _lookup.find("measure", measure, _measures.BUILT_IN, "cellsheet.measures")
     )
-    until, fixed, runs = (
-        _checks.number("until", until, at_least=0),
-        dict(fixed or {}),
-        _expand(vary),
-    )
+    until = _checks.number("until", until, at_least=0)
+    fixed = dict(fixed or {})
+    runs = _expand(vary)
     if workers is not None:
         _checks.integer("workers", workers, at_least=1)
     _try_each_value(factory, runs, fixed)

@@ -43,7 +43,7 @@ def draw_wavenumbers(table: pd.DataFrame, folder: Path) -> list[Path]:
     for (axis, rows), ax in zip(groups, axes[0], strict=True):
         plot.wavenumbers(rows, ax=ax, legend=False).set_title(literal(f"division axis: {axis}"))
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper")
-    save_figure(figure, file := folder / "fig9_wavenumber.png")
+    file = save_figure(figure, folder / "fig9_wavenumber.png")
 
     # Only the series with the most levels, or nearly: a survey has many with just two.
     levels = table.groupby(["model", "k_z", "axis", "seed"])["imperfection"].transform("nunique")
@@ -71,8 +71,7 @@ def _draw_imperfections(table: pd.DataFrame, folder: Path) -> Path:
         ax.set_xticks(range(len(levels)), [f"{level:g}" for level in levels])
         ax.set(xlabel="imperfection", ylabel=label)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper")
-    save_figure(figure, file := folder / "imperfection.png")
-    return file
+    return save_figure(figure, folder / "imperfection.png")
 
 
 def draw_patterns(table: pd.DataFrame, folder: Path) -> Path:
@@ -90,5 +89,4 @@ def draw_patterns(table: pd.DataFrame, folder: Path) -> Path:
             ylabel="",
             title=literal(f"{row['model']}, {row['axis']}{note}"),
         )
-    save_figure(figure, file := folder / "fig8_patterns.png")
-    return file
+    return save_figure(figure, folder / "fig8_patterns.png")
