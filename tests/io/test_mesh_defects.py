@@ -103,7 +103,7 @@ def test_a_plate_with_a_hole_is_not_taken_for_a_periodic_sheet():
 
 
 @pytest.mark.parametrize(
-    "kind", ["off", "obj", "ply", "binary.ply", "vtk", "vtp", "vtu", "bare.vtu", "xyz"]
+    "kind", ["off", "obj", "ply", "binary.ply", "vtk", "vtp", "vtu", "bare.vtu", "bare.vtk", "xyz"]
 )
 def test_points_alone_are_triangulated(kind):
     text, cloud = lines("{} {} {}", POINTS), pyvista.PolyData(POINTS)
@@ -111,11 +111,10 @@ def test_points_alone_are_triangulated(kind):
     if "vt" in kind:
         bare = pyvista.UnstructuredGrid()
         bare.points = POINTS
-        {"vtu": cloud.cast_to_unstructured_grid(), "bare.vtu": bare}.get(kind, cloud).save(
-            f"a.{kind}"
-        )
+        grids = {"vtu": cloud.cast_to_unstructured_grid(), "bare.vtu": bare, "bare.vtk": bare}
+        grids.get(kind, cloud).save(f"a.{kind}")
         mesh = cs.io.read_mesh(f"a.{kind}")
-        assert kind == "bare.vtu" or mesh.vertex_attributes["size"][3] == POINTS[3, 0]
+        assert "bare" in kind or mesh.vertex_attributes["size"][3] == POINTS[3, 0]
     else:
         header = f"ply\nformat {{}} 1.0\nelement vertex 60\n{XYZ}end_header\n"
         content = {

@@ -134,11 +134,11 @@ def _surface_of(dataset: Any) -> Any:
     """Give a grid's cells as polygons. VTK renumbers the points, so each notes its `_ROW`."""
     import pyvista
 
+    if not dataset.n_cells:  # VTK crashes on casting such a grid from a legacy file.
+        return pyvista.PolyData()
     grid = dataset.cast_to_unstructured_grid().copy(deep=False)
     if set(np.unique(grid.celltypes).tolist()) - _SURFACE_CELLS - _POINTS_AND_LINES:
         raise FileFormatError("it holds a volume mesh or curved cells; extract its surface first")
-    if not grid.n_cells:
-        return pyvista.PolyData()
     if not 0 <= grid.cell_connectivity.min() <= grid.cell_connectivity.max() < grid.n_points:
         raise FileFormatError(
             f"a cell refers to a point beyond the {grid.n_points:,} that there are"
