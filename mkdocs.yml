@@ -12,6 +12,7 @@ nav:
       - reading.md
       - folding.md
       - living.md
+      - material.md
       - bending.md
       - runs.md
   - Extending:

@@ -1,12 +1,14 @@
 """A force that is written as its energy alone."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from cellsheet._support._types import Array
-from cellsheet.errors import NotDefinedError
+from cellsheet.errors import CellsheetError, NotDefinedError
 from cellsheet.forces._base import Force
 from cellsheet.surface import Surface, add_spoke_forces
+from cellsheet.surface._rest._state import rest_table
 from cellsheet.surface._virials import spoke_virial
 
 if TYPE_CHECKING:
@@ -44,10 +46,22 @@ class EnergyForce(Force):
             face: Any one of its faces. It has `area`, `normal`, and `vectors` along its three
                 sides. `face.corners(x)` gives a quantity of `cell` at the three corners, and
                 `face.sides(x)` one of `edge` on the three sides, anticlockwise from the cell.
+
+        The rest state is in `cell.rest_area`, `edge.rest_length`, `edge.rest_angle`,
+        `face.rest_area` and `face.rest_lengths`.
         """
         raise NotDefinedError(f"{type(self).__name__} defines no cell_energy(cell, edge, face)")
 
+    def prepare(self, surface: Surface) -> None:
+        """Take the present lengths as the rest lengths, if those are needed and there are none."""
+        with suppress(CellsheetError):  # The first evaluation tells what is wrong with the energy.
+            if self._program().reads_rest_state:
+                rest_table(surface)
+
     def _evaluate(self, surface: Surface) -> "Evaluation":
+        return self._program().evaluate(self, surface)
+
+    def _program(self) -> "Program":
         programs = _PROGRAMS.setdefault(type(self), [])
         program = next((known for known in reversed(programs) if known.fits(self)), None)
         if program is None:
@@ -55,7 +69,7 @@ class EnergyForce(Force):
 
             programs.append(program := Program(self))
             del programs[:-_MOST_PROGRAMS]
-        return program.evaluate(self, surface)
+        return program
 
     def cell_energies(self, surface: Surface) -> Array:
         """Give each cell's energy, (n_cells,)."""

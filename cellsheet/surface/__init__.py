@@ -5,6 +5,7 @@ from cellsheet.surface._editable import Edit
 from cellsheet.surface._geometry import Rings
 from cellsheet.surface._pairs import close_pairs
 from cellsheet.surface._proposal import Proposal
+from cellsheet.surface._rest._state import RestState
 from cellsheet.surface._spoke_gradient import add_spoke_forces
 from cellsheet.surface._stencils import stencils
 from cellsheet.surface._surface import Surface
@@ -14,6 +15,7 @@ __all__ = [
     "CellData",
     "Edit",
     "Proposal",
+    "RestState",
     "Rings",
     "Surface",
     "add_spoke_forces",

@@ -14,6 +14,8 @@ from cellsheet.surface import _edits, _proposal, _validation
 from cellsheet.surface._amounts import Contents, hand_on, local_areas
 from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._geometry import Geometry, ring_table
+from cellsheet.surface._rest._table import RestTable
+from cellsheet.surface._rest._transfer import Balance, carry
 
 
 class Edit(NamedTuple):
@@ -36,6 +38,7 @@ class Editable(Geometry):
     _journal: list[Edit] | None
     _judges: Callable[[], list[Any]]
     _conserved: list[str]
+    _rest_table: RestTable | None = None
 
     def id_of(self, cell: int) -> int:
         """Give the id of the cell in one row."""
@@ -68,6 +71,7 @@ class Editable(Geometry):
         if error := self._flip_error(self._row(i), self._row(j)):
             raise error
         contents = self._contents(lambda: [i, j, *self.opposite_cells(i, j)])
+        self._carry_rest(partial(_proposal.flip_faces, self._rings, i, j), "new")
         joined = _edits.flip(self._rings, int(i), int(j))
         self._hand_on(contents)
         ids = self._own["cell_id"].item
@@ -95,6 +99,7 @@ class Editable(Geometry):
         if error := self._refusal(f"divide cell {cell}", "division", faces, centres):
             raise error
         contents = self._contents(lambda: [cell, cell, *self.neighbours(cell)])
+        self._carry_rest(faces, "new", centres)
         new = _edits.split(self._rings, cell, first, last)
         mother, daughters = self.id_of(cell), (self._next_id, self._next_id + 1)
         self._next_id += 2
@@ -128,7 +133,11 @@ class Editable(Geometry):
             raise error
         removed = self.id_of(cell)
         contents = self._contents(lambda: [cell, *self.neighbours(cell)])
+        faces = partial(_proposal.collapse_faces, self._rings, cell, into)
+        self._carry_rest(faces, "around" if self.is_on_rim(cell) else "new")
         _edits.collapse(self._rings, int(cell), int(into))
+        if self._rest_table is not None:
+            self._rest_table.replace_with_last(cell)
         self._own._replace_with_last(cell)
         self.cell_data._replace_with_last(cell)
         if contents is not None:
@@ -146,6 +155,7 @@ class Editable(Geometry):
         if error := self._refusal(what, "meeting", faces):
             raise error
         contents = self._contents(lambda: [cell, *self.neighbours(cell)])
+        self._carry_rest(faces, "around")
         joined = _edits.close_rim(self._rings, int(cell))
         self._hand_on(contents)
         self._edited(Edit("meeting", (), tuple(map(self.id_of, joined))))
@@ -160,6 +170,7 @@ class Editable(Geometry):
         if error := self._refusal(what, "parting", lambda: ([face], [])):
             raise error
         contents = self._contents(lambda: list(face))
+        self._carry_rest(lambda: ([face], []), "around")
         _edits.open_rim(self._rings, *face)
         self._hand_on(contents)
         self._edited(Edit("parting", (self.id_of(i), self.id_of(j)), ()))
@@ -191,6 +202,16 @@ class Editable(Geometry):
                 if reason := force.refuses_edit(self, edit):
                     return EditRefusedError(f"{force.name} refuses to {what}: {reason}")
         return None
+
+    def _carry_rest(
+        self,
+        faces: Callable[[], _proposal.Change],
+        balance: Balance,
+        daughters: Array | None = None,
+    ) -> None:
+        """Take the rest state through an edit, as the last who may refuse it."""
+        if self._rest_table is not None:
+            carry(self._rest_table, self.positions, self.wrapping, faces(), balance, daughters)
 
     def _contents(self, cells: Callable[[], list[Any]]) -> Contents | None:
         """Note what the cells that an edit will touch hold of each conserved concentration."""

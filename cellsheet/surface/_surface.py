@@ -16,6 +16,8 @@ from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._connectivity import Connectivity
 from cellsheet.surface._editable import Edit, Editable, diluting
 from cellsheet.surface._geometry import read_only
+from cellsheet.surface._rest._state import RestState
+from cellsheet.surface._rest._table import restored_table
 
 if TYPE_CHECKING:
     import trimesh
@@ -136,6 +138,11 @@ class Surface(Editable, NoIdleAssignments):
             self._by_positions = {}
 
     @property
+    def rest(self) -> RestState:
+        """The rest lengths and the rest curvature, which `Membrane` and `Plate` pull towards."""
+        return RestState(self)
+
+    @property
     def cell_ids(self) -> Array:
         """Each cell's id for life, (n_cells,). Both daughters get new ones; none is used twice."""
         return read_only(self._own["cell_id"].copy())
@@ -173,7 +180,7 @@ class Surface(Editable, NoIdleAssignments):
         """Renumber the cells so that new row i is old row `order[i]`.
 
         With no order, neighbours are put near each other in memory, which speeds up a large
-        mesh whose file lists them at random. Ids and cell data follow.
+        mesh whose file lists them at random. Ids, cell data and the rest state follow.
         """
         if order is None:
             from scipy.sparse import csgraph
@@ -186,6 +193,8 @@ class Surface(Editable, NoIdleAssignments):
         self._rings = Connectivity(np.argsort(order)[self.faces], self.n_cells)
         self._own._reorder(order)
         self.cell_data._reorder(order)
+        if self._rest_table is not None:
+            self._rest_table.reorder(order)
         self._by_positions, self._by_connectivity = {}, {}
 
 
@@ -199,7 +208,7 @@ def surface_state(surface: Surface) -> dict[str, Any]:
         "parent_ids": surface.parent_ids,
         "next_id": surface._next_id,
         "cell_data": dict(surface.cell_data),
-    }
+    } | ({} if surface._rest_table is None else {"rest": surface._rest_table.state()})
 
 
 def restore_surface(
@@ -210,6 +219,7 @@ def restore_surface(
     parent_ids: Array,
     next_id: int,
     cell_data: dict[str, Array],
+    rest: dict[str, Any] | None = None,
 ) -> Surface:
     """Rebuild a stored surface. Its shape is not judged: a failed run's must open too."""
     surface = object.__new__(Surface)
@@ -217,6 +227,8 @@ def restore_surface(
     surface._own.update(cell_id=cell_ids, parent_id=parent_ids)
     surface.cell_data.update(cell_data)
     surface._next_id = next_id
+    if rest is not None:
+        surface._rest_table = restored_table(rest, surface.faces, surface.n_cells)
     return surface
 
 

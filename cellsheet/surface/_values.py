@@ -5,9 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.surface._rest._table import DIRECTORS, LENGTHS
 from cellsheet.surface._surface import Surface
 
 Box = tuple[float, float] | None
+_REST = {"the rest lengths": LENGTHS, "the rest curvature": DIRECTORS}
 
 
 def put_box(surface: Surface, box: Box) -> None:
@@ -24,10 +26,11 @@ def stretch_between(old: Box, new: Box) -> Array:
 
 
 class SurfaceValues:
-    """A copy of the positions, the box and the cell data.
+    """A copy of the positions, the box, the cell data and the rest state.
 
     Attributes:
         floats: The cell data that holds floats.
+        rest: The numbers of the rest state, by a name that `put_rest` takes.
     """
 
     def __init__(self, surface: Surface) -> None:
@@ -38,12 +41,22 @@ class SurfaceValues:
             name: array[: surface.n_cells].copy() for name, array in self._arrays.items()
         }
         self.floats = {name: a for name, a in self._copies.items() if a.dtype.kind == "f"}
+        self._table = table = surface._rest_table
+        self._contents = None if table is None else table.contents
+        self.rest = {name: table[key] for name, key in _REST.items() if table and key in table}
+
+    def put_rest(self, name: str, values: Array) -> None:
+        assert self._table is not None
+        self._table.put({_REST[name]: values})
 
     def restore(self) -> None:
         """Put the values back into the very arrays that held them, of which there may be views."""
         vars(self._surface)["cell_data"], self._data._arrays = self._data, dict(self._arrays)
         for name, values in self._copies.items():
             self._arrays[name][: len(values)] = values
+        self._surface._rest_table = self._table
+        if self._table is not None and self._contents is not None:
+            self._table.contents = self._contents
         put_box(self._surface, self.box)
         self._surface.positions[:] = self.positions
 

@@ -69,6 +69,10 @@ class Cell(_Element):
         return self.sum(Face(self._graph).area) / 3
 
     @cached_property
+    def rest_area(self) -> Any:
+        return self.sum(Face(self._graph).rest_area) / 3
+
+    @cached_property
     def normal(self) -> Any:
         b, c = self._spoke(FACE), self._spoke(FACE, "next")
         total = self.sum(self._named(b.cross(c)) * self._graph.lower(1 / (b.dot(b) * c.dot(c))))
@@ -115,6 +119,15 @@ class Edge(_Element):
     def on_rim(self) -> Any:
         return 1 - self._graph.move(self._graph.move(1, HINGE), EDGE)
 
+    @cached_property
+    def rest_length(self) -> Any:
+        graph, (own, _, last) = self._graph, Face(self._graph).rest_lengths
+        return graph.lower((graph.shift(own) + graph.shift(last, "previous")) / self.sum(1))
+
+    @cached_property
+    def rest_angle(self) -> Any:
+        return self._graph.input(EDGE, "rest", "angle")
+
     def far(self, value: Any) -> Any:
         return self._each(lambda x: self._graph.shift(x, "twin"), value, "edge.far", CELL, EDGE)
 
@@ -147,6 +160,17 @@ class Face(_Element):
     def vectors(self) -> tuple[Any, ...]:
         b, c = self._spoke(FACE), self._spoke(FACE, "next")
         return b, self._named(c - b), -c
+
+    @cached_property
+    def rest_lengths(self) -> tuple[Any, ...]:
+        return tuple(self._rest(side) for side in "012")
+
+    @cached_property
+    def rest_area(self) -> Any:
+        return self._rest("area")
+
+    def _rest(self, name: str) -> Any:
+        return self._graph.move(self._graph.input(EDGE, "rest", name), FACE)
 
     def corners(self, value: Any) -> tuple[Any, ...]:
         ways = (), ("twin",), ("twin", "next")

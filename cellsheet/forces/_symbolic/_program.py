@@ -19,6 +19,7 @@ from cellsheet.forces._symbolic._graph import CELL, EDGE, Graph
 from cellsheet.forces._symbolic._snapshot import MISSING, Snapshot
 from cellsheet.forces._symbolic._source import Source
 from cellsheet.surface import Surface, _ring_data
+from cellsheet.surface._rest._state import rest_by_slot
 
 
 class Evaluation(NamedTuple):
@@ -98,6 +99,10 @@ class Program:
             type(type(force).__name__, (type(force),), {"__getattribute__": read})
         )
 
+    @property
+    def reads_rest_state(self) -> bool:
+        return any(column[0] == "rest" for column in self._source.columns)
+
     def evaluate(self, force: Any, surface: Surface) -> Evaluation:
         source, rings = self._source, surface.rings
         slots, n = len(rings.neighbours), surface.n_cells
@@ -137,6 +142,8 @@ def _is_method_of(force: Any, value: Any) -> bool:
 
 
 def _column(force: Any, surface: Surface, kind: str, name: str, axis: int | None = None) -> Array:
+    if kind == "rest":
+        return rest_by_slot(surface, name)
     if kind == "data":
         label, data = f"{type(force).__name__}.cell_energy", surface.cell_data
         if name not in data:

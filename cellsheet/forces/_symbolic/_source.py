@@ -18,6 +18,7 @@ from cellsheet.kernels._memory import load_at, store_at
 from cellsheet.kernels._symbols import call_llvm
 """
 _ARGUMENTS = "blocks, neighbours, spokes, twins, positions, kept, near, energies, gradient, pulls"
+_COLUMNS = ("attribute", "data", "rest")
 _SLOTS = {"next": "after", "previous": "before"}
 
 
@@ -25,7 +26,7 @@ class Source:
     """The kernels `sweep0`, `sweep1`... that compute an energy and its derivatives.
 
     Attributes:
-        columns: The per-cell inputs, in the order in which the kernels take them.
+        columns: The inputs by cell or by slot, in the order in which the kernels take them.
         kept: The row of each value that one sweep stores for a later one.
         rows_near: How many values one lap may store for a later one.
     """
@@ -48,7 +49,7 @@ class Source:
                 self.sweeps[symbol] = max(earlier, default=0) + (node.step == "twin")
         self.names = {symbol: str(self.origin(symbol)) for symbol in wanted}
         sources = [node.detail for node in self.nodes.values() if node.step == "input"]
-        self.columns = [source for source in sources if source[0] in ("attribute", "data")]
+        self.columns = [source for source in sources if source[0] in _COLUMNS]
         self.kept: dict[Any, int] = {}
         self.count = max(self.sweeps.values()) + 1
         # Last to first, since a sweep must know what the later ones want of it.
@@ -184,6 +185,8 @@ class _Sweep:
         source, node = self._source, self._source.nodes[symbol]
         if node.step == "input":
             kind, *which = node.detail
+            if kind == "rest":
+                return f"k.slot_value(column{source.columns.index(node.detail)}, {slot})"
             if node.detail in source.columns:
                 return f"k.parameter(column{source.columns.index(node.detail)}, cells)"
             if kind == "rim":

@@ -36,6 +36,7 @@ class State:
         self.quantities: dict[str, Any] = {
             f"{CELL_DATA}{name!r}": values for name, values in self.surface.floats.items()
         }
+        self.quantities |= self.surface.rest
         if self.surface.box is not None:
             self.quantities["box"] = np.array(self.surface.box)
         self._homes: dict[str, tuple[Any, Any, Any]] = {}
@@ -123,6 +124,8 @@ class State:
             home, key, present = self._homes[name]
             is_vector = isinstance(present, tuple | list)
             home[key] = tuple(np.asarray(values).tolist()) if is_vector else values
+        elif name in self.surface.rest:
+            self.surface.put_rest(name, values)
         elif name == "box":
             self._tissue.surface.box = values
         else:

@@ -1,0 +1,88 @@
+"""Directions that the tissue carries, such as a fibre or an axis of growth."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cellsheet._support import _checks
+from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
+from cellsheet.surface._rest._changes import imprinted, third_corners
+from cellsheet.surface._rest._table import AXIS, LENGTHS, RestTable
+
+if TYPE_CHECKING:
+    from cellsheet.surface import Surface
+
+_NAMED = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
+Axis = str | tuple[float, ...]
+
+
+def checked_axis(label: str, axis: Any) -> Axis:
+    """Give a part's axis as a name, or as three floats."""
+    if isinstance(axis, str):
+        return axis
+    vector = np.asarray(axis)
+    if vector.shape != (3,) or vector.dtype.kind not in "iuf" or not np.isfinite(vector).all():
+        raise ParameterError(
+            f'{label} must be "x", "y", "z", three finite numbers, or the name of cell data with '
+            f"three for each cell, not {np.array2string(vector, threshold=6)}"
+        )
+    if not vector.any():
+        raise ParameterError(f"{label} is zero, and so has no direction")
+    return tuple(vector.astype(float).tolist())
+
+
+def _vectors(label: str, surface: "Surface", axis: Any) -> Array:
+    if isinstance(axis, str):
+        if axis not in _NAMED and axis not in surface.cell_data:
+            known = [*_NAMED, *surface.cell_data]
+            raise ParameterError(f"{label}: {_checks.unknown('cell data', axis, known)}")
+        axis = _NAMED.get(axis) or surface.cell_data[axis]
+    vectors = np.asarray(axis)
+    if vectors.shape not in ((3,), (surface.n_cells, 3)) or vectors.dtype.kind not in "iuf":
+        raise ParameterError(f"{label} must be three numbers for each cell, not {vectors.shape}")
+    return np.broadcast_to(vectors, (surface.n_cells, 3))
+
+
+def _imprint(
+    label: str, surface: "Surface", table: RestTable, vectors: Array, is_new: Array, axes: Array
+) -> Array:
+    if not (finite := np.isfinite(vectors).all(axis=1)).all():
+        raise ParameterError(f"{label} is {vectors[finite.argmin()]} at cell {finite.argmin()}")
+    sizes = np.linalg.norm(vectors, axis=1, keepdims=True)
+    units = np.ascontiguousarray(vectors / np.where(sizes > 0, sizes, 1.0))
+    # Not the integrator's trial positions, which must leave no trace.
+    return imprinted(table.faces, surface._own["positions"], surface.wrapping, units, is_new, axes)
+
+
+def present_axes(label: str, surface: "Surface", table: RestTable, axis: Any) -> Array:
+    """Give each face's axis from directions in space, as the tissue lies now."""
+    everywhere, none = np.ones(surface.n_cells, bool), np.zeros((table.count, 2))
+    return _imprint(label, surface, table, _vectors(label, surface, axis), everywhere, none)
+
+
+def carried_axes(label: str, surface: "Surface", table: RestTable, axis: Any) -> str:
+    """Name the column of an axis that turns with the tissue from when it is first met.
+
+    Cell data is read again at the cells where it has changed.
+    """
+    axis = checked_axis(label, axis)
+    name, is_data = f"{AXIS}{axis}", isinstance(axis, str) and axis not in _NAMED
+    if name not in table:
+        axes = present_axes(label, surface, table, axis)
+        sources = {name: np.array(_vectors(label, surface, axis), float, order="C")}
+        table.put({name: axes}, sources if is_data else None)
+    elif (
+        is_data and (changes := (now := _vectors(label, surface, axis)) != table.source(name)).any()
+    ):
+        axes = _imprint(label, surface, table, now, changes.any(axis=1), table[name])
+        table.put({name: axes}, {name: np.array(now, float, order="C")})
+    return name
+
+
+def unit_axes(table: RestTable, name: str) -> tuple[Array, Array]:
+    """Give an axis scaled to a rest length of one, or zero, and its direction in the rest frame."""
+    axes, lengths = table[name], table[LENGTHS]
+    directions = axes[:, 0] * lengths[:, 0] + axes[:, 1] * third_corners(lengths)
+    sizes = np.where(directions == 0, 1.0, np.abs(directions))
+    return axes / sizes[:, None], directions / sizes

@@ -1,0 +1,200 @@
+"""Changes of the rest state on a fixed mesh. Each gives new columns, and leaves the old."""
+
+import math
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.kernels import helper, jit
+from cellsheet.kernels._points import Point, dot, offset, point_at
+from cellsheet.surface._rest import _triangles as t
+
+# The least height of a rest triangle, over its longest side. Rounding would spoil a flatter one.
+_FLATTEST = 1e-6
+
+
+@helper
+def _mean(values: Array, faces: Array, face: int) -> float:
+    if len(values) == 1:
+        return values[0]
+    return (values[faces[face, 0]] + values[faces[face, 1]] + values[faces[face, 2]]) / 3
+
+
+@helper
+def _sides(
+    positions: Array, wrapping: tuple[float, ...], faces: Array, face: int
+) -> tuple[Point, Point]:
+    first = faces[face, 0]
+    return (
+        offset(positions, wrapping, first, faces[face, 1]),
+        offset(positions, wrapping, first, faces[face, 2]),
+    )
+
+
+@jit
+def grown(
+    faces: Array, lengths: Array, directors: Array, axes: Array, along: Array, across: Array
+) -> tuple[Array, Array]:
+    """Stretch faces by the exponentials of their cells' means. Directors keep their lean."""
+    new_lengths, new_directors = np.empty_like(lengths), directors.copy()
+    for face in range(len(faces)):
+        one, two = _mean(along, faces, face), _mean(across, faces, face)
+        b, c = t.rest_sides(lengths, face)
+        axis = t.unit(axes[face, 0] * b + axes[face, 1] * c) if len(axes) else 0j
+        if one == two or axis == 0:
+            factor = math.exp((one + two) / 2)
+            for side in range(3):
+                new_lengths[face, side] = factor * lengths[face, side]
+            continue
+        one, two = math.exp(one), math.exp(two)
+        mean, skew = (one + two) / 2, (one - two) / 2 * axis * axis
+        b, c = mean * b + skew * b.conjugate(), mean * c + skew * c.conjugate()
+        t.put_sides(new_lengths, face, b, c)
+        _turn(new_directors, face, t.unit(b).conjugate())
+    return new_lengths, new_directors
+
+
+@helper
+def _turn(directors: Array, face: int, turn: complex) -> None:
+    for corner in range(3 if len(directors) else 0):
+        lean = turn * t.lean_of(directors, face, corner)
+        directors[face, corner, 0], directors[face, corner, 1] = lean.real, lean.imag
+
+
+@jit
+def reframed(directors: Array, old: Array, new: Array) -> Array:
+    """Keep the directors as they are, while the faces go from old lengths to new."""
+    result = directors.copy()
+    for face in range(len(directors)):
+        (b, c), (to_b, to_c) = t.rest_sides(old, face), t.rest_sides(new, face)
+        _turn(result, face, t.unit(t.linear_map(b, c, to_b, to_c)[0]))
+    return result
+
+
+@jit
+def relaxed_lengths(
+    faces: Array, positions: Array, wrapping: tuple[float, ...], lengths: Array, shares: Array
+) -> Array:
+    """Go a share of the way to the present lengths. A mean of squares is always a triangle."""
+    result = np.empty_like(lengths)
+    for face in range(len(faces)):
+        share = _mean(shares, faces, face)
+        for side in range(3):
+            edge = offset(positions, wrapping, faces[face, side], faces[face, (side + 1) % 3])
+            old = (1 - share) * lengths[face, side] ** 2
+            result[face, side] = math.sqrt(old + share * dot(edge, edge))
+    return result
+
+
+@jit
+def relaxed_directors(
+    faces: Array,
+    positions: Array,
+    wrapping: tuple[float, ...],
+    normals: Array,
+    lengths: Array,
+    directors: Array,
+    shares: Array,
+) -> Array:
+    """Go a share of the way to the cells' present normals."""
+    result = np.empty_like(directors)
+    for face in range(len(faces)):
+        (b, c), (to_b, to_c) = _sides(positions, wrapping, faces, face), t.rest_sides(lengths, face)
+        frame = t.frame_of(b, c)
+        turn = t.unit(t.linear_map(t.flat(b, frame), t.flat(c, frame), to_b, to_c)[0])
+        for corner in range(3):
+            cell = faces[face, corner]
+            share, normal = shares[cell if len(shares) > 1 else 0], point_at(normals, cell)
+            lean = (1 - share) * t.lean_of(directors, face, corner)
+            lean += share * turn * t.flat(normal, frame)
+            height = (1 - share) * directors[face, corner, 2] + share * dot(normal, frame[2])
+            t.put_director(result, face, corner, lean, height)
+    return result
+
+
+@jit
+def imprinted(
+    faces: Array,
+    positions: Array,
+    wrapping: tuple[float, ...],
+    vectors: Array,
+    is_new: Array,
+    axes: Array,
+) -> Array:
+    """Give the faces round the marked cells the mean axis of their cells' unit vectors."""
+    result = axes.copy()
+    for face in range(len(faces)):
+        if is_new[faces[face, 0]] or is_new[faces[face, 1]] or is_new[faces[face, 2]]:
+            b, c = _sides(positions, wrapping, faces, face)
+            frame, doubled = t.frame_of(b, c), 0j
+            for corner in range(3):
+                part = t.flat(point_at(vectors, faces[face, corner]), frame)
+                doubled += part * part
+            t.put_axis(result, face, t.flat(b, frame), t.flat(c, frame), t.halved(doubled))
+    return result
+
+
+@jit
+def curved(lengths: Array, directors: Array, means: Array, skews: Array) -> Array:
+    """Add a curvature at each corner, given in the rest frame, to directors that may be empty."""
+    result = np.empty((len(lengths), 3, 3))
+    for face in range(len(lengths)):
+        first, second = t.rest_sides(lengths, face)
+        for corner in range(3):
+            b, c = t.from_corner(first, second, corner)
+            lean = t.curved_lean(b, c, means[face, corner], skews[face, corner])
+            height = t.upright(lean)
+            if len(directors):  # As the sines and cosines of two angles add.
+                old, old_height = t.lean_of(directors, face, corner), directors[face, corner, 2]
+                both = (old * lean.conjugate()).real
+                lean, height = old * height + lean * old_height, height * old_height - both
+            t.put_director(result, face, corner, lean, height)
+    return result
+
+
+@jit
+def face_curvatures(lengths: Array, directors: Array) -> tuple[Array, Array]:
+    """Give the curvature of each face in its rest frame, times twice its area."""
+    means, skews = np.zeros(len(lengths)), np.zeros(len(lengths), np.complex128)
+    for face in range(len(lengths)):
+        first, second = t.rest_sides(lengths, face)
+        for corner in range(3):
+            b, c = t.from_corner(first, second, corner)
+            mean, skew = t.curvature_share(b, c, t.lean_of(directors, face, corner))
+            means[face] += mean
+            skews[face] += skew
+    return means, skews
+
+
+@jit
+def rest_frames(
+    faces: Array, positions: Array, wrapping: tuple[float, ...], lengths: Array
+) -> Array:
+    """Give where each rest frame now points, (faces, 3): its x axis, plus i times its y axis."""
+    result = np.empty((len(faces), 3), np.complex128)
+    for face in range(len(faces)):
+        (b, c), (to_b, to_c) = _sides(positions, wrapping, faces, face), t.rest_sides(lengths, face)
+        frame = t.frame_of(b, c)
+        turn = t.unit(t.linear_map(t.flat(b, frame), t.flat(c, frame), to_b, to_c)[0])
+        for axis in range(3):
+            result[face, axis] = turn * complex(frame[0][axis], frame[1][axis])
+    return result
+
+
+@jit
+def third_corners(lengths: Array) -> Array:
+    """Give where each face's last corner lies in its rest frame."""
+    result = np.empty(len(lengths), np.complex128)
+    for face in range(len(lengths)):
+        result[face] = t.rest_sides(lengths, face)[1]
+    return result
+
+
+@jit
+def first_flat_face(lengths: Array) -> int:
+    """Find a face whose lengths are not those of a triangle, or give -1."""
+    for face in range(len(lengths)):
+        (b, c), sides = t.rest_sides(lengths, face), point_at(lengths, face)
+        if not (min(sides) > 0 and t.wedge(b, c) > _FLATTEST * max(sides) ** 2):
+            return face
+    return -1

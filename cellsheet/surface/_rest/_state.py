@@ -1,0 +1,251 @@
+"""`RestState`: what users see of the rest state."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cellsheet._support._assignments import NoIdleAssignments
+from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
+from cellsheet.kernels._rings import START, STOP
+from cellsheet.kernels._symbols import LANES
+from cellsheet.surface._geometry import read_only, ring_blocks
+from cellsheet.surface._rest import _changes, _slots
+from cellsheet.surface._rest._axes import present_axes
+from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, RestTable
+
+if TYPE_CHECKING:
+    from cellsheet.surface import Surface
+
+NO_DIRECTORS, NO_AXES = np.empty((0, 3, 3)), np.empty((0, 2))
+
+
+class RestState(NoIdleAssignments):
+    """The shape that each small piece of a sheet would take if cut out. It is `surface.rest`.
+
+    Until something changes it, the rest lengths are those of the surface when they are first
+    needed, and the rest curvature is zero. It turns with the tissue, and follows every edit,
+    which keeps its area. Arrays that you read are copies: assign a whole one to change it.
+    """
+
+    def __init__(self, surface: "Surface") -> None:
+        self._surface = surface
+
+    def __repr__(self) -> str:
+        return f"<RestState of {self._surface.n_cells} cells>"
+
+    def _corners(self) -> Array:
+        """Give the table's corner for each corner of `surface.faces`."""
+        first = rest_table(self._surface).corners(self._surface.faces)[:, None]
+        return first // 3 * 3 + (first + np.arange(3)) % 3
+
+    @property
+    def lengths(self) -> Array:
+        """The sides of each of `surface.faces`, anticlockwise from its first cell, (n_faces, 3).
+
+        Two faces may want different lengths of the edge that they share. You may also assign one
+        length for each of `surface.edges`, or one for all.
+        """
+        return read_only(rest_table(self._surface)[LENGTHS].ravel()[self._corners()])
+
+    @lengths.setter
+    def lengths(self, values: Any) -> None:
+        surface, table = self._surface, rest_table(self._surface)
+        values = _floats("rest lengths", values, (), surface.faces.shape, (len(surface.edges),))
+        lengths = np.empty((table.count, 3))
+        if values.ndim == 1:
+            for pairs in (surface.edges, surface.edges[:, ::-1]):
+                corners = table.corners(pairs)
+                lengths.ravel()[corners[corners >= 0]] = values[corners >= 0]
+        else:
+            lengths.ravel()[self._corners()] = values
+        _put_lengths(table, lengths)
+
+    @property
+    def face_areas(self) -> Array:
+        """The rest area of each of `surface.faces`, (n_faces,)."""
+        return read_only(
+            _double_areas(rest_table(self._surface)[LENGTHS])[self._corners()[:, 0] // 3] / 2
+        )
+
+    @property
+    def cell_areas(self) -> Array:
+        """A third of the rest area of each cell's faces, (n_cells,)."""
+        table = rest_table(self._surface)
+        return table.derive(
+            "cell areas", lambda: read_only(_to_cells(table, _double_areas(table[LENGTHS]) / 6))
+        )
+
+    @property
+    def angles(self) -> Array:
+        """The rest angle between the faces of each of `surface.edges`, (n_edges,).
+
+        It is positive where convex, and 0 on a rim. It follows from the rest curvature.
+        """
+        surface = self._surface
+        blocks, neighbours = ring_blocks(surface)
+        counts = blocks[:, STOP] - blocks[:, START]
+        places = np.arange(len(neighbours)) - np.repeat(blocks[:, START], counts)
+        entries = surface.adjacency[0][np.repeat(blocks[:, :LANES], counts, 0)] + places[:, None]
+        angles = np.empty(len(surface.directed_edges))
+        angles[entries] = rest_by_slot(surface, "angle")
+        tails, heads = surface.directed_edges.T
+        backwards = np.empty_like(angles)
+        backwards[np.lexsort([heads, tails])] = angles[np.lexsort([tails, heads])]
+        return read_only(((angles + backwards) / 2)[tails < heads])
+
+    @property
+    def curvature(self) -> Array:
+        """The rest curvature at each cell, as a tensor in space, (n_cells, 3, 3).
+
+        Along a unit tangent t it is t·S t, which is -1/R on a sphere with outward normals. What
+        you read is a mean over the cell's faces. You may also assign one tensor for all cells, or
+        a number that holds in every direction: one for all cells, or one for each.
+        """
+        table = rest_table(self._surface)
+        if DIRECTORS not in table:
+            return read_only(np.zeros((self._surface.n_cells, 3, 3)))
+        means, skews = _changes.face_curvatures(table[LENGTHS], table[DIRECTORS])
+        frames = self._frames()
+        parts = means[:, None] * frames.conj() + skews.conj()[:, None] * frames
+        tensors = (frames[:, :, None] * parts[:, None, :]).real.reshape(-1, 9)
+        sums = np.column_stack([_to_cells(table, column) for column in tensors.T])
+        return read_only((sums / (6 * self.cell_areas[:, None])).reshape(-1, 3, 3))
+
+    @curvature.setter
+    def curvature(self, values: Any) -> None:
+        table, n = rest_table(self._surface), self._surface.n_cells
+        values = _floats("the rest curvature", values, (), (n,), (3, 3), (n, 3, 3))
+        tensors = values if values.ndim > 1 else values[..., None, None] * np.eye(3)
+        tensors, frames = np.broadcast_to(tensors, (n, 3, 3))[table.faces], self._frames()
+        means = np.einsum("fi,fkij,fj->fk", frames.conj(), tensors, frames).real / 2
+        skews = np.einsum("fi,fkij,fj->fk", frames, tensors, frames) / 2
+        table.put({DIRECTORS: _changes.curved(table[LENGTHS], NO_DIRECTORS, means, skews)})
+
+    def _frames(self) -> Array:
+        surface, table = self._surface, rest_table(self._surface)
+        return _changes.rest_frames(
+            table.faces, surface.positions, surface.wrapping, table[LENGTHS]
+        )
+
+    def grow(self, along: Any, across: Any = None, axis: Any = None) -> None:
+        """Multiply the rest lengths at once. Rest angles stay, so a shell grows into a larger one.
+
+        Args:
+            along: The factor along the axis: a number, one for each cell, or the name of cell
+                data. A face takes the geometric mean of its three cells'.
+            across: The factor across it. None is the same as along it.
+            axis: A direction in space as the tissue lies now: "x", "y", "z", a vector, one for
+                each cell, or the name of such cell data.
+        """
+        surface, axes = self._surface, NO_AXES
+        if across is not None and axis is None:
+            raise ParameterError("grow: a factor across the axis needs an axis")
+        one = np.log(self._per_cell("grow: along", along))
+        two = one if across is None else np.log(self._per_cell("grow: across", across))
+        if axis is not None:
+            axes = present_axes("grow: axis", surface, rest_table(surface), axis)
+        grow(rest_table(surface), one, two, axes)
+
+    def remodel(self, lengths: Any = 1.0, curvature: Any = 1.0) -> None:
+        """Move the rest state towards the present shape. By default that then is at rest.
+
+        Args:
+            lengths: The share of the way that the rest lengths go, from 0 to 1: a number, one for
+                each cell, or the name of cell data.
+            curvature: The same for the rest curvature.
+        """
+        surface, table = self._surface, rest_table(self._surface)
+        lengths = self._per_cell("remodel: lengths", lengths, is_share=True)
+        curvature = self._per_cell("remodel: curvature", curvature, is_share=True)
+        mesh, normals = (table.faces, surface.positions, surface.wrapping), surface.cell_normals
+        if lengths.any():
+            _put_lengths(table, _changes.relaxed_lengths(*mesh, table[LENGTHS], lengths))
+        if curvature.any():
+            old = table[LENGTHS], directors_of(table)
+            table.put({DIRECTORS: _changes.relaxed_directors(*mesh, normals, *old, curvature)})
+
+    def _per_cell(self, label: str, values: Any, is_share: bool = False) -> Array:
+        values = self._surface.cell_data[values] if isinstance(values, str) else values
+        values = np.atleast_1d(_floats(label, values, (), (1,), (self._surface.n_cells,)))
+        if (bad := (values < 0) | (values > 1) if is_share else values <= 0).any():
+            wanted = "from 0 to 1" if is_share else "above 0"
+            where = f" at cell {bad.argmax()}" if len(values) > 1 else ""
+            raise ParameterError(f"{label} must be {wanted}, not {values[bad][0]:g}{where}")
+        return values
+
+
+def rest_table(surface: "Surface") -> RestTable:
+    """Give a surface's rest state, which is its present lengths if it has none yet."""
+    if surface._rest_table is None:
+        faces, points = surface.faces, surface._own["positions"][surface.faces]
+        lengths = np.linalg.norm(surface.nearest_image(points[:, (1, 2, 0)] - points), axis=2)
+        columns = {LENGTHS: np.ascontiguousarray(lengths)}
+        surface._rest_table = RestTable(faces, surface.n_cells, columns, {})
+    return surface._rest_table
+
+
+def existing_table(surface: "Surface") -> RestTable | None:
+    return surface._rest_table
+
+
+def directors_of(table: RestTable) -> Array:
+    return table[DIRECTORS] if DIRECTORS in table else np.tile([0.0, 0, 1], (table.count, 3, 1))
+
+
+def grow(table: RestTable, along: Array, across: Array, axes: Array) -> None:
+    """Stretch the rest lengths by the exponentials of one number, or of one for each cell."""
+    directors = table.get(DIRECTORS, NO_DIRECTORS)
+    lengths, directors = _changes.grown(table.faces, table[LENGTHS], directors, axes, along, across)
+    _check_triangles(table, lengths)
+    table.put({LENGTHS: lengths} | ({DIRECTORS: directors} if len(directors) else {}))
+
+
+def rest_by_slot(surface: "Surface", name: str) -> Array:
+    """Give (slots, 4): a slot's rest "angle", or its face's "area" or side "0", "1" or "2"."""
+    table = rest_table(surface)
+
+    def compute() -> Array:
+        if name == "angle":
+            return _slots.bend_slots(surface, table, directors_of(table))[:, _slots.ANGLE].copy()
+        if name == "area":
+            return _slots.metric_slots(surface, table)[:, _slots.DOUBLE_AREA] / 2
+        return table.by_slot(*ring_blocks(surface), np.roll(table[LENGTHS], -int(name), 1))[:, 0]
+
+    return table.derive(("by slot", name), compute)
+
+
+def _put_lengths(table: RestTable, lengths: Array) -> None:
+    _check_triangles(table, lengths)
+    if DIRECTORS in table:
+        table.put({DIRECTORS: _changes.reframed(table[DIRECTORS], table[LENGTHS], lengths)})
+    table.put({LENGTHS: lengths})
+
+
+def _check_triangles(table: RestTable, lengths: Array) -> None:
+    if (face := _changes.first_flat_face(lengths)) >= 0:
+        cells, sides = table.faces[face].tolist(), ", ".join(f"{x:.6g}" for x in lengths[face])
+        raise ParameterError(
+            f"the rest lengths {sides} of the face of cells {cells} make no triangle"
+        )
+
+
+def _double_areas(lengths: Array) -> Array:
+    return lengths[:, 0] * _changes.third_corners(lengths).imag
+
+
+def _to_cells(table: RestTable, of_faces: Array) -> Array:
+    return np.bincount(table.faces.ravel(), np.repeat(of_faces, 3))
+
+
+def _floats(label: str, values: Any, *shapes: tuple[int, ...]) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf" or array.shape not in shapes:
+        wanted = " or ".join(str(shape) for shape in shapes if shape not in ((), (1,)))
+        raise ParameterError(
+            f"{label} must be a number, or numbers of shape {wanted}, "
+            f"not {array.dtype} of shape {array.shape}"
+        )
+    if not (finite := np.atleast_1d(np.isfinite(array))).all():
+        raise ParameterError(f"{label} must be finite, and row {np.nonzero(~finite)[0][0]} is not")
+    return np.array(array, float)

@@ -1,0 +1,240 @@
+"""Carrying the rest state through an edit, told as the faces that go and the faces that come.
+
+New faces take the mean strain and the mean axes of the old. They take the old rest curvature
+too, and not the bending strain, so that a flat plate which divides while it is bent stays flat at
+rest. Only where the rest state is as rough as the shape itself, as in a measured tissue, do they
+keep the shape's new roughness. So a tissue that is at rest stays at rest.
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.errors import EditRefusedError
+from cellsheet.kernels import helper, jit
+from cellsheet.kernels._points import Point, cross, dot, offset, point_at, scaled, summed
+from cellsheet.surface._proposal import Change
+from cellsheet.surface._rest import _triangles as t
+from cellsheet.surface._rest._changes import first_flat_face, third_corners
+from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, RestTable
+
+# Who makes up for a change of rest area: the new faces, all round the edit's cells, or nobody.
+Balance = Literal["new", "around", None]
+# Roughness below this square of an angle counts as none.
+_SMOOTH = 1e-20
+_LEAST_SHARE = 0.25
+
+
+def carry(
+    table: RestTable,
+    positions: Array,
+    wrapping: tuple[float, ...],
+    change: Change,
+    balance: Balance,
+    daughters: Array | None = None,
+) -> None:
+    """Make an edit in the table, while `positions` are still those from before it.
+
+    New faces share one strain, so tell an edit that adds faces far apart in several calls. If none
+    go, new faces take after those round their cells. For a division, the first cell of the first
+    face is the mother. After a cell's last face has gone, call `table.replace_with_last`.
+    """
+    removed, added = (np.array(faces, np.int64).reshape(-1, 3) for faces in change)
+    gone, cells = table.corners(removed) // 3, sorted({*removed.flat, *added.flat})
+    points, kin = positions[added], added
+    if daughters is not None:
+        mother, is_daughter = removed[0, 0], added < 0
+        points[is_daughter] = daughters[-1 - added[is_daughter]]
+        kin = np.where(is_daughter, mother, added)
+        added = np.where(added == -2, len(positions), kin)
+        cells = [cell for cell in cells if cell >= 0]
+    models = gone if len(gone) else table.faces_round(cells)
+    old = {name: table[name][models] for name in table.contents.columns}
+    new = {name: values[:0] for name, values in old.items()}
+    if len(added):
+        faces = table.faces[models]
+        new = _inherited(old, faces, positions[faces], kin, points, wrapping)
+        if first_flat_face(new[LENGTHS]) >= 0:
+            raise EditRefusedError(
+                f"the edit at cells {list(map(int, cells))} would make a face with no rest area"
+            )
+    lost = _area(table[LENGTHS][gone]) - (made := _area(new[LENGTHS]))
+    if balance == "new" and len(gone) and len(added):
+        new[LENGTHS] *= math.sqrt(1 + lost / made)
+    if daughters is not None:
+        table.append_cell(removed[0, 0])
+    table.replace(gone, added, new)
+    if balance == "around" and len(rows := table.faces_round(cells)):
+        lengths = table[LENGTHS]
+        lengths[rows] *= math.sqrt(max(1 + lost / _area(lengths[rows]), _LEAST_SHARE))
+
+
+def _area(lengths: Array) -> float:
+    return float(lengths[:, 0] @ third_corners(lengths).imag) / 2
+
+
+def _inherited(
+    old: dict[str, Array],
+    old_faces: Array,
+    old_points: Array,
+    new_faces: Array,
+    new_points: Array,
+    wrapping: tuple[float, ...],
+) -> dict[str, Array]:
+    sides, frames = _unfolded(np.concatenate([old_points, new_points]), wrapping, len(old_faces))
+    rest, turns, lengths = _strained_alike(sides, old[LENGTHS])
+    new = {LENGTHS: lengths}
+    for name, values in old.items():
+        if name == DIRECTORS:
+            cells = np.concatenate([old_faces, new_faces])
+            new[name] = _curved_alike(cells, frames, rest, turns, values)
+        elif name != LENGTHS:
+            new[name] = _aligned_alike(rest, values)
+    return new
+
+
+@helper
+def _unit(vector: Point) -> Point:
+    return scaled(vector, 1 / math.sqrt(dot(vector, vector)))
+
+
+@jit
+def _unfolded(points: Array, wrapping: tuple[float, ...], n_old: int) -> tuple[Array, Array]:
+    """Turn each face by the least angle into the mean plane of the old ones.
+
+    Give its two sides there, and the frame in space that turns into the plane's.
+    """
+    sides, frames = np.empty((len(points), 2), np.complex128), np.empty((len(points), 3, 3))
+    first = offset(points[0], wrapping, 0, 1)
+    # A start keeps faces that are folded flat onto each other from having no mean.
+    mean = scaled(cross(first, offset(points[0], wrapping, 0, 2)), 1e-9)
+    for face in range(n_old):
+        b, c = offset(points[face], wrapping, 0, 1), offset(points[face], wrapping, 0, 2)
+        mean = summed(mean, cross(b, c))
+    mean = _unit(mean)
+    across = _unit(cross(mean, first))
+    for face in range(len(points)):
+        b, c = offset(points[face], wrapping, 0, 1), offset(points[face], wrapping, 0, 2)
+        frame = t.frame_of(b, c)
+        normal = frame[2]
+        if dot(normal, mean) > -0.999:
+            y = summed(
+                across, scaled(summed(normal, mean), -dot(across, normal) / (1 + dot(normal, mean)))
+            )
+            frame = cross(y, normal), y, normal
+        sides[face, 0], sides[face, 1] = t.flat(b, frame), t.flat(c, frame)
+        for row in range(3):
+            for axis in range(3):
+                frames[face, row, axis] = frame[row][axis]
+    return sides, frames
+
+
+@jit
+def _strained_alike(sides: Array, lengths: Array) -> tuple[Array, Array, Array]:
+    """Give all rest sides in the plane, the turn from each rest frame to it, and new lengths."""
+    rest, turns = np.empty_like(sides), np.empty(len(sides), np.complex128)
+    mean, skew, total = 0.0, 0j, 0.0
+    for face in range(len(lengths)):
+        (b, c), area = t.rest_sides(lengths, face), t.wedge(sides[face, 0], sides[face, 1])
+        p, q = t.linear_map(sides[face, 0], sides[face, 1], b, c)
+        turns[face] = turn = t.unit(p).conjugate()
+        rest[face, 0], rest[face, 1] = turn * b, turn * c
+        mean, skew, total = mean + area * t.size(p), skew + area * turn * q, total + area
+    result = np.empty((len(sides) - len(lengths), 3))
+    for face in range(len(lengths), len(sides)):
+        for side in range(2):
+            z = sides[face, side]
+            rest[face, side] = (mean * z + skew * z.conjugate()) * (1 / total)
+        turns[face] = t.unit(rest[face, 0])
+        t.put_sides(result, face - len(lengths), rest[face, 0], rest[face, 1])
+    return rest, turns, result
+
+
+@jit
+def _aligned_alike(rest: Array, axes: Array) -> Array:
+    doubled, total = 0j, 0.0
+    for face in range(len(axes)):
+        axis = t.unit(axes[face, 0] * rest[face, 0] + axes[face, 1] * rest[face, 1])
+        area = t.wedge(rest[face, 0], rest[face, 1])
+        doubled, total = doubled + area * axis * axis, total + area
+    result, axis = np.empty((len(rest) - len(axes), 2)), t.halved(doubled * (1 / total))
+    for face in range(len(axes), len(rest)):
+        t.put_axis(result, face - len(axes), rest[face, 0], rest[face, 1], axis)
+    return result
+
+
+@jit
+def _curved_alike(
+    cells: Array, frames: Array, rest: Array, turns: Array, directors: Array
+) -> Array:
+    n_old = len(directors)
+    wanted, present = np.zeros(cells.shape, np.complex128), np.zeros(cells.shape, np.complex128)
+    heights = np.empty(cells.shape)
+    for face in range(n_old):
+        for corner in range(3):
+            wanted[face, corner] = turns[face] * t.lean_of(directors, face, corner)
+    for face in range(len(cells)):
+        for corner in range(3):
+            normal = _normal(cells[face, corner], cells, frames, wanted, directors)
+            lean = dot(normal, point_at(frames[face], 0)), dot(normal, point_at(frames[face], 1))
+            present[face, corner] = complex(lean[0], lean[1])
+            heights[face, corner] = dot(normal, point_at(frames[face], 2))
+    smooth_wanted, rough_wanted = _split(cells, rest, wanted, n_old)
+    smooth_present, rough_present = _split(cells, rest, present, n_old)
+    agreement, total = 0.0, _SMOOTH
+    for face in range(n_old):
+        for corner in range(3):
+            one, two = rough_wanted[face, corner], rough_present[face, corner]
+            agreement += 2 * (one * two.conjugate()).real
+            total += t.square(one) + t.square(two)
+    kept, result = max(agreement / total, 0.0), np.empty((len(cells) - n_old, 3, 3))
+    for face in range(n_old, len(cells)):
+        for corner in range(3):
+            smooth = smooth_wanted[face, corner]
+            new = smooth + kept * (present[face, corner] - smooth_present[face, corner])
+            height = kept * heights[face, corner] + (1 - kept) * t.upright(smooth)
+            t.put_director(result, face - n_old, corner, new * turns[face].conjugate(), height)
+    return result
+
+
+@helper
+def _normal(cell: int, cells: Array, frames: Array, leans: Array, directors: Array) -> Point:
+    """Give the mean in space of a cell's directors in the old faces. At rest they agree."""
+    total = scaled(point_at(frames[0], 2), 1e-15)
+    for face in range(len(directors)):
+        for corner in range(3):
+            if cells[face, corner] == cell:
+                lean = leans[face, corner]
+                total = summed(total, scaled(point_at(frames[face], 0), lean.real))
+                total = summed(total, scaled(point_at(frames[face], 1), lean.imag))
+                total = summed(total, scaled(point_at(frames[face], 2), directors[face, corner, 2]))
+    return _unit(total)
+
+
+@jit
+def _split(cells: Array, rest: Array, leans: Array, n_old: int) -> tuple[Array, Array]:
+    """Fit one curvature to the old leans. Give its leans at the new corners, and the old misfit."""
+    mean, skew, total = 0.0, 0j, 0.0
+    for face in range(n_old):
+        total += t.wedge(rest[face, 0], rest[face, 1])
+        for corner in range(3):
+            b, c = t.from_corner(rest[face, 0], rest[face, 1], corner)
+            one, two = t.curvature_share(b, c, leans[face, corner])
+            mean, skew = mean + one, skew + two
+    smooth, rough = np.empty_like(leans), np.empty_like(leans)
+    for face in range(len(cells)):
+        for corner in range(3):
+            b, c = t.from_corner(rest[face, 0], rest[face, 1], corner)
+            smooth[face, corner] = t.curved_lean(b, c, mean / total, skew * (1 / total))
+            rough[face, corner] = leans[face, corner] - smooth[face, corner]
+    # A lean that all faces of a cell share bends nothing, so its new faces must share it too.
+    for face in range(n_old, len(cells)):
+        for corner in range(3):
+            shared, count = 0j, 0
+            for other in range(3 * n_old):
+                if cells[other // 3, other % 3] == cells[face, corner]:
+                    shared, count = shared + rough[other // 3, other % 3], count + 1
+            smooth[face, corner] += shared * (1 / max(count, 1))
+    return smooth, rough
