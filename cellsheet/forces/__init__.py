@@ -8,6 +8,7 @@ from cellsheet.forces._elasticity import AreaElasticity, EdgeElasticity
 from cellsheet.forces._energy import EnergyForce
 from cellsheet.forces._excluded_volume import ExcludedVolume
 from cellsheet.forces._lumen import LumenPressure, VolumeConstraint
+from cellsheet.forces._membrane import Membrane
 from cellsheet.forces._out_of_plane import OutOfPlaneConstraint
 from cellsheet.forces._rim_tension import RimTension
 from cellsheet.forces._shape_barrier import ShapeBarrier
@@ -26,6 +27,7 @@ __all__ = [
     "ExcludedVolume",
     "Force",
     "LumenPressure",
+    "Membrane",
     "MeshWall",
     "OutOfPlaneConstraint",
     "PlaneWall",

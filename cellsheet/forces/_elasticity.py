@@ -132,8 +132,8 @@ def _area_forces(
             spring, area = own_stiffness, own_rest
             if not uniform:
                 one, two = k.neighbour(neighbours, slot), k.neighbour(neighbours, after)
-                spring = _face_mean(stiffness, spring, one, two)
-                area = _face_mean(rest, area, one, two)
+                spring = face_mean(stiffness, spring, one, two)
+                area = face_mean(rest, area, one, two)
                 if len(ratios):
                     area *= k.slot_value(ratios, slot)
             b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
@@ -150,7 +150,7 @@ def _edge_mean(values: Array, own: k.Real, other: Any) -> k.Real:
 
 
 @k.helper
-def _face_mean(values: Array, own: k.Real, one: Any, two: Any) -> k.Real:
+def face_mean(values: Array, own: k.Real, one: Any, two: Any) -> k.Real:
     if len(values) == 1:
         return own
     return (own + k.gather(values, one) + k.gather(values, two)) * (1 / 3)

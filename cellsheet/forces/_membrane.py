@@ -1,0 +1,237 @@
+"""The in-plane elasticity of a solid sheet."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cellsheet import kernels as k
+from cellsheet._parts import Parameter
+from cellsheet._parts._poisson import PoissonsRatio
+from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
+from cellsheet.forces._base import Force
+from cellsheet.forces._elasticity import face_mean
+from cellsheet.surface import Surface
+from cellsheet.surface._geometry import ring_blocks
+from cellsheet.surface._rest import _slots as rest
+from cellsheet.surface._rest._axes import carried_axes, checked_axis, unit_axes
+from cellsheet.surface._rest._state import rest_table
+from cellsheet.surface._rest._table import RestTable
+
+_NO_FIBRES = np.empty((0, 2, 4))
+
+
+class Membrane(Force):
+    """An elastic sheet with the same moduli on any mesh. It pulls towards `surface.rest`.
+
+    A face that is stretched by λ₁ and λ₂ from its rest shape, with J = λ₁ λ₂, stores for each unit
+    of rest area μ (λ₁ - λ₂)² / 2J + K (J - 1/J)² / 8. Here μ = Y / 2(1 + ν) is the shear modulus,
+    and K = Y / 2(1 - ν) the area modulus. It takes infinite work to flatten a face.
+
+    Each parameter may name cell data. A face takes the mean of its three cells.
+
+    Args:
+        stiffness: Y, Young's modulus times the thickness, in force per length.
+        poisson: ν, Poisson's ratio, between -1 and 1.
+        fibre: The direction of fibres: "x", "y", "z", a vector, or the name of (n_cells, 3) cell
+            data. From when it is given, it turns and stretches with the tissue.
+        fibre_stiffness: What the fibres add to Y along them. Stretched by λ, they store
+            ½ (λ - 1)² times this.
+    """
+
+    stiffness = Parameter(at_least=0, per_cell=True)
+    poisson = PoissonsRatio()
+    fibre_stiffness = Parameter(at_least=0, per_cell=True)
+    reads_rest_state = True
+
+    def __init__(
+        self,
+        stiffness: float | str,
+        poisson: float | str = 1 / 3,
+        *,
+        fibre: str | Sequence[float] | None = None,
+        fibre_stiffness: float | str = 0.0,
+    ) -> None:
+        self.stiffness, self.poisson, self.fibre_stiffness = stiffness, poisson, fibre_stiffness
+        self.fibre = None if fibre is None else checked_axis("Membrane: fibre", fibre)
+
+    def prepare(self, surface: Surface) -> None:
+        """Take the present lengths as the rest lengths, unless the surface has some."""
+        self._fibres(surface, rest_table(surface))
+
+    def _fibres(self, surface: Surface, table: RestTable) -> Array:
+        """Give each slot's fibre of unit rest length, as multiples of its face's two spokes."""
+        if self.fibre is None:
+            if self.fibre_stiffness:
+                raise ParameterError("Membrane: fibre_stiffness needs a direction, as fibre=")
+            return _NO_FIBRES
+        name = carried_axes("Membrane: fibre", surface, table, self.fibre)
+
+        def lay_out() -> Array:
+            x, y = unit_axes(table, name)[0].T
+            by_corner = np.column_stack([x, y, y, -x - y, -x - y, x])
+            return table.by_slot(*ring_blocks(surface), by_corner)
+
+        return table.derive(("fibres", name), lay_out)
+
+    def _arguments(self, surface: Surface) -> tuple[Array, ...]:
+        table = rest_table(surface)
+        fibres = self._fibres(surface, table)
+        stiffness, poisson = self.values("stiffness", surface), self.values("poisson", surface)
+        moduli = stiffness / (2 + 2 * poisson), stiffness / (2 - 2 * poisson)
+        fibre_stiffness = self.values("fibre_stiffness", surface)
+        return *surface.rings, rest.metric_slots(surface, table), fibres, *moduli, fibre_stiffness
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        _forces(*self._arguments(surface), out)
+
+    def _stored(self, surface: Surface) -> tuple[Array, Array]:
+        energies, rows = np.empty(surface.n_cells), np.empty((3, surface.n_cells, 3))
+        _energies_and_virials(*self._arguments(surface), energies, *rows)
+        return energies, rows
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        return float(self._stored(surface)[0].sum())
+
+    def virial(self, surface: Surface) -> Array:
+        """Give each cell's stress times its area."""
+        return np.ascontiguousarray(self._stored(surface)[1].swapaxes(0, 1))
+
+
+@k.formula
+def _sheet(
+    b: k.Vector, c: k.Vector, inverse: k.Real, metric: Any, shear: k.Real, bulk: k.Real
+) -> Any:
+    """Give a face's energy, and its derivatives by the two spokes."""
+    rest_bb, rest_cc, rest_bc, rest_area, over_rest_area = metric
+    bb, cc, bc = k.dot(b, b), k.dot(c, c), k.dot(b, c)
+    face = k.cross(b, c)
+    swell, shrink = k.dot(face, face) * inverse * over_rest_area, rest_area * inverse
+    squares, pull = rest_cc * bb + rest_bb * cc - 2.0 * rest_bc * bc, 0.5 * shear * inverse
+    energy = 0.5 * (pull * squares - shear * rest_area)
+    energy += bulk * rest_area * (swell - shrink) * (swell - shrink) * (1 / 16)
+    by_area = 0.125 * bulk * (swell - shrink * shrink * shrink) - 0.5 * pull * squares * inverse
+    by_area *= inverse
+    mixed = pull * rest_bc + by_area * bc
+    by_b = b * (pull * rest_cc + by_area * cc) - c * mixed
+    return energy, by_b, c * (pull * rest_bb + by_area * bb) - b * mixed
+
+
+@k.formula
+def _fibre(b: k.Vector, c: k.Vector, x: k.Real, y: k.Real, stiffness: k.Real) -> Any:
+    fibre = b * x + c * y
+    stretch = k.sqrt(k.dot(fibre, fibre))
+    strain = k.where(stretch > 0.0, stretch - 1.0, 0.0)
+    pull = fibre * (stiffness * strain / k.where(stretch > 0.0, stretch, 1.0))
+    return 0.5 * stiffness * strain * strain, pull * x, pull * y
+
+
+@k.helper
+def _face(
+    cells: Any,
+    slot: int,
+    after: int,
+    neighbours: Array,
+    spokes: Array,
+    metrics: Array,
+    fibres: Array,
+    shear: Array,
+    bulk: Array,
+    fibre_stiffness: Array,
+) -> Any:
+    b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
+    one, two = k.neighbour(neighbours, slot), k.neighbour(neighbours, after)
+    metric = k.slot_values(metrics, slot * rest.METRIC_ROWS, 5)
+    energy, by_b, by_c = _sheet(
+        b,
+        c,
+        k.inverse_double_area(spokes, slot),
+        metric,
+        face_mean(shear, k.parameter(shear, cells), one, two),
+        face_mean(bulk, k.parameter(bulk, cells), one, two),
+    )
+    if len(fibres):
+        stiffness = face_mean(fibre_stiffness, k.parameter(fibre_stiffness, cells), one, two)
+        x, y = k.slot_values(fibres, 2 * slot, 2)
+        more, more_b, more_c = _fibre(b, c, x, y, 0.5 * stiffness * metric[rest.DOUBLE_AREA])
+        return energy + more, by_b + more_b, by_c + more_c
+    return energy, by_b, by_c
+
+
+@k.kernel
+def _forces(
+    blocks: Array,
+    neighbours: Array,
+    spokes: Array,
+    metrics: Array,
+    fibres: Array,
+    shear: Array,
+    bulk: Array,
+    fibre_stiffness: Array,
+    out: Array,
+) -> None:
+    for index in range(len(blocks)):
+        cells, start, stop, rim = k.block(blocks, index)
+        total = k.zero_vector()
+        for slot in range(start, stop - rim):
+            after = k.next_slot(slot, start, stop)
+            _, by_b, by_c = _face(
+                cells,
+                slot,
+                after,
+                neighbours,
+                spokes,
+                metrics,
+                fibres,
+                shear,
+                bulk,
+                fibre_stiffness,
+            )
+            total += by_b + by_c
+        k.add_to(out, cells, total)
+
+
+@k.kernel
+def _energies_and_virials(
+    blocks: Array,
+    neighbours: Array,
+    spokes: Array,
+    metrics: Array,
+    fibres: Array,
+    shear: Array,
+    bulk: Array,
+    fibre_stiffness: Array,
+    energies: Array,
+    rows_x: Array,
+    rows_y: Array,
+    rows_z: Array,
+) -> None:
+    for index in range(len(blocks)):
+        cells, start, stop, rim = k.block(blocks, index)
+        total, x, y, z = k.lanes(0.0), k.zero_vector(), k.zero_vector(), k.zero_vector()
+        for slot in range(start, stop - rim):
+            after = k.next_slot(slot, start, stop)
+            energy, by_b, by_c = _face(
+                cells,
+                slot,
+                after,
+                neighbours,
+                spokes,
+                metrics,
+                fibres,
+                shear,
+                bulk,
+                fibre_stiffness,
+            )
+            b, c = k.components(k.spoke(spokes, slot)), k.components(k.spoke(spokes, after))
+            total += energy
+            x += by_b * b[0] + by_c * c[0]
+            y += by_b * b[1] + by_c * c[1]
+            z += by_b * b[2] + by_c * c[2]
+        k.put(energies, cells, total * (1 / 3))
+        k.put(rows_x, cells, x * (1 / 3))
+        k.put(rows_y, cells, y * (1 / 3))
+        k.put(rows_z, cells, z * (1 / 3))
