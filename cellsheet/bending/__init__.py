@@ -14,6 +14,7 @@ from cellsheet.bending._jet import Jet
 from cellsheet.bending._julicher import Julicher
 from cellsheet.bending._meyer import Meyer
 from cellsheet.bending._operators import angle_deficit_curvature, cotangent_laplacian
+from cellsheet.bending._plate import Plate
 from cellsheet.bending._registry import get, names
 from cellsheet.bending._watanabe import Watanabe
 
@@ -32,6 +33,7 @@ __all__ = [
     "Jet",
     "Julicher",
     "Meyer",
+    "Plate",
     "Theisel",
     "Vlachos",
     "Watanabe",

@@ -17,6 +17,7 @@ from cellsheet.bending._interpolated import Theisel, Vlachos
 from cellsheet.bending._jet import Jet
 from cellsheet.bending._julicher import Julicher
 from cellsheet.bending._meyer import Meyer
+from cellsheet.bending._plate import Plate
 from cellsheet.bending._watanabe import Watanabe
 from cellsheet.surface import Surface
 
@@ -35,6 +36,7 @@ BUILT_IN: dict[str, type[BendingModel]] = {
     "theisel": Theisel,
     "vlachos": Vlachos,
     "jet": Jet,
+    "plate": Plate,
 }
 _GROUP = "cellsheet.bending"
 

@@ -1,0 +1,207 @@
+"""The bending of a solid plate or shell: Jülicher's energy, with a resistance to twist.
+
+A cell's share of ∫ det(S - S₀) dA is its angle deficit if S₀ = 0. Otherwise it is that, less its
+value and its slope at the rest shape. The slope follows from the ring of faces staying closed,
+Σ (n·n_f) δα = Σ (n·t) δθ for any vector n, over corner angles α and the hinges θ along unit spokes
+t. So a measured shape is exactly at rest, however rough it is.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cellsheet import kernels as k
+from cellsheet._parts import Parameter
+from cellsheet._parts._poisson import PoissonsRatio
+from cellsheet._support._types import Array
+from cellsheet.bending._base import Curvature
+from cellsheet.bending._gradient import RingEnergyModel
+from cellsheet.bending._hinge_energy import helfrich
+from cellsheet.bending._hinges import hinge_angle, hinge_gradient
+from cellsheet.bending._julicher import Julicher
+from cellsheet.errors import NotDefinedError, ParameterError
+from cellsheet.surface import Surface
+from cellsheet.surface._geometry import read_only
+from cellsheet.surface._rest import _slots as rest
+from cellsheet.surface._rest._axes import carried_axes, checked_axis, unit_axes
+from cellsheet.surface._rest._changes import curved
+from cellsheet.surface._rest._state import directors_of, existing_table, rest_table
+from cellsheet.surface._rest._table import DIRECTORS, LENGTHS
+
+_FLAT, _ZERO = np.empty((0, rest.BEND_ROWS, 4)), read_only(np.zeros(1))
+
+
+class Plate(RingEnergyModel):
+    """E = ∫ D/2 tr²(S - S₀) - (1 - ν) D det(S - S₀) dA, for the curvature tensor S.
+
+    The first term is Jülicher's. The second resists twist, which matters at a free rim, and where
+    D or S₀ varies. S₀ is `surface.rest.curvature` plus the spontaneous curvature. The force is -∇E.
+
+    Args:
+        modulus: D = E h³ / 12 (1 - ν²), an energy, or the name of cell data.
+        spontaneous_curvature: A curvature that the cells add, in every direction or along `axis`;
+            or the name of cell data. It is -1/R for a shell with outward normals.
+        poisson: ν, Poisson's ratio, between -1 and 1, or the name of cell data.
+        from_mesh: Take the surface as first met for the rest curvature, unless it has one.
+        axis: "x", "y", "z", a vector, or the name of (n_cells, 3) cell data. From when it is
+            given, it turns with the tissue.
+        across: The spontaneous curvature across the axis, or the name of cell data. None is 0.
+    """
+
+    poisson = PoissonsRatio()
+    across = Parameter(per_cell=True, optional=True)
+    reads_rest_state = True
+
+    def __init__(
+        self,
+        modulus: float | str = 1.0,
+        spontaneous_curvature: float | str = 0.0,
+        poisson: float | str = 1 / 3,
+        from_mesh: bool = False,
+        *,
+        axis: str | Sequence[float] | None = None,
+        across: float | str | None = None,
+    ) -> None:
+        super().__init__(modulus, spontaneous_curvature)
+        self.poisson, self.from_mesh, self.across = poisson, bool(from_mesh), across
+        self.axis = None if axis is None else checked_axis("Plate: axis", axis)
+
+    @property
+    def gaussian_ratio(self) -> float:  # type: ignore[override]
+        """K_G / K, which is ν - 1."""
+        if isinstance(self.poisson, str):
+            raise NotDefinedError("this Plate has no one gaussian_ratio, since its poisson varies")
+        return self.poisson - 1
+
+    def prepare(self, surface: Surface) -> None:
+        """Measure the rest curvature, the first time, if `from_mesh` is set."""
+        self._rest_slots(surface)
+
+    def curvature(self, surface: Surface) -> Curvature:
+        """Give Jülicher's curvatures at the cells."""
+        return Julicher().curvature(surface)
+
+    def _rest_slots(self, surface: Surface) -> Array:
+        if self.from_mesh and DIRECTORS not in rest_table(surface):
+            surface.rest.remodel(lengths=0.0)
+        if self.axis is not None:
+            return self._directed_slots(surface)
+        if self.across is not None:
+            raise ParameterError("Plate: a curvature across the axis needs an axis")
+        if (table := existing_table(surface)) is None or DIRECTORS not in table:
+            return _FLAT
+        return table.derive("bends", lambda: rest.bend_slots(surface, table, table[DIRECTORS]))
+
+    def _directed_slots(self, surface: Surface) -> Array:
+        table = rest_table(surface)
+        name = carried_axes("Plate: axis", surface, table, self.axis)
+        along = self.values("spontaneous_curvature", surface)
+        across = _ZERO if self.across is None else self.values("across", surface)
+        last, values = table.derive(("bends", name), dict), (along.tobytes(), across.tobytes())
+        if last.get("values") != values:
+            one, two = (np.broadcast_to(v, surface.n_cells)[table.faces] for v in (along, across))
+            skews = (one - two) / 2 * unit_axes(table, name)[1][:, None] ** 2
+            directors = curved(table[LENGTHS], directors_of(table), (one + two) / 2, skews)
+            last.update(values=values, slots=rest.bend_slots(surface, table, directors))
+        return last["slots"]
+
+    def _differentiate(self, surface: Surface, *arrays: Array) -> None:
+        modulus, spontaneous, energies, _, gradient = arrays
+        (blocks, _, spokes), bends = surface.rings, self._rest_slots(surface)
+        spontaneous = spontaneous if self.axis is None else _ZERO
+        parameters = modulus, spontaneous, self.values("poisson", surface)
+        _plate(blocks, spokes, surface.barycentric_areas, bends, *parameters, energies, gradient)
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        (blocks, _, spokes), deficits = surface.rings, np.empty(surface.n_cells)
+        _deficits(blocks, spokes, self._rest_slots(surface), deficits)
+        twist = self.values("modulus", surface) * (1 - self.values("poisson", surface))
+        return super().energy(surface) - float((twist * deficits).sum())
+
+
+@k.kernel
+def _plate(
+    blocks: Array,
+    spokes: Array,
+    areas: Array,
+    bends: Array,
+    modulus: Array,
+    spontaneous: Array,
+    poisson: Array,
+    energies: Array,
+    gradient: Array,
+) -> None:
+    """Give the whole gradient, and the energies but for `_deficits`, which no force needs."""
+    for index in range(len(blocks)):
+        cells, start, stop, rim = k.block(blocks, index)
+        if rim:
+            k.put_slot_vector(gradient, start, k.vector(0.0, 0.0, 1.0))
+            k.put_slot_vector(gradient, stop - 1, k.vector(0.0, 0.0, 1.0))
+        total, crossed = k.lanes(0.0), k.lanes(0.0)
+        before = k.spoke(spokes, start if rim else stop - 1)
+        for slot in range(start + rim, stop - rim):
+            edge, inverse = k.spoke(spokes, slot), k.inverse_length(spokes, slot)
+            length, after = k.dot(edge, edge) * inverse, k.next_slot(slot, start, stop)
+            angle, rise = hinge_angle(before, edge, k.spoke(spokes, after), length), k.lanes(0.0)
+            if len(bends):
+                angle -= rest.slot_row(bends, slot, rest.ANGLE)
+                rise = rise if rim else rest.slot_row(bends, slot, rest.RISE)
+            k.put_slot_vector(gradient, slot, k.vector(rise * inverse, angle * inverse, 1.0))
+            total, crossed, before = total + length * angle, crossed + rise * angle, edge
+
+        area, stiffness = k.gather(areas, cells), k.parameter(modulus, cells)
+        twist, over_area = stiffness * (1.0 - k.parameter(poisson, cells)), 1.0 / area
+        h, h0 = -0.25 * total * over_area, k.parameter(spontaneous, cells)
+        energy, by_h, by_area = helfrich(stiffness, h, h0, area)
+        density = twist * h0 * (2.0 * h - h0)
+        k.put(energies, cells, energy + density * area - twist * crossed)
+        by_h += 2.0 * twist * h0 * area
+        bend, stretch = (
+            -0.25 * by_h * over_area,
+            (by_area + density - by_h * h * over_area) * (1 / 6),
+        )
+        for slot in range(start + rim, stop - rim):
+            rise, angle, _ = k.components(k.slot_vector(gradient, slot))
+            k.put_slot_vector(gradient, slot, k.vector(bend - twist * rise, bend * angle, 1.0))
+        hinge_gradient(spokes, start, stop, rim, gradient, k.lanes(1.0), stretch)
+        if not rim:
+            _add_corner_gradient(spokes, bends, start, stop, twist, gradient)
+
+
+@k.helper
+def _weighted_normal(spokes: Array, bends: Array, slot: int, after: int) -> k.Vector:
+    weight = k.inverse_double_area(spokes, slot)
+    if len(bends):
+        weight *= rest.slot_row(bends, slot, rest.HEIGHT)
+    return k.cross(k.spoke(spokes, slot), k.spoke(spokes, after)) * weight
+
+
+@k.helper
+def _add_corner_gradient(
+    spokes: Array, bends: Array, start: int, stop: int, twist: k.Real, gradient: Array
+) -> None:
+    """Turning a spoke opens the corner behind it, and closes the one ahead."""
+    behind = _weighted_normal(spokes, bends, stop - 1, start)
+    for slot in range(start, stop):
+        ahead = _weighted_normal(spokes, bends, slot, k.next_slot(slot, start, stop))
+        inverse = k.inverse_length(spokes, slot)
+        pull = k.cross(behind - ahead, k.spoke(spokes, slot)) * (twist * inverse * inverse)
+        k.put_slot_vector(gradient, slot, k.slot_vector(gradient, slot) + pull)
+        behind = ahead
+
+
+@k.kernel
+def _deficits(blocks: Array, spokes: Array, bends: Array, deficits: Array) -> None:
+    for index in range(len(blocks)):
+        cells, start, stop, rim = k.block(blocks, index)
+        total = k.lanes(0.0 if rim else 2 * math.pi)
+        for slot in range(start, start if rim else stop):
+            b, c = k.spoke(spokes, slot), k.spoke(spokes, k.next_slot(slot, start, stop))
+            angle = k.atan2(1.0 / k.inverse_double_area(spokes, slot), k.dot(b, c))
+            if len(bends):
+                angle *= rest.slot_row(bends, slot, rest.HEIGHT)
+                angle += rest.slot_row(bends, slot, rest.SHADOW)
+            total -= angle
+        k.put(deficits, cells, total)
