@@ -1,4 +1,4 @@
-"""Cell division by a clock."""
+"""Cell division by a clock, or by size."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,7 +13,9 @@ from cellsheet.errors import EditRefusedError, ParameterError
 from cellsheet.events import _clock
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._cleavage import plan_division
+from cellsheet.events._size import cell_sizes
 from cellsheet.surface import Surface
+from cellsheet.surface._rest._state import existing_table
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -28,7 +30,7 @@ _AXES = {
 
 
 class Division(TopologyEvent):
-    """Each cell divides when it has been through its cycle.
+    """Each cell divides when it has been through its cycle, or has grown to a size.
 
     With a constant cycle that is when `cell_data["age"]` reaches the cycle time. Ages start
     uniform over the cycle unless the mesh brings them. When a cell's cycle time changes it keeps
@@ -38,8 +40,12 @@ class Division(TopologyEvent):
     with a copy of her cell data. A rim cell divides along the rim. A division that would fold a
     triangle, or that a force refuses, waits.
 
+    In a tissue with a rest state, a division adds no material and strains nothing, so that only
+    `Growth` makes it larger. Nothing then pushes the daughters apart, and so each is put in the
+    middle of its neighbours at once.
+
     Args:
-        cycle: The cycle time, or the name of cell data. A cell with `inf` never divides.
+        cycle: The cycle time, or the name of cell data. With `inf` or None, age divides no cell.
         axis: "x", "y", "z", "random", "long" for the long axis of the cell's outline, a vector,
             the name of (n_cells, 3) cell data, or a function `(tissue, cell) -> vector`. Only
             its part in the tangent plane counts; where it has none, the direction is random.
@@ -49,11 +55,14 @@ class Division(TopologyEvent):
         halve: The names of cell data that are amounts, of which each daughter gets half.
         daughters: A function `(tissue, first, second)` that is called with the daughters' rows,
             to set what else they get.
+        size: The rest area at which a cell divides, whatever its age, or the name of cell data.
+            Cells then average about 0.7 of it. A rim cell divides when a rim edge is too long.
     """
 
     cycle = Parameter(above=0, per_cell=True, infinite=True)
     imperfection = Parameter(at_least=0)
     spread = Parameter(at_least=0, default=0.0)
+    size = Parameter(above=0, per_cell=True, infinite=True, default=math.inf)
     halve: Sequence[str] = ()
     daughters: Callable[["Tissue", int, int], Any] | None = None
     # The cycle times that the clocks have been running at, and for cell data those cells' ids.
@@ -62,16 +71,22 @@ class Division(TopologyEvent):
 
     def __init__(
         self,
-        cycle: float | str,
+        cycle: float | str | None = None,
         axis: str | Sequence[float] | Callable[["Tissue", int], Any] = "random",
         imperfection: float = 0.0,
         *,
         spread: float = 0.0,
         halve: str | Sequence[str] = (),
         daughters: Callable[["Tissue", int, int], Any] | None = None,
+        size: float | str | None = None,
     ) -> None:
-        self.cycle, self.axis, self.imperfection = cycle, axis, imperfection
+        if cycle is None and size is None:
+            raise ParameterError("Division needs a cycle time, or a size")
+        self.cycle = math.inf if cycle is None else cycle
+        self.axis, self.imperfection = axis, imperfection
         self.spread, self.daughters = spread, daughters
+        if size is not None:
+            self.size = size
         self.halve = (halve,) if isinstance(halve, str) else tuple(halve)
         if not (daughters is None or callable(daughters)):
             raise ParameterError(f"Division: daughters must be a function, not {daughters!r}")
@@ -105,6 +120,7 @@ class Division(TopologyEvent):
                 1 - self._own_cycles(tissue, len(ahead))
             )
         self._cycle(tissue)
+        self._fullness(tissue.surface)
 
     def _own_cycles(self, tissue: "Tissue", count: int) -> Array:
         variance = math.log1p(self.spread**2)
@@ -156,8 +172,25 @@ class Division(TopologyEvent):
         due = sorted((remaining <= 0).nonzero()[0].tolist(), key=remaining.item)
         for cell in due:
             self.divide(tissue, cell)
-        if due:
+        if self._divide_the_large(tissue) or due:
             self._cycle(tissue)
+
+    def _fullness(self, surface: Surface) -> Array:
+        """Give each cell's size over that at which it divides; nothing if there is none."""
+        if self.size == math.inf:
+            return np.zeros(0)
+        return cell_sizes(surface) / self.values("size", surface)
+
+    def _divide_the_large(self, tissue: "Tissue") -> bool:
+        """Divide them, largest first. Their neighbours change size, and wait for the next step."""
+        fullness, waiting = self._fullness(tissue.surface), set()
+        for cell in sorted(
+            (fullness >= 1).nonzero()[0].tolist(), key=lambda c: -round(fullness[c], 9)
+        ):
+            ring = tissue.surface.neighbours(cell)
+            if cell not in waiting and self.divide(tissue, cell):
+                waiting.update(ring)
+        return bool(waiting)
 
     def divide(self, tissue: "Tissue", cell: int) -> bool:
         """Divide one cell now, and tell whether that was possible."""
@@ -166,7 +199,7 @@ class Division(TopologyEvent):
         # Always three draws, so that changing the imperfection changes nothing else.
         first, last, centres = plan_division(
             surface.positions, surface.wrapping, cell, np.array(ring), rim, axis,
-            tissue.rng.random(3), self.imperfection,
+            tissue.rng.random(3), self.imperfection, existing_table(surface) is not None,
         )  # fmt: skip
         if first == last:
             return False

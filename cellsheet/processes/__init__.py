@@ -2,6 +2,7 @@
 
 from cellsheet.processes._base import Process
 from cellsheet.processes._diffusion import Diffusion
+from cellsheet.processes._material import Growth, Remodelling
 from cellsheet.processes._noise import Noise
 from cellsheet.processes._propulsion import Propulsion
 from cellsheet.processes._reactions import Reactions
@@ -11,10 +12,12 @@ from cellsheet.processes._stress import Stress
 
 __all__ = [
     "Diffusion",
+    "Growth",
     "Noise",
     "Process",
     "Propulsion",
     "Reactions",
+    "Remodelling",
     "Response",
     "Schedule",
     "Stress",

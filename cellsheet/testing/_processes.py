@@ -3,10 +3,13 @@
 import copy
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from cellsheet._support._types import Array
 from cellsheet.events import Division
+from cellsheet.forces import Membrane
 from cellsheet.processes import Process
 from cellsheet.surface import Surface
 from cellsheet.testing._events import gentle_tissue
@@ -43,7 +46,9 @@ class _Idle(Process):
 
 def _tissue(process: Process, surface: Surface) -> Tissue:
     division = Division(_DURATION / 4)
-    return gentle_tissue(surface, events=[division], processes=[copy.deepcopy(process)])
+    tissue = gentle_tissue(surface, events=[division], processes=[copy.deepcopy(process)])
+    tissue.forces.append(Membrane(0.0))  # It gives the tissue a rest state, and exerts no force.
+    return tissue
 
 
 def _run(tissue: Tissue, steps: int) -> Tissue:
@@ -52,8 +57,15 @@ def _run(tissue: Tissue, steps: int) -> Tissue:
     return tissue
 
 
+def _arrays(tissue: Tissue) -> dict[Any, Array]:
+    rest = tissue.surface.rest
+    return dict(enumerate([tissue.positions, rest.lengths, rest.angles])) | {
+        **tissue.surface.cell_data
+    }
+
+
 def _differ(one: Tissue, two: Tissue) -> bool:
-    a, b = ({"": tissue.positions, **tissue.surface.cell_data} for tissue in (one, two))
+    a, b = map(_arrays, (one, two))
     return a.keys() != b.keys() or not all(
         np.array_equal(a[name], b[name], equal_nan=a[name].dtype.kind == "f") for name in a
     )

@@ -1,0 +1,133 @@
+"""Processes that change the rest state: growth and remodelling."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
+from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet.processes._base import Process
+from cellsheet.surface import Surface
+from cellsheet.surface._rest._axes import carried_axes, checked_axis
+from cellsheet.surface._rest._state import NO_AXES, grow, rest_table
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
+
+# The cells meet a step's change only in the next, so these bound the error of the stress.
+_MOST_STRAIN, _SHARE_OF_TIME = 2e-3, 0.01
+
+
+class Growth(Process):
+    """Rest lengths grow as exp(rate t) along an axis, and as exp(across t) across it.
+
+    So the rest area grows as exp((rate + across) t). A negative rate constricts. Rest angles
+    stay, so that a shell grows into a larger one. A `Membrane` turns this into forces.
+
+    Args:
+        rate: In one over time, or the name of cell data. A face takes the mean of its cells.
+        across: The same across the axis. None is `rate` if there is no axis, and else 0.
+        axis: "x", "y", "z", a vector, or the name of (n_cells, 3) cell data, such as the
+            "tension_axis" that `Stress` keeps. From when it is given or changed, it turns with the
+            tissue. Where it has no part in the sheet, the mean rate holds in every direction.
+    """
+
+    rate = Parameter(per_cell=True)
+    across = Parameter(per_cell=True, optional=True)
+
+    def __init__(
+        self,
+        rate: float | str,
+        across: float | str | None = None,
+        axis: str | Sequence[float] | None = None,
+    ) -> None:
+        self.rate, self.across = rate, across
+        self.axis = None if axis is None else checked_axis("Growth: axis", axis)
+
+    def prepare(self, tissue: "Tissue") -> None:
+        """Take the rest lengths and the axis from the tissue as it lies, unless it has them."""
+        self._axes(tissue.surface)
+        self._rates(tissue.surface)
+
+    def _axes(self, surface: Surface) -> Array:
+        table = rest_table(surface)
+        if self.axis is None:
+            return NO_AXES
+        return table[carried_axes("Growth: axis", surface, table, self.axis)]
+
+    def _rates(self, surface: Surface) -> tuple[Array, Array]:
+        along = self.values("rate", surface)
+        if self.across is None:
+            return along, along if self.axis is None else np.zeros(1)
+        across = self.values("across", surface)
+        if self.axis is None and (across != along).any():
+            raise ParameterError("Growth: a different rate across the axis needs an axis")
+        return along, across
+
+    def max_step(self, tissue: "Tissue") -> float:
+        """Give the time in which the fastest length changes by 0.2%."""
+        fastest = max(np.abs(rates).max() for rates in self._rates(tissue.surface))
+        return _MOST_STRAIN / fastest if fastest else math.inf
+
+    def apply(self, tissue: "Tissue", dt: float) -> None:
+        """Grow for a time `dt`."""
+        surface, (along, across) = tissue.surface, self._rates(tissue.surface)
+        _warn_if_unfelt(self, tissue)
+        if along.any() or across.any():
+            grow(rest_table(surface), along * dt, across * dt, self._axes(surface))
+
+
+class Remodelling(Process):
+    """The rest state relaxes to the present shape, so that a fold is remembered.
+
+    Where the cells are held, the stress of a `Membrane` and a `Plate` falls as exp(-t / time).
+    A spontaneous curvature is no part of the rest state, and goes on bending the sheet.
+
+    Args:
+        time: That of the rest lengths, or the name of cell data. `inf` leaves them alone.
+        curvature_time: The same for the rest curvature. None is `time`.
+    """
+
+    time = Parameter(above=0, per_cell=True, infinite=True)
+    curvature_time = Parameter(above=0, per_cell=True, infinite=True, optional=True)
+
+    def __init__(self, time: float | str, curvature_time: float | str | None = None) -> None:
+        self.time, self.curvature_time = time, curvature_time
+
+    def prepare(self, tissue: "Tissue") -> None:
+        """Take the present lengths as the rest lengths, unless the surface has some."""
+        rest_table(tissue.surface)
+
+    def _times(self, surface: Surface) -> tuple[Array, Array]:
+        second = "time" if self.curvature_time is None else "curvature_time"
+        return self.values("time", surface), self.values(second, surface)
+
+    def max_step(self, tissue: "Tissue") -> float:
+        """Give a hundredth of the shortest time."""
+        return _SHARE_OF_TIME * min(times.min() for times in self._times(tissue.surface))
+
+    def apply(self, tissue: "Tissue", dt: float) -> None:
+        """Relax for a time `dt`."""
+        _warn_if_unfelt(self, tissue)
+        tissue.surface.rest.remodel(
+            *(-np.expm1(-dt / time) for time in self._times(tissue.surface))
+        )
+
+
+def _warn_if_unfelt(process: Process, tissue: "Tissue") -> None:
+    terms = tissue.terms.values()
+    # A force of the user's own may read anything.
+    if terms and all(
+        type(term).__module__.startswith("cellsheet.") and not hasattr(term, "reads_rest_state")
+        for term in terms
+    ):
+        warnings.warn(
+            f"{type(process).__name__} changes the rest state, which none of the tissue's forces "
+            "reads. Use cs.forces.Membrane in place of the springs",
+            CellsheetWarning,
+            stacklevel=2,
+        )
