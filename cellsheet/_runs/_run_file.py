@@ -215,8 +215,8 @@ def _component(kind: str, table: Any, folder: Path) -> Any:
     name = _pop_name(parameters, "type")
     name = next((key for key, item in built_in.items() if item.__name__ == name), name)
     found = _lookup.find_class("type", name, base, built_in, f"cellsheet.{kind}")
-    if isinstance(mesh := parameters.get("mesh"), str) and issubclass(found, forces.MeshWall):
-        parameters["mesh"] = read_mesh(folder / mesh)
+    if "mesh" in parameters and issubclass(found, forces.MeshWall | forces.Foundation):
+        parameters["mesh"] = _mesh(parameters["mesh"], folder)
     for key in _FUNCTIONS.get(found, ()):
         if isinstance(parameters.get(key), str):
             parameters[key] = _lookup.import_object(parameters[key])

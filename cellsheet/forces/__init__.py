@@ -7,6 +7,7 @@ from cellsheet.forces._edge_tension import EdgeTension
 from cellsheet.forces._elasticity import AreaElasticity, EdgeElasticity
 from cellsheet.forces._energy import EnergyForce
 from cellsheet.forces._excluded_volume import ExcludedVolume
+from cellsheet.forces._foundation import Foundation
 from cellsheet.forces._lumen import LumenPressure, VolumeConstraint
 from cellsheet.forces._membrane import Membrane
 from cellsheet.forces._out_of_plane import OutOfPlaneConstraint
@@ -26,6 +27,7 @@ __all__ = [
     "EnergyForce",
     "ExcludedVolume",
     "Force",
+    "Foundation",
     "LumenPressure",
     "Membrane",
     "MeshWall",

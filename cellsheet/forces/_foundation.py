@@ -1,0 +1,124 @@
+"""The force of an elastic matrix."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
+from cellsheet.errors import MeshError, ParameterError
+from cellsheet.forces._base import Force, outside_load
+from cellsheet.kernels import jit
+from cellsheet.surface import Surface
+from cellsheet.surface._distance._blend import SmoothDistance
+from cellsheet.surface._geometry import kept, read_only
+
+
+class Foundation(Force):
+    """An elastic matrix along a surface, on which cells slide: E = Σ ½ K A d² over cells.
+
+    d is a cell's distance from a smooth surface through the mesh's vertices, which goes straight
+    on past a rim. The force is the pressure K d on the cell's present area A. It holds A fixed,
+    as `OutOfPlaneConstraint` does, so it is not an exact gradient.
+
+    Args:
+        stiffness: K, in pressure per distance, or the name of cell data.
+        mesh: A `trimesh.Trimesh` or `Surface`, which is copied. In a run file, a file's name.
+            None takes the tissue's shape as first met. A periodic mesh stretches with the box.
+        outside: Another K for cells on the side to which the mesh's normals point: outside a
+            shell or a tube, or above a sheet. With 0 they lift off freely.
+    """
+
+    is_gradient = False
+    is_isotropic = False
+    stiffness = Parameter(at_least=0, per_cell=True)
+    outside = Parameter(at_least=0, per_cell=True, optional=True)
+    virial = outside_load
+    _idle_names: ClassVar = {"mesh": "make a new Foundation"}
+
+    def __init__(
+        self, stiffness: float | str, mesh: Any = None, *, outside: float | str | None = None
+    ) -> None:
+        self.stiffness, self.outside = stiffness, outside
+        # The matrix's vertices, faces and box; and the tissue's spacing and box as first met.
+        self._shape: tuple[Array, Array, Any] | None = None
+        self._met: tuple[float, Any] | None = None
+        if mesh is not None:
+            try:
+                self._shape = _shape_of(Surface.from_mesh(mesh))
+            except (MeshError, ParameterError) as error:
+                raise type(error)(f"Foundation cannot use its mesh: {error}") from None
+
+    def prepare(self, surface: Surface) -> None:
+        """Take the tissue's shape, the first time, if no mesh was given."""
+        if self._met is None:
+            shape = self._shape or _shape_of(surface)
+            _check_boxes(shape[2], surface.box)
+            self._shape, self._met = shape, (surface.length_scale, surface.box)
+
+    def _measure(self, surface: Surface) -> tuple[Array, Array]:
+        self.prepare(surface)
+        assert self._shape is not None and self._met is not None
+        shape, (spacing, first_box) = self._shape, self._met
+        # The entry holds on to the shape, so that its id is not used again.
+        _, distance = kept(
+            surface,
+            "foundation",
+            id(shape),
+            lambda: (shape, SmoothDistance(Surface(*shape), spacing)),
+        )
+        points, box = surface.positions, surface.box
+        if box is None or box == shape[2] == first_box:
+            return distance(points)
+        repeats = np.append(np.isfinite(shape[2] or (np.inf, np.inf)), False)
+        shrink = np.ones(3)
+        for axis in np.flatnonzero(repeats[:2] & np.isfinite(box) & np.isfinite(first_box or box)):
+            shrink[axis] = (first_box or box)[axis] / box[axis]
+        # Where the matrix does not repeat, it has an image in every copy of the box, as walls do.
+        centre = (shape[0].min(axis=0) + shape[0].max(axis=0)) / 2
+        points = np.where(repeats, points * shrink, centre + surface.nearest_image(points - centre))
+        distances, gradients = distance(points)
+        return distances, gradients * shrink
+
+    def distances(self, surface: Surface) -> Array:
+        """Give each cell's distance from the matrix, (n_cells,), positive on the outside."""
+        return self._measure(surface)[0]
+
+    def _stiffnesses(self, surface: Surface) -> tuple[Array, Array]:
+        inside = self.values("stiffness", surface)
+        return inside, inside if self.outside is None else self.values("outside", surface)
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        distances, (inside, outside) = self.distances(surface), self._stiffnesses(surface)
+        springs = np.where(distances > 0, outside, inside) * surface.barycentric_areas
+        return 0.5 * float(springs @ distances**2)
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add the force on each cell to `out`."""
+        _pull(*self._measure(surface), surface.barycentric_areas, *self._stiffnesses(surface), out)
+
+
+def _shape_of(mesh: Surface) -> tuple[Array, Array, Any]:
+    return read_only(mesh.positions.copy()), read_only(mesh.faces.copy()), mesh.box
+
+
+def _check_boxes(own: Any, tissues: Any) -> None:
+    for period, side in zip(own or (), tissues or (), strict=False):
+        count = side / period if np.isfinite([period, side]).all() else 1.0
+        if abs(count - round(count)) > 1e-6 * count:
+            raise MeshError(
+                f"Foundation: its mesh repeats in the box {own}, which must fit a whole number "
+                f"of times into the tissue's box {tissues}"
+            )
+
+
+@jit
+def _pull(
+    distances: Array, gradients: Array, areas: Array, inside: Array, outside: Array, out: Array
+) -> None:
+    for cell in range(len(distances)):
+        side = outside if distances[cell] > 0 else inside
+        pull = side[cell * (len(side) > 1)] * areas[cell] * distances[cell]
+        for axis in range(3):
+            out[cell, axis] -= pull * gradients[cell, axis]

@@ -1,0 +1,1 @@
+"""A smooth signed distance from a mesh."""
