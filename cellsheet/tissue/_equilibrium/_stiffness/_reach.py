@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.spatial import KDTree
 
 from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.surface import Surface
+from cellsheet.surface._search import BallGrid
 
 _MOST_EDGES = 6
 _MARGIN = 1.2  # The pairs that were tried are seldom the farthest apart.
@@ -76,10 +76,6 @@ def colouring(surface: Surface, reach: Reach, active: Array) -> tuple[Array, Arr
 
 
 def _near_in_space(surface: Surface, cells: Array, radius: float) -> Any:
-    points, sides = surface.positions[cells], np.array([*surface.wrapping[:2], 0.0])
-    for axis in np.flatnonzero(sides):
-        # Twice, since a number just below zero is rounded to the side itself.
-        points[:, axis] = points[:, axis] % sides[axis] % sides[axis]
-    pairs = cells[KDTree(points, boxsize=sides).query_pairs(radius, output_type="ndarray")]
-    near = sparse.csr_array((np.ones(len(pairs), bool), pairs.T), (surface.n_cells,) * 2)
-    return near + near.T
+    balls = surface.positions[cells], np.full(len(cells), radius / 2)
+    pairs = cells[BallGrid(balls, surface.wrapping).meeting(np.arange(len(cells)))]
+    return sparse.csr_array((np.ones(len(pairs), bool), pairs.T), (surface.n_cells,) * 2)
