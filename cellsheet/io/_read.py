@@ -44,7 +44,7 @@ _READERS: dict[str, Callable[[bytes], RawMesh]] = {
     ".stl": read_stl,
 }
 _TABLES, _VTK = (".csv", ".tsv", ".txt", ".xyz"), (".vtk", ".vtp", ".vtu")
-_IMAGES = (".tif", ".tiff")
+_IMAGES = {".tif": read_tiff, ".tiff": read_tiff}
 
 
 def read_mesh(
@@ -127,7 +127,7 @@ def _parse(file: Path, options: Options) -> RawMesh:
         raise FileFormatError(f"it is larger than the limit of {MOST_BYTES // 2**30} GiB")
     if suffix in _IMAGES:
         repairs: list[str] = []
-        return _of_labels(*read_tiff(file, options.frame, repairs), options, repairs)
+        return _of_labels(*_IMAGES[suffix](file, options.frame, repairs), options, repairs)
     try:
         content = file.read_bytes()
     except OSError as error:
