@@ -1,1 +1,1 @@
-"""Bytes on disk that several packages need: VTU grids, and parts and state as JSON."""
+"""Bytes on disk that several packages need: VTU grids, CSV tables, and state as JSON and arrays."""

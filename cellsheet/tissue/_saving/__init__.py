@@ -1,1 +1,1 @@
-"""Checkpoints, copies and pickles of a tissue."""
+"""Checkpoints. Copies and pickles need only `Tissue.__setstate__`, in which loading ends too."""
