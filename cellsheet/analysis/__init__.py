@@ -3,15 +3,19 @@
 from cellsheet.analysis._cells import (
     cell_areas,
     cell_polygons,
+    cell_shapes,
     neighbour_counts,
     neighbour_mean,
     neighbour_shares,
+    polygon_classes,
     triangle_quality,
 )
+from cellsheet.analysis._clones import clone_sizes
 from cellsheet.analysis._exact import ExactFields, ExactSurface
 from cellsheet.analysis._height import height_spectrum, rms_height, wavenumber, z_range
 from cellsheet.analysis._soundness import crossings, hinge_angles
 from cellsheet.analysis._topology import Topology, topology
+from cellsheet.analysis._wavelength import wavelength
 
 __all__ = [
     "ExactFields",
@@ -19,15 +23,19 @@ __all__ = [
     "Topology",
     "cell_areas",
     "cell_polygons",
+    "cell_shapes",
+    "clone_sizes",
     "crossings",
     "height_spectrum",
     "hinge_angles",
     "neighbour_counts",
     "neighbour_mean",
     "neighbour_shares",
+    "polygon_classes",
     "rms_height",
     "topology",
     "triangle_quality",
+    "wavelength",
     "wavenumber",
     "z_range",
 ]

@@ -1,11 +1,16 @@
 """The shapes and neighbours of single cells."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from cellsheet._support._types import Array
-from cellsheet.errors import ParameterError
+from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface import Surface
 from cellsheet.surface._polygons import polygon_corners
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def neighbour_counts(surface: Surface) -> Array:
@@ -15,8 +20,19 @@ def neighbour_counts(surface: Surface) -> Array:
 
 def neighbour_shares(surface: Surface) -> dict[int, float]:
     """Give the share of cells that have each number of neighbours."""
-    counts, totals = np.unique(surface.neighbour_counts, return_counts=True)
-    return dict(zip(counts.tolist(), (totals / surface.n_cells).tolist(), strict=True))
+    return _shares(surface.neighbour_counts)
+
+
+def polygon_classes(surface: Surface) -> dict[int, float]:
+    """Give the share of cells with each number of sides, leaving out those on a rim."""
+    if surface.on_rim.all():
+        raise MeshError("every cell is on a rim, so none has a whole outline")
+    return _shares(surface.neighbour_counts[~surface.on_rim])
+
+
+def _shares(values: Array) -> dict[int, float]:
+    kinds, totals = np.unique(values, return_counts=True)
+    return dict(zip(kinds.tolist(), (totals / len(values)).tolist(), strict=True))
 
 
 def neighbour_mean(surface: Surface, values: Array) -> Array:
@@ -41,11 +57,58 @@ def cell_polygons(surface: Surface) -> list[Array]:
 
 def cell_areas(surface: Surface) -> Array:
     """Give the area of each cell's outline, as the length of its area vector, (n_cells,)."""
+    offsets, one, two = _outline_sides(surface)
+    return np.linalg.norm(np.add.reduceat(np.cross(one, two), offsets[:-1]), axis=1) / 2
+
+
+def _outline_sides(surface: Surface) -> tuple[Array, Array, Array]:
+    """Give where each cell's sides begin in the list, and each side's two ends."""
     offsets, corners = polygon_corners(surface)
     following = np.arange(1, len(corners) + 1)
     following[offsets[1:] - 1] = offsets[:-1]
-    vectors = np.add.reduceat(np.cross(corners, corners[following]), offsets[:-1])
-    return np.linalg.norm(vectors, axis=1) / 2
+    return offsets, corners, corners[following]
+
+
+def cell_shapes(surface: Surface) -> "pd.DataFrame":
+    """Tabulate the outlines of `cell_polygons`, with a row for each cell in the surface's order.
+
+    The columns are cell_id; x, y and z; area; perimeter; shape_index, the perimeter over the root
+    of the area; aspect_ratio, of the ellipse with the same second moments; axis_x, axis_y and
+    axis_z, that ellipse's long direction, which is zero for a round cell; neighbours; and on_rim.
+    A cell on a rim is cut off at its centre, so leave those out of statistics.
+    """
+    import pandas as pd
+
+    offsets, one, two = _outline_sides(surface)
+    starts, cells = offsets[:-1], np.repeat(np.arange(surface.n_cells), np.diff(offsets))
+    perimeters = np.add.reduceat(np.linalg.norm(two - one, axis=1), starts)
+    normals = np.add.reduceat(np.cross(one, two), starts) / 2
+    areas = np.linalg.norm(normals, axis=1)
+    normals /= areas[:, None]
+
+    # The moments of the outline as seen along its normal, summed over a fan of triangles.
+    ways = normals[cells]
+    one, two = (end - ways * np.sum(end * ways, axis=1, keepdims=True) for end in (one, two))
+    shares = np.sum(np.cross(one, two) * ways, axis=1) / (2 * areas[cells])
+    centres = np.add.reduceat(shares[:, None] * (one + two), starts) / 3
+    squares = sum(np.einsum("n,ni,nj->nij", shares, part, part) for part in (one, two, one + two))
+    moments = np.add.reduceat(squares, starts) / 12 - centres[:, :, None] * centres[:, None, :]
+    sizes, axes = np.linalg.eigh(moments)
+    long = axes[:, :, 2] * (sizes[:, 2] - sizes[:, 1] > 1e-9 * sizes[:, 2])[:, None]
+    long *= np.sign(np.take_along_axis(long, np.abs(long).argmax(axis=1)[:, None], axis=1))
+    return pd.DataFrame(
+        {
+            "cell_id": surface.cell_ids,
+            **dict(zip("xyz", surface.positions.T, strict=True)),
+            "area": areas,
+            "perimeter": perimeters,
+            "shape_index": perimeters / np.sqrt(areas),
+            "aspect_ratio": np.sqrt(sizes[:, 2] / np.maximum(sizes[:, 1], 1e-12 * sizes[:, 2])),
+            **dict(zip(("axis_x", "axis_y", "axis_z"), long.T, strict=True)),
+            "neighbours": surface.neighbour_counts,
+            "on_rim": surface.on_rim,
+        }
+    )
 
 
 def triangle_quality(surface: Surface) -> Array:

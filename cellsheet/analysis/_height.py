@@ -23,7 +23,10 @@ def rms_height(surface: Surface) -> float:
 
 def _periodic_box(surface: Surface) -> tuple[float, float]:
     if surface.box is None or not np.isfinite(surface.box).all():
-        raise MeshError("a height spectrum needs a sheet that is periodic in x and y")
+        raise MeshError(
+            "a height spectrum needs a sheet that is periodic in x and y; "
+            "cs.analysis.wavelength takes a tube, a shell or an open sheet"
+        )
     return surface.box
 
 

@@ -1,0 +1,83 @@
+"""The wavelength of wrinkles on any surface."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.analysis._smooth_shapes import ADVICE, heights_above_fit
+from cellsheet.errors import MeshError
+from cellsheet.surface import Surface
+from cellsheet.surface._distance._blend import SmoothDistance
+
+_MOST_HIDDEN = 0.1  # The share of the smooth shape that may lie under overhangs.
+_STEPS = 80
+
+
+def wavelength(surface: Surface, reference: Any = None) -> float:
+    """Give the distance from crest to crest of the wrinkles on a tube, a shell or a sheet.
+
+    Each cell's height above a smooth shape is split into that shape's own waves. The result is 2π
+    over their mean wavenumber, weighted by power. The longest and the shortest quarter of the
+    power are left out, so that neither noise nor a slight bend counts. Distances are along the
+    smooth shape: a harmonic of degree l on a sphere gives 2πR / √(l (l + 1)).
+
+    Args:
+        surface: The wrinkled surface.
+        reference: A mesh of the smooth shape, with any cells. None fits a cylinder to a tube, an
+            ellipsoid to a shell, and a plane or a paraboloid to a sheet.
+    """
+    if reference is None:
+        heights, normals = heights_above_fit(surface)
+    else:
+        distance = SmoothDistance(Surface.from_mesh(reference), surface.length_scale)
+        heights, normals = distance(surface.positions)
+    # A decayed height on the plane z = 0 is exact however small. Elsewhere rounding remains.
+    if np.ptp(heights) <= 1e-12 * np.abs(surface.positions * normals).max():
+        raise MeshError("the surface is exactly smooth, so it has no wavelength")
+    lifts, faces = (heights[:, None] * normals)[surface.faces], surface.faces
+    b, c = (surface.face_sides - lifts[:, 1:] + lifts[:, :1]).swapaxes(0, 1) / surface.length_scale
+    shadows = np.sum(np.cross(b, c) * normals[faces].sum(axis=1), axis=1)
+    if abs(shadows.sum()) < (1 - 2 * _MOST_HIDDEN) * np.abs(shadows).sum():
+        advice = f". {ADVICE}" if reference is None else ""
+        raise MeshError(f"the surface overhangs too much to have a height{advice}")
+    waves, shares = _spectrum(*_operators(faces, b, c), heights / np.ptp(heights))
+    middle = np.diff(np.clip(np.append(0, np.cumsum(shares)), 0.25, 0.75))
+    return 2 * math.pi * surface.length_scale / float(np.average(waves, weights=middle))
+
+
+def _operators(faces: Array, b: Array, c: Array) -> tuple[Any, Any]:
+    """Give the stiffness and mass matrices of linear elements on faces with the sides b and c."""
+    from scipy.sparse import coo_array
+
+    opposite = np.stack([c - b, -c, b], axis=1)
+    areas = np.maximum(np.linalg.norm(np.cross(b, c), axis=1) / 2, 1e-6)[:, None, None]
+    places = np.repeat(faces, 3, axis=1).ravel(), np.tile(faces, 3).ravel()
+    # Half way between the lumped and the consistent mass, whose errors in a wavenumber cancel.
+    blocks = opposite @ opposite.swapaxes(1, 2) / (4 * areas), areas * (1 + 5 * np.eye(3)) / 24
+    stiffness, mass = (coo_array((block.ravel(), places)).tocsc() for block in blocks)
+    return stiffness, mass
+
+
+def _spectrum(stiffness: Any, mass: Any, values: Array) -> tuple[Array, Array]:
+    """Give rising wavenumbers and their shares of the power, by Lanczos's quadrature."""
+    from scipy.linalg import eigh_tridiagonal
+    from scipy.sparse.linalg import splu
+
+    values = values - (mass @ values).sum() / mass.sum()
+    basis = [values / math.sqrt(values @ (mass @ values))]
+    # The inverse resolves the waves near this shift, however small the smallest face is.
+    shift = float(np.clip(basis[0] @ (stiffness @ basis[0]), 1e-9, 1.0))
+    solve, diagonal, beside = splu(stiffness + shift * mass).solve, [], []
+    for _ in range(min(_STEPS, len(values) - 1)):
+        ahead, known = solve(pushed := mass @ basis[-1]), np.array(basis)
+        diagonal.append(pushed @ ahead)
+        for _ in range(2):
+            ahead -= (known @ (mass @ ahead)) @ known
+        beside.append(math.sqrt(ahead @ (mass @ ahead)))
+        if beside[-1] < 1e-9 * diagonal[0]:
+            break
+        basis.append(ahead / beside[-1])
+    inverses, vectors = eigh_tridiagonal(diagonal, beside[:-1])
+    return np.sqrt(np.maximum(1 / inverses[::-1] - shift, 0.0)), vectors[0, ::-1] ** 2
