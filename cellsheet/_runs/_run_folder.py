@@ -164,7 +164,9 @@ def run_into(
     series = [folder / _TABLE]
     watching: list[observers.Observer] = [_OnsetNote()] if can_wrinkle(tissue) else []
     watching.append(
-        observers.Recorder(every, measures_for(tissue), path=series[-1], overwrite=overwrite)
+        observers.Recorder(
+            every, measures_for(tissue), path=series[-1], overwrite=overwrite, read_outs=True
+        )
     )
     if settings.trajectory:
         series.append(folder / _TRAJECTORY)

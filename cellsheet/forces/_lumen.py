@@ -31,6 +31,10 @@ class LumenPressure(Force):
         """Refuse a surface that is not a closed shell with outward normals."""
         _enclosed_volume(surface)
 
+    def lumen_pressure(self, surface: Surface) -> float:
+        """Give p."""
+        return self.pressure
+
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
         return -self.pressure * surface.volume
@@ -66,13 +70,17 @@ class VolumeConstraint(Force):
             self.prepare(surface)
         return surface.volume / self.rest_volume - 1
 
+    def lumen_pressure(self, surface: Surface) -> float:
+        """Give the present pressure, K (1 - V/V₀)."""
+        return 0.0 - self.stiffness * self._strain(surface)  # Never -0.
+
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
         return 0.5 * self.stiffness * self._strain(surface) ** 2 * self.rest_volume
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        _add_scaled(out, -self.stiffness * self._strain(surface), surface.volume_gradient)
+        _add_scaled(out, self.lumen_pressure(surface), surface.volume_gradient)
 
 
 @jit

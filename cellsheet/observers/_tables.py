@@ -1,10 +1,12 @@
 """Observers that build a table: measurements over time, and the log of events."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from cellsheet import analysis
 from cellsheet._support._types import PathLike
+from cellsheet.errors import NotDefinedError
 from cellsheet.observers._base import Observer
 from cellsheet.observers._receipts import living_ids
 from cellsheet.observers._rows import Row, Rows
@@ -29,6 +31,16 @@ def _endings_fit(tissue: "Tissue", rows: list[Row]) -> bool:
     return all(ended.get(row["before_1"]) == row["time"] for row in endings)
 
 
+def _read_outs(tissue: "Tissue") -> Row:
+    row: Row = {}
+    for name, force in tissue.support_forces().items():
+        if name != "held" or tissue.held.any():
+            row |= {f"force_{name}_{axis}": float(force[at]) for at, axis in enumerate("xyz")}
+    with suppress(NotDefinedError):
+        row["lumen_pressure"] = tissue.lumen_pressure()
+    return row
+
+
 class Recorder(TimeSeries):
     """Tabulates time, the number of cells, the height, each energy, and your own measurements.
 
@@ -37,7 +49,11 @@ class Recorder(TimeSeries):
         measures: More columns, each a function of the tissue.
         path: A CSV file that gets each row as it comes. A resumed run continues it.
         overwrite: Replace a file that another run wrote.
+        read_outs: Add the `support_forces`, as `force_held_x` and so on, and `lumen_pressure`,
+            where the tissue has them.
     """
+
+    _has_read_outs = False
 
     def __init__(
         self,
@@ -46,8 +62,10 @@ class Recorder(TimeSeries):
         *,
         path: PathLike | None = None,
         overwrite: bool = False,
+        read_outs: bool = False,
     ) -> None:
         super().__init__(every)
+        self._has_read_outs = read_outs
         self._measures, self._rows = dict(measures or {}), Rows(path, overwrite, _counts_fit)
 
     @property
@@ -71,6 +89,7 @@ class Recorder(TimeSeries):
             "rms_height": analysis.rms_height(tissue.surface),
         }
         row |= {f"energy_{name}": energy for name, energy in tissue.energies().items()}
+        row |= _read_outs(tissue) if self._has_read_outs else {}
         self._rows.add([row | {name: measure(tissue) for name, measure in self._measures.items()}])
 
 

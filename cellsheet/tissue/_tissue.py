@@ -22,7 +22,7 @@ from cellsheet.observers._progress import Progress
 from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
 from cellsheet.surface._editable import pending_edits
-from cellsheet.tissue import _stress
+from cellsheet.tissue import _read_outs, _stress
 from cellsheet.tissue._crossing_warning import warn_of_crossings
 from cellsheet.tissue._equilibrium._relax import RelaxResult, relax
 from cellsheet.tissue._ledger import Ledger, attach
@@ -202,6 +202,17 @@ class Tissue(NoIdleAssignments):
     def box_stress(self, stress: Array | None = None) -> Array:
         """Give the force per length with which the sheet pulls on its periodic box, (2, 2)."""
         return _stress.box_stress(self.surface, self.stress() if stress is None else stress)
+
+    def support_forces(self) -> dict[str, Array]:
+        """Give the force, (3,), with which the tissue pushes on each wall, by the wall's name.
+
+        Under "held" is its force on whatever holds the cells that are `held`.
+        """
+        return _read_outs.support_forces(self)
+
+    def lumen_pressure(self) -> float:
+        """Give the pressure inside a shell: the sum over forces with `lumen_pressure(surface)`."""
+        return _read_outs.lumen_pressure(self)
 
     def displace(self, moves: Array) -> bool:
         """Move the cells that are not held by `moves`, (n_cells, 3), unless a force refuses.
