@@ -1,5 +1,7 @@
 """What a surface holds apart from its connectivity, to go back to until its next edit."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +19,17 @@ def put_box(surface: Surface, box: Box) -> None:
     if box != surface.box:
         surface._take_box(box)
         surface._by_positions = {}
+
+
+@contextmanager
+def noting_reads(surface: Surface) -> Iterator[set[str]]:
+    """Collect the names of the cell data that the block reads."""
+    data = surface.cell_data
+    data._read = set()
+    try:
+        yield data._read
+    finally:
+        del data._read
 
 
 def stretch_between(old: Box, new: Box) -> Array:

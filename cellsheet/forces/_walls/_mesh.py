@@ -1,5 +1,6 @@
 """The wall that is a closed triangle mesh."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -105,6 +106,23 @@ class MeshWall(Obstacle):
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
         out += self._repel(surface)[1]
+
+    def refuses_change(self, surface: Surface, go_to: Callable[[float], None]) -> str | None:
+        """Refuse a move of the wall's vertices that takes a face over a cell."""
+        go_to(0.0)
+        points = self._joined(surface, surface.positions)
+        go_to(1.0)
+        moves, n_fixed = np.zeros_like(points), len(self.vertices)
+        moves[:n_fixed] = self.vertices - points[:n_fixed]
+        if not moves.any():
+            return None
+        try:
+            slack = np.full(surface.n_cells, np.linalg.norm(moves, axis=1).max())
+            pairs = self._pairs_within(points[n_fixed:], slack)
+        except MeshError:
+            return f"the {self.name} would move too far to check its way"
+        met = pairs.points[0, : pairs.n_faces][closing_pairs(points, moves, NO_BOX, *pairs)]
+        return f"the {self.name} would pass over cell {met[0] - n_fixed}" if len(met) else None
 
     def _blocked(self, surface: Surface, start: Array, moves: Array) -> Array:
         points = self._joined(surface, start)

@@ -121,6 +121,7 @@ class Run:
         finally:
             self._ledger.note_edits(self._tissue)
         if self._tissue.last_edits:
+            self._ledger.step_control.stirred = 1.0
             step.turn.refresh()
 
     def _consult(self, observers: Sequence[Observer]) -> str | None:

@@ -1,9 +1,11 @@
 """A tissue's state between two edits of its mesh: to go back to, to compare, and to interpolate."""
 
+import math
 import sys
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import cache
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +22,16 @@ _NOT_STATE = {"surface", "time", "force_evaluations", "integrator", "last_edits"
 _LIBRARIES = {"cellsheet", "matplotlib", "numba", "numpy", "pandas", "scipy", "trimesh"}
 _DEEPEST = 6
 _MOST_ITEMS = 64  # A longer container is a log, and what it holds is not looked into.
-_INERT = {str, bool, type(None)}
+_ROLES: dict[str, Any] = {
+    "number": float | int | np.floating | np.integer,
+    "array": np.ndarray,
+    "generator": np.random.Generator,
+    "tuple": tuple,
+    "list": list,
+    "dict": dict,
+    "bag": set | deque,
+    "object": Component | SimpleNamespace,
+}
 
 
 class State:
@@ -48,37 +59,36 @@ class State:
 
     def _note_items(self, home: Any, items: Iterable[Any], path: str, depth: int) -> None:
         for key, value in items:
-            if (kind := type(value)) in _INERT:
+            if (role := _role(type(value))) is None:  # type: ignore[arg-type]
                 continue
             name = f"{path}{key}"
-            is_number = kind is float or kind is int or isinstance(value, np.floating)
-            number = value if is_number else self._note(value, name, depth)
+            number = value if role == "number" else self._note(value, role, name, depth)
             if number is not None and not isinstance(home, tuple):
                 self.quantities[name], self._homes[name] = number, (home, key, value)
 
-    def _note(self, item: Any, name: str, depth: int) -> Array | None:
+    def _note(self, item: Any, role: str, name: str, depth: int) -> Array | None:
         """Save what an item holds. Give its values if it is an array or a vector."""
         if id(item) in self._seen or depth > _DEEPEST:
             return None
-        if not isinstance(item, tuple):
+        if role == "object":
             self._seen.add(id(item))
-        if isinstance(item, np.ndarray):
+            item = getattr(item, "__dict__", {})
+        if role != "tuple":
+            self._seen.add(id(item))
+        if role == "generator":
+            self._generators.append((item, item.bit_generator.state))
+        elif role == "array":
             if item.flags.writeable:
                 self._saved.append((name, item, values := item.copy()))
                 return values if item.dtype.kind == "f" else None
-        elif isinstance(item, np.random.Generator):
-            self._generators.append((item, item.bit_generator.state))
-        elif isinstance(item, tuple | list | dict | set | deque):
-            if not isinstance(item, tuple):
+        else:
+            if role != "tuple":
                 self._saved.append((name, item, item.copy()))
-            if isinstance(item, tuple | list) and 0 < len(item) <= 3 and _are_numbers(item):
+            if role in ("tuple", "list") and 0 < len(item) <= 3 and _are_numbers(item):
                 return np.array(item, float)
-            if len(item) <= _MOST_ITEMS and not isinstance(item, set | deque):
-                items = item.items() if isinstance(item, dict) else enumerate(item)
+            if role == "object" or (role != "bag" and len(item) <= _MOST_ITEMS):
+                items = enumerate(item) if role in ("tuple", "list") else item.items()
                 self._note_items(item, items, f"{name}.", depth + 1)
-        elif _is_looked_into(type(item)) and (attributes := getattr(item, "__dict__", None)):
-            self._saved.append((name, attributes, attributes.copy()))
-            self._note_items(attributes, attributes.items(), f"{name}.", depth + 1)
         return None
 
     def restore(self, metadata: bool = True) -> None:
@@ -102,18 +112,21 @@ class State:
         # A repr, since some generators keep arrays in their state.
         return [repr(s) for _, s in self._generators] != [repr(s) for _, s in earlier._generators]
 
-    def changes_since(self, earlier: "State") -> dict[str, Any]:
+    def changes_since(self, earlier: "State", but: Container[str] = ()) -> dict[str, Any]:
         """Give the change of each quantity that has one. What is not finite counts as none."""
         changes = {}
         for name, new in self.quantities.items():
             old = earlier.quantities.get(name)
-            if old is new or old is None or isinstance(new, int):
+            if old is new or old is None or name in but or isinstance(new, int | np.integer):
                 continue
-            if np.shape(old) == np.shape(new) and np.any(old != new):
+            if (
+                getattr(old, "shape", ()) == getattr(new, "shape", ())
+                and np.not_equal(old, new).any()
+            ):
                 with np.errstate(all="ignore"):
-                    change = np.atleast_1d(new - old)
-                if not (finite := np.isfinite(change)).all():
-                    change = np.where(finite, change, 0.0)
+                    is_finite = math.isfinite((change := np.atleast_1d(new - old)).sum())
+                if not is_finite:
+                    change = np.where(np.isfinite(change), change, 0.0)
                 if change.any() or not np.array_equal(old, new, equal_nan=True):
                     changes[name] = change
         return changes
@@ -161,12 +174,14 @@ def _between(old: Any, new: Any, share: float) -> Any:
 
 
 def _are_numbers(items: Iterable[Any]) -> bool:
-    return all(isinstance(item, float | int | np.floating | np.integer) for item in items)
+    return all(_role(type(item)) == "number" for item in items)  # type: ignore[arg-type]
 
 
 @cache
-def _is_looked_into(kind: type) -> bool:
-    """Tell whether a class is a part or the user's own, and not a library's, such as a file."""
+def _role(kind: type) -> str | None:
+    """Say how a class's instances are saved. A library's objects, such as files, are not."""
+    for role, bases in _ROLES.items():
+        if issubclass(kind, bases) and kind is not bool:
+            return role
     package = kind.__module__.partition(".")[0]
-    is_foreign = package in _LIBRARIES or package in sys.stdlib_module_names
-    return issubclass(kind, Component) or kind.__name__ == "SimpleNamespace" or not is_foreign
+    return None if package in _LIBRARIES or package in sys.stdlib_module_names else "object"

@@ -15,10 +15,11 @@ from cellsheet.forces import Force
 from cellsheet.integrators._chebyshev import DEFAULT_TOLERANCE
 from cellsheet.processes import Process
 from cellsheet.surface._editable import diluting, pending_edits
+from cellsheet.surface._values import noting_reads
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._mechanics import Mechanics, refusal_of
 from cellsheet.tissue._run._processes import Turn
-from cellsheet.tissue._run._state import State
+from cellsheet.tissue._run._state import CELL_DATA, State
 from cellsheet.tissue._run._step_control import lag_load, random_load, shortest_step
 
 if TYPE_CHECKING:
@@ -78,7 +79,8 @@ class Step:
     def _find_motion(self, until: float, limit: float) -> tuple[Array, float]:
         """Give where the integrator takes the cells, within the box as it is, and when."""
         tissue = self._tissue
-        motion = self._mechanics.motion(self._ledger.integrator_memory)
+        with noting_reads(tissue.surface) as self._felt:
+            motion = self._mechanics.motion(self._ledger.integrator_memory)
         if tissue.events and not (motion.time or motion.rate.any()):
             limit = min(limit, shortest_step(0.0))  # An event may be due from the start.
         positions, dt = self._mechanics.step(tissue.integrator, motion, limit)
@@ -156,10 +158,11 @@ class Step:
         surface, reason = self._tissue.surface, None
         outside = [term for term in self._tissue.terms.values() if not term.is_isotropic]
         walls = [term for term in outside if type(term).refuses_change is not Force.refuses_change]
-        changed = after.changes_since(before) if outside else {}
+        is_stretched = after.surface.box != before.surface.box
+        changed = after.changes_since(before) if walls or is_stretched else {}
         go_to = partial(before.blend_attributes, after, changed)
         try:
-            if after.surface.box != before.surface.box:
+            if is_stretched:
                 go_to(0.0)
                 reason = refusal_of(outside, surface, self._carried, after.surface.positions)
             for wall in walls if changed else ():
@@ -211,9 +214,7 @@ class Step:
     def _lag(self, moved: State, after: State) -> float:
         """Give the load of holding through the step the forces that the processes then changed."""
         tissue, mechanics = self._tissue, self._mechanics
-        is_driven = mechanics.renews_drives
-        if not (is_driven or self.turn.moved_cells or not after.surface.same_labels(moved.surface)
-                or after.changes_since(moved)):  # fmt: skip
+        if not (mechanics.renews_drives or self.turn.moved_cells or self._is_felt(moved, after)):
             return 0.0
         with self._clocks_advanced(self.dt):
             new = mechanics.present_velocity(renew_drives=True)
@@ -225,6 +226,13 @@ class Step:
         if not np.isfinite(change := new - old).all():
             return _AFTER_FAILURE
         return lag_load(after.surface.positions, change, self.dt, self._length)
+
+    def _is_felt(self, moved: State, after: State) -> bool:
+        """Tell whether the processes changed anything but cell data that no force has read."""
+        unread = {f"{CELL_DATA}{name!r}" for name in after.surface.floats.keys() - self._felt}
+        return bool(after.changes_since(moved, unread)) or not after.surface.same_labels(
+            moved.surface
+        )
 
     def _lateness(self, after: State) -> float:
         """Give the load of a step in which the processes have brought an event nearer."""

@@ -18,6 +18,9 @@ from cellsheet.tissue._run._state import CELL_DATA
 # of its own time constants.
 _BEND, _CHANGE = 1e-4, 3e-3
 _WORST_CELL = 4.0  # One cell may have this many times the load of the mean.
+# An edit stirs the values round it, and they soon settle whatever the step. So for some steps one
+# cell may have this many times more, or each division would slow the whole sheet.
+_AFTER_EDIT, _EDIT_FADING = 10.0, 0.92
 # Processes that undo each other, as production and decay, leave half of that share as an error.
 _UNDONE = 0.025
 _RANDOM_CHANGE = 0.1  # The rms. It leaves a fluctuating quantity 200 steps for each memory time.
@@ -44,6 +47,7 @@ class StepControl:
         rates: How fast the processes changed each quantity in it.
         cell_ids: The cells that the rows of those rates belong to.
         peaks: The largest mean size that each quantity has had.
+        stirred: 1 after an edit of the mesh, and fading with each step.
         forced: The number of steps in a row that were accepted only for being the shortest.
         digest: A checksum of the tissue as the last run left it.
     """
@@ -53,6 +57,7 @@ class StepControl:
     rates: dict[str, Array] = field(default_factory=dict)
     cell_ids: Array = field(default_factory=lambda: np.empty(0, np.int64))
     peaks: dict[str, float] = field(default_factory=dict)
+    stirred: float = 0.0
     forced: int = 0
     digest: int | None = None
 
@@ -78,7 +83,7 @@ class StepControl:
         moves, bends = np.abs(change), self._bends(name, change, dt, ids)
         in_mean = min(math.sqrt(bends.mean() / mean / _BEND), moves.mean() / mean / _CHANGE)
         at_worst = min(math.sqrt(bends.max() / peak / _BEND), moves.max() / peak / _CHANGE)
-        load = max(in_mean, at_worst / _WORST_CELL)
+        load = max(in_mean, at_worst / (_WORST_CELL * (1 + _AFTER_EDIT * self.stirred)))
         if len(parts) > 1:
             undone = (sum(map(np.abs, parts)) - moves) / 2
             load = max(load, undone.mean() / mean / _UNDONE, undone.max() / peak / _UNDONE)
@@ -99,7 +104,7 @@ class StepControl:
 
     def remember(self, values: Any, changes: dict[str, list[Array]], dt: float, ids: Array) -> None:
         """Keep what the processes did in a step that was accepted."""
-        self.dt, self.cell_ids = dt, ids
+        self.dt, self.cell_ids, self.stirred = dt, ids, _EDIT_FADING * self.stirred
         self.rates = {name: sum(parts[1:], parts[0]) / dt for name, parts in changes.items()}
         for name in changes:
             size = float(_sizes(values[name], 0.0).mean())
