@@ -1,5 +1,6 @@
 """Classes and functions as a user would write them, importable by name."""
 
+import dataclasses
 import os
 import signal
 import sys
@@ -162,3 +163,24 @@ class JulicherEnergy(cs.bending.EnergyModel):
     def cell_energy(self, cell, edge, face):
         mean = -cell.sum(edge.length * edge.angle) / (4 * cell.area)
         return 2 * self.modulus * (mean - self.spontaneous_curvature) ** 2 * cell.area
+
+
+class Fading(cs.Process):
+    def apply(self, tissue, dt):
+        tissue.surface.cell_data["c"] *= 1 - dt
+
+
+@dataclasses.dataclass
+class Dome:
+    radius: float
+
+    def distance(self, points):
+        return np.linalg.norm(points, axis=1) - self.radius
+
+
+@dataclasses.dataclass
+class Ripple:
+    period: float
+
+    def rates(self, tissue, c):
+        return (1 + np.cos(3 * tissue.time / self.period) - c * c) / self.period

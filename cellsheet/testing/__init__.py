@@ -12,6 +12,7 @@ from cellsheet.surface import Surface
 from cellsheet.testing._bending import check_bending
 from cellsheet.testing._events import check_event
 from cellsheet.testing._forces import check_force
+from cellsheet.testing._in_a_run import check_in_a_run
 from cellsheet.testing._processes import check_process
 from cellsheet.testing._report import Report, pressed_shell, sample_surfaces
 
@@ -27,7 +28,7 @@ def check(
     *,
     mesh: Any = None,
     cell_data: Mapping[str, Any] | None = None,
-    in_units: Callable[[float], Force] | None = None,
+    in_units: Callable[[float], Any] | None = None,
 ) -> list[str]:
     """Check a force, bending model, event or process, and name the checks that it passed.
 
@@ -36,11 +37,14 @@ def check(
     pressed flat.
     A force that refuses one of them with `MeshError` is excused from that one.
 
+    It is then put in a short run, whose result must not depend on `until`, on the number of
+    calls, on recorders, or on a save, a copy or a pickle half way.
+
     Args:
         component: An instance, or a class that needs no arguments. It is not changed.
         mesh: A small mesh to use in place of those.
         cell_data: Data that it needs: for each name a value, or a function of the surface.
-        in_units: For a force, gives the same force when all lengths are multiplied by the
+        in_units: Gives the same part when all lengths are multiplied by the
             argument and energies are not. Bending models are rescaled without it.
 
     Raises:
@@ -71,6 +75,8 @@ def check(
         subject, BendingModel
     ):
         check_bending(subject, next(iter(surfaces.values())), with_data, report)
+    if not report.problems:
+        check_in_a_run(subject, surfaces, in_units, report)
     if report.problems:
         lines = "".join(f"\n- {name}: {text}" for name, text in report.problems.items())
         raise CheckError(

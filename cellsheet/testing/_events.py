@@ -33,14 +33,15 @@ def check_event(event: TopologyEvent, surfaces: dict[str, Surface], report: Repo
         )
 
 
-def gentle_tissue(surface: Surface, **parts: Any) -> Tissue:
-    """Give a soft tissue at rest, which takes long steps."""
-    spacing = surface.length_scale
+def gentle_tissue(surface: Surface, length: float = 1.0, **parts: Any) -> Tissue:
+    """Give a soft tissue at rest, which takes long steps. Its lengths have been multiplied."""
+    spacing = surface.length_scale / length
     gentle = [
-        forces.EdgeElasticity(0.1, from_mesh=True),
-        forces.AreaElasticity(0.5 / spacing**2, from_mesh=True),
+        forces.EdgeElasticity(0.1 / length**2, from_mesh=True),
+        forces.AreaElasticity(0.5 / (spacing**2 * length**4), from_mesh=True),
     ]
-    return Tissue(surface, bending=bending.KN2(0.01 * spacing**2), forces=gentle, **parts)
+    model = bending.KN2(0.01 * spacing**2)
+    return Tissue(surface, bending=model, forces=gentle, friction=0.25 / length**2, **parts)
 
 
 def _run(event: TopologyEvent, surface: Surface) -> tuple[list[Edit], np.ndarray]:

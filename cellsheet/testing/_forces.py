@@ -11,7 +11,7 @@ from cellsheet.errors import MeshError, NotDefinedError
 from cellsheet.forces import Force
 from cellsheet.forces._base import force_by_differences, outside_load
 from cellsheet.surface import Surface
-from cellsheet.testing._report import Problem, Report, describe_ratio, differs
+from cellsheet.testing._report import Problem, Report, describe_ratio, differs, scaled
 
 Result = tuple[Array, float]
 
@@ -174,14 +174,11 @@ def check_units(force: Force, in_units: Callable[[float], Force], surface: Surfa
     force.prepare(surface := surface.copy())
     forces, energy = _result(force, surface)
     for scale in (1e-6, 1e3):
-        mesh = surface.to_mesh()
-        mesh.vertices = mesh.vertices * scale
-        scaled = Surface.from_mesh(mesh, surface.box and np.multiply(surface.box, scale))
-        (converted := in_units(scale)).prepare(scaled)
+        (converted := in_units(scale)).prepare(resized := scaled(surface, scale))
         hint = ". Look for a hidden length, an absolute tolerance, or a missing division by area"
         _expect(
             converted,
-            scaled,
+            resized,
             (forces / scale, energy),
             f"when lengths are multiplied by {scale:g}",
             hint,

@@ -60,6 +60,13 @@ def pressed_shell() -> Surface:
     return surface
 
 
+def scaled(surface: Surface, factor: float) -> Surface:
+    """Give a copy with all lengths multiplied. The cell data stays as it is."""
+    mesh = surface.to_mesh()
+    mesh.vertices = mesh.vertices * factor
+    return Surface.from_mesh(mesh, surface.box and np.multiply(surface.box, factor))
+
+
 def differs(found: Any, expected: Any, tolerance: float) -> bool:
     return not np.max(np.abs(found - expected)) <= tolerance * np.max(np.abs(expected))
 
