@@ -133,7 +133,5 @@ def test_check_offers_the_same_to_users():
     passed = cs.testing.check(Fading(), in_units=lambda scale: Fading(), **options)
     assert {"a later until", "fifty calls in place of one", "recorders"} <= set(passed)
     assert {"saved and resumed", "other units"} <= set(passed)
-    with pytest.raises(
-        cs.testing.CheckError, match=r"fifty calls .* 'c'.* proportional to dt"
-    ):
+    with pytest.raises(cs.testing.CheckError, match=r"fifty calls .* 'c'.* proportional to dt"):
         cs.testing.check(PerCall, **options)

@@ -17,6 +17,7 @@ _MIDDLE = 0.7  # Time goes as the stages squared, so this share of them is half 
 _MARGIN = 1.07  # The stages see a little less than the stiffest rate.
 _FADING = 0.96  # Stiffness that has gone leaves no sign, so each step assumes a little less.
 _ROUNDING = 1e-12  # Moves this small, against the positions, say nothing about stiffness.
+_ROUGHNESS_MARGIN = 10.0  # Nor do moves near those that the forces' rounding makes.
 _BELIEVABLE = 4.0  # A rate over so many times the stable one is a blow-up, not a measurement.
 _FAST = 20.0  # A rate, times the step, at which any real mode has all but died by its end.
 # A step is taken again if a fast mode grows so many times in it, to moves of this relative size.
@@ -25,6 +26,8 @@ _LOUD, _LOUD_MOVE, _AFTER_LOUD = 3.0, 0.05, 0.7
 _DAMPING_RISE, _DAMPING_FALL, _MOST_DAMPING = 0.1, 0.03, 4.0
 # After so many calm steps that saw under this share of the stiffness, it is taken to have gone.
 _CALM_STEPS, _UNSEEN = 8, 0.02
+PROBE = 1e-6  # In cell spacings: far above rounding, and small enough for linear forces.
+_PROBE_MARGIN = 1.3  # Two rounds fall short, and a contact stiffens within the step.
 _DRIVE_MARGIN = 3.0  # A schedule need not change the forces evenly over a step.
 
 
@@ -63,15 +66,15 @@ class Stages:
     def run(self, dt: float) -> Attempt | Array:
         """Run the stages. If they prove unstable, correct the memory and give the last moves."""
         memory, frame = self._memory, self._frame
+        drive, peak_drive = self._drive(dt)
+        if not math.isfinite(drive.sum()):  # Such as a wall that would overtake a cell.
+            memory.step = dt / 2
+            return self._motion.rate
         self._polynomial = polynomial = Polynomial(memory.damping)
         self._assumed = memory.stiffness * _MARGIN
         stages, reach = polynomial.stages_for(dt * self._assumed), polynomial.reach
         stable_rate, halfway = reach(stages) / dt, min(stages - 1, round(_MIDDLE * stages))
         positions, rate = self._motion.positions, frame.start_rate
-        drive, peak_drive = self._drive(dt)
-        if not math.isfinite(drive.sum()):  # Such as a wall that would overtake a cell.
-            memory.step = dt / 2
-            return self._motion.rate
         weights, rounding = self._weights((_stages.spread(rate)[1] + drive) / stable_rate)
         # What time alone does to the rates in a unit of reach must not be read as stiffness.
         forced = _DRIVE_MARGIN * float((peak_drive * weights).max()) / (stable_rate * reach(stages))
@@ -105,15 +108,33 @@ class Stages:
         """Give by axis the mean and the largest change of velocity that time alone brings."""
         if (velocity_at := self._motion.velocity_at) is None:
             return np.zeros(3), np.zeros(3)
-        change = np.abs(velocity_at(self._motion.positions, dt) - self._motion.rate).T.copy()
-        return change.mean(axis=1), change.max(axis=1)
+        change = velocity_at(self._motion.positions, dt) - self._motion.rate
+        if dt * self._memory.stiffness > _FAST:
+            self._feel_along(change)
+        sizes = np.abs(change).T.copy()
+        return sizes.mean(axis=1), sizes.max(axis=1)
+
+    def _feel_along(self, way: Array) -> None:
+        """Measure the stiffness where a schedule acts, by two rounds of power iteration.
+
+        The stages would see an instability there only once it outgrew the cells' steady drift.
+        By then it is small as a move, but large in the force on a wall.
+        """
+        motion, nudge = self._motion, PROBE * self._motion.length
+        for _ in range(2):
+            if not 0 < (size := np.abs(way).max()) < math.inf:
+                return
+            way = motion.velocity(motion.positions + way * (nudge / size)) - motion.rate
+        felt = _PROBE_MARGIN * np.nan_to_num(np.abs(way).max()) / nudge
+        self._memory.stiffness = max(self._memory.stiffness, felt)
 
     def _weights(self, first_moves: Array) -> tuple[Array, float]:
         """Give one over the length that matters along each axis, and the level of rounding."""
         motion, amplitude = self._motion, self._amplitude
         weights = 1 / np.minimum(np.maximum(amplitude, first_moves), motion.length)
         sizes = np.abs(motion.positions[0]) + amplitude
-        return weights, _ROUNDING * float((sizes * weights).max())
+        rounding = _ROUNDING * float((sizes * weights).max())
+        return weights, rounding + _ROUGHNESS_MARGIN * self._memory.roughness * float(weights.max())
 
     def _note_instability(self, seen: float, stable_rate: float, dt: float) -> None:
         memory = self._memory

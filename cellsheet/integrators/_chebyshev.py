@@ -6,7 +6,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
 from cellsheet.integrators import _stages, _transients
-from cellsheet.integrators._attempt import Attempt, Stages
+from cellsheet.integrators._attempt import PROBE, Attempt, Stages
 from cellsheet.integrators._base import Integrator, Motion
 from cellsheet.integrators._memory import Memory
 from cellsheet.integrators._thin_axis import GrowthFrame, amplitudes
@@ -19,7 +19,6 @@ _LEAST_FACTOR, _MOST_FACTOR = 0.2, 2.0  # One estimate is not trusted further th
 # The estimate for one cell, in spacings. It overstates a fast transient's error about tenfold.
 _WORST_CELL = 1.5
 _FIRST_STEP = 0.1  # In times of the stiffest mode.
-_PROBE = 1e-6  # In cell spacings: far above rounding, and small enough for linear forces.
 _LOST_IN_ROUNDING = 1e-13  # A step this short, against the time, no longer advances the clock.
 # A run has stalled after so many steps in a row that are this much shorter than it is used to.
 _STALLED_STEPS, _CRAWL = 500, 1e-5
@@ -67,8 +66,8 @@ def _heading(motion: Motion, limit: float) -> Array | None:
 def _first_guess(motion: Motion, memory: Memory, heading: Array) -> None:
     """Take the stiffness from a nudge along the heading, or from the time to cross a cell."""
     crossing = motion.length / np.abs(heading).max()
-    change = motion.velocity(motion.positions + _PROBE * crossing * heading) - motion.rate
-    felt = np.nan_to_num(np.abs(change).max()) * (1 / _PROBE) * crossing / motion.length
+    change = motion.velocity(motion.positions + PROBE * crossing * heading) - motion.rate
+    felt = np.nan_to_num(np.abs(change).max()) * (1 / PROBE) * crossing / motion.length
     memory.stiffness = max(1.0, felt) / crossing
     memory.step = memory.longest = _FIRST_STEP / memory.stiffness
 

@@ -16,6 +16,7 @@ class Memory:
         crawl: The number of steps in a row that were far shorter than `longest`.
         growth: The rate at which the height of a nearly flat sheet has lately grown.
         noise: The height that the forces' rounding errors alone would give that sheet.
+        roughness: Its recent sum over cells, if it has not shrunk along with the height.
         noise_age: The number of steps so far, which times the measurements of `noise`.
         born: The number of recent divisions, each fading with the steps since.
         offset: How far recent daughters and kicks have left the sheet, fading likewise.
@@ -33,6 +34,7 @@ class Memory:
     crawl: int = 0
     growth: float = 0.0
     noise: float = 0.0
+    roughness: float = 0.0
     noise_age: int = 0
     born: float = 0.0
     offset: float = 0.0

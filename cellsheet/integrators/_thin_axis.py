@@ -15,6 +15,7 @@ _NOISE_CHECK_STEPS = 10  # Each check costs a force evaluation.
 _FLAT = 0.02  # In cell spacings. Below it the forces are linear in the height.
 # A length below this share of another is near the rounding errors that it inherits from it.
 _THIN = 1e-9
+_NUDGE = 1e-12  # Enough to change how every sum is rounded.
 _CLEAR_OF_NOISE = 1e5  # So that the noise stays far below the tolerance times the amplitude.
 
 
@@ -22,12 +23,15 @@ def amplitudes(motion: Motion, memory: Memory, centre: Array, extent: Array) -> 
     """Give the sheet's extent along each axis, or the least extent that rounding leaves clean."""
     thin = extent < _THIN * motion.length
     if not thin.any():
-        memory.noise = 0.0
+        memory.noise = memory.roughness = 0.0
     elif memory.noise_age % _NOISE_CHECK_STEPS == 0:
         # A force whose rounding error does not shrink with the height would stall the run.
-        nudged = motion.positions * np.where(thin, 1.0, 1 + 1e-14)
+        nudged = motion.positions * np.where(thin, 1.0, 1 + _NUDGE)
         change = (motion.velocity(nudged) - motion.rate)[:, thin]
         memory.noise = float(np.nan_to_num(np.abs(change).mean())) / memory.stiffness
+        # One contact may hold all of it, and one nudge may miss that, so it is forgotten slowly.
+        is_rough = memory.noise > _THIN * extent[thin].max()
+        memory.roughness = max(memory.roughness / 2, is_rough * memory.noise * len(nudged))
     memory.noise_age += 1
     floor = max(_CLEAR_OF_NOISE * memory.noise, _SMALLEST_SCALE * motion.length)
     return np.maximum(extent, np.maximum(_THIN * np.abs(centre), floor))

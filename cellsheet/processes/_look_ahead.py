@@ -58,46 +58,46 @@ def stretch_of_table(table: Array, time: float) -> Stretch:
 def stretch_of_function(
     function: Callable[[float], Any], time: float, resolution: float | None, known: Stretch
 ) -> Stretch:
-    """Look ahead until the value has changed by its share, and find the moment by halving."""
-    spacing = resolution or _RESOLUTION * max(time, 1.0)
-    first, low, high = _numbers(function(time)), known.low, known.high
+    """Look ahead until the value has changed by its share, and place any jump by halving."""
+    spacing, low, high = resolution or _RESOLUTION * max(time, 1.0), known.low, known.high
 
-    def has_changed(moment: float) -> bool:
+    def differ(one: Any, two: Any) -> bool:
         nonlocal low, high
-        try:
-            value = _numbers(function(moment))
-        except Exception:  # It need not be defined beyond the end of the run.
-            return True
-        if value is first or (type(value) is type(first) is float and value == first):
+        if type(one) is type(two) is float and one == two:
             return False
-        if isinstance(value, str) or isinstance(first, str) or np.shape(value) != np.shape(first):
-            return not np.array_equal(value, first)
-        both = np.array([first, value]).reshape(2, -1)
-        if not np.isfinite(both[:, both[0] != both[1]]).all():
-            return True
-        if not (both := both[:, both[0] != both[1]]).size:
-            return False
+        if isinstance(one, str) or isinstance(two, str) or np.shape(one) != np.shape(two):
+            return not np.array_equal(one, two)
+        both = np.array([one, two]).reshape(2, -1)
+        both = both[:, both[0] != both[1]]
+        if not (both.size and np.isfinite(both).all()):
+            return bool(both.size)
         low, high = min(low, float(both.min())), max(high, float(both.max()))
         scale = max(high - low, _LEAST_RANGE * max(high, -low))
         return bool(np.abs(both[1] - both[0]).max() > _SHARE * scale)
 
-    last = time
+    last, first = time, _value(function, time)
+    before = first
     for look in range(1, _LOOKS + 1):
-        if has_changed(end := time + look * spacing):
+        if differ(first, after := _value(function, end := time + look * spacing)):
             break
-        last = end
-    else:
-        return Stretch(time, end, end, low, high)
+        last, before = end, after
     for _ in range(_HALVINGS):
-        middle = (last + end) / 2
-        last, end = (last, middle) if has_changed(middle) else (middle, end)
-        if end - time < spacing / 4:  # Nothing much briefer than the resolution is followed.
+        # Nothing much briefer than the resolution is followed.
+        if not differ(before, after) or end - time < spacing / 4:
             return Stretch(time, end, end, low, high)
+        if differ(before, between := _value(function, middle := (last + end) / 2)):
+            end, after = middle, between
+        else:
+            last, before = middle, between
     return Stretch(time, last, end, low, high)
 
 
-def _numbers(value: Any) -> Any:
+def _value(function: Callable[[float], Any], time: float) -> Any:
     """Give a float, an array of floats, or else some text that tells values apart."""
+    try:
+        value = function(time)
+    except Exception:  # It need not be defined beyond the end of the run.
+        return "undefined"
     if isinstance(value, float | int):
         return float(value)
     try:

@@ -141,6 +141,10 @@ class SelfContact(Force):
         """Refuse new faces that cross others, or come much nearer to them than the old ones."""
         if not len(edit.added):
             return None
+        if surface.box and _span(surface, edit, edit.added) > max(
+            _LONGEST_EDGE, _span(surface, edit, edit.removed)
+        ):
+            return "a new edge would span over 3/8 of the box"
         side = math.dist(*edit.points[edit.beside[0, :2] if len(edit.beside) else [0, 1]])
         needed = min(_EDIT_GAP * self.thickness, _EDIT_GAP_IN_SIDES * side)
         gap_round = partial(least_gap, surface, self._watched(surface), edit)
@@ -150,6 +154,11 @@ class SelfContact(Force):
         if gap < needed and (not len(edit.removed) or gap < gap_round(edit.removed, needed)):
             return f"its faces would come within {gap:.2g} of others"
         return None
+
+
+def _span(surface: Surface, edit: Proposal, faces: Array) -> float:
+    """Give the largest share of a side of the box that some faces of an edit span."""
+    return float((np.ptp(edit.points[faces, :2], axis=1) * surface.wrapping[2:]).max(initial=0.0))
 
 
 @jit

@@ -110,10 +110,7 @@ class Step:
             control.plan(self.dt, _AFTER_FAILURE)
             return False
         self._is_shaken &= after.has_drawn_since(before)
-        changes: dict[str, list[Array]] = {}
-        for deed in self.turn.deeds:
-            for name, change in deed.changes.items():
-                changes.setdefault(name, []).append(change)
+        changes = self._changes(after)
         binding, advisory = self._loads(moved, after, changes)
         control.plan(self.dt, max([*binding.values(), *advisory.values()], default=0.0))
         worst = max(binding, key=binding.__getitem__, default=None)
@@ -176,32 +173,44 @@ class Step:
                 "Spread the change over some time, so that the cells can give way"
             )
 
+    def _changes(self, after: State) -> dict[str, list[Array]]:
+        """Give each process's change of each quantity, and zeros for one that has just stopped."""
+        changes: dict[str, list[Array]] = {}
+        for deed in self.turn.deeds:
+            for name in deed.changes.keys() & after.quantities.keys():
+                changes.setdefault(name, []).append(deed.changes[name])
+        for name in (self._control.rates.keys() & after.quantities.keys()) - changes.keys():
+            changes[name] = [np.zeros_like(np.atleast_1d(after.quantities[name]), float)]
+        return dict(sorted(changes.items()))
+
     def _loads(
         self, moved: State | None, after: State, changes: dict[str, list[Array]]
     ) -> tuple[dict[str, float], dict[str, float]]:
         """Give the loads that may have the step taken again, and those that only plan the next.
 
-        Taking a step again for what chance did in it would load the dice.
+        Taking a step again for what chance did in it would load the dice. What says nothing of
+        the next step's rate, being random or a jump, is taken out of `changes`.
         """
         tissue, dt, deeds = self._tissue, self.dt, self.turn.deeds
         tolerance = getattr(tissue.integrator, "tolerance", DEFAULT_TOLERANCE)
         strictness = math.sqrt(DEFAULT_TOLERANCE / tolerance)
         first_draw = min((deed.place for deed in deeds if deed.is_random), default=math.inf)
         binding, advisory, is_spoilt = {}, {}, False
-        for name, parts in changes.items():
+        for name, parts in list(changes.items()):
             authors = [deed for deed in deeds if name in deed.changes]
-            if name not in after.quantities:
-                continue
             if any(deed.is_random for deed in authors):
                 load = random_load(after.quantities[name], parts) * strictness
+                del changes[name]
             else:
                 ids = tissue.surface.cell_ids
                 load = self._control.load(name, after.quantities[name], parts, dt, ids) * strictness
             if load > _MOST_LOAD:
                 is_spoilt = True
                 if self.turn.jumps(name, dt):  # It is set, not integrated, and so has no error.
+                    changes.pop(name, None)
                     continue
-            (binding if authors[-1].place < first_draw else advisory)[name] = load
+            is_fair = all(deed.place < first_draw for deed in authors or deeds)
+            (binding if is_fair else advisory)[name] = load
         if is_spoilt:
             after.restore()
         rest = binding if first_draw == math.inf else advisory

@@ -80,32 +80,33 @@ class StepControl:
         mean, peak = max(sizes.mean(), floor), max(sizes.max(), floor)
         if not mean:
             return 0.0
-        moves, bends = np.abs(change), self._bends(name, change, dt, ids)
+        foreseen = self._foreseen(name, change, dt, ids)
+        moves = np.maximum(np.abs(change), np.abs(foreseen))
+        bends = np.abs(change - foreseen) * (dt / (dt + self.dt) if name in self.rates else 1.0)
         in_mean = min(math.sqrt(bends.mean() / mean / _BEND), moves.mean() / mean / _CHANGE)
         at_worst = min(math.sqrt(bends.max() / peak / _BEND), moves.max() / peak / _CHANGE)
         load = max(in_mean, at_worst / (_WORST_CELL * (1 + _AFTER_EDIT * self.stirred)))
         if len(parts) > 1:
-            undone = (sum(map(np.abs, parts)) - moves) / 2
+            undone = (sum(map(np.abs, parts)) - np.abs(change)) / 2
             load = max(load, undone.mean() / mean / _UNDONE, undone.max() / peak / _UNDONE)
         return float(load)
 
-    def _bends(self, name: str, change: Array, dt: float, ids: Array) -> Array:
-        """Estimate the error of a straight step from how its rate differs from the last one's."""
+    def _foreseen(self, name: str, change: Array, dt: float, ids: Array) -> Array:
+        """Give the change at the last step's rates. A new cell had none, and is not judged by it."""
         rate = self.rates.get(name)
         if rate is None or rate.shape[1:] != change.shape[1:]:
-            return np.abs(change)
+            return np.zeros_like(change)
         if name.startswith(CELL_DATA) and not np.array_equal(ids, self.cell_ids):
             rows = min(len(ids), len(self.cell_ids))
             kept, old, rate = np.flatnonzero(ids[:rows] == self.cell_ids[:rows]), rate, change / dt
             rate[kept] = old[kept]
-        if rate.shape != change.shape:
-            return np.abs(change)
-        return np.abs(change - dt * rate) * (dt / (dt + self.dt))
+        return dt * rate if rate.shape == change.shape else np.zeros_like(change)
 
     def remember(self, values: Any, changes: dict[str, list[Array]], dt: float, ids: Array) -> None:
         """Keep what the processes did in a step that was accepted."""
         self.dt, self.cell_ids, self.stirred = dt, ids, _EDIT_FADING * self.stirred
-        self.rates = {name: sum(parts[1:], parts[0]) / dt for name, parts in changes.items()}
+        rates = {name: sum(parts[1:], parts[0]) / dt for name, parts in changes.items()}
+        self.rates = {name: rate for name, rate in rates.items() if rate.any()}
         for name in changes:
             size = float(_sizes(values[name], 0.0).mean())
             self.peaks[name] = max(self.peaks.get(name, 0.0), size)
@@ -126,7 +127,7 @@ def random_load(values: Any, parts: list[Array]) -> float:
 
 def lag_load(positions: Array, change: Array, dt: float, length: float) -> float:
     """Judge a change of velocity that came at the end of a step, and was due all through it."""
-    lags = np.abs(change).T * (dt / 2)
-    scales = np.clip(spread(positions)[1], _FLAT * length, length)
-    in_mean = (lags.mean(axis=1) / scales).max() / _MEAN_LAG
-    return math.sqrt(max(in_mean, lags.max() / (_WORST_LAG * length)))
+    shift, uneven = spread(lags := change * (dt / 2))
+    amplitudes = np.clip(spread(positions)[1], _FLAT * length, length)
+    in_mean = (np.abs(shift) / length + uneven / amplitudes).max() / _MEAN_LAG
+    return math.sqrt(max(in_mean, np.abs(lags).max() / (_WORST_LAG * length)))
