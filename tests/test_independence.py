@@ -34,7 +34,9 @@ SET_UPS = {
         CLOSED, SMOOTH, lambda L, T: forces.EllipsoidWall(0.1, L, [2.9 * L, 3 * L, 4 * L])
     ),
     forces.ExcludedVolume: (ANY, SMOOTH, lambda L, T: forces.ExcludedVolume(1.0, 0.9 * L)),
+    forces.Foundation: (ANY, SMOOTH, lambda L, T: forces.Foundation(0.5 / L**4)),
     forces.LumenPressure: (CLOSED, SMOOTH, lambda L, T: forces.LumenPressure(0.2 / L**3)),
+    forces.Membrane: (ANY, SMOOTH, lambda L, T: forces.Membrane(1 / L**2)),
     forces.MeshWall: (CLOSED, SMOOTH, lambda L, T: forces.MeshWall(0.02, L, ball(3 * L))),
     forces.OutOfPlaneConstraint: (
         OPEN, SMOOTH, lambda L, T: forces.OutOfPlaneConstraint(0.5 / L**4)
@@ -47,9 +49,11 @@ SET_UPS = {
     forces.VolumeConstraint: (CLOSED, SMOOTH, lambda L, T: forces.VolumeConstraint(5 / L**3)),
     forces.Wall: (CLOSED, SMOOTH, lambda L, T: forces.Wall(0.1, L, Dome(2.9 * L).distance)),
     processes.Diffusion: (ANY, SMOOTH, lambda L, T: processes.Diffusion("c", L**2 / T, 0.5 / T)),
+    processes.Growth: (ANY, SMOOTH, lambda L, T: processes.Growth(0.1 / T, 0.03 / T, "x")),
     processes.Noise: (ANY, CHAOTIC, lambda L, T: processes.Noise(1e-4, step=0.02 * T)),
     processes.Propulsion: (ANY, CHAOTIC, lambda L, T: processes.Propulsion(0.1 * L / T, 1 / T)),
     processes.Reactions: (ANY, SMOOTH, lambda L, T: processes.Reactions("c", Ripple(T).rates)),
+    processes.Remodelling: (ANY, SMOOTH, lambda L, T: processes.Remodelling(2 * T)),
     processes.Response: (ANY, SMOOTH, lambda L, T: processes.Response("d", "c", [[0, 1], [2, 0]])),
     processes.Schedule: (
         ANY, SMOOTH, lambda L, T: processes.Schedule("bending.modulus", [[0.1 * T, 0.1], [T, 0.5]])
@@ -94,8 +98,7 @@ def tissue_of(mesh, kinds, model, L=1.0, T=1.0):
     return cs.Tissue(
         surface,
         bending=model(0.1),
-        forces=[forces.EdgeElasticity(2 / L**2, from_mesh=True)]
-        + [part for part in parts if isinstance(part, cs.Force)],
+        forces=[forces.Membrane(2 / L**2)] + [part for part in parts if isinstance(part, cs.Force)],
         events=[part for part in parts if isinstance(part, cs.TopologyEvent)],
         processes=[part for part in parts if isinstance(part, cs.Process)],
         friction=T / L**2,

@@ -36,10 +36,12 @@ def check_event(event: TopologyEvent, surfaces: dict[str, Surface], report: Repo
 def gentle_tissue(surface: Surface, length: float = 1.0, **parts: Any) -> Tissue:
     """Give a soft tissue at rest, which takes long steps. Its lengths have been multiplied."""
     spacing = surface.length_scale / length
-    gentle = [
+    gentle: list[forces.Force] = [
         forces.EdgeElasticity(0.1 / length**2, from_mesh=True),
         forces.AreaElasticity(0.5 / (spacing**2 * length**4), from_mesh=True),
     ]
+    if parts.get("processes"):  # This gives them a rest state to change, and exerts no force.
+        gentle.append(forces.Membrane(0.0))
     model = bending.KN2(0.01 * spacing**2)
     return Tissue(surface, bending=model, forces=gentle, friction=0.25 / length**2, **parts)
 

@@ -40,11 +40,13 @@ def check_in_a_run(
 
 
 def _tissue(part: Any, surface: Surface, length: float = 1.0) -> Tissue:
-    kind = "events" if isinstance(part, TopologyEvent) else "processes"
+    part = copy.deepcopy(part)
+    if not isinstance(part, Force):
+        kind = "events" if isinstance(part, TopologyEvent) else "processes"
+        return gentle_tissue(surface, length, **{kind: [part]})
     tissue = gentle_tissue(surface, length)
     if isinstance(part, BendingModel):
-        tissue.bending = copy.deepcopy(part)
+        tissue.bending = part
     else:
-        getattr(tissue, "forces" if isinstance(part, Force) else kind).append(copy.deepcopy(part))
-    tissue.run(0.0)  # This prepares the part.
+        tissue.forces.append(part)
     return tissue

@@ -15,6 +15,7 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.observers import Observer
+from cellsheet.surface._values import SurfaceValues
 from cellsheet.testing._report import Problem, Report
 from cellsheet.tissue import Tissue
 
@@ -38,6 +39,7 @@ class _Outcome:
         surface = tissue.surface
         self.positions, self.ids = surface.positions / length, surface.cell_ids
         self.data = {name: values.copy() for name, values in surface.cell_data.items()}
+        self.data |= {name: values.copy() for name, values in SurfaceValues(surface).rest.items()}
         self.box, self.random = surface.box, repr(tissue.rng.bit_generator.state)
 
     def is_identical(self, other: "_Outcome") -> bool:
@@ -170,7 +172,7 @@ class Independence:
                 if scaled and ours.any():  # Its unit is not known.
                     ours = ours * (_rms(theirs) / _rms(ours))
                 if not _agree(ours, theirs, is_chaotic):
-                    return f"the cell data {name!r}"
+                    return repr(name)
         return None
 
 

@@ -92,7 +92,7 @@ class StepControl:
         return float(load)
 
     def _foreseen(self, name: str, change: Array, dt: float, ids: Array) -> Array:
-        """Give the change at the last step's rates. A new cell had none, and is not judged by it."""
+        """Give the change at the last step's rates; for a new cell, which had none, its own."""
         rate = self.rates.get(name)
         if rate is None or rate.shape[1:] != change.shape[1:]:
             return np.zeros_like(change)
