@@ -93,7 +93,7 @@ class Schedule(Process):
         if callable(self.value):
             return self.value(time)
         rows = self.value[:, 0]
-        next_row = rows[min(np.searchsorted(rows, time), len(rows) - 1)]
+        next_row = rows[min(int(np.searchsorted(rows, time)), len(rows) - 1)]
         is_there = time <= next_row <= time * (1 + slack)
         return _plain(look_up(self.value, np.array([next_row if is_there else time]))[0])
 
@@ -125,7 +125,7 @@ class Schedule(Process):
         """Tell whether the target has this value, and so has been changed by nothing else."""
         if (field := self._field()) is None:
             return np.array_equal(getattr(*self._attribute(tissue)), value)
-        present, values = tissue.surface.cell_data.get(field), self._on_cells(tissue, value)
+        present, values = tissue.surface.cell_data.get(field, np.nan), self._on_cells(tissue, value)
         return np.shape(values) in ((), np.shape(present)) and bool(np.all(present == values))
 
     def _attribute(self, tissue: "Tissue") -> tuple[Any, str]:

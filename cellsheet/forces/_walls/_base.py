@@ -164,7 +164,7 @@ class Wall(Obstacle):
         corners = cells[0] + reach * _CORNERS
         points = np.concatenate([cells, corners])
         ends = [np.append(gaps, gaps_at(s, corners)) for s, gaps in ((0.0, first), (1.0, last))]
-        spans, cell = [(0.0, 1.0, *ends)], 0
+        spans, cell = [(0.0, 1.0, ends[0], ends[1])], 0
         for _ in range(_MOST_ADVANCES):
             low, high, before, after = spans.pop()
             travel, room = 2 * np.abs(after - before).max(), (before + after)[: len(cells)]

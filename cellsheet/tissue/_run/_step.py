@@ -195,7 +195,9 @@ class Step:
         tolerance = getattr(tissue.integrator, "tolerance", DEFAULT_TOLERANCE)
         strictness = math.sqrt(DEFAULT_TOLERANCE / tolerance)
         first_draw = min((deed.place for deed in deeds if deed.is_random), default=math.inf)
-        binding, advisory, is_spoilt = {}, {}, False
+        binding: dict[str, float] = {}
+        advisory: dict[str, float] = {}
+        is_spoilt = False
         for name, parts in list(changes.items()):
             authors = [deed for deed in deeds if name in deed.changes]
             if any(deed.is_random for deed in authors):
