@@ -24,6 +24,7 @@ from cellsheet.surface import Edit, Surface
 from cellsheet.surface._editable import pending_edits
 from cellsheet.tissue import _read_outs, _stress
 from cellsheet.tissue._crossing_warning import warn_of_crossings
+from cellsheet.tissue._equilibrium._modes import Modes, slowest_modes
 from cellsheet.tissue._equilibrium._relax import RelaxResult, relax
 from cellsheet.tissue._ledger import Ledger, attach
 from cellsheet.tissue._lineage import Lineage
@@ -288,6 +289,16 @@ class Tissue(NoIdleAssignments):
         result = relax(self, tolerance, max_evaluations)
         warn_of_crossings(self)
         return result
+
+    def modes(self, n: int = 6) -> Modes:
+        """Give the `n` slowest modes of the tissue as it lies, which should be at equilibrium.
+
+        A negative rate marks a buckling mode. Shifts and turns that nothing resists are left out.
+        """
+        from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness  # Loads SciPy.
+
+        self._prepare()
+        return slowest_modes(Stiffness(self), n)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint from which the run goes on bit for bit. The write is atomic."""
