@@ -31,7 +31,7 @@ class Removal(TopologyEvent):
             the name of cell data.
         grace: The time after its birth in which a cell is not judged by its area, since it is
             born with half of its mother's. Its neighbours, which make room for it, get a tenth
-            of that. None is a tenth of its cycle, if the tissue has a `Division`, or else 0.
+            of that. None is a tenth of its cycle.
     """
 
     rate = Parameter(at_least=0, per_cell=True, infinite=True)
@@ -76,9 +76,11 @@ class Removal(TopologyEvent):
             if isinstance(event, Division):
                 cycle = event.values("cycle", tissue.surface)
                 # A newborn may be arrested at once. It then gets the time of the quickest cells.
-                cycle = np.where(np.isfinite(cycle), cycle, cycle.min())
-                return _CYCLE_SHARE * np.nan_to_num(cycle, posinf=0.0)
-        return 0.0
+                if np.isfinite(quickest := cycle.min()):
+                    return _CYCLE_SHARE * np.where(np.isfinite(cycle), cycle, quickest)
+        # Cells divide by size, or by a rule of the user's: take their mean cycle so far.
+        divisions = (self._births[-1, 1] - self._births[0, 1]) / 2
+        return _CYCLE_SHARE * tissue.time * tissue.n_cells / divisions if divisions else 0.0
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time in which a hundredth of the likeliest cells go, or less if one is due."""

@@ -61,6 +61,18 @@ def test_feedback_settles_with_no_overshoot():
     np.testing.assert_allclose(values, -np.expm1(-1.1 * times) / 1.1, rtol=0.01)
 
 
+def test_an_oscillator_of_two_processes():
+    class Speed(cs.Process):
+        def apply(self, tissue, dt):
+            tissue.surface.cell_data["v"] -= dt * tissue.surface.cell_data["c"]
+
+    tissue = resting(Reactions("c", lambda tissue, c: tissue.surface.cell_data.get("v", 0)), c=1.0)
+    tissue.surface.cell_data["v"] = 0.0
+    tissue.processes.append(Speed())
+    times, values = series(tissue, 6.3, 0.1)
+    np.testing.assert_allclose(values, np.cos(times), atol=0.01)
+
+
 def test_rates_see_the_time_at_each_stage():
     times, values = series(resting(Reactions("c", lambda tissue, c: np.cos(tissue.time))), 4, 0.3)
     np.testing.assert_allclose(values, np.sin(times), atol=2e-4)
@@ -333,6 +345,15 @@ def test_newborns_are_not_removed_and_the_order_of_events_does_not_set_the_densi
         removed = tissue.lineage().query("fate == 'removed' and generation > 0")
         assert len(removed) > 30 and (removed["ended"] - removed["born"]).min() >= 2
     assert counts[0] == pytest.approx(counts[1], rel=0.05)
+
+
+def test_newborns_are_spared_where_cells_divide_by_size():
+    events = [cs.events.Division(size=1.2), cs.events.Removal(min_area=0.5)]
+    parts = {"forces": [forces.Membrane(1.0)], "processes": [cs.processes.Growth(0.02)]}
+    tissue = cs.Tissue(cs.meshes.hexagonal_sheet(6, 6), events=events, **parts)
+    tissue.run(12.0)
+    removed = tissue.lineage().query("fate == 'removed' and generation > 0")
+    assert len(removed) and (removed["ended"] - removed["born"]).min() > 0.5
 
 
 def test_a_response_reads_the_present_age():

@@ -4,6 +4,7 @@ Each measure is a *load*: the step over the longest one that would have been acc
 """
 
 import math
+import sys
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +19,9 @@ from cellsheet.tissue._run._state import CELL_DATA
 # of its own time constants.
 _BEND, _CHANGE = 1e-4, 3e-3
 _WORST_CELL = 4.0  # One cell may have this many times the load of the mean.
+# The errors of a quantity that keeps rising and falling add up, so it is judged up to this many
+# times more strictly.
+_MOST_STRICT = 5.0
 # An edit stirs the values round it, and they soon settle whatever the step. So for some steps one
 # cell may have this many times more, or each division would slow the whole sheet.
 _AFTER_EDIT, _EDIT_FADING = 10.0, 0.92
@@ -47,6 +51,7 @@ class StepControl:
         rates: How fast the processes changed each quantity in it.
         cell_ids: The cells that the rows of those rates belong to.
         peaks: The largest mean size that each quantity has had.
+        ways: How far each has gone in all, not counting steps that turned back.
         stirred: 1 after an edit of the mesh, and fading with each step.
         forced: The number of steps in a row that were accepted only for being the shortest.
         digest: A checksum of the tissue as the last run left it.
@@ -57,6 +62,7 @@ class StepControl:
     rates: dict[str, Array] = field(default_factory=dict)
     cell_ids: Array = field(default_factory=lambda: np.empty(0, np.int64))
     peaks: dict[str, float] = field(default_factory=dict)
+    ways: dict[str, float] = field(default_factory=dict)
     stirred: float = 0.0
     forced: int = 0
     digest: int | None = None
@@ -86,6 +92,9 @@ class StepControl:
         in_mean = min(math.sqrt(bends.mean() / mean / _BEND), moves.mean() / mean / _CHANGE)
         at_worst = min(math.sqrt(bends.max() / peak / _BEND), moves.max() / peak / _CHANGE)
         load = max(in_mean, at_worst / (_WORST_CELL * (1 + _AFTER_EDIT * self.stirred)))
+        if name in self.ways:
+            strictness = min(max(2 * self.ways[name] / self.peaks[name] - 1, 1.0), _MOST_STRICT)
+            load *= 1 + (strictness - 1) * (1 - self.stirred) ** 2
         if len(parts) > 1:
             undone = (sum(map(np.abs, parts)) - np.abs(change)) / 2
             load = max(load, undone.mean() / mean / _UNDONE, undone.max() / peak / _UNDONE)
@@ -104,12 +113,16 @@ class StepControl:
 
     def remember(self, values: Any, changes: dict[str, list[Array]], dt: float, ids: Array) -> None:
         """Keep what the processes did in a step that was accepted."""
-        self.dt, self.cell_ids, self.stirred = dt, ids, _EDIT_FADING * self.stirred
-        rates = {name: sum(parts[1:], parts[0]) / dt for name, parts in changes.items()}
-        self.rates = {name: rate for name, rate in rates.items() if rate.any()}
-        for name in changes:
-            size = float(_sizes(values[name], 0.0).mean())
-            self.peaks[name] = max(self.peaks.get(name, 0.0), size)
+        rates = {}
+        for name, parts in changes.items():
+            if (change := sum(parts[1:], parts[0])).any():
+                onward = change * self._foreseen(name, change, dt, ids) > 0
+                self.ways[name] = self.ways.get(name, 0.0) + float(np.abs(change * onward).mean())
+                size = float(_sizes(values[name], change).mean())
+                self.peaks[name] = max(self.peaks.get(name, 0.0), size, sys.float_info.min)
+                rates[name] = change / dt
+        self.dt, self.rates, self.cell_ids = dt, rates, ids
+        self.stirred *= _EDIT_FADING
 
 
 def _sizes(values: Any, change: Any) -> Array:
