@@ -4,6 +4,10 @@ A cell's share of ∫ det(S - S₀) dA is its angle deficit if S₀ = 0. Otherwi
 value and its slope at the rest shape. The slope follows from the ring of faces staying closed,
 Σ (n·n_f) δα = Σ (n·t) δθ for any vector n, over corner angles α and the hinges θ along unit spokes
 t. So a measured shape is exactly at rest, however rough it is.
+
+That alone makes shear unstable in a shell that is thick for its curvature. So each corner also
+resists a change of its angle, as far as its face leans at rest. This is of the order of D S₀², like
+the coupling of stretch and bending that the theory of thin shells leaves out, and 0 in a plate.
 """
 
 import math
@@ -30,6 +34,8 @@ from cellsheet.surface._rest._state import directors_of, existing_table, rest_ta
 from cellsheet.surface._rest._table import DIRECTORS, LENGTHS
 
 _FLAT, _ZERO = np.empty((0, rest.BEND_ROWS, 4)), read_only(np.zeros(1))
+# Of that resistance. Measured meristems are then stable with no membrane at all; with 2, not quite.
+_GRIP = 4.0
 
 
 class Plate(RingEnergyModel):
@@ -171,10 +177,22 @@ def _plate(
 
 
 @k.helper
+def _opening(spokes: Array, bends: Array, slot: int, after: int) -> tuple[k.Real, k.Real]:
+    """Give the cosine and sine of a corner's angle less its rest angle."""
+    b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
+    face, scale = k.cross(b, c), k.inverse_length(spokes, slot) * k.inverse_length(spokes, after)
+    x, y = k.dot(b, c) * scale, k.dot(face, face) * k.inverse_double_area(spokes, slot) * scale
+    cosine, sine = rest.slot_row(bends, slot, rest.COSINE), rest.slot_row(bends, slot, rest.SINE)
+    return x * cosine + y * sine, y * cosine - x * sine
+
+
+@k.helper
 def _weighted_normal(spokes: Array, bends: Array, slot: int, after: int) -> k.Vector:
+    """Give a face's normal times the energy's derivative by the corner angle, over (1 - ν) D."""
     weight = k.inverse_double_area(spokes, slot)
     if len(bends):
-        weight *= rest.slot_row(bends, slot, rest.HEIGHT)
+        height = rest.slot_row(bends, slot, rest.HEIGHT)
+        weight *= height + _GRIP * (1.0 - height) * _opening(spokes, bends, slot, after)[1]
     return k.cross(k.spoke(spokes, slot), k.spoke(spokes, after)) * weight
 
 
@@ -198,10 +216,12 @@ def _deficits(blocks: Array, spokes: Array, bends: Array, deficits: Array) -> No
         cells, start, stop, rim = k.block(blocks, index)
         total = k.lanes(0.0 if rim else 2 * math.pi)
         for slot in range(start, start if rim else stop):
-            b, c = k.spoke(spokes, slot), k.spoke(spokes, k.next_slot(slot, start, stop))
+            after = k.next_slot(slot, start, stop)
+            b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
             angle = k.atan2(1.0 / k.inverse_double_area(spokes, slot), k.dot(b, c))
             if len(bends):
-                angle *= rest.slot_row(bends, slot, rest.HEIGHT)
-                angle += rest.slot_row(bends, slot, rest.SHADOW)
+                height = rest.slot_row(bends, slot, rest.HEIGHT)
+                angle = angle * height + rest.slot_row(bends, slot, rest.SHADOW)
+                angle += _GRIP * (1.0 - height) * (1.0 - _opening(spokes, bends, slot, after)[0])
             total -= angle
         k.put(deficits, cells, total)

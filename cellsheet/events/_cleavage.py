@@ -22,12 +22,10 @@ def plan_division(
     axis: Array,
     draws: Array,
     imperfection: float,
-    is_solid: bool,
 ) -> tuple[int, int, Array]:
     """Give the places in the ring of `Surface.split`'s first and last, and the two centres.
 
-    A place of -1 stands for the rim. If both are -1 the cell cannot divide now. In a sheet
-    that `is_solid` the daughters stay where they are put, so they are spread out at once.
+    A place of -1 stands for the rim. If both are -1 the cell cannot divide now.
     """
     count, centres = len(ring), np.empty((2, 3))
     normal = (0.0, 0.0, 0.0)
@@ -50,9 +48,8 @@ def plan_division(
 
     if rim:
         # One daughter stays, and one goes along the longer rim edge, which keeps the outline.
-        parts = 2 if is_solid else 3
-        near, far = 0.0, dot(direction, along) / parts
-        shifts = ((0.0, 0.0, 0.0), scaled(direction, 1 / parts))
+        near, far = 0.0, dot(direction, along) / 3
+        shifts = ((0.0, 0.0, 0.0), scaled(direction, 1 / 3))
         first, last = _shared_on_rim(flat, far, towards_head)
     else:
         low, high = _chord(flat)
@@ -62,55 +59,10 @@ def plan_division(
             summed(scaled(along, far), scaled(normal, imperfection * (2 * draws[2] - 1))),
         )
         first, last = _shared_pair(flat, near, far)
-        if is_solid and first != last:
-            one, two = _centred(flat, first, last)
-            if _daughters_are_sound(flat, first, last, one, two):
-                shifts = (
-                    summed(shifts[0], _in_space(one - near, along, across)),
-                    summed(shifts[1], _in_space(two - far, along, across)),
-                )
     for daughter in range(2):
         for component in range(3):
             centres[daughter, component] = positions[cell, component] + shifts[daughter][component]
     return first, last, centres
-
-
-@helper
-def _in_space(point: complex, along: Point, across: Point) -> Point:
-    return summed(scaled(along, point.real), scaled(across, point.imag))
-
-
-@helper
-def _at(flat: Array, place: int) -> complex:
-    return complex(flat[place % len(flat), 0], flat[place % len(flat), 1])
-
-
-@helper
-def _centred(flat: Array, first: int, last: int) -> tuple[complex, complex]:
-    """Give the places at which each daughter is the mean of its neighbours, its sister included."""
-    count, one, two = len(flat), 0j, 0j
-    n_two = (last - first) % count + 1
-    n_one = count + 2 - n_two
-    for step in range(n_one):
-        one += _at(flat, last + step)
-    for step in range(n_two):
-        two += _at(flat, first + step)
-    over = 1 / ((n_one + 1) * (n_two + 1) - 1)
-    return ((n_two + 1) * one + two) * over, ((n_one + 1) * two + one) * over
-
-
-@helper
-def _daughters_are_sound(flat: Array, first: int, last: int, one: complex, two: complex) -> bool:
-    least = _LEAST_AREA * abs(_at(flat, first) - _at(flat, last)) ** 2
-    for step in range(len(flat)):
-        centre = two if step < (last - first) % len(flat) else one
-        b, c = _at(flat, first + step) - centre, _at(flat, first + step + 1) - centre
-        if not (b.conjugate() * c).imag > least:
-            return False
-    back = (two - one).conjugate()
-    return (
-        min((back * (_at(flat, last) - one)).imag, (back * (one - _at(flat, first))).imag) > least
-    )
 
 
 @helper

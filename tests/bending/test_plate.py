@@ -75,3 +75,14 @@ def test_a_strip_rolls_up_along_its_rest_curvature_whatever_the_mesh(angle):
     axis = np.linalg.lstsq(start[:, None], points)[0][0]
     assert np.linalg.norm(axis) == pytest.approx(1, abs=0.02)
     assert np.linalg.norm(points - np.outer(start, axis), axis=1).mean() < 0.15
+
+
+def test_a_thick_rough_shell_is_stable_at_rest():
+    surface = surface_of(cs.meshes.jittered_sheet(6, 6, periodic=False))
+    surface.positions[:, 2] = np.random.default_rng(0).uniform(-0.4, 0.4, 36)
+    (plate := Plate(from_mesh=True)).prepare(surface)
+    rows = []
+    for move in 1e-7 * np.eye(108):
+        with surface.displaced(surface.positions + move.reshape(-1, 3)):
+            rows.append(-plate.force(surface).ravel() / 1e-7)
+    assert np.linalg.eigvalsh(rows).min() > -1e-3
