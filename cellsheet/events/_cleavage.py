@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.events._solid_cleavage import rim_has_room, spread_daughters
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, scaled, summed
 
@@ -22,10 +23,12 @@ def plan_division(
     axis: Array,
     draws: Array,
     imperfection: float,
+    is_solid: bool,
 ) -> tuple[int, int, Array]:
     """Give the places in the ring of `Surface.split`'s first and last, and the two centres.
 
-    A place of -1 stands for the rim. If both are -1 the cell cannot divide now.
+    A place of -1 stands for the rim. If both are -1 the cell cannot divide now. In a sheet
+    that `is_solid` the daughters stay where they are put, so they are spread out at once.
     """
     count, centres = len(ring), np.empty((2, 3))
     normal = (0.0, 0.0, 0.0)
@@ -48,9 +51,19 @@ def plan_division(
 
     if rim:
         # One daughter stays, and one goes along the longer rim edge, which keeps the outline.
-        near, far = 0.0, dot(direction, along) / 3
-        shifts = ((0.0, 0.0, 0.0), scaled(direction, 1 / 3))
+        parts = 2 if is_solid else 3
+        near, far = 0.0, dot(direction, along) / parts
+        shifts = ((0.0, 0.0, 0.0), scaled(direction, 1 / parts))
         first, last = _shared_on_rim(flat, far, towards_head)
+        if is_solid and not rim_has_room(flat, 2 * far):
+            first = last = -1
+    elif is_solid:
+        first, last, one, two = spread_daughters(flat)
+        lifts = imperfection * (2 * draws[1] - 1), imperfection * (2 * draws[2] - 1)
+        shifts = (
+            _in_space(one, lifts[0], along, across, normal),
+            _in_space(two, lifts[1], along, across, normal),
+        )
     else:
         low, high = _chord(flat)
         near, far = low + (high - low) / 3, high - (high - low) / 3
@@ -63,6 +76,13 @@ def plan_division(
         for component in range(3):
             centres[daughter, component] = positions[cell, component] + shifts[daughter][component]
     return first, last, centres
+
+
+@helper
+def _in_space(point: complex, height: float, along: Point, across: Point, normal: Point) -> Point:
+    return summed(
+        summed(scaled(along, point.real), scaled(across, point.imag)), scaled(normal, height)
+    )
 
 
 @helper

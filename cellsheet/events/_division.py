@@ -42,7 +42,8 @@ class Division(TopologyEvent):
 
     In a tissue with a rest state, a division adds no material and strains nothing, so that only
     `Growth` makes it larger. Nothing then pushes the daughters apart, and so each is put in the
-    middle of its neighbours at once.
+    middle of its neighbours at once, as near to the axis as gives sound triangles. A rim cell
+    waits until the rim has room for two.
 
     Args:
         cycle: The cycle time, or the name of cell data. With `inf` or None, age divides no cell.
