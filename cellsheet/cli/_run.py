@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
+import numpy as np
 
 import cellsheet as cs
 from cellsheet._runs._shape_measures import measures_for
@@ -19,6 +20,8 @@ from cellsheet.scenarios._safeguards import swap_model
 
 if TYPE_CHECKING:
     from cellsheet.io import RunSettings
+
+_UNFELT_FORCE = 1e-3
 
 
 class _Start(NamedTuple):
@@ -34,7 +37,7 @@ class _Start(NamedTuple):
     "--scenario",
     metavar="NAME",
     help="wrinkling (the default), invagination, growing_shell, growing_disc, ventral_furrow, "
-    "morphogen, or module:function.",
+    "morphogen, layer, or module:function.",
 )
 @click.option(
     "--model",
@@ -58,6 +61,12 @@ class _Start(NamedTuple):
     default=None,
     help="Keep triangles from collapsing and the sheet from passing through itself.  [default: "
     "on, but off for wrinkling and run files]",
+)
+@click.option(
+    "--keep-shape",
+    is_flag=True,
+    default=None,
+    help="Take the file's shape for the rest state, so that only growth moves it.",
 )
 @_options.size
 @_options.set_parameters
@@ -253,7 +262,19 @@ def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, 
     if not isinstance(tissue, cs.Tissue):
         raise ParameterError(f"the scenario {name} must return a Tissue, not {tissue!r}")
     _guard(tissue, safeguards)
+    is_measured = source is not None and scenario is cs.scenarios.growing_mesh
+    if is_measured and not parameters.get("keep_shape") and not _is_at_rest(tissue):
+        click.echo(
+            "the shape as read is not at rest, and will move even without growth; "
+            "--keep-shape (keep_shape=True) keeps it"
+        )
     return tissue, cs.io.RunSettings()
+
+
+def _is_at_rest(tissue: cs.Tissue) -> bool:
+    """Tell whether the forces of `growing_mesh`, whose springs are near 1, move no free cell."""
+    total = np.sum(list(tissue.forces_by_name().values()), axis=0)[~tissue.held]
+    return bool(np.abs(total).max(initial=0.0) < _UNFELT_FORCE * tissue.surface.length_scale)
 
 
 def _report(tissue: cs.Tissue, outcome: Any) -> None:

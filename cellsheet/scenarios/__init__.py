@@ -1,5 +1,6 @@
 """Ready-made tissues. Each function returns a `Tissue` at time 0."""
 
+from cellsheet.scenarios._layer import layer
 from cellsheet.scenarios._living import morphogen, ventral_furrow
 from cellsheet.scenarios._registry import get, names
 from cellsheet.scenarios._safeguards import add_safeguards
@@ -13,6 +14,7 @@ __all__ = [
     "growing_mesh",
     "growing_shell",
     "invagination",
+    "layer",
     "morphogen",
     "names",
     "ventral_furrow",

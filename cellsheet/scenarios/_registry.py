@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from cellsheet._support import _lookup
+from cellsheet.scenarios._layer import layer
 from cellsheet.scenarios._living import morphogen, ventral_furrow
 from cellsheet.scenarios._tissues import growing_disc, growing_mesh, growing_shell, invagination
 from cellsheet.scenarios._wrinkling import wrinkling
@@ -18,6 +19,7 @@ _BUILT_IN = {
         growing_mesh,
         ventral_furrow,
         morphogen,
+        layer,
     )
 }
 _GROUP = "cellsheet.scenarios"

@@ -2,13 +2,18 @@
 
 from typing import Any
 
-from cellsheet import forces
+import numpy as np
+
+from cellsheet import bending, forces
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.errors import ParameterError
+from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
 _THICKNESS = 0.25  # In cell spacings.
 _PAPER_EDGE_STIFFNESS = 2.0
+_EDGES_PER_SHEET = 3**0.5 / 2  # The K of springs on a lattice, over its E h.
+_UNFELT = 1e-3  # How far a guard may push a measured cell, in spacings.
 
 
 def add_safeguards(tissue: Tissue) -> None:
@@ -17,7 +22,10 @@ def add_safeguards(tissue: Tissue) -> None:
     A shape-equation model is also set to `yields_in_folds`.
 
     The thickness is a quarter of the cell spacing. Both stiffnesses are 1 in the paper's units,
-    and scale with the spacing and the tissue's `EdgeElasticity`.
+    and scale with the spacing and the tissue's `EdgeElasticity` or `Membrane`.
+
+    A shape that a `Plate` takes `from_mesh` may have creases and narrow gaps of its own. The guards
+    are then made so soft or thin that they leave it as it is; they still let nothing cross.
 
     Raises:
         MeshError: If the sheet passes through itself already. The tissue is left as it was.
@@ -25,8 +33,9 @@ def add_safeguards(tissue: Tissue) -> None:
     surface, spacing = tissue.surface, _spacing(tissue)
     springs = [
         float(force.values("stiffness", surface).mean())
+        * (_EDGES_PER_SHEET if isinstance(force, forces.Membrane) else 1.0)
         for force in tissue.forces
-        if isinstance(force, forces.EdgeElasticity)
+        if isinstance(force, forces.EdgeElasticity | forces.Membrane)
     ]
     energy = spacing**2 * (sum(springs) / _PAPER_EDGE_STIFFNESS or 1.0)
     missing = [
@@ -36,8 +45,17 @@ def add_safeguards(tissue: Tissue) -> None:
     ]
     for guard in missing:
         guard.prepare(surface)
+        if isinstance(tissue.bending, bending.Plate) and tissue.bending.from_mesh:
+            modulus = tissue.bending.values("modulus", surface).mean()
+            _spare_shape(guard, surface, _UNFELT * min(energy, modulus or energy) / spacing)
     tissue.forces = [*tissue.forces, *missing]
     _yield_in_folds(tissue)
+
+
+def _spare_shape(guard: Any, surface: Surface, bearable: float) -> None:
+    while isinstance(guard, forces.SelfContact) and guard.energy(surface):
+        guard.thickness /= 2
+    guard.stiffness /= max(np.abs(guard.force(surface)).max() / bearable, 1.0)
 
 
 def swap_model(tissue: Tissue, model: Any) -> None:

@@ -1,19 +1,25 @@
 """Shells, discs and users' meshes, with the paper's mechanics scaled to their cell spacing."""
 
+import copy
 import math
 from typing import Any
 
 import numpy as np
 
-from cellsheet import events, forces, meshes
+from cellsheet import events, forces, meshes, processes
 from cellsheet._support import _checks
+from cellsheet.bending import BendingModel, Julicher, Plate
 from cellsheet.bending._registry import as_in_paper
+from cellsheet.errors import ParameterError
+from cellsheet.scenarios._layer import dividing, is_true, surface_from
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.scenarios._wrinkling import PAPER_MODULUS
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
-_RIM_TENSION = 0.5
+_RIM_TENSION, _COOLDOWN = 0.5, 0.1
+# What the springs and triangles of `in_plane` come to on a lattice, as one sheet.
+_SHEET_STIFFNESS = 3.0
 
 
 def growing_mesh(
@@ -29,6 +35,7 @@ def growing_mesh(
     imperfection: float = 0.01,
     lumen_stiffness: float = 0.0,
     safeguards: bool = True,
+    keep_shape: bool = False,
 ) -> Tissue:
     """Let any mesh grow by division, with its edges and triangles at rest as given.
 
@@ -40,34 +47,77 @@ def growing_mesh(
         k_z: The stiffness of a substrate in the plane z = 0.
         axis: The division axis, as `events.Division` takes it.
         seed: Seeds the ages, axes and imperfections.
-        rim: "free", "pinned" or "clamped". A free rim has a tension, and cells join and leave it.
+        rim: "free", "pinned" or "clamped". A free rim has a tension, and cells join and leave it,
+            unless the shape is kept.
         cycle: The cell cycle time, or the name of cell data.
         modulus: The bending modulus.
         imperfection: The largest random offset of each daughter along the normal.
         lumen_stiffness: The bulk modulus that holds a closed shell's volume.
         safeguards: Whether to `add_safeguards`.
+        keep_shape: Make the tissue a solid whose rest state is the mesh, curvature and all, so
+            that only growth moves it. It is a `Membrane` and a `Plate` whose area doubles in each
+            cycle, along the axis if that is a direction, and whose cells divide by size. Without
+            this the paper's forces smooth and flatten it, and even out its cells.
     """
-    if not hasattr(mesh, "faces"):
-        from cellsheet.io import read_mesh
-
-        mesh = read_mesh(mesh)
-    surface = Surface.from_mesh(mesh)
+    surface = surface_from(mesh)
     spacing = surface.length_scale
-    terms = in_plane(spacing)
+    is_solid = is_true("keep_shape", keep_shape)
+    if is_solid and k_z:
+        raise ParameterError(
+            "keep_shape cannot go with k_z, which pulls the tissue onto the plane z = 0. "
+            "Add a cs.forces.Foundation to its forces instead"
+        )
+    terms: list[forces.Force] = (
+        [forces.Membrane(_SHEET_STIFFNESS)] if is_solid else in_plane(spacing)
+    )
     if _checks.number("k_z", k_z, at_least=0):
         terms.append(forces.OutOfPlaneConstraint(k_z / spacing**2))
     if _checks.number("lumen_stiffness", lumen_stiffness, at_least=0):
         terms.append(forces.VolumeConstraint(lumen_stiffness / spacing))
     offset = _checks.number("imperfection", imperfection, at_least=0) * spacing
-    bending = as_in_paper(
-        model, _checks.number("modulus", modulus) * spacing**2, rest_length=spacing, growing=True
-    )
-    changes = [events.Division(cycle, axis, offset), events.Intercalation(0.25 * spacing)]
-    if rim == "free" and surface.has_rim:
+    modulus = _checks.number("modulus", modulus) * spacing**2
+    bending = as_in_paper(model, modulus, rest_length=spacing, growing=True)
+    division, slow = events.Division(cycle, axis, offset), []
+    changes = [division, events.Intercalation(0.25 * spacing)]
+    if is_solid:
+        bending = _measured_plate(bending)
+        surface, changes, slow = _doubling(surface, division)
+    elif rim == "free" and surface.has_rim:
         terms.append(forces.RimTension(_RIM_TENSION * spacing))
         changes.append(events.RimExchange())
-    tissue = Tissue(surface, bending=bending, forces=terms, events=changes, seed=seed, rim=rim)
+    tissue = Tissue(
+        surface, bending=bending, forces=terms, events=changes, processes=slow, seed=seed, rim=rim
+    )
     return finished(tissue, spacing, safeguards)
+
+
+def _measured_plate(model: BendingModel) -> Plate:
+    if not isinstance(model, Julicher | Plate):
+        raise ParameterError(
+            f"keep_shape needs the model 'plate', since {model.name!r} has no rest shape"
+        )
+    plate = (
+        copy.copy(model)
+        if isinstance(model, Plate)
+        else Plate(model.modulus, model.spontaneous_curvature)
+    )
+    plate.from_mesh = True
+    return plate
+
+
+def _doubling(
+    surface: Surface, clock: events.Division
+) -> tuple[Surface, list[events.TopologyEvent], list[processes.Process]]:
+    """Give what doubles a solid's area in each cycle of a clock, along its axis if it has one."""
+    rates = math.log(2) / np.broadcast_to(clock.values("cycle", surface), surface.n_cells)
+    if not rates.any():
+        return surface, [], []
+    surface, changes = dividing(surface, None, clock.axis, clock.imperfection, _COOLDOWN)
+    axis, data = clock.axis, surface.cell_data
+    is_directed = not (callable(axis) or (isinstance(axis, str) and axis in ("random", "long")))
+    data["growth_rate"] = rates if is_directed else rates / 2
+    data["division_size"][rates == 0] = math.inf
+    return surface, changes, [processes.Growth("growth_rate", axis=axis if is_directed else None)]
 
 
 def in_plane(spacing: float) -> list[forces.Force]:

@@ -1,0 +1,143 @@
+"""A solid layer, in the user's units."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cellsheet import bending, events, forces, processes
+from cellsheet._support import _checks
+from cellsheet.errors import ParameterError
+from cellsheet.events._size import cell_sizes
+from cellsheet.scenarios._safeguards import finished
+from cellsheet.surface import Surface
+from cellsheet.tissue import Tissue
+
+# The area at which cells divide, over the mean area that they then have.
+_DIVISION_SIZE, _HEADROOM = 1.3, 1.05
+_IMPERFECTION, _SHORT_WALL = 0.01, 0.5  # In cell spacings.
+# Of the time in which lengths grow by e, and of that of remodelling.
+_SHARE_OF_GROWTH, _SHARE_OF_REMODELLING = 1e-4, 1e-3
+
+
+def layer(
+    mesh: Any,
+    young: float,
+    thickness: float,
+    cell_size: float | None = None,
+    *,
+    poisson: float = 1 / 3,
+    keep_shape: bool = True,
+    growth: float | str = 0.0,
+    across: float | str | None = None,
+    axis: str | Sequence[float] | None = None,
+    remodelling: float = math.inf,
+    relaxation_time: float | None = None,
+    rim: str = "free",
+    seed: int = 0,
+    safeguards: bool = True,
+) -> Tissue:
+    """Set up an elastic layer, a `Membrane` with a `Plate`, in any consistent units.
+
+    Args:
+        mesh: A mesh, or the path of a file that `io.read_mesh` reads.
+        young: Young's modulus E, in force per area.
+        thickness: The layer's thickness h.
+        cell_size: The distance between neighbours' centres, which a growing layer keeps by
+            dividing its cells along their long axes. None keeps the sizes that the mesh has.
+        poisson: Poisson's ratio.
+        keep_shape: Whether the mesh is at rest as it is. If not, the layer would rather be flat.
+        growth: The rate at which lengths grow, as `processes.Growth` takes it.
+        across: The rate across `axis`, likewise.
+        axis: The axis of growth, likewise.
+        remodelling: The time in which the rest state relaxes to the present shape.
+        relaxation_time: The time in which one cell's shape relaxes, which sets the friction. None
+            makes it far shorter than growth and remodelling, or 1 if there is neither.
+        rim: "free", "pinned" or "clamped".
+        seed: Seeds the small offsets of daughters, from which a flat layer can buckle.
+        safeguards: Whether to `add_safeguards`.
+    """
+    surface = surface_from(mesh)
+    thickness = _checks.number("thickness", thickness, above=0)
+    membrane = forces.Membrane(_checks.number("young", young, above=0) * thickness, poisson)
+    modulus = (
+        membrane.stiffness * thickness**2 / (12 * (1 - _checks.number("poisson", poisson) ** 2))
+    )
+    size = None if cell_size is None else _checked_size(cell_size, surface)
+    spacing = min(size or math.inf, surface.length_scale)
+    slow: list[processes.Process] = []
+    times = []
+    if is_growing := bool(growth or across):
+        slow.append(growing := processes.Growth(growth, across, axis))
+        for name in ("rate",) if across is None else ("rate", "across"):
+            if fastest := np.abs(growing.values(name, surface)).max():
+                times.append(_SHARE_OF_GROWTH / fastest)
+    if _checks.number("remodelling", remodelling, above=0, infinite=True) < math.inf:
+        slow.append(processes.Remodelling(remodelling))
+        times.append(_SHARE_OF_REMODELLING * remodelling)
+    if relaxation_time is None:
+        relaxation_time = min(times, default=1.0)
+    quick = _checks.number("relaxation_time", relaxation_time, above=0)
+    changes: list[events.TopologyEvent] = []
+    if is_growing:
+        surface, changes = dividing(surface, size, "long", _IMPERFECTION * spacing, quick)
+    tissue = Tissue(
+        surface,
+        bending=bending.Plate(
+            modulus, poisson=poisson, from_mesh=is_true("keep_shape", keep_shape)
+        ),
+        forces=[membrane],
+        events=changes,
+        processes=slow,
+        friction=quick * membrane.stiffness,
+        seed=seed,
+        rim=rim,
+    )
+    return finished(tissue, spacing, safeguards)
+
+
+def dividing(
+    surface: Surface, cell_size: float | None, axis: Any, imperfection: float, cooldown: float
+) -> tuple[Surface, list[events.TopologyEvent]]:
+    """Give the events that keep a growing solid's cells in size and shape, with its first surface.
+
+    The flips that are due at once are made here, before the shape is measured.
+    """
+    spacing = cell_size or surface.length_scale
+    exchange, count = events.Intercalation(_SHORT_WALL * spacing, cooldown), -1
+    draft = Tissue(surface)
+    while count < (count := len(exchange.flipped_at)):
+        exchange.apply(draft, 0.0)
+    exchange.flipped_at.clear()
+    surface = draft.surface.copy()
+    size = _DIVISION_SIZE * math.sqrt(3) / 2 * spacing**2
+    # Cells that were measured large stay a large line, and do not all divide at the start.
+    own = _HEADROOM * cell_sizes(surface) if cell_size is None else 0.0
+    surface.cell_data["division_size"] = np.maximum(size, own)
+    return surface, [events.Division(None, axis, imperfection, size="division_size"), exchange]
+
+
+def _checked_size(cell_size: Any, surface: Surface) -> float:
+    size = _checks.number("cell_size", cell_size, above=0)
+    if not 0.1 < size / surface.length_scale < 10:
+        raise ParameterError(
+            f"cell_size is {size:g}, but the mesh's cells are {surface.length_scale:.3g} apart: "
+            "are both in the same unit?"
+        )
+    return size
+
+
+def is_true(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise ParameterError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def surface_from(mesh: Any) -> Surface:
+    """Copy a mesh, or read one from a file."""
+    if not hasattr(mesh, "faces"):
+        from cellsheet.io import read_mesh
+
+        mesh = read_mesh(mesh)
+    return Surface.from_mesh(mesh)

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from support import cli
+
+import cellsheet as cs
+
+
+def rough_dome(spacing=6.0):
+    """A measured-looking dome, with some hinges that are sharper than a `ShapeBarrier` allows."""
+    mesh, rng = cs.meshes.disc(5), np.random.default_rng(0)
+    x, y, _ = rng.normal(mesh.vertices, 0.12).T
+    mesh.vertices = spacing * np.column_stack([x, y, rng.normal(-(x**2 + y**2) / 12, 0.2)])
+    return mesh
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda mesh: cs.scenarios.growing_mesh(mesh, cycle=np.inf, keep_shape=True),
+        lambda mesh: cs.scenarios.growing_mesh(mesh, cycle=np.inf, keep_shape=True, rim="free"),
+        lambda mesh: cs.scenarios.layer(mesh, 1.0, 20.0),
+    ],
+)
+def test_a_measured_tissue_stays_as_measured(build):
+    tissue = build(mesh := rough_dome())
+    assert np.degrees(np.abs(tissue.surface.rest.angles).max()) > 60
+    tissue.run(200.0)
+    assert np.abs(tissue.positions - mesh.vertices).max() < 0.002 * 6.0
+
+
+@pytest.mark.parametrize(("axis", "stretch"), [("long", [2**0.5] * 2), ("x", [2, 1])])
+def test_a_kept_shape_doubles_in_a_cycle(axis, stretch):
+    mesh = cs.meshes.lift(cs.meshes.disc(4), lambda x, y: -(x**2 + y**2) / 100)
+    tissue = cs.scenarios.growing_mesh(mesh, axis=axis, keep_shape=True, rim="free", modulus=1.0)
+    area = tissue.surface.face_areas.sum()
+    tissue.run(100.0)
+    assert tissue.surface.rest.face_areas.sum() == pytest.approx(2 * area)
+    widths = np.ptp(tissue.positions, axis=0) / np.ptp(mesh.vertices, axis=0)
+    assert widths[:2] == pytest.approx(stretch, rel=0.03)
+    assert 1.4 * 61 < tissue.n_cells < 2.2 * 61
+
+
+def test_a_layer_has_the_moduli_of_its_material():
+    tissue = cs.scenarios.layer(rough_dome(), young=2.0, thickness=5.0, poisson=0.5)
+    assert tissue.terms["membrane"].stiffness == 10.0
+    assert tissue.bending.modulus == pytest.approx(2 * 125 / 9)
+    assert {"shape_barrier", "self_contact"} <= tissue.terms.keys()
+
+
+def test_a_layer_grows_alike_in_any_units():
+    ends = []
+    for length, force, time in ((1.0, 1.0, 1.0), (1e-6, 1e-9, 60.0)):
+        material = force / length**2, 5 * length, 6 * length
+        rates = {"growth": 0.01 / time, "remodelling": 50 * time}
+        tissue = cs.scenarios.layer(rough_dome(6 * length), *material, **rates)
+        tissue.run(15 * time)
+        ends.append([tissue.n_cells, *np.ptp(tissue.positions, axis=0) / length])
+    assert ends[0][0] > 100
+    assert ends[0] == pytest.approx(ends[1], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda mesh: cs.scenarios.layer(mesh, 1.0, 5.0, 6e-6), "same unit"),
+        (lambda mesh: cs.scenarios.layer(mesh, 1.0, -5.0), "thickness"),
+        (lambda mesh: cs.scenarios.growing_mesh(mesh, "hamann", keep_shape=True), "'plate'"),
+        (lambda mesh: cs.scenarios.growing_mesh(mesh, k_z=1.0, keep_shape=True), "Foundation"),
+    ],
+)
+def test_what_cannot_work_is_refused(build, message):
+    with pytest.raises(cs.errors.ParameterError, match=message):
+        build(rough_dome())
+
+
+@pytest.mark.parametrize(
+    ("mesh", "flags", "lines"),
+    [
+        (rough_dome(), [], 1),
+        (rough_dome(), ["--keep-shape"], 0),
+        (cs.meshes.hexagonal_sheet(6, 6, periodic=False), [], 0),
+    ],
+)
+def test_the_command_says_when_a_shape_is_not_at_rest(mesh, flags, lines, tmp_path, capsys):
+    cs.io.write_mesh(mesh, file := tmp_path / "cells.ply")
+    assert cli("run", file, *flags, "--until", 0, "--out", tmp_path / "run") == 0
+    assert capsys.readouterr().out.count("not at rest") == lines
+
+
+def test_a_run_file_names_every_part(tmp_path):
+    cs.io.write_mesh(rough_dome(), tmp_path / "cells.ply")
+    (tmp_path / "run.toml").write_text("""
+        mesh = "cells.ply"
+        bending = {model = "plate", modulus = 9.0, from_mesh = true}
+        forces = [{type = "membrane", stiffness = 5.0, fibre = [1, 1, 0], fibre_stiffness = 1.0}]
+        events = [{type = "division", size = 45.0}]
+        processes = [
+            {type = "growth", rate = 0.02, across = -0.01, axis = "x"},
+            {type = "remodelling", time = inf, curvature_time = 9.0},
+        ]
+    """)
+    tissue, _ = cs.io.read_run_file(tmp_path / "run.toml")
+    area = tissue.surface.face_areas.sum()
+    tissue.run(1.0)
+    assert tissue.surface.rest.face_areas.sum() == pytest.approx(area * np.exp(0.01))
