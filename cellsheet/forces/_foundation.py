@@ -1,5 +1,6 @@
 """The force of an elastic matrix."""
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -67,18 +68,16 @@ class Foundation(Force):
             id(shape),
             lambda: (shape, SmoothDistance(Surface(*shape), spacing)),
         )
-        points, box = surface.positions, surface.box
-        if box is None or box == shape[2] == first_box:
-            return distance(points)
-        repeats = np.append(np.isfinite(shape[2] or (np.inf, np.inf)), False)
-        shrink = np.ones(3)
-        for axis in np.flatnonzero(repeats[:2] & np.isfinite(box) & np.isfinite(first_box or box)):
-            shrink[axis] = (first_box or box)[axis] / box[axis]
+        if surface.box is None:
+            return distance(surface.positions)
         # Where the matrix does not repeat, it has an image in every copy of the box, as walls do.
-        centre = (shape[0].min(axis=0) + shape[0].max(axis=0)) / 2
-        points = np.where(repeats, points * shrink, centre + surface.nearest_image(points - centre))
-        distances, gradients = distance(points)
-        return distances, gradients * shrink
+        shrink, sides = np.ones(3), [0.0, 0.0]
+        for axis, side in enumerate(surface.box):
+            if shape[2] is None or shape[2][axis] == math.inf:
+                sides[axis] = surface.wrapping[axis]
+            elif first_box is not None and max(side, first_box[axis]) < math.inf:
+                shrink[axis] = first_box[axis] / side
+        return distance(surface.positions, shrink, sides)
 
     def distances(self, surface: Surface) -> Array:
         """Give each cell's distance from the matrix, (n_cells,), positive on the outside."""

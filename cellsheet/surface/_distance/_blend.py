@@ -8,6 +8,7 @@ has two continuous derivatives, also where the nearest point of the mesh jumps.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _GAIN = _WIDEST**2 - 1
 _HALF_WAY = _GAIN / _SPREAD**2
 _SLACK = 0.3  # In cell spacings.
 _BATCH = 512
+_UNSCALED = np.ones(3)
 
 
 class SmoothDistance:
@@ -41,24 +43,35 @@ class SmoothDistance:
     def __init__(self, mesh: Surface, spacing: float) -> None:
         from scipy.spatial import KDTree
 
-        self._mesh, self._slack = mesh, _SLACK * spacing
+        self._periods, self._slack = mesh.wrapping[:2], _SLACK * spacing
+        middle = (mesh.positions.min(axis=0) + mesh.positions.max(axis=0)) / 2
+        self._centre = tuple(middle * [not self._periods[0], not self._periods[1], 0])
         self._patches = _with_images(patches_of(mesh, spacing), mesh)
         points = np.ascontiguousarray(self._patches[:, :3])
         self._tree = KDTree(points)
         self._grid = BallGrid((points, self._patches[:, RADIUS] / (1 - _SPREAD**2) ** 0.5), NO_BOX)
         self._search: NeighbourSearch | None = None
-        self._spans, self._near = np.empty((0, 2), np.int64), np.empty(0, np.int32)
+        self._spans, self._near = np.empty((0, 2), np.uint32), np.empty(0, np.uint32)
         self._scratch = np.empty((0, 0, 4))
 
-    def __call__(self, points: Array) -> tuple[Array, Array]:
-        """Give the distances, (n,), positive where the normals point, and their gradients."""
-        if self._mesh.box is not None:
-            points = self._mesh.nearest_image(points)
+    def __call__(
+        self, points: Array, scales: Array = _UNSCALED, sides: Sequence[float] = (0.0, 0.0)
+    ) -> tuple[Array, Array]:
+        """Give the distances, (n,), positive where the normals point, and their gradients.
+
+        Args:
+            points: The points, (n, 3).
+            scales: What their x, y and z are first multiplied by.
+            sides: Their periods in x and y, or 0, where the mesh has none of its own.
+        """
+        x, y = (own or side for own, side in zip(self._periods, sides, strict=True))
+        if x or y:
+            points = _placed(points, scales, self._centre, (x, y))
         if self._search is None or not self._search.holds(points):
             self._list_patches(points)
         distances, gradients = np.empty(len(points)), np.empty((len(points), 3))
         lists = self._spans, self._near, self._scratch
-        _blend(runs_of(len(points)), points, self._patches, *lists, distances, gradients)
+        _blend(runs_of(len(points)), points, scales, self._patches, *lists, distances, gradients)
         return distances, gradients
 
     def _list_patches(self, points: Array) -> None:
@@ -79,7 +92,7 @@ class SmoothDistance:
             ends = sum(map(len, lists)) + np.cumsum(counts)
             self._spans[batch] = np.column_stack([ends - counts, ends])
             # Sorted, so that sums do not depend on when a list was made.
-            lists.append(pairs[np.lexsort(pairs.T[::-1]), 1])
+            lists.append(pairs[np.lexsort(pairs.T[::-1]), 1].astype(np.uint32))
         self._near = np.concatenate(lists)
         self._scratch = np.empty((len(runs_of(len(points))), np.diff(self._spans).max(), 4))
         self._search = search
@@ -87,7 +100,7 @@ class SmoothDistance:
 
 def _with_images(patches: Array, mesh: Surface) -> Array:
     """Add the periodic images that can count for a point in the box round the origin."""
-    patches[:, :3] = mesh.nearest_image(patches[:, :3])
+    patches[:, :3] = _placed(patches[:, :3].copy(), _UNSCALED, (0.0, 0.0, 0.0), mesh.wrapping[:2])
     for axis, side in enumerate(mesh.wrapping[:2]):
         if side:
             reach = side + _WIDEST * patches[:, RADIUS].max()
@@ -95,6 +108,19 @@ def _with_images(patches: Array, mesh: Surface) -> Array:
             images = (patches + turn * step for turn in range(-count, count + 1))
             patches = np.concatenate([image[np.abs(image[:, axis]) < reach] for image in images])
     return patches
+
+
+@jit
+def _placed(points: Array, scales: Array, centre: Point, periods: tuple[float, float]) -> Array:
+    """Give the images of the scaled points that are nearest a centre."""
+    result = np.empty_like(points)
+    for row in range(len(points)):
+        for axis in range(3):
+            value = points[row, axis] * scales[axis]
+            if axis < 2 and periods[axis]:
+                value -= periods[axis] * np.rint((value - centre[axis]) / periods[axis])
+            result[row, axis] = value
+    return result
 
 
 @helper
@@ -166,6 +192,7 @@ def _level(found: Array, count: int, level: float) -> float:
 def _blend(
     runs: Array,
     points: Array,
+    scales: Array,
     patches: Array,
     spans: Array,
     near: Array,
@@ -177,7 +204,7 @@ def _blend(
     for run in range(len(runs)):
         found = scratch[runs[run, 2]]  # Rows of the patch, q, 1/B and dB/dq.
         for cell in range(runs[run, 0], runs[run, 1]):
-            point, least, nearest, count = point_at(points, cell), math.inf, 0, 0
+            point, least, nearest, count = point_at(points, cell), math.inf, near[0], 0
             for at in range(spans[cell, 0], spans[cell, 1]):
                 r = _from(patches, near[at], point)
                 if dot(r, r) < least:
@@ -195,7 +222,7 @@ def _blend(
                 total = mean = by_level = by_level_f = firmness = 0.0
                 slopes = by_point = by_point_f = shift = zero
                 for at in range(count):
-                    patch, square, narrow = int(found[at, 0]), found[at, 1], found[at, 2]
+                    patch, square, narrow = np.uint32(found[at, 0]), found[at, 1], found[at, 2]
                     u = 1 - (square - level) * narrow
                     if u <= 0:
                         continue
@@ -216,4 +243,5 @@ def _blend(
                 slopes = summed(slopes, scaled(shift, (by_level_f - by_level * mean) / firmness))
                 distance, gradient = distance + mean, scaled(slopes, 1 / total)
             distances[cell] = distance
-            gradients[cell, 0], gradients[cell, 1], gradients[cell, 2] = gradient
+            for axis in range(3):
+                gradients[cell, axis] = gradient[axis] * scales[axis]

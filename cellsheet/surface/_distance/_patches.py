@@ -11,7 +11,7 @@ from cellsheet.surface._surface import Surface
 # The columns of a patch. CURVATURE is a symmetric tensor: xx, yy, zz, xy, yz, zx.
 POINT, RADIUS, NORMAL, CURVATURE, FOCUS, FADE, COLUMNS = 0, 3, 4, 7, 13, 14, 15
 
-_REACH = 1.5  # A patch's radius, in edge lengths.
+_REACH = 1.25  # A patch's radius, in edge lengths.
 _CREASE = math.cos(math.radians(60))
 _LARGE, _SLENDER = 2.0, 5.0  # A face's length in cell spacings, and over its own width.
 _MOST_TILES = 50_000
