@@ -14,7 +14,7 @@ from cellsheet.analysis._clones import clone_sizes
 from cellsheet.analysis._exact import ExactFields, ExactSurface
 from cellsheet.analysis._height import height_spectrum, rms_height, wavenumber, z_range
 from cellsheet.analysis._soundness import crossings, hinge_angles
-from cellsheet.analysis._topology import Topology, topology
+from cellsheet.analysis._topology import Topology, rims, topology
 from cellsheet.analysis._wavelength import wavelength
 
 __all__ = [
@@ -32,6 +32,7 @@ __all__ = [
     "neighbour_mean",
     "neighbour_shares",
     "polygon_classes",
+    "rims",
     "rms_height",
     "topology",
     "triangle_quality",

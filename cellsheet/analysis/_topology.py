@@ -19,19 +19,31 @@ class Topology(NamedTuple):
 
 def topology(surface: Surface) -> Topology:
     """Count a surface's pieces, rims and handles."""
-
-    def count_groups(one: Array, two: Array) -> int:
-        return int(_graphs.components(one, two, surface.n_cells).max()) + 1
-
-    (offsets, rings), rim = surface.adjacency, np.flatnonzero(surface.on_rim)
-    pieces = count_groups(*surface.edges.T)
-    rims = count_groups(rim, rings[offsets[rim]]) - (surface.n_cells - len(rim))
-    return Topology(pieces, rims, (2 * pieces - rims - surface.euler_characteristic) // 2)
+    one, two = surface.edges.T
+    pieces, n_rims = (
+        int(_graphs.components(one, two, surface.n_cells).max()) + 1,
+        len(rims(surface)),
+    )
+    return Topology(pieces, n_rims, (2 * pieces - n_rims - surface.euler_characteristic) // 2)
 
 
-def near_rim(surface: Surface, edges: int) -> Array:
-    """Mark the cells that are at most this many edges from a rim."""
-    near = surface.on_rim.copy()
+def rims(surface: Surface) -> list[Array]:
+    """List the rows of the cells round each rim, in order. The rim with most cells comes first."""
+    (offsets, rings), cells = surface.adjacency, np.flatnonzero(surface.on_rim)
+    ahead, found = dict(zip(cells.tolist(), rings[offsets[cells]].tolist(), strict=True)), []
+    for cell in cells.tolist():
+        rim = []
+        while cell in ahead:
+            rim.append(cell)
+            cell = ahead.pop(cell)
+        if rim:
+            found.append(np.array(rim))
+    return sorted(found, key=len, reverse=True)
+
+
+def near_rim(surface: Surface, edges: int, counted: Array | np.bool_ = np.True_) -> Array:
+    """Mark the cells that are at most this many edges from a rim cell that is `counted`."""
+    near = surface.on_rim & counted
     for _ in range(edges if surface.has_rim else 0):
         owners, others = surface.directed_edges.T
         near[others[near[owners]]] = True

@@ -10,7 +10,7 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import EditRefusedError, MeshError
-from cellsheet.surface import _edits, _proposal, _validation
+from cellsheet.surface import _cut, _edits, _proposal, _validation
 from cellsheet.surface._amounts import Contents, hand_on, local_areas
 from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._geometry import Geometry, ring_table
@@ -22,9 +22,10 @@ class Edit(NamedTuple):
     """One change of connectivity, told in cell ids.
 
     Attributes:
-        kind: "division", "flip" or "removal"; on a rim also "parting" or "meeting".
-        before: The mother, the two cells that part, the removed cell, or nothing.
-        after: The daughters, the two cells that meet, or nothing.
+        kind: "division", "flip", "removal" or "ablation". On a rim also "parting", "meeting",
+            "fusion" where two rims first touch, and "closure" where a hole ends.
+        before: The mother, the two cells that part, the cell that goes, or nothing.
+        after: The daughters, the two cells that meet, the last three round a hole, or nothing.
     """
 
     kind: str
@@ -136,30 +137,83 @@ class Editable(Geometry):
         faces = partial(_proposal.collapse_faces, self._rings, cell, into)
         self._carry_rest(faces, "around" if self.is_on_rim(cell) else "new")
         _edits.collapse(self._rings, int(cell), int(into))
-        if self._rest_table is not None:
-            self._rest_table.replace_with_last(cell)
-        self._own._replace_with_last(cell)
-        self.cell_data._replace_with_last(cell)
+        self._drop_row(cell)
         if contents is not None:
             contents.rows[contents.rows == self.n_cells] = cell
             contents.rows[0] = -1
         self._hand_on(contents)
         self._edited(Edit("removal", (removed,), ()))
 
+    def _drop_row(self, cell: int) -> None:
+        if self._rest_table is not None:
+            self._rest_table.replace_with_last(cell)
+        self._own._replace_with_last(cell)
+        self.cell_data._replace_with_last(cell)
+
+    def ablate(self, cells: Any) -> Array:
+        """Cut cells out with their faces, and return the ids of all that went. See `Tissue.ablate`.
+
+        The last cells move to the freed rows.
+        """
+        cut = _cut.plan_cut(self._rings, rows := _cut.checked_rows(cells, self.n_cells))
+        ids = self._own["cell_id"][cut.cells]
+        if not rows:
+            return ids
+        if error := self._refusal(f"ablate {len(rows)} cells", "ablation", lambda: (cut.faces, [])):
+            raise error
+        self._carry_rest(lambda: (cut.faces, []), None)
+        if _cut.FREE_RIM not in self.cell_data:
+            self.cell_data[_cut.FREE_RIM] = False
+        for cell, ring in cut.rings.items():
+            if not self._rings.on_rim(cell):
+                self.cell_data[_cut.FREE_RIM][cell] = True
+            self._rings.set_ring(cell, ring, on_rim=True)
+        for cell in reversed(cut.cells):
+            self._rings.replace_with_last(cell)
+            self._drop_row(cell)
+        for cell_id in ids.tolist():
+            self._edited(Edit("ablation", (cell_id,), ()))
+        return ids
+
     def close_rim(self, cell: int) -> tuple[int, int]:
         """Join the two rim cells beside a rim cell, which so leaves the rim, and return those."""
         what = f"close the rim over cell {self._row(cell)}"
         if obstacle := _edits.closing_obstacle(self._rings, cell):
             raise MeshError(f"cannot {what}: {obstacle}")
-        faces = partial(_proposal.closing_faces, self._rings, int(cell))
-        if error := self._refusal(what, "meeting", faces):
-            raise error
-        contents = self._contents(lambda: [cell, *self.neighbours(cell)])
-        self._carry_rest(faces, "around")
-        joined = _edits.close_rim(self._rings, int(cell))
-        self._hand_on(contents)
+        with self._adding(what, "meeting", _proposal.closing_faces(self._rings, int(cell))):
+            joined = _edits.close_rim(self._rings, int(cell))
         self._edited(Edit("meeting", (), tuple(map(self.id_of, joined))))
         return joined
+
+    def close_hole(self, cell: int) -> None:
+        """Fill a hole that has only three cells round it, of which this is one."""
+        what = f"close the hole at cell {self._row(cell)}"
+        if obstacle := _edits.sealing_obstacle(self._rings, cell):
+            raise MeshError(f"cannot {what}: {obstacle}")
+        with self._adding(what, "closure", _proposal.closing_faces(self._rings, int(cell))):
+            corners = _edits.seal(self._rings, int(cell))
+        self._edited(Edit("closure", (), tuple(map(self.id_of, corners))))
+
+    def join_rims(self, i: int, j: int) -> None:
+        """Join two rim cells with two faces. Each also meets the other's first neighbour."""
+        i, j = self._row(i), self._row(j)
+        what = f"join the rims at cells {i} and {j}"
+        if obstacle := _edits.joining_obstacle(self._rings, i, j):
+            raise MeshError(f"cannot {what}: {obstacle}")
+        with self._adding(what, "fusion", _proposal.joining_faces(self._rings, i, j)):
+            pairs = _edits.join_rims(self._rings, i, j)
+        for kind, pair in zip(("fusion", "meeting", "meeting"), pairs, strict=True):
+            self._edited(Edit(kind, (), tuple(map(self.id_of, pair))))
+
+    @contextmanager
+    def _adding(self, what: str, kind: str, change: _proposal.Change) -> Iterator[None]:
+        """Ask for new faces at a rim, and keep amounts and rest area while the block adds them."""
+        if error := self._refusal(what, kind, lambda: change):
+            raise error
+        contents = self._contents(lambda: sorted({cell for face in change[1] for cell in face}))
+        self._carry_rest(lambda: change, "around")
+        yield
+        self._hand_on(contents)
 
     def open_rim(self, i: int, j: int) -> int:
         """Part the cells of a rim edge, and return the cell behind it, which so joins the rim."""
@@ -172,6 +226,8 @@ class Editable(Geometry):
         contents = self._contents(lambda: list(face))
         self._carry_rest(lambda: ([face], []), "around")
         _edits.open_rim(self._rings, *face)
+        if (is_free := self.cell_data.get(_cut.FREE_RIM)) is not None:
+            is_free[face[2]] = is_free[i] or is_free[j]
         self._hand_on(contents)
         self._edited(Edit("parting", (self.id_of(i), self.id_of(j)), ()))
         return face[2]

@@ -120,6 +120,42 @@ def close_rim(rings: Connectivity, cell: int) -> tuple[int, int]:
     return behind, ahead
 
 
+def sealing_obstacle(rings: Connectivity, cell: int) -> str | None:
+    ring = rings.ring(cell)
+    if not rings.on_rim(cell):
+        return "it is not on a rim"
+    if rings.ring(ring[0])[0] != ring[-1]:
+        return "its rim has more than three cells"
+    if len(ring) == 2:
+        return "its rim is that of a lone face"
+    return None
+
+
+def seal(rings: Connectivity, cell: int) -> list[int]:
+    ring = rings.ring(cell)
+    cells = [cell, ring[-1], ring[0]]
+    for corner in cells:
+        rings.set_ring(corner, rings.ring(corner), on_rim=False)
+    return cells
+
+
+def joining_obstacle(rings: Connectivity, i: int, j: int) -> str | None:
+    if i == j or not (rings.on_rim(i) and rings.on_rim(j)):
+        return "they must be two cells on rims"
+    for cell, other in ((i, j), (i, rings.ring(j)[0]), (j, rings.ring(i)[0])):
+        if other in rings.ring(cell):
+            return f"cells {cell} and {other} are neighbours already"
+    return None
+
+
+def join_rims(rings: Connectivity, i: int, j: int) -> list[tuple[int, int]]:
+    after_i, after_j = rings.ring(i)[0], rings.ring(j)[0]
+    for cell, ahead, other, beyond in ((i, after_i, j, after_j), (j, after_j, i, after_i)):
+        rings.substitute(cell, ahead, beyond, other, ahead)
+        rings.substitute(ahead, cell, cell, other)
+    return [(i, j), (i, after_j), (j, after_i)]
+
+
 def rim_face(rings: Connectivity, i: int, j: int) -> tuple[int, int, int]:
     """Give the one face of a rim edge, with the edge's cells first."""
     left, right = opposite(rings, i, j)

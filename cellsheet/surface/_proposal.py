@@ -38,7 +38,7 @@ class Proposal(NamedTuple):
     beside: Array
 
 
-def _fan(centre: int, ring: list[int], closed: bool = False) -> list[Face]:
+def fan(centre: int, ring: list[int], closed: bool = False) -> list[Face]:
     return [(centre, b, c) for b, c in pairwise(ring + ring[:closed])]
 
 
@@ -51,18 +51,22 @@ def flip_faces(rings: Connectivity, i: int, j: int) -> Change:
 def split_faces(rings: Connectivity, cell: int, first: int | None, last: int | None) -> Change:
     (moved, kept), closed = _edits.share_ring(rings, cell, first, last), not rings.on_rim(cell)
     second = [_FIRST_DAUGHTER, *moved] if last is None else [*moved, _FIRST_DAUGHTER]
-    added = _fan(_SECOND_DAUGHTER, second, closed) + _fan(_FIRST_DAUGHTER, kept)
-    return _fan(cell, rings.ring(cell), closed), added
+    added = fan(_SECOND_DAUGHTER, second, closed) + fan(_FIRST_DAUGHTER, kept)
+    return fan(cell, rings.ring(cell), closed), added
 
 
 def collapse_faces(rings: Connectivity, cell: int, into: int) -> Change:
-    removed = _fan(cell, rings.ring(cell), not rings.on_rim(cell))
+    removed = fan(cell, rings.ring(cell), not rings.on_rim(cell))
     return removed, [(into, b, c) for _, b, c in removed if into not in (b, c)]
 
 
 def closing_faces(rings: Connectivity, cell: int) -> Change:
     ring = rings.ring(cell)
     return [], [(cell, ring[-1], ring[0])]
+
+
+def joining_faces(rings: Connectivity, i: int, j: int) -> Change:
+    return [], [(i, j, rings.ring(i)[0]), (j, i, rings.ring(j)[0])]
 
 
 def widest_span(geometry: Geometry, change: Change, daughters: Array | None) -> float:
