@@ -1,6 +1,6 @@
 """Observers that build a table: measurements over time, and the log of events."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +27,7 @@ def _counts_fit(tissue: "Tissue", rows: list[Row]) -> bool:
 def _endings_fit(tissue: "Tissue", rows: list[Row]) -> bool:
     lineage = tissue.lineage()
     ended = dict(zip(lineage["cell_id"], lineage["ended"], strict=True))
-    endings = (row for row in rows if row.get("kind") in ("division", "removal"))
+    endings = (row for row in rows if row.get("kind") in ("division", "removal", "ablation"))
     return all(ended.get(row["before_1"]) == row["time"] for row in endings)
 
 
@@ -94,7 +94,7 @@ class Recorder(TimeSeries):
 
 
 class EventLog(Observer):
-    """Tabulates every division, flip, removal and change of a rim.
+    """Tabulates every division, flip, removal, ablated cell and change of a rim.
 
     The columns are time, kind, and the cell ids before_1, before_2, after_1 and after_2, as in
     `Edit`. A place that an event does not use holds -1.
@@ -105,6 +105,7 @@ class EventLog(Observer):
     """
 
     _COLUMNS = ("time", "kind", "before_1", "before_2", "after_1", "after_2")
+    _logged: Collection[tuple[Any, ...]] = ()
 
     def __init__(self, path: PathLike | None = None, *, overwrite: bool = False) -> None:
         super().__init__()
@@ -120,6 +121,9 @@ class EventLog(Observer):
     def start(self, tissue: "Tissue", until: float) -> None:
         """Drop what this run logged after the present time."""
         self._rows.rewind(tissue)
+        # A checkpoint keeps a cut made between runs, which the run that went on has logged too.
+        now = (row for row in self._rows.rows if row["time"] == tissue.time)
+        self._logged = {tuple(row.get(name) for name in self._COLUMNS) for row in now}
 
     def observe(self, tissue: "Tissue") -> None:
         """Log the last step's edits."""
@@ -127,4 +131,5 @@ class EventLog(Observer):
             (tissue.time, kind, *(*before, -1, -1)[:2], *(*after, -1, -1)[:2])
             for kind, before, after in tissue.last_edits
         ]
+        rows = [row for row in rows if row not in self._logged]
         self._rows.add([dict(zip(self._COLUMNS, row, strict=True)) for row in rows])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from cellsheet.forces import Force
+from cellsheet.surface import Edit
 from cellsheet.surface._editable import conserve, set_judges, take_edits
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._run._step_control import StepControl
@@ -18,22 +19,30 @@ class Ledger:
     """The private state of a tissue, which it hands to the run loop and to checkpoints.
 
     Attributes:
-        lineage: Every division and removal so far.
+        lineage: Every division, removal and ablation so far.
         integrator_memory: What the integrator keeps from step to step, as `Motion.memory`.
         step_control: What is kept of the processes' last step.
+        unshown: The edits in the lineage that have yet to be a tissue's `last_edits`.
     """
 
     lineage: Lineage
     integrator_memory: dict[str, float] = field(default_factory=dict)
     step_control: StepControl = field(default_factory=StepControl)
+    unshown: list[Edit] = field(default_factory=list)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__init__(**state)  # type: ignore[misc]  # An older pickle lacks the later fields.
 
+    def record_edits(self, tissue: "Tissue") -> None:
+        """Put the surface's new edits into the lineage, and keep them for a run's observers."""
+        edits = take_edits(tissue.surface)
+        self.lineage.record(tissue.time, edits)
+        self.unshown += edits
+
     def note_edits(self, tissue: "Tissue") -> None:
-        """Move the surface's edits since the last call to `last_edits` and into the lineage."""
-        tissue.last_edits = take_edits(tissue.surface)
-        self.lineage.record(tissue.time, tissue.last_edits)
+        """Make the edits since the last call the tissue's `last_edits`."""
+        self.record_edits(tissue)
+        tissue.last_edits, self.unshown = self.unshown, []
 
 
 def attach(tissue: "Tissue") -> None:

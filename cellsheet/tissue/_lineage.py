@@ -10,7 +10,9 @@ from cellsheet.surface import Edit, Surface
 if TYPE_CHECKING:
     import pandas as pd
 
-_NO_DAUGHTER = -1
+# What stands in the daughters' place when a cell has none.
+_NO_DAUGHTER = {"removal": -1, "ablation": -2}
+_FATES = {-1: "removed", -2: "ablated"}
 
 
 class Lineage:
@@ -36,9 +38,9 @@ class Lineage:
 
     def record(self, time: float, edits: list[Edit]) -> None:
         for kind, before, after in edits:
-            if kind in ("division", "removal"):
+            if kind == "division" or kind in _NO_DAUGHTER:
                 self._times.append(time)
-                self._endings.append(before + (after or (_NO_DAUGHTER, _NO_DAUGHTER)))
+                self._endings.append(before + (after or (_NO_DAUGHTER[kind],) * 2))
 
     def founders_of(self, cell_ids: Array, unrecorded: list[Edit]) -> Array:
         founders: dict[int, int] = {}
@@ -55,9 +57,8 @@ class Lineage:
             for cell, parent in self._founders.tolist()
         }
         for time, (mother, *daughters) in zip(self._times, self._endings, strict=True):
-            removed = daughters[0] == _NO_DAUGHTER
-            rows[mother][4:] = time, "removed" if removed else "divided"
-            for daughter in () if removed else daughters:
+            rows[mother][4:] = time, _FATES.get(daughters[0], "divided")
+            for daughter in () if daughters[0] in _FATES else daughters:
                 rows[daughter] = [daughter, mother, rows[mother][2] + 1, time, np.nan, "alive"]
         columns = ["cell_id", "parent_id", "generation", "born", "ended", "fate"]
         table = pd.DataFrame(list(rows.values()), columns=columns)

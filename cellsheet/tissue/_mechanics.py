@@ -20,6 +20,7 @@ from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._rings import spoke_at
 from cellsheet.processes import Process
 from cellsheet.surface import Surface
+from cellsheet.surface._cut import FREE_RIM, free_marks
 from cellsheet.surface._editable import diluting
 from cellsheet.surface._geometry import ring_blocks
 from cellsheet.surface._values import put_box, stretch_between
@@ -34,7 +35,8 @@ _SLIGHT_MOVE = 0.01
 
 def held_cells(surface: Surface, rim: str) -> Array:
     """Mark the cells that a rim condition holds still."""
-    return near_rim(surface, 1 if rim == "clamped" else 0) & (rim != "free")
+    counted = ~free_marks(surface.cell_data) & (rim != "free")
+    return near_rim(surface, 1 if rim == "clamped" else 0, counted)
 
 
 def mobilities(tissue: "Tissue") -> Array:
@@ -43,6 +45,8 @@ def mobilities(tissue: "Tissue") -> Array:
     result = 1 / type(tissue).friction.values(tissue, surface)
     if rim == "free":
         return result
+    if FREE_RIM in surface.cell_data:  # It may change at any time.
+        return result * ~held_cells(surface, rim)
     return result * surface.cached(("free", rim), lambda: ~held_cells(surface, rim), moves=False)
 
 

@@ -23,6 +23,7 @@ from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
 from cellsheet.surface._editable import pending_edits
 from cellsheet.tissue import _read_outs, _stress
+from cellsheet.tissue._ablation import check_cut
 from cellsheet.tissue._crossing_warning import warn_of_crossings
 from cellsheet.tissue._equilibrium._modes import Modes, slowest_modes
 from cellsheet.tissue._equilibrium._relax import RelaxResult, relax
@@ -54,7 +55,8 @@ class Tissue(NoIdleAssignments):
         friction: Force per velocity, or the name of cell data. A cell with `inf` stays put.
         seed: Seeds `rng`, the source of all randomness.
         box: (Lx, Ly) makes the mesh periodic, if it does not carry a box itself.
-        rim: "free", "pinned" (rim cells stay put) or "clamped" (so do their neighbours).
+        rim: "free", "pinned" (rim cells stay put) or "clamped" (so do their neighbours). It spares
+            the cells that are marked in `cell_data["free_rim"]`, as `ablate` marks a hole's.
         processes: What else changes with time, applied in this order before the events.
 
     Attributes:
@@ -63,7 +65,7 @@ class Tissue(NoIdleAssignments):
         force_evaluations: How often all forces have been evaluated, over all runs.
         rng: The random generator.
         integrator: The integrator that the last run used, and that the next will.
-        last_edits: The divisions, flips and removals of the last step.
+        last_edits: The divisions, flips and other edits of the last step.
         metadata: Notes of your own, as plain values and arrays. Checkpoints keep them.
     """
 
@@ -225,12 +227,33 @@ class Tissue(NoIdleAssignments):
             note_kick(Memory.within(self._ledger.integrator_memory), moves)
         return moved
 
+    def ablate(self, cells: Any) -> Array:
+        """Cut cells out and leave a hole, whose rim is free. Return the ids of all that went.
+
+        Their faces go with them. A cell that would then hold two parts together by itself lets
+        go of the smaller, and a cell with no face left goes too. The others keep their cell data
+        and rest state, but not their rows.
+
+        Args:
+            cells: Rows, or True or False for each cell.
+
+        Raises:
+            MeshError: If nothing would be left, or a force cannot act on what would. Nothing
+                has then changed.
+        """
+        check_cut(self, cells)
+        ids = self.surface.ablate(cells)
+        self._ledger.record_edits(self)
+        if len(ids):
+            self._ledger.integrator_memory.clear()  # The recoil needs short steps at first.
+        return ids
+
     def lineage(self) -> "pd.DataFrame":
         """Tabulate every cell that has lived.
 
         The columns are cell_id, parent_id, generation, born, ended, fate and founder_id.
         """
-        self._ledger.note_edits(self)
+        self._ledger.record_edits(self)
         return self._ledger.lineage.table()
 
     def run(
@@ -271,6 +294,7 @@ class Tissue(NoIdleAssignments):
                 self._ledger.integrator_memory = {}
             self.integrator = integrator
         self._prepare()
+        self._ledger.note_edits(self)
         result = Run(self, self._ledger, float(until), watching, stop).execute()
         warn_of_crossings(self)
         return result
@@ -302,7 +326,7 @@ class Tissue(NoIdleAssignments):
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint from which the run goes on bit for bit. The write is atomic."""
-        self._ledger.note_edits(self)
+        self._ledger.record_edits(self)
         _checkpoint.save(self, self._ledger, path)
 
     @classmethod
@@ -332,7 +356,7 @@ class Tissue(NoIdleAssignments):
         _list_of(Process, "processes", self.processes)
         _list_of(TopologyEvent, "events", self.events)
         _checks.choice("rim", self.rim, RIMS)
-        self._ledger.note_edits(self)
+        self._ledger.record_edits(self)
         prepare(self)
 
     def _summary(self) -> dict[str, str]:

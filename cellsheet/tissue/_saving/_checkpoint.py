@@ -15,6 +15,7 @@ from cellsheet._support import _files, _lookup
 from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import CellsheetWarning, FileFormatError, MeshError, ParameterError
 from cellsheet.observers._receipts import trust_without_receipts
+from cellsheet.surface import Edit
 from cellsheet.surface._surface import restore_surface, surface_state
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._lineage import Lineage
@@ -64,6 +65,7 @@ def _describe(tissue: "Tissue", ledger: Ledger) -> tuple[dict[str, Any], dict[st
         "random": tissue.rng.bit_generator.state,
         "integrator_memory": ledger.integrator_memory,
         "step_control": vars(ledger.step_control),
+        "unshown_edits": [tuple(edit) for edit in ledger.unshown],
     }
     document |= {key: Encoder(arrays, exact=False).encode(part, key) for key, part in state.items()}
     others = {name: array for name, array in arrays.items() if name not in held}
@@ -136,6 +138,8 @@ def _restore(tissue: "Tissue", document: dict[str, Any], arrays: dict[str, Array
     if "step_control" in document:  # From version 3 on.
         ledger.step_control = StepControl(**part("step_control"))
     ledger.note_edits(tissue)
+    if "unshown_edits" in document:
+        ledger.unshown = [Edit(kind, tuple(a), tuple(b)) for kind, a, b in part("unshown_edits")]
     return ledger
 
 
