@@ -59,6 +59,10 @@ SET_UPS = {
         ANY, SMOOTH, lambda L, T: processes.Schedule("bending.modulus", [[0.1 * T, 0.1], [T, 0.5]])
     ),
     processes.Stress: (ANY, SMOOTH, lambda L, T: processes.Stress()),
+    events.Ablation: (
+        OPEN, CHAOTIC, lambda L, T: events.Ablation(0.02 * T, {"centre": [0, 0, 0], "radius": L})
+    ),
+    events.Fusion: (ANY, CHAOTIC, lambda L, T: events.Fusion(1.3 * L)),
     events.Division: (ANY, CHAOTIC, lambda L, T: events.Division(2 * T, spread=0.1)),
     events.Intercalation: (ANY, CHAOTIC, lambda L, T: events.Intercalation(0.4 * L, 0.01 * T)),
     events.Removal: (ANY, CHAOTIC, lambda L, T: events.Removal(0.2 / T, 0.3 * L**2)),

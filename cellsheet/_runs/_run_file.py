@@ -11,8 +11,8 @@ from typing import Any
 
 from cellsheet import bending, events, forces, integrators, processes
 from cellsheet._formats import _export
-from cellsheet._runs._regions import cell_values
 from cellsheet._support import _checks, _files, _lookup
+from cellsheet._support._regions import cell_values
 from cellsheet._support._types import PathLike
 from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.io._options import OPTIONS
@@ -27,7 +27,7 @@ _MOST_BYTES, _DEEPEST = 16 * 2**20, 32
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_DEEPEST}}}", re.MULTILINE)
 _OWN_SET_UP = ("mesh", "cell_data", "tissue", "bending", "forces", "events", "processes")
-_KEYS = ("format_version", "until", "scenario", *_OWN_SET_UP, "integrator", "output")
+_KEYS = ("format_version", "until", "scenario", *_OWN_SET_UP, "ablations", "integrator", "output")
 _KINDS: dict[str, tuple[Any, type]] = {
     "forces": (forces, forces.Force),
     "events": (events, events.TopologyEvent),
@@ -162,6 +162,10 @@ def _build(document: dict[str, Any], folder: Path) -> tuple[Tissue, RunSettings]
             tissue = _lookup.call(_registry.get(_pop_name(parameters, "name")), parameters)
     else:
         tissue = _own_tissue(document, folder)
+    for number, table in enumerate(_tables(document, "ablations"), 1):
+        with _within(f"[[ablations]] number {number}"):
+            region = _table(table)
+            tissue.events.append(events.Ablation(_pop_name(region, "time"), region))
     if "integrator" in document:
         with _within("[integrator]"):
             tissue.integrator = _component("integrators", document["integrator"], folder)
@@ -195,13 +199,17 @@ def _mesh(given: Any, folder: Path) -> Any:
     return read_mesh(folder / str(_pop_name(source, "file")), **source)
 
 
-def _parts(document: dict[str, Any], kind: str, folder: Path) -> list[Any]:
+def _tables(document: dict[str, Any], kind: str) -> list[Any]:
     if not isinstance(tables := document.get(kind, []), list):
         raise ParameterError(
             f"write each of the {kind} under its own [[{kind}]], with two brackets"
         )
+    return tables
+
+
+def _parts(document: dict[str, Any], kind: str, folder: Path) -> list[Any]:
     parts = []
-    for number, table in enumerate(tables, 1):
+    for number, table in enumerate(_tables(document, kind), 1):
         with _within(f"[[{kind}]] number {number}"):
             parts.append(_component(kind, table, folder))
     return parts

@@ -10,13 +10,18 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.events._base import TopologyEvent
+from cellsheet.events._fusion import Fusion, seam_reach
+from cellsheet.events._seams import wound_reaches
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import cross, dot, offset, summed
+from cellsheet.surface._cut import free_marks
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _STAY, _CLOSE, _OPEN = range(3)
+_STRAIGHT = math.cos(math.radians(170))  # To close a wider notch would make a sliver.
+_SLACK = 1.2
 
 
 class RimExchange(TopologyEvent):
@@ -24,7 +29,11 @@ class RimExchange(TopologyEvent):
 
     Where the rim has a notch, the two cells beside it meet, and the cell in it leaves the rim.
     Where a cell presses on a rim edge from inside, the edge's cells part, and it joins the rim.
-    Held cells do neither, and a hole keeps at least three cells round it.
+    Held cells do neither.
+
+    A wound, whose rim is marked in `cell_data["free_rim"]`, can close altogether. A cell also
+    leaves it when a purse string has drawn the two beside it nearer to each other than it is to its
+    inner neighbours. Any other hole keeps three cells round it, unless there is a `Fusion`.
 
     Args:
         closing_angle: A notch narrower than this closes, in degrees.
@@ -57,21 +66,25 @@ class RimExchange(TopologyEvent):
         """Close every notch and open every edge that qualifies."""
         surface = tissue.surface
         mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
-        due = _due(*mesh, *self._cosines())
+        fusing = [seam_reach(item, surface) for item in tissue.events if isinstance(item, Fusion)]
+        due = _due(*mesh, wound_reaches(surface), max(fusing, default=0.0), *self._cosines())
         if not due.any():
             return
         # Cells that an edit has touched wait for the next step, when they are judged anew.
         waiting = tissue.held.copy()
+        in_wound = np.broadcast_to(free_marks(surface.cell_data), surface.n_cells)
         for cell in np.flatnonzero(due).tolist():
             ring = surface.neighbours(cell)
             cells = [cell, ring[0], ring[-1 if due[cell] == _CLOSE else 1]]
             if waiting[cells].any():
                 continue
             with suppress(MeshError):
-                if due[cell] == _CLOSE:
-                    surface.close_rim(cell)
-                else:
+                if due[cell] == _OPEN:
                     surface.open_rim(cell, ring[0])
+                elif in_wound[cell] and surface.neighbours(ring[0])[0] == ring[-1]:
+                    surface.close_hole(cell)
+                else:
+                    surface.close_rim(cell)
                 waiting[cells] = True
 
 
@@ -82,6 +95,8 @@ def _due(
     offsets: Array,
     rings: Array,
     on_rim: Array,
+    reaches: Array,
+    fusing: float,
     closing: float,
     opening: float,
 ) -> Array:
@@ -100,11 +115,14 @@ def _due(
         inner = np.int64(rings[first + 1])
         one = offset(positions, wrapping, inner, cell)
         two = offset(positions, wrapping, inner, rings[first])
-        narrow = dot(ahead, behind) > closing * math.sqrt(dot(ahead, ahead) * dot(behind, behind))
-        if narrow and dot(cross(behind, ahead), normal) > 0:
+        cosine = dot(ahead, behind) / math.sqrt(dot(ahead, ahead) * dot(behind, behind))
+        span = offset(positions, wrapping, np.int64(rings[first]), rings[last])
+        is_drawn = dot(span, span) < reaches[cell] ** 2 and cosine > _STRAIGHT
+        # An edge that would be closed again at once stays shut.
+        shut = _SLACK * max(reaches[inner], fusing)
+        may_open = not on_rim[inner] and dot(ahead, ahead) > shut**2
+        if (cosine > closing or is_drawn) and dot(cross(behind, ahead), normal) > 0:
             due[cell] = _CLOSE
-        elif not on_rim[inner] and dot(one, two) < opening * math.sqrt(
-            dot(one, one) * dot(two, two)
-        ):
+        elif may_open and dot(one, two) < opening * math.sqrt(dot(one, one) * dot(two, two)):
             due[cell] = _OPEN
     return due

@@ -10,7 +10,7 @@ from cellsheet.forces import Force
 from cellsheet.processes import Process
 from cellsheet.surface import Surface
 from cellsheet.testing._bending import check_bending
-from cellsheet.testing._events import check_event
+from cellsheet.testing._events import check_event, torn_sheet
 from cellsheet.testing._forces import check_force
 from cellsheet.testing._in_a_run import check_in_a_run
 from cellsheet.testing._processes import check_process
@@ -34,7 +34,7 @@ def check(
 
     It is tried on an irregular open sheet, a periodic sheet and a closed shell, with cells about
     1 apart; an event also on a squeezed sheet, and a force that is zero on all three on a shell
-    pressed flat.
+    pressed flat. An event that changes none of them is tried on a torn sheet.
     A force that refuses one of them with `MeshError` is excused from that one.
 
     It is then put in a short run, whose result must not depend on `until`, on the number of
@@ -68,7 +68,8 @@ def check(
     surfaces, report = {name: with_data(surface) for name, surface in surfaces.items()}, Report()
     reserves = {"a pressed shell": with_data(pressed_shell())} if mesh is None else {}
     if isinstance(subject, TopologyEvent):
-        check_event(subject, surfaces, report)
+        torn = {"a torn sheet": with_data(torn_sheet())} if mesh is None else {}
+        check_event(subject, surfaces, torn, report)
     elif isinstance(subject, Process):
         check_process(subject, surfaces, report)
     elif check_force(subject, surfaces, reserves, in_units, report) and isinstance(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import analysis, bending, forces
+from cellsheet import analysis, bending, forces, meshes
 from cellsheet.errors import CellsheetWarning, MeshError
 from cellsheet.events import TopologyEvent
 from cellsheet.surface import Edit, Surface
@@ -16,9 +16,14 @@ from cellsheet.tissue import Tissue
 _DURATION, _ENOUGH_EDITS = 200.0, 20
 
 
-def check_event(event: TopologyEvent, surfaces: dict[str, Surface], report: Report) -> None:
+def check_event(
+    event: TopologyEvent, surfaces: dict[str, Surface], reserves: dict[str, Surface], report: Report
+) -> None:
+    """Try the `reserves` too if it does nothing on the others."""
     acted = False
-    for where, surface in surfaces.items():
+    for where, surface in (surfaces | reserves).items():
+        if where in reserves and (acted or report.problems):
+            break
         with report.checking("valid mesh after each event", where):
             edits, positions = _run(event, surface)
             acted |= bool(edits)
@@ -31,6 +36,16 @@ def check_event(event: TopologyEvent, surfaces: dict[str, Surface], report: Repo
             f"it changed nothing in a time of {_DURATION:g}, so nothing could be checked. "
             "Give it other parameters, mesh= or cell_data="
         )
+
+
+def torn_sheet() -> Surface:
+    """Give two sheets side by side, a fifth of a spacing apart, and one with a hole."""
+    half = meshes.hexagonal_sheet(6, 6, periodic=False)
+    beside = half.vertices + np.array([0.0, np.ptp(half.vertices[:, 1]) + 0.2, 0.0])
+    surface = Surface(np.vstack([half.vertices, beside]), np.vstack([half.faces, half.faces + 36]))
+    surface.positions += np.random.default_rng(0).uniform(-0.03, 0.03, surface.positions.shape)
+    surface.ablate(np.linalg.norm(surface.positions, axis=1).argmin())
+    return surface
 
 
 def gentle_tissue(surface: Surface, length: float = 1.0, **parts: Any) -> Tissue:
@@ -48,15 +63,22 @@ def gentle_tissue(surface: Surface, length: float = 1.0, **parts: Any) -> Tissue
 
 def _run(event: TopologyEvent, surface: Surface) -> tuple[list[Edit], np.ndarray]:
     tissue, edits = gentle_tissue(surface, events=[copy.deepcopy(event)]), []
-    topology = analysis.topology(surface)
+    topology, euler = analysis.topology(surface), surface.euler_characteristic
 
     def inspect(tissue: Tissue) -> bool:
+        nonlocal topology, euler
         edits.extend(tissue.last_edits)
         try:
             tissue.surface.validate()
         except MeshError as error:
             raise Problem(f"at t = {tissue.time:.3g}, {error}") from None
-        if analysis.topology(tissue.surface) != topology:
+        kinds = [edit.kind for edit in tissue.last_edits]
+        expected = topology, euler + kinds.count("closure") - kinds.count("fusion")
+        topology, euler = analysis.topology(tissue.surface), tissue.surface.euler_characteristic
+        may_differ = "closure" in kinds or "fusion" in kinds
+        if "ablation" not in kinds and (
+            euler != expected[1] or not (may_differ or topology == expected[0])
+        ):
             raise Problem(f"at t = {tissue.time:.3g} the surface has changed its topology")
         if tissue.last_edits:
             _check_no_fold(tissue.surface)

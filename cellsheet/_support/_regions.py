@@ -1,4 +1,4 @@
-"""Cell data as a run file gives it: one value for all cells, or another within a region."""
+"""Regions of space as a run file gives them, and cell data that differs within one."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 
 _REGIONS = {"ball": ("centre", "radius"), "stripe": ("axis", "from", "to"), "box": ("from", "to")}
-_KEYS = ("centre", "radius", "axis", "from", "to", "inside", "outside")
+_KEYS = ("centre", "radius", "axis", "from", "to")
 
 
 def cell_values(points: Array, given: Any, box: Any) -> Array:
@@ -17,20 +17,42 @@ def cell_values(points: Array, given: Any, box: Any) -> Array:
     if not isinstance(given, dict):
         value = _value("a value", given)
         return np.broadcast_to(value, (len(points), *value.shape)).copy()
-    for key in given:
-        _checks.choice("key", key, _KEYS)
-    kind = "stripe" if "axis" in given else "box" if {"from", "to"} & set(given) else "ball"
-    needed = (*_REGIONS[kind], "inside")
-    if missing := [key for key in needed if key not in given]:
-        raise ParameterError(f"the key {missing[0]!r} is missing: a {kind} has {', '.join(needed)}")
-    if extra := [key for key in given if key not in (*needed, "outside")]:
-        raise ParameterError(f"a {kind} has no {extra[0]!r}, only {', '.join(needed)} and outside")
-    sides = np.array([*(box or (np.inf, np.inf)), np.inf])
-    within = _in_ball(points, given) if kind == "ball" else _in_box(points, given, sides)
+    within = _within(points, given, box, ("inside",), ("outside",))
     inside, outside = np.broadcast_arrays(
         _value("inside", given["inside"]), _value("outside", given.get("outside", 0.0))
     )
     return np.where(within[:, None] if inside.ndim else within, inside, outside)
+
+
+def in_region(points: Array, region: Any, box: Any) -> Array:
+    """Mark the points in a ball, a stripe or a box, each of which wraps round a periodic box."""
+    if not isinstance(region, dict):
+        raise ParameterError(f"expected a table such as centre and radius, not {region!r}")
+    if "centre" in region and box is not None:
+        points, centre = points.copy(), _checks.vector("centre", region["centre"])
+        for axis in np.flatnonzero(np.isfinite(box)).tolist():
+            points[:, axis] -= box[axis] * np.rint((points[:, axis] - centre[axis]) / box[axis])
+    return _within(points, region, box)
+
+
+def _within(
+    points: Array,
+    given: dict[str, Any],
+    box: Any,
+    also_needed: tuple[str, ...] = (),
+    optional: tuple[str, ...] = (),
+) -> Array:
+    for key in given:
+        _checks.choice("key", key, (*_KEYS, *also_needed, *optional))
+    kind = "stripe" if "axis" in given else "box" if {"from", "to"} & set(given) else "ball"
+    needed = (*_REGIONS[kind], *also_needed)
+    if missing := [key for key in needed if key not in given]:
+        raise ParameterError(f"the key {missing[0]!r} is missing: a {kind} has {', '.join(needed)}")
+    if extra := [key for key in given if key not in (*needed, *optional)]:
+        allowed = " and ".join([", ".join(needed), *optional])
+        raise ParameterError(f"a {kind} has no {extra[0]!r}, only {allowed}")
+    sides = np.array([*(box or (np.inf, np.inf)), np.inf])
+    return _in_ball(points, given) if kind == "ball" else _in_box(points, given, sides)
 
 
 def _value(name: str, value: Any) -> Array:

@@ -1,0 +1,88 @@
+"""A cut at a given time."""
+
+import math
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cellsheet._parts import Parameter
+from cellsheet._support import _checks
+from cellsheet._support._regions import in_region
+from cellsheet._support._types import Array
+from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet.events._base import TopologyEvent
+from cellsheet.surface import Surface
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
+
+_AT_ONCE = 1e-6  # Of the time so far.
+_ROUNDING = 1e-12
+
+
+class Ablation(TopologyEvent):
+    """Cuts out the cells that are in a region at a given time, as `Tissue.ablate` does.
+
+    Args:
+        time: When to cut. If that has passed, it cuts at once.
+        region: A ball, `{"centre": [0, 0, 0], "radius": 2}`; a stripe, with "axis", "from" and
+            "to"; a box, with the corners "from" and "to"; or the name of cell data that is not
+            zero in the cells to cut.
+
+    Attributes:
+        is_done: Whether the cut has been made.
+    """
+
+    time = Parameter(at_least=0)
+    is_done = False
+    _has_tried = False
+
+    def __init__(self, time: float, region: dict[str, Any] | str) -> None:
+        self.time, self.region = time, region
+        if not isinstance(region, str):
+            self._within(np.empty((0, 3)), None)
+
+    def prepare(self, tissue: "Tissue") -> None:
+        """Refuse a faulty region before the run, and not when its time comes."""
+        if not self.is_done:
+            self._chosen(tissue.surface)
+
+    def _within(self, points: Array, box: Any) -> Array:
+        try:
+            return in_region(points, self.region, box)
+        except ParameterError as error:
+            raise ParameterError(f"Ablation: region: {error}") from None
+
+    def _chosen(self, surface: Surface) -> Array:
+        if not isinstance(name := self.region, str):
+            return self._within(surface.positions, surface.box)
+        if name not in surface.cell_data:
+            unknown = _checks.unknown("cell data", name, surface.cell_data)
+            raise ParameterError(f"Ablation: region: {unknown}")
+        marks = surface.cell_data[name]
+        if marks.ndim != 1 or marks.dtype.kind == "U" or np.isnan(marks).any():
+            raise ParameterError(f"Ablation: cell data {name!r} must be one number for each cell")
+        return marks != 0
+
+    def _is_due(self, tissue: "Tissue") -> bool:
+        return tissue.time >= self.time * (1 - _ROUNDING)
+
+    def max_step(self, tissue: "Tissue") -> float:
+        """Give the time that is left until the cut."""
+        if self.is_done:
+            return math.inf
+        if not self._is_due(tissue):
+            return self.time - tissue.time
+        return super().max_step(tissue) if self._has_tried else _AT_ONCE * max(tissue.time, 1.0)
+
+    def apply(self, tissue: "Tissue", dt: float) -> None:
+        """Cut, if the time has come."""
+        if self.is_done or not self._is_due(tissue):
+            return
+        self._has_tried = True  # If a force refuses, the cut waits without slowing the run.
+        gone = tissue.ablate(self._chosen(tissue.surface))
+        self.is_done = True
+        if not len(gone):
+            message = f"at t = {tissue.time:.6g} no cell is in {self.region!r}, so none is ablated"
+            warnings.warn(message, CellsheetWarning, stacklevel=2)

@@ -1,0 +1,144 @@
+"""Zipping together rims that meet."""
+
+import math
+import warnings
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellsheet._parts import Parameter
+from cellsheet._support._types import Array
+from cellsheet.errors import CellsheetWarning, MeshError, ParameterError
+from cellsheet.events._base import TopologyEvent
+from cellsheet.events._seams import bridge_spans, mesh_of, notch_spans, wound_reaches
+from cellsheet.surface import Surface
+from cellsheet.surface._search import BallGrid
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
+
+_WIDEST = 20  # In cell spacings.
+_SEAM_SLACK = 1.1
+_TRAVEL = 0.5  # How far rims may near each other in one step, in distances.
+
+
+class Fusion(TopologyEvent):
+    """Zips rims together where they meet, within one sheet or between two, and closes holes.
+
+    The cells on either side become neighbours, and none moves or is lost. They are marked in
+    `cell_data["fused"]`. Once begun, a seam runs on while its rims are no further apart than
+    neighbours usually are. Rims that overlap, or whose sheets face opposite ways, do not fuse.
+
+    On a wound, a cell that a purse string squeezes also leaves the rim, as with `RimExchange`.
+
+    Args:
+        distance: A rim that comes this near to a cell of another is joined to it. With
+            `SelfContact`, it should exceed the thickness.
+    """
+
+    distance = Parameter(above=0)
+    # The rim cells' ids and places at the last call, and how fast they then moved apart.
+    _ids: Array = np.empty(0, np.int64)
+    _places: Array = np.empty((0, 3))
+    _speed = 0.0
+
+    def __init__(self, distance: float) -> None:
+        self.distance = distance
+
+    def prepare(self, tissue: "Tissue") -> None:
+        """Add the mark of fused cells, and check that the distance suits the tissue."""
+        surface = tissue.surface
+        if self.distance > _WIDEST * surface.length_scale:
+            raise ParameterError(
+                f"Fusion: the distance {self.distance:g} is over {_WIDEST} times that between "
+                f"cells, {surface.length_scale:.3g}: are both in the same unit of length?"
+            )
+        marks = surface.cell_data.setdefault("fused", np.zeros(surface.n_cells, bool))
+        if marks.ndim != 1 or marks.dtype.kind == "U":
+            raise ParameterError("Fusion: cell data 'fused' must be True or False for each cell")
+        thickness = getattr(tissue.terms.get("self_contact"), "thickness", 0.0)
+        if self.distance < thickness:
+            warnings.warn(
+                f"Fusion: the distance {self.distance:g} is below the thickness {thickness:g} at "
+                "which SelfContact holds rims apart, so they fuse only if pressed together hard",
+                CellsheetWarning,
+                stacklevel=2,
+            )
+
+    def max_step(self, tissue: "Tissue") -> float:
+        """Give a time in which rims cannot pass each other unnoticed, at their present speed."""
+        return _TRAVEL * self.distance / self._speed if self._speed else math.inf
+
+    def apply(self, tissue: "Tissue", dt: float) -> None:
+        """Run each seam on as far as it goes, and begin new ones where rims are nearest."""
+        surface = tissue.surface
+        rim = np.flatnonzero(surface.on_rim)
+        self._note_speed(surface.cell_ids[rim], surface.positions[rim], dt)
+        if not len(rim):
+            return
+        (offsets, rings), points = surface.adjacency, surface.positions[rim]
+        edges = surface.nearest_image(surface.positions[rings[offsets[rim]]] - points)
+        lengths = np.sqrt(np.einsum("ij,ij->i", edges, edges))
+        grid = BallGrid((points + edges / 2, (lengths + self.distance) / 2), surface.wrapping)
+        pairs = rim[grid.meeting(np.arange(len(rim)))]
+        pairs = pairs[pairs[:, 0] < pairs[:, 1]]
+        pairs = pairs[np.lexsort(pairs.T[::-1])]
+
+        reaches = np.maximum(wound_reaches(surface)[rim], self.distance)
+        across = seam_reach(self, surface)
+        # A seam's new edge runs across the gap, and up to one rim edge along it.
+        slanting = math.hypot(across, max(surface.length_scale, np.sort(lengths)[len(rim) // 2]))
+
+        def zip_up() -> bool:
+            """Close the narrowest notch that can be closed, and tell whether there was one."""
+            on_seam = surface.cell_data["fused"][rim] != 0
+            limits = np.maximum(reaches, across * on_seam), _SEAM_SLACK * slanting * on_seam
+            spans = notch_spans(mesh_of(surface, rim), *limits)
+            return any(_close(surface, rim[at], spans[at] == 0) for at in self._by_length(spans))
+
+        def measure(pairs: Array) -> Array:
+            return bridge_spans(mesh_of(surface, rim), pairs, self.distance)
+
+        while zip_up():
+            pass
+        for at in self._by_length(measure(pairs)):
+            # An earlier seam may have come this way.
+            if measure(pairs[at : at + 1])[0] < math.inf and _join(surface, *pairs[at].tolist()):
+                while zip_up():
+                    pass
+
+    def _note_speed(self, ids: Array, places: Array, dt: float) -> None:
+        _, new, old = np.intersect1d(ids, self._ids, assume_unique=True, return_indices=True)
+        if dt > 0:
+            spread = np.ptp(places[new] - self._places[old], axis=0) if len(new) else ()
+            self._speed = math.hypot(*spread) / dt
+        self._ids, self._places = ids, places
+
+    def _by_length(self, spans: Array) -> list[int]:
+        # Rounding settles the ties of a regular mesh alike in any units.
+        rows = np.flatnonzero(spans < np.inf)
+        return rows[np.argsort((spans[rows] / self.distance).round(9), kind="stable")].tolist()
+
+
+def seam_reach(fusion: Fusion, surface: Surface) -> float:
+    """Give the distance within which the cells beside a seam are joined."""
+    return max(fusion.distance, surface.length_scale)
+
+
+def _close(surface: Surface, cell: int, is_last: bool) -> bool:
+    ring = surface.neighbours(cell)
+    with suppress(MeshError):
+        (surface.close_hole if is_last else surface.close_rim)(cell)
+        surface.cell_data["fused"][[cell, ring[0], ring[-1]]] = True
+        return True
+    return False
+
+
+def _join(surface: Surface, i: int, j: int) -> bool:
+    cells = [i, j, surface.neighbours(i)[0], surface.neighbours(j)[0]]
+    with suppress(MeshError):
+        surface.join_rims(i, j)
+        surface.cell_data["fused"][cells] = True
+        return True
+    return False
