@@ -13,6 +13,7 @@ nav:
       - folding.md
       - living.md
       - material.md
+      - experiments.md
       - bending.md
       - runs.md
   - Extending:
