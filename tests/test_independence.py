@@ -43,7 +43,9 @@ SET_UPS = {
     ),
     forces.PlaneWall: (OPEN, SMOOTH, lambda L, T: forces.PlaneWall(0.1, L, (0, 0, -0.8 * L))),
     forces.RimTension: (OPEN, SMOOTH, lambda L, T: forces.RimTension(0.2 / L)),
-    forces.SelfContact: (ANY, SMOOTH, lambda L, T: forces.SelfContact(1.0, 0.3 * L)),
+    forces.SelfContact: (
+        ANY, SMOOTH, lambda L, T: forces.SelfContact(1.0, 0.3 * L, adhesion=0.2 / L**2)
+    ),
     forces.ShapeBarrier: (ANY, SMOOTH, lambda L, T: forces.ShapeBarrier(0.3)),
     forces.SphereWall: (CLOSED, SMOOTH, lambda L, T: forces.SphereWall(0.1, L, 2.9 * L)),
     forces.VolumeConstraint: (CLOSED, SMOOTH, lambda L, T: forces.VolumeConstraint(5 / L**3)),

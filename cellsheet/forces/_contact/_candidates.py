@@ -66,7 +66,13 @@ def measure_stars(
 
 @jit
 def parts_round(
-    mesh: Mesh, met: Array, due: Array, stale: Array, stars: Array, reaches: tuple[float, float]
+    mesh: Mesh,
+    met: Array,
+    due: Array,
+    stale: Array,
+    stars: Array,
+    reaches: tuple[float, float],
+    with_edges: bool,
 ) -> tuple[Array, int]:
     """Give the parts with a stale cell that may be within reach, as in `Pairs`.
 
@@ -85,7 +91,7 @@ def parts_round(
         if spare < max(stars[i, _FACE], stars[j, _FACE], stars[i, _EDGE] + stars[j, _EDGE]):
             suspects.append((i, j, spare))
             one, two = offsets[i + 1] - offsets[i], offsets[j + 1] - offsets[j]
-            for_faces, for_edges = for_faces + one + two, for_edges + one * two
+            for_faces, for_edges = for_faces + one + two, for_edges + one * two * with_edges
     # The table grows from its middle: faces to the left, edges to the right.
     table, squares = np.empty((4, for_faces + for_edges + LANES), np.int32), np.empty(len(rings))
     left = right = for_faces
@@ -94,7 +100,8 @@ def parts_round(
             _measure_spokes(mesh, corner, cell, squares)
             if spare < stars[corner, _FACE]:
                 left = _add_faces(mesh, corner, cell, spare, squares, stale, table, left)
-        right = _add_edges(mesh, i, j, spare, squares, stale, table, right)
+        if with_edges:
+            right = _add_edges(mesh, i, j, spare, squares, stale, table, right)
     for column in range(right, right + LANES):
         put_pair(table, column, 0, 0, 0, 0)
     return table[:, left : right + LANES].copy(), for_faces - left

@@ -9,8 +9,9 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import Force
+from cellsheet.forces._contact._adhesion import attract
 from cellsheet.forces._contact._edit_check import least_gap
-from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, repel
+from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, nearest_on_faces, repel
 from cellsheet.forces._contact._watch_list import WatchList
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import offset
@@ -23,12 +24,13 @@ from cellsheet.surface._virials import shared_out
 # Parts joined by an edge repel only within this fraction of the thickness. Without any barrier
 # they could close in a crease, and then every step would be refused.
 _JOINED_REACH = 0.1
-_THICKEST = 3.0  # In cell spacings.
+_THICKEST, _WIDEST_RANGE = 3.0, 4.0  # In cell spacings.
 _MOST_PIECES = 500
 _LONGEST_EDGE = 0.375  # In sides of the box.
 _TOUCHING = 1e-9
 # The least gap that an edit may leave, in thicknesses and in the sides of its own faces.
 _EDIT_GAP, _EDIT_GAP_IN_SIDES = 0.2, 0.05
+_NO_VIRIAL = np.zeros((0, 3, 3))
 
 
 class SelfContact(Force):
@@ -38,32 +40,40 @@ class SelfContact(Force):
     times the squared sine of their angle. Parts that an edge joins are neighbours in the sheet,
     and repel only within h/10. It acts across a periodic box and between separate pieces.
 
+    With `adhesion`, layers that face each other also attract, on either side. Where they touch
+    they store -w for each unit of their present area. That fades smoothly to nothing as the gap
+    grows by `adhesion_range`. A sheet sticks to itself only where it has folded by over 120°.
+
     Args:
         stiffness: K, an energy. In the paper's units 1 will do.
         thickness: h. Keep it below half of the cell spacing, or it also acts within a
             compressed sheet.
+        adhesion: w, the work to part a unit of area, or the name of cell data. Two layers that
+            differ take the lesser.
+        adhesion_range: How far beyond the thickness layers attract. None is the thickness.
     """
 
     stiffness = Parameter(above=0)
     thickness = Parameter(above=0)
+    adhesion = Parameter(at_least=0, per_cell=True, default=0.0)
+    adhesion_range = Parameter(above=0, optional=True)
 
-    def __init__(self, stiffness: float, thickness: float) -> None:
+    def __init__(
+        self,
+        stiffness: float,
+        thickness: float,
+        *,
+        adhesion: float | str = 0.0,
+        adhesion_range: float | None = None,
+    ) -> None:
         self.stiffness, self.thickness = stiffness, thickness
+        self.adhesion, self.adhesion_range = adhesion, adhesion_range
 
     def prepare(self, surface: Surface) -> None:
         """Refuse a surface that crosses or touches itself, or does not suit the thickness."""
-        if self.thickness > _THICKEST * surface.length_scale:
-            raise ParameterError(
-                f"SelfContact: the thickness {self.thickness:g} is over {_THICKEST:g} times the "
-                f"distance between cells, {surface.length_scale:.3g}: are both in the same unit?"
-            )
-        if surface.box is not None and min(surface.box) < 2 * (
-            reach := self.thickness + surface.length_scale
-        ):
-            raise ParameterError(
-                f"SelfContact: the box {surface.box[0]:g} x {surface.box[1]:g} is too small: each "
-                f"side must exceed twice the thickness plus the cell spacing, {2 * reach:.3g}"
-            )
+        _check_reach(surface, "thickness", self.thickness, _THICKEST)
+        if self.adhesion:
+            self._watched_for_adhesion(surface)
         advice = "SelfContact cannot part it: mend the mesh, or do without (safeguards=False)"
         if crossing := describe_crossing(surface):
             raise MeshError(f"the mesh passes through itself: {crossing}. {advice}")
@@ -78,13 +88,36 @@ class SelfContact(Force):
         settings = self.thickness, _JOINED_REACH * self.thickness, surface.wrapping
         return kept(surface, "contact", settings, lambda: WatchList(*settings))
 
+    def _watched_for_adhesion(self, surface: Surface) -> WatchList:
+        # Older checkpoints have no range.
+        reach = self.thickness + (getattr(self, "adhesion_range", None) or self.thickness)
+
+        def make() -> WatchList:
+            _check_reach(surface, "thickness with the adhesion_range", reach, _WIDEST_RANGE)
+            return WatchList(reach, 0.0, surface.wrapping, with_edges=False)
+
+        return kept(surface, "adhesion", (reach, surface.wrapping), make)
+
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
-        return self._repel(surface, np.zeros((surface.n_cells, 3)))
+        unwanted = np.zeros((surface.n_cells, 3))
+        return self._repel(surface, unwanted) + self._attract(surface, unwanted)
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
         self._repel(surface, out)
+        self._attract(surface, out)
+
+    def _attract(self, surface: Surface, out: Array, virial: Array = _NO_VIRIAL) -> float:
+        if not self.adhesion:
+            return 0.0
+        points, energies = surface.positions, self.values("adhesion", surface)
+        table, reaches, count = self._watched_for_adhesion(surface).covering(
+            surface, points, points
+        )
+        nearest = nearest_on_faces(points, surface.wrapping, table, count)
+        mesh = points, surface.wrapping, *surface.adjacency, surface.on_rim
+        return attract(mesh, table, reaches, nearest, energies, self.thickness, out, virial)
 
     def _repel(self, surface: Surface, out: Array) -> float:
         points = surface.positions
@@ -108,7 +141,9 @@ class SelfContact(Force):
         pairs.reaches[: len(rows)] = reaches[rows]
         copies = np.concatenate([apart.reshape(-1, 3), np.zeros((1, 3))])
         repel(copies, wrapping, *pairs, self.stiffness / self.thickness**2, forces)
-        return shared_out(surface, cells, -apart.swapaxes(1, 2) @ forces[:-1].reshape(-1, 4, 3))
+        virial = shared_out(surface, cells, -apart.swapaxes(1, 2) @ forces[:-1].reshape(-1, 4, 3))
+        self._attract(surface, np.zeros_like(points), virial)
+        return virial
 
     def refuses_step(self, surface: Surface, end: Array) -> str | None:
         """Refuse a step on whose straight way any gap all but closes."""
@@ -154,6 +189,20 @@ class SelfContact(Force):
         if gap < needed and (not len(edit.removed) or gap < gap_round(edit.removed, needed)):
             return f"its faces would come within {gap:.2g} of others"
         return None
+
+
+def _check_reach(surface: Surface, what: str, reach: float, most: float) -> None:
+    spacing = surface.length_scale
+    if reach > most * spacing:
+        raise ParameterError(
+            f"SelfContact: the {what} {reach:g} is over {most:g} times the "
+            f"distance between cells, {spacing:.3g}: are both in the same unit?"
+        )
+    if surface.box is not None and min(surface.box) < (needed := 2 * (reach + spacing)):
+        raise ParameterError(
+            f"SelfContact: the box {surface.box[0]:g} x {surface.box[1]:g} is too small: each "
+            f"side must exceed twice the {what} plus the cell spacing, {needed:.3g}"
+        )
 
 
 def _span(surface: Surface, edit: Proposal, faces: Array) -> float:

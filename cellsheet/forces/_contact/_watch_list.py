@@ -30,9 +30,19 @@ _NO_PAIRS = Pairs(np.zeros((4, LANES), np.int32), np.zeros(LANES), 0)
 
 
 class WatchList:
-    """Watches parts within `reach`, or within `joined_reach` (no larger) if an edge joins them."""
+    """Watches parts within `reach`, or within `joined_reach` (no larger) if an edge joins them.
 
-    def __init__(self, reach: float, joined_reach: float, wrapping: tuple[float, ...]) -> None:
+    Without `with_edges`, it watches only the pairs of a cell and a face.
+    """
+
+    def __init__(
+        self,
+        reach: float,
+        joined_reach: float,
+        wrapping: tuple[float, ...],
+        with_edges: bool = True,
+    ) -> None:
+        self._with_edges = with_edges
         self._reaches, self._wrapping = (float(reach), float(joined_reach)), wrapping
         self._search, self._edits = NeighbourSearch(wrapping), EditWatch()
         self._stars, self._pairs = np.empty((0, 3)), _NO_PAIRS
@@ -62,7 +72,7 @@ class WatchList:
             batch = cells[first : first + _BATCH]
             # One giant face may meet every cell.
             met = grid.meeting(batch, most=_MOST_CELLS_MET * len(batch) + 10 * len(due))
-            table, n_faces = parts_round(mesh, met, due, stale, stars, reaches)
+            table, n_faces = parts_round(mesh, met, due, stale, stars, reaches, self._with_edges)
             gaps = gap_sizes(search.anchors, self._wrapping, table, n_faces)
             found.append(_in_reach(table, n_faces, gaps, search.slacks, reaches, *adjacency))
         rows = np.concatenate(found)
