@@ -32,10 +32,12 @@ class Schedule(Process):
         pattern: The name of cell data that multiplies the value, if the target is cell data.
         resolution: The time between looks at a function, so a briefer pulse may be missed. None
             is a 5,000th of the time so far, and 0.0002 at first. A table needs none.
+        keep_others: Cells where the pattern is 0 keep the values that they have, and do not get 0.
     """
 
     is_instant = True
     resolution = Parameter(above=0, optional=True)
+    keep_others = False
     _started = False
     # The `Stretch` of a function that has been looked through, as a plain tuple for checkpoints.
     _known: tuple[float, ...] = (0.0, 0.0, 0.0, math.inf, -math.inf)
@@ -47,7 +49,13 @@ class Schedule(Process):
         pattern: str | None = None,
         *,
         resolution: float | None = None,
+        keep_others: bool = False,
     ) -> None:
+        if keep_others and pattern is None:
+            raise ParameterError(
+                "Schedule: keep_others needs a pattern, which marks the cells to set"
+            )
+        self.keep_others = bool(keep_others)
         self.target, self.pattern, self.resolution = target, pattern, resolution
         self.value = value if callable(value) else checked_table("Schedule", value)
 
@@ -112,7 +120,19 @@ class Schedule(Process):
             values = np.broadcast_to(values, (tissue.n_cells, *values.shape))
         if self.pattern is None:
             return values
-        return (values.T * scalar_field(self, tissue.surface, self.pattern)).T
+        pattern = scalar_field(self, tissue.surface, self.pattern)
+        if not self.keep_others:
+            return (values.T * pattern).T
+        others, field = pattern == 0, str(self._field())
+        values = (values.T * np.where(others, 1.0, pattern)).T  # The value may be infinite.
+        present = tissue.surface.cell_data.get(field)
+        if present is None or present.shape != values.shape or present.dtype.kind == "U":
+            raise ParameterError(
+                f"Schedule: keep_others needs cell data {field!r} to start from, as numbers of "
+                f"shape {values.shape}"
+            )
+        values[others] = present[others]
+        return values
 
     def _setter(self, tissue: "Tissue") -> Callable[[Any], None]:
         if (field := self._field()) is None:

@@ -91,6 +91,25 @@ def test_schedules_set_parameters_cell_data_and_the_box():
     assert tissue.time == pytest.approx(3.0)
 
 
+def test_schedules_with_patterns_can_share_one_field():
+    mesh = cs.meshes.hexagonal_sheet(6, 6)
+    x, own = mesh.vertices[:, 0], np.linspace(1, 2, 36)
+    mesh.vertex_attributes.update(left=x < -1, right=0.5 * (x > 1), drag=own)
+    schedules = [
+        Schedule("cell_data.drag", [[0, 3], [4, 7]], "right", keep_others=True),
+        Schedule("cell_data.drag", [[0, 1], [1, 1], [1, np.inf]], "left", keep_others=True),
+    ]
+    cs.Tissue(mesh, processes=schedules, friction="drag").save("start.cellsheet")
+    (tissue := cs.Tissue.load("start.cellsheet")).run(3.0)
+    expected = np.select([x < -1, x > 1], [np.inf, 3.0], own)
+    np.testing.assert_allclose(tissue.surface.cell_data["drag"], expected)
+    with pytest.raises(cs.errors.ParameterError, match="'other' to start from"):
+        missing = Schedule("cell_data.other", [[0, 1]], "left", keep_others=True)
+        cs.Tissue(mesh, processes=[missing])
+    with pytest.raises(cs.errors.ParameterError, match="needs a pattern"):
+        Schedule("cell_data.drag", [[0, 1]], keep_others=True)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
