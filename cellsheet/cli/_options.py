@@ -184,6 +184,7 @@ mesh_reading = combined(
         type=click.Choice(["refuse", "drop"]),
         help="What to do with points that lie apart from the tissue.  [default: refuse]",
     ),
+    click.option("--heights", metavar="IMAGE", help="A height map that lifts a 2D segmentation."),
 )
 CELLS_HELP = "What a mesh's cells are: its vertices, its faces, or a number to cover it with."
 cells = click.option("--cells", type=parse_value, metavar="vertices|faces|N", help=CELLS_HELP)

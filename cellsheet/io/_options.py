@@ -1,6 +1,7 @@
 """The options of `read_mesh`. The command line and run files take their names from here."""
 
 import numbers
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -24,6 +25,7 @@ class Options:
     scale: Any = None
     cells: Any = None
     strays: str = "refuse"
+    heights: Any = None
 
     def __post_init__(self) -> None:
         self.box = checked_box(self.box)
@@ -37,6 +39,9 @@ class Options:
             raise ParameterError(
                 f'cells must be "vertices", "faces" or a number of cells, not {self.cells!r}'
             )
+        is_map = isinstance(self.heights, np.ndarray) and self.heights.dtype.kind in "iuf"
+        if not (is_map or isinstance(self.heights, str | os.PathLike | None)):
+            raise ParameterError("heights must be the path of an image, or an array of numbers")
 
 
 OPTIONS = tuple(field.name for field in fields(Options))

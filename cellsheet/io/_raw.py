@@ -27,6 +27,8 @@ class RawMesh:
     data: dict[str, Array] = field(default_factory=dict)
     box: tuple[float, ...] | None = None
     repairs: list[str] = field(default_factory=list)
+    # Guesses that may be why a mesh is refused, and so are told with an error too.
+    doubts: list[str] = field(default_factory=list)
     vertex_lines: Array | None = None
     face_lines: Array | None = None
     is_soup: bool = False
@@ -36,6 +38,8 @@ class RawMesh:
     contacts: Contacts | None = None
     columns: list[str] = field(default_factory=list)
     voxel: tuple[float, ...] = ()
+    # The z of each cell, for a flat image. It is put in once the cells are joined.
+    heights: Array | None = None
     # Where each kind of repair was made.
     marks: dict[str, list[list[float]]] = field(default_factory=dict)
     # What errors call a vertex, and the numbers that the file has for them.
@@ -55,10 +59,21 @@ class RawMesh:
     def set_faces(self, faces: Array) -> None:
         self.corners, self.sizes, self.face_lines = faces.ravel(), np.full(len(faces), 3), None
 
+    def use_contacts(self, contacts: Contacts) -> None:
+        """Take the contacts as the cells' neighbours, if there are enough to make a sheet."""
+        count = len(self.vertices)
+        if len(contacts) > 2 * count or 0 < count <= min(len(contacts), 30):
+            self.contacts = contacts
+        else:
+            self.repairs.append(
+                "found that few cells touch, and took their neighbours from their positions"
+            )
+
     def keep_vertices(self, kept: Array) -> None:
         self.vertices = self.vertices[kept]
         self.numbers = kept if self.numbers is None else self.numbers[kept]
         self.data = {name: values[kept] for name, values in self.data.items()}
+        self.heights = None if self.heights is None else self.heights[kept]
         self.vertex_lines = None if self.vertex_lines is None else self.vertex_lines[kept]
 
     def mark(self, kind: str, vertices: Array) -> None:
@@ -76,7 +91,7 @@ class RawMesh:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: list[str], most: int = 8) -> str:

@@ -18,8 +18,9 @@ from cellsheet.errors import (
     ParameterError,
 )
 from cellsheet.io._cloud._centres import join_centres, note_lost_contacts
-from cellsheet.io._images._labels import read_labels
-from cellsheet.io._images._tiff import one_frame, read_tiff
+from cellsheet.io._images._arrays import read_array
+from cellsheet.io._images._image import DECODERS, read_image
+from cellsheet.io._images._picture import Picture
 from cellsheet.io._meshes import _outlines
 from cellsheet.io._meshes._ply import read_ply
 from cellsheet.io._meshes._repair import Repair
@@ -44,7 +45,6 @@ _READERS: dict[str, Callable[[bytes], RawMesh]] = {
     ".stl": read_stl,
 }
 _TABLES, _VTK = (".csv", ".tsv", ".txt", ".xyz"), (".vtk", ".vtp", ".vtu")
-_IMAGES = {".tif": read_tiff, ".tiff": read_tiff}
 
 
 def read_mesh(
@@ -57,6 +57,7 @@ def read_mesh(
     scale: float | Sequence[float] | None = None,
     cells: str | int | None = None,
     strays: str = "refuse",
+    heights: PathLike | Array | None = None,
 ) -> "trimesh.Trimesh":
     """Read a mesh, a table of cell centres or a label image, repaired and ready for `Tissue`.
 
@@ -66,23 +67,26 @@ def read_mesh(
 
     Args:
         path: An OFF, OBJ, PLY, STL or VTK (.vtk, .vtp, .vtu) file; a CSV, TSV, TXT or XYZ table;
-            or a TIFF of cell labels. Also an array: labels as (y, x) or (z, y, x), or centres
+            or a segmentation as TIFF, PNG, BMP, GIF, NPY or NPZ, with labels, colours or outlines.
+            Also an array: labels as (y, x) or (z, y, x), or centres
             as (n, 3) or (n, 2).
         box: (Lx, Ly), after scaling, for a periodic sheet whose file does not carry its box.
         shape: What centres form: a "sheet" with one rim, a closed "shell", or "auto" for any layer.
         frame: The value to take from a table's column of frames, or `{column: value}`, or "all"
-            if the rows are one tissue. For an image, the frame's number from 0.
+            if the rows are one tissue. For an image, the frame's number from 0, or
+            `{"frame": 0, "channel": 1}`.
         columns: A table's columns of x, y and perhaps z, by heading or by place from 1.
         scale: The size of a voxel, or of the file's unit, along x, y and z. One number is for all.
         cells: What the cells of a mesh file are: its "vertices" (the default), its "faces", or a
             number of evenly spaced cells to cover it with.
         strays: "refuse" names points that lie apart from the tissue, and "drop" leaves them out.
+        heights: An image or array with the z of each pixel of a 2D segmentation, before scaling.
 
     Raises:
         FileFormatError: If the file cannot be read right.
         MeshError: If what it holds is not a sound surface.
     """
-    options = Options(box, shape, frame, columns, scale, cells, strays)
+    options = Options(box, shape, frame, columns, scale, cells, strays, heights)
     source = path if isinstance(path, np.ndarray) else _files.existing_file(path)
     name = str(source) if isinstance(source, Path) else "the array"
     try:
@@ -91,6 +95,8 @@ def read_mesh(
     except (FileFormatError, MeshError) as error:
         error.args = (str(error) if name in str(error) else f"{name}: {error}",)
         raise error from None
+    except MemoryError as error:
+        raise MemoryError(f"{name} is too large to read here. {error}".strip()) from None
     mesh.metadata["repairs"] = raw.repairs
     if raw.repairs:
         warnings.warn(f"{name}: {'; '.join(raw.repairs)}", CellsheetWarning, stacklevel=2)
@@ -103,31 +109,35 @@ def _as_cells(raw: RawMesh, options: Options) -> "trimesh.Trimesh":
         raw = _outlines.cells_of(raw)
         if len(raw.sizes):
             note_lost_contacts(raw, raw.corners.reshape(-1, 3))
-    if not len(raw.sizes):
-        join_centres(raw, options)
-    _keep_foreign_ids(raw)
-    is_doubtful = options.cells is None and _outlines.looks_like_outlines(raw)
+    if options.cells is None and _outlines.looks_like_outlines(raw):
+        raw.doubts.append(_outlines.HINT)
     try:
+        if not len(raw.sizes):
+            join_centres(raw, options)
+        if raw.heights is not None:
+            raw.vertices[:, 2] = raw.heights
+        _keep_foreign_ids(raw)
         mesh = _repaired(raw, options)
     except MeshError as error:
-        if is_doubtful:
-            raise MeshError(f"{error}. Also, {_outlines.HINT}") from None
+        error.args = (". Also, ".join([str(error), *raw.doubts]),)
         raise
-    if is_doubtful:
-        raw.repairs.append(_outlines.HINT)
+    raw.repairs += raw.doubts
     about = {"columns": raw.columns, "voxel": raw.voxel, "marks": raw.marks}
     mesh.metadata.update({key: value for key, value in about.items() if value})
     return mesh
 
 
 def _parse(file: Path, options: Options) -> RawMesh:
-    if (suffix := file.suffix.lower()) not in (known := [*_READERS, *_VTK, *_TABLES, *_IMAGES]):
-        raise FileFormatError(_checks.unknown("kind of file", suffix, known))
+    if (suffix := file.suffix.lower()) not in (known := [*_READERS, *_VTK, *_TABLES, *DECODERS]):
+        lossy = ". JPEG blurs labels; save a PNG or a TIFF" * (suffix in (".jpg", ".jpeg"))
+        raise FileFormatError(_checks.unknown("kind of file", suffix, known).rstrip(".") + lossy)
     if file.stat().st_size > MOST_BYTES:
         raise FileFormatError(f"it is larger than the limit of {MOST_BYTES // 2**30} GiB")
-    if suffix in _IMAGES:
-        repairs: list[str] = []
-        return _of_labels(*_IMAGES[suffix](file, options.frame, repairs), options, repairs)
+    if suffix in (".npy", ".npz"):
+        return _of_array(read_array(file), options)
+    if suffix in DECODERS:
+        return _of_picture(DECODERS[suffix](file), options)
+    _refuse(options, ("heights",), "a table or a mesh file")
     try:
         content = file.read_bytes()
     except OSError as error:
@@ -147,21 +157,14 @@ def _of_array(array: Array, options: Options) -> RawMesh:
     if array.dtype.kind not in "biuf":
         raise ParameterError(f"an array must hold labels or centres, not {array.dtype}")
     if array.ndim != 2 or array.shape[1] not in (2, 3):
-        return _of_labels(one_frame(array, options.frame), (1.0, 1.0, 1.0), options, [])
-    _refuse(options, ("frame", "columns"), "an array of centres")
+        return _of_picture(Picture.of_array(array), options)
+    _refuse(options, ("frame", "columns", "heights"), "an array of centres")
     return RawMesh.of_points(np.pad(array.astype(float), ((0, 0), (0, 3 - array.shape[1]))))
 
 
-def _of_labels(
-    image: Array, voxel: tuple[float, ...] | None, options: Options, repairs: list[str]
-) -> RawMesh:
+def _of_picture(picture: Picture, options: Options) -> RawMesh:
     _refuse(options, ("columns",), "a label image")
-    if options.scale is None and voxel is None and image.ndim == 3:
-        repairs.append("found no voxel size, and took 1 along each axis; give it as the scale")
-    voxel, options.scale = options.scale or voxel or (1.0, 1.0, 1.0), None
-    raw = read_labels(image, voxel, repairs)
-    raw.voxel = voxel[: image.ndim]
-    return raw
+    return read_image(picture, options)
 
 
 def _refuse(options: Options, names: tuple[str, ...], source: str) -> None:

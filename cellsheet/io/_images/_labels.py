@@ -1,76 +1,88 @@
-"""Cells from an image in which each has a number of its own."""
+"""The cells of an image in which each has a number of its own, and their contacts."""
 
 import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
+from cellsheet.io import _pieces
 from cellsheet.io._contacts import Contacts
-from cellsheet.io._raw import RawMesh, listed
+from cellsheet.io._images._background import backgrounds, boxes_of
+from cellsheet.io._images._masks import labels_of_mask
+from cellsheet.io._raw import counted, listed
 
 # Segmentations often leave a line of background between cells, up to this many voxels wide.
 _WIDEST_LINE = 2
+_LAST_LABELS = {np.dtype("u1"): 255, np.dtype("u2"): 65535}
 
 
-def read_labels(image: Array, voxel: tuple[float, ...], repairs: list[str]) -> RawMesh:
-    """Give the centroids and contacts of an image of shape (y, x) or (z, y, x), with no faces."""
-    measure = _checks.optional_module("skimage.measure", "images", "Reading label images")
-    labels, cells = _renumbered(image)
-    _check_labels(cells, measure.label(cells, connectivity=cells.ndim), labels, repairs)
-    steps = np.array(voxel[: cells.ndim][::-1])
-    contacts = _contacts(cells, steps)
-    if (is_background := _backgrounds(cells, contacts)).any():
-        names = listed([str(label) for label in labels[is_background]])
-        repairs.append(f"took the label {names}, far larger than the cells, as background")
-        numbers = np.append(0, np.cumsum(~is_background) * ~is_background).astype(np.int32)
-        labels, cells = labels[~is_background], numbers[cells]
-        contacts = _contacts(cells, steps)
-
-    table = measure.regionprops_table(cells, properties=("centroid", "num_pixels"))
-    mesh = RawMesh.of_points(np.zeros((len(labels), 3)))
-    for axis, step in enumerate(steps):
-        mesh.vertices[:, cells.ndim - 1 - axis] = table[f"centroid-{axis}"] * step
-    size = "area" if cells.ndim == 2 else "volume"
-    mesh.data = {"label": labels, size: table["num_pixels"] * steps.prod()}
-    mesh.noun, mesh.numbers, mesh.repairs = "label", labels, repairs
-    if len(contacts) > 2 * len(labels) or 0 < len(labels) <= min(len(contacts), 30):
-        mesh.contacts = contacts
-    else:
-        repairs.append("found that few cells touch, and took their neighbours from their positions")
-    return mesh
-
-
-def _renumbered(image: Array) -> tuple[Array, Array]:
-    """Give the labels, and the image with them counted from 1 and the background at 0."""
+def find_cells(
+    image: Array, steps: Array, is_zero_a_colour: bool, repairs: list[str]
+) -> tuple[Array, Array, Contacts]:
+    """Give the image with its cells counted from 1, their labels, and their contacts."""
     values = np.unique(image)
     if values.dtype.kind == "f" and not (np.isfinite(values) & (values == np.rint(values))).all():
         raise FileFormatError("it is not a label image: its values are not whole numbers")
-    labels = values[values > 0]
-    if len(labels) < 3:
+    if len(values) == 2:
+        image, is_zero_a_colour = labels_of_mask(image == values[1], repairs), False
+    elif np.count_nonzero(values) < 3:
         raise FileFormatError(
-            f"it has {len(labels)} labels besides 0, and each cell needs one of its own. "
-            "skimage.measure.label numbers the cells of a mask"
+            f"it has {counted(np.count_nonzero(values), 'label')} or colours besides 0, and each "
+            "cell needs one of its own. Outlines must have two values only"
         )
-    cells = np.empty(image.shape, np.int32)
-    for row, part in enumerate(image):
-        cells[row] = np.searchsorted(labels, part, side="right")
-    return labels.astype(np.int64), cells
+    pieces, labels, sizes = _pieces_of(image)
+    _refuse_brightness(labels, sizes)
+    # After the last label that the type holds comes 0, and then 1 again.
+    is_full = values[-1] == _LAST_LABELS.get(image.dtype) and len(values) > 0.9 * values[-1]
+    if is_full and np.sum(_pieces.are_cell_sized(sizes, np.median(sizes))[labels == 1]) > 1:
+        repairs.append(f"found that its labels wrap round at {values[-1]}")
+        is_zero_a_colour = True
+    if is_zero_a_colour:
+        labels, sizes = _with_zeros(pieces, labels, sizes)
+
+    boxes = boxes_of(pieces)
+    extents = np.median((boxes[:, 1] - boxes[:, 0])[sizes >= np.median(sizes)], axis=0)
+    # A segmentation that goes plane by plane may miss a cell in several.
+    reach = extents * [1.0, 0.5, 0.5][-image.ndim :]
+    numbers, labels = _pieces.cells_of_pieces(labels, sizes, boxes, reach, repairs)
+    cells = np.append(0, numbers + 1).astype(np.int32)[pieces]
+    del pieces
+    while (is_out := backgrounds(cells, labels, contacts := _contacts(cells, steps))).any():
+        names = listed([str(label) for label in np.unique(labels[is_out])])
+        repairs.append(f"took the label {names}, which reaches far beyond a cell, as background")
+        numbers = np.append(0, np.cumsum(~is_out) * ~is_out).astype(np.int32)
+        labels, cells = labels[~is_out], numbers[cells]
+    return cells, labels, contacts
 
 
-def _check_labels(cells: Array, regions: Array, labels: Array, repairs: list[str]) -> None:
-    sizes, owners = np.bincount(regions.ravel()), np.zeros(regions.max() + 1, np.int32)
-    owners[regions] = cells
-    largest = np.zeros(len(labels) + 1)
-    np.maximum.at(largest, owners, sizes)
-    is_split = (largest < 0.8 * np.bincount(owners, sizes))[1:]
-    if is_split.mean() > 0.5 or (np.median(largest[1:]) < 3 and len(labels) > 1000):
+def _pieces_of(image: Array) -> tuple[Array, Array, Array]:
+    """Number the connected pieces from 1, and give the label and the voxels of each."""
+    measure = _checks.optional_module("skimage.measure", "images", "Reading label images")
+    whole = image if image.dtype.kind in "iu" else image.astype(np.int64)
+    pieces = measure.label(whole, connectivity=image.ndim)
+    labels = np.zeros(pieces.max() + 1, np.int64)
+    labels[pieces] = whole
+    return pieces, labels[1:], np.bincount(pieces.ravel())[1:]
+
+
+def _with_zeros(pieces: Array, labels: Array, sizes: Array) -> tuple[Array, Array]:
+    """Add, in place, the pieces of 0 that are of a cell's size."""
+    zeros, _, areas = _pieces_of(pieces == 0)
+    is_cell = _pieces.are_cell_sized(areas, np.median(sizes))
+    pieces += np.append(0, (len(labels) + np.cumsum(is_cell)) * is_cell).astype(np.int32)[zeros]
+    return np.append(labels, np.zeros(is_cell.sum(), int)), np.append(sizes, areas[is_cell])
+
+
+def _refuse_brightness(labels: Array, sizes: Array) -> None:
+    owners = np.unique(labels, return_inverse=True)[1]
+    largest = sizes[_pieces.main_pieces(owners, sizes)]
+    low, middle, high = np.quantile(sizes, [0.25, 0.5, 0.9])
+    is_split = largest < 0.8 * np.bincount(owners, sizes)
+    is_scattered = is_split.mean() > 0.5 and (middle < 12 or high > 12 * low)
+    if is_scattered or (np.median(largest) < 3 and (len(largest) > 1000 or largest.max() > 50)):
         raise FileFormatError(
-            "it is not a label image: most of its values are scattered, as brightness is"
-        )
-    if is_split.any():
-        repairs.append(
-            f"took {is_split.sum():,} labels that lie in separate parts as one cell each, from "
-            f"label {labels[is_split.argmax()]}"
+            "it is not a label image: most of its values are scattered, as brightness is, and as "
+            "the colours of a smoothed picture are. Give the segmentation as it was first saved"
         )
 
 
@@ -89,13 +101,3 @@ def _contacts(cells: Array, steps: Array) -> Contacts:
             area = steps.prod() / step / (1 + gap)
             found.append((near[meet] - 1, far[meet] - 1, np.full(meet.sum(), area)))
     return Contacts(*map(np.concatenate, zip(*found, strict=True)))
-
-
-def _backgrounds(cells: Array, contacts: Contacts) -> Array:
-    """Mark the labels of the outside and of lumens, which PlantSeg numbers like cells."""
-    sizes = np.bincount(cells.ravel())[1:]
-    neighbours = np.bincount(np.concatenate(contacts.pairs), minlength=len(sizes))
-    walls = np.concatenate([cells.take([0, -1], axis).ravel() for axis in range(cells.ndim)])
-    is_outside = np.bincount(walls, minlength=len(sizes) + 1)[1:] > 0.3 * len(walls)
-    is_lumen = neighbours > max(3.5 * np.median(neighbours), 20)
-    return (sizes > 5 * np.median(sizes)) & (is_outside | is_lumen)

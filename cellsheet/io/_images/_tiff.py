@@ -1,4 +1,4 @@
-"""One frame of a TIFF, and the size of its voxels."""
+"""A TIFF's values and axes, and the size of its voxels."""
 
 import logging
 import math
@@ -8,89 +8,103 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cellsheet._support import _checks
-from cellsheet._support._types import Array
-from cellsheet.errors import CellsheetError, FileFormatError, MissingDependencyError
+from cellsheet.errors import CellsheetError, FileFormatError
+from cellsheet.io._images._picture import Picture, check_size, decoding
 
-MOST_VOXELS = 2**31
-_MICROMETRES = {"nm": 1e-3, "µm": 1.0, "μm": 1.0, "um": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
-_CENTIMETRE = 3
+_UNITS = {
+    1e-6: "pm",
+    1e-4: "å a angstrom ångström",
+    1e-3: "nm nanometer nanometre",
+    1.0: "µm μm um micron micrometer micrometre",
+    1e3: "mm millimeter millimetre",
+    1e4: "cm centimeter centimetre",
+    25400.0: "in inch inche",
+    1e6: "m meter metre",
+}
+_MICROMETRES = {name: size for size, names in _UNITS.items() for name in names.split()}
+_INCH, _CENTIMETRE, _PALETTE = 2, 3, 3
+# Fewer dots in an inch than this are a printer's, and say nothing of the tissue.
+_FINEST_PRINT = 2400
 
 
-def read_tiff(file: Path, frame: Any, repairs: list[str]) -> tuple[Array, tuple[float, ...] | None]:
+def read_tiff(file: Path) -> Picture:
     tifffile = _checks.optional_module("tifffile", "images", "Reading label images")
-    with _complaints_refused(), tifffile.TiffFile(file) as tiff:
+    with _complaints_refused(), decoding(), tifffile.TiffFile(file) as tiff:
         if len(tiff.series) != 1:
             raise FileFormatError(f"it holds {len(tiff.series)} separate images; save one alone")
-        series = tiff.series[0]
-        if (count := math.prod(series.shape)) > MOST_VOXELS:
-            raise FileFormatError(f"it claims {count:,} voxels, and the limit is {MOST_VOXELS:,}")
-        axes = [(a, n) for a, n in zip(series.axes, series.shape, strict=True) if n > 1]
-        if any(axis in "CS" for axis, _ in axes) and not _is_thin_stack(series, axes):
-            raise FileFormatError("it has colours or channels; save the labels alone")
+        series, page = tiff.series[0], tiff.pages.first
+        check_size(series.shape)
         try:
-            image = series.asarray().reshape([length for _, length in axes])
+            picture = Picture(series.asarray(), series.axes)
         except (ValueError, ImportError) as error:
-            if "imagecodecs" not in str(error):
-                raise
-            raise MissingDependencyError(f"{file}: {error}: `pip install imagecodecs`") from None
-        first = axes[0][0] if axes else ""
-        if image.ndim == 3 and first not in "ZT" and frame is None:
-            repairs.append(f"took its {len(image)} planes as z; if they are times, give a frame")
-        return one_frame(image, frame, first == "T"), _voxel(tiff)
+            if "imagecodecs" in str(error):
+                _checks.optional_module("imagecodecs", "images", "This TIFF's compression")
+            raise
+        if series.kind == "shaped" and "S" in series.axes[:-2]:
+            # tifffile stores three or four planes as colours, unless it is told not to.
+            picture.axes = series.axes.replace("S", "S" if "C" in series.axes else "C")
+        elif "S" not in series.axes and series.axes.endswith("QYX") and series.shape[-1] <= 4:
+            picture = Picture.of_array(picture.values)
+        if tiff.is_ome and "T" not in picture.axes and "Z" in picture.axes:
+            picture.values, picture.axes = picture.values[None], "T" + picture.axes
+        if page.photometric == _PALETTE and not tiff.is_imagej:
+            picture.is_zero_a_colour = bool(page.colormap[:, 0].any())
+        picture.voxel, picture.unknown_unit = _voxel(tiff)
+        return picture
 
 
-def _is_thin_stack(series: Any, axes: list[tuple[str, int]]) -> bool:
-    """Tell three or four planes, which tifffile stores as colours unless told, from a picture."""
-    return series.kind == "shaped" and len(axes) == 3 and axes[0][0] == "S"
+def _voxel(tiff: Any) -> tuple[tuple[float | None, ...], str]:
+    """Give the sizes, in ImageJ's own unit of x and otherwise in µm, and any unknown unit."""
+    stated = _stated_sizes(tiff)
+    unknown = next((unit for size, unit in stated if size and unit and not _micrometres(unit)), "")
+    wanted = (_micrometres(stated[0][1]) if tiff.is_imagej and not tiff.is_ome else None) or 1.0
+    sizes = (size and size * ((_micrometres(unit) or wanted) / wanted) for size, unit in stated)
+    return tuple(sizes), unknown
 
 
-def one_frame(image: Array, frame: Any, is_movie: bool = False) -> Array:
-    """Take the chosen frame from the first axis."""
-    if is_movie or image.ndim == 4 or frame is not None:
-        count = len(image) if image.ndim > 2 else 1
-        if frame is None or frame == "all":
-            raise FileFormatError(
-                f"it holds {count} frames, from 0 to {count - 1}. "
-                "Choose one, as frame=0 or --frame 0"
-            )
-        number = _checks.integer("frame", frame.get(None, frame), at_least=0, at_most=count - 1)
-        image = image[number] if image.ndim > 2 else image
-    image = image[0] if image.ndim == 3 and len(image) == 1 else image
-    if image.ndim not in (2, 3) or not image.size:
-        raise FileFormatError(
-            f"labels must be (y, x) or (z, y, x), but their shape is {image.shape}"
-        )
-    return image
+def _stated_sizes(tiff: Any) -> list[tuple[float | None, str]]:
+    """Give the size and the unit of each axis, from OME's record or from one like ImageJ's."""
+    pixels = ET.fromstring(tiff.ome_metadata).find(".//{*}Pixels") if tiff.is_ome else None
+    if pixels is not None and any(f"PhysicalSize{axis}" in pixels.attrib for axis in "XYZ"):
+        return [
+            (_size(pixels.get(f"PhysicalSize{axis}")), pixels.get(f"PhysicalSize{axis}Unit", "µm"))
+            for axis in "XYZ"
+        ]
+    page, about = tiff.pages.first, tiff.imagej_metadata or (tiff.shaped_metadata or [{}])[0]
+    unit = str(about.get("unit", ""))
+    unit = "" if unit.lower().rstrip("s") in ("pixel", "px") else unit
+    sizes = [_size(1 / value) if value else None for value in page.resolution]
+    units = [unit, str(about.get("yunit", unit))]
+    if not (tiff.is_imagej and unit):
+        if page.resolutionunit == _CENTIMETRE:
+            units = ["cm", "cm"]
+        elif page.resolutionunit == _INCH and min(page.resolution) > _FINEST_PRINT:
+            units = ["in", "in"]
+        elif not unit and (sizes == [1, 1] or not tiff.is_imagej):
+            sizes = [None, None]
+    depth = _size(about.get("spacing")), str(about.get("zunit", unit))
+    return [*zip(sizes, units, strict=True), depth]
 
 
-def _voxel(tiff: Any) -> tuple[float, ...] | None:
-    """Give the voxel's size along x, y and z: in ImageJ's own unit, and otherwise in µm."""
-    sizes = None
-    if (
-        tiff.is_ome
-        and (pixels := ET.fromstring(tiff.ome_metadata).find(".//{*}Pixels")) is not None
-    ):
-        if "PhysicalSizeX" in pixels.attrib:
-            sizes = [
-                float(pixels.get(f"PhysicalSize{axis}", 1))
-                * _MICROMETRES.get(pixels.get(f"PhysicalSize{axis}Unit", "µm"), 1.0)
-                for axis in "XYZ"
-            ]
-    elif tiff.is_imagej or tiff.pages.first.resolutionunit == _CENTIMETRE:
-        unit = 1.0 if tiff.is_imagej else 1e4
-        sizes = [unit / value if value else 0 for value in tiff.pages.first.resolution]
-        sizes.append(float((tiff.imagej_metadata or {}).get("spacing", 1)))
-    if sizes is None or sizes == [1, 1, 1] or not all(0 < size < np.inf for size in sizes):
+def _size(value: Any) -> float | None:
+    try:
+        size = abs(float(value))
+    except (TypeError, ValueError):
         return None
-    return tuple(sizes)
+    return size if 0 < size < math.inf else None
+
+
+def _micrometres(unit: str) -> float | None:
+    # ImageJ writes what is not ASCII as an escape.
+    name = unit.strip().lower().replace("\\u00b5", "µ").replace("\\u03bc", "µ")
+    name = name.replace("\\u00c5", "å").replace("\\u212b", "å")
+    return _MICROMETRES.get(name.removesuffix("s") if len(name) > 3 else name)
 
 
 @contextmanager
 def _complaints_refused() -> Iterator[None]:
-    """Turn tifffile's errors into ours, and also its log, where it tells of missing planes."""
+    """Refuse a file of which tifffile says, only in its log, that planes are missing."""
     complaints: list[str] = []
 
     def catch(record: logging.LogRecord) -> bool:
@@ -104,8 +118,6 @@ def _complaints_refused() -> Iterator[None]:
     except CellsheetError:
         if not complaints:
             raise
-    except Exception as error:  # Each decoder has errors of its own.
-        complaints.append(str(error) or type(error).__name__)
     finally:
         log.removeFilter(catch)
     if complaints:
