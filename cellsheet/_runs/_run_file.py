@@ -91,16 +91,28 @@ def read_run_file(path: PathLike) -> tuple[Tissue, RunSettings]:
         return _build(document, file.parent)
 
 
+def _parsed(content: bytes) -> dict[str, Any]:
+    """Read the text as it stands or, failing that, with plain minus signs and spaces."""
+    guesses: list[str] = []
+    exact, plain = decode(content, guesses, is_exact=True), decode(content, [])
+    # The parser's time and memory go as a key's length squared.
+    if _LONG_KEY.search(exact) or _LONG_KEY.search(plain):
+        raise RecursionError
+    try:
+        return tomllib.loads(exact)
+    except ValueError as error:
+        if guesses:
+            raise ValueError(f"{error}. It is not UTF-8, either; save it as that") from None
+        return tomllib.loads(plain)
+
+
 def read_document(path: PathLike) -> dict[str, Any]:
     file = _files.existing_file(path)
     if file.stat().st_size > _MOST_BYTES:
         raise FileFormatError(f"{file} is over {_MOST_BYTES // 2**20} MiB: too long for a run file")
     too_deep = FileFormatError(f"{file} nests its tables or lists over {_DEEPEST} deep")
     try:
-        text = decode(file.read_bytes(), [])
-        if _LONG_KEY.search(text):  # The parser's time and memory go as its length squared.
-            raise RecursionError
-        document = tomllib.loads(text)
+        document = _parsed(file.read_bytes())
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
@@ -111,6 +123,10 @@ def read_document(path: PathLike) -> dict[str, Any]:
         level = [item for group in groups for item in group if isinstance(item, dict | list)]
     if level:
         raise too_deep
+    if garbled := re.search(r"[^'\"]*\ufffd[^'\"]*", repr(document)):
+        raise FileFormatError(
+            f"{file} is not UTF-8, so {garbled[0][:60]!r} cannot be read. Save it as UTF-8"
+        )
     _files.check_format_version(file, document.get("format_version", 1), FORMAT_VERSION)
     return document
 
@@ -196,6 +212,8 @@ def _own_tissue(document: dict[str, Any], folder: Path) -> Tissue:
 
 def _mesh(given: Any, folder: Path) -> Any:
     source = _table({"file": given} if isinstance(given, str) else given, ("file", *OPTIONS))
+    if isinstance(source.get("heights"), str):
+        source["heights"] = folder / source["heights"]
     return read_mesh(folder / str(_pop_name(source, "file")), **source)
 
 

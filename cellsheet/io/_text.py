@@ -19,8 +19,11 @@ _MARKS = (
 _LOOK_ALIKES = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
 
 
-def decode(raw: bytes, repairs: list[str]) -> str:
-    """Give the text with plain line ends, and note an encoding that had to be guessed."""
+def decode(raw: bytes, repairs: list[str], *, is_exact: bool = False) -> str:
+    """Give the text with plain line ends, and note an encoding that had to be guessed.
+
+    Exact text keeps its typographic signs and spaces, and has U+FFFD in place of any guess.
+    """
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     head = raw[:200]
     if encoding == "utf-8" and head.count(0) > len(head) // 3:
@@ -30,12 +33,12 @@ def decode(raw: bytes, repairs: list[str]) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise FileFormatError(f"the {encoding} text breaks off at byte {error.start}") from None
-        text = raw.decode("cp1252", errors="replace")
+        text = raw.decode("utf-8" if is_exact else "cp1252", errors="replace")
         repairs.append("read the text, which is not UTF-8, as Windows-1252; names may be misspelt")
     if "\0" in text.rstrip("\0"):
         raise FileFormatError("it holds binary data where text was expected")
     for odd, plain in _LOOK_ALIKES.items():
-        text = text.replace(odd, plain)
+        text = text if is_exact and plain else text.replace(odd, plain)
     return text.rstrip("\0").replace("\r\n", "\n").replace("\r", "\n")
 
 
