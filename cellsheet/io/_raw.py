@@ -1,13 +1,15 @@
 """A mesh as a file gives it, before any repair, and the limits on its size."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cellsheet._support._files import check_format_version
 from cellsheet._support._types import Array
-from cellsheet.errors import FileFormatError
+from cellsheet.errors import CellsheetError, FileFormatError
 from cellsheet.io._contacts import Contacts
 
 MOST_VERTICES = 50_000_000
@@ -27,8 +29,6 @@ class RawMesh:
     data: dict[str, Array] = field(default_factory=dict)
     box: tuple[float, ...] | None = None
     repairs: list[str] = field(default_factory=list)
-    # Guesses that may be why a mesh is refused, and so are told with an error too.
-    doubts: list[str] = field(default_factory=list)
     vertex_lines: Array | None = None
     face_lines: Array | None = None
     is_soup: bool = False
@@ -38,6 +38,8 @@ class RawMesh:
     contacts: Contacts | None = None
     columns: list[str] = field(default_factory=list)
     voxel: tuple[float, ...] = ()
+    # Guesses that may be why a mesh is refused, and so are told with an error too.
+    doubts: list[str] = field(default_factory=list)
     # The z of each cell, for a flat image. It is put in once the cells are joined.
     heights: Array | None = None
     # Where each kind of repair was made.
@@ -68,6 +70,29 @@ class RawMesh:
             self.repairs.append(
                 "found that few cells touch, and took their neighbours from their positions"
             )
+
+    def use_edges(self, edges: Array) -> None:
+        """Take the edges of a cell graph as contacts. They may be listed both ways round.
+
+        Their ends are rows or, from MorphoGraphX, labels. If both fit, the shorter edges are right.
+        """
+        rows = np.arange(len(self.vertices))
+        labels = self.data.get("label", rows)
+        namings = [rows, labels] if labels.shape == np.unique(labels).shape else [rows]
+        readings = [
+            np.argsort(names)[np.searchsorted(np.sort(names), edges)]
+            for names in namings
+            if np.isin(edges, names).all()
+        ]
+        if not readings:
+            bad = ~np.isin(edges, namings[-1])
+            raise FileFormatError(
+                f"edge {bad.any(axis=1).argmax()} ends at {edges[bad][0]}, which is no vertex of it"
+            )
+        edges = min(readings, key=lambda ends: abs(np.diff(self.vertices[ends], axis=1)).sum())
+        if len(pairs := np.unique(np.sort(edges[edges[:, 0] != edges[:, 1]]), axis=0)):
+            one, two = pairs.astype(np.int64).T
+            self.use_contacts(Contacts(one, two, np.ones(len(pairs))))
 
     def keep_vertices(self, kept: Array) -> None:
         self.vertices = self.vertices[kept]
@@ -104,6 +129,18 @@ def check_counts(vertices: int, faces: int) -> None:
     for count, most, name in ((vertices, MOST_VERTICES, "vertices"), (faces, MOST_FACES, "faces")):
         if not 0 <= count <= most:
             raise FileFormatError(f"the header claims {count:,} {name}, and the limit is {most:,}")
+
+
+@contextmanager
+def decoding() -> Iterator[None]:
+    """Turn a decoder's errors into ours. Each has kinds of its own."""
+    try:
+        yield
+    except (CellsheetError, MemoryError):
+        raise
+    except Exception as error:
+        reason = str(error) or type(error).__name__
+        raise FileFormatError(f"it is damaged or cut short: {reason[:200]}") from None
 
 
 def stamp(box: tuple[float, ...] | None) -> str:

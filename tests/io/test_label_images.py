@@ -6,6 +6,7 @@ import pytest
 import tifffile
 from scipy import ndimage
 from scipy.spatial import KDTree
+from segmentations import joined, repairs, touching
 from support import face_set
 
 import cellsheet as cs
@@ -37,21 +38,6 @@ def organoid(outside=0, lumen=0):
 
 
 FLAT, BALL = epithelium(), organoid()
-
-
-def touching(image):
-    pairs = [(image[1:], image[:-1]), (image[:, 1:], image[:, :-1])]
-    found = np.concatenate([np.stack(pair, axis=-1).reshape(-1, 2) for pair in pairs])
-    found = np.sort(found[found.all(axis=1) & (found[:, 0] != found[:, 1])])
-    return set(map(tuple, found.tolist()))
-
-
-def joined(mesh):
-    return set(map(tuple, np.sort(mesh.vertex_attributes["label"][mesh.edges]).tolist()))
-
-
-def repairs(mesh):
-    return "; ".join(mesh.metadata["repairs"])
 
 
 def test_a_flat_image_gives_centroids_and_contacts():

@@ -9,8 +9,8 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
-from cellsheet.io._images._picture import check_size, decoding
-from cellsheet.io._raw import listed
+from cellsheet.io._images._picture import check_size
+from cellsheet.io._raw import decoding, listed
 
 
 def read_array(file: Path) -> Array:

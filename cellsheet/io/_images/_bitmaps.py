@@ -6,7 +6,8 @@ import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet.errors import FileFormatError
-from cellsheet.io._images._picture import Picture, check_size, decoding
+from cellsheet.io._images._picture import Picture, check_size
+from cellsheet.io._raw import decoding
 
 
 def read_bitmap(file: Path) -> Picture:

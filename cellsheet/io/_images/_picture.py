@@ -1,8 +1,6 @@
 """An image as its file gives it, and the one frame of it that is to be read."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +8,7 @@ import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
-from cellsheet.errors import CellsheetError, FileFormatError
+from cellsheet.errors import FileFormatError
 
 MOST_VOXELS = 2**31
 
@@ -38,18 +36,6 @@ class Picture:
 def check_size(shape: tuple[int, ...]) -> None:
     if (count := math.prod(shape)) > MOST_VOXELS:
         raise FileFormatError(f"it claims {count:,} voxels, and the limit is {MOST_VOXELS:,}")
-
-
-@contextmanager
-def decoding() -> Iterator[None]:
-    """Turn a decoder's errors into ours. Each has kinds of its own."""
-    try:
-        yield
-    except (CellsheetError, MemoryError):
-        raise
-    except Exception as error:
-        reason = str(error) or type(error).__name__
-        raise FileFormatError(f"it is damaged or cut short: {reason[:200]}") from None
 
 
 def one_image(picture: Picture, frame: Any) -> Array:

@@ -10,7 +10,8 @@ from typing import Any
 
 from cellsheet._support import _checks
 from cellsheet.errors import CellsheetError, FileFormatError
-from cellsheet.io._images._picture import Picture, check_size, decoding
+from cellsheet.io._images._picture import Picture, check_size
+from cellsheet.io._raw import decoding
 
 _UNITS = {
     1e-6: "pm",
