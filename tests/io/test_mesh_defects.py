@@ -224,3 +224,26 @@ def test_comments_cannot_mislead():
         f"end_header\n{lines('{} {} {}', POINTS)}",
     )
     assert len(mesh.vertices) == 60
+
+
+def test_rims_that_touch_at_a_vertex_are_parted():
+    sheet = cs.meshes.hexagonal_sheet(8, 8, periodic=False)
+    fan = np.flatnonzero((sheet.faces == 27).any(axis=1))
+    arms = sheet.triangles_center[fan] - sheet.vertices[27]
+    fan = fan[np.argsort(np.arctan2(arms[:, 1], arms[:, 0]))]
+    mesh = read_faces(sheet.vertices, np.delete(sheet.faces, fan[[0, 2]], axis=0))
+    assert "mended 1 bow-tie, from vertex 27" in repairs(mesh) and topology(mesh) == (1, 2, 0)
+    np.testing.assert_array_equal(mesh.vertices, sheet.vertices)
+
+
+@pytest.mark.parametrize("pieces", [1, 2])
+def test_a_pinch_gets_a_vertex_on_each_side(pieces):
+    if pieces == 1:
+        points = np.vstack([[0, 0, 0], POINTS[1:]])
+        faces = np.where(FACES == 59, 0, FACES)
+    else:
+        points = np.vstack([POINTS, 2 * POINTS[0] - POINTS])
+        faces = np.vstack([FACES, np.where(FACES == 0, 0, FACES + 60)[:, ::-1]])
+    mesh = read_faces(points, faces)
+    assert "mended 1 bow-tie" in repairs(mesh) and topology(mesh) == (pieces, 0, 0)
+    assert len(np.unique(mesh.vertices, axis=0)) == 60 * pieces

@@ -6,7 +6,7 @@ from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.io._meshes._polygons import nearest_images, triangles
-from cellsheet.io._raw import RawMesh
+from cellsheet.io._raw import RawMesh, counted
 from cellsheet.meshes import _triangles as tri
 from cellsheet.meshes._flips import improved, without_flat_faces
 
@@ -19,7 +19,9 @@ _LARGEST_SCRAP = 0.02
 class Repair:
     """Vertices keep their numbers from the file until `finish`, so that errors can name them."""
 
-    def __init__(self, raw: RawMesh, *, drop_specks: bool = False) -> None:
+    def __init__(
+        self, raw: RawMesh, *, drop_specks: bool = False, mend_bow_ties: bool = True
+    ) -> None:
         self._raw, self._points, self._notes = raw, raw.vertices, raw.repairs
         self.faces, self._sources = triangles(raw)
         self._merged = self._welded = 0
@@ -36,7 +38,7 @@ class Repair:
         if self._merged:
             self._notes.append(f"merged {self._merged:,} repeated vertices")
         self._orient()
-        self._check_fans()
+        self._check_fans(mend_bow_ties)
         if drop_specks:
             piece = tri.pieces(self._twin)
             sizes = np.bincount(piece)
@@ -215,18 +217,45 @@ class Repair:
         self.faces[chosen] = self.faces[chosen][:, [0, 2, 1]]
         self._sort_edges()
 
-    def _check_fans(self) -> None:
-        fans = tri.fans(self._twin)
-        owners = np.zeros(fans.max() + 1, np.int64)
-        owners[fans] = self.faces.ravel()
-        if (counts := np.bincount(owners)).max() > 1:
-            faces = np.unique(fans, return_index=True)[1][np.argsort(owners, kind="stable")] // 3
-            meeting = np.flatnonzero(np.diff(np.sort(owners)) == 0)[:, None] + np.arange(2)
-            if self._drop_dangling(tri.pieces(self._twin), faces[meeting]):
-                self._sort_edges()
-                return self._check_fans()
-            raise MeshError(
-                f"{self._raw.vertex(int(counts.argmax()))} is a bow-tie: separate fans of faces "
-                "meet there"
-            )
-        return None
+    def _check_fans(self, may_mend: bool) -> None:
+        """Leave one fan of faces round each vertex. A vertex with more is a bow-tie."""
+        while True:
+            fans = tri.fans(self._twin)
+            corners = np.unique(fans, return_index=True)[1]
+            order = np.lexsort((-np.bincount(fans), self.faces.ravel()[corners]))
+            owners, faces = self.faces.ravel()[corners[order]], corners[order] // 3
+            meeting = np.flatnonzero(np.diff(owners) == 0)[:, None] + np.arange(2)
+            if not len(meeting):
+                return
+            piece = tri.pieces(self._twin)
+            if not self._drop_dangling(piece, faces[meeting]):
+                name = self._raw.vertex(owners[meeting[0, 0]])
+                if not may_mend or np.bincount(piece)[piece[faces[meeting]]].min() == 1:
+                    raise MeshError(f"{name} is a bow-tie: separate fans of faces meet there")
+                self._raw.mark("bow-ties", owners[meeting])
+                self._part_fans(fans, order[meeting[:, 1]], np.ptp(piece[faces[meeting]], axis=1))
+            self._sort_edges()
+
+    def _part_fans(self, fans: Array, lesser: Array, is_apart: Array) -> None:
+        """Drop a face or two where two rims touch. Give any other fan a vertex of its own."""
+        is_open = np.bincount(fans, self._twin < 0)[lesser] > 0
+        is_notch = is_open & (is_apart == 0) & (np.bincount(fans)[lesser] <= 2)
+        lesser = lesser[is_notch] if is_notch.any() else lesser
+        corners = np.flatnonzero(np.isin(fans, lesser))
+        _, firsts, which = np.unique(fans[corners], return_index=True, return_inverse=True)
+        old = self.faces.ravel()[corners[firsts]]
+        told = f"mended {counted(len(old), 'bow-tie')}, from {self._raw.vertex(old.min())}, by "
+        if is_notch.any():
+            kept = ~tri.marked(corners // 3, len(self.faces))
+            self._notes.append(f"{told}dropping {counted(np.sum(~kept), 'face')}")
+            self.faces, self._sources = self.faces[kept], self._sources[kept]
+            return
+        self._notes.append(f"{told}giving each side a vertex of its own")
+        spokes = self._points[self.faces[corners // 3]] - self._points[old[which], None]
+        moves = np.zeros((len(old), 3))
+        np.add.at(moves, which, nearest_images(spokes, self._raw.box).mean(axis=1))
+        self.faces[corners // 3, corners % 3] = len(self._points) + which
+        self._raw.keep_vertices(np.append(np.arange(len(self._points)), old))
+        self._points = self._raw.vertices
+        # Half-way to the middle of its faces, so that the two cells do not coincide.
+        self._points[-len(old) :] += 0.5 * moves / np.bincount(which)[:, None]
