@@ -25,7 +25,9 @@ _POSITION_WORDS = {
     "cell",
 }
 _UNITS = re.compile(r"\s*[(\[].*[)\]]$|[_ ](?:[nuµμmc]?m|px|pixels?|microns?)$")
-_JOINED = re.compile(r"([xyz])(m|c|coords?|pos)|(c|pos|coords?|cent(?:er|re|roid))([xyz])")
+_JOINED = re.compile(
+    r"([xyz])(m|c|coords?|pos|position|loc|cent(?:er|re|roid))|(c|pos|position|loc|coords?|cent(?:er|re|roid))([xyz])"
+)
 _NUMBERED = re.compile(r"(axis|dim|centroid|weighted centroid|centroid weighted|coords?) ?(\d)")
 _ID = re.compile(
     r"(.* )?(id|label|index|idx|row number|number|no|nr)|(cell|track|spot)id|unnamed.*"
@@ -37,6 +39,10 @@ def words_of(name: str) -> list[str]:
     """Split a heading, less its unit, into lower-case words."""
     spaced = re.sub(r"(?<=[a-z])(?=[XYZ]\b)", " ", name[:200].lstrip("# "))
     return [word for word in re.split(r"[\s_.\-:]+", _UNITS.sub("", spaced.lower())) if word]
+
+
+def is_position_word(word: str) -> bool:
+    return " ".join(words_of(word)) in _POSITION_WORDS
 
 
 def _axis_and_family(name: str) -> tuple[str, str] | None:
@@ -110,7 +116,10 @@ def coordinate_columns(columns: Columns, frames: list[str]) -> tuple[list[str], 
         one, two = (rivals[0] if rivals else [families[family]["x"][0] for family in best])[:2]
         axis = (_axis_and_family(one) or "x")[0]
         raise FileFormatError(f"both {one!r} and {two!r} could be {axis}. {_ASK}")
-    return axes["x"] + axes["y"] + (axes["z"] or families[""]["z"][:1]), best == [""]
+    # A z may be spelt unlike the others, as in x, y, zpos. One with its own x is not ours.
+    lone = [name for family in families.values() if not family["x"] for name in family["z"]]
+    z = axes["z"] or families[""]["z"][:1] or lone[: len(lone) == 1]
+    return axes["x"] + axes["y"] + z, best == [""] and z == axes["z"]
 
 
 def _unnamed(columns: Columns, frames: list[str]) -> list[str]:

@@ -16,9 +16,13 @@ from cellsheet.io._tables._values import as_floats
 _SUFFIX = "(number|num|no|nr|id|index|idx|name|point|step|stamp|s|sec|min|h|hr|hours?)?"
 # The surest first. A frame's number is also easier to give than its time.
 _HEADINGS = [
-    re.compile(f"(metadata)?({words}){_SUFFIX}")
+    re.compile(f"(metadata|spot)?({words}){_SUFFIX}")
     for words in ("frame", "image|img", "(position|pos|centroid)?t|time|tp", "slice|file")
 ]
+
+
+class Taken(str):
+    """A part of the frame that is chosen already, such as a workbook's sheet. Advice repeats it."""
 
 
 def frame_columns(names: Sequence[str]) -> list[str]:
@@ -46,7 +50,13 @@ def is_movie(columns: Columns, steps: str, others: Sequence[str]) -> bool:
     return bool(moved < 0.35 * spacing and extents[1] > 0.2 * extents[0])
 
 
-def rows_of_frame(columns: Columns, candidates: list[str], frame: Any, repairs: list[str]) -> Array:
+def rows_of_frame(
+    columns: Columns,
+    candidates: list[str],
+    frame: Any,
+    repairs: list[str],
+    axes: Sequence[str] = (),
+) -> Array:
     """Give the rows of the chosen frame, and refuse to merge several."""
     rows = np.arange(len(next(iter(columns.values()))))
     if frame == "all":
@@ -54,6 +64,8 @@ def rows_of_frame(columns: Columns, candidates: list[str], frame: Any, repairs: 
     chosen = dict(frame or {})
     unnamed = chosen.pop(None, None)
     for name, value in chosen.items():
+        if isinstance(value, Taken):
+            continue
         if name not in columns:
             raise FileFormatError(_checks.unknown("column", name, columns))
         rows = rows[_matching(name, _values(columns[name], rows), value)]
@@ -69,7 +81,13 @@ def rows_of_frame(columns: Columns, candidates: list[str], frame: Any, repairs: 
     for name in candidates:
         values = _values(columns[name], rows)
         if _is_stack(values):
-            raise FileFormatError(_ask_for_frame(name, values, chosen))
+            advice = _ask_for_frame(name, values, chosen)
+            if len(axes) == 2 and "slice" in name.lower():
+                advice += (
+                    f". If {name!r} is z, give columns={[*axes, name]} or --columns "
+                    f"{','.join([*axes, name])}, and the step between slices as the scale of z"
+                )
+            raise FileFormatError(advice)
         if len(np.unique(values)) > 1:
             repairs.append(
                 f"kept {name!r} as cell data: its {_listed(values)} are too many to be frames"

@@ -12,6 +12,47 @@ from cellsheet.io._text import is_number
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|#{3,}|Err:\d{3}|#(NV|NAME|N/B|N/D)")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _PLACEHOLDER = re.compile(r"[-–—?.]+|n\.[ad]\.?|nd|<na>|missing|undefined", re.IGNORECASE)
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9][0-9]{0,2}([, '’])[0-9]{3}(\1[0-9]{3})*(\.[0-9]+)?"),
+    ",": re.compile(r"[+-]?[1-9][0-9]{0,2}([. '’])[0-9]{3}(\1[0-9]{3})*(,[0-9]+)?"),
+}
+_UNGROUP = {".": str.maketrans("", "", ", '’"), ",": str.maketrans("", "", ". '’")}
+# A thousand and more, or one and a fraction?
+_DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+# Wells and bar codes, such as 007 and 1E3.
+_CODE, _PADDED_OR_LETTERED = re.compile(r"[0-9]+([eE][0-9]+)?"), re.compile(r"0[0-9]|[0-9]+[eE]")
+
+
+def is_numeric(cell: str) -> bool:
+    return is_number(cell.replace(",", ".")) or any(p.fullmatch(cell) for p in _GROUPED.values())
+
+
+def _decimal_marks(cells: Sequence[str]) -> set[str]:
+    """Give the marks that these cells show to be decimal ones."""
+    sure = [cell for cell in cells if is_numeric(cell) and not _DOUBTFUL.fullmatch(cell)]
+    marks = (re.findall("[.,]", cell) for cell in sure)
+    return {found[-1] for found in marks if found and found.count(found[-1]) == 1}
+
+
+def remove_grouping(columns: dict[str, list[str]], repairs: list[str]) -> None:
+    """Write 1,200.05, 1.200,05 and 1 200 without the marks between their thousands."""
+    everywhere = set().union(*(_decimal_marks(cells[:200]) for cells in columns.values()))
+    for name, cells in columns.items():
+        if not re.search(r"[0-9][, '’][0-9]{3}|\.[0-9]{3}[.,]", "\n".join(cells)):
+            continue
+        plain = [cell for cell in cells if cell.lstrip("+-").isdigit()]
+        marks = _decimal_marks(cells) or everywhere
+        # Whole numbers such as 950 beside 1,200 show that it is no fraction.
+        if not marks and len(plain) > 0.2 * len(cells):
+            marks = {"."}
+        if len(marks) != 1 and any(map(_DOUBTFUL.fullmatch, cells)):
+            continue
+        mark = "," if marks == {","} else "."
+        bare = [c.translate(_UNGROUP[mark]) if _GROUPED[mark].fullmatch(c) else c for c in cells]
+        if bare != cells and 2 * sum(map(is_numeric, bare)) > sum(map(bool, bare)):
+            old, new = next(pair for pair in zip(cells, bare, strict=True) if pair[0] != pair[1])
+            repairs.append(f"read the thousands of {name!r}, such as {old!r} as {new}")
+            columns[name] = bare
 
 
 def uses_decimal_commas(coordinates: list[Sequence[str]], delimiter: str) -> bool:
@@ -39,6 +80,9 @@ def cell_data(
     """Give whole numbers, numbers with NaN for gaps, truth values, or else the text."""
     if all(cell.lower() in ("true", "false") for cell in cells):
         return np.array([cell.lower() == "true" for cell in cells])
+    given = [cell for cell in cells if cell.lower() not in _MISSING]
+    if all(map(_CODE.fullmatch, given)) and any(map(_PADDED_OR_LETTERED.match, given)):
+        return np.array(cells)
     if all(map(re.compile(r"[+-]?[0-9]+").fullmatch, cells)):
         # Longer runs of digits are bar codes, which a number would round.
         return np.array(cells).astype(np.int64 if max(map(len, cells)) < 19 else str)
