@@ -186,8 +186,11 @@ mesh_reading = combined(
     ),
     click.option("--heights", metavar="IMAGE", help="A height map that lifts a 2D segmentation."),
 )
-CELLS_HELP = "What a mesh's cells are: its vertices, its faces, or a number to cover it with."
-cells = click.option("--cells", type=parse_value, metavar="vertices|faces|N", help=CELLS_HELP)
+CELLS_HELP = (
+    "What a mesh's cells are: its vertices, its faces, the name of its labels, or a number to "
+    "cover it with."
+)
+cells = click.option("--cells", type=parse_value, metavar="vertices|faces|NAME|N", help=CELLS_HELP)
 execution = combined(
     click.option(
         "--workers", "-j", type=int, help="Local processes.  [default: one for each core]"

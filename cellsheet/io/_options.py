@@ -35,9 +35,10 @@ class Options:
         self.scale = _scale(self.scale)
         if isinstance(self.cells, numbers.Number):
             self.cells = _checks.integer("cells", self.cells, at_least=4)
-        elif self.cells not in (None, "vertices", "faces"):
+        elif not isinstance(self.cells, str | None):
             raise ParameterError(
-                f'cells must be "vertices", "faces" or a number of cells, not {self.cells!r}'
+                'cells must be "vertices", "faces", a number of cells or the name of labels, '
+                f"not {self.cells!r}"
             )
         is_map = isinstance(self.heights, np.ndarray) and self.heights.dtype.kind in "iuf"
         if not (is_map or isinstance(self.heights, str | os.PathLike | None)):

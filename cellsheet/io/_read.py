@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from cellsheet.io._cloud._centres import join_centres, note_lost_contacts
 from cellsheet.io._images._arrays import read_array
 from cellsheet.io._images._image import DECODERS, read_image
 from cellsheet.io._images._picture import Picture
-from cellsheet.io._meshes import _outlines
+from cellsheet.io._meshes import _labelled, _outlines
 from cellsheet.io._meshes._ply import read_ply
 from cellsheet.io._meshes._repair import Repair
 from cellsheet.io._meshes._stl import read_stl
@@ -29,13 +29,15 @@ from cellsheet.io._meshes._text_formats import read_obj, read_off
 from cellsheet.io._meshes._vtk import read_vtk
 from cellsheet.io._options import Options
 from cellsheet.io._raw import MOST_BYTES, RawMesh
-from cellsheet.io._tables._table import read_table
+from cellsheet.io._tables._sheets import rows_of_dataframe, rows_of_workbook
+from cellsheet.io._tables._table import read_rows, read_table
 from cellsheet.meshes import cover
 from cellsheet.surface import Surface
 from cellsheet.surface._surface import make_mesh
 from cellsheet.surface._validation import checked_box
 
 if TYPE_CHECKING:
+    import pandas as pd
     import trimesh
 
 _READERS: dict[str, Callable[[bytes], RawMesh]] = {
@@ -44,11 +46,11 @@ _READERS: dict[str, Callable[[bytes], RawMesh]] = {
     ".ply": read_ply,
     ".stl": read_stl,
 }
-_TABLES, _VTK = (".csv", ".tsv", ".txt", ".xyz"), (".vtk", ".vtp", ".vtu")
+_TABLES, _VTK = (".csv", ".tsv", ".txt", ".xyz", ".dat"), (".vtk", ".vtp", ".vtu")
 
 
 def read_mesh(
-    path: PathLike | Array,
+    path: "PathLike | Array | pd.DataFrame",
     *,
     box: tuple[float, float] | None = None,
     shape: str = "auto",
@@ -66,10 +68,10 @@ def read_mesh(
     columns that were taken as x, y and z, and an image's `metadata["voxel"]` gives its voxel size.
 
     Args:
-        path: An OFF, OBJ, PLY, STL or VTK (.vtk, .vtp, .vtu) file; a CSV, TSV, TXT or XYZ table;
-            or a segmentation as TIFF, PNG, BMP, GIF, NPY or NPZ, with labels, colours or outlines.
-            Also an array: labels as (y, x) or (z, y, x), or centres
-            as (n, 3) or (n, 2).
+        path: An OFF, OBJ, PLY, STL or VTK (.vtk, .vtp, .vtu) file; a CSV, TSV, TXT, DAT, XYZ or
+            XLSX table; or a TIFF, PNG, BMP, GIF, NPY or NPZ image of labels, colours or outlines.
+            Also a pandas `DataFrame`, or an array: an image as (y, x) or (z, y, x), or centres as
+            (n, 3) or (n, 2).
         box: (Lx, Ly), after scaling, for a periodic sheet whose file does not carry its box.
         shape: What centres form: a "sheet" with one rim, a closed "shell", or "auto" for any layer.
         frame: The value to take from a table's column of frames, or `{column: value}`, or "all"
@@ -77,8 +79,9 @@ def read_mesh(
             `{"frame": 0, "channel": 1}`.
         columns: A table's columns of x, y and perhaps z, by heading or by place from 1.
         scale: The size of a voxel, or of the file's unit, along x, y and z. One number is for all.
-        cells: What the cells of a mesh file are: its "vertices" (the default), its "faces", or a
-            number of evenly spaced cells to cover it with.
+        cells: What the cells of a mesh file are: its "vertices" (the default), its "faces", the
+            name of a label that each cell's faces share, such as "label", or a number of evenly
+            spaced cells to cover it with.
         strays: "refuse" names points that lie apart from the tissue, and "drop" leaves them out.
         heights: An image or array with the z of each pixel of a 2D segmentation, before scaling.
 
@@ -87,30 +90,40 @@ def read_mesh(
         MeshError: If what it holds is not a sound surface.
     """
     options = Options(box, shape, frame, columns, scale, cells, strays, heights)
-    source = path if isinstance(path, np.ndarray) else _files.existing_file(path)
-    name = str(source) if isinstance(source, Path) else "the array"
+    source = path if hasattr(path, "shape") else _files.existing_file(path)
+    is_table = hasattr(source, "columns")
+    name = str(source) if isinstance(source, Path) else "the table" if is_table else "the array"
+
+    def told(text: str) -> str:
+        has_rows = is_table or name.lower().endswith(".xlsx")
+        return re.sub(r"\bline(?= \d)", "row", text) if has_rows else text
+
     try:
-        raw = _parse(source, options) if isinstance(source, Path) else _of_array(source, options)
+        raw = _parse(source, options) if isinstance(source, Path) else _of_object(source, options)
         mesh = _as_cells(raw, options)
     except (FileFormatError, MeshError) as error:
-        error.args = (str(error) if name in str(error) else f"{name}: {error}",)
+        is_named = isinstance(source, Path) and name in str(error)
+        error.args = (told(str(error) if is_named else f"{name}: {error}"),)
         raise error from None
     except MemoryError as error:
         raise MemoryError(f"{name} is too large to read here. {error}".strip()) from None
-    mesh.metadata["repairs"] = raw.repairs
-    if raw.repairs:
-        warnings.warn(f"{name}: {'; '.join(raw.repairs)}", CellsheetWarning, stacklevel=2)
+    mesh.metadata["repairs"] = repairs = [*map(told, raw.repairs)]
+    if repairs:
+        warnings.warn(f"{name}: {'; '.join(repairs)}", CellsheetWarning, stacklevel=2)
     return mesh
 
 
 def _as_cells(raw: RawMesh, options: Options) -> "trimesh.Trimesh":
     _place(raw, options)
-    if options.cells == "faces" and raw.noun == "vertex" and not raw.was_outlines:
-        raw = _outlines.cells_of(raw)
-        if len(raw.sizes):
-            note_lost_contacts(raw, raw.corners.reshape(-1, 3))
-    if options.cells is None and _outlines.looks_like_outlines(raw):
-        raw.doubts.append(_outlines.HINT)
+    if options.cells is None:
+        outlines = _outlines.HINT if _outlines.looks_like_outlines(raw) else None
+        raw.doubts += filter(None, [_labelled.hint(raw) or outlines])
+    elif options.cells == "faces":
+        raw = _outlines.cells_of(raw) if raw.noun == "vertex" and not raw.was_outlines else raw
+    elif isinstance(options.cells, str) and options.cells != "vertices":
+        raw = _labelled.cells_of(raw, options.cells)
+    if raw.contacts and len(raw.sizes):
+        note_lost_contacts(raw, raw.corners.reshape(-1, 3))
     try:
         if not len(raw.sizes):
             join_centres(raw, options)
@@ -128,7 +141,9 @@ def _as_cells(raw: RawMesh, options: Options) -> "trimesh.Trimesh":
 
 
 def _parse(file: Path, options: Options) -> RawMesh:
-    if (suffix := file.suffix.lower()) not in (known := [*_READERS, *_VTK, *_TABLES, *DECODERS]):
+    if (suffix := file.suffix.lower()) not in (
+        known := [*_READERS, *_VTK, *_TABLES, ".xlsx", *DECODERS]
+    ):
         lossy = ". JPEG blurs labels; save a PNG or a TIFF" * (suffix in (".jpg", ".jpeg"))
         raise FileFormatError(_checks.unknown("kind of file", suffix, known).rstrip(".") + lossy)
     if file.stat().st_size > MOST_BYTES:
@@ -146,11 +161,21 @@ def _parse(file: Path, options: Options) -> RawMesh:
         raise FileFormatError("the file is empty")
     if suffix in _TABLES:
         return read_table(content, options)
+    if suffix == ".xlsx":
+        repairs: list[str] = []
+        return read_rows(rows_of_workbook(content, options, repairs), options, repairs)
     _refuse(options, ("frame", "columns"), "a mesh file")
     raw = read_vtk(file, content) if suffix in _VTK else _READERS[suffix](content)
-    if not len(raw.sizes):
+    if not len(raw.sizes) and not raw.contacts:
         raw.repairs.append("found no faces, and took the points as cell centres")
     return raw
+
+
+def _of_object(source: Any, options: Options) -> RawMesh:
+    if not hasattr(source, "columns"):
+        return _of_array(np.asarray(source), options)
+    _refuse(options, ("heights",), "a table")
+    return read_rows(rows_of_dataframe(source), options, [])
 
 
 def _of_array(array: Array, options: Options) -> RawMesh:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cellsheet as cs
@@ -215,3 +216,75 @@ def test_a_covered_hole_is_reported():
 def test_bad_options_are_named(options):
     with pytest.raises(ParameterError, match=next(iter(options))):
         cs.io.read_mesh(SHELL, **options)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        'ID,Spot frame,Spot position,Spot position,Spot position\n," ",X,Y,Z\n,,(um),(um),(um)',
+        "id,frame,Nucleus 1,Nucleus 1,Nucleus 1\n,,x,y,z",
+        "id,frame,Position,,\n,,X,Y,Z",
+    ],
+)
+def test_a_header_of_several_rows_keeps_its_frames(header):
+    text = f"{header}\n" + movie("{n},{t},{x},{y},{z}")
+    with pytest.raises(FileFormatError, match="frame' has 3 values"):
+        read(text)
+    np.testing.assert_allclose(read(text, frame=2).vertices, SHELL + np.array([0.25, 0, 0]))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "n x y zpos",
+        "n xpos ypos zpos",
+        "n X (um) Y (um) Z (um)",
+        "# n x [µm] y [µm] z [µm]",
+        "n Position X Position Y Position Z",
+        "n X position (um) Y position (um) Z position (um)",
+    ],
+)
+def test_headings_between_spaces(header):
+    Path("cells.dat").write_text(f"{header}\n" + rows("{n} {x} {y} {z}"), encoding="utf-8")
+    mesh = cs.io.read_mesh("cells.dat")
+    np.testing.assert_array_equal(mesh.vertices, SHELL)
+    assert list(mesh.vertex_attributes) == ["n"]
+
+
+@pytest.mark.parametrize(
+    ("gap", "marks"),
+    [("\t", ",."), ('","', ",."), (" ", ",."), (";", ".,"), (";", " ,"), (";", "'.")],
+)
+@pytest.mark.parametrize("digits", [2, 3])
+def test_thousands(gap, marks, digits):
+    points = np.round(SHELL * 40 + [1200, 0, 1000], digits)
+    table = [["x", "y", "z", "size"]] + [
+        [f"{value:,.{digits}f}".translate(str.maketrans(",.", marks)) for value in (*point, 1500.5)]
+        for point in points
+    ]
+    quote = '"' * ('"' in gap)
+    mesh = read("".join(f"{quote}{gap.join(row)}{quote}\n" for row in table))
+    np.testing.assert_array_equal(mesh.vertices, points)
+    assert (mesh.vertex_attributes["size"] == 1500.5).all()
+
+
+def test_labels_that_look_like_numbers_stay_text():
+    text = "x,y,z,code,well,rate\n" + rows("{x},{y},{z},{n:03},{n}E3,{n}e-3")
+    data = read(text).vertex_attributes
+    assert (data["code"][7], data["well"][1], data["rate"][2]) == ("007", "1E3", 0.002)
+
+
+def test_a_dataframe_or_a_workbook():
+    table = pd.DataFrame(SHELL, columns=["X", "Y", "Z"]).assign(
+        code=[f"{n:03}" for n in range(60)], size=[np.nan, *np.arange(59) / 2], frame=4
+    )
+    table.rename_axis("n").to_excel("cells.xlsx", startrow=2, startcol=1)
+    for source in (table.rename_axis("n"), "cells.xlsx"):
+        mesh = cs.io.read_mesh(source, frame=4)
+        np.testing.assert_array_equal(mesh.vertices, SHELL)
+        np.testing.assert_array_equal(mesh.vertex_attributes["size"], table["size"])
+        assert mesh.vertex_attributes["code"][7] == "007" and mesh.vertex_attributes["n"][7] == 7
+    np.testing.assert_array_equal(cs.io.read_mesh(pd.DataFrame(SHELL)).vertices, SHELL)
+    table.loc[9, "Y"] = np.nan
+    with pytest.raises(FileFormatError, match="row 9: Y should be a number"):
+        cs.io.read_mesh(table)

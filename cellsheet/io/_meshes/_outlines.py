@@ -28,27 +28,54 @@ def cells_of(raw: RawMesh) -> RawMesh:
     """Give the polygons' centres and contacts, and faces too if those contacts make a surface."""
     if not len(raw.sizes):
         raise MeshError('it has no polygons to take as cells; leave out cells="faces"')
-    check_indices(raw)
-    starts, owners = np.cumsum(raw.sizes) - raw.sizes, np.arange(len(raw.sizes)).repeat(raw.sizes)
-    after = np.arange(1, len(owners) + 1)
-    after[starts + raw.sizes - 1] = starts
-    origins = raw.vertices[raw.corners[starts]]
-    corners = nearest_images(raw.vertices[raw.corners] - origins[owners], raw.box)
-    centres, normals = _centroids(corners, after, starts, owners)
-    if not (has_area := normals.any(axis=1)).all():
+    polygons = Polygons(raw)
+    if not (has_area := polygons.normals.any(axis=1)).all():
         raise MeshError(f"{raw.face(int(has_area.argmin()))} has no area, and cannot be a cell")
-
-    cells = RawMesh.of_points(origins + centres)
-    cells.data, cells.box, cells.repairs = raw.face_data, raw.box, raw.repairs
-    cells.noun, cells.vertex_lines = "polygon", raw.face_lines
-    lengths = tri.norm(corners[after] - corners)
-    tails = _welded(raw, 1e-5 * lengths.mean())[raw.corners]
-    one, two = _shared_sides(raw, tails, tails[after], owners)
-    cells.contacts = Contacts(owners[one], owners[two], lengths[one])
-    sides = np.column_stack([tails[one], tails[after][one], owners[one], owners[two]])
-    if (faces := _dual(cells, _junctions(sides), normals)) is not None:
-        cells.set_faces(faces)
+    cells = polygons.gathered(np.arange(len(raw.sizes)))
+    cells.data, cells.noun, cells.vertex_lines = raw.face_data, "polygon", raw.face_lines
     return cells
+
+
+class Polygons:
+    """A file's polygons, and the sides that they share. A normal is twice as long as the area."""
+
+    def __init__(self, raw: RawMesh) -> None:
+        check_indices(raw)
+        starts = np.cumsum(raw.sizes) - raw.sizes
+        owners = np.arange(len(raw.sizes)).repeat(raw.sizes)
+        after = np.arange(1, len(owners) + 1)
+        after[starts + raw.sizes - 1] = starts
+        origins = raw.vertices[raw.corners[starts]]
+        corners = nearest_images(raw.vertices[raw.corners] - origins[owners], raw.box)
+        centres, self.normals = _centroids(corners, after, starts, owners)
+        self.centres = origins + centres
+        lengths = tri.norm(corners[after] - corners)
+        tails = _welded(raw, 1e-5 * lengths.mean())[raw.corners]
+        one, two = _shared_sides(raw, tails, tails[after], owners)
+        self.pairs = owners[one], owners[two]
+        self._raw, self._lengths = raw, lengths[one]
+        self._tails, self._ends = tails, np.column_stack([tails[one], tails[after][one]])
+
+    def euler_number(self) -> int:
+        sides = len(self._tails) - len(self._ends)
+        return len(np.unique(self._tails)) - sides + len(self.centres)
+
+    def gathered(self, groups: Array) -> RawMesh:
+        """Make a cell of the polygons with each number. Those with -1 are left out."""
+        numbers, firsts = np.unique(groups, return_index=True)
+        origins, areas = self.centres[firsts[numbers >= 0]], tri.norm(self.normals)[:, None]
+        offsets = nearest_images(self.centres - origins[groups], self._raw.box)
+        sums = np.zeros((len(origins) + 1, 7))
+        np.add.at(sums, groups, np.hstack([areas, areas * offsets, self.normals]))
+        cells = RawMesh.of_points(origins + sums[:-1, 1:4] / sums[:-1, :1])
+        cells.box, cells.repairs = self._raw.box, self._raw.repairs
+        one, two = groups[self.pairs[0]], groups[self.pairs[1]]
+        wall = (one != two) & (one >= 0) & (two >= 0)
+        cells.contacts = Contacts(one[wall], two[wall], self._lengths[wall])
+        sides = np.column_stack([self._ends, one, two])[wall]
+        if (faces := _dual(cells, _junctions(sides), sums[:-1, 4:])) is not None:
+            cells.set_faces(faces)
+        return cells
 
 
 def _centroids(corners: Array, after: Array, starts: Array, owners: Array) -> tuple[Array, Array]:
@@ -106,9 +133,8 @@ def _dual(cells: RawMesh, rings: list[list[int]], normals: Array) -> Array | Non
         return None
     points, sizes = cells.vertices, np.array([len(ring) for ring in rings])
     try:
-        kept, faces, _ = Repair(
-            RawMesh(points, np.concatenate(rings), sizes, box=cells.box)
-        ).finish()
+        joined = RawMesh(points, np.concatenate(rings), sizes, box=cells.box)
+        kept, faces, _ = Repair(joined, mend_bow_ties=False).finish()
     except MeshError:
         return None
     if len(kept) < len(points):

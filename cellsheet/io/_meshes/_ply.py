@@ -29,6 +29,8 @@ _OLD_NAMES = {
 }
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 INDEX_LISTS = ("vertex_indices", "vertex_index")
+_READ = ("vertex", "face", "edge")
+_EDGE_ENDS = (("source", "target"), ("vertex1", "vertex2"))
 _NOTE = re.compile(
     r"comment cellsheet data (\S+) (bool|int|float) (\d{1,9})(?: shape((?: \d{1,9}){1,30}))?"
 )
@@ -81,7 +83,8 @@ def read_ply(raw: bytes) -> RawMesh:
     else:
         lines = Lines.of(raw[end.end() :].decode(), header.count("\n") + 1)
         blocks = _text_blocks(lines, elements)
-        tables = {name: _read_text(blocks[name], elements[name], repairs) for name in blocks}
+        wanted = [name for name in blocks if name != "edge" or not face.count]
+        tables = {name: _read_text(blocks[name], elements[name], repairs) for name in wanted}
         mesh.vertex_lines = blocks["vertex"].numbers
         mesh.face_lines = blocks["face"].numbers if "face" in blocks else None
     if not vertex.count:
@@ -93,6 +96,9 @@ def read_ply(raw: bytes) -> RawMesh:
         mesh.corners, mesh.sizes = tables["face"].indices
         mesh.face_data = _cell_data(tables["face"].scalars, "")
     mesh.box, mesh.repairs = stamped_box(header), repairs
+    edges = tables["edge"].scalars if "edge" in tables and not face.count else {}
+    if ends := next((names for names in _EDGE_ENDS if edges.keys() >= set(names)), None):
+        mesh.use_edges(np.column_stack([edges[name] for name in ends]))
     return mesh
 
 
@@ -146,7 +152,7 @@ def _text_blocks(lines: Lines, elements: dict[str, _Element]) -> dict[str, Lines
         raise FileFormatError(
             f"line {lines.numbers[start]} is beyond the rows that the header gives"
         )
-    return {name: block for name, block in blocks.items() if name in ("vertex", "face")}
+    return {name: block for name, block in blocks.items() if name in _READ}
 
 
 def _read_text(lines: Lines, element: _Element, repairs: list[str]) -> _Table:
@@ -195,7 +201,7 @@ def _read_binary(raw: bytes, offset: int, elements: dict[str, _Element]) -> dict
     tables = {}
     for name, element in elements.items():
         runs, offset = _read_runs(raw, offset, name, element)
-        if not runs or name not in ("vertex", "face"):
+        if not runs or name not in _READ:
             continue
         scalars = {
             key: np.concatenate([run[key] for run in runs]).astype(

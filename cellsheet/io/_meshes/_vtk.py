@@ -19,6 +19,11 @@ from cellsheet.io._text import decode
 _SURFACE_CELLS = {5, 6, 7, 8, 9}
 _POINTS_AND_LINES = {0, 1, 2, 3, 4}
 _ROW = "cellsheet_row"
+_DIMENSIONS = rb"^[ \t]*DIMENSIONS\s+(\d{1,30})\s+(\d{1,30})\s+(\d{1,30})"
+_VOLUME = (
+    "it holds an image volume, a volume mesh or curved cells. Extract its surface first or, if it "
+    "is an image of labels, save them as TIFF or NPY"
+)
 
 
 def read_vtk(path: Path, raw: bytes) -> RawMesh:
@@ -53,6 +58,12 @@ def read_vtk(path: Path, raw: bytes) -> RawMesh:
     mesh.data = _arrays(dataset.point_data, 0)
     # Points and lines come before the polygons.
     mesh.face_data = _arrays(surface.cell_data, surface.n_verts + surface.n_lines)
+    if not len(corners) and surface.n_lines:
+        lines = surface.GetLines()
+        ends = np.array(vtk_to_numpy(lines.GetConnectivityArray()), int)
+        if len(ends) == 2 * surface.n_lines:  # Longer lines are tracks, and not contacts.
+            ends = ends if hasattr(dataset, "faces") else np.array(surface.point_data[_ROW])[ends]
+            mesh.use_edges(ends.reshape(-1, 2))
     return mesh
 
 
@@ -72,14 +83,18 @@ def _check_claims(raw: bytes) -> None:
         return [math.prod(int(count[:30]) for count in match.groups() if count) for match in found]
 
     vertices = sum(claimed(rb"""(?:^[ \t]*POINTS\s+|NumberOfPoints\s*=\s*["']\s*)(\d+)"""))
-    vertices += sum(claimed(rb"^[ \t]*DIMENSIONS\s+(\d+)\s+(\d+)\s+(\d+)"))
+    grid = sum(claimed(_DIMENSIONS))
+    vertices += grid
     faces = sum(
         claimed(rb"""(?:^[ \t]*(?:POLYGONS|CELLS)\s+|NumberOf(?:Polys|Cells)\s*=\s*["']\s*)(\d+)""")
     )
     check_counts(vertices, faces)
+    sides = re.search(_DIMENSIONS, raw, re.MULTILINE | re.IGNORECASE) if grid else None
+    if sides and min(map(int, sides.groups())) > 1:
+        raise FileFormatError(_VOLUME)
     # Every number takes a byte or more, and zlib packs a thousand bytes into one at best.
     room = len(raw) * (1100 if b"compressor=" in raw[:1000] else 1)
-    if 6 * vertices + 4 * faces > room:
+    if 6 * (vertices - grid) + grid + 4 * faces > room:  # An image stores no coordinates.
         raise FileFormatError(
             f"it is cut short: it cannot hold the {vertices:,} points and {faces:,} cells it claims"
         )
@@ -123,6 +138,8 @@ def _ask_vtk(raw: bytes, suffix: str) -> tuple[Any, str]:
         (copy := Path(folder, f"mesh{suffix}")).write_bytes(raw)
         try:
             dataset = pyvista.read(copy)
+        except MemoryError:
+            raise
         except Exception as error:
             return None, str(error) or type(error).__name__
     complaints = [event.alert for event in catcher.events]
@@ -138,7 +155,7 @@ def _surface_of(dataset: Any) -> Any:
         return pyvista.PolyData()
     grid = dataset.cast_to_unstructured_grid().copy(deep=False)
     if set(np.unique(grid.celltypes).tolist()) - _SURFACE_CELLS - _POINTS_AND_LINES:
-        raise FileFormatError("it holds a volume mesh or curved cells; extract its surface first")
+        raise FileFormatError(_VOLUME)
     if not 0 <= grid.cell_connectivity.min() <= grid.cell_connectivity.max() < grid.n_points:
         raise FileFormatError(
             f"a cell refers to a point beyond the {grid.n_points:,} that there are"
