@@ -86,6 +86,17 @@ def test_a_run_that_crawls_says_so(monkeypatch):
     cs.scenarios.wrinkling(size=(8, 8)).run(1e6, stop=lambda t: t.force_evaluations > 1100)
 
 
+@pytest.mark.filterwarnings("error::cellsheet.CellsheetWarning")
+def test_a_run_is_not_said_to_crawl_while_its_first_slivers_open(monkeypatch):
+    monkeypatch.setattr(_pace_watch, "_SECONDS_BETWEEN_LOOKS", 0.0)
+    mesh = cs.meshes.sphere(80)
+    a, b, c = mesh.faces[0]
+    mesh.vertices[a] += 0.99999 * (mesh.vertices[[b, c]].mean(axis=0) - mesh.vertices[a])
+    tissue = cs.scenarios.growing_mesh(mesh)
+    tissue.run(100.0, stop=lambda t: t.force_evaluations > 2500)
+    assert cs.analysis.triangle_quality(tissue.surface).min() > 0.05
+
+
 def test_another_model_keeps_the_modulus_and_the_safeguards():
     tissue = cs.scenarios.invagination(rings=3)
     swap_model(tissue, "hamann")

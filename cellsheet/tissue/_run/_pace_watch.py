@@ -19,6 +19,7 @@ _EVALUATIONS_BETWEEN_LOOKS, _SECONDS_BETWEEN_LOOKS = 500, 2.0
 _LONG_WAY = 1e5  # Force evaluations.
 _STILL = 1e-5  # The median move in one evaluation, in cell spacings.
 _SLOWER = 30
+_SLIVER = 0.05  # A triangle's quality.
 
 
 class PaceWatch(Observer):
@@ -32,16 +33,23 @@ class PaceWatch(Observer):
     def _note(self, tissue: "Tissue") -> None:
         self._time, self._evaluations = tissue.time, tissue.force_evaluations
         self._clock, self._positions = time.perf_counter(), tissue.positions.copy()
+        # The evaluations, the time and the worst triangle, part of the way to the next look.
+        self._midway: tuple[int, float, float] | None = None
 
     def observe(self, tissue: "Tissue") -> None:
         evaluations = tissue.force_evaluations - self._evaluations
         seconds = time.perf_counter() - self._clock
         is_due = evaluations >= _EVALUATIONS_BETWEEN_LOOKS and seconds >= _SECONDS_BETWEEN_LOOKS
-        if self._warned or not is_due:
+        if self._warned or evaluations < _EVALUATIONS_BETWEEN_LOOKS / 2:
+            return
+        if self._midway is None:
+            self._midway = evaluations, tissue.time, analysis.triangle_quality(tissue.surface).min()
+        if not is_due or evaluations == self._midway[0]:
             return
         pace = (tissue.time - self._time) / evaluations
         left = (self._until - tissue.time) / pace if pace else math.inf
-        if left > _LONG_WAY and self._is_stuck(tissue, pace, evaluations):
+        is_slow = left > _LONG_WAY and not self._is_easing(tissue, evaluations, *self._midway)
+        if is_slow and self._is_stuck(tissue, pace, evaluations):
             self._warned = True
             speeds = np.linalg.norm(sum(tissue.forces_by_name().values()), axis=1) * ~tissue.held
             found = diagnose(tissue, cell := int(speeds.argmax()))
@@ -54,6 +62,19 @@ class PaceWatch(Observer):
             )
         self._note(tissue)
 
+    def _is_easing(
+        self, tissue: "Tissue", evaluations: int, earlier: int, then: float, worst: float
+    ) -> bool:
+        """Tell whether the pace is picking up, or a sliver opening, as at the start of a scan."""
+        before, since = (
+            (then - self._time) / earlier,
+            (tissue.time - then) / (evaluations - earlier),
+        )
+        return bool(
+            since > 1.5 * before
+            or (worst < _SLIVER and analysis.triangle_quality(tissue.surface).min() > 1.02 * worst)
+        )
+
     def _is_stuck(self, tissue: "Tissue", pace: float, evaluations: int) -> bool:
         surface, rows = tissue.surface, min(tissue.n_cells, len(self._positions))
         moves = np.linalg.norm(surface.positions[:rows] - self._positions[:rows], axis=1)
@@ -62,6 +83,6 @@ class PaceWatch(Observer):
         usual = (self._time - self._began[0]) / max(self._evaluations - self._began[1], 1)
         return bool(
             pace * _SLOWER < usual
-            or analysis.triangle_quality(surface).min() < 0.05
+            or analysis.triangle_quality(surface).min() < _SLIVER
             or analysis.hinge_angles(surface).max() > math.radians(80)
         )
