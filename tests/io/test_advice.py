@@ -106,7 +106,7 @@ def test_naming_the_columns():
 
 
 def test_quotes_and_tabs():
-    table = CENTRES.assign(**{"cell size": 1.5})
+    table = CENTRES.assign(**{"mean size": 1.5})
     text = table.to_csv(sep=" ", index=False)
     refusal(save(text.replace('"', ""), "a.txt"), "in quotes, or separate the columns by tabs")
     assert count(save(text, "a.txt")) == count(save(table, "a.txt", sep="\t")) == 40
