@@ -15,6 +15,7 @@ nav:
       - material.md
       - experiments.md
       - bending.md
+      - measuring.md
       - runs.md
   - Extending:
       - extending.md
