@@ -13,6 +13,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.surface import Surface
+from cellsheet.surface._cut import FREE_RIM
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -44,7 +45,8 @@ class Ablation(TopologyEvent):
             self._within(np.empty((0, 3)), None)
 
     def prepare(self, tissue: "Tissue") -> None:
-        """Refuse a faulty region before the run, and not when its time comes."""
+        """Add the mark of free rims, so that every frame has it, and refuse a faulty region."""
+        tissue.surface.cell_data.setdefault(FREE_RIM, np.zeros(tissue.n_cells, bool))
         if not self.is_done:
             self._chosen(tissue.surface)
 

@@ -156,6 +156,7 @@ def test_a_run_file_cuts_a_scenario_on_time_and_all_its_output_follows():
     frames = cs.io.read_trajectory(path := next(Path("out").glob("*.pvd")))
     rims = [cs.analysis.topology(cs.Surface.from_mesh(frame)).rims for frame in frames]
     assert rims == [1, 1, 2, 2, 2]
+    assert all("free_rim" in frame.vertex_attributes for frame in frames)
     cs.plot.view(path).save("cut.html")
 
 
