@@ -144,6 +144,20 @@ def test_a_cut_by_an_observer_is_dated_truly():
     assert cuts.before_1.tolist() == laser.gone.tolist()
 
 
+def test_a_step_in_which_a_process_cuts_is_not_taken_again():
+    class Laser(cs.Process):
+        def apply(self, tissue, dt):
+            if tissue.time > 0.1 and tissue.n_cells == 37:
+                tissue.ablate(0)
+
+    tissue = stretched(cs.meshes.disc(3), 0.1)
+    tissue.surface.cell_data["c"] = radii(tissue)
+    tissue.processes = [cs.processes.Diffusion("c", 1.0), Laser()]
+    tissue.run(0.3)
+    tissue.surface.validate()
+    assert tissue.n_cells == 36 and (tissue.lineage().fate == "ablated").sum() == 1
+
+
 def test_a_run_file_cuts_a_scenario_on_time_and_all_its_output_follows():
     Path("cut.toml").write_text(
         'until = 2\n[scenario]\nname = "growing_disc"\nrings = 4\n'
@@ -156,7 +170,7 @@ def test_a_run_file_cuts_a_scenario_on_time_and_all_its_output_follows():
     frames = cs.io.read_trajectory(path := next(Path("out").glob("*.pvd")))
     rims = [cs.analysis.topology(cs.Surface.from_mesh(frame)).rims for frame in frames]
     assert rims == [1, 1, 2, 2, 2]
-    assert all("free_rim" in frame.vertex_attributes for frame in frames)
+    assert all("free_rim" in cs.Surface.from_mesh(frame).cell_data for frame in frames)
     cs.plot.view(path).save("cut.html")
 
 

@@ -46,6 +46,7 @@ class Step:
         self.dt, self.turn = 0.0, Turn(tissue)
         self._is_shaken = False
         self._before: State | None = None
+        self._unshown = len(ledger.unshown)
 
     def take(self, until: float, limit: float, is_watched: Callable[[float], bool]) -> None:
         """Advance by at most `limit`. If that fails, the tissue is left as it was.
@@ -66,9 +67,13 @@ class Step:
             while not self._attempt(before, until, min(limit, self._control.limit(self._began))):
                 before.restore()
         except BaseException:
-            if not pending_edits(tissue.surface):
+            if not self._is_edited():
                 before.restore()
             raise
+
+    def _is_edited(self) -> bool:
+        """Tell whether a process has edited the mesh. A cut goes to the ledger at once."""
+        return bool(pending_edits(self._tissue.surface) or self._ledger.unshown[self._unshown :])
 
     def _allowed_by(self, *parts: Process | TopologyEvent) -> Iterator[float]:
         for part in parts:
@@ -99,13 +104,13 @@ class Step:
         is_shortest = self.dt <= shortest_step(self._began)
         try:
             moved = self._apply_processes()
-            if pending_edits(tissue.surface):  # There is no way back past a process's edit.
+            if self._is_edited():  # There is no way back past a process's edit.
                 self._before = None
                 return True
             after = State(tissue)
             self._check_walls(before, after)
         except CellsheetError:
-            if is_shortest or pending_edits(tissue.surface):
+            if is_shortest or self._is_edited():
                 raise
             control.plan(self.dt, _AFTER_FAILURE)
             return False
