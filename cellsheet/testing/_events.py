@@ -63,22 +63,17 @@ def gentle_tissue(surface: Surface, length: float = 1.0, **parts: Any) -> Tissue
 
 def _run(event: TopologyEvent, surface: Surface) -> tuple[list[Edit], np.ndarray]:
     tissue, edits = gentle_tissue(surface, events=[copy.deepcopy(event)]), []
-    topology, euler = analysis.topology(surface), surface.euler_characteristic
+    topology = analysis.topology(surface)
 
     def inspect(tissue: Tissue) -> bool:
-        nonlocal topology, euler
+        nonlocal topology
         edits.extend(tissue.last_edits)
         try:
             tissue.surface.validate()
         except MeshError as error:
             raise Problem(f"at t = {tissue.time:.3g}, {error}") from None
-        kinds = [edit.kind for edit in tissue.last_edits]
-        expected = topology, euler + kinds.count("closure") - kinds.count("fusion")
-        topology, euler = analysis.topology(tissue.surface), tissue.surface.euler_characteristic
-        may_differ = "closure" in kinds or "fusion" in kinds
-        if "ablation" not in kinds and (
-            euler != expected[1] or not (may_differ or topology == expected[0])
-        ):
+        before, topology = topology, analysis.topology(tissue.surface)
+        if not _accounts_for(tissue.last_edits, before, topology):
             raise Problem(f"at t = {tissue.time:.3g} the surface has changed its topology")
         if tissue.last_edits:
             _check_no_fold(tissue.surface)
@@ -88,6 +83,15 @@ def _run(event: TopologyEvent, surface: Surface) -> tuple[list[Edit], np.ndarray
         warnings.simplefilter("ignore", CellsheetWarning)
         tissue.run(_DURATION, stop=inspect)
     return edits, tissue.positions
+
+
+def _accounts_for(edits: list[Edit], before: analysis.Topology, after: analysis.Topology) -> bool:
+    """Tell whether these edits can have made a change of topology. A cut can make any."""
+    kinds = [edit.kind for edit in edits]
+    closures, fusions = kinds.count("closure"), kinds.count("fusion")
+    old, new = (2 * pieces - rims - 2 * genus for pieces, rims, genus in (before, after))
+    is_explained = new - old == closures - fusions if closures or fusions else before == after
+    return is_explained or "ablation" in kinds
 
 
 def _check_no_fold(surface: Surface) -> None:

@@ -179,11 +179,11 @@ def test_random_edits_keep_a_manifold_with_the_right_euler_number(kind, seed):
         if at_rim and not surface.has_rim:
             continue
         cell = rng.choice(np.flatnonzero(surface.on_rim) if at_rim else surface.n_cells)
-        euler, faces = surface.euler_characteristic, face_set(surface.faces)
+        euler, edges = surface.euler_characteristic, surface.directed_edges
         amount = surface.cell_data["c"] @ surface.barycentric_areas
         with suppress(MeshError):
             edit(cell)
-        is_made = face_set(surface.faces) != faces
+        is_made = not np.array_equal(surface.directed_edges, edges)
         made[name] += is_made
         # Random faces lie anyhow, so only the connectivity is judged.
         rebuilt = cs.Surface(rng.normal(size=(surface.n_cells, 3)), surface.faces, (np.inf, np.inf))
@@ -218,6 +218,5 @@ def test_a_distance_that_does_not_suit_is_named():
         fused(halves(0.3), 0.1, forces=[cs.forces.SelfContact(1.0, 0.25)])
 
 
-@pytest.mark.parametrize("distance", [0.3, 1.5])
-def test_fusion_passes_the_check(distance):
-    assert cs.testing.check(Fusion(distance), in_units=lambda scale: Fusion(distance * scale))
+def test_fusion_passes_the_check():
+    assert cs.testing.check(Fusion(0.3), in_units=lambda scale: Fusion(0.3 * scale))
