@@ -31,7 +31,7 @@ class CellData(MutableMapping[str, Array]):
     until the next division or removal.
     """
 
-    _read: set[str] | None = None
+    _names_read: set[str] | None = None
 
     def __init__(self, n_cells: int, reserved: tuple[str, ...] = ()) -> None:
         self._count = n_cells
@@ -41,8 +41,8 @@ class CellData(MutableMapping[str, Array]):
     def __getitem__(self, name: str) -> Array:
         if name not in self._arrays:
             raise UnknownCellDataError(_checks.unknown("cell data", name, self._arrays))
-        if self._read is not None:
-            self._read.add(name)
+        if self._names_read is not None:
+            self._names_read.add(name)
         return self._arrays[name][: self._count]
 
     def __setitem__(self, name: str, values: Any) -> None:

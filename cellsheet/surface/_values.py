@@ -25,11 +25,11 @@ def put_box(surface: Surface, box: Box) -> None:
 def noting_reads(surface: Surface) -> Iterator[set[str]]:
     """Collect the names of the cell data that the block reads."""
     data = surface.cell_data
-    data._read = set()
+    data._names_read = set()
     try:
-        yield data._read
+        yield data._names_read
     finally:
-        del data._read
+        del data._names_read
 
 
 def stretch_between(old: Box, new: Box) -> Array:
