@@ -17,8 +17,9 @@ from cellsheet.errors import SimulationError
     "--cases",
     "--case",
     type=_options.Listed(str),
-    help="Any of load_x, load_y, buckling, disc, vesicle, vesicle_energy, stiffness and "
-    "stiffest_mode.  [default: all]",
+    help="Any of load_x, load_y, buckling, disc, vesicle, vesicle_energy, free_disc, "
+    "cantilever, modulus_x, modulus_y, stiffness and stiffest_mode.  [default: all, but the moduli "
+    "only without --models]",
 )
 @click.option(
     "--meshes",

@@ -11,6 +11,7 @@ from cellsheet.studies import response
 from cellsheet.studies._response import _meshes as families
 from cellsheet.studies._response._plates import flat_stiffness, scalar_stiffness
 from cellsheet.studies._response._prolate import prolate
+from cellsheet.studies._response._solids import exact_cantilever, exact_disc_modes
 from cellsheet.tissue._equilibrium._stiffness._matrix import Solver
 
 
@@ -175,3 +176,20 @@ def test_the_command(capsys):
         )
         == 1
     )
+
+
+def test_the_exact_free_plates_are_the_published_ones():
+    # Leissa, Vibration of Plates, has the disc to 0.2%. With no Poisson's ratio a plate is a beam.
+    np.testing.assert_allclose(exact_disc_modes(0.33), [5.253, 5.253, 9.084, 12.23], rtol=2e-3)
+    x = np.array([0.5, 1.0, 2.0])
+    beam = x**2 * (24 - 8 * x + x**2) / 24
+    np.testing.assert_allclose(exact_cantilever(x, 0.3 * x**0, 2.0, 1.0, 0.0), beam, rtol=1e-9)
+
+
+def test_only_the_solid_has_its_moduli_and_free_edges_on_a_grown_mesh():
+    cases = ["modulus_x", "modulus_y", "free_disc", "cantilever"]
+    found = errors(response(["plate", "julicher"], cases, "grown_x", [400], 1), 400)
+    assert found["membrane"].max() < 1e-4 and found["springs"].min() > 0.4
+    assert found["plate"]["free_disc", "grown_x"] < 0.02
+    assert found["plate"]["cantilever", "grown_x"] < 0.05
+    assert found["julicher"].min() > 0.5

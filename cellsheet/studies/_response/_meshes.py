@@ -1,4 +1,4 @@
-"""The families of meshes in the response study, each as a sheet, a disc and a vesicle."""
+"""The families of meshes in the response study, each as a sheet, a disc, a strip and a vesicle."""
 
 import math
 from functools import lru_cache
@@ -63,14 +63,37 @@ def disc(kind: str, size: int, seed: int) -> Surface:
     count = round(2 * math.pi * (reach + pitch / 2) / spacing)
     turns = np.exp(2j * math.pi * np.arange(2 * count) / (2 * count))
     circles = np.append(reach * turns[::2], (reach + pitch) * turns[1::2])
-    points = np.vstack([points[inside], np.outer(circles, [1, -1j, 0]).real])
+    return _bordered(whole, inside, points[inside], circles)
+
+
+def strip(kind: str, size: int, seed: int) -> Surface:
+    """Cut a rectangle from `sheet`, give it straight edges, and two columns to clamp at x = 0."""
+    whole = sheet(kind, size, seed)
+    assert whole.box is not None
+    spacing, length, side = whole.length_scale, whole.box[0], whole.box[1] / 3
+    points, gap = whole.nearest_image(whole.positions), 0.45 * spacing
+    points[:, 0] += length / 2
+    x, y, _ = points.T
+    inside = np.flatnonzero((2 * gap < x) & (x < length - gap) & (np.abs(y) < side - gap))
+    column = 1j * np.linspace(-side, side, round(2 * side / spacing) + 1)
+    row = np.linspace(gap, length, round(length / spacing) + 1)[1:-1]
+    border = [column - gap, column + gap, column + length, row - 1j * side, row + 1j * side]
+    return _bordered(whole, inside, points[inside], np.concatenate(border))
+
+
+def _bordered(whole: Surface, inside: Array, points: Array, border: Array) -> Surface:
+    """Join some cells of a sheet to new ones round them, which are given as complex numbers."""
+    points = np.vstack([points, np.outer(border, [1, -1j, 0]).real])
     result = Surface(points, Delaunay(points[:, :2]).simplices)
     # A grown mesh is not quite Delaunay, so its own edges are brought back.
     pairs = whole.directed_edges[np.isin(whole.directed_edges, inside).all(axis=1)]
     own = set(map(tuple, np.searchsorted(inside, pairs).tolist()))
     for i, j in result.edges[result.edges[:, 1] < len(inside)].tolist():
-        if result.opposite_cells(i, j) in own and result.can_flip(i, j):
-            result.flip(i, j)
+        if (wings := result.opposite_cells(i, j)) in own and result.can_flip(i, j):
+            to_wings = points[np.array(wings)] - points[[i, j], None]
+            turns = np.cross(to_wings[:, 0], to_wings[:, 1])[:, 2]
+            if turns[0] < 0 < turns[1]:  # Or a face would turn over.
+                result.flip(i, j)
     return result
 
 

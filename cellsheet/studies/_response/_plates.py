@@ -49,7 +49,7 @@ def finite_force(model: Force, surface: Surface) -> Array:
     return force
 
 
-def _compare(found: Array, exact: Array, areas: Array) -> Row:
+def compare(found: Array, exact: Array, areas: Array) -> Row:
     size = areas @ exact**2
     return {
         "value": areas @ (found * exact) / size,
@@ -90,7 +90,7 @@ class PeriodicPlate:
         """The pressure cos(kx) deflects the sheet by cos(kx)/k⁴."""
         k, wave = self._wave(axis)
         load = wave.real - np.average(wave.real, weights=self._areas)
-        return [_compare(self._deflection(self._areas * load), load / k**4, self._areas)]
+        return [compare(self._deflection(self._areas * load), load / k**4, self._areas)]
 
     def buckling(self) -> list[Row]:
         """A sheet that is compressed along x buckles at the force per length k²."""
@@ -140,4 +140,4 @@ def clamped_disc(model: Force, disc: Surface) -> list[Row]:
         disc.barycentric_areas[free],
     )
     solver = Solver(flat_stiffness(model, disc).part(free, free))
-    return [_compare(solver.solve(areas), exact, areas)]
+    return [compare(solver.solve(areas), exact, areas)]

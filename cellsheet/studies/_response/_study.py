@@ -10,18 +10,23 @@ import numpy as np
 import pandas as pd
 
 from cellsheet._support import _checks
-from cellsheet.bending import BendingModel
+from cellsheet.bending import BendingModel, Plate
 from cellsheet.errors import ParameterError
+from cellsheet.forces import Force
 from cellsheet.observers._progress import progress_bar
 from cellsheet.studies._accuracy._study import fitted_order, labelled_models, listed
 from cellsheet.studies._response import _meshes as families
+from cellsheet.studies._response import _solids as solids
 from cellsheet.studies._response._plates import PeriodicPlate, Row, clamped_disc
 from cellsheet.studies._response._vesicle import Vesicle
 
 _WITH_ERRORS = ("load_x", "load_y", "buckling", "disc", "vesicle", "vesicle_energy")
-CASES = (*_WITH_ERRORS, "stiffness", "stiffest_mode")
+_MODULI = ("modulus_x", "modulus_y")
+CASES = (*_WITH_ERRORS, "free_disc", "cantilever", *_MODULI, "stiffness", "stiffest_mode")
 _SURFACES: dict[str, Any] = {
     "disc": families.disc,
+    "free_disc": families.disc,
+    "cantilever": families.strip,
     "vesicle": families.vesicle,
     "vesicle_energy": families.vesicle,
 }
@@ -47,6 +52,9 @@ def response(
     | disc | deflection of a clamped disc under pressure, over the exact one | relative rms |
     | vesicle | rms distance from the prolate of reduced volume 0.8, in radii | the same |
     | vesicle_energy | its energy at rest, over a sphere's | relative |
+    | free_disc | the worst of its four lowest frequencies, over the exact one | relative |
+    | cantilever | deflection of a strip with three free edges, over the exact one | relative rms |
+    | modulus_x, modulus_y | Young's modulus in the plane, over the stated one | relative |
     | stiffness | pressure per height of a wave along x, for each `wavelength` | none |
     | stiffest_mode | the same for the mode that limits the time step | none |
 
@@ -54,9 +62,12 @@ def response(
     middle size and the first seed. `order` is that of the error in the spacing, fitted over all
     sizes and seeds. `status` is "ok", or says why the model failed there.
 
+    The free edges are judged against a plate of the model's `poisson`, or else of 1/3. The moduli
+    are not those of the bending models, but of the two models "membrane" and "springs".
+
     Args:
         models: As for `accuracy`. Each is copied, and given modulus 1 and no spontaneous curvature.
-        cases: Names from the table; all by default.
+        cases: Names from the table. By default all, but the moduli only if `models` is None.
         meshes: Any of "lattice", "squeezed" (cells three times as long as wide), "jittered",
             "grown_x" and "grown_random" (by division, as in the wrinkling run); all by default.
         sizes: Rough numbers of cells. The disc is cut from a sheet of that size.
@@ -64,7 +75,8 @@ def response(
         progress: Show a progress bar.
     """
     built = {label: _plain(model) for label, model in labelled_models(models).items()}
-    cases = _unique(_checks.choice("case", name, CASES) for name in listed(cases, list(CASES)))
+    usual = [case for case in CASES if models is None or case not in _MODULI]
+    cases = _unique(_checks.choice("case", name, CASES) for name in listed(cases, usual))
     kinds = listed(meshes, list(families.MESHES))
     kinds = _unique(_checks.choice("mesh", name, families.MESHES) for name in kinds)
     sizes = sorted({_checks.integer("size", size, at_least=80) for size in listed(sizes, [])})
@@ -103,6 +115,8 @@ def _unique(items: Iterable[Any]) -> list[Any]:
 def _plain(original: BendingModel) -> BendingModel:
     model = copy.deepcopy(original)
     model.modulus, model.spontaneous_curvature = 1.0, 0.0
+    if isinstance(model, Plate):
+        model.from_mesh, model.axis, model.across = False, None, None
     return model
 
 
@@ -110,9 +124,10 @@ def _on_mesh(
     models: dict[str, BendingModel], cases: list[str], kind: str, size: int, seed: int
 ) -> Iterator[Row]:
     made = cache(lambda make: make(kind, size, seed).copy())
-    for label, model in models.items():
-        measure = _measurer(copy.deepcopy(model))
-        for case in cases:
+    measurers = [(label, _measurer(copy.deepcopy(model)), False) for label, model in models.items()]
+    measurers += [(label, _moduli(make()), True) for label, make in solids.IN_PLANE.items()]
+    for label, measure, is_in_plane in measurers:
+        for case in (case for case in cases if (case in _MODULI) == is_in_plane):
             row: Row = {"case": case, "model": label, "status": "ok"}
             try:
                 surface = made(_SURFACES.get(case, families.sheet))
@@ -120,6 +135,16 @@ def _on_mesh(
                 yield from [row | found for found in measure(case, surface)]
             except Exception as error:  # A slip in one model must not end the study.
                 yield row | {"status": f"{type(error).__name__}: {error}"}
+
+
+def _moduli(force: Force) -> Callable[[str, Any], list[Row]]:
+    both = cache(lambda surface: solids.young_moduli(force, surface))
+
+    def measure(case: str, surface: Any) -> list[Row]:
+        found = both(surface)[_MODULI.index(case)]
+        return [{"value": found, "exact": 1.0, "error": abs(found - 1)}]
+
+    return measure
 
 
 def _measurer(model: BendingModel) -> Callable[[str, Any], list[Row]]:
@@ -131,6 +156,8 @@ def _measurer(model: BendingModel) -> Callable[[str, Any], list[Row]]:
         "load_y": lambda surface: plate(surface).load(1),
         "buckling": lambda surface: plate(surface).buckling(),
         "disc": lambda surface: clamped_disc(model, surface),
+        "free_disc": lambda surface: solids.free_disc(model, surface),
+        "cantilever": lambda surface: solids.cantilever(model, surface),
         "vesicle": lambda surface: vesicle(surface).shape(),
         "vesicle_energy": lambda surface: vesicle(surface).energy(),
         "stiffness": lambda surface: plate(surface).stiffness(),
