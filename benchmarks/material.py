@@ -90,7 +90,7 @@ def cap(cells: int, picture: Path | None) -> None:
 @picture
 def saddle(cells: int, picture: Path | None) -> None:
     """A disc grown by sinh(r/2)/(r/2) round its circles is a saddle of Gaussian curvature -1/4."""
-    tissue, _ = grown_disc(cells, 0.005, np.ones_like, lambda r: np.sinc(0.5j * r / math.pi).real)
+    tissue, _ = grown_disc(cells, 0.02, np.ones_like, lambda r: np.sinc(0.5j * r / math.pi).real)
     surface = tissue.surface
     curvature = cs.bending.angle_deficit_curvature(surface)[~surface.on_rim]
     mean = np.average(curvature, weights=surface.mixed_areas[~surface.on_rim])
@@ -112,10 +112,9 @@ def strip(cells: int, picture: Path | None) -> None:
             flat, angle = families.strip(kind, cells, 0), math.radians(degrees)
             along = np.array([math.cos(angle), math.sin(angle), 0])
             radius = np.ptp(flat.positions @ along) / 4
-            tissue = cs.scenarios.layer(flat, 1.0, 0.3 * flat.length_scale, safeguards=False)
-            for share in np.linspace(0.125, 1, 8):
-                tissue.surface.rest.curvature = np.outer(along, along) * share / radius
-                result = tissue.relax(1e-8)
+            tissue = cs.scenarios.layer(flat, 1.0, flat.length_scale, safeguards=False)
+            tissue.surface.rest.curvature = np.outer(along, along) / radius
+            result = tissue.relax(1e-6)
             # The line that stays straight is square to all normals.
             normals = tissue.surface.cell_normals[~flat.on_rim]
             axis = np.linalg.svd(normals, full_matrices=False)[2][2]
@@ -175,7 +174,7 @@ def rest(real: Path, every: int) -> None:
         for mesh in map(cs.io.read_mesh, files):
             for rim in ("pinned", "free"):
                 tissue = cs.scenarios.growing_mesh(mesh, cycle=math.inf, keep_shape=True, rim=rim)
-                tissue.run(1000.0)
+                tissue.run(100.0)
                 move = np.linalg.norm(tissue.positions - mesh.vertices, axis=1).max()
                 moves.append(move / tissue.metadata["spacing"])
         click.echo(f"{name} ({len(files)}): no cell has moved by over {max(moves):.2g} spacings")

@@ -1,6 +1,7 @@
 """The abstract bending model, and the shape equation that turns curvatures into forces."""
 
-from typing import Any, NamedTuple
+import warnings
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.bending._folds import hand_over_folds, hinge_spoke_gradient
 from cellsheet.bending._operators import cotangent_laplacian, surface_gradient
-from cellsheet.errors import NotDefinedError, ParameterError
+from cellsheet.errors import CellsheetWarning, NotDefinedError, ParameterError
 from cellsheet.forces import Force
 from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.surface import Surface
@@ -63,6 +64,18 @@ class BendingModel(Force):
         self, modulus: float | str = 1.0, spontaneous_curvature: float | str = 0.0
     ) -> None:
         self.modulus, self.spontaneous_curvature = modulus, spontaneous_curvature
+
+    if not TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if name == "gaussian_ratio" and type(self).__module__.startswith("cellsheet."):
+                warnings.warn(
+                    "gaussian_ratio only describes a model, and setting it changes no force. "
+                    "cs.bending.Plate has a Gaussian term, which its poisson sets",
+                    CellsheetWarning,
+                    stacklevel=2,
+                )
+            super().__setattr__(name, value)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -12,6 +12,7 @@ the coupling of stretch and bending that the theory of thin shells leaves out, a
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,8 @@ class Plate(RingEnergyModel):
         name = carried_axes("Plate: axis", surface, table, self.axis)
         along = self.values("spontaneous_curvature", surface)
         across = _ZERO if self.across is None else self.values("across", surface)
-        last, values = table.derive(("bends", name), dict), (along.tobytes(), across.tobytes())
+        last: dict[str, Any] = table.derive(("bends", name), dict)
+        values = along.tobytes(), across.tobytes()
         if last.get("values") != values:
             one, two = (np.broadcast_to(v, surface.n_cells)[table.faces] for v in (along, across))
             skews = (one - two) / 2 * unit_axes(table, name)[1][:, None] ** 2

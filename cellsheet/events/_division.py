@@ -15,7 +15,6 @@ from cellsheet.events._base import TopologyEvent
 from cellsheet.events._cleavage import plan_division
 from cellsheet.events._size import cell_sizes
 from cellsheet.surface import Surface
-from cellsheet.surface._rest._state import existing_table
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -40,10 +39,9 @@ class Division(TopologyEvent):
     with a copy of her cell data. A rim cell divides along the rim. A division that would fold a
     triangle, or that a force refuses, waits.
 
-    In a tissue with a rest state, a division adds no material and strains nothing, so that only
-    `Growth` makes it larger. Nothing then pushes the daughters apart, and so each is put in the
-    middle of its neighbours at once, as near to the axis as gives sound triangles. A rim cell
-    waits until the rim has room for two.
+    A division adds no rest area, so a `Membrane` does not push the daughters apart. With such a
+    force, one that sets `reads_rest_state`, each is put in the middle of its neighbours at once, as
+    near to the axis as gives sound triangles. A rim cell then waits until the rim has room for two.
 
     Args:
         cycle: The cycle time, or the name of cell data. With `inf` or None, age divides no cell.
@@ -186,7 +184,7 @@ class Division(TopologyEvent):
         """Divide them, largest first. Their neighbours change size, and wait for the next step."""
         fullness, waiting = self._fullness(tissue.surface), set()
         for cell in sorted(
-            (fullness >= 1).nonzero()[0].tolist(), key=lambda c: -round(fullness[c], 9)
+            (fullness >= 1).nonzero()[0].tolist(), key=lambda c: -round(fullness.item(c), 9)
         ):
             ring = tissue.surface.neighbours(cell)
             if cell not in waiting and self.divide(tissue, cell):
@@ -197,10 +195,11 @@ class Division(TopologyEvent):
         """Divide one cell now, and tell whether that was possible."""
         surface, ring = tissue.surface, tissue.surface.neighbours(cell)
         axis, rim = self._axis_of(tissue, cell), surface.is_on_rim(cell)
+        is_solid = any(getattr(force, "reads_rest_state", False) for force in tissue.forces)
         # Always three draws, so that changing the imperfection changes nothing else.
         first, last, centres = plan_division(
             surface.positions, surface.wrapping, cell, np.array(ring), rim, axis,
-            tissue.rng.random(3), self.imperfection, existing_table(surface) is not None,
+            tissue.rng.random(3), self.imperfection, is_solid,
         )  # fmt: skip
         if first == last:
             return False

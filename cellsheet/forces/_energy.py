@@ -55,8 +55,13 @@ class EnergyForce(Force):
     def prepare(self, surface: Surface) -> None:
         """Take the present lengths as the rest lengths, if those are needed and there are none."""
         with suppress(CellsheetError):  # The first evaluation tells what is wrong with the energy.
-            if self._program().reads_rest_state:
+            if self.reads_rest_state:
                 rest_table(surface)
+
+    @property
+    def reads_rest_state(self) -> bool:
+        """Whether the energy uses the rest state."""
+        return self._program().reads_rest_state
 
     def _evaluate(self, surface: Surface) -> "Evaluation":
         return self._program().evaluate(self, surface)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -76,7 +76,7 @@ class Growth(Process):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Grow for a time `dt`."""
         surface, (along, across) = tissue.surface, self._rates(tissue.surface)
-        _warn_if_unfelt(self, tissue)
+        _warn_if_unfelt(self, tissue.forces)
         if along.any() or across.any():
             grow(rest_table(surface), along * dt, across * dt, self._axes(surface))
 
@@ -112,14 +112,13 @@ class Remodelling(Process):
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Relax for a time `dt`."""
-        _warn_if_unfelt(self, tissue)
+        _warn_if_unfelt(self, tissue.terms.values())
         tissue.surface.rest.remodel(
             *(-np.expm1(-dt / time) for time in self._times(tissue.surface))
         )
 
 
-def _warn_if_unfelt(process: Process, tissue: "Tissue") -> None:
-    terms = tissue.terms.values()
+def _warn_if_unfelt(process: Process, terms: Collection[object]) -> None:
     # A force of the user's own may read anything.
     if terms and all(
         type(term).__module__.startswith("cellsheet.") and not hasattr(term, "reads_rest_state")

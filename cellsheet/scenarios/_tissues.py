@@ -77,7 +77,8 @@ def growing_mesh(
     offset = _checks.number("imperfection", imperfection, at_least=0) * spacing
     modulus = _checks.number("modulus", modulus) * spacing**2
     bending = as_in_paper(model, modulus, rest_length=spacing, growing=True)
-    division, slow = events.Division(cycle, axis, offset), []
+    division = events.Division(cycle, axis, offset)
+    slow: list[processes.Process] = []
     changes = [division, events.Intercalation(0.25 * spacing)]
     if is_solid:
         bending = _measured_plate(bending)
@@ -113,7 +114,8 @@ def _doubling(
     if not rates.any():
         return surface, [], []
     surface, changes = dividing(surface, None, clock.axis, clock.imperfection, _COOLDOWN)
-    axis, data = clock.axis, surface.cell_data
+    axis: Any = clock.axis
+    data = surface.cell_data
     is_directed = not (callable(axis) or (isinstance(axis, str) and axis in ("random", "long")))
     data["growth_rate"] = rates if is_directed else rates / 2
     data["division_size"][rates == 0] = math.inf

@@ -86,3 +86,8 @@ def test_a_thick_rough_shell_is_stable_at_rest():
         with surface.displaced(surface.positions + move.reshape(-1, 3)):
             rows.append(-plate.force(surface).ravel() / 1e-7)
     assert np.linalg.eigvalsh(rows).min() > -1e-3
+
+
+def test_a_gaussian_ratio_that_would_do_nothing_is_told():
+    with pytest.warns(cs.errors.CellsheetWarning, match="Plate"):
+        Julicher().gaussian_ratio = -2 / 3

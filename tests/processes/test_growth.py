@@ -146,3 +146,11 @@ def test_growth_that_no_force_feels_is_told():
         cs.Tissue(cs.meshes.disc(2), forces=springs, processes=[Growth(0.1)]).run(0.01)
     with pytest.raises(cs.errors.ParameterError, match="needs an axis"):
         sheet(Growth(0.1, 0.2))
+
+
+def test_axes_do_not_pile_up():
+    tissue = sheet(growth := Growth(0.1, 0.0, "x"))
+    with pytest.raises(cs.errors.ParameterError, match="in cell data"):
+        for step in range(40):
+            growth.axis = (1.0, step, 0.0)
+            growth.apply(tissue, 0.01)

@@ -49,7 +49,7 @@ def test_a_layer_has_the_moduli_of_its_material():
 
 def test_a_layer_grows_alike_in_any_units():
     ends = []
-    for length, force, time in ((1.0, 1.0, 1.0), (1e-6, 1e-9, 60.0)):
+    for length, force, time in ((1.0, 1.0, 1 / 60), (1e-6, 1e-9, 1e-3)):
         material = force / length**2, 5 * length, 6 * length
         rates = {"growth": 0.01 / time, "remodelling": 50 * time}
         tissue = cs.scenarios.layer(rough_dome(6 * length), *material, **rates)

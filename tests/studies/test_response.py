@@ -179,7 +179,7 @@ def test_the_command(capsys):
 
 
 def test_the_exact_free_plates_are_the_published_ones():
-    # Leissa, Vibration of Plates, has the disc to 0.2%. With no Poisson's ratio a plate is a beam.
+    # The classical table has the disc to 0.2%. With no Poisson's ratio a plate is a beam.
     np.testing.assert_allclose(exact_disc_modes(0.33), [5.253, 5.253, 9.084, 12.23], rtol=2e-3)
     x = np.array([0.5, 1.0, 2.0])
     beam = x**2 * (24 - 8 * x + x**2) / 24

@@ -177,3 +177,12 @@ def test_an_energy_reads_the_rest_state():
     surface.rest.grow(2.0)
     expected = 2 * np.sum(surface.edge_lengths**2) + 9 * np.sum(surface.barycentric_areas**2)
     assert force.energy(surface) == pytest.approx(expected)
+
+
+def test_reading_it_does_not_change_how_springs_divide():
+    tissues = [cs.scenarios.wrinkling(size=(6, 6)) for _ in range(2)]
+    assert tissues[0].surface.rest.cell_areas.all()
+    for tissue in tissues:
+        tissue.run(10.0)
+    assert tissues[0].n_cells > 36
+    np.testing.assert_array_equal(tissues[0].positions, tissues[1].positions)

@@ -78,7 +78,7 @@ def free_disc(model: Force, disc: Surface) -> list[Row]:
 
 def exact_cantilever(x: Array, y: Array, length: float, width: float, poisson: float) -> Array:
     """Give the deflection under unit pressure of a plate clamped at x = 0, by Ritz's method."""
-    nodes, weights = legendre.leggauss(_RITZ_DEGREE + 4)
+    nodes, shares = legendre.leggauss(_RITZ_DEGREE + 4)
     spans = (0, length), (-width / 2, width / 2)
     clamp = Polynomial([0, 0, length**-2]).convert(kind=Legendre, domain=spans[0])
     along = [clamp * Legendre.basis(n, spans[0]) for n in range(_RITZ_DEGREE)]
@@ -90,7 +90,7 @@ def exact_cantilever(x: Array, y: Array, length: float, width: float, poisson: f
             [g.deriv(order_y)(nodes * width / 2) for g in across],
         )
 
-    xx, yy, xy, weights = sampled(2, 0), sampled(0, 2), sampled(1, 1), np.kron(weights, weights)
+    xx, yy, xy, weights = sampled(2, 0), sampled(0, 2), sampled(1, 1), np.kron(shares, shares)
     stiffness = (xx + poisson * yy) * weights @ xx.T + (yy + poisson * xx) * weights @ yy.T
     stiffness += 2 * (1 - poisson) * xy * weights @ xy.T
     amounts = np.linalg.solve(stiffness, sampled(0, 0) @ weights).reshape(len(along), -1)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cellsheet.surface import Surface
 
 _NAMED = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
+_MOST_COLUMNS = 32
 Axis = str | tuple[float, ...]
 
 
@@ -69,6 +70,11 @@ def carried_axes(label: str, surface: "Surface", table: RestTable, axis: Any) ->
     axis = checked_axis(label, axis)
     name, is_data = f"{AXIS}{axis}", isinstance(axis, str) and axis not in _NAMED
     if name not in table:
+        if len(table.contents.columns) > _MOST_COLUMNS:
+            raise ParameterError(
+                f"{label}: the tissue carries each axis for good, and has too many. Put a "
+                "direction that changes in cell data, and give its name"
+            )
         axes = present_axes(label, surface, table, axis)
         sources = {name: np.array(_vectors(label, surface, axis), float, order="C")}
         table.put({name: axes}, sources if is_data else None)
