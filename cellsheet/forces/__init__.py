@@ -8,6 +8,7 @@ from cellsheet.forces._elasticity import AreaElasticity, EdgeElasticity
 from cellsheet.forces._energy import EnergyForce
 from cellsheet.forces._excluded_volume import ExcludedVolume
 from cellsheet.forces._foundation import Foundation
+from cellsheet.forces._junction_tension import JunctionTension
 from cellsheet.forces._lumen import LumenPressure, VolumeConstraint
 from cellsheet.forces._membrane import Membrane
 from cellsheet.forces._out_of_plane import OutOfPlaneConstraint
@@ -28,6 +29,7 @@ __all__ = [
     "ExcludedVolume",
     "Force",
     "Foundation",
+    "JunctionTension",
     "LumenPressure",
     "Membrane",
     "MeshWall",
