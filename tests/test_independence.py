@@ -35,6 +35,7 @@ SET_UPS = {
     ),
     forces.ExcludedVolume: (ANY, SMOOTH, lambda L, T: forces.ExcludedVolume(1.0, 0.9 * L)),
     forces.Foundation: (ANY, SMOOTH, lambda L, T: forces.Foundation(0.5 / L**4)),
+    forces.JunctionTension: (ANY, SMOOTH, lambda L, T: forces.JunctionTension(0.2 / L)),
     forces.LumenPressure: (CLOSED, SMOOTH, lambda L, T: forces.LumenPressure(0.2 / L**3)),
     forces.Membrane: (ANY, SMOOTH, lambda L, T: forces.Membrane(1 / L**2)),
     forces.MeshWall: (CLOSED, SMOOTH, lambda L, T: forces.MeshWall(0.02, L, ball(3 * L))),
@@ -66,7 +67,9 @@ SET_UPS = {
     ),
     events.Fusion: (ANY, CHAOTIC, lambda L, T: events.Fusion(1.3 * L)),
     events.Division: (ANY, CHAOTIC, lambda L, T: events.Division(2 * T, spread=0.1)),
-    events.Intercalation: (ANY, CHAOTIC, lambda L, T: events.Intercalation(0.4 * L, 0.01 * T)),
+    events.Intercalation: (
+        ANY, CHAOTIC, lambda L, T: events.Intercalation(0.4 * L, 0.01 * T, rate=0.2 / T, axis="x")
+    ),
     events.Removal: (ANY, CHAOTIC, lambda L, T: events.Removal(0.2 / T, 0.3 * L**2)),
     events.RimExchange: (OPEN, CHAOTIC, lambda L, T: events.RimExchange(130, 140)),
 }  # fmt: skip
@@ -100,6 +103,7 @@ def combinations(seed):
 def tissue_of(mesh, kinds, model, L=1.0, T=1.0):
     surface = scaled(irregular(mesh, flips=4), L)
     surface.cell_data["c"] = 1 + 0.5 * np.sin(surface.positions[:, 0] / L)
+    surface.cell_data["type"] = np.where(surface.cell_data["c"] > 1, "a", "b")
     parts = [SET_UPS[kind][2](L, T) for kind in kinds]
     return cs.Tissue(
         surface,

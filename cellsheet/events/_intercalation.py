@@ -1,22 +1,33 @@
 """Neighbour exchange by edge flips."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
+from cellsheet._parts._directions import directions
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.events._base import TopologyEvent
+from cellsheet.events._flip_drive import edge_means, flip_and_pull, shares_of_rate
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import cross, dot, offset
+from cellsheet.surface import Surface
 from cellsheet.surface._geometry import ring_blocks
+from cellsheet.surface._rest._axes import Axis, checked_axis
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
+
+# Cosines of the widest angle that a flip may make. In a hexagonal sheet any flip makes 120°.
+_WIDEST, _WIDEST_DRIVEN = -0.5, math.cos(math.radians(140))
+_FEWEST_NEIGHBOURS = 4  # That a driven flip leaves to a cell inside the rim.
+_SHARE_IN_A_STEP = 0.01
 
 
 class Intercalation(TopologyEvent):
@@ -26,40 +37,157 @@ class Intercalation(TopologyEvent):
     than the threshold and than the wall that would replace it. It does not if its faces are
     90° or more apart, or if their quadrilateral has an angle of 120° or more at either end.
 
+    With a `rate`, cells also close walls of any length, at random, up to an angle of 140°. The two
+    that meet pull together and the two that part are pushed apart, which lasts. The new edge takes
+    the old one's length in `surface.rest`, and does not flip back while its wall is still opening.
+    Held cells take no part.
+
     Args:
         threshold: The wall length below which an edge may flip.
         cooldown: The time for which a new edge may not flip back.
+        rate: The probability per unit time that an edge is driven to flip, or the name of cell
+            data, of which an edge takes the mean.
+        axis: The tissue extends along this: "x", "y", "z", a vector, or the name of (n_cells, 3)
+            cell data. The rate is multiplied by cos 2θ, for an edge at θ < 45° to it, or else by
+            0. An axis that leans out of the sheet counts for less, and a zero vector for nothing.
+        stress: The tissue yields to its stress. The rate is multiplied by the tension along the
+            edge less that across it, over this force per length, kept between 0 and 1. It may be
+            the name of cell data.
     """
 
     threshold = Parameter(above=0)
     cooldown = Parameter(at_least=0)
+    rate = Parameter(at_least=0, per_cell=True, default=0.0)
+    stress = Parameter(above=0, per_cell=True, optional=True)
+    axis: Axis | None = None
+    # The edges that were driven to flip, and whose cells have yet to come together.
+    _opening: frozenset[tuple[int, ...]] = frozenset()
 
-    def __init__(self, threshold: float = 0.25, cooldown: float = 0.001) -> None:
-        self.threshold, self.cooldown = threshold, cooldown
+    def __init__(
+        self,
+        threshold: float = 0.25,
+        cooldown: float = 0.001,
+        *,
+        rate: float | str = 0.0,
+        axis: str | Sequence[float] | None = None,
+        stress: float | str | None = None,
+    ) -> None:
+        self.threshold, self.cooldown, self.rate, self.stress = threshold, cooldown, rate, stress
+        self.axis = None if axis is None else checked_axis("Intercalation: axis", axis)
         self.flipped_at: dict[tuple[int, ...], float] = {}
 
+    def prepare(self, tissue: "Tissue") -> None:
+        """Check the axis."""
+        vars(self).setdefault("stress", None)  # Older checkpoints have none.
+        self._axes(tissue.surface)
+
+    def _axes(self, surface: Surface) -> Array | None:
+        if self.axis is None:
+            return None
+        return directions("Intercalation", "axis", self.axis, surface)
+
     def max_step(self, tissue: "Tissue") -> float:
-        """Allow any step, since only the cells' motion can make an edit due."""
-        return math.inf
+        """Give the time in which a hundredth of the edges may be driven to flip."""
+        fastest = self.values("rate", tissue.surface).max()
+        return _SHARE_IN_A_STEP / fastest if fastest else math.inf
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
-        """Flip every edge that qualifies."""
+        """Flip every edge that qualifies, and then those that are driven."""
         surface, expired = tissue.surface, tissue.time - self.cooldown
         self.flipped_at = {edge: when for edge, when in self.flipped_at.items() if when > expired}
         geometry = surface.positions, surface.wrapping, 3 * self.threshold
-
-        def name(*cells: int) -> tuple[int, ...]:
-            return tuple(sorted(map(surface.id_of, cells)))
-
+        name = partial(_name, surface)
+        if self._opening:
+            self._opening = _still_opening(surface, self._opening)
         _mark_short_walls(*ring_blocks(surface), *geometry, marks := np.empty(surface.n_cells))
         near = (marks > 0).nonzero()[0]
         for i, j in _candidates(near, *geometry, *surface.adjacency, surface.on_rim).tolist():
             # An earlier flip may have changed this edge's faces.
-            if name(i, j) not in self.flipped_at and _should_flip(
+            if self._is_free(name(i, j)) and _should_flip(
                 *geometry, i, j, *surface.opposite_cells(i, j)
             ):
                 with suppress(MeshError):
                     self.flipped_at[name(*surface.flip(i, j))] = tissue.time
+        if (rates := self.values("rate", surface)).any():
+            self._drive(tissue, rates * dt)
+
+    def _is_free(self, edge: tuple[int, ...]) -> bool:
+        return edge not in self.flipped_at and edge not in self._opening
+
+    def _drive(self, tissue: "Tissue", chances: Array) -> None:
+        surface, rng = tissue.surface, tissue.rng
+        edges = surface.edges
+        # Edges are drawn at the full rate and then thinned, so that most steps need no stress.
+        edges = edges[rng.random(len(edges)) < edge_means(surface, chances, edges)]
+        if not len(edges):
+            return
+        stress = None if self.stress is None else self.values("stress", surface)
+        shares = shares_of_rate(tissue, edges, self._axes(surface), stress)
+        edges = edges[rng.random(len(edges)) < shares]
+        held, made = tissue.held, set()
+        for i, j in rng.permutation(edges).tolist():
+            if self._is_free(_name(surface, i, j)) and _can_be_driven(surface, held, i, j):
+                with suppress(MeshError):
+                    made.add(new := _name(surface, *flip_and_pull(surface, i, j)))
+                    self.flipped_at[new] = tissue.time
+        self._opening |= made
+
+
+def _name(surface: Surface, *cells: int) -> tuple[int, ...]:
+    return tuple(sorted(map(surface.id_of, cells)))
+
+
+def _can_be_driven(surface: Surface, held: Array, i: int, j: int) -> bool:
+    beside = surface.opposite_cells(i, j)
+    if None in beside or held[[i, j, *beside]].any():
+        return False
+    is_spared = (
+        len(surface.neighbours(end)) + 2 * surface.is_on_rim(end) > _FEWEST_NEIGHBOURS
+        for end in (i, j)
+    )
+    mesh = surface.positions, surface.wrapping
+    return all(is_spared) and _may_drive(*mesh, i, j, *beside)
+
+
+def _still_opening(
+    surface: Surface, edges: frozenset[tuple[int, ...]]
+) -> frozenset[tuple[int, ...]]:
+    """Keep the edges that are still there, and longer than what a flip would put in their place."""
+    ids, named = surface.cell_ids, np.array(list(edges))
+    order = np.argsort(ids)
+    rows = order[np.searchsorted(ids, named, sorter=order).clip(max=len(ids) - 1)]
+    mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
+    stays = (ids[rows] == named).all(axis=1) & _are_longer_than_flipped(rows, *mesh)
+    return frozenset(map(tuple, named[stays].tolist()))
+
+
+@jit
+def _are_longer_than_flipped(
+    pairs: Array,
+    positions: Array,
+    wrapping: tuple[float, ...],
+    offsets: Array,
+    rings: Array,
+    on_rim: Array,
+) -> Array:
+    result = np.zeros(len(pairs), np.bool_)
+    for row in range(len(pairs)):
+        i, j = pairs[row, 0], pairs[row, 1]
+        start, stop = offsets[i], offsets[i + 1]
+        for at in range(start + on_rim[i], stop - on_rim[i]):
+            if rings[at] == j:
+                left, right = _beside(rings, start, stop, at)
+                wall, edge = (
+                    offset(positions, wrapping, left, right),
+                    offset(positions, wrapping, i, j),
+                )
+                result[row] = dot(wall, wall) < dot(edge, edge)
+    return result
+
+
+@helper
+def _beside(rings: Array, start: int, stop: int, at: int) -> tuple[int, int]:
+    return rings[at + 1 if at + 1 < stop else start], rings[at - 1 if at > start else stop - 1]
 
 
 @helper
@@ -75,9 +203,23 @@ def _qualifies(
     wall, edge = offset(positions, wrapping, left, right), offset(positions, wrapping, i, j)
     if dot(wall, wall) >= min(reach * reach, dot(edge, edge)):
         return False
+    return _leaves_sound_faces(positions, wrapping, _WIDEST, i, j, left, right)
+
+
+@helper
+def _leaves_sound_faces(
+    positions: Array,
+    wrapping: tuple[float, ...],
+    widest: float,
+    i: int,
+    j: int,
+    left: int,
+    right: int,
+) -> bool:
+    edge = offset(positions, wrapping, i, j)
     for end in (np.int64(i), np.int64(j)):
         a, b = offset(positions, wrapping, end, left), offset(positions, wrapping, end, right)
-        if dot(a, b) <= -0.5 * math.sqrt(dot(a, a) * dot(b, b)):
+        if dot(a, b) <= widest * math.sqrt(dot(a, a) * dot(b, b)):
             return False
     a, b = offset(positions, wrapping, i, left), offset(positions, wrapping, i, right)
     c, d = offset(positions, wrapping, j, left), offset(positions, wrapping, j, right)
@@ -89,6 +231,11 @@ def _qualifies(
 def _should_flip(*arguments: Any) -> bool:
     """Let Python call `_qualifies`, which is a helper so that `_candidates` inlines it."""
     return _qualifies(*arguments)
+
+
+@jit
+def _may_drive(positions: Array, wrapping: tuple[float, ...], *cells: int) -> bool:
+    return _leaves_sound_faces(positions, wrapping, _WIDEST_DRIVEN, *cells)
 
 
 @k.kernel
@@ -127,8 +274,7 @@ def _candidates(
     for i in cells:
         start, stop = offsets[i], offsets[i + 1]
         for at in range(start + on_rim[i], stop - on_rim[i]):
-            left = rings[at + 1 if at + 1 < stop else start]
-            right = rings[at - 1 if at > start else stop - 1]
+            left, right = _beside(rings, start, stop, at)
             if i < rings[at] and _qualifies(positions, wrapping, reach, i, rings[at], left, right):
                 found[count, 0], found[count, 1] = i, rings[at]
                 count += 1

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellsheet._parts import Parameter
+from cellsheet._parts._directions import directions
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
@@ -13,14 +14,15 @@ from cellsheet.kernels import jit
 from cellsheet.kernels._points import dot, offset
 from cellsheet.surface import Surface, pair_virial
 
-_AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
-
 
 class EdgeTension(Force):
-    """Each edge pulls its cells together with a tension γ, as myosin does: E = Σ γ L.
+    """Each edge pulls its two cells together with a tension γ: E = Σ γ L.
 
     With a direction, γ is multiplied by 1 - a + a cos²θ, where θ is the edge's angle to it. The
     pull stays along the edge, so the force is then active, and no gradient.
+
+    An edge crosses the junction between its two cells, so this is a tension through the cells.
+    `JunctionTension` pulls along junctions, and `Intercalation` can be driven along an axis.
 
     Args:
         tension: γ, a force, or the name of cell data.
@@ -56,17 +58,9 @@ class EdgeTension(Force):
         self._pull(surface, np.zeros((surface.n_cells, 3)))
 
     def _directions(self, surface: Surface) -> Array:
-        given, data = self.direction, surface.cell_data
-        if given is None:
+        if self.direction is None:
             return np.zeros((1, 3))
-        if isinstance(given, str):
-            name = _checks.choice("direction of EdgeTension", given, [*_AXES, *data])
-            vectors = np.array([_AXES[name]]) if name in _AXES else data[name]
-        else:
-            vectors = np.array([given])
-        if vectors.shape[1:] != (3,) or vectors.dtype.kind == "U" or not np.isfinite(vectors).all():
-            raise ParameterError(f"EdgeTension: direction {given!r} must be three finite numbers")
-        return np.ascontiguousarray(vectors, dtype=float)
+        return directions("EdgeTension", "direction", self.direction, surface)
 
     def _pull(self, surface: Surface, out: Array) -> Array:
         """Add the forces to `out`, and give the tension of each of `surface.edges`."""
