@@ -154,6 +154,19 @@ def test_the_outside_is_no_cell_in_a_frame_or_in_bays():
     assert_is_the_mosaic(cs.io.read_mesh(band), np.array([0, 14]))
 
 
+def test_the_outside_may_share_its_colour_with_cells():
+    rows, columns = np.divmod(LABELS - 1, 8)
+    colours = np.pad(rows % 3 * 3 + columns % 3, [(0, 12), (0, 0)], constant_values=0)
+    assert_is_the_mosaic(cs.io.read_mesh(COLOURS[colours]))
+
+
+def test_what_may_be_no_cell_or_no_background_is_named():
+    assert "took 0 as background" in repairs(cs.io.read_mesh(LABELS - 1))
+    image = mosaic(12, 8)
+    image[34:62, 34:62] = 200
+    assert "label 200" in repairs(cs.io.read_mesh(image))
+
+
 def test_a_height_map_lifts_the_cells(capsys):
     y, x = np.indices(LABELS.shape)
     tifffile.imwrite("heights.tif", (x / 4 + y / 8).astype(np.float32))

@@ -35,5 +35,21 @@ def backgrounds(cells: Array, labels: Array, contacts: Contacts) -> Array:
     at_edge = ((low == 0) | (high == cells.shape))[:, -2:].any(axis=1)
     if (inner := sizes[~at_edge & ~is_out]).size:
         bays = np.bincount(owners, sizes) * (np.bincount(owners, ~at_edge) == 0)
-        is_out |= bays[owners] > max(5 * usual, 3 * np.quantile(inner, 0.98))
-    return np.isin(labels, labels[is_out])
+        most = max(5 * usual, 3 * np.quantile(inner, 0.98))
+        is_out |= np.maximum(bays[owners], sizes * at_edge) > most
+    # The other pieces of such a label go too, unless labels are used again and again.
+    return is_out if owners.max() < 0.7 * len(owners) else np.isin(labels, labels[is_out])
+
+
+def doubtful_cells(cells: Array, labels: Array, has_zeros: bool) -> list[str]:
+    """Name what may be wrongly taken for a cell, or for background."""
+    zeros, *sizes = np.bincount(cells.ravel())
+    usual, notes = np.median(sizes), []
+    if max(sizes) > 8 * usual:
+        notes.append(
+            f"kept label {labels[np.argmax(sizes)]} as a cell, though it is "
+            f"{max(sizes) / usual:.0f} times the usual size"
+        )
+    if has_zeros and 0.25 * usual < zeros < 3 * usual:
+        notes.append("took 0 as background, though it covers only about one cell")
+    return notes

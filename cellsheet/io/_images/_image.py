@@ -36,7 +36,7 @@ def read_image(picture: Picture, options: Options) -> RawMesh:
     cells, labels, contacts = find_cells(image, steps, picture.is_zero_a_colour, mesh.repairs)
     sizes = np.bincount(cells.ravel())[1:]
     mesh.vertices = np.zeros((len(labels), 3))
-    for axis, places in enumerate(np.indices(cells.shape, sparse=True)):
+    for axis, places in enumerate(np.ix_(*map(np.arange, cells.shape))):
         sums = np.bincount(cells.ravel(), np.broadcast_to(places, cells.shape).ravel())[1:]
         mesh.vertices[:, cells.ndim - 1 - axis] = sums / sizes * steps[axis]
     mesh.data = {"label": labels, "area" if cells.ndim == 2 else "volume": sizes * steps.prod()}
@@ -92,7 +92,8 @@ def _heights(heights: Array, cells: Array, mesh: RawMesh) -> Array:
         )
     is_known, is_zero = np.isfinite(heights), heights == 0
     if not (counts := np.bincount(cells.ravel(), is_known.ravel())[1:]).all():
-        raise FileFormatError(f"its height map has no value under {mesh.vertex(counts.argmin())}")
+        cell = mesh.vertex(int(counts.argmin()))
+        raise FileFormatError(f"its height map has no value under {cell}")
     sums = np.bincount(cells[is_known], heights[is_known].astype(float))[1:]
     # Projections write 0 where they found no tissue, which need not end just where the cells do.
     if np.sum(is_zero & (cells == 0)) > np.sum(is_zero & (cells > 0)) > 0:

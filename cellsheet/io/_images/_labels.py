@@ -7,7 +7,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 from cellsheet.io import _pieces
 from cellsheet.io._contacts import Contacts
-from cellsheet.io._images._background import backgrounds, boxes_of
+from cellsheet.io._images._background import backgrounds, boxes_of, doubtful_cells
 from cellsheet.io._images._masks import labels_of_mask
 from cellsheet.io._raw import counted, listed
 
@@ -25,9 +25,9 @@ def find_cells(
         raise FileFormatError("it is not a label image: its values are not whole numbers")
     if len(values) == 2:
         image, is_zero_a_colour = labels_of_mask(image == values[1], repairs), False
-    elif np.count_nonzero(values) < 3:
+    elif (count := int(np.count_nonzero(values))) < 3:
         raise FileFormatError(
-            f"it has {counted(np.count_nonzero(values), 'label')} or colours besides 0, and each "
+            f"it has {counted(count, 'value')} besides 0, and each "
             "cell needs one of its own. Outlines must have two values only"
         )
     pieces, labels, sizes = _pieces_of(image)
@@ -44,7 +44,9 @@ def find_cells(
     extents = np.median((boxes[:, 1] - boxes[:, 0])[sizes >= np.median(sizes)], axis=0)
     # A segmentation that goes plane by plane may miss a cell in several.
     reach = extents * [1.0, 0.5, 0.5][-image.ndim :]
-    numbers, labels = _pieces.cells_of_pieces(labels, sizes, boxes, reach, repairs)
+    owners = labels
+    notes: list[str] = []
+    numbers, labels = _pieces.cells_of_pieces(owners, sizes, boxes, reach, notes)
     cells = np.append(0, numbers + 1).astype(np.int32)[pieces]
     del pieces
     while (is_out := backgrounds(cells, labels, contacts := _contacts(cells, steps))).any():
@@ -52,6 +54,12 @@ def find_cells(
         repairs.append(f"took the label {names}, which reaches far beyond a cell, as background")
         numbers = np.append(0, np.cumsum(~is_out) * ~is_out).astype(np.int32)
         labels, cells = labels[~is_out], numbers[cells]
+        if not len(labels):
+            raise FileFormatError("it has no cells besides the background")
+        # That the background lay in pieces is not worth a word.
+        kept, notes = np.isin(owners, labels), []
+        _pieces.cells_of_pieces(owners[kept], sizes[kept], boxes[kept], reach, notes)
+    repairs += notes + doubtful_cells(cells, labels, len(values) > 2 and 0 in values)
     return cells, labels, contacts
 
 

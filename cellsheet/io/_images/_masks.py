@@ -45,4 +45,4 @@ def _regions(mask: Array) -> tuple[Array, int]:
 
     regions = ndimage.label(mask)[0]
     cross = ndimage.generate_binary_structure(2, 1).reshape(*[1] * (mask.ndim - 2), 3, 3)
-    return regions, np.count_nonzero(np.bincount(regions[ndimage.binary_erosion(mask, cross)]))
+    return regions, len(np.unique(regions[ndimage.binary_erosion(mask, cross)]))
