@@ -76,9 +76,11 @@ class RawMesh:
 
         Their ends are rows or, from MorphoGraphX, labels. If both fit, the shorter edges are right.
         """
-        rows = np.arange(len(self.vertices))
-        labels = self.data.get("label", rows)
-        namings = [rows, labels] if labels.shape == np.unique(labels).shape else [rows]
+        namings = [np.arange(len(self.vertices))] + [
+            values
+            for values in self.data.values()
+            if values.dtype.kind in "iu" and values.shape == np.unique(values).shape
+        ]
         readings = [
             np.argsort(names)[np.searchsorted(np.sort(names), edges)]
             for names in namings

@@ -16,7 +16,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOK_ALIKES = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
+_LOOK_ALIKES = {"\u2212": "-", "\u00a0": " ", "\u202f": " "}
+
+
+def plainly(text: str) -> str:
+    """Replace the typographer's minus and spaces, in which no parser finds a number."""
+    for odd, plain in _LOOK_ALIKES.items():
+        text = text.replace(odd, plain)
+    return text
 
 
 def decode(raw: bytes, repairs: list[str], *, is_exact: bool = False) -> str:
@@ -33,12 +40,20 @@ def decode(raw: bytes, repairs: list[str], *, is_exact: bool = False) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise FileFormatError(f"the {encoding} text breaks off at byte {error.start}") from None
-        text = raw.decode("utf-8" if is_exact else "cp1252", errors="replace")
-        repairs.append("read the text, which is not UTF-8, as Windows-1252; names may be misspelt")
+        text = raw.decode("utf-8", errors="replace")
+        # One stray byte in UTF-8 must not garble the rest.
+        is_mostly_right = len(re.findall(r"[^\0-\x7f\ufffd]", text)) > 2 * text.count("\ufffd")
+        if is_exact or is_mostly_right:
+            repairs.append(f"could not read byte {error.start:,}, which is not UTF-8")
+        else:
+            text = raw.decode("cp1252", errors="replace")
+            repairs.append(
+                "read the text, which is not UTF-8, as Windows-1252; names may be misspelt"
+            )
     if "\0" in text.rstrip("\0"):
         raise FileFormatError("it holds binary data where text was expected")
-    for odd, plain in _LOOK_ALIKES.items():
-        text = text if is_exact and plain else text.replace(odd, plain)
+    text = text.replace("\ufeff", "").replace("\x1a", "")
+    text = text if is_exact else plainly(text)
     return text.rstrip("\0").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -288,3 +288,17 @@ def test_a_dataframe_or_a_workbook():
     table.loc[9, "Y"] = np.nan
     with pytest.raises(FileFormatError, match="row 9: Y should be a number"):
         cs.io.read_mesh(table)
+
+
+@pytest.mark.parametrize(("gap", "marks"), [(";", ".,"), ("\t", ",."), (";", "\u00a0,")])
+def test_whole_thousands_follow_the_marks_of_the_other_columns(gap, marks):
+    text = "x|y|z|count\n" + rows("{x}|{y}|{z}|1,2{n:02}")
+    mesh = read(text.translate(str.maketrans("|,.", gap + marks)))
+    np.testing.assert_array_equal(mesh.vertex_attributes["count"], np.arange(1200, 1260))
+
+
+def test_one_stray_byte_garbles_nothing_else():
+    text = "X （µm）,Y （µm）,Z （µm）,kind\n" + rows("{x},{y},{z},crête")
+    Path("cells.csv").write_bytes(text.encode() + b"# \xb5\n")
+    mesh = cs.io.read_mesh("cells.csv")
+    assert mesh.vertex_attributes["kind"][0] == "crête" and "not UTF-8" in repairs(mesh)

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from unicodedata import normalize
 
 import numpy as np
 
@@ -37,7 +38,7 @@ _ASK = "Name those of x, y and z with columns= or --columns"
 
 def words_of(name: str) -> list[str]:
     """Split a heading, less its unit, into lower-case words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[XYZ]\b)", " ", name[:200].lstrip("# "))
+    spaced = re.sub(r"(?<=[a-z])(?=[XYZ]\b)", " ", normalize("NFKC", name[:200]).lstrip("# "))
     return [word for word in re.split(r"[\s_.\-:]+", _UNITS.sub("", spaced.lower())) if word]
 
 

@@ -11,13 +11,14 @@ from cellsheet.io._raw import check_counts, decoding, listed
 from cellsheet.io._tables._column_names import names_coordinates
 from cellsheet.io._tables._frames import Taken
 from cellsheet.io._tables._header import Row
+from cellsheet.io._text import plainly
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def _texts(values: Any) -> tuple[str, ...]:
-    return tuple("" if value is None else str(value).strip() for value in values)
+    return tuple("" if value is None else plainly(str(value)).strip() for value in values)
 
 
 def rows_of_dataframe(table: "pd.DataFrame") -> list[Row]:

@@ -38,13 +38,14 @@ def remove_grouping(columns: dict[str, list[str]], repairs: list[str]) -> None:
     """Write 1,200.05, 1.200,05 and 1 200 without the marks between their thousands."""
     everywhere = set().union(*(_decimal_marks(cells[:200]) for cells in columns.values()))
     for name, cells in columns.items():
-        if not re.search(r"[0-9][, '’][0-9]{3}|\.[0-9]{3}[.,]", "\n".join(cells)):
+        text = "\n".join(cells)
+        may_be_points = "." not in everywhere and re.search(r"\.[0-9]{3}", text)
+        if not (may_be_points or re.search(r"[0-9][, '’][0-9]{3}|\.[0-9]{3}[.,]", text)):
             continue
-        plain = [cell for cell in cells if cell.lstrip("+-").isdigit()]
         marks = _decimal_marks(cells) or everywhere
-        # Whole numbers such as 950 beside 1,200 show that it is no fraction.
-        if not marks and len(plain) > 0.2 * len(cells):
-            marks = {"."}
+        # Many whole numbers such as 950 beside 1,200 show that it is no fraction.
+        if not marks and sum(len(cell) == 3 and cell.isdigit() for cell in cells) > len(cells) / 10:
+            marks = {"." if "," in text else ","}
         if len(marks) != 1 and any(map(_DOUBTFUL.fullmatch, cells)):
             continue
         mark = "," if marks == {","} else "."
