@@ -5,6 +5,8 @@ python benchmarks/real_tissues.py FOLDER
 FOLDER/meristems holds tables of centres with a `label` column. Beside each, a file ending in
 .neighbours lists the pairs of labels that touch in the segmentation. Every other file in FOLDER
 is read too: in each of its frames, and with the option that its error or warning asks for.
+A NAME_skeleton.tif is lifted by NAME_heights.tif, and the edges of a labelled NAME_mesh.ply are
+compared with the contacts in NAME_graph.ply.
 """
 
 import re
@@ -57,11 +59,23 @@ def meristems(folder: Path) -> None:
     print(f"with a crossing: {(table.crossings > 0).sum()}; worst face {table.quality.min()}\n")
 
 
+def labelled_mesh(graph: Path) -> None:
+    """Compare a labelled mesh with MorphoGraphX's graph of it, whose edges are pairs of labels."""
+    rows = [line.split() for line in graph.read_text().partition("end_header")[2].splitlines()]
+    right = {frozenset(map(int, row)) for row in rows if len(row) == len(set(row)) == 2}
+    for file in (graph.with_name(graph.name.replace("_graph", "_mesh")), graph):
+        mesh = cs.io.read_mesh(file, cells="label")
+        found = set(map(frozenset, mesh.vertex_attributes["label"][mesh.edges].tolist()))
+        print(f"{file.name}: {len(found & right)} of {len(right)} contacts, in {len(found)} edges")
+
+
 def readings(file: Path, **options: Any) -> Iterator[dict[str, Any]]:
     """Read a file, following the advice of its messages."""
     about = {"file": file.name, "options": " ".join(f"{k}={v}" for k, v in options.items())}
+    heights = file.with_name(file.name.replace("_skeleton", "_heights"))
     try:
-        mesh = cs.io.read_mesh(file, **options)
+        is_lifted = heights != file and heights.exists()
+        mesh = cs.io.read_mesh(file, **options, heights=heights if is_lifted else None)
     except cs.CellsheetError as error:
         if frames := re.search(r"several frames.*? values \((.*?)\)", str(error)):
             for frame in re.findall(r"[\d.]*\d", frames[1]) if "frame" not in options else ():
@@ -71,8 +85,8 @@ def readings(file: Path, **options: Any) -> Iterator[dict[str, Any]]:
         else:
             print(error)
         return
-    if "--cells faces" in str(mesh.metadata["repairs"]):
-        yield from readings(file, **options, cells="faces")
+    if cells := re.search(r"--cells (\w+)", str(mesh.metadata["repairs"])):
+        yield from readings(file, **options, cells=cells[1])
     else:
         yield about | describe(mesh) | {"columns": " ".join(mesh.metadata.get("columns", ()))}
 
@@ -82,5 +96,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", cs.CellsheetWarning)
     if (root / "meristems").is_dir():
         meristems(root / "meristems")
+    for graph in root.glob("*_graph.ply"):
+        labelled_mesh(graph)
     others = sorted(file for file in root.iterdir() if file.is_file() and file.suffix != ".md")
+    others = [file for file in others if "_heights" not in file.name]
     print(pd.DataFrame(row for file in others for row in readings(file)).to_string(index=False))
