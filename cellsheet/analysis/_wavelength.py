@@ -12,15 +12,16 @@ from cellsheet.surface import Surface
 from cellsheet.surface._distance._blend import SmoothDistance
 
 _MOST_HIDDEN = 0.1  # The share of the smooth shape that may lie under overhangs.
-_STEPS = 80
+_BAND = (1.6, 2.0)  # Waves fade out of the mean between these factors from the median.
+_STEPS, _FEWEST_CELLS = 80, 10
 
 
 def wavelength(surface: Surface, reference: Any = None) -> float:
     """Give the distance from crest to crest of the wrinkles on a tube, a shell or a sheet.
 
     Each cell's height above a smooth shape is split into that shape's own waves. The result is 2π
-    over their mean wavenumber, weighted by power. The longest and the shortest quarter of the
-    power are left out, so that neither noise nor a slight bend counts. Distances are along the
+    over their rms wavenumber, weighted by power. Waves over twice or under half as long as the
+    median are left out, so that neither noise nor a slight bend counts. Distances are along the
     smooth shape: a harmonic of degree l on a sphere gives 2πR / √(l (l + 1)).
 
     Args:
@@ -42,9 +43,38 @@ def wavelength(surface: Surface, reference: Any = None) -> float:
     if abs(shadows.sum()) < (1 - 2 * _MOST_HIDDEN) * np.abs(shadows).sum():
         advice = f". {ADVICE}" if reference is None else ""
         raise MeshError(f"the surface overhangs too much to have a height{advice}")
-    waves, shares = _spectrum(*_operators(faces, b, c), heights / np.ptp(heights))
-    middle = np.diff(np.clip(np.append(0, np.cumsum(shares)), 0.25, 0.75))
-    return 2 * math.pi * surface.length_scale / float(np.average(waves, weights=middle))
+    (stiffness, mass), values = _operators(faces, b, c), heights / np.ptp(heights)
+    values -= (mass @ values).sum() / mass.sum()
+    square = (
+        _square_within_rim(stiffness, mass, values, np.flatnonzero(~surface.on_rim))
+        if surface.has_rim
+        else _main_square(stiffness, mass, values)
+    )
+    return 2 * math.pi * surface.length_scale / math.sqrt(square)
+
+
+def _square_within_rim(stiffness: Any, mass: Any, values: Array, inner: Array) -> float:
+    """Give `_main_square` for waves that a rim cuts off, which would blur their spectrum.
+
+    So they are faded out towards it, by the slowest mode w of a drum. That adds ∫ |∇w|² f² to
+    ∫ |∇(w f)|², which is taken off again.
+    """
+    from scipy.sparse.linalg import splu
+
+    if len(inner) < _FEWEST_CELLS:
+        raise MeshError(f"a wavelength needs {_FEWEST_CELLS} cells off the rim, not {len(inner)}")
+    drum, weights = (matrix[inner][:, inner] for matrix in (stiffness, mass))
+    solve, window = splu((drum + 1e-12 * weights).tocsc()).solve, np.ones(len(inner))
+    for _ in range(3):
+        window = solve(weights @ window)
+        window /= window.max()
+    values = values - np.average(values[inner], weights=window * (weights @ window))
+    faded = window * values[inner]
+    added = faded @ (drum @ faded) - (window * faded) @ (stiffness @ values)[inner]
+    square = _main_square(drum, weights, faded) - added / (faded @ (weights @ faded))
+    if not square > 0:
+        raise MeshError("the surface is smaller than its waves, so it has no wavelength")
+    return square
 
 
 def _operators(faces: Array, b: Array, c: Array) -> tuple[Any, Any]:
@@ -60,16 +90,15 @@ def _operators(faces: Array, b: Array, c: Array) -> tuple[Any, Any]:
     return stiffness, mass
 
 
-def _spectrum(stiffness: Any, mass: Any, values: Array) -> tuple[Array, Array]:
-    """Give rising wavenumbers and their shares of the power, by Lanczos's quadrature."""
+def _main_square(stiffness: Any, mass: Any, values: Array) -> float:
+    """Give the mean squared wavenumber of the main band of waves, by Lanczos's quadrature."""
     from scipy.linalg import eigh_tridiagonal
     from scipy.sparse.linalg import splu
 
-    values = values - (mass @ values).sum() / mass.sum()
     basis = [values / math.sqrt(values @ (mass @ values))]
     # The inverse resolves the waves near this shift, however small the smallest face is.
     shift = float(np.clip(basis[0] @ (stiffness @ basis[0]), 1e-9, 1.0))
-    solve, diagonal, beside = splu(stiffness + shift * mass).solve, [], []
+    solve, diagonal, beside = splu((stiffness + shift * mass).tocsc()).solve, [], []
     for _ in range(min(_STEPS, len(values) - 1)):
         ahead, known = solve(pushed := mass @ basis[-1]), np.array(basis)
         diagonal.append(pushed @ ahead)
@@ -80,4 +109,7 @@ def _spectrum(stiffness: Any, mass: Any, values: Array) -> tuple[Array, Array]:
             break
         basis.append(ahead / beside[-1])
     inverses, vectors = eigh_tridiagonal(diagonal, beside[:-1])
-    return np.sqrt(np.maximum(1 / inverses[::-1] - shift, 0.0)), vectors[0, ::-1] ** 2
+    squares, shares = np.maximum(1 / inverses - shift, 1e-30), vectors[0] ** 2
+    median = squares[np.searchsorted(np.cumsum(shares), 0.5)]
+    ratios = np.maximum(squares / median, median / squares) ** 0.5
+    return float(np.average(squares, weights=shares * np.interp(ratios, _BAND, (1, 0))))

@@ -102,6 +102,13 @@ def test_the_wavelength_on_a_tube(periodic, waves, lobes, size):
     assert found == pytest.approx(expected, rel=0.03)
 
 
+@pytest.mark.parametrize("phase", [0.0, 0.8, 1.6])
+def test_a_few_waves_between_two_rims_in_any_phase(phase):
+    mesh = cs.meshes.tube(400, 3.0, 18.0)
+    rings = wrinkled(mesh, lambda x, y, z: 0.5 * np.sin(2 * np.pi * x / 7 + phase))
+    assert wavelength(rings) == pytest.approx(7, rel=0.03)
+
+
 @pytest.mark.parametrize("degree", [3, 6, 10])
 def test_the_wavelength_on_a_noisy_shell_in_metres(degree):
     mesh = cs.meshes.sphere(800, 7.0)
