@@ -223,7 +223,14 @@ def _deficits(blocks: Array, spokes: Array, bends: Array, deficits: Array) -> No
             angle = k.atan2(1.0 / k.inverse_double_area(spokes, slot), k.dot(b, c))
             if len(bends):
                 height = rest.slot_row(bends, slot, rest.HEIGHT)
-                angle = angle * height + rest.slot_row(bends, slot, rest.SHADOW)
+                cosine = rest.slot_row(bends, slot, rest.COSINE)
+                sine = rest.slot_row(bends, slot, rest.SINE)
+                rises = rest.slot_row(bends, slot, rest.RISE) * rest.slot_row(
+                    bends, after, rest.RISE
+                )
+                # Seen along the director, the corners of a cell at rest fill a whole turn.
+                seen = k.atan2(height * sine, cosine - rises)
+                angle = seen + height * (angle - k.atan2(sine, cosine))
                 angle += _GRIP * (1.0 - height) * (1.0 - _opening(spokes, bends, slot, after)[0])
             total -= angle
         k.put(deficits, cells, total)

@@ -106,10 +106,10 @@ def _sheet(
     b: k.Vector, c: k.Vector, inverse: k.Real, metric: Any, shear: k.Real, bulk: k.Real
 ) -> Any:
     """Give a face's energy, and its derivatives by the two spokes."""
-    rest_bb, rest_cc, rest_bc, rest_area, over_rest_area = metric
+    rest_bb, rest_cc, rest_bc, rest_area = metric
     bb, cc, bc = k.dot(b, b), k.dot(c, c), k.dot(b, c)
     face = k.cross(b, c)
-    swell, shrink = k.dot(face, face) * inverse * over_rest_area, rest_area * inverse
+    swell, shrink = k.dot(face, face) * inverse / rest_area, rest_area * inverse
     squares, pull = rest_cc * bb + rest_bb * cc - 2.0 * rest_bc * bc, 0.5 * shear * inverse
     energy = 0.5 * (pull * squares - shear * rest_area)
     energy += bulk * rest_area * (swell - shrink) * (swell - shrink) * (1 / 16)
@@ -144,7 +144,7 @@ def _face(
 ) -> Any:
     b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
     one, two = k.neighbour(neighbours, slot), k.neighbour(neighbours, after)
-    metric = k.slot_values(metrics, slot * rest.METRIC_ROWS, 5)
+    metric = k.slot_values(metrics, slot * rest.METRIC_ROWS, 4)
     energy, by_b, by_c = _sheet(
         b,
         c,

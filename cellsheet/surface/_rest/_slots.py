@@ -10,12 +10,11 @@ from cellsheet.surface._geometry import Geometry, ring_blocks
 from cellsheet.surface._rest import _triangles as t
 from cellsheet.surface._rest._table import LENGTHS, RestTable
 
-# With b and c the rest sides of a slot's face: b·b, c·c, b·c, |b × c| and one over that.
-B_SQUARED, C_SQUARED, B_DOT_C, DOUBLE_AREA, OVER_DOUBLE_AREA = range(METRIC_ROWS := 5)
+# With b and c the rest sides of a slot's face: b·b, c·c, b·c and |b × c|.
+B_SQUARED, C_SQUARED, B_DOT_C, DOUBLE_AREA = range(METRIC_ROWS := 4)
 # The rest angle of a slot's hinge; the director's part along its spoke, and along the normal of its
-# face; and the face's corner angle as seen along the director, less that part of the true one;
-# and the cosine and sine of that true one.
-ANGLE, RISE, HEIGHT, SHADOW, COSINE, SINE = range(BEND_ROWS := 6)
+# face; and the cosine and sine of that face's corner at rest.
+ANGLE, RISE, HEIGHT, COSINE, SINE = range(BEND_ROWS := 5)
 _CORNER_ROWS = 5
 
 
@@ -56,7 +55,6 @@ def _corner_metrics(lengths: Array) -> Array:
             result[face, corner, C_SQUARED] = t.square(c)
             result[face, corner, B_DOT_C] = (b * c.conjugate()).real
             result[face, corner, DOUBLE_AREA] = area
-            result[face, corner, OVER_DOUBLE_AREA] = 1 / area
     return result
 
 
@@ -102,8 +100,5 @@ def _fill_bends(blocks: Array, corners: Array, result: Array) -> None:
             _put_row(result, slot, ANGLE, angle if is_hinge else k.lanes(0.0))
             _put_row(result, slot, RISE, 0.5 * (x + rise))
             _put_row(result, slot, HEIGHT, z)
-            cosine, sine = slot_row(corners, slot, 3), slot_row(corners, slot, 4)
-            _put_row(result, slot, COSINE, cosine)
-            _put_row(result, slot, SINE, sine)
-            seen = k.atan2(z * sine, cosine - x * _from_second_side(corners, slot)[0])
-            _put_row(result, slot, SHADOW, seen - z * k.atan2(sine, cosine))
+            _put_row(result, slot, COSINE, slot_row(corners, slot, 3))
+            _put_row(result, slot, SINE, slot_row(corners, slot, 4))
