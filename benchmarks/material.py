@@ -27,24 +27,26 @@ picture = click.option("--picture", type=Path, help="Draw the result to this fil
 real = click.argument("real", type=Path)
 
 
-def grown_disc(cells: int, thickness: float, along: Any, round_it: Any) -> tuple[cs.Tissue, Any]:
-    """Grow an irregular disc of radius 1 along its radii and round them, in ten stages.
+def grown_disc(
+    cells: int, thickness: float, round_it: Any, stages: int = 10
+) -> tuple[cs.Tissue, Any]:
+    """Grow an irregular disc of radius 1 round its circles, in stages.
 
-    The factors are functions of the radius. Give the tissue, and where its cells began.
+    The factor is a function of the radius. Give the tissue, and where its cells began.
     """
     flat = families.disc("grown_x", round(1.1 * cells), 0)
     start = flat.positions / np.linalg.norm(flat.positions, axis=1).max()
     mesh = cs.Surface(start, flat.faces)
     radii, (x, y, _) = np.linalg.norm(start, axis=1), start.T
-    mesh.cell_data.update(radial=start, along=np.log(along(radii)), round=np.log(round_it(radii)))
-    growth = cs.processes.Growth("along", "round", "radial")
+    mesh.cell_data.update(radial=start, round=np.log(round_it(radii)))
+    growth = cs.processes.Growth(0.0, "round", "radial")
     tissue = cs.scenarios.layer(mesh, 1.0, thickness, safeguards=False)
     growth.prepare(tissue)
     # A flat disc would stay flat. This nudge favours neither a dome nor a saddle.
     tissue.positions[:, 2] = 0.05 * (x * x + y * y) + 0.05 * (x * x - y * y)
-    for stage in range(10):
-        growth.apply(tissue, (2 * stage + 1) / 100)
-        if not tissue.relax(1e-5 * thickness**3, max_evaluations=20_000).converged:
+    for stage in range(stages):
+        growth.apply(tissue, (2 * stage + 1) / stages**2)
+        if not tissue.relax(1e-4 * thickness**3, max_evaluations=20_000).converged:
             click.echo(f"stage {stage} did not converge")
     return tissue, start
 
@@ -63,7 +65,7 @@ def draw(tissue: cs.Tissue, file: Path | None) -> None:
 @picture
 def cone(cells: int, picture: Path | None) -> None:
     """A disc grown by 0.8 round its circles is a cone, the sine of whose half-angle is 0.8."""
-    tissue, start = grown_disc(cells, 0.01, np.ones_like, lambda r: np.full_like(r, 0.8))
+    tissue, start = grown_disc(cells, 0.01, lambda r: np.full_like(r, 0.8))
     flank = np.linalg.norm(start, axis=1) > 0.3
     normals = tissue.surface.cell_normals[flank]
     axis = np.average(normals, 0, tissue.surface.barycentric_areas[flank])
@@ -77,7 +79,7 @@ def cone(cells: int, picture: Path | None) -> None:
 @picture
 def cap(cells: int, picture: Path | None) -> None:
     """A thin disc grown by sin(r)/r round its circles is a cap of the sphere of radius 1."""
-    tissue, _ = grown_disc(cells, 0.005, np.ones_like, lambda r: np.sinc(r / math.pi))
+    tissue, _ = grown_disc(cells, 0.005, lambda r: np.sinc(r / math.pi))
     points = tissue.positions
     fit = np.linalg.lstsq(np.column_stack([2 * points, points[:, 0] ** 0]), (points**2).sum(1))[0]
     radii = np.linalg.norm(points - fit[:3], axis=1)
@@ -90,10 +92,11 @@ def cap(cells: int, picture: Path | None) -> None:
 @picture
 def saddle(cells: int, picture: Path | None) -> None:
     """A disc grown by sinh(r/2)/(r/2) round its circles is a saddle of Gaussian curvature -1/4."""
-    tissue, _ = grown_disc(cells, 0.02, np.ones_like, lambda r: np.sinc(0.5j * r / math.pi).real)
-    surface = tissue.surface
-    curvature = cs.bending.angle_deficit_curvature(surface)[~surface.on_rim]
-    mean = np.average(curvature, weights=surface.mixed_areas[~surface.on_rim])
+    tissue, start = grown_disc(cells, 0.01, lambda r: np.sinc(0.5j * r / math.pi).real, stages=1)
+    # A rim edge grows as its face does, a little way in, which flattens the last circle of cells.
+    surface, inner = tissue.surface, np.linalg.norm(start, axis=1) < 0.8
+    curvature = cs.bending.angle_deficit_curvature(surface)[inner]
+    mean = np.average(curvature, weights=surface.mixed_areas[inner])
     rim = surface.positions[surface.on_rim] - surface.positions.mean(axis=0)
     frame = np.linalg.svd(rim, full_matrices=False)[2]
     x, y, z = frame @ rim.T

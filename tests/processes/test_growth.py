@@ -154,3 +154,15 @@ def test_axes_do_not_pile_up():
         for step in range(40):
             growth.axis = (1.0, step, 0.0)
             growth.apply(tissue, 0.01)
+
+
+def test_a_disc_that_grows_round_its_circles_becomes_a_saddle():
+    disc = cs.meshes.lift(cs.meshes.disc(4), lambda x, y: 0.01 * x * x)
+    tissue, radii = (
+        cs.scenarios.layer(disc, 1.0, 0.1, keep_shape=False),
+        np.hypot(*disc.vertices.T[:2]),
+    )
+    tissue.surface.rest.grow(1.0, np.sinc(1j * radii / (7 * np.pi)).real, disc.vertices)
+    assert tissue.relax(1e-6).converged
+    inner = cs.bending.angle_deficit_curvature(tissue.surface)[radii < 2.2]
+    assert inner.mean() == pytest.approx(-1 / 7**2, rel=0.15)
