@@ -11,6 +11,7 @@ from cellsheet.analysis._cells import (
     triangle_quality,
 )
 from cellsheet.analysis._clones import clone_sizes
+from cellsheet.analysis._deformation import Deformation, deformation
 from cellsheet.analysis._exact import ExactFields, ExactSurface
 from cellsheet.analysis._height import height_spectrum, rms_height, wavenumber, z_range
 from cellsheet.analysis._soundness import crossings, hinge_angles
@@ -18,6 +19,7 @@ from cellsheet.analysis._topology import Topology, rims, topology
 from cellsheet.analysis._wavelength import wavelength
 
 __all__ = [
+    "Deformation",
     "ExactFields",
     "ExactSurface",
     "Topology",
@@ -26,6 +28,7 @@ __all__ = [
     "cell_shapes",
     "clone_sizes",
     "crossings",
+    "deformation",
     "height_spectrum",
     "hinge_angles",
     "neighbour_counts",

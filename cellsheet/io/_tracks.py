@@ -1,0 +1,196 @@
+"""Frames of a tissue in which cells keep their identity, from a tracker's table or a trajectory."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cellsheet._formats._csv import read_table as read_csv
+from cellsheet._support import _checks, _files
+from cellsheet._support._types import Array, PathLike
+from cellsheet.analysis._deformation import ANCESTORS
+from cellsheet.errors import CellsheetWarning, FileFormatError, MeshError, ParameterError
+from cellsheet.io._links import by_earlier_labels, by_tracks, identities
+from cellsheet.io._options import Options
+from cellsheet.io._read import read_mesh
+from cellsheet.io._tables._column_names import words_of
+from cellsheet.io._tables._frames import frame_columns
+from cellsheet.io._tables._table import read_table
+from cellsheet.io._trajectory import read_trajectory
+from cellsheet.surface import Surface
+
+_LABEL = "(cell|spot|object)?(label|id|number)"
+_HEADINGS = {
+    "times": "(position|pos)?t|time.*|hours?|minutes?|seconds?|days?|hpf",
+    "labels": _LABEL,
+    "previous": f"(previous|prev|earlier)({_LABEL})?",
+    "tracks": "track(id|number|label)?|cellid|particle",
+    "mothers": rf"(trackobjects)?(parent|mother)(track)?({_LABEL})?\d*",
+}
+_FEWEST_LINKED = 0.1
+
+
+class Tracks:
+    """Indexing or iterating gives each frame as a `Surface`.
+
+    A cell keeps its id until it divides. Its cell data "ancestor_ids" lists its mother, her mother
+    and so on, by which `cs.analysis.deformation` links any two frames.
+
+    Attributes:
+        times: The time of each frame.
+    """
+
+    def __init__(self, times: Array, read: Callable[[int], Surface], mothers: dict) -> None:
+        self.times, self._read, self._mothers = times, read, mothers
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, frame: int) -> Surface:
+        surface = self._read(range(len(self))[frame])
+        lines = [surface.parent_ids.tolist()]
+        while max(line := [self._mothers.get(cell, -1) for cell in lines[-1]]) >= 0:
+            lines.append(line)
+        surface.cell_data[ANCESTORS] = np.transpose(lines)
+        return surface
+
+    def __iter__(self) -> Iterator[Surface]:
+        return (self[frame] for frame in range(len(self)))
+
+    def at(self, time: float) -> Surface:
+        """Give the frame of this time."""
+        matches = np.isclose(self.times, _checks.number("time", time), rtol=1e-9, atol=0)
+        if not matches.any():
+            times = np.array2string(self.times, threshold=20, separator=", ")
+            raise ParameterError(f"there is no frame at {time:g}: the times are {times}")
+        return self[int(matches.argmax())]
+
+    def __repr__(self) -> str:
+        return f"<Tracks: {len(self)} frames from t = {self.times[0]:g} to {self.times[-1]:g}>"
+
+
+def read_tracks(
+    path: PathLike,
+    *,
+    frames: str | None = None,
+    labels: str | None = None,
+    previous: str | None = None,
+    tracks: str | None = None,
+    **reading: Any,
+) -> Tracks:
+    """Read the frames of a table of tracked cells, a `.pvd` trajectory, or a run's folder.
+
+    A table has a row for each cell in each frame. Its columns are found by their headings, unless
+    you name them. Each frame is joined into a surface when it is asked for, without its strays.
+
+    Args:
+        path: The file or folder.
+        frames: The column of frames or times.
+        labels: The column of each cell's label within its frame.
+        previous: The column of the label that the cell, or its mother, had in the frame before.
+        tracks: In place of those two, the column of tracks, as TrackMate's TRACK_ID. Where a track
+            has split, each cell is linked to the nearest. A column of parent tracks is used too.
+        **reading: `columns`, `scale`, `shape`, `box` and `strays`, as for `read_mesh`.
+    """
+    named = {"frames": frames, "labels": labels, "previous": previous, "tracks": tracks}
+    file = _files.existing_file(Path(path, "trajectory.pvd") if Path(path).is_dir() else path)
+    if file.suffix.lower() == ".pvd":
+        if given := [*reading, *(name for name, column in named.items() if column)]:
+            raise ParameterError(f"{', '.join(given)}: only for a table, which {file} is not")
+        return _of_trajectory(file)
+    for name in reading:
+        _checks.choice("option", name, ("columns", "scale", "shape", "box", "strays"))
+    try:
+        return _of_table(file, named, {"strays": "drop"} | reading)
+    except FileFormatError as error:
+        raise FileFormatError(f"{file}: {error}") from None
+
+
+def _of_trajectory(file: Path) -> Tracks:
+    stored, mothers = read_trajectory(file), dict[int, int]()
+    if not len(stored):
+        raise FileFormatError(f"{file} has no frames")
+    for frame in stored:
+        mothers.update(zip(frame.cell_ids.tolist(), frame.parent_ids.tolist(), strict=True))
+    # A cell that is born and divides between two frames is in neither.
+    if (lineage := file.with_name("lineage.csv")).exists():
+        table = read_csv(lineage)
+        mothers = dict(zip(table["cell_id"], table["parent_id"], strict=True)) | mothers
+    if unseen := set(mothers.values()) - set(mothers) - {-1, *stored[0].parent_ids.tolist()}:
+        message = (
+            f"{file}: {len(unseen):,} cells were born and divided between two frames, so their "
+            "descendants are not linked. Write frames more often, or a lineage.csv (--events)"
+        )
+        warnings.warn(message, CellsheetWarning, stacklevel=3)
+    return Tracks(stored.times, stored.__getitem__, mothers)
+
+
+def _column(data: dict[str, Array], role: str, named: str | None = None) -> str | None:
+    if named is not None:
+        return _checks.choice("column", named, data)
+    return next((n for n in data if re.fullmatch(_HEADINGS[role], "".join(words_of(n)))), None)
+
+
+def _of_table(file: Path, named: dict[str, str | None], reading: dict[str, Any]) -> Tracks:
+    from scipy.spatial import KDTree
+
+    options = Options(
+        frame="all", columns=reading.pop("columns", None), scale=reading.pop("scale", None)
+    )
+    raw = read_table(file.read_bytes(), options)
+    data, points = raw.data, raw.vertices * (options.scale or 1.0)
+    numbers = {name: values for name, values in data.items() if values.dtype.kind in "iuf"}
+    clock = _column(numbers, "times", named["frames"])
+    counter = named["frames"] or next(iter(frame_columns(list(numbers))), clock)
+    if counter is None or not np.isfinite(data[counter]).all():
+        raise FileFormatError(
+            f"no column gives every row a frame. Name it, with frames=: there are {', '.join(data)}"
+        )
+    _, firsts, frames = np.unique(data[counter], return_index=True, return_inverse=True)
+    times = data[clock or counter][firsts].astype(float)
+    times = times if (np.diff(times) > 0).all() else data[counter][firsts].astype(float)
+    rows = np.split(np.argsort(frames, kind="stable"), np.cumsum(np.bincount(frames))[:-1])
+    ids, mothers = identities(_earlier_rows(data, named, rows, points), rows)
+    if raw.repairs:
+        warnings.warn(f"{file}: {'; '.join(raw.repairs)}", CellsheetWarning, stacklevel=3)
+
+    def read(frame: int) -> Surface:
+        try:
+            mesh = read_mesh(points[rows[frame]], **reading)
+        except MeshError as error:
+            raise MeshError(f"{file}, at {times[frame]:g}: {error}") from None
+        kept = rows[frame][KDTree(points[rows[frame]]).query(mesh.vertices)[1]]
+        for name, values in data.items():
+            mesh.vertex_attributes["source_" * (name in ("cell_id", "parent_id")) + name] = values[
+                kept
+            ]
+        parents = [mothers[cell] for cell in ids[kept].tolist()]
+        mesh.vertex_attributes.update(cell_id=ids[kept], parent_id=np.array(parents))
+        return Surface.from_mesh(mesh)
+
+    return Tracks(times, read, mothers)
+
+
+def _earlier_rows(
+    data: dict[str, Array], named: dict[str, str | None], rows: list[Array], points: Array
+) -> Array:
+    labels, previous, tracks = (
+        _column(data, r, named[r]) for r in ("labels", "previous", "tracks")
+    )
+    mothers = _column(data, "mothers")
+    advice = f"Name the links, with tracks=, or labels= and previous=: there are {', '.join(data)}"
+    if tracks and (named["tracks"] or not previous):
+        used = [tracks]
+        earlier = by_tracks(data[tracks], data[mothers] if mothers else None, rows, points)
+    elif labels and (previous := previous or mothers):
+        used, earlier = [labels, previous], by_earlier_labels(data[labels], data[previous], rows)
+    else:
+        raise FileFormatError(f"no column is known to link its frames. {advice}")
+    if len(rows) < 2:
+        raise FileFormatError("it has only one frame")
+    if (linked := np.count_nonzero(earlier >= 0)) < _FEWEST_LINKED * (len(points) - len(rows[0])):
+        raise FileFormatError(f"by {' and '.join(used)}, only {linked} rows are linked. {advice}")
+    return earlier
