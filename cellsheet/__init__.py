@@ -1,8 +1,7 @@
 """Epithelial sheets folding in 3D, with the cell-center model."""
 
 import importlib
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cellsheet import (
     analysis,
@@ -29,7 +28,8 @@ from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
 if TYPE_CHECKING:
-    from cellsheet import io, plot, studies, testing
+    from cellsheet import fitting, io, plot, studies, testing
+    from cellsheet.fitting import fit
 
 __version__ = _VERSION
 __all__ = [
@@ -46,6 +46,8 @@ __all__ = [
     "bending",
     "errors",
     "events",
+    "fit",
+    "fitting",
     "forces",
     "integrators",
     "io",
@@ -61,9 +63,11 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> Any:
     # These load Matplotlib or pandas, which would double the time of `import cellsheet`.
-    if name in ("io", "plot", "studies", "testing"):
+    if name == "fit":
+        return importlib.import_module("cellsheet.fitting").fit
+    if name in ("fitting", "io", "plot", "studies", "testing"):
         return importlib.import_module(f"cellsheet.{name}")
     raise AttributeError(f"module 'cellsheet' has no attribute {name!r}")
 

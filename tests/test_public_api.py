@@ -33,7 +33,7 @@ def describe(path, item):
 
 
 def public_api():
-    packages = [name for name in cs.__all__ if name.islower()]
+    packages = [name for name in cs.__all__ if inspect.ismodule(getattr(cs, name))]
     for package in ["tissue", *packages]:
         module = importlib.import_module(f"cellsheet.{package}")
         for name in module.__all__:

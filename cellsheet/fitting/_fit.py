@@ -1,0 +1,114 @@
+"""`fit`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cellsheet._support import _checks
+from cellsheet.errors import ParameterError
+from cellsheet.fitting._result import FitResult
+from cellsheet.fitting._search._search import Search, Settings
+from cellsheet.fitting._targets._any import target_of
+from cellsheet.fitting._unknowns._unknowns import Unknowns
+from cellsheet.fitting._verdict import Verdict
+from cellsheet.observers._progress import progress_bar
+from cellsheet.tissue import Tissue
+from cellsheet.tissue._crossing_warning import crossings_left_to_caller
+
+INTERRUPTED = "it was interrupted, and this is the best so far"
+
+
+def fit(
+    tissue: Tissue,
+    target: Any,
+    vary: str | Sequence[str],
+    *,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    tied: Mapping[str, Any] | None = None,
+    smoothing: float | None = None,
+    noise: float | None = None,
+    tolerance: float | None = None,
+    max_steps: int = 50,
+    align: bool = True,
+    progress: bool = True,
+) -> FitResult:
+    """Find the values with which a tissue's equilibrium matches a target.
+
+    The search starts from the tissue's own values, and works on a copy. Events and processes are
+    off, as in `Tissue.relax`. Ctrl-C gives the best result so far.
+
+    Args:
+        tissue: The model.
+        target: A mesh, `Surface` or `Tissue`; points of shape (n, 3); the path of a file;
+            `Tracked` positions; or a function that takes the surface and gives residuals, which
+            should be zero. The function sees new positions, and the cell data as it was.
+        vary: Names of cell data, or of parameters, as "bending.modulus" or just "modulus".
+            "growth" is the logarithm of the factor by which each cell's rest lengths grow, and
+            "growth_axis" lets that differ by direction. The rates of a `Growth` process may be
+            named too, and act for one unit of time.
+        bounds: By name, the (lowest, highest) value. Either may be None.
+        tied: By name, a label for each cell, or the name of such cell data. Cells with equal
+            labels share one value, and those with a negative label keep theirs.
+        smoothing: A wavelength. Finer detail of a pattern is smoothed away. None chooses the
+            one that makes the data most likely, and 0 keeps all.
+        noise: The standard deviation of one measurement. None estimates it.
+        tolerance: Stop at this misfit. None goes on while the data have more to say.
+        max_steps: Give up after this many steps.
+        align: Shift and turn a free tissue to lie over the target.
+        progress: Show a progress bar.
+
+    Raises:
+        ParameterError: If nothing that is varied has any effect.
+        SimulationError: If the tissue finds no equilibrium with its starting values.
+    """
+    if not isinstance(tissue, Tissue):
+        raise ParameterError(f"fit takes a Tissue first, not {type(tissue).__name__}")
+    names = [vary] if isinstance(vary, str) else vary
+    if not (isinstance(names, Sequence) and names and all(isinstance(n, str) for n in names)):
+        raise ParameterError(f"vary must list names of cell data or parameters, not {vary!r}")
+    for label, given in (("bounds", bounds), ("tied", tied)):
+        if not isinstance(given, Mapping | None):
+            raise ParameterError(f"{label} must be a dictionary by name, not {given!r}")
+    settings = Settings(
+        None if smoothing is None else _checks.number("smoothing", smoothing, at_least=0),
+        None if noise is None else _checks.number("noise", noise, above=0),
+        None if tolerance is None else _checks.number("tolerance", tolerance, above=0),
+        _checks.integer("max_steps", max_steps, at_least=0),
+        bool(align),
+    )
+    unknowns = Unknowns(tissue, names, bounds or {}, tied or {})
+    goal = target_of(target, unknowns.tissue, unknowns.grows)
+    bar = progress_bar(progress, bar_format="fitting: {n} steps{postfix} [{elapsed}]")
+
+    def report(misfit: float) -> None:
+        bar.set_postfix_str(f"misfit {misfit:.3g}", refresh=False)
+        bar.update(len(search.history) - 1 - bar.n)
+
+    search, judged = Search(unknowns, goal, settings, report), {}
+    try:
+        with bar, crossings_left_to_caller(unknowns.tissue):
+            converged, reason = search.run()
+            verdict = Verdict(search, settings.noise)
+        judged = {name: value for name, value in vars(verdict).items() if name[0] != "_"}
+    except KeyboardInterrupt:
+        if search.best is None:
+            raise
+        converged, reason = False, INTERRUPTED
+    assert search.best is not None
+    # In a new copy, since an interrupt may have left the other half changed.
+    numbers, final = search.best.numbers, unknowns.afresh()
+    final.put(numbers)
+    final.tissue.positions = search.best.positions
+    goal.focus(final.tissue.surface)
+    return FitResult(
+        tissue=final.finished(),
+        misfit=search.history[-1],
+        converged=converged,
+        reason=reason,
+        values=final.values(numbers),
+        cell_misfit=goal.by_cell(final.tissue.surface.copy()),
+        history=np.array(search.history),
+        _origin=(final, numbers, goal),
+        **judged,
+    )

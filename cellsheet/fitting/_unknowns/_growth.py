@@ -1,0 +1,104 @@
+"""Growth that is applied at once to the rest state with which a tissue came."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.processes import Growth
+from cellsheet.surface import Surface
+from cellsheet.surface._rest._state import rest_table
+from cellsheet.tissue import Tissue
+
+GROWTH, AXIS = "growth", "growth_axis"
+
+
+def _traceless_tensors() -> Array:
+    result = np.zeros((5, 3, 3))
+    result[0], result[1] = np.diag([1, -1, 0]), np.diag([1, 1, -2]) / np.sqrt(3)
+    for axis in range(3):
+        result[2 + axis, axis, axis - 1] = result[2 + axis, axis - 1, axis] = 1
+    return result
+
+
+# Directed growth is the part in the sheet of a tensor in space. Unlike an angle, that needs no
+# frame, can be smoothed entry by entry, and has a slope where it is zero.
+TENSORS = _traceless_tensors()
+
+
+class Grower:
+    """Grows a tissue by a pattern of logarithmic stretches, and by some of its own processes.
+
+    Attributes:
+        pattern: For each cell, the stretch in every direction and the share of each of `TENSORS`.
+        processes: Those that act, for one unit of time.
+    """
+
+    def __init__(self, tissue: Tissue) -> None:
+        self._tissue, self._start = tissue, tissue.surface.copy()
+        self._table = rest_table(tissue.surface)
+        self._contents, self._lengths = self._table.contents, tissue.surface.rest.lengths
+        self.pattern = {GROWTH: np.zeros(tissue.n_cells), AXIS: np.zeros((tissue.n_cells, 5))}
+        self.processes: list[Growth] = []
+
+    @cached_property
+    def _faces(self) -> tuple[Array, Array]:
+        """Give each face's frame as x + iy, and the doubled direction of each of its sides."""
+        b, c = self._start.face_sides.swapaxes(0, 1)
+        frames = _frames(b, self._start.face_normals)
+        sides = np.einsum("fi,fki->fk", frames, np.stack([b, c - b, -c], axis=1))
+        return _in_sheet(frames), sides / sides.conj()
+
+    def apply(self, share: float = 1.0) -> None:
+        """Set the rest state anew. The processes get a `share` of their time."""
+        faces, self._table.contents = self._start.faces, self._contents
+        factors = np.exp(self.pattern[GROWTH][faces].mean(axis=1, keepdims=True))
+        if self.pattern[AXIS].any():
+            parts, sides = self._faces
+            skews = (parts * self.pattern[AXIS][faces].mean(axis=1)).sum(axis=1, keepdims=True)
+            sizes = np.maximum(np.abs(skews), 1e-300)
+            cosines = (skews * sides.conj()).real / sizes
+            factors = factors * np.sqrt(np.cosh(2 * sizes) + np.sinh(2 * sizes) * cosines)
+        self._tissue.surface.rest.lengths = self._lengths * factors
+        for process in self.processes:
+            process.apply(self._tissue, share)
+
+    def pattern_towards(self, surface: Surface) -> dict[str, Array]:
+        """Give about the pattern under which the same cells would be unstrained as `surface`."""
+        start, (parts, sides) = self._start, self._faces
+        ends = surface.positions[start.faces]
+        lengths = np.linalg.norm(surface.nearest_image(np.roll(ends, -1, axis=1) - ends), axis=2)
+        terms = np.stack([np.ones(sides.shape), sides.real, sides.imag], axis=2)
+        mean, x, y = np.linalg.solve(terms, (lengths / self._lengths)[..., None] ** 2)[..., 0].T
+        size = np.maximum(np.hypot(x, y), 1e-300)
+        along, across = np.log(np.maximum([mean + size, mean - size], 1e-6)) / 2
+        skews = (along - across) / 2 * (x + 1j * y) / size
+        wanted = np.column_stack([(along + across) / 2, (parts * skews.conj()[:, None]).real])
+        sums, counts = np.zeros((start.n_cells, 6)), np.bincount(start.faces.ravel())
+        for _ in range(3):  # Each round makes up for some of the blur of taking means.
+            lacks = wanted - sums[start.faces].mean(axis=1)
+            np.add.at(sums, start.faces, lacks[:, None] / counts[start.faces, None])
+        return {GROWTH: sums[:, 0], AXIS: sums[:, 1:]}
+
+    def as_cell_data(self, is_directed: bool) -> dict[str, Array]:
+        """Give the pattern as `Growth` takes it, with axes in the tissue as it came."""
+        mean, normals = self.pattern[GROWTH].copy(), self._start.cell_normals
+        if not is_directed:
+            return {GROWTH: mean}
+        frames = _frames(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]), normals)
+        skews = (_in_sheet(frames) * self.pattern[AXIS]).sum(axis=1)
+        return {
+            GROWTH: mean,
+            "growth_along": mean + np.abs(skews),
+            "growth_across": mean - np.abs(skews),
+            AXIS: (frames * np.exp(-0.5j * np.angle(skews))[:, None]).real,
+        }
+
+
+def _frames(tangents: Array, normals: Array) -> Array:
+    units = tangents / np.linalg.norm(tangents, axis=1, keepdims=True)
+    return units + 1j * np.cross(normals, units)
+
+
+def _in_sheet(frames: Array) -> Array:
+    return np.einsum("fi,kij,fj->fk", frames, TENSORS, frames) / 2

@@ -1,0 +1,128 @@
+"""What can be said of a fit once it has ended: error bars, and cause for doubt."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from cellsheet import analysis
+from cellsheet._support._types import Array
+from cellsheet.fitting._search._search import Search, State
+from cellsheet.fitting._search._subspace import INDISTINCT
+from cellsheet.fitting._unknowns._growth import AXIS
+from cellsheet.tissue._equilibrium._modes import rounding_of_rates, slowest_modes
+from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
+
+_OPEN = 0.25  # The share of a feature's variance that the data leave.
+_ENTANGLED = 0.02  # The share of a number's effect that is its own.
+
+
+class Verdict:
+    """Judges the best state of a search, given the noise if the user knows it."""
+
+    def __init__(self, search: Search, noise: float | None) -> None:
+        self._search, self._unknowns, subspace = search, search.unknowns, search.subspace
+        self.notes: list[str] = []
+        self.errors: dict[str, Any] = {}
+        if len(subspace.few) or len(search.history) == 1:
+            search.linearise()
+        best, surface = search.restore(), self._unknowns.tissue.surface
+        spare = len(best.residuals) - subspace.freedom
+        left = float(np.sqrt(best.residuals @ best.residuals / spare)) if spare > 0.5 else None
+        self.noise, self.smoothing = noise or left, search.smoothing
+        if len(subspace.few):
+            self._find_errors(best)
+        self._note_bounds(best)
+        self.notes += search.target.remarks(surface)
+        is_notable = search.history[-1] > 0.01 * max(surface.length_scale, search.history[0])
+        if search.target.points is not None and is_notable and search.is_uneven:
+            self.notes.append(
+                "what is left of the misfit is no noise, since neighbours miss alike: the model "
+                "does not make this shape, and any error bars are too small"
+            )
+        self._note_ambiguous_fields()
+        self._note_open_levels()
+        if count := analysis.crossings(surface):
+            self.notes.append(f"the result passes through itself at {count:,} edges")
+        stiffness = search.model.stiffness if search.model else Stiffness(self._unknowns.tissue)
+        rate = slowest_modes(stiffness, 1).rates[0]
+        self.stable = bool(rate > -rounding_of_rates(stiffness))
+        if not self.stable:
+            self.notes.append(
+                f"the equilibrium is unstable: a disturbance grows at the rate {-rate:.3g}. "
+                "result.tissue.modes() shows it"
+            )
+
+    def _note_ambiguous_fields(self) -> None:
+        fields = [q for q in self._unknowns.quantities if q.is_field]
+        if sum(2 if q.name == AXIS else q.width for q in fields) > self._search.target.directions:
+            self.notes.append(
+                f"the target cannot decide all of {' and '.join(q.name for q in fields)}: many "
+                "patterns match it, and this is a smooth one"
+            )
+        elif self._search.target.directions == 1 and any(q.is_growth for q in fields):
+            self.notes.append(
+                "a shape alone does not decide growth, since cells may slide within it: this is a "
+                "smooth pattern that makes it. Tracked cells would decide"
+            )
+
+    def _note_open_levels(self) -> None:
+        """Look at the broadest features of each pattern, as a sphere hides some of its own."""
+        surface, rows = self._unknowns.tissue.surface, np.arange(len(self._unknowns.start))
+        arms = surface.positions - surface.positions.mean(axis=0)
+        slopes = [] if surface.box else linalg.orth(arms, 0.3).T
+        features = {"mean": [np.ones(len(arms))], "difference from side to side": slopes}
+        for quantity, own in self._unknowns.split(rows):
+            if not quantity.is_field or quantity.width > 1:
+                continue
+            for feature, weights in features.items():
+                mixes = (np.bincount(own, each, len(rows)) for each in weights)
+                if any(self._search.subspace.doubt_of(mix) > _OPEN for mix in mixes):
+                    self.notes.append(f"the target hardly decides {quantity.name}'s {feature}")
+
+    def _note_bounds(self, best: State) -> None:
+        for quantity, numbers in self._unknowns.split(best.numbers):
+            room = np.minimum(numbers - quantity.low, quantity.high - numbers)
+            if (is_held := room <= 1e-6 * np.abs(numbers).max()).any():
+                where = f" in {is_held.sum():,} of its {len(room):,} values" * (len(room) > 1)
+                self.notes.append(f"{quantity.name} is at a bound{where}")
+
+    def _find_errors(self, best: State) -> None:
+        """Give each single number the error that it has while all others may vary too."""
+        subspace = self._search.subspace
+        count, own = len(subspace.few), subspace.own_answers()
+        scaled = np.linalg.norm(subspace.answers[:, :count], axis=0)
+        is_idle = scaled <= INDISTINCT * np.linalg.norm(subspace.answers, axis=0).max()
+        effects = np.where(is_idle, np.inf, scaled / subspace.patterns[subspace.few, range(count)])
+        own = np.pad(own / effects, ((0, count), (0, 0)))
+        _, sizes, mixes = np.linalg.svd(own, full_matrices=False)
+        is_lost = sizes < 10 * INDISTINCT
+        is_free = np.linalg.norm(mixes[is_lost], axis=0) > 0.01
+        inflation = np.linalg.norm(mixes[~is_lost] / sizes[~is_lost, None], axis=0)
+        spread = np.zeros(len(best.numbers))
+        spread[subspace.few] = np.where(
+            is_free, np.inf, (self.noise or np.nan) * inflation / effects
+        )
+        labels = []
+        pairs = zip(self._unknowns.split(best.numbers), self._unknowns.split(spread), strict=True)
+        for (quantity, numbers), (_, errors) in pairs:
+            if not quantity.is_field:
+                labels += quantity.labels()
+                errors = errors * np.exp(numbers) if quantity.is_log else errors
+                self.errors[quantity.name] = quantity.reported(errors)
+        self.errors.pop(AXIS, None)
+        self._note_doubts(np.array(labels), is_idle, is_free, inflation > 1 / _ENTANGLED)
+
+    def _note_doubts(self, labels: Array, is_idle: Array, is_free: Array, is_weak: Array) -> None:
+        fields = [q.name for q in self._unknowns.quantities if q.is_field]
+        is_told = ~np.char.startswith(labels, AXIS)
+        if len(idle := labels[is_idle & is_told]):
+            self.notes.append(f"the target says nothing of {' and '.join(idle)}")
+        for chosen, verb in ((is_free, "cannot"), (is_weak & ~is_free, "can hardly")):
+            if names := labels[chosen & ~is_idle & is_told].tolist():
+                self.notes.append(
+                    f"the data {verb} tell {' and '.join(names + fields)} apart: a change of one "
+                    "is made up for by the others. Fix one of them"
+                )
+        if self.noise is None:
+            self.notes.append("there are too few residuals to judge their noise: give noise=")
