@@ -12,6 +12,7 @@ import click
 
 from cellsheet._support import _lookup
 from cellsheet._support._files import VERSION
+from cellsheet.cli._fit import fit
 from cellsheet.cli._inspect import inspect
 from cellsheet.cli._response import response
 from cellsheet.cli._run import run
@@ -23,7 +24,7 @@ __all__ = ["main"]
 
 
 @click.group(
-    commands=[run, view, inspect, accuracy, response, wrinkles, sweep, benchmark],
+    commands=[run, fit, view, inspect, accuracy, response, wrinkles, sweep, benchmark],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION)
