@@ -14,6 +14,7 @@ nav:
       - living.md
       - material.md
       - experiments.md
+      - fitting.md
       - bending.md
       - measuring.md
       - runs.md
