@@ -67,10 +67,18 @@ def channels():
         (lambda: save(movie(), "a.csv"), 40),
         (lambda: save(movie(movie(), "image", ("a b.tif", "c.tif")), "a.csv"), 40),
         (lambda: save(pd.concat([CENTRES, CENTRES[:1] * 9]), "a.csv"), 40),
+        (lambda: save(movie(name="hours"), "a.csv"), 40),
         (workbook, 40),
         (channels, 25),
     ],
-    ids=["frames", "two kinds of frame", "strays", "sheets and frames", "frames and channels"],
+    ids=[
+        "frames",
+        "two kinds of frame",
+        "strays",
+        "hours",
+        "sheets and frames",
+        "frames and channels",
+    ],
 )
 def test_the_flags_and_arguments_that_errors_give_can_be_pasted(make, cells, capsys):
     name, flags, options = make(), [], {}

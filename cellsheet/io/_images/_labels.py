@@ -9,7 +9,7 @@ from cellsheet.io import _pieces
 from cellsheet.io._contacts import Contacts
 from cellsheet.io._images._background import backgrounds, boxes_of, doubtful_cells
 from cellsheet.io._images._masks import labels_of_mask
-from cellsheet.io._raw import counted, listed
+from cellsheet.io._raw import listed
 
 # Segmentations often leave a line of background between cells, up to this many voxels wide.
 _WIDEST_LINE = 2
@@ -27,8 +27,8 @@ def find_cells(
         image, is_zero_a_colour = labels_of_mask(image == values[1], repairs), False
     elif (count := int(np.count_nonzero(values))) < 3:
         raise FileFormatError(
-            f"it has {counted(count, 'value')} besides 0, and each "
-            "cell needs one of its own. Outlines must have two values only"
+            f"it has too few labels or colours: {count} besides 0, and each cell needs one of its "
+            "own. Outlines must have two values only"
         )
     pieces, labels, sizes = _pieces_of(image)
     _refuse_brightness(labels, sizes)

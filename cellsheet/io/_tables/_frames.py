@@ -19,6 +19,7 @@ _HEADINGS = [
     re.compile(f"(metadata|spot)?({words}){_SUFFIX}")
     for words in ("frame", "image|img", "(position|pos|centroid)?t|time|tp", "slice|file")
 ]
+_TIME_UNIT = re.compile(r"(second|minute|hour|day)s?|hrs?|hpf|hapf|dpf")
 
 
 class Taken(str):
@@ -93,6 +94,16 @@ def rows_of_frame(
                 f"kept {name!r} as cell data: its {_listed(values)} are too many to be frames"
             )
     return rows
+
+
+def possible_frames(data: dict[str, Array]) -> list[str]:
+    """Warn of columns whose headings are units of time. They may be frames, or ages."""
+    return [
+        f"the column {name!r} has {_listed(values)}. If they are frames, choose one, as "
+        f"frame={{{name!r}: {_shown(values.min())}}} or --frame {name}={_shown(values.min())}"
+        for name, values in data.items()
+        if _TIME_UNIT.fullmatch(name.lower()) and values.dtype.kind in "if" and _is_stack(values)
+    ]
 
 
 def _values(cells: Sequence[str], rows: Array) -> Array:

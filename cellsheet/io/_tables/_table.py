@@ -59,6 +59,7 @@ def read_rows(
         for name, cells in columns.items()
         if any(cells)
     }
+    mesh.doubts = _frames.possible_frames(mesh.data) if options.frame is None else []
     mesh.repairs, mesh.vertex_lines, mesh.columns = repairs, lines, axes
     return mesh
 
