@@ -139,7 +139,7 @@ def _name(surface: Surface, *cells: int) -> tuple[int, ...]:
 
 def _can_be_driven(surface: Surface, held: Array, i: int, j: int) -> bool:
     beside = surface.opposite_cells(i, j)
-    if None in beside or held[[i, j, *beside]].any():
+    if None in beside or any(held[cell] for cell in (i, j, *beside)):
         return False
     is_spared = (
         len(surface.neighbours(end)) + 2 * surface.is_on_rim(end) > _FEWEST_NEIGHBOURS

@@ -99,7 +99,7 @@ def _best_bonds(
     for pair in range(len(gaps)):
         if not gaps[pair] < reaches[pair]:
             continue
-        cell = np.int64(table[0, pair])
+        cell = int(table[0, pair])
         o, u, v = _face_seen(mesh, table, pair)
         across, _ = _unit(cross(u, v))
         cosine = dot(across, o) / gaps[pair]
