@@ -15,6 +15,7 @@ nav:
       - material.md
       - experiments.md
       - fitting.md
+      - junctions.md
       - bending.md
       - measuring.md
       - runs.md
