@@ -30,7 +30,7 @@ class Observer(NoIdleAssignments, ABC):
     every: float | None = None
     read_only = False
     _idle_names: ClassVar = dict.fromkeys(
-        ("path", "overwrite", "measures", "cells"), "make a new observer"
+        ("path", "overwrite", "measures", "cells", "read_outs"), "make a new observer"
     )
 
     def __init__(self, every: float | None = None) -> None:
