@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._parts import Parameter, by_name
+from cellsheet._parts import by_name
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
@@ -17,6 +17,7 @@ from cellsheet.processes import Growth
 from cellsheet.tissue import Tissue
 from cellsheet.tissue._equilibrium._stiffness._derivative import derivative
 from cellsheet.tissue._equilibrium._stiffness._matrix import Matrix
+from cellsheet.tissue._equilibrium._stiffness._names import name_of_number, parameters_of
 from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
 from cellsheet.tissue._equilibrium._stiffness._response import Response
 from cellsheet.tissue._preparation import prepare
@@ -37,12 +38,7 @@ class Unknowns:
         prepare(tissue)
         self._idle, self._grower = (tissue.processes, tissue.events), None
         parts = by_name([p for p in tissue.processes if isinstance(p, Growth)], tissue.terms)
-        self._parameters = {
-            f"{label}.{name}": (part, name)
-            for label, part in parts.items()
-            for name in dir(type(part))
-            if isinstance(getattr(type(part), name), Parameter)
-        }
+        self._parameters = parameters_of(parts)
         tissue.processes, tissue.events = [], []
         self._own_pattern: list[str] = []
         self._keys: list[Any] = []
@@ -83,14 +79,12 @@ class Unknowns:
             return quantity
         if name in data:
             given, store = data[self._claim(name)], partial(data.__setitem__, name)
-            if given.dtype.kind == "U" or not np.isfinite(given).all():
-                raise ParameterError(f"cell data {name!r} must hold finite numbers to be varied")
         else:
-            readers = [self._parameters[key := self._claim(self._full_name(name))]]
+            key = self._claim(name_of_number(name, self._parameters, [*data, GROWTH, AXIS]))
+            readers = [self._parameters[key]]
             given, store = getattr(*readers[0]), partial(setattr, *readers[0])
-            if not isinstance(given, float) or not np.isfinite(given):
-                hint = f": name the cell data {given!r}" if isinstance(given, str) else ""
-                raise ParameterError(f"{key} is {given!r}, and not a finite number{hint}")
+        if np.asarray(given).dtype.kind == "U" or not np.isfinite(given).all():
+            raise ParameterError(f"{name} must hold finite numbers to be varied")
         quantity = Quantity(name, given, store, any(_refuses_negative(*pair) for pair in readers))
         for part, _ in readers:
             if isinstance(part, Growth):
@@ -103,13 +97,6 @@ class Unknowns:
             raise ParameterError(f"vary names {key} twice")
         self._keys.append(key)
         return key
-
-    def _full_name(self, name: str) -> str:
-        matches = [key for key, (_, own) in self._parameters.items() if name in (key, own)]
-        if len(matches) > 1:
-            raise ParameterError(f"several parts have a {name}: name one of {', '.join(matches)}")
-        known = [*self.tissue.surface.cell_data, *self._parameters, GROWTH, AXIS]
-        return matches[0] if matches else _checks.choice("cell data or parameter", name, known)
 
     def _growing(self) -> Grower:
         self._grower = self._grower or Grower(self.tissue)

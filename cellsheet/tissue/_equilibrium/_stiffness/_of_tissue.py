@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import linalg, sparse
 
-from cellsheet._parts import Parameter
-from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.forces import Force
 from cellsheet.tissue._equilibrium._drift import rigid_modes
 from cellsheet.tissue._equilibrium._stiffness._derivative import derivative
 from cellsheet.tissue._equilibrium._stiffness._matrix import Matrix, Solver
+from cellsheet.tissue._equilibrium._stiffness._names import name_of_number, parameters_of
 from cellsheet.tissue._equilibrium._stiffness._response import Response
 
 if TYPE_CHECKING:
@@ -84,11 +83,10 @@ class Stiffness:
         """
         if name in self._surface.cell_data:
             return self._by_cell_data(name).part(self._entries, slice(None))
-        label, parameter = self._owner_of(name)
+        key = name_of_number(name, parameters_of(self._terms), self._surface.cell_data)
+        label, _, parameter = key.rpartition(".")
         term = self._terms[label]
-        if not isinstance(value := getattr(term, parameter), float):
-            hint = f": name the cell data {value!r}" if isinstance(value, str) else ""
-            raise ParameterError(f"{label}.{parameter} is {value!r}, and not a number{hint}")
+        value = getattr(term, parameter)
 
         def force_with(values: Array) -> Array:
             try:
@@ -133,21 +131,6 @@ class Stiffness:
         finally:
             data[name] = original
         return _sum(parts, self._positions.size, start.size)
-
-    def _owner_of(self, name: str) -> tuple[str, str]:
-        known = {
-            f"{label}.{parameter}": (label, parameter)
-            for label, term in self._terms.items()
-            for parameter in dir(type(term))
-            if isinstance(getattr(type(term), parameter), Parameter)
-        }
-        matches = [key for key, (_, parameter) in known.items() if name in (key, parameter)]
-        if len(matches) > 1:
-            raise ParameterError(f"several forces have a {name}: name one of {', '.join(matches)}")
-        if not matches:
-            choices = [*self._surface.cell_data, *known]
-            raise ParameterError(_checks.unknown("cell data or parameter", name, choices))
-        return known[matches[0]]
 
     def _derivative(self, label: str, response: Response, totals: Array) -> Matrix:
         try:
