@@ -7,8 +7,9 @@ from scipy import linalg
 
 from cellsheet import analysis
 from cellsheet._support._types import Array
-from cellsheet.fitting._search._search import Search, State
+from cellsheet.fitting._search._search import Search
 from cellsheet.fitting._search._subspace import INDISTINCT
+from cellsheet.fitting._search._trials import State
 from cellsheet.fitting._unknowns._growth import AXIS
 from cellsheet.tissue._equilibrium._modes import rounding_of_rates, slowest_modes
 from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness

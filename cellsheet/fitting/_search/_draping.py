@@ -7,7 +7,7 @@ from scipy import linalg, sparse
 from scipy.spatial import KDTree
 
 from cellsheet._support._types import Array
-from cellsheet.fitting._search._steps import nudge, strain_of
+from cellsheet.fitting._search._trials import nudge, strain_of
 from cellsheet.fitting._targets._base import Target
 from cellsheet.fitting._unknowns._prior import laplacian
 from cellsheet.surface import Surface

@@ -1,19 +1,17 @@
 """The search: a linear model proposes a step, and a relaxation judges it."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from cellsheet._support._types import Array
-from cellsheet.errors import MeshError, ParameterError, SimulationError
+from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.fitting._search import _rigid
-from cellsheet.fitting._search._draping import drape
+from cellsheet.fitting._search._far_start import far_start
 from cellsheet.fitting._search._linear import Linearised
-from cellsheet.fitting._search._steps import nudge, strain_of
 from cellsheet.fitting._search._subspace import Subspace
+from cellsheet.fitting._search._trials import State, Trials
 from cellsheet.fitting._targets._base import Target
 from cellsheet.fitting._unknowns._prior import Prior
 from cellsheet.fitting._unknowns._unknowns import Unknowns
@@ -21,16 +19,10 @@ from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
 
 # The share of the possible gain, as a misfit, that a step leaves: from bold to timid.
 _LEFTOVERS = (0.003, 0.02, 0.08, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997)
-_MOST_STRAIN, _MOST_LOG, _MOST_GROWTH = 0.8, 1.5, 0.5  # In one step.
-_EVALUATIONS = 4000  # For the relaxation of a step, at first: a shorter step may do instead.
-_LONG_WAY, _MOST_EVALUATIONS = 5, 200_000
-_DRAPED_FREEDOMS, _MOST_REPEATS = (60.0, 15.0, 5.0), 4
-_DRAGS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 0.0)  # Over the fastest rate.
 _SNAPS = (
     "The tissue may be about to snap to another shape. Try a start nearer the answer, bounds, more "
     "smoothing, or varying more"
 )
-_FAILURES = (MeshError, ParameterError, SimulationError)
 
 
 @dataclass(frozen=True)
@@ -40,15 +32,6 @@ class Settings:
     tolerance: float | None
     max_steps: int
     align: bool
-
-
-class State(NamedTuple):
-    """An equilibrium, with the unknowns that make it."""
-
-    coordinates: Array
-    numbers: Array
-    positions: Array
-    residuals: Array
 
 
 class Search:
@@ -75,7 +58,7 @@ class Search:
         )
         self._tissue, self._surface = unknowns.tissue, unknowns.tissue.surface
         self._hidden = np.empty((0, 6)) if settings.align else None
-        self._caution, self._failure, self._budget = 1, "", _EVALUATIONS
+        self._caution, self._trials = 1, Trials(unknowns, target)
         self.history: list[float] = []
         self.best: State | None = None
         self.model: Linearised | None = None
@@ -93,21 +76,22 @@ class Search:
         while self.history[-1] > tolerance:
             if len(self.history) > settings.max_steps:
                 return False, f"max_steps = {settings.max_steps} was reached. Try more steps"
-            self.linearise()
+            model = self.linearise()
             cost = self._cost(best)
             hope = 1 - self.subspace.step(0.0)[2] / cost
             # A flat sheet does not rise to first order, whatever it grows by.
             is_far = self.unknowns.grows and self.history[-1] > 0.2 * self._surface.length_scale
             if may_drape and len(self.history) == 1 and (is_far or hope < 0.5) and self.is_uneven:
-                may_drape, state = False, self._from_the_target(best)
+                may_drape = False
+                state = far_start(self._trials, self.subspace, model, best, self._hidden)
                 if state is None:
                     continue
             elif hope < slight:
                 return self._at_a_minimum()
-            elif (state := self._step(best, cost)) is None:
+            elif (state := self._step(model, best, cost)) is None:
                 if hope < 0.1 or self.history[-1] < 1e-3 * self.history[0]:
                     return self._at_a_minimum()
-                return False, f"no step lowers the misfit{self._failure}. {_SNAPS}"
+                return False, f"no step lowers the misfit{self._trials.failure}. {_SNAPS}"
             slow_steps = (slow_steps + 1) * (abs(self._cost(state) / cost - 1) < 4 * slight)
             best = self._accept(state)
             if slow_steps == 3 and self.subspace.is_smoothed:
@@ -134,8 +118,8 @@ class Search:
         assert self.best is not None
         if not self._is_place:
             return len(self.best.residuals) <= len(self.unknowns.start)
-        if self.history[-1] > self._surface.length_scale:
-            return True
+        if not 1e-3 < (spacings := self.history[-1] / self._surface.length_scale) < 1:
+            return spacings >= 1
         pulls = self.target.slopes(self._surface).T @ self.best.residuals
         first, second = pulls.reshape(-1, 3)[self._surface.edges.T]
         return bool(2 * np.vdot(first, second) > 0.6 * np.sum(first**2 + second**2))
@@ -152,7 +136,7 @@ class Search:
         may_move = self._settings.align and self._is_place and not tissue.held.any()
         if may_move and len(motions := Stiffness(tissue).rigid_motions):
             _rigid.place(tissue, target, motions)
-        best = self._accept(self._here(0 * unknowns.start, unknowns.start))
+        best = self._accept(self._trials.here(0 * unknowns.start, unknowns.start))
         model = self.model = self._model_at(best.numbers)
         if not any(
             slopes.local.count_nonzero() or slopes.left.size for slopes in model.by_unknowns
@@ -169,7 +153,7 @@ class Search:
         def nonlinear_moves(changes: Array) -> Array:
             numbers = (best.numbers + changes).clip(unknowns.low, unknowns.high)
             moves = model.moves((numbers - best.numbers)[:, None])[:, 0]
-            return self._nonlinear_moves(model, numbers, moves)
+            return self._trials.nonlinear_moves(model, numbers, moves)
 
         self._prior.temper(nonlinear_moves)
         self.restore()
@@ -202,30 +186,23 @@ class Search:
     def _model_at(self, numbers: Array) -> Linearised:
         return Linearised(self.unknowns, numbers, self.target, self._hidden)
 
-    def linearise(self) -> None:
+    def linearise(self) -> Linearised:
         """Set the subspace's problem up at the best state."""
         best = self.restore()
         self.model = self.model or self._model_at(best.numbers)
         leftover = _LEFTOVERS[1 + (self._caution > 1)]
         self.subspace.linearise(self.model, best.residuals, best.coordinates, leftover)
+        return self.model
 
     def restore(self) -> State:
         """Put the tissue in the best state."""
         assert self.best is not None
-        self.unknowns.put(self.best.numbers)
-        self._tissue.positions = self.best.positions
-        self.target.focus(self._surface)
+        self._trials.go_to(self.best)
         return self.best
 
-    def _here(self, coordinates: Array, numbers: Array) -> State:
-        residuals = self.target.residuals(self._surface)
-        return State(coordinates, numbers, self._surface.positions.copy(), residuals)
-
     def _accept(self, state: State) -> State:
-        self.unknowns.put(state.numbers)
-        self._tissue.positions = state.positions
-        self.target.focus(self._surface)
-        state = self._here(state.coordinates, state.numbers)
+        self._trials.go_to(state)
+        state = self._trials.here(state.coordinates, state.numbers)
         misfit = self.target.misfit(state.residuals)
         self.best, self.model, self.history = state, None, [*self.history, misfit]
         self._report(misfit)
@@ -235,34 +212,16 @@ class Search:
         smoothness = self.subspace.weight * (state.coordinates @ state.coordinates)
         return float(state.residuals @ state.residuals + smoothness)
 
-    def _excess(self, changes: Array, moves: Array) -> float:
-        """Give the size of a step, over what a linear model can be trusted with."""
-        sizes = [
-            np.abs(own).max() / (_MOST_LOG if quantity.is_log else _MOST_GROWTH)
-            for quantity, own in self.unknowns.split(changes)
-            if quantity.is_log or quantity.is_growth
-        ]
-        return max([strain_of(self._surface, moves) / _MOST_STRAIN, *sizes])
-
-    def _nonlinear_moves(self, model: Linearised, numbers: Array, moves: Array) -> Array:
-        """Give what a step's moves lack because the forces are not linear in its values."""
-        try:
-            self.unknowns.put(numbers)
-            return model.slump() - moves
-        except _FAILURES:
-            return moves
-
-    def _step(self, best: State, cost: float) -> State | None:
+    def _step(self, model: Linearised, best: State, cost: float) -> State | None:
         """Try ever more timid steps, until one gains."""
-        model, self._failure = self.model, ""
-        assert model is not None
+        self._trials.failure = ""
         while self._caution < len(_LEFTOVERS):
             self.restore()
             leftover = _LEFTOVERS[self._caution]
             coordinates, numbers, expected = self.subspace.step(leftover)
             moves = model.moves((numbers - best.numbers)[:, None])[:, 0]
-            if (excess := self._excess(numbers - best.numbers, moves)) <= 1 and moves.any():
-                lack = self._nonlinear_moves(model, numbers, moves)
+            if (excess := self._trials.excess(numbers - best.numbers, moves)) <= 1 and moves.any():
+                lack = self._trials.nonlinear_moves(model, numbers, moves)
                 excess = float(2 * np.linalg.norm(lack) / np.linalg.norm(moves))
             if excess > 1:
                 if leftover != _LEFTOVERS[-1]:
@@ -271,7 +230,7 @@ class Search:
                 coordinates = best.coordinates + (coordinates - best.coordinates) / excess
                 numbers, moves = best.numbers + (numbers - best.numbers) / excess, moves / excess
             rigid = model.alignment.moves((1 - leftover**2) * best.residuals + model.slopes @ moves)
-            state = self._settled(coordinates, numbers, moves, rigid)
+            state = self._trials.settled(coordinates, numbers, moves, rigid)
             if state is not None and cost - self._cost(state) < (cost - expected) / 2:
                 linear = best.residuals + model.slopes @ (moves + rigid)
                 state = self._corrected(model, state, leftover, state.residuals - linear)
@@ -294,76 +253,5 @@ class Search:
         if np.linalg.norm(moves) > np.linalg.norm(trial.positions - self.best.positions):
             return trial
         rigid = model.alignment.moves(surprise + model.slopes @ moves)
-        state = self._settled(coordinates, numbers, moves, rigid)
+        state = self._trials.settled(coordinates, numbers, moves, rigid)
         return state if state and self._cost(state) < self._cost(trial) else trial
-
-    def _settled(
-        self, coordinates: Array, numbers: Array, moves: Array, rigid: Array
-    ) -> State | None:
-        try:
-            self._advance(numbers, moves, rigid)
-            if relaxed := self._tissue.relax(max_evaluations=self._budget):
-                return self._here(coordinates, numbers)
-            self._budget = min(2 * self._budget, _MOST_EVALUATIONS)
-            self._failure = f" (a relaxation failed: {relaxed.reason})"
-        except _FAILURES as error:
-            self._failure = f" (a step failed: {error})"
-        return None
-
-    def _advance(self, numbers: Array, moves: Array, rigid: Array) -> None:
-        mix = _rigid.as_mixes(self._surface.positions, rigid)
-        self.unknowns.put(numbers)
-        nudge(self._tissue, moves)
-        if rigid.any():
-            _rigid.move_rigidly(self._tissue, mix)
-
-    def _from_the_target(self, best: State) -> State | None:
-        """Lay the cells on the target, find a smooth pattern to keep them there, and let go."""
-        assert self.model is not None
-        stiffness, wanted = self.model.stiffness, self.subspace.wanted
-        fastest = (stiffness.matrix.local.diagonal() / stiffness.friction).max()
-        drape(self._tissue, self.target)
-        draped = self._surface.positions.copy()
-        self._budget *= _LONG_WAY
-        if self.target.directions == 1 and (grown := self.unknowns.grown_as_it_lies()) is not None:
-            still = np.zeros(draped.size)
-            if self._gains(state := self._settled(best.coordinates, grown, still, still)):
-                self.subspace.centre = grown
-                return state
-        try:
-            for freedom in _DRAPED_FREEDOMS if self.subspace.is_smoothed else [np.inf]:
-                self.subspace.wanted = min(
-                    self.target.directions * freedom + self._singles, wanted or np.inf
-                )
-                self.restore()
-                self._tissue.positions = draped
-                with suppress(*_FAILURES):
-                    if self._gains(state := self._released(best, fastest)):
-                        return state
-        finally:
-            self.subspace.wanted = wanted
-        return None
-
-    def _gains(self, state: State | None) -> bool:
-        return state is not None and self.target.misfit(state.residuals) < self.history[-1]
-
-    def _released(self, best: State, fastest: float) -> State | None:
-        """Give the cells ever longer to yield, so that their first stress cannot throw them off."""
-        coordinates, numbers, drags, repeats = best.coordinates, best.numbers, list(_DRAGS), 0
-        while drags:
-            self.target.focus(self._surface)
-            model = Linearised(
-                self.unknowns, numbers, self.target, self._hidden, drags[0] * fastest
-            )
-            residuals, slump = self.target.residuals(self._surface), model.slump()
-            self.subspace.linearise(model, residuals + model.slopes @ slump, coordinates, 0.1)
-            far, ends, _ = self.subspace.step(0.05)
-            moves = slump + model.moves((ends - numbers)[:, None])[:, 0]
-            share = 1 / max(1.0, self._excess(ends - numbers, 2 * moves))
-            coordinates = coordinates + share * (far - coordinates)
-            numbers = numbers + share * (ends - numbers)
-            rigid = model.alignment.moves(residuals + model.slopes @ moves)
-            self._advance(numbers, share * moves, share * rigid)
-            repeats += share < 1
-            drags = drags if share < 1 and repeats < _MOST_REPEATS else drags[1:]
-        return self._settled(coordinates, numbers, 0 * moves, 0 * rigid)

@@ -1,6 +1,7 @@
 """From whatever the user gives to a `Target`."""
 
 import os
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,8 @@ def target_of(given: Any, tissue: Tissue, grows: bool) -> Target:
     if isinstance(given, Tissue) or hasattr(given, "faces"):
         # Nothing else would say how far a free rim should grow.
         with_rim = grows and bool((surface.on_rim & ~tissue.held).any())
-        return ShapeTarget(surface_of(given).copy(), surface, with_rim)
+        with suppress(MeshError):  # The vertices of an unsound mesh will do.
+            return ShapeTarget(surface_of(given).copy(), surface, with_rim)
     if not np.ndim(given := getattr(given, "vertices", given)):
         raise ParameterError(
             "the target must be a mesh, a surface, a tissue, points of shape (n, 3), a file, "
