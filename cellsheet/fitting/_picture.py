@@ -1,6 +1,6 @@
 """One picture of a fit."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def picture(
         patterns["growth along less across"] = patterns.pop("growth_along") - patterns.pop(
             "growth_across"
         )
-    shown, has_misfits = list(patterns.items())[:_MOST_PATTERNS], np.isfinite(misfits).any()
+    shown, has_misfits = list(patterns.items())[:_MOST_PATTERNS], bool(np.isfinite(misfits).any())
     count = 2 + len(shown) + has_misfits + (target.points is not None)
     rows = 1 if count < 4 else 2
     figure, grid = new_figure(rows, -(-count // rows), (4.2, 3.4))
@@ -61,7 +61,7 @@ def picture(
             np.abs(values).max(),
             values.ndim == 1 and values.min() < 0 < values.max(),
         )
-        style = {"cmap": "RdBu_r", "limits": (-reach, reach)} if is_signed else {}
+        style: dict[str, Any] = {"cmap": "RdBu_r", "limits": (-reach, reach)} if is_signed else {}
         if strokes is not None and name.startswith("growth along"):
             style["strokes"] = strokes
         cells(start, values, ax=next(panels), view=view, **style).set_title(literal(name))

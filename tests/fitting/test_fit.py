@@ -41,6 +41,7 @@ def test_smoothing_follows_the_noise_and_means_the_same_on_any_mesh_and_in_any_u
     chosen, raw = fit(disc(), points, "h0"), fit(disc(), points, "h0", smoothing=0, max_steps=3)
     assert np.corrcoef(h0(chosen.tissue), h0(pit))[0, 1] > 0.95
     assert error(h0(raw.tissue), h0(pit)) > 2 * error(h0(chosen.tissue), h0(pit))
+    assert "no noise" not in str(chosen)
     assert chosen.noise == pytest.approx(0.06, rel=0.15)
     small = fit(disc(unit=1e-6), points * 1e-6, "h0")
     assert error(h0(small.tissue) * 1e-6, h0(chosen.tissue)) < 0.01
@@ -123,6 +124,7 @@ def test_bounds_hold_and_the_result_says_that_it_misses(pit):
     start.bending.modulus = 0.7
     result = fit(start, pit, "modulus", bounds={"modulus": (None, 1.0)})
     assert result.converged and result.values["modulus"] == pytest.approx(1.0)
+    assert "no noise" in str(result)
 
 
 def test_residuals_of_the_users_own():

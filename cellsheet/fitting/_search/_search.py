@@ -120,9 +120,7 @@ class Search:
             return len(self.best.residuals) <= len(self.unknowns.start)
         if not 1e-3 < (spacings := self.history[-1] / self._surface.length_scale) < 1:
             return spacings >= 1
-        pulls = self.target.slopes(self._surface).T @ self.best.residuals
-        first, second = pulls.reshape(-1, 3)[self._surface.edges.T]
-        return bool(2 * np.vdot(first, second) > 0.6 * np.sum(first**2 + second**2))
+        return self.target.likeness(self._surface) > 0.4
 
     def _begin(self) -> State:
         unknowns, tissue, target = self.unknowns, self._tissue, self.target

@@ -82,7 +82,7 @@ class Subspace:
                 return
             if size >= min(most, 2 * self.freedom + 16) or (count and not has_grown):
                 return
-            count, before = min(max(size // 2, 16), most - size), share
+            count, before = min(max(size // 2, 16), most - size), float(share)
 
     def _extend(self, residuals: Array) -> bool:
         gradients = np.column_stack([self._model.gradients(residuals), self._reactions])
@@ -116,8 +116,8 @@ class Subspace:
 
     def _choose_weight(self) -> float:
         """Give the weight with the wanted freedom, or the one that makes the data most likely."""
-        if self.wanted is not None:
-            return self._solve_for(lambda weight: self.wanted - self._freedom(weight))
+        if (wanted := self.wanted) is not None:
+            return self._solve_for(lambda weight: wanted - self._freedom(weight))
         weights = self._floor * np.logspace(0, 19, 381)[:, None]
         gains = 1 + self._sizes**2 / weights
         squares = self._beyond + ((self._sizes * self._here - self._shadows) ** 2 / gains).sum(1)

@@ -42,6 +42,10 @@ class Target(ABC):
         """Give the error that a residual has from the coarseness of the mesh alone."""
         return 0.0
 
+    def likeness(self, surface: Surface) -> float:
+        """Give the correlation of neighbouring residuals, which is zero for noise."""
+        return 0.0
+
     def placements(self, surface: Surface) -> list[Array]:
         """Give the positions of a free tissue after some rigid motions that are worth a try."""
         return []

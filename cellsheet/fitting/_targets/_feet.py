@@ -27,6 +27,12 @@ def nearest(surface: Surface, among: Array, points: Array, count: int = 1) -> Ar
     return KDTree(among, boxsize=sides).query(points, ranks)[1]
 
 
+def neighbour_correlation(surface: Surface, points: Array, values: Array) -> float:
+    """Correlate each point's row of values with those of the three nearest."""
+    others = values[nearest(surface, points, points, 4)[:, 1:]]
+    return float(np.vdot(others.sum(axis=1), values) / (3 * np.vdot(values, values) or 1.0))
+
+
 class Feet:
     """For each point, the nearest place on some faces, (m, 3), or edges, (m, 2).
 

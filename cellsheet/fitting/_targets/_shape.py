@@ -13,7 +13,7 @@ from scipy import sparse
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._targets._base import Target
-from cellsheet.fitting._targets._feet import Feet, dot, nearest
+from cellsheet.fitting._targets._feet import Feet, dot, nearest, neighbour_correlation
 from cellsheet.surface import Surface
 from cellsheet.tissue._equilibrium._stiffness._derivative import derivative
 from cellsheet.tissue._equilibrium._stiffness._response import Response
@@ -75,6 +75,10 @@ class ShapeTarget(Target):
 
     def blur(self, surface: Surface) -> float:
         return _DOUBT * self.misfit(_Heights(self._feet(surface, self._counted), surface).bulges)
+
+    def likeness(self, surface: Surface) -> float:
+        heights = self.residuals(surface)[: len(self._counted)]
+        return neighbour_correlation(surface, self._counted, heights)
 
     def by_cell(self, surface: Surface) -> Array:
         feet, n = self._feet(surface, self._counted), surface.n_cells

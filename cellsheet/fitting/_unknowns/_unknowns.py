@@ -36,7 +36,8 @@ class Unknowns:
         self._arguments = copy.deepcopy((tissue, vary, bounds, tied))
         self.tissue = tissue = copy.deepcopy(tissue)
         prepare(tissue)
-        self._idle, self._grower = (tissue.processes, tissue.events), None
+        self._idle = tissue.processes, tissue.events
+        self._grower: Grower | None = None
         parts = by_name([p for p in tissue.processes if isinstance(p, Growth)], tissue.terms)
         self._parameters = parameters_of(parts)
         tissue.processes, tissue.events = [], []
