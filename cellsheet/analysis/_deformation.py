@@ -94,7 +94,9 @@ def deformation(before: Any, after: Any, rings: int = 2) -> Deformation:
             )
         near = wider if len(cells) else near
     _, stretches, turns = np.linalg.svd(maps, full_matrices=False)
-    return Deformation(*stretches.T, np.einsum("nij,nj->ni", frames, turns[:, 0]), ends)
+    return Deformation(
+        stretches[:, 0], stretches[:, 1], np.einsum("nij,nj->ni", frames, turns[:, 0]), ends
+    )
 
 
 def _surface(source: Any) -> Surface:
