@@ -6,11 +6,13 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
+from scipy.interpolate import RBFInterpolator
 
 import cellsheet as cs
 
@@ -87,7 +89,11 @@ def recovery() -> None:
 
     target = dome(12, 1)
     targets = {"tracked": cs.fitting.Tracked(target.positions), "same mesh": target}
-    for label, goal in (targets | {"another mesh": dome(17, 1)}).items():
+    finer = dome(17, 1)
+    carried = RBFInterpolator(dome(17).positions[:, :2], finer.positions, kernel="quintic")
+    targets["another mesh"] = finer
+    targets["tracked on another mesh"] = cs.fitting.Tracked(carried(dome(12).positions[:, :2]))
+    for label, goal in targets.items():
         print(f"growth, {label}:", score(fit(dome(12), goal, "growth").values["growth"], true))
 
 
@@ -99,7 +105,7 @@ def cost(rings: tuple[int, ...]) -> None:
     for count in rings or (12, 40, 81):
         start, true = disc(count), disc(count, 1)
         _, unit = timed(true.relax)
-        result, spent = timed(lambda: fit(start, true, "h0"))  # noqa: B023
+        result, spent = timed(partial(fit, start, true, "h0"))
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         print(
             f"{true.n_cells:,} cells: {len(result.history) - 1} steps, {spent:.1f} s, "
@@ -171,7 +177,7 @@ def meristems(folder: Path) -> None:
         none, even, measured = (np.sqrt(3 * np.mean(miss**2)) for miss in misses)
         print(
             f"plant {plant} from {hour} h, {len(ends)} of {before.n_cells} cells tracked: area and "
-            f"volume correlate at {local:.2f} ({alone:.2f} cell by cell). Cells end {measured:.2f} "
+            f"volume correlate at {local:.3f} ({alone:.2f} cell by cell). Cells end {measured:.2f} "
             f"µm off, against {even:.2f} for even growth and {none:.2f} for none",
             flush=True,
         )
@@ -180,17 +186,19 @@ def meristems(folder: Path) -> None:
 @main.command()
 @click.argument("python")
 @click.option("--rings", default=12)
-@click.option("--share", default=0.01, help="The misfit to reach, over that at the start.")
-def jax(python: str, rings: int, share: float) -> None:
-    """Fit tracked cells here, and with a PYTHON that has triangulax."""
+def jax(python: str, rings: int) -> None:
+    """Fit tracked cells to three misfits, here and in a PYTHON that has triangulax."""
     start, target = disc(rings), relaxed(disc(rings, 1)).positions
-    goal = share * np.sqrt(3 * np.mean((target - start.positions) ** 2))
-    for _ in range(2):  # The first loads the kernels.
-        result, spent = timed(lambda: fit(start, cs.fitting.Tracked(target), "h0", tolerance=goal))
-    print(f"cellsheet: misfit {result.misfit:.3g} (goal {goal:.3g}) in {spent:.2f} s", flush=True)
+    goals = np.sqrt(3 * np.mean((target - start.positions) ** 2)) * np.array([1e-2, 1e-3, 1e-4])
+    fit(disc(6), relaxed(disc(6, 1)), "h0")  # Loads the kernels.
+    for goal in goals:
+        result, spent = timed(partial(fit, start, cs.fitting.Tracked(target), "h0", tolerance=goal))
+        print(
+            f"cellsheet: misfit {result.misfit:.3g} (goal {goal:.3g}) in {spent:.2f} s", flush=True
+        )
     with tempfile.TemporaryDirectory() as folder:
         problem = {"start": start.positions, "faces": start.surface.faces, "held": start.held}
-        problem |= {"target": target, "true": hidden(start.positions), "goal": goal}
+        problem |= {"target": target, "true": hidden(start.positions), "goals": goals}
         np.savez(file := Path(folder, "problem.npz"), modulus=MODULUS, spring=SPRING, **problem)
         subprocess.run([python, Path(__file__).with_name("fitting_in_jax.py"), file], check=True)
 

@@ -77,12 +77,20 @@ def evaluate(h0: np.ndarray) -> tuple[float, np.ndarray]:
     return float(cost), unit * np.asarray(gradient)
 
 
-def stop_at_goal(intermediate_result: optimize.OptimizeResult) -> None:
-    """End the search at the wanted misfit."""
-    if np.sqrt(2 * intermediate_result.fun / len(start)) <= problem["goal"]:
+def note_goals(intermediate_result: optimize.OptimizeResult) -> None:
+    """Report each wanted misfit when it is reached, and end the search at the last."""
+    misfit, spent = np.sqrt(2 * intermediate_result.fun / len(start)), time.process_time() - began
+    while goals and misfit <= goals[0]:
+        print(
+            f"JAX: misfit {misfit:.3g} (goal {goals.pop(0):.3g}) in {spent:.2f} s and "
+            f"{last['calls']} gradients",
+            flush=True,
+        )
+    if not goals:
         raise StopIteration
 
 
+goals = problem["goals"].tolist()
 unit = np.linalg.norm(problem["true"]) / 4
 # This compiles, and shows that both programs have the same mechanics.
 own = cost_and_gradient(jnp.asarray(problem["true"]), jnp.asarray(problem["target"]) - start)[0]
@@ -93,10 +101,8 @@ found = optimize.minimize(
     np.zeros(len(start)),
     jac=True,
     method="L-BFGS-B",
-    callback=stop_at_goal,
+    callback=note_goals,
     options={"maxcor": 50, "ftol": 0, "gtol": 0, "maxiter": 2000},
 )
-print(
-    f"JAX: misfit {np.sqrt(2 * found.fun / len(start)):.3g} in {time.process_time() - began:.2f} s "
-    f"and {last['calls']} gradients"
-)
+if goals:
+    print(f"JAX: it stopped at the misfit {np.sqrt(2 * found.fun / len(start)):.3g}")
