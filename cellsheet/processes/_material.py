@@ -20,6 +20,14 @@ if TYPE_CHECKING:
 
 # The cells meet a step's change only in the next, so these bound the error of the stress.
 _MOST_STRAIN, _SHARE_OF_TIME = 2e-3, 0.01
+_NO_MEMBRANE = (
+    "the rest state, which none of the tissue's forces reads. "
+    "Use cs.forces.Membrane in place of the springs"
+)
+_NO_PLATE = (
+    "the rest curvature, which this bending model does not read, so no fold is remembered. "
+    "Use cs.bending.Plate, or give curvature_time=inf"
+)
 
 
 class Growth(Process):
@@ -38,6 +46,7 @@ class Growth(Process):
 
     rate = Parameter(per_cell=True)
     across = Parameter(per_cell=True, optional=True)
+    _started = False
 
     def __init__(
         self,
@@ -50,14 +59,15 @@ class Growth(Process):
 
     def prepare(self, tissue: "Tissue") -> None:
         """Take the rest lengths and the axis from the tissue as it lies, unless it has them."""
-        self._axes(tissue.surface)
+        self._axes(tissue.surface, anew=not self._started)
+        self._started = True
         self._rates(tissue.surface)
 
-    def _axes(self, surface: Surface) -> Array:
+    def _axes(self, surface: Surface, anew: bool = False) -> Array:
         table = rest_table(surface)
         if self.axis is None:
             return NO_AXES
-        return table[carried_axes("Growth: axis", surface, table, self.axis)]
+        return table[carried_axes("Growth: axis", surface, table, self.axis, anew)]
 
     def _rates(self, surface: Surface) -> tuple[Array, Array]:
         along = self.values("rate", surface)
@@ -76,7 +86,7 @@ class Growth(Process):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Grow for a time `dt`."""
         surface, (along, across) = tissue.surface, self._rates(tissue.surface)
-        _warn_if_unfelt(self, tissue.forces)
+        _warn_if_unfelt(self, tissue.forces, _NO_MEMBRANE)
         if along.any() or across.any():
             grow(rest_table(surface), along * dt, across * dt, self._axes(surface))
 
@@ -112,21 +122,18 @@ class Remodelling(Process):
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Relax for a time `dt`."""
-        _warn_if_unfelt(self, tissue.terms.values())
-        tissue.surface.rest.remodel(
-            *(-np.expm1(-dt / time) for time in self._times(tissue.surface))
-        )
+        lengths, curvature = (-np.expm1(-dt / time) for time in self._times(tissue.surface))
+        if lengths.any():
+            _warn_if_unfelt(self, tissue.terms.values(), _NO_MEMBRANE)
+        if curvature.any() and tissue.bending is not None:
+            _warn_if_unfelt(self, [tissue.bending], _NO_PLATE)
+        tissue.surface.rest.remodel(lengths, curvature)
 
 
-def _warn_if_unfelt(process: Process, terms: Collection[object]) -> None:
+def _warn_if_unfelt(process: Process, terms: Collection[object], what: str) -> None:
     # A force of the user's own may read anything.
     if terms and all(
         type(term).__module__.startswith("cellsheet.") and not hasattr(term, "reads_rest_state")
         for term in terms
     ):
-        warnings.warn(
-            f"{type(process).__name__} changes the rest state, which none of the tissue's forces "
-            "reads. Use cs.forces.Membrane in place of the springs",
-            CellsheetWarning,
-            stacklevel=2,
-        )
+        warnings.warn(f"{type(process).__name__} changes {what}", CellsheetWarning, stacklevel=2)

@@ -53,7 +53,8 @@ def layer(
         axis: The axis of growth, likewise.
         remodelling: The time in which the rest state relaxes to the present shape.
         relaxation_time: The time in which one cell's shape relaxes, which sets the friction. None
-            makes it far shorter than growth and remodelling, or 1 if there is neither.
+            makes it far shorter than growth and remodelling, or 1 if there is neither. Growth rates
+            that start at 0 need it.
         rim: "free", "pinned" or "clamped".
         seed: Seeds the small offsets of daughters, from which a flat layer can buckle.
         safeguards: Whether to `add_safeguards`.
@@ -73,9 +74,15 @@ def layer(
         for name in ("rate",) if across is None else ("rate", "across"):
             if fastest := np.abs(growing.values(name, surface)).max():
                 times.append(_SHARE_OF_GROWTH / fastest)
+    is_paced = bool(times)
     if _checks.number("remodelling", remodelling, above=0, infinite=True) < math.inf:
         slow.append(processes.Remodelling(remodelling))
         times.append(_SHARE_OF_REMODELLING * remodelling)
+    if relaxation_time is None and is_growing and not is_paced:
+        raise ParameterError(
+            "layer: the growth rate is 0 at every cell so far, so it does not tell how quick the "
+            "mechanics must be. Give relaxation_time, about 1e-4 over the largest rate to come"
+        )
     if relaxation_time is None:
         relaxation_time = min(times, default=1.0)
     quick = _checks.number("relaxation_time", relaxation_time, above=0)

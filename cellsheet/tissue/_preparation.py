@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from cellsheet._parts import check_cell_parameters
 from cellsheet.errors import ParameterError
 from cellsheet.surface._editable import conserve
+from cellsheet.surface._rest._state import rest_table
 from cellsheet.tissue._ledger import attach
 
 if TYPE_CHECKING:
@@ -21,6 +22,10 @@ def prepare(tissue: "Tissue") -> None:
         part.prepare(subject)
         check_cell_parameters(part, surface)
 
+    if any(
+        getattr(type(term), "reads_rest_state", False) is True for term in tissue.terms.values()
+    ):
+        rest_table(surface)  # The mesh is at rest as given, and not as a schedule first sets it.
     conserve(surface, [])  # A schedule's first box sets the tissue up, and dilutes nothing.
     waiting: list[Callable[[], Any]] = [partial(p.prepare, tissue) for p in tissue.processes]
     waiting += [partial(check_cell_parameters, process, surface) for process in tissue.processes]

@@ -62,15 +62,19 @@ def present_axes(label: str, surface: "Surface", table: RestTable, axis: Any) ->
     return _imprint(label, surface, table, _vectors(label, surface, axis), everywhere, none)
 
 
-def carried_axes(label: str, surface: "Surface", table: RestTable, axis: Any) -> str:
-    """Name the column of an axis that turns with the tissue from when it is first met.
+def carried_axes(
+    label: str, surface: "Surface", table: RestTable, axis: Any, anew: bool = False
+) -> str:
+    """Name the column of an axis that turns with the tissue from when it is met first, or `anew`.
 
     Cell data is read again at the cells where it has changed.
     """
     axis = checked_axis(label, axis)
-    name, is_data = f"{AXIS}{axis}", isinstance(axis, str) and axis not in _NAMED
-    if name not in table:
-        if len(table.contents.columns) > _MOST_COLUMNS:
+    is_data = isinstance(axis, str) and axis not in _NAMED
+    # One part's "x" may have turned by the time that another's is given.
+    name = f"{AXIS}{axis}" if is_data else f"{AXIS}{axis} of {label}"
+    if name not in table or (anew and not is_data):
+        if name not in table and len(table.contents.columns) > _MOST_COLUMNS:
             raise ParameterError(
                 f"{label}: the tissue carries each axis for good, and has too many. Put a "
                 "direction that changes in cell data, and give its name"

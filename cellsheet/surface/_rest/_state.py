@@ -100,7 +100,8 @@ class RestState(NoIdleAssignments):
 
         Along a unit tangent t it is t·S t, which is -1/R on a sphere with outward normals. What
         you read is a mean over the cell's faces. You may also assign one tensor for all cells, or
-        a number that holds in every direction: one for all cells, or one for each.
+        a number that holds in every direction: one for all cells, or one for each. That replaces
+        the whole rest shape, with any roughness that it had between cells.
         """
         table = rest_table(self._surface)
         if DIRECTORS not in table:
@@ -134,7 +135,7 @@ class RestState(NoIdleAssignments):
         Args:
             along: The factor along the axis: a number, one for each cell, or the name of cell
                 data. A face takes the geometric mean of its three cells'.
-            across: The factor across it. None is the same as along it.
+            across: The factor across it. None is 1 if there is an axis, and else `along`.
             axis: A direction in space as the tissue lies now: "x", "y", "z", a vector, one for
                 each cell, or the name of such cell data.
         """
@@ -142,7 +143,9 @@ class RestState(NoIdleAssignments):
         if across is not None and axis is None:
             raise ParameterError("grow: a factor across the axis needs an axis")
         one = np.log(self._per_cell("grow: along", along))
-        two = one if across is None else np.log(self._per_cell("grow: across", across))
+        if across is None:
+            across = along if axis is None else 1.0
+        two = np.log(self._per_cell("grow: across", across))
         if axis is not None:
             axes = present_axes("grow: axis", surface, rest_table(surface), axis)
         grow(rest_table(surface), one, two, axes)
