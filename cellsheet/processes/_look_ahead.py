@@ -38,9 +38,9 @@ def stretch_of_table(table: Array, time: float) -> Stretch:
     if row == len(table):
         return Stretch(time, math.inf, math.inf)
     end, before = float(times[row]), values[max(row - 1, 0)]
+    last = math.nextafter(end, 0) if (values[times == end] != values[row]).any() else end
     if (before == values[row]).all():
-        is_jump = (values[times == end] != before).any()
-        return Stretch(time, math.nextafter(end, 0) if is_jump else math.inf, end)
+        return Stretch(time, last if last < end else math.inf, end)
     finite = np.where(np.isfinite(values), values, 0.0)
     whole = np.ptp(finite, axis=0).max()
     rise = (
@@ -52,7 +52,7 @@ def stretch_of_table(table: Array, time: float) -> Stretch:
     piece = (end - times[row - 1]) / pieces
     if end - time > 1.5 * piece:
         return Stretch(time, float(time + piece), float(time + piece))
-    return Stretch(time, math.nextafter(end, 0), end)
+    return Stretch(time, last, end)
 
 
 def stretch_of_function(

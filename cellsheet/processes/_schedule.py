@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _SLACK = 1e-12  # A step that ends on a row's time may miss it by rounding.
+_JUMP = 1e-8  # The time that a jump takes, in the time so far.
 
 
 class Schedule(Process):
@@ -77,7 +78,10 @@ class Schedule(Process):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time to the next row or jump, or to a change of a hundredth of the range."""
-        return self._stretch(tissue.time).end - tissue.time
+        stretch, instant = self._stretch(tissue.time), _JUMP * max(tissue.time, 1.0)
+        left = stretch.end - tissue.time
+        # A jump gets a step of its own, or processes and events would apply it to the time before.
+        return left - instant if stretch.last < stretch.end and left > 2 * instant else left
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Set the value for the present time."""

@@ -322,6 +322,18 @@ def test_a_cell_that_is_due_goes_at_once(how):
     assert tissue.lineage()["ended"].max() == pytest.approx(500, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    "value", [[[500, 0], [500, 20], [500.01, 20], [500.01, 0]], lambda t: 1.0 * (500 < t < 500.2)]
+)
+def test_an_events_rate_does_not_act_before_its_jump(value):
+    parts = {"events": [cs.events.Removal()], "processes": [Schedule("removal.rate", value)]}
+    tissue = cs.Tissue(cs.meshes.hexagonal_sheet(20, 20), **parts)
+    tissue.run(500.0)
+    assert tissue.n_cells == 400
+    tissue.run(501.0)
+    assert tissue.n_cells == pytest.approx(400 * np.exp(-0.2), abs=24)
+
+
 def test_flips_that_a_stretch_has_made_due_do_not_wait():
     tissue = cs.Tissue(cs.meshes.jittered_sheet(8, 8), events=[cs.events.Intercalation()])
     tissue.run(500.0)
