@@ -1,8 +1,11 @@
 """Forces from the fluid that a closed shell encloses."""
 
+import warnings
+
 from cellsheet._parts import Parameter
+from cellsheet._support import _graphs
 from cellsheet._support._types import Array
-from cellsheet.errors import MeshError
+from cellsheet.errors import CellsheetWarning, MeshError
 from cellsheet.forces._base import Force, outside_load
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface
@@ -64,6 +67,13 @@ class VolumeConstraint(Force):
         volume = _enclosed_volume(surface)
         if self.rest_volume is None:
             self.rest_volume = volume
+            if _graphs.components(*surface.edges.T, surface.n_cells).max():
+                warnings.warn(
+                    "VolumeConstraint holds the total volume of these separate shells, as if a "
+                    "pipe joined them, so one may swell as another shrinks",
+                    CellsheetWarning,
+                    stacklevel=2,
+                )
 
     def _strain(self, surface: Surface) -> float:
         if self.rest_volume is None:

@@ -43,6 +43,8 @@ def checked_rows(cells: Any, n_cells: int) -> list[int]:
         return np.flatnonzero(given).tolist()
     if given.size and (given.dtype.kind not in "iu" or given.size != max(given.shape)):
         raise MeshError(f"{wanted}, not {given.dtype} of shape {given.shape}")
+    if given.size == n_cells > 2 and np.isin(given, (0, 1)).all():
+        raise MeshError(f"{wanted}, not 0 or 1 for each cell. For such marks, give marks == 1")
     if (outside := (given < 0) | (given >= n_cells)).any():
         raise MeshError(f"there is no cell {given[outside][0]}: rows run from 0 to {n_cells - 1}")
     return np.unique(given).tolist()

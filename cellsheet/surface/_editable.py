@@ -114,8 +114,18 @@ class Editable(Geometry):
             contents.rows[1] = new
             contents.areas[:2] /= 2
         self._hand_on(contents)
+        self._keep_one_corner_held(cell, new)
         self._edited(Edit("division", (mother,), daughters))
         return cell, new
+
+    def _keep_one_corner_held(self, *daughters: int) -> None:
+        """Free the daughter on the free side of a corner, or pins would creep along a wound."""
+        if (is_free := self.cell_data.get(_cut.FREE_RIM)) is not None:
+            for cell in filter(self._rings.on_rim, daughters):
+                ring = self._rings.ring(cell)
+                if is_free[ring[0]] or is_free[ring[-1]]:
+                    is_free[cell] = True
+                    return
 
     def can_collapse(self, cell: int, into: int) -> bool:
         """Tell whether a `collapse` keeps the mesh valid, and no force refuses it."""

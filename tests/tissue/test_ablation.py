@@ -204,3 +204,20 @@ def test_a_bad_region_is_refused_before_the_run(region, message):
 
 def test_ablation_passes_the_check():
     assert cs.testing.check(cs.events.Ablation(0.5, BALL))
+
+
+def test_pins_do_not_creep_along_a_cut_as_its_corners_divide():
+    parts = [cs.forces.EdgeElasticity(2.0, 0.7), cs.forces.ShapeBarrier(1.0)]
+    events = [cs.events.Division(3.0), cs.events.Intercalation()]
+    tissue = cs.Tissue(cs.meshes.disc(4), forces=parts, events=events, rim="pinned", seed=1)
+    radius = np.linalg.norm(tissue.positions, axis=1).max()
+    tissue.ablate(tissue.positions[:, 1] > 0.3)
+    tissue.run(7.5)
+    pins = np.linalg.norm(tissue.positions[tissue.held], axis=1)
+    assert len(pins) > 20 and pins.min() > 0.97 * radius
+
+
+def test_marks_of_0_and_1_are_not_taken_for_rows():
+    tissue = cs.Tissue(cs.meshes.disc(2))
+    with pytest.raises(MeshError, match="marks == 1"):
+        tissue.ablate((tissue.positions[:, 0] > 1).astype(int))
