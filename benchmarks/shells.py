@@ -210,7 +210,7 @@ def grow_one(mesh: Any, seed: int, given: argparse.Namespace) -> bool:
     tissue.processes = [growth, memory := CountedRemodelling(given.remodelling, 100.0)]
     tissue.events = [
         cs.events.Division(None, given.axis, 0.01 * spacing, size=1.15 * spacing**2),
-        cs.events.Intercalation(0.25 * spacing, 0.25),
+        cs.events.Intercalation(0.5 * spacing, 0.25),
     ]
     tissue.seed, tissue.rim = seed, given.rim
     cs.scenarios.add_safeguards(tissue)
@@ -255,7 +255,7 @@ def main() -> None:
     options.add_argument("--matrix", type=float, default=0.01, help="K, over Y / spacing²")
     options.add_argument("--remodelling", type=float, default=100.0, help="of the rest lengths")
     options.add_argument("--rim", default="free")
-    options.add_argument("--axis", default="random", help="of division")
+    options.add_argument("--axis", default="long", help="of division")
     options.add_argument("--keep", type=Path, help="a folder for the last states")
     given = parser.parse_args()
     given.case(given)

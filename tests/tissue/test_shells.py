@@ -30,6 +30,6 @@ def test_the_pinched_hemisphere_does_not_lock(shells):
 
 
 def test_a_tube_in_a_matrix_grows_soundly(shells):
-    given = {"cycles": 1.0, "matrix": 0.05, "remodelling": 100.0, "rim": "pinned", "axis": "random"}
+    given = {"cycles": 1.0, "matrix": 0.05, "remodelling": 100.0, "rim": "pinned", "axis": "long"}
     options = SimpleNamespace(file=None, keep=None, **given)
     assert shells.grow_one(cs.meshes.tube(50, 1.5, 4.0), 0, options)
