@@ -1,4 +1,4 @@
-"""Measurements of a surface."""
+"""Measurements of a surface. Each takes a `Surface`, a `Tissue` or a mesh."""
 
 from cellsheet.analysis._cells import (
     cell_areas,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface import Surface
 from cellsheet.surface._polygons import polygon_corners
@@ -13,18 +14,21 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def neighbour_counts(surface: Surface) -> Array:
+def neighbour_counts(surface: SurfaceLike) -> Array:
     """Give the number of neighbours of each cell, (n_cells,)."""
+    surface = as_surface(surface)
     return surface.neighbour_counts.copy()
 
 
-def neighbour_shares(surface: Surface) -> dict[int, float]:
+def neighbour_shares(surface: SurfaceLike) -> dict[int, float]:
     """Give the share of cells that have each number of neighbours."""
+    surface = as_surface(surface)
     return _shares(surface.neighbour_counts)
 
 
-def polygon_classes(surface: Surface) -> dict[int, float]:
+def polygon_classes(surface: SurfaceLike) -> dict[int, float]:
     """Give the share of cells with each number of sides, leaving out those on a rim."""
+    surface = as_surface(surface)
     if surface.on_rim.all():
         raise MeshError("every cell is on a rim, so none has a whole outline")
     return _shares(surface.neighbour_counts[~surface.on_rim])
@@ -35,8 +39,9 @@ def _shares(values: Array) -> dict[int, float]:
     return dict(zip(kinds.tolist(), (totals / len(values)).tolist(), strict=True))
 
 
-def neighbour_mean(surface: Surface, values: Array) -> Array:
+def neighbour_mean(surface: SurfaceLike, values: Array) -> Array:
     """Give the mean of per-cell values over each cell's neighbours, as in lateral inhibition."""
+    surface = as_surface(surface)
     if np.shape(values)[:1] != (surface.n_cells,):
         raise ParameterError(
             f"values must have {surface.n_cells} rows, not shape {np.shape(values)}"
@@ -46,17 +51,19 @@ def neighbour_mean(surface: Surface, values: Array) -> Array:
     return (sums.T / surface.neighbour_counts).T
 
 
-def cell_polygons(surface: Surface) -> list[Array]:
+def cell_polygons(surface: SurfaceLike) -> list[Array]:
     """Give each cell's outline, (corners, 3): the centroids of its faces, anticlockwise.
 
     An outline stays whole round its cell, also where it crosses the side of a periodic box.
     """
+    surface = as_surface(surface)
     offsets, corners = polygon_corners(surface)
     return np.split(corners + np.repeat(surface.positions, np.diff(offsets), axis=0), offsets[1:-1])
 
 
-def cell_areas(surface: Surface) -> Array:
+def cell_areas(surface: SurfaceLike) -> Array:
     """Give the area of each cell's outline, as the length of its area vector, (n_cells,)."""
+    surface = as_surface(surface)
     offsets, one, two = _outline_sides(surface)
     return np.linalg.norm(np.add.reduceat(np.cross(one, two), offsets[:-1]), axis=1) / 2
 
@@ -69,7 +76,7 @@ def _outline_sides(surface: Surface) -> tuple[Array, Array, Array]:
     return offsets, corners, corners[following]
 
 
-def cell_shapes(surface: Surface) -> "pd.DataFrame":
+def cell_shapes(surface: SurfaceLike) -> "pd.DataFrame":
     """Tabulate the outlines of `cell_polygons`, with a row for each cell in the surface's order.
 
     The columns are cell_id; x, y and z; area; perimeter; shape_index, the perimeter over the root
@@ -79,6 +86,7 @@ def cell_shapes(surface: Surface) -> "pd.DataFrame":
     """
     import pandas as pd
 
+    surface = as_surface(surface)
     offsets, one, two = _outline_sides(surface)
     starts, cells = offsets[:-1], np.repeat(np.arange(surface.n_cells), np.diff(offsets))
     perimeters = np.add.reduceat(np.linalg.norm(two - one, axis=1), starts)
@@ -111,7 +119,8 @@ def cell_shapes(surface: Surface) -> "pd.DataFrame":
     )
 
 
-def triangle_quality(surface: Surface) -> Array:
+def triangle_quality(surface: SurfaceLike) -> Array:
     """Give 4√3 area / Σ side² of each face: 1 if equilateral, 0 if degenerate."""
+    surface = as_surface(surface)
     b, c = surface.face_sides.swapaxes(0, 1)
     return 4 * np.sqrt(3) * surface.face_areas / (b * b + c * c + (b - c) ** 2).sum(axis=1)

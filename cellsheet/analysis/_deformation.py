@@ -7,6 +7,7 @@ import numpy as np
 
 from cellsheet._support import _checks, _graphs
 from cellsheet._support._types import Array
+from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 
@@ -68,7 +69,7 @@ def deformation(before: Any, after: Any, rings: int = 2) -> Deformation:
             them are tracked, more rings are taken.
     """
     rings = _checks.integer("rings", rings, at_least=1)
-    first, last = _surface(before), _surface(after)
+    first, last = as_surface(before), as_surface(after)
     ends = _mean_descendants(first, last, _ancestry(after, last))
     is_tracked = np.isfinite(ends[:, 0])
     links = _graphs.links(*first.adjacency)
@@ -97,11 +98,6 @@ def deformation(before: Any, after: Any, rings: int = 2) -> Deformation:
     return Deformation(
         stretches[:, 0], stretches[:, 1], np.einsum("nij,nj->ni", frames, turns[:, 0]), ends
     )
-
-
-def _surface(source: Any) -> Surface:
-    source = getattr(source, "surface", source)
-    return source if isinstance(source, Surface) else Surface.from_mesh(source)
 
 
 def _ancestry(source: Any, surface: Surface) -> list[Array]:

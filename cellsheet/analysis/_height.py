@@ -3,19 +3,22 @@
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.errors import MeshError
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface
 
 
-def z_range(surface: Surface) -> float:
+def z_range(surface: SurfaceLike) -> float:
     """Give the highest z less the lowest."""
+    surface = as_surface(surface)
     heights = surface.positions[:, 2]
     return float(heights.max() - heights.min())
 
 
-def rms_height(surface: Surface) -> float:
+def rms_height(surface: SurfaceLike) -> float:
     """Give the root mean square of z about its mean."""
+    surface = as_surface(surface)
     extent = z_range(surface)
     # Scaled first: the square of a decayed height underflows.
     return extent * float(np.std(surface.positions[:, 2] / extent)) if extent else 0.0
@@ -63,8 +66,9 @@ def _rasterise(corners: Array, sides: Array, grid: Array) -> None:
                     grid[at] = max(grid[at], z + u * bz + v * cz)
 
 
-def height_spectrum(surface: Surface) -> tuple[Array, Array]:
+def height_spectrum(surface: SurfaceLike) -> tuple[Array, Array]:
     """Give each Fourier mode's |k| L_x / 2π, and its share of the variance of the height."""
+    surface = as_surface(surface)
     length_x, length_y = _periodic_box(surface)
     if z_range(surface) == 0:
         raise MeshError("the sheet is exactly flat, so it has no wavenumber")
@@ -75,10 +79,11 @@ def height_spectrum(surface: Surface) -> tuple[Array, Array]:
     return waves.ravel()[1:], power.ravel()[1:] / power.ravel()[1:].sum()
 
 
-def wavenumber(surface: Surface) -> float:
+def wavenumber(surface: SurfaceLike) -> float:
     """Give the power-weighted mean number of waves per box length in x.
 
     Three stripes give 3. The `u` that the paper publishes is 4/3 of this.
     """
+    surface = as_surface(surface)
     waves, shares = height_spectrum(surface)
     return float(waves @ shares)

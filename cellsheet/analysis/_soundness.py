@@ -3,20 +3,22 @@
 import numpy as np
 
 from cellsheet._support._types import Array
-from cellsheet.surface import Surface
+from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.surface._crossings import crossed_faces
 
 
-def crossings(surface: Surface) -> int:
+def crossings(surface: SurfaceLike) -> int:
     """Count the edges that pass through a face, across a periodic box too. A sheet has none."""
+    surface = as_surface(surface)
     return len(np.unique(crossed_faces(surface)[1], axis=0))
 
 
-def hinge_angles(surface: Surface) -> Array:
+def hinge_angles(surface: SurfaceLike) -> Array:
     """Give the angle between the normals of the two faces at each of `edges`, (n_edges,).
 
     It is 0 where the sheet is flat and on a rim, and π where it is folded right back.
     """
+    surface = as_surface(surface)
     (offsets, rings), (owners, _) = surface.adjacency, surface.directed_edges.T
     slots = np.flatnonzero(owners < rings)
     cells = owners[slots]

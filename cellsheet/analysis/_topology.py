@@ -6,6 +6,7 @@ import numpy as np
 
 from cellsheet._support import _graphs
 from cellsheet._support._types import Array
+from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.surface import Surface
 
 
@@ -17,8 +18,9 @@ class Topology(NamedTuple):
     genus: int
 
 
-def topology(surface: Surface) -> Topology:
+def topology(surface: SurfaceLike) -> Topology:
     """Count a surface's pieces, rims and handles."""
+    surface = as_surface(surface)
     one, two = surface.edges.T
     pieces, n_rims = (
         int(_graphs.components(one, two, surface.n_cells).max()) + 1,
@@ -27,8 +29,9 @@ def topology(surface: Surface) -> Topology:
     return Topology(pieces, n_rims, (2 * pieces - n_rims - surface.euler_characteristic) // 2)
 
 
-def rims(surface: Surface) -> list[Array]:
+def rims(surface: SurfaceLike) -> list[Array]:
     """List the rows of the cells round each rim, in order. The rim with most cells comes first."""
+    surface = as_surface(surface)
     (offsets, rings), cells = surface.adjacency, np.flatnonzero(surface.on_rim)
     ahead, found = dict(zip(cells.tolist(), rings[offsets[cells]].tolist(), strict=True)), []
     for cell in cells.tolist():

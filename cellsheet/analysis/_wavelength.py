@@ -7,8 +7,8 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.analysis._smooth_shapes import ADVICE, heights_above_fit
+from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.errors import MeshError
-from cellsheet.surface import Surface
 from cellsheet.surface._distance._blend import SmoothDistance
 
 _MOST_HIDDEN = 0.1  # The share of the smooth shape that may lie under overhangs.
@@ -16,7 +16,7 @@ _BAND = (1.6, 2.0)  # Waves fade out of the mean between these factors from the 
 _STEPS, _FEWEST_CELLS = 80, 10
 
 
-def wavelength(surface: Surface, reference: Any = None) -> float:
+def wavelength(surface: SurfaceLike, reference: Any = None) -> float:
     """Give the distance from crest to crest of the wrinkles on a tube, a shell or a sheet.
 
     Each cell's height above a smooth shape is split into that shape's own waves. The result is 2π
@@ -29,10 +29,11 @@ def wavelength(surface: Surface, reference: Any = None) -> float:
         reference: A mesh of the smooth shape, with any cells. None fits a cylinder to a tube, an
             ellipsoid to a shell, and a plane or a paraboloid to a sheet.
     """
+    surface = as_surface(surface)
     if reference is None:
         heights, normals = heights_above_fit(surface)
     else:
-        distance = SmoothDistance(Surface.from_mesh(reference), surface.length_scale)
+        distance = SmoothDistance(as_surface(reference), surface.length_scale)
         heights, normals = distance(surface.positions)
     # A decayed height on the plane z = 0 is exact however small. Elsewhere rounding remains.
     if np.ptp(heights) <= 1e-12 * np.abs(surface.positions * normals).max():
