@@ -67,7 +67,7 @@ class VolumeConstraint(Force):
         volume = _enclosed_volume(surface)
         if self.rest_volume is None:
             self.rest_volume = volume
-            if _graphs.components(*surface.edges.T, surface.n_cells).max():
+            if _graphs.components(surface.edges[:, 0], surface.edges[:, 1], surface.n_cells).max():
                 warnings.warn(
                     "VolumeConstraint holds the total volume of these separate shells, as if a "
                     "pipe joined them, so one may swell as another shrinks",

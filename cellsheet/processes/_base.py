@@ -43,7 +43,7 @@ class Process(Component, ABC):
     def prepare(self, tissue: "Tissue") -> None:
         """Set up state that is still missing. Called before each run; the default needs none."""
 
-    def concentrations(self) -> Sequence[str]:
+    def diluted_fields(self) -> Sequence[str]:
         """Name the cell data that growth dilutes, and whose amount edits of the mesh keep."""
         return ()
 

@@ -50,7 +50,7 @@ class Diffusion(Process):
             tissue.surface.cell_data[self.field] = 0.0
         scalar_field(self, tissue.surface, self.field)
 
-    def concentrations(self) -> list[str]:
+    def diluted_fields(self) -> list[str]:
         """Name the field."""
         return [self.field]
 

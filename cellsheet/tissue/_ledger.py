@@ -50,7 +50,7 @@ def attach(tissue: "Tissue") -> None:
 
     A surface is stored and copied without these ties, so every way to a tissue ends here.
     """
-    conserve(tissue.surface, [name for p in tissue.processes for name in p.concentrations()])
+    conserve(tissue.surface, [name for p in tissue.processes for name in p.diluted_fields()])
     alive = weakref.ref(tissue)  # A cycle would hold a large tissue's memory after its last use.
 
     def judges() -> list[Force]:
