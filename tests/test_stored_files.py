@@ -73,3 +73,12 @@ def test_a_checkpoint_with_safeguards_walls_and_processes_opens_whole_and_runs_o
     assert tissue.bending.yields_in_folds and "cycle_clock" in tissue.surface.cell_data
     assert tissue.energies() == pytest.approx(tissue.metadata["energies"])
     assert tissue.run(20.0, stop=lambda t: t.time > 0.6).reason == "stop"
+
+
+def test_a_checkpoint_of_version_3_keeps_its_rest_state_and_its_cut():
+    tissue = cs.Tissue.load(ROOT / "tests/stored/v3/material.cellsheet")
+    assert (len(tissue.forces), len(tissue.events), len(tissue.processes)) == (5, 5, 4)
+    assert tissue.energies() == pytest.approx(tissue.metadata["energies"])
+    assert tissue.surface.rest.face_areas.sum() == pytest.approx(tissue.metadata["rest_area"])
+    tissue.run(1.1, observers=[log := cs.observers.EventLog()])
+    assert "ablation" in log.table["kind"].tolist()
