@@ -91,6 +91,25 @@ def test_a_users_force_is_fitted_against_a_wall_and_with_contact():
     assert result.converged and result.values["strength"] == pytest.approx(0.2, rel=1e-3)
 
 
+def test_layers_in_contact_are_fitted_if_tracked_and_a_mix_up_is_noted():
+    def layers(curvature):
+        mesh = cs.meshes.disc(3)
+        vertices = np.vstack([mesh.vertices, mesh.vertices + np.array([0.1, 0.2, 0.4])])
+        surface = cs.Surface(vertices, np.vstack([mesh.faces, mesh.faces + 37]))
+        layer = np.repeat([0, -1], 37)
+        surface.cell_data.update(layer=layer, h0=curvature * (layer == 0))
+        forces, bending = [cs.forces.Membrane(2.0)], cs.bending.Julicher(2.0, "h0")
+        tissue = cs.Tissue(surface, bending=bending, forces=forces, rim="pinned")
+        cs.scenarios.add_safeguards(tissue)
+        return tissue
+
+    true = relaxed(layers(-0.5))
+    assert true.positions[37:, 2].max() > 0.7
+    result = fit(layers(0.0), Tracked(true.positions), "h0", tied={"h0": "layer"})
+    assert result.values["h0"] == pytest.approx({0: -0.5}, rel=1e-4)
+    assert "the wrong one" in str(fit(layers(0.0), true, "h0", max_steps=0))
+
+
 def test_tied_values_have_error_bars_of_the_right_size():
     def typed(inner, outer):
         tissue = disc(rings=4)

@@ -114,6 +114,14 @@ class ShapeTarget(Target):
         gaps = np.linalg.norm(self._to_nearest_point(surface), axis=1)
         if (bare := np.count_nonzero(gaps > reach)) > 0.02 * surface.n_cells:
             result.append(f"{bare:,} cells have no part of the target near them to go by")
+        elif len(self._counted) >= surface.n_cells:
+            feet = self._feet(surface, self._counted)
+            hidden = surface.n_cells - len(np.unique(feet.cells[feet.weights > 0]))
+            if hidden > 0.1 * surface.n_cells:
+                result.append(
+                    f"no point of the target falls on {hidden:,} cells: where layers lie close, "
+                    "it may have been matched to the wrong one. Tracked cells would settle that"
+                )
         return result
 
 
