@@ -11,7 +11,8 @@ from cellsheet.fitting._search._linear import Linearised
 from cellsheet.fitting._search._subspace import Subspace
 from cellsheet.fitting._search._trials import FAILURES, State, Trials
 
-_FREEDOMS = (60.0, 15.0, 5.0)  # If the tissue springs away, a smoother pattern is tried.
+# If the tissue springs away or collapses, a smoother pattern is tried.
+_SHARPENINGS, _FREEDOMS = (3, 1), (60.0, 15.0, 5.0)
 _DRAGS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 0.0)  # Over the fastest rate.
 _MOST_REPEATS, _LONGER_WAY = 4, 5
 
@@ -26,8 +27,10 @@ def far_start(
     def attempts() -> Iterator[tuple[State | None, Array]]:
         drape(trials.tissue, target)
         draped = start._replace(positions=trials.tissue.positions.copy())
-        if target.directions == 1 and (grown := trials.unknowns.grown_as_it_lies()) is not None:
-            yield trials.settled(start.coordinates, grown), grown
+        for rounds in _SHARPENINGS if target.directions == 1 else []:
+            trials.go_to(draped)
+            if (grown := trials.unknowns.grown_as_it_lies(rounds)) is not None:
+                yield trials.settled(start.coordinates, grown), grown
         for freedom in _FREEDOMS if subspace.is_smoothed else [np.inf]:
             subspace.wanted = min(target.directions * freedom + len(subspace.few), wanted or np.inf)
             with suppress(*FAILURES):

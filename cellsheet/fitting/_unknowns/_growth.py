@@ -63,7 +63,7 @@ class Grower:
         for process in self.processes:
             process.apply(self._tissue, share)
 
-    def pattern_towards(self, surface: Surface) -> dict[str, Array]:
+    def pattern_towards(self, surface: Surface, rounds: int) -> dict[str, Array]:
         """Give about the pattern under which the same cells would be unstrained as `surface`."""
         start, (parts, sides) = self._start, self._faces
         ends = surface.positions[start.faces]
@@ -75,7 +75,7 @@ class Grower:
         skews = (along - across) / 2 * (x + 1j * y) / size
         wanted = np.column_stack([(along + across) / 2, (parts * skews.conj()[:, None]).real])
         sums, counts = np.zeros((start.n_cells, 6)), np.bincount(start.faces.ravel())
-        for _ in range(3):  # Each round makes up for some of the blur of taking means.
+        for _ in range(rounds):  # Each further one makes up for some of the blur of taking means.
             lacks = wanted - sums[start.faces].mean(axis=1)
             np.add.at(sums, start.faces, lacks[:, None] / counts[start.faces, None])
         return {GROWTH: sums[:, 0], AXIS: sums[:, 1:]}

@@ -146,12 +146,12 @@ class Unknowns:
         finally:
             forces_with(start)
 
-    def grown_as_it_lies(self) -> Array | None:
+    def grown_as_it_lies(self, rounds: int) -> Array | None:
         """Give the starting numbers, with growth read off the positions if it is wholly free."""
         free = [q.name for q in self.quantities if q.name in self._own_pattern and q.is_field]
         if len(free) < 2:
             return None
-        pattern = self._growing().pattern_towards(self.tissue.surface)
+        pattern = self._growing().pattern_towards(self.tissue.surface, rounds)
         parts = [pattern[q.name].ravel() if q.name in free else q.start for q in self.quantities]
         return np.concatenate(parts).clip(self.low, self.high)
 
