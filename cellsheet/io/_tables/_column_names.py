@@ -33,6 +33,9 @@ _NUMBERED = re.compile(r"(axis|dim|centroid|weighted centroid|centroid weighted|
 _ID = re.compile(
     r"(.* )?(id|label|index|idx|row number|number|no|nr)|(cell|track|spot)id|unnamed.*"
 )
+_MEASURE = re.compile(r"(.* )?(area|volume|perimeter|intensity|radius|diameter|size)( .*)?")
+# The axes of an image, as x, y and z.
+_IMAGE_AXES = ({"col", "cols", "column", "c"}, {"row", "rows", "r"}, {"z", "plane", "pln", "depth"})
 _ASK = "Name those of x, y and z with columns= or --columns"
 
 
@@ -107,7 +110,7 @@ def coordinate_columns(columns: Columns, frames: list[str]) -> tuple[list[str], 
     if "" not in whole and (numbered := numbered_axes(list(columns))):
         return numbered[:3], False
     if not whole:
-        return _unnamed(columns, frames), False
+        return _image_axes(columns) or _unnamed(columns, frames), False
     # CellProfiler gives each object's own centre beside those of its intensity.
     centres = [family for family in whole if re.search(r"(location|areashape) center$", family)]
     best = [""] if "" in whole else centres or whole
@@ -121,6 +124,17 @@ def coordinate_columns(columns: Columns, frames: list[str]) -> tuple[list[str], 
     lone = [name for family in families.values() if not family["x"] for name in family["z"]]
     z = axes["z"] or families[""]["z"][:1] or lone[: len(lone) == 1]
     return axes["x"] + axes["y"] + z, best == [""] and z == axes["z"]
+
+
+def _image_axes(columns: Columns) -> list[str]:
+    """Give the columns called col, row and perhaps plane, unless they name a plate's wells."""
+    plain = {n: " ".join(w for w in words_of(n) if w not in _POSITION_WORDS) for n in columns}
+    x, y, z = ([name for name in columns if plain[name] in words] for words in _IMAGE_AXES)
+    if len(x) != 1 or len(y) != 1 or len(z) > 1:
+        return []
+    places = np.column_stack([as_floats(columns[name], True) for name in x + y])
+    is_spread = np.isfinite(places).mean() > 0.5 and len(np.unique(places, axis=0)) > 3
+    return x + y + z if is_spread else []
 
 
 def _unnamed(columns: Columns, frames: list[str]) -> list[str]:
@@ -137,7 +151,9 @@ def _unnamed(columns: Columns, frames: list[str]) -> list[str]:
         and not _counts(values, has_fractions)
     ]
     has_header = not all(name.startswith("column_") for name in columns)
-    if len(axes) < 2 or (has_header and len(axes) > 3):
+    is_crowded = has_header and len(axes) > 3
+    axes = [name for name in axes if not _MEASURE.fullmatch(" ".join(words_of(name)))]
+    if len(axes) < 2 or is_crowded:
         raise FileFormatError(
             "name the coordinate columns x, y and z, or choose them with columns= or --columns: "
             f"the header has {', '.join(columns)}"

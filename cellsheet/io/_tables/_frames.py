@@ -1,6 +1,7 @@
 """Choosing one frame from a table that holds several."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,16 +20,24 @@ _HEADINGS = [
     re.compile(f"(metadata|spot)?({words}){_SUFFIX}")
     for words in ("frame", "image|img", "(position|pos|centroid)?t|time|tp", "slice|file")
 ]
-_TIME_UNIT = re.compile(r"(second|minute|hour|day)s?|hrs?|hpf|hapf|dpf")
+# These may tell tissues apart, or be something that each cell of one tissue has.
+_DOUBTFUL_HEADING = re.compile(
+    "(metadata)?((second|minute|hour|day|week)s?|hrs?|hpf|hapf|dpf|stage|embryo|sample|specimen"
+    f"|animal|organoid|replicate|experiment|condition|well|movie|series|scene|fov){_SUFFIX}"
+)
 
 
 class Taken(str):
     """A part of the frame that is chosen already, such as a workbook's sheet. Advice repeats it."""
 
 
+def _plain(name: str) -> str:
+    return re.sub("n°|#", "", "".join(words_of(name)))
+
+
 def frame_columns(names: Sequence[str]) -> list[str]:
     """Give the columns whose headings speak of frames, times or images."""
-    plain = {name: "".join(words_of(name)) for name in names}
+    plain = {name: _plain(name) for name in names}
     named = [name for heading in _HEADINGS for name in names if heading.fullmatch(plain[name])]
     return named + numbered_axes(names)[:2:-1]
 
@@ -56,6 +65,7 @@ def rows_of_frame(
     candidates: list[str],
     frame: Any,
     repairs: list[str],
+    doubts: list[str],
     axes: Sequence[str] = (),
 ) -> Array:
     """Give the rows of the chosen frame, and refuse to merge several."""
@@ -86,24 +96,23 @@ def rows_of_frame(
             if len(axes) == 2 and "slice" in name.lower():
                 advice += (
                     f". If {name!r} is z, give columns={[*axes, name]} or --columns "
-                    f"{','.join([*axes, name])}, and the step between slices as the scale of z"
+                    f"{shlex.quote(','.join([*axes, name]))}, and the step between slices as "
+                    "the scale of z"
                 )
             raise FileFormatError(advice)
         if len(np.unique(values)) > 1:
             repairs.append(
                 f"kept {name!r} as cell data: its {_listed(values)} are too many to be frames"
             )
+    for name in columns:
+        if name not in axes and _DOUBTFUL_HEADING.fullmatch(_plain(name)):
+            values = _values(columns[name], rows)
+            if _is_stack(values):
+                doubts.append(
+                    f"the column {name!r} has {_listed(values)}. If they are frames or separate "
+                    f"tissues, choose one, as {_choice(name, values, chosen)}"
+                )
     return rows
-
-
-def possible_frames(data: dict[str, Array]) -> list[str]:
-    """Warn of columns whose headings are units of time. They may be frames, or ages."""
-    return [
-        f"the column {name!r} has {_listed(values)}. If they are frames, choose one, as "
-        f"frame={{{name!r}: {_shown(values.min())}}} or --frame {name}={_shown(values.min())}"
-        for name, values in data.items()
-        if _TIME_UNIT.fullmatch(name.lower()) and values.dtype.kind in "if" and _is_stack(values)
-    ]
 
 
 def _values(cells: Sequence[str], rows: Array) -> Array:
@@ -140,14 +149,18 @@ def _matching(name: str, values: Array, wanted: Any) -> Array:
     return matches
 
 
-def _ask_for_frame(name: str, values: Array, chosen: dict[str, Any]) -> str:
+def _choice(name: str, values: Array, chosen: dict[str, Any], is_bare: bool = False) -> str:
     first = _shown(np.unique(values)[0])
     keyword = flag = first
-    if chosen:
+    if not is_bare:
         pairs = [*((key, _shown(value)) for key, value in chosen.items()), (name, first)]
         keyword = "{" + ", ".join(f"{key!r}: {value}" for key, value in pairs) + "}"
-        flag = ",".join(f"{key}={value}" for key, value in pairs)
+        flag = ",".join(f"{shlex.quote(key)}={value}" for key, value in pairs)
+    return f"frame={keyword} or --frame {flag}"
+
+
+def _ask_for_frame(name: str, values: Array, chosen: dict[str, Any]) -> str:
     return (
         f"it holds several frames: the column {name!r} has {_listed(values)}. Choose one, as "
-        f'frame={keyword} or --frame {flag}. If all rows are one tissue, give frame="all"'
+        f'{_choice(name, values, chosen, not chosen)}. If all rows are one tissue, give frame="all"'
     )

@@ -36,14 +36,13 @@ def read_rows(
     rows.clear()
     _values.remove_grouping(columns, repairs)
     axes, frames = _axes_and_frames(columns, options, repairs)
-    kept = _frames.rows_of_frame(columns, frames, options.frame, repairs, axes)
+    doubts: list[str] = []
+    kept = _frames.rows_of_frame(columns, frames, options.frame, repairs, doubts, axes)
     if len(kept) < len(lines):
         lines = lines[kept]
         columns = {name: [cells[row] for row in kept.tolist()] for name, cells in columns.items()}
 
-    commas = _values.uses_decimal_commas([columns[name] for name in axes], delimiter)
-    if commas:
-        repairs.append("read decimal commas")
+    commas = _values.uses_decimal_commas([columns[name] for name in axes], delimiter, repairs)
     mesh = RawMesh.of_points(np.zeros((len(lines), 3)))
     for axis, name in enumerate(axes):
         mesh.vertices[:, axis] = values = _values.as_floats(cells := columns.pop(name), commas)
@@ -59,7 +58,7 @@ def read_rows(
         for name, cells in columns.items()
         if any(cells)
     }
-    mesh.doubts = _frames.possible_frames(mesh.data) if options.frame is None else []
+    mesh.doubts = doubts
     mesh.repairs, mesh.vertex_lines, mesh.columns = repairs, lines, axes
     return mesh
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.errors import FileFormatError
 from cellsheet.io._raw import counted
 from cellsheet.io._text import is_number
 
@@ -56,12 +57,24 @@ def remove_grouping(columns: dict[str, list[str]], repairs: list[str]) -> None:
             columns[name] = bare
 
 
-def uses_decimal_commas(coordinates: list[Sequence[str]], delimiter: str) -> bool:
+def uses_decimal_commas(
+    coordinates: list[Sequence[str]], delimiter: str, repairs: list[str]
+) -> bool:
     with_comma = [cell for column in coordinates for cell in column if "," in cell]
-    # With commas between columns, "1,234" in quotes is as likely to be a thousand and more.
-    if delimiter == "," and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma):
+    if not with_comma or any("." in cell for column in coordinates for cell in column):
         return False
-    return bool(with_comma) and not any("." in cell for column in coordinates for cell in column)
+    note = "read decimal commas"
+    if all(map(_DOUBTFUL.fullmatch, with_comma)):
+        example = with_comma[0]
+        # Where only some numbers of a column have a comma, a wrong guess would change the shape.
+        if delimiter == "," and any(len({"," in c for c in cells}) > 1 for cells in coordinates):
+            raise FileFormatError(
+                f"the comma of {example!r} may mark a fraction or thousands. Save the table with "
+                "decimal points, and no marks between thousands"
+            )
+        note += f", such as {example!r} as {example.replace(',', '.')} and not as thousands"
+    repairs.append(note)
+    return True
 
 
 def as_floats(cells: Sequence[str], commas: bool) -> Array:
