@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.meshes import _triangles as tri
 
@@ -23,6 +24,10 @@ class Contacts:
     @property
     def pairs(self) -> tuple[Array, Array]:
         return self.keys >> 32, self.keys & 0xFFFFFFFF
+
+    def groups(self, count: int) -> Array:
+        """Give each of `count` cells the number of the group that its contacts join it to."""
+        return _graphs.components(*self.pairs, count)
 
     def worth(self, one: Array, two: Array) -> Array:
         """Give how much worse a shape is accepted for the sake of each edge; 0 if not a contact."""

@@ -44,6 +44,11 @@ class Options:
         if not (is_map or isinstance(self.heights, str | os.PathLike | None)):
             raise ParameterError("heights must be the path of an image, or an array of numbers")
 
+    @property
+    def factors(self) -> tuple[float, ...]:
+        """The scale along x, y and z, with 1 for what is not given."""
+        return (*(self.scale or ()), 1.0, 1.0, 1.0)[:3]
+
 
 OPTIONS = tuple(field.name for field in fields(Options))
 
@@ -78,4 +83,4 @@ def _scale(scale: Any) -> tuple[float, ...] | None:
     sizes = [_checks.number("scale", size, above=0) for size in given]
     if len(sizes) not in (1, 2, 3):
         raise ParameterError(f"scale must be one size, or those along x, y and z, not {scale!r}")
-    return tuple(sizes * 3 if len(sizes) == 1 else [*sizes, 1.0][:3])
+    return tuple(sizes * 3 if len(sizes) == 1 else sizes)

@@ -36,6 +36,8 @@ class RawMesh:
     was_outlines: bool = False
     face_data: dict[str, Array] = field(default_factory=dict)
     contacts: Contacts | None = None
+    # The cells that an image shows to lie apart from the tissue.
+    is_apart: Array | np.bool_ = np.False_
     columns: list[str] = field(default_factory=list)
     voxel: tuple[float, ...] = ()
     # Guesses that may be why a mesh is refused, and so are told with an error too.

@@ -201,7 +201,7 @@ def _refuse(options: Options, names: tuple[str, ...], source: str) -> None:
 def _place(raw: RawMesh, options: Options) -> None:
     """Scale the coordinates, and settle the box."""
     if options.scale:
-        raw.vertices = raw.vertices * options.scale
+        raw.vertices = raw.vertices * options.factors
         raw.box = raw.box and tuple(np.multiply(raw.box, options.scale[:2]))
     raw.box = options.box or checked_box(raw.box)
     if not (finite := np.isfinite(raw.vertices).all(axis=1)).all():

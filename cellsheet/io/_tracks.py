@@ -141,7 +141,7 @@ def _of_table(file: Path, named: dict[str, str | None], reading: dict[str, Any])
         frame="all", columns=reading.pop("columns", None), scale=reading.pop("scale", None)
     )
     raw = read_table(file.read_bytes(), options)
-    data, points = raw.data, raw.vertices * (options.scale or 1.0)
+    data, points = raw.data, raw.vertices * options.factors
     numbers = {name: values for name, values in data.items() if values.dtype.kind in "iuf"}
     clock = _column(numbers, "times", named["frames"])
     counter = named["frames"] or next(iter(frame_columns(list(numbers))), clock)

@@ -8,6 +8,9 @@ from cellsheet.io._options import Options
 from cellsheet.io._raw import RawMesh, counted, listed
 from cellsheet.meshes import _triangles as tri
 
+# In units of the longest contacts of its two cells. The diagonal of four squares is 1.41.
+_LONGEST_DIAGONAL = 1.5
+
 
 def note_lost_contacts(raw: RawMesh, faces: Array) -> None:
     if (
@@ -22,12 +25,36 @@ def note_lost_contacts(raw: RawMesh, faces: Array) -> None:
         )
 
 
+def _note_bridges(raw: RawMesh, faces: Array, holes: list[Array]) -> None:
+    """Name the edges that cross a gap between cells, but for those of holes that are reported."""
+    if not raw.contacts or raw.box:
+        return
+    count, (first, second) = len(raw.vertices), raw.contacts.pairs
+    longest, groups = np.zeros(count), raw.contacts.groups(count)
+    for cells in (first, second):
+        np.maximum.at(longest, cells, tri.norm(raw.vertices[first] - raw.vertices[second]))
+    keys = np.setdiff1d(tri.edge_keys(*tri.ends(faces)), raw.contacts.keys)
+    ends = np.array([keys >> 32, keys & 0xFFFFFFFF])
+    lengths = tri.norm(raw.vertices[ends[0]] - raw.vertices[ends[1]])
+    is_bridge = lengths > _LONGEST_DIAGONAL * longest[ends].mean(axis=0)
+    is_bridge |= groups[ends[0]] != groups[ends[1]]
+    is_bridge &= ~np.isin(ends, np.concatenate([[], *holes])).all(axis=0)
+    if is_bridge.any():
+        one, two = ends[:, np.argmax(lengths * is_bridge)]
+        raw.mark("covered holes", ends[:, is_bridge])
+        raw.repairs.append(
+            f"joined {counted(is_bridge.sum(), 'pair')} of cells across a gap, the farthest "
+            f"{raw.vertex(one)} and {raw.vertex(two)}"
+        )
+
+
 def join_centres(raw: RawMesh, options: Options) -> None:
     worth = raw.contacts.worth if raw.contacts else None
     faces, strays, holes, crossing = triangulate(
-        raw.vertices, options.shape, raw.box, raw.vertex, worth
+        raw.vertices, options.shape, raw.box, raw.vertex, worth, raw.is_apart
     )
     note_lost_contacts(raw, faces)
+    _note_bridges(raw, faces, holes)
     for hole in holes:
         raw.mark("covered holes", hole)
     if holes:

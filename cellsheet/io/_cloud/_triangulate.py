@@ -35,10 +35,12 @@ def triangulate(
     box: tuple[float, ...] | None,
     name: Callable[[int], str],
     worth: Worth | None = None,
+    is_apart: Array | np.bool_ = np.False_,
 ) -> Triangulation:
     """Join the points of one layer. `name` tells how errors are to call a point.
 
-    `worth` is positive for the pairs of points that are known to be neighbours.
+    `worth` is positive for the pairs of points that are known to be neighbours, and `is_apart`
+    marks those that are known to be strays.
     """
     from scipy.spatial import KDTree
 
@@ -70,7 +72,7 @@ def triangulate(
             faces = _projections.periodic(cloud.points, box)
             _verdict.blemishes(cloud, faces, box)
             return Triangulation(rows[faces], strays, [], np.empty((0, 2), int))
-        if (is_stray := find_strays(cloud)).any():
+        if (is_stray := find_strays(cloud) | np.broadcast_to(is_apart, len(rows))[rows]).any():
             if is_stray.sum() > 3 + 0.05 * len(points):
                 message = f"{is_stray.sum():,} of them lie apart, with {{}}"
                 raise _verdict.NotALayerError(message, int(is_stray.argmax()))

@@ -31,7 +31,10 @@ def read_bitmap(file: Path) -> Picture:
             values = np.asarray(image)
             is_coloured = image.mode == "P" and any((image.getpalette() or [])[:3])
             is_coloured &= image.info.get("transparency") != 0
-            return Picture(values, "YXS"[: values.ndim], is_zero_a_colour=is_coloured)
+            picture = Picture(values, "YXS"[: values.ndim], is_zero_a_colour=is_coloured)
+            if image.mode == "P":
+                picture.palette = np.reshape(image.getpalette() or [], (-1, 3))
+            return picture
 
 
 def _bits(file: Path) -> int:

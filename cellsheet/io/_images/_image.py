@@ -7,14 +7,16 @@ import numpy as np
 
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array
-from cellsheet.errors import FileFormatError, ParameterError
+from cellsheet.errors import FileFormatError
 from cellsheet.io._images._arrays import read_array
 from cellsheet.io._images._bitmaps import read_bitmap
+from cellsheet.io._images._heights import cell_heights
+from cellsheet.io._images._islands import cells_apart
 from cellsheet.io._images._labels import find_cells
 from cellsheet.io._images._picture import Picture, one_image
 from cellsheet.io._images._tiff import read_tiff
 from cellsheet.io._options import Options
-from cellsheet.io._raw import RawMesh
+from cellsheet.io._raw import RawMesh, decoding
 
 DECODERS: dict[str, Callable[[Path], Picture]] = {
     **dict.fromkeys((".tif", ".tiff"), read_tiff),
@@ -29,7 +31,7 @@ def read_image(picture: Picture, options: Options) -> RawMesh:
     image, mesh = one_image(picture, options.frame), RawMesh.of_points(np.empty((0, 3)))
     mesh.repairs = picture.notes
     axes = "xyz" if image.ndim == 3 or options.heights is not None else "xy"
-    mesh.voxel = (options.scale or _voxel(picture, axes, mesh.doubts))[: len(axes)]
+    mesh.voxel = _voxel(picture, options.scale or (), axes, mesh.doubts)[: len(axes)]
     options.scale = None
 
     steps = np.array(mesh.voxel[: image.ndim][::-1])
@@ -42,14 +44,23 @@ def read_image(picture: Picture, options: Options) -> RawMesh:
     mesh.data = {"label": labels, "area" if cells.ndim == 2 else "volume": sizes * steps.prod()}
     mesh.noun, mesh.numbers = "label", labels
     mesh.use_contacts(contacts)
+    if mesh.contacts:
+        mesh.is_apart = cells_apart(cells, steps, mesh.vertices, contacts)
     if options.heights is not None:
-        mesh.heights = _heights(_height_map(options), cells, mesh) * mesh.voxel[2]
+        mesh.heights = cell_heights(_height_map(options, mesh.repairs), cells, mesh) * mesh.voxel[2]
     return mesh
 
 
-def _voxel(picture: Picture, axes: str, doubts: list[str]) -> tuple[float, ...]:
-    """Take 1 for the sizes that are not stated. A flat image with none is simply in pixels."""
-    missing = [axis for axis, size in zip(axes, picture.voxel, strict=False) if size is None]
+def _voxel(
+    picture: Picture, scale: tuple[float, ...], axes: str, doubts: list[str]
+) -> tuple[float, ...]:
+    """Take what the scale lacks from the file, or else 1. A flat image may simply be in pixels."""
+    if len(scale) >= len(axes):
+        return scale
+    sizes = (*scale, *picture.voxel[len(scale) :])
+    if scale and sizes[2]:
+        doubts.append(f"kept the file's voxel size along z, {sizes[2]:g}, since scale has none")
+    missing = [axis for axis, size in zip(axes, sizes, strict=False) if size is None]
     if len(missing) == 3:
         doubts.append(f"found no voxel size, and took 1 along each axis: {_GIVE_SCALE}")
     elif 0 < len(missing) < len(axes):
@@ -62,16 +73,17 @@ def _voxel(picture: Picture, axes: str, doubts: list[str]) -> tuple[float, ...]:
             f"took the voxel size as it stands, in the unknown unit {picture.unknown_unit!r}. If "
             f"that is wrong, {_GIVE_SCALE}"
         )
-    return tuple(size or 1.0 for size in picture.voxel)
+    return tuple(size or 1.0 for size in sizes)
 
 
-def _height_map(options: Options) -> Array:
+def _height_map(options: Options, repairs: list[str]) -> Array:
     given = options.heights
     try:
         if isinstance(given, np.ndarray):
             picture = Picture.of_array(given)
         elif (suffix := (file := _files.existing_file(given)).suffix.lower()) in DECODERS:
             picture = DECODERS[suffix](file)
+            _look_up_greys(picture, suffix, repairs)
         else:
             raise FileFormatError(_checks.unknown("kind of image", suffix, DECODERS))
         if picture.axes.endswith("S") and np.ptp(picture.values[..., :3], axis=-1).any():
@@ -83,20 +95,14 @@ def _height_map(options: Options) -> Array:
         raise FileFormatError(f"its height map: {error}") from None
 
 
-def _heights(heights: Array, cells: Array, mesh: RawMesh) -> Array:
-    """Give the mean height of each cell, over the pixels that have one."""
-    if cells.ndim != 2 or heights.shape != cells.shape:
-        raise ParameterError(
-            f"heights lift a 2D image of their own shape, but they are {heights.shape} and the "
-            f"image is {cells.shape}"
-        )
-    is_known, is_zero = np.isfinite(heights), heights == 0
-    if not (counts := np.bincount(cells.ravel(), is_known.ravel())[1:]).all():
-        cell = mesh.vertex(int(counts.argmin()))
-        raise FileFormatError(f"its height map has no value under {cell}")
-    sums = np.bincount(cells[is_known], heights[is_known].astype(float))[1:]
-    # Projections write 0 where they found no tissue, which need not end just where the cells do.
-    if np.sum(is_zero & (cells == 0)) > np.sum(is_zero & (cells > 0)) > 0:
-        counts -= np.bincount(cells[is_zero], minlength=len(counts) + 1)[1:]
-        mesh.repairs.append("took a height of 0, which lies mostly outside the cells, as none")
-    return sums / np.maximum(counts, 1)
+def _look_up_greys(picture: Picture, suffix: str, repairs: list[str]) -> None:
+    """Heights are a palette's greys. Its colours may be only a way to show the numbers."""
+    if picture.palette is None:
+        return
+    with decoding():
+        colours = picture.palette[picture.values]
+    # A GIF's palette is often put in a new order, so its places mean nothing.
+    if suffix == ".gif" or not np.ptp(colours, axis=-1).any():
+        picture.values, picture.axes = colours, picture.axes + "S"
+    else:
+        repairs.append("took the places in its height map's palette of colours as heights")

@@ -25,6 +25,8 @@ class Picture:
     notes: list[str] = field(default_factory=list)
     # In a palette, 0 may be a colour like any other.
     is_zero_a_colour: bool = False
+    # The colours, (n, 3), if the values are places in a palette.
+    palette: Array | None = None
 
     @classmethod
     def of_array(cls, values: Array) -> "Picture":

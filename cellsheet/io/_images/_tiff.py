@@ -51,6 +51,7 @@ def read_tiff(file: Path) -> Picture:
             picture.values, picture.axes = picture.values[None], "T" + picture.axes
         if page.photometric == _PALETTE and not tiff.is_imagej:
             picture.is_zero_a_colour = bool(page.colormap[:, 0].any())
+            picture.palette = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
         picture.voxel, picture.unknown_unit = _voxel(tiff)
         return picture
 
