@@ -6,6 +6,7 @@ nav:
   - Using:
       - index.md
       - install.md
+      - tutorials.md
       - viewing.md
       - recipes.md
       - tissues.md
@@ -23,12 +24,33 @@ nav:
       - extending.md
       - energies.md
   - Reference:
+      - glossary.md
       - model.md
+      - bending_models.md
       - paper.md
       - formats.md
       - performance.md
       - limits.md
-      - api.md
+  - API:
+      - api/index.md
+      - api/tissue.md
+      - api/surface.md
+      - api/scenarios.md
+      - api/meshes.md
+      - api/forces.md
+      - api/bending.md
+      - api/events.md
+      - api/processes.md
+      - api/integrators.md
+      - api/observers.md
+      - api/analysis.md
+      - api/fitting.md
+      - api/io.md
+      - api/plot.md
+      - api/studies.md
+      - api/testing.md
+      - api/kernels.md
+      - api/errors.md
   - Working on cellsheet:
       - architecture.md
       - kernels.md
@@ -43,6 +65,9 @@ plugins:
           options:
             show_root_heading: true
             show_source: false
+            summary:
+              classes: true
+              functions: true
             inherited_members: false
             merge_init_into_class: true
             filters: ["!^_"]
