@@ -53,6 +53,7 @@ nav:
       - api/errors.md
   - Working on cellsheet:
       - architecture.md
+      - internals.md
       - kernels.md
       - contributing.md
 markdown_extensions:
