@@ -10,7 +10,8 @@ from cellsheet import io
 from cellsheet._support import _files
 from cellsheet._support._types import PathLike
 from cellsheet.errors import MissingDependencyError, ParameterError
-from cellsheet.plot._fields import field_of
+from cellsheet.plot._colours import AUTOMATIC, paint, scale_for, span
+from cellsheet.plot._fields import field_of, label_of
 from cellsheet.plot._figure import new_figure
 from cellsheet.plot._sheet import cells, frame_3d
 
@@ -29,7 +30,7 @@ def animate(
     *,
     ax: Any = None,
     view: str | None = None,
-    cmap: Any = "viridis",
+    cmap: Any = AUTOMATIC,
     fps: int = 10,
 ) -> animation.FuncAnimation:
     """Animate a trajectory's cells, with one colour scale and one framing for all frames.
@@ -51,15 +52,18 @@ def animate(
     if not len(frames):
         raise ParameterError("the trajectory has no frames")
     writer = "pillow" if path is None else writer_for(path)
-    ranges = []
+    ranges, fields = [], []
     for surface in frames:
-        columns = np.column_stack([surface.positions, field_of(surface, surface, color)[0]])
-        ranges += [np.nanmin(columns, axis=0), np.nanmax(columns, axis=0)]
+        fields.append(field_of(surface, surface, color)[0])
+        ranges += [np.nanmin(surface.positions, axis=0), np.nanmax(surface.positions, axis=0)]
+    values = np.concatenate(fields)
+    cmap, limits = scale_for(label_of(color), span(values), cmap)
     low, high = np.min(ranges, axis=0), np.max(ranges, axis=0)
     if ax is None:
         ax = new_figure(0, 0, (6.0, 4.8))[0].add_subplot(projection="3d" if view == "3d" else None)
-    style = {"ax": ax, "view": view, "cmap": cmap, "limits": (low[3], high[3])}
-    cells(frames[-1], color, **style)
+    style = {"ax": ax, "view": view, "cmap": cmap, "limits": limits}
+    cells(frames[-1], color, colorbar=False, **style)
+    paint(ax, values, label_of(color), cmap, limits, True, False)
     framing = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
 
     def draw(index: int) -> Any:
@@ -68,7 +72,7 @@ def animate(
             f"t = {frames.times[index]:g}"
         )
         if ax.name == "3d":
-            frame_3d(ax, low[:3], high[:3])
+            frame_3d(ax, low, high)
         else:
             ax.set(**framing)
 

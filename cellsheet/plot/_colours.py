@@ -12,6 +12,15 @@ from cellsheet.plot._fields import numbers_of
 from cellsheet.plot._figure import literal
 
 MOST_NAMED = 20
+NO_VALUE = "0.6"
+_ZERO_MEANS_NOTHING = ("", "height", "cell id", "parent id", "founder id")
+
+
+class _Unchosen(str):
+    """The default colour map, told apart from the same name given by the user."""
+
+
+AUTOMATIC = _Unchosen("viridis")
 
 
 def _palette() -> Array:
@@ -48,16 +57,49 @@ def paint(
         scale = ScalarMappable(Normalize(-0.5, len(names) - 0.5), ListedColormap(PALETTE[slots]))
         colours = PALETTE[slots[ranks]]
     else:
-        scale = ScalarMappable(Normalize(*(limits or _span(values))), colormaps.get_cmap(cmap))
-        colours = scale.to_rgba(values)
+        if limits is None:
+            cmap, limits = scale_for(label, span(values), cmap)
+        shades = colormaps.get_cmap(cmap)
+        if not shades.get_bad()[3]:
+            shades = shades.with_extremes(bad=NO_VALUE)
+        scale = ScalarMappable(Normalize(*limits), shades)
+        colours = scale.to_rgba(np.ma.masked_invalid(values))
     if colorbar and (names is None or len(names) <= MOST_NAMED):
         shrink = 0.6 if ax.name == "3d" else 0.8
-        key = ax.figure.colorbar(scale, ax=beside or ax, label=literal(label), shrink=shrink)
+        extend, note = _left_out(values, limits) if limits and names is None else ("neither", "")
+        label = f"{literal(label)}\n{note}".strip("\n")
+        key = ax.figure.colorbar(scale, ax=beside or ax, label=label, shrink=shrink, extend=extend)
         if names is not None:
             key.set_ticks(range(len(names)), labels=[literal(name) for name in names])
     return colours
 
 
-def _span(values: Array) -> tuple[float, float]:
+def scale_for(
+    label: str, ends: tuple[float, float], cmap: Any = AUTOMATIC
+) -> tuple[Any, tuple[float, float]]:
+    """Give a colour map and its limits. A field with both signs is white at zero."""
+    low, high = ends
+    reach = max(-low, high)
+    is_signed = min(-low, high) > 0.02 * reach and label not in _ZERO_MEANS_NOTHING
+    return ("RdBu_r", (-reach, reach)) if is_signed and cmap is AUTOMATIC else (cmap, ends)
+
+
+def _left_out(values: Array, limits: tuple[float, float]) -> tuple[str, str]:
+    """Give the ends of a colour bar that values pass, and words for what it does not show."""
+    finite = values[np.isfinite(values)]
+    low, high = span(values)
+    low, high = (
+        (low if limits[0] is None else limits[0]),
+        (high if limits[1] is None else limits[1]),
+    )
+    slack = 1e-9 * abs(high - low)
+    below, above = int((finite < low - slack).sum()), int((finite > high + slack).sum())
+    counts = {"beyond the scale": below + above, "not finite": len(values) - len(finite)}
+    notes = [f"{100 * n / len(values):.2g}% {what}" for what, n in counts.items() if n]
+    extend = ("neither", "min", "max", "both")[(below > 0) + 2 * (above > 0)]
+    return extend, ", ".join(notes).replace("1e+02", "100")
+
+
+def span(values: Array) -> tuple[float, float]:
     finite = values[np.isfinite(values)]
     return (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)

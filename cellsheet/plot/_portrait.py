@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib import animation
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from cellsheet._support import _files
 from cellsheet._support._types import Array
 from cellsheet.io import StoredTrajectory
 from cellsheet.plot._animation import writer_for
-from cellsheet.plot._colours import paint
+from cellsheet.plot._colours import paint, scale_for, span
 from cellsheet.plot._fields import default_field, field_of, in_box, label_of
+from cellsheet.plot._scale_bar import add_scale_bar
 from cellsheet.plot._section import cut_cells, section
 from cellsheet.plot._sheet import camera, cells
 from cellsheet.plot._slices import plane_axes
@@ -22,6 +24,7 @@ from cellsheet.tissue import Tissue
 
 _OBLIQUE = (35.0, -65.0)
 _MOST_FRAMES = 200
+_MARK = "#d6219c"
 
 
 class Portrait:
@@ -31,25 +34,23 @@ class Portrait:
         self._tissue, self._walls, surface = tissue, walls_of(tissue), tissue.surface
         self._view: Any = "top" if from_above else _OBLIQUE
         self._color = "height" if from_above else default_field(surface)
-        values = field_of(tissue, surface, self._color)[0]
-        values = values[np.isfinite(values)]
-        # A few sharp creases would take up the whole scale.
-        low, high = np.percentile(values, [0, 100] if self._color == "height" else [2, 98])
-        spare = 0.0 if high > low else abs(high) / 10 or 1.0
-        self._limits = float(low - spare), float(high + spare)
         self._plane = _telling_plane(surface)
 
     def figure(self) -> Figure:
         """Draw the tissue."""
-        figure, panels = self._lay_out(in_box(self._tissue.surface))
+        values = field_of(self._tissue, self._tissue.surface, self._color)[0]
+        figure, panels = self._lay_out(in_box(self._tissue.surface), [values])
         self._draw(panels, self._tissue, self._tissue.surface, self._tissue.time)
         return figure
 
     def film(self, frames: StoredTrajectory, path: Path) -> None:
         """Write a movie of how it got here, with one framing throughout."""
         chosen = np.linspace(0, len(frames) - 1, min(len(frames), _MOST_FRAMES)).round().astype(int)
-        points = np.concatenate([_outermost(in_box(frames[index])) for index in chosen])
-        figure, panels = self._lay_out(points)
+        points, fields = [], []
+        for surface in (frames[index] for index in chosen):
+            points.append(_outermost(in_box(surface)))
+            fields.append(field_of(surface, surface, self._color)[0])
+        figure, panels = self._lay_out(np.concatenate(points), fields)
         writer = animation.writers[writer_for(path)](fps=10)
         with _files.atomic(path) as draft, writer.saving(figure, draft, dpi=80):
             for index in chosen:
@@ -58,7 +59,18 @@ class Portrait:
                 writer.grab_frame()
                 figure.set_layout_engine("none")
 
-    def _lay_out(self, points: Array) -> tuple[Figure, list[tuple[Any, Array]]]:
+    def _choose_scale(self, fields: list[Array]) -> None:
+        """Choose one colour scale that suits the values of every frame."""
+        # A few sharp creases would take up the whole scale.
+        shares = [0, 100] if self._color == "height" else [2, 98]
+        finite = [values[np.isfinite(values)] for values in fields]
+        low, high = span(np.ravel([np.percentile(row, shares) for row in finite if len(row)]))
+        spare = 0.0 if high > low else abs(high) / 10 or 1.0
+        self._cmap, self._limits = scale_for(label_of(self._color), (low - spare, high + spare))
+
+    def _lay_out(
+        self, points: Array, fields: list[Array]
+    ) -> tuple[Figure, list[tuple[Any, Array]]]:
         """Give a figure that fits what is shown, and each panel's axes with their limits."""
         surface = self._tissue.surface
         seen = np.concatenate([points, *cage(self._walls, surface.positions)])
@@ -86,24 +98,36 @@ class Portrait:
         # Video codecs want an even number of pixels.
         figure = Figure(tuple(np.ceil(np.multiply(size, 4)) / 4), layout="constrained")
         panels = list(figure.subplots(squeeze=False, **grid).flat)
-        label, limits = label_of(self._color), self._limits
-        paint(panels[-1], np.zeros(1), label, "viridis", limits, True, False, beside=panels)
+        self._choose_scale(fields)
+        label, values = label_of(self._color), np.concatenate(fields)
+        paint(panels[-1], values, label, self._cmap, self._limits, True, False, beside=panels)
         return figure, list(zip(panels, windows, strict=True))
 
     def _draw(self, panels: list[Any], source: Any, surface: Surface, time: float) -> None:
         style: dict[str, Any] = {"limits": self._limits, "colorbar": False, "walls": self._walls}
+        style["cmap"] = self._cmap
         for ax, _ in panels:
             ax.clear()
         cells(source, self._color, ax=panels[0][0], view=self._view, **style)
         if self._plane is not None:
             (normal, origin), ax = self._plane, panels[1][0]
-            if len(cut_cells(surface, origin, plane_axes(normal)[2])[0]):
+            if len(trace := cut_cells(surface, origin, plane_axes(normal)[2])[0]):
+                self._mark_plane(panels[0][0], trace)
                 section(source, self._color, normal=normal, through=list(origin), ax=ax, **style)
-            ax.set_title(f"section at {normal} = {origin['xyz'.index(normal)]:.3g}", fontsize=10)
+            ax.set_title(
+                f"section at {normal} = {origin['xyz'.index(normal)]:.3g}", fontsize=10, color=_MARK
+            )
         for ax, window in panels:
             ax.set_aspect("equal", adjustable="box")
             ax.set(xlim=window[:, 0], ylim=window[:, 1])
+        if self._view != "top":
+            add_scale_bar(panels[0][0], "")
         panels[0][0].figure.suptitle(f"t = {time:g}, {surface.n_cells:,} cells")
+
+    def _mark_plane(self, ax: Any, trace: Array) -> None:
+        """Draw the line of the section on the tissue, its hidden parts too."""
+        screen = np.eye(3) if self._view == "top" else camera(self._view)
+        ax.add_collection(LineCollection(list(trace @ screen[:2].T), colors=_MARK, linewidths=1))
 
 
 def still(surface: Surface, color: str, walls: list[Any]) -> Figure:

@@ -9,9 +9,10 @@ from matplotlib.collections import LineCollection
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
-from cellsheet.plot._colours import paint
+from cellsheet.plot._colours import AUTOMATIC, paint
 from cellsheet.plot._fields import label_of, rows_of, surface_of
 from cellsheet.plot._figure import axes_or_new
+from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._slices import plane_axes, slice_triangles
 from cellsheet.plot._walls import WALL_COLOUR, cut, walls_of
 from cellsheet.surface import Surface
@@ -24,11 +25,12 @@ def section(
     normal: str | Sequence[float] = "y",
     through: Sequence[float] | None = None,
     ax: Any = None,
-    cmap: Any = "viridis",
+    cmap: Any = AUTOMATIC,
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
     categorical: bool | None = None,
     walls: bool | Sequence[Any] = True,
+    unit: str | None = None,
 ) -> Any:
     """Draw the line in which a plane cuts the sheet and its obstacles, and return the axes.
 
@@ -43,6 +45,7 @@ def section(
         colorbar: Add a colour bar.
         categorical: Give each value a colour of its own, as for `cells`.
         walls: Whether to draw a tissue's obstacles, or a list of obstacles.
+        unit: The name of your unit of length, for the axes.
     """
     surface, axes = surface_of(source), plane_axes(normal)
     origin = (
@@ -74,7 +77,7 @@ def section(
     ax.set_aspect("equal")
     names = ["xyz"[way.argmax()] if way.max() == 1 else "" for way in axes[:2]]
     ax.set(xlabel=names[0], ylabel=names[1])
-    return ax
+    return show_unit(ax, unit)
 
 
 def cut_cells(surface: Surface, origin: Array, normal: Array) -> tuple[Array, Array]:

@@ -11,9 +11,10 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
-from cellsheet.plot._colours import paint
+from cellsheet.plot._colours import AUTOMATIC, paint
 from cellsheet.plot._fields import directions_of, label_of, numbers_of, rows_of, surface_of
 from cellsheet.plot._figure import axes_or_new
+from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._walls import WALL_COLOUR, cage, walls_of
 from cellsheet.surface import Surface
 from cellsheet.surface._polygons import polygon_corners
@@ -36,12 +37,13 @@ def cells(
     *,
     ax: Any = None,
     view: View = None,
-    cmap: Any = "viridis",
+    cmap: Any = AUTOMATIC,
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
     categorical: bool | None = None,
     strokes: Any = None,
     walls: bool | Sequence[Any] = True,
+    unit: str | None = None,
 ) -> Any:
     """Draw the cell polygons, and return the axes. A periodic sheet fills its box without seams.
 
@@ -54,7 +56,8 @@ def cells(
         ax: Matplotlib axes, plain or 3D. New ones are made by default.
         view: "top", "3d", or (elevation, azimuth) in degrees, which draws on plain axes with no
             margin. By default it follows the axes, or is "top".
-        cmap: The colour map.
+        cmap: The colour map. By default a named field with both signs, other than height, goes
+            from blue through white at zero to red, unless `limits` is set.
         limits: The values at the two ends of the colour map.
         colorbar: Add a colour bar.
         categorical: Give each value a colour of its own. By default text and clones get them,
@@ -63,6 +66,8 @@ def cells(
             data, or a tissue's "tension_axis" or "division_axis". The longest spans a cell.
             Cell data named "polarity" is drawn as arrowheads.
         walls: Whether to draw a tissue's obstacles as wire frames, or a list of obstacles.
+        unit: The name of your unit of length, such as "µm". It labels the axes, or a scale bar
+            in a view from an angle.
     """
     surface = surface_of(source)
     offsets, corners = polygon_corners(surface)
@@ -76,7 +81,7 @@ def cells(
     ax = _axes(ax, view)
     colours = paint(ax, rows, label_of(color), cmap, limits, colorbar, categorical)
     sheet = _shaded(shapes, colours, surface.cell_normals, ax, view)
-    return _draw(ax, view, surface, [sheet, *marks], walls_of(source, walls))
+    return show_unit(_draw(ax, view, surface, [sheet, *marks], walls_of(source, walls)), unit)
 
 
 def triangles(
@@ -85,10 +90,11 @@ def triangles(
     *,
     ax: Any = None,
     view: View = None,
-    cmap: Any = "viridis",
+    cmap: Any = AUTOMATIC,
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
     walls: bool | Sequence[Any] = True,
+    unit: str | None = None,
 ) -> Any:
     """Draw the triangles, each in the mean colour of its cells. Arguments are as for `cells`."""
     surface = surface_of(source)
@@ -98,7 +104,7 @@ def triangles(
     ax = _axes(ax, view)
     colours = paint(ax, values, label_of(color), cmap, limits, colorbar, categorical=False)
     sheet = _shaded(shapes, colours, surface.face_normals, ax, view)
-    return _draw(ax, view, surface, [sheet], walls_of(source, walls))
+    return show_unit(_draw(ax, view, surface, [sheet], walls_of(source, walls)), unit)
 
 
 def _axes(ax: Any, view: View) -> Any:
