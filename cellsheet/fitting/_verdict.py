@@ -43,6 +43,7 @@ class Verdict:
             )
         self._note_ambiguous_fields()
         self._note_open_levels()
+        self._note_processes()
         if count := analysis.crossings(surface):
             self.notes.append(f"the result passes through itself at {count:,} edges")
         stiffness = search.model.stiffness if search.model else Stiffness(self._unknowns.tissue)
@@ -80,6 +81,16 @@ class Verdict:
                 mixes = (np.bincount(own, each, len(rows)) for each in weights)
                 if any(self._search.subspace.doubt_of(mix) > _OPEN for mix in mixes):
                     self.notes.append(f"the target hardly decides {quantity.name}'s {feature}")
+
+    def _note_processes(self) -> None:
+        for process in self._unknowns.idle[0]:
+            sets = getattr(process, "target", getattr(process, "field", None))
+            for name in (quantity.name for quantity in self._unknowns.quantities):
+                if process.is_instant and sets in (name, f"cell_data.{name}"):
+                    self.notes.append(
+                        f"a {type(process).__name__} sets {name}, and will overwrite the fitted "
+                        "value if the result runs on. Take it out of result.tissue.processes first"
+                    )
 
     def _note_bounds(self, best: State) -> None:
         for quantity, numbers in self._unknowns.split(best.numbers):

@@ -23,8 +23,7 @@ class Observer(NoIdleAssignments, ABC):
 
     Attributes:
         read_only: Set this on a class that only looks. It is then shown the tissue at the
-            exact multiples of `every`, with positions interpolated within the step. With
-            processes it is shown the state at the start of that step.
+            exact multiples of `every`, with its state interpolated within the step.
     """
 
     every: float | None = None

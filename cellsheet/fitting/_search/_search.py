@@ -94,7 +94,9 @@ class Search:
                 return False, f"no step lowers the misfit{self._trials.failure}. {_SNAPS}"
             slow_steps = (slow_steps + 1) * (abs(self._cost(state) / cost - 1) < 4 * slight)
             best = self._accept(state)
-            if slow_steps == 3 and self.subspace.is_smoothed:
+            # What is left of an exact target is the error of the relaxations.
+            is_exact = self.history[-1] < 1e-3 * self.history[0]
+            if slow_steps >= 3 and (self.subspace.is_smoothed or is_exact):
                 if hope > 0.5 and self.history[-1] > 0.1 * self.history[0]:
                     return False, f"the steps have become too short to get anywhere. {_SNAPS}"
                 return self._at_a_minimum()

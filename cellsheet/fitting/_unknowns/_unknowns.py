@@ -36,7 +36,7 @@ class Unknowns:
         self._arguments = copy.deepcopy((tissue, vary, bounds, tied))
         self.tissue = tissue = copy.deepcopy(tissue)
         prepare(tissue)
-        self._idle = tissue.processes, tissue.events
+        self.idle = tissue.processes, tissue.events
         self._grower: Grower | None = None
         parts = by_name([p for p in tissue.processes if isinstance(p, Growth)], tissue.terms)
         self._parameters = parameters_of(parts)
@@ -166,7 +166,7 @@ class Unknowns:
 
     def finished(self) -> Tissue:
         """Give the tissue, with its events and processes again and any pattern of growth."""
-        self.tissue.processes, self.tissue.events = self._idle
+        self.tissue.processes, self.tissue.events = self.idle
         self.tissue.surface.cell_data.update(self._pattern_as_cell_data())
         return self.tissue
 
