@@ -1,5 +1,6 @@
 import warnings
 
+import numpy as np
 import pytest
 
 import cellsheet as cs
@@ -24,9 +25,9 @@ def test_many_short_runs_seldom_search_and_warn_once_for_each_crossing(monkeypat
     monkeypatch.setattr(cs.analysis, "crossings", lambda s: searches.append(1) or search(s))
     tissue = curling()
     flat = tissue.positions.copy()
-    with warnings.catch_warnings(action="ignore"):
-        (rolled := curling()).relax(1e-4)
-    for positions, expected in [(flat, 0), (rolled.positions, 1), (flat, 0), (rolled.positions, 1)]:
+    x, y, _ = flat.T
+    looped = np.column_stack([0.4 * x - 1.6 * np.sin(0.6 * x), y, 1.6 * np.cos(0.6 * x)])
+    for positions, expected in [(flat, 0), (looped, 1), (flat, 0), (looped, 1)]:
         tissue.positions = positions
         with warnings.catch_warnings(record=True, action="always") as caught:
             for _ in range(100):
