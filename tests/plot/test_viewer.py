@@ -164,3 +164,40 @@ def test_in_a_browser(tab):
     assert inner.locator("#legend").inner_text().split("\n") == ["type", ODD, "low"]
     tab.screenshot(path="notebook.png")
     assert not problems and all(url.startswith(("file:", "blob:")) for url in requests)
+
+
+def test_on_a_phone(tab):
+    surface = cs.Surface.from_mesh(cs.meshes.sphere(80, radius=1.0))
+    surface.cell_data["close"] = 1000 + 1e-5 * surface.positions[:, 2]
+    surface.cell_data.update({f"gene {n}": surface.positions[:, 0] for n in range(40)})
+    size = {"width": 375, "height": 667}
+    phone = tab.context.browser.new_page(viewport=size, has_touch=True, offline=True)
+    phone.set_default_timeout(15_000)
+    phone.goto(cs.plot.view(surface, "close").save("ball.html").resolve().as_uri())
+    phone.wait_for_selector("#scene[aria-busy=false]")
+    assert "1000.000005" in phone.inner_text("#legend").split("\n")
+
+    def width(name):
+        pixels = np.asarray(Image.open(io.BytesIO(phone.screenshot(path=name))).convert("RGB"))
+        return (pixels[250:550] < 200).any(axis=(0, 2)).sum()
+
+    assert 150 < (whole := width("whole.png")) < 365
+    session = phone.context.new_cdp_session(phone)
+    for kind, gap in (("touchStart", 80), ("touchMove", 60), ("touchMove", 40), ("touchEnd", 0)):
+        fingers = [{"x": 187 + side * gap, "y": 400} for side in (-1, 1) if gap]
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    phone.wait_for_function("() => Math.hypot(...eye()) > 4")
+    assert 0.35 * whole < width("pinched.png") < 0.6 * whole
+
+    phone.touchscreen.tap(187, 400)
+    phone.wait_for_selector("#cell.held:not(:empty)")
+    cell, value = re.search(r"cell (\d+).*close: (\S+)", phone.inner_text("#cell"), re.S).groups()
+    assert surface.positions[int(cell)] @ [0.34, -0.74, 0.57] > 0.8  # It faces the eye.
+    assert float(value) == pytest.approx(surface.cell_data["close"][int(cell)], abs=1e-8)
+    assert phone.eval_on_selector("#cell", "box => (box.scrollTop = 300, box.scrollTop)") == 300
+    phone.screenshot(path="tapped.png")
+
+    with phone.expect_download() as saved:
+        phone.click("#save")
+    saved.value.save_as("saved.png")
+    assert (np.asarray(Image.open("saved.png").convert("L"))[:, :750] < 200).mean() > 0.02

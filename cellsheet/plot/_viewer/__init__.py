@@ -19,6 +19,8 @@ from cellsheet.plot._portrait import still
 from cellsheet.plot._viewer._packing import pack
 from cellsheet.plot._viewer._sources import Film, film_of
 
+_SCRIPTS = ("scene.js", "pointing.js", "saving.js", "controls.js")
+
 
 class Page:
     """What `view` gives. A notebook shows it, with a still picture for where no script runs.
@@ -38,7 +40,10 @@ class Page:
         self.notes: list[str] = about["notes"]
         about |= {
             "color": names.index(self._color),
-            "ramp": colormaps["viridis"](range(256), bytes=True)[:, :3].tolist(),
+            "ramps": {
+                name: colormaps[name](range(256), bytes=True)[:, :3].tolist()
+                for name in {field["ramp"]: None for field in about["fields"]}
+            },
             "palette": (255 * PALETTE[:, :3]).round().astype(int).tolist(),
             "mostNamed": MOST_NAMED,
         }
@@ -50,9 +55,7 @@ class Page:
                 f'<script type="text/plain" class="frame">{frame}</script>' for frame in frames
             ),
             "PLOTLY": get_plotlyjs(),
-            "SCRIPT": "\n".join(
-                (files / name).read_text("utf-8") for name in ("scene.js", "controls.js")
-            ),
+            "SCRIPT": "\n".join((files / name).read_text("utf-8") for name in _SCRIPTS),
         }
         template = (files / "page.html").read_text("utf-8")
         self.html: str = re.sub(r"@(\w+)@", lambda match: parts[match[1]], template)
@@ -67,7 +70,8 @@ class Page:
 
     def _repr_html_(self) -> str:
         return (
-            '<iframe sandbox="allow-scripts" style="width: 100%; height: 560px; border: 0" '
+            '<iframe sandbox="allow-scripts allow-downloads" '
+            'style="width: 100%; height: 560px; border: 0" '
             f'srcdoc="{html.escape(self.html)}"></iframe>'
         )
 

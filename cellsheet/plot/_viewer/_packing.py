@@ -7,10 +7,12 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetError
-from cellsheet.plot._fields import fields_of, in_box, numbers_of, rows_of
+from cellsheet.plot._colours import scale_for
+from cellsheet.plot._fields import fields_of, in_box, label_of, numbers_of, rows_of
 from cellsheet.plot._viewer._sources import Film
 from cellsheet.plot._walls import cage
 from cellsheet.surface import Surface
@@ -43,9 +45,22 @@ class _Field:
         return rows if 0 < rows.shape[1] <= 9 else values[:, None]
 
     def describe(self) -> dict[str, Any]:
+        ends = (self._low, self._high) if self._low <= self._high else (0.0, 1.0)
+        ramp, (low, high) = scale_for(label_of(self._name), ends)
+        ticks = [low]
+        if high - low > 1e-12 * max(abs(low), abs(high)):
+            # The locator takes very small numbers for zero.
+            decade = 10 ** np.floor(np.log10(high - low))
+            rounds = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low / decade, high / decade)
+            slack = 1e-9 * (high - low)
+            ticks = [x for x in decade * np.array(rounds) if low - slack <= x <= high + slack]
+        else:
+            high = low
         return {
             "name": self._name,
-            "range": [self._low, self._high] if self._low <= self._high else [0, 1],
+            "range": [low, high],
+            "ramp": ramp,
+            "ticks": ticks,
             "texts": list(self._codes) or None,
             "categorical": bool(self._codes) or self._name in _NAMES_OF_KINDS,
         }
@@ -130,8 +145,11 @@ def _as_text(arrays: list[Array], coarse: int) -> tuple[list[dict[str, Any]], st
     for place, array in enumerate(arrays):
         kind, scale = "f8", 1.0
         if array.dtype.kind == "f":
-            largest = float(np.abs(array[np.isfinite(array)]).max(initial=0)) or 1.0
+            finite = array[np.isfinite(array)]
+            largest = float(np.abs(finite).max(initial=0)) or 1.0
             kind, scale = ("i2", largest / 32767) if place == coarse else ("f4", largest)
+            if len(finite) and 0 < np.ptp(finite) < 1e-2 * largest:
+                kind, scale = "f8", 1.0  # Single precision would not tell these apart.
         elif np.abs(array).max() < 2**15:
             kind = "i2"
         scaled = array / scale

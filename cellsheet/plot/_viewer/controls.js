@@ -9,10 +9,18 @@ let frame, owners, pointedId, facing, isPlaying = false, isDrawing = false, isSt
 
 const css = (colour) => `rgb(${colour})`;
 
-function short(value) {
+// Gives more than four digits where values differ by a small `spread`.
+function short(value, spread = 0) {
   if (Number.isSafeInteger(value)) return `${value}`;
-  const rounded = +value.toPrecision(4), size = Math.abs(rounded);
+  const extra = spread > 0 ? Math.ceil(Math.log10(Math.abs(value) / spread)) || 0 : 0;
+  const rounded = +value.toPrecision(4 + Math.max(0, Math.min(11, extra))), size = Math.abs(rounded);
   return size < 1e-3 || size >= 1e5 ? rounded.toExponential() : `${rounded}`;
+}
+
+function ticksOf(field) {
+  const { ticks, range: [low, high] } = about.fields[field];
+  const share = (value) => (high > low ? (value - low) / (high - low) : 0.5);
+  return ticks.map((value) => ({ text: short(value, high - low), share: share(value) })).reverse();
 }
 
 function element(tag, text = "", style = {}) {
@@ -24,14 +32,15 @@ function element(tag, text = "", style = {}) {
 
 function showLegend() {
   const field = +control("field").value;
-  const { name, texts, categorical, range: [low, high] } = about.fields[field];
+  const { name, texts, categorical, ramp: shades } = about.fields[field];
   const parts = [element("strong", name)];
   if (!categorical) {
-    const ramp = element("div", "", {
-      background: `linear-gradient(0deg, ${about.ramp.map(css)}) 0 0 / 16px 100% no-repeat`,
-    });
+    const ramp = element("div");
+    ramp.style.setProperty("--shades", about.ramps[shades].map(css).join());
     ramp.className = "ramp";
-    ramp.append(...[high, (low + high) / 2, low].map((value) => element("span", short(value))));
+    for (const { text, share } of ticksOf(field)) {
+      ramp.appendChild(element("span", text)).style.setProperty("--share", share);
+    }
     parts.push(ramp);
   } else if (texts && texts.length <= about.mostNamed) {
     texts.forEach((text, code) => {
@@ -48,10 +57,11 @@ function showCell() {
   const cell = frame.ids.indexOf(pointedId), rows = [];
   if (cell >= 0) {
     const place = about.origin.map((x, axis) => x + about.unit * frame.centres[3 * cell + axis]);
-    rows.push(`cell ${pointedId}`, `at ${place.map(short).join(", ")}`);
+    rows.push(`cell ${pointedId}`, `at ${place.map((x) => short(x, about.unit)).join(", ")}`);
     for (const field of frame.fields.keys()) {
-      const { name, texts } = about.fields[field], row = rowOf(frame, field, cell);
-      if (name !== "cell_id") rows.push(`${name}: ${texts?.[row[0]] ?? row.map(short).join(", ")}`);
+      const { name, texts, range: [low, high] } = about.fields[field], row = rowOf(frame, field, cell);
+      const numbers = row.map((value) => short(value, high - low));
+      if (name !== "cell_id") rows.push(`${name}: ${texts?.[row[0]] ?? numbers.join(", ")}`);
     }
   }
   control("cell").textContent = rows.join("\n");
@@ -125,7 +135,9 @@ async function play() {
 
 async function start() {
   document.title = control("title").textContent = about.title;
-  const help = "Drag to turn, scroll to zoom, right-drag to move. Point at a cell for its data.";
+  const help = matchMedia("(pointer: coarse)").matches
+    ? "Drag to turn, pinch to zoom. Tap a cell for its data."
+    : "Drag to turn, scroll to zoom, right-drag to move. Point at a cell for its data; click to hold it.";
   control("notes").replaceChildren(...[...about.notes, help].map((note) => element("div", note)));
   control("field").append(...about.fields.map(({ name }, field) => new Option(name, field)));
   control("field").value = about.color;
@@ -134,6 +146,9 @@ async function start() {
   control("frame").hidden = control("play").hidden = about.frames.length < 2;
   control("outlines").checked = about.frames.at(-1).cells <= 10000;
   showLegend();
+  // Plotly fits a scene to the height alone, so a narrow one must be seen from further away.
+  const narrowness = Math.max(1, (1.3 * scene.clientHeight) / scene.clientWidth || 1);
+  for (const axis of "xyz") layout.scene.camera.eye[axis] *= Math.min(narrowness, 4);
   await draw();
   chooseCut();
   control("cut").addEventListener("input", chooseCut);
@@ -142,14 +157,8 @@ async function start() {
     control(id).addEventListener("input", draw);
   }
   control("play").addEventListener("click", play);
-  scene.on("plotly_hover", ({ points: [point] }) => {
-    if (point.curveNumber === 0) pointedId = frame.ids[owners[point.pointNumber]];
-    showCell();
-  });
-  scene.on("plotly_unhover", () => {
-    pointedId = undefined;
-    showCell();
-  });
+  control("save").addEventListener("click", savePicture);
+  listenToPointers();
 }
 
 start().catch((error) => {

@@ -29,11 +29,11 @@ function rowOf(frame, field, cell) {
 
 function colourOf(field, row) {
   const value = row.length > 1 ? Math.hypot(...row) : row[0];
-  const { categorical, range: [low, high] } = about.fields[field];
+  const { categorical, ramp, range: [low, high] } = about.fields[field];
   if (!Number.isFinite(value) || (categorical && value < 0)) return NO_VALUE;
   if (categorical) return about.palette[Math.round(value) % about.palette.length];
   const share = high > low ? (value - low) / (high - low) : 0.5;
-  return about.ramp[Math.max(0, Math.min(255, Math.round(255 * share)))];
+  return about.ramps[ramp][Math.max(0, Math.min(255, Math.round(255 * share)))];
 }
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
