@@ -13,6 +13,11 @@ from cellsheet._support._files import cache_folder
 os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder()))
 
 
+def pytest_collection_modifyitems(items):
+    # The longest come first, or one core would end with them while the others stand idle.
+    items.sort(key=lambda item: item.path.name not in ("test_physics.py", "test_docs.py"))
+
+
 @pytest.fixture(autouse=True)
 def _isolated(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("CELLSHEET_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
