@@ -61,6 +61,15 @@ def test_feedback_settles_with_no_overshoot():
     np.testing.assert_allclose(values, -np.expm1(-1.1 * times) / 1.1, rtol=0.01)
 
 
+def test_signals_are_accurate_while_cells_divide_in_every_step():
+    process = Euler(lambda time, c: -c)
+    mesh = cs.meshes.hexagonal_sheet(20, 20)
+    mesh.vertex_attributes["c"] = np.ones(400)
+    tissue = cs.Tissue(mesh, events=[cs.events.Division(3.0)], processes=[process])
+    times, values = series(tissue, 2, 0.25)
+    np.testing.assert_allclose(values, np.exp(-times), rtol=0.02)
+
+
 def test_an_oscillator_of_two_processes():
     class Speed(cs.Process):
         def apply(self, tissue, dt):

@@ -22,8 +22,8 @@ _WORST_CELL = 4.0  # One cell may have this many times the load of the mean.
 # The errors of a quantity that keeps rising and falling add up, so it is judged up to this many
 # times more strictly.
 _MOST_STRICT = 5.0
-# An edit stirs the values round it, and they soon settle whatever the step. So for some steps one
-# cell may have this many times more, or each division would slow the whole sheet.
+# An edit stirs the values round it, and they soon settle whatever the step. So for some steps the
+# mean may have twice its load, and one cell this many times more, or divisions would slow the run.
 _AFTER_EDIT, _EDIT_FADING = 10.0, 0.92
 # Processes that undo each other, as production and decay, leave half of that share as an error.
 _UNDONE = 0.025
@@ -91,7 +91,8 @@ class StepControl:
         bends = np.abs(change - foreseen) * (dt / (dt + self.dt) if name in self.rates else 1.0)
         in_mean = min(math.sqrt(bends.mean() / mean / _BEND), moves.mean() / mean / _CHANGE)
         at_worst = min(math.sqrt(bends.max() / peak / _BEND), moves.max() / peak / _CHANGE)
-        load = max(in_mean, at_worst / (_WORST_CELL * (1 + _AFTER_EDIT * self.stirred)))
+        at_worst /= _WORST_CELL * (1 + _AFTER_EDIT * self.stirred)
+        load = max(in_mean / (1 + self.stirred), at_worst)
         if name in self.ways:
             strictness = min(max(2 * self.ways[name] / self.peaks[name] - 1, 1.0), _MOST_STRICT)
             load *= 1 + (strictness - 1) * (1 - self.stirred) ** 2
