@@ -63,7 +63,9 @@ def test_a_tiny_height_keeps_its_precision_and_a_subnormal_one_is_harmless(name)
     assert np.float64(1e-300) * 1e-15 > 0
 
 
-def test_the_cache_notices_an_edited_helper_in_another_file():
+def test_the_cache_notices_an_edited_helper_in_another_file(tmp_path):
+    # The user's cache outlives the tests, and would hold this function from the last time.
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     helper = "from cellsheet.kernels import helper\n@helper\ndef factor():\n    return {}\n"
     Path("outer.py").write_text(
         "from cellsheet.kernels import jit\nfrom inner import factor\n"
@@ -73,6 +75,8 @@ def test_the_cache_notices_an_edited_helper_in_another_file():
     for factor in (2.0, 2.0, 30.0):
         Path("inner.py").write_text(helper.format(factor))
         command = [sys.executable, "-B", "-c", "import outer; print(outer.scaled(1.0))"]
-        result = subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ)
+        result = subprocess.run(
+            command, capture_output=True, text=True, check=True, env=environment
+        )
         outputs.append((float(result.stdout), "compiling" in result.stderr))
     assert outputs == [(2.0, True), (2.0, False), (30.0, True)]
