@@ -5,18 +5,17 @@ from typing import Any
 import numpy as np
 
 from cellsheet._support import _checks
+from cellsheet._support._axes import NAMED_AXES
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
-
-_AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
 
 
 def directions(part: str, argument: str, given: Any, surface: Surface) -> Array:
     """Give "x", "y", "z" or a vector as (1, 3), or the cell data that it names, (n_cells, 3)."""
     if isinstance(given, str):
-        name = _checks.choice(f"{argument} of {part}", given, [*_AXES, *surface.cell_data])
-        vectors = np.array([_AXES[name]]) if name in _AXES else surface.cell_data[name]
+        name = _checks.choice(f"{argument} of {part}", given, [*NAMED_AXES, *surface.cell_data])
+        vectors = np.array([NAMED_AXES[name]]) if name in NAMED_AXES else surface.cell_data[name]
     else:
         vectors = np.array([given])
     if vectors.shape[1:] != (3,) or vectors.dtype.kind == "U" or not np.isfinite(vectors).all():

@@ -8,6 +8,7 @@ import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support import _checks
+from cellsheet._support._axes import NAMED_AXES
 from cellsheet._support._types import Array
 from cellsheet.errors import EditRefusedError, ParameterError
 from cellsheet.events import _clock
@@ -20,12 +21,7 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _CYCLE_SHARE = 0.01
-_AXES = {
-    "x": (1.0, 0.0, 0.0),
-    "y": (0.0, 1.0, 0.0),
-    "z": (0.0, 0.0, 1.0),
-    "random": (0.0, 0.0, 0.0),
-}
+_AXES = NAMED_AXES | {"random": (0.0, 0.0, 0.0)}
 
 
 class Division(TopologyEvent):

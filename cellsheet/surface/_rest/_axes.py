@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cellsheet._support import _checks
+from cellsheet._support._axes import NAMED_AXES
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface._rest._changes import imprinted, third_corners
@@ -13,7 +14,6 @@ from cellsheet.surface._rest._table import AXIS, LENGTHS, RestTable
 if TYPE_CHECKING:
     from cellsheet.surface import Surface
 
-_NAMED = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
 _MOST_COLUMNS = 32
 Axis = str | tuple[float, ...]
 
@@ -35,10 +35,10 @@ def checked_axis(label: str, axis: Any) -> Axis:
 
 def _vectors(label: str, surface: "Surface", axis: Any) -> Array:
     if isinstance(axis, str):
-        if axis not in _NAMED and axis not in surface.cell_data:
-            known = [*_NAMED, *surface.cell_data]
+        if axis not in NAMED_AXES and axis not in surface.cell_data:
+            known = [*NAMED_AXES, *surface.cell_data]
             raise ParameterError(f"{label}: {_checks.unknown('cell data', axis, known)}")
-        axis = _NAMED.get(axis) or surface.cell_data[axis]
+        axis = NAMED_AXES.get(axis) or surface.cell_data[axis]
     vectors = np.asarray(axis)
     if vectors.shape not in ((3,), (surface.n_cells, 3)) or vectors.dtype.kind not in "iuf":
         raise ParameterError(f"{label} must be three numbers for each cell, not {vectors.shape}")
@@ -70,7 +70,7 @@ def carried_axes(
     Cell data is read again at the cells where it has changed.
     """
     axis = checked_axis(label, axis)
-    is_data = isinstance(axis, str) and axis not in _NAMED
+    is_data = isinstance(axis, str) and axis not in NAMED_AXES
     # One part's "x" may have turned by the time that another's is given.
     name = f"{AXIS}{axis}" if is_data else f"{AXIS}{axis} of {label}"
     if name not in table or (anew and not is_data):
