@@ -46,6 +46,11 @@ def hexagonal_sheet(
     """Make a flat sheet of `nx` by `ny` regular hexagonal cells, centred on the origin.
 
     A periodic sheet carries its box in `metadata["box"]`, and needs an even `ny`.
+
+    Examples:
+        >>> sheet = cs.meshes.hexagonal_sheet(6, 4)
+        >>> len(sheet.vertices), len(sheet.faces)
+        (24, 48)
     """
     spacing = _checks.number("spacing", spacing, above=0)
     nx, ny = _checks.integer("nx", nx, at_least=2), _checks.integer("ny", ny, at_least=2)
