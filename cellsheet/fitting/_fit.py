@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
-from cellsheet.fitting._result import FitResult
+from cellsheet.fitting._result import FitResult, result_at
 from cellsheet.fitting._search._search import Search, Settings
 from cellsheet.fitting._targets._any import target_of
 from cellsheet.fitting._unknowns._unknowns import Unknowns
@@ -96,19 +96,14 @@ def fit(
             raise
         converged, reason = False, INTERRUPTED
     assert search.best is not None
-    # In a new copy, since an interrupt may have left the other half changed.
-    numbers, final = search.best.numbers, unknowns.afresh()
-    final.put(numbers)
-    final.tissue.positions = search.best.positions
-    goal.focus(final.tissue.surface)
-    return FitResult(
-        tissue=final.finished(),
+    return result_at(
+        unknowns,
+        search.best.numbers,
+        search.best.positions,
+        goal,
         misfit=search.history[-1],
         converged=converged,
         reason=reason,
-        values=final.values(numbers),
-        cell_misfit=goal.by_cell(final.tissue.surface.copy()),
         history=np.array(search.history),
-        _origin=(final, numbers, goal),
         **judged,
     )

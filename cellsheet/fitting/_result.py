@@ -1,8 +1,9 @@
 """What a fit gives back."""
 
+import copy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,9 +24,19 @@ if TYPE_CHECKING:
 FILES = ("fit.png", "cells.csv", "history.csv", "fit.txt", "checkpoint.cellsheet")
 
 
+class _Ending(NamedTuple):
+    """Where a fit ended. The unknowns' tissue is the fitted one, out of the user's reach."""
+
+    unknowns: Unknowns
+    numbers: Array
+    target: Target
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class FitResult:
     """How a fit went. It is true if it converged, and prints as a summary.
+
+    Its methods tell of the tissue as the fit left it, so you may change `tissue` or run it on.
 
     Attributes:
         tissue: A copy of the tissue, with the fitted values and at equilibrium.
@@ -52,12 +63,12 @@ class FitResult:
     values: dict[str, Any]
     cell_misfit: Array
     history: Array
-    _origin: tuple[Unknowns, Array, Target]
     errors: dict[str, Any] = field(default_factory=dict)
     noise: float | None = None
     smoothing: float | None = None
     stable: bool | None = None
     notes: list[str] = field(default_factory=list)
+    _ending: _Ending = field(init=False)
 
     def __bool__(self) -> bool:
         return self.converged
@@ -68,20 +79,25 @@ class FitResult:
         A fit finds an equilibrium, and not the way to it. The cells are shaken a little at each
         step, by `seed` or else by a copy of the tissue's generator.
         """
-        unknowns, numbers, _ = self._origin
+        unknowns, numbers, _ = self._ending
         steps = _checks.integer("steps", steps, at_least=1)
-        return ramp(unknowns.afresh(), numbers, self.tissue.positions, steps, seed)
+        seed = None if seed is None else _checks.integer("seed", seed, at_least=0)
+        return ramp(unknowns.afresh(), numbers, self._fitted.positions, steps, seed)
+
+    @property
+    def _fitted(self) -> Tissue:
+        return self._ending.unknowns.tissue
 
     def _patterns(self) -> dict[str, Array]:
-        data = self.tissue.surface.cell_data
+        data = self._fitted.surface.cell_data
         return {n: data[n] for n, v in self.values.items() if not isinstance(v, float)}
 
     def table(self) -> "pd.DataFrame":
         """Tabulate each cell's id, fitted position, fitted values and misfit."""
         import pandas as pd
 
-        columns = {"cell_id": self.tissue.surface.cell_ids}
-        columns |= dict(zip("xyz", self.tissue.positions.T, strict=True))
+        columns = {"cell_id": self._fitted.surface.cell_ids}
+        columns |= dict(zip("xyz", self._fitted.positions.T, strict=True))
         for name, values in self._patterns().items():
             parts = values.reshape(len(values), -1).T
             ends = [""] if len(parts) == 1 else [f"_{at}" for at in range(len(parts))]
@@ -91,23 +107,23 @@ class FitResult:
 
     def figure(self) -> "Figure":
         """Draw the target, the result, the patterns on the starting shape, and the misfit."""
-        unknowns, _, target = self._origin
+        unknowns, _, target = self._ending
         start = unknowns.afresh().tissue.surface
-        return picture(target, start, self.tissue, self._patterns(), self.cell_misfit, self.history)
+        return picture(
+            target, start, self._fitted, self._patterns(), self.cell_misfit, self.history
+        )
 
     def save(self, folder: PathLike) -> list[Path]:
-        """Write the picture, two tables, the summary and a checkpoint, and list the files."""
+        """Write the result into a folder, and list the files. Any of the same names are replaced.
+
+        They are the `figure` as fit.png, the `table` as cells.csv, history.csv, the summary as
+        fit.txt, and the fitted tissue as checkpoint.cellsheet, which `Tissue.load` reads.
+        """
         import pandas as pd
 
         files = [_files.make_folder(folder) / name for name in FILES]
-        data = self.tissue.surface.cell_data
-        is_added = "misfit" not in data  # For the viewer.
-        try:
-            data.setdefault("misfit", self.cell_misfit)
-            self.tissue.save(files[4])
-        finally:
-            if is_added:
-                data.pop("misfit", None)
+        self._fitted.surface.cell_data.setdefault("misfit", self.cell_misfit)  # For the viewer.
+        self._fitted.save(files[4])
         write_table(self.table(), files[1])
         steps = np.arange(len(self.history))
         write_table(pd.DataFrame({"step": steps, "misfit": self.history}), files[2])
@@ -137,6 +153,25 @@ class FitResult:
 
     def _repr_png_(self) -> bytes:
         return png_of(self.figure())
+
+
+def result_at(
+    unknowns: Unknowns, numbers: Array, positions: Array, target: Target, **findings: Any
+) -> FitResult:
+    """Make the result from the best state of a search, and from what was found out about it."""
+    # In a new copy, since an interrupt may have left the search's own half changed.
+    final = unknowns.afresh()
+    final.put(numbers)
+    final.tissue.positions = positions
+    target.focus(final.tissue.surface)
+    result = FitResult(
+        tissue=copy.deepcopy(final.finished()),
+        values=final.values(numbers.copy()),
+        cell_misfit=target.by_cell(final.tissue.surface.copy()),
+        **findings,
+    )
+    object.__setattr__(result, "_ending", _Ending(final, numbers, target))
+    return result
 
 
 def _line(name: str, value: Any, error: Any) -> str:

@@ -1,6 +1,7 @@
 """Hidden values are found again, and a result says what is wrong with it."""
 
 import copy
+import pickle
 
 import numpy as np
 import pytest
@@ -34,6 +35,20 @@ def test_a_pattern_of_curvature_is_found_and_the_input_is_left_alone(pit):
     assert_same_state(start, before)
     assert start.force_evaluations == 0 and not h0(start).any()
     assert result.ramp(3).reached
+
+
+def test_a_result_tells_of_the_fit_after_its_tissue_is_cut_and_after_a_pickle():
+    result = fit(disc(rings=3), Tracked(relaxed(disc(0.25, rings=3)).positions), "h0")
+    table = result.table()
+    result.tissue.ablate(0)
+    h0(result.tissue)[:] = 0.0
+    for twin in (result, pickle.loads(pickle.dumps(result))):
+        assert twin.table().equals(table) and twin.ramp(2).reached
+    saved = cs.Tissue.load(result.save("fit")[-1])
+    np.testing.assert_array_equal(h0(saved), table["h0"])
+    assert "misfit" not in result.tissue.surface.cell_data
+    with pytest.raises(ParameterError, match="seed must be at least 0"):
+        result.ramp(seed=-1)
 
 
 def test_smoothing_follows_the_noise_and_means_the_same_on_any_mesh_and_in_any_unit(pit):
