@@ -20,7 +20,7 @@ from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._rings import spoke_at
 from cellsheet.processes import Process
 from cellsheet.surface import Surface
-from cellsheet.surface._cut import FREE_RIM, free_marks
+from cellsheet.surface._cut import free_marks
 from cellsheet.surface._editable import diluting
 from cellsheet.surface._geometry import ring_blocks
 from cellsheet.surface._values import put_box, stretch_between
@@ -34,20 +34,21 @@ _SLIGHT_MOVE = 0.01
 
 
 def held_cells(surface: Surface, rim: str) -> Array:
-    """Mark the cells that a rim condition holds still."""
+    """Mark the cells that a rim condition holds still. The array is shared: do not change it."""
     counted = ~free_marks(surface.cell_data) & (rim != "free")
-    return near_rim(surface, 1 if rim == "clamped" else 0, counted)
+    # The marks may be changed in place at any time, so the last answer is kept with them.
+    last: dict[bytes, Array] = surface.cached(("held", rim), dict, moves=False)
+    if (held := last.get(key := counted.tobytes())) is None:
+        last.clear()
+        held = last[key] = near_rim(surface, 1 if rim == "clamped" else 0, counted)
+    return held
 
 
 def mobilities(tissue: "Tissue") -> Array:
     """Give one over the friction, 0 where a cell is held: one value, or one for each cell."""
     surface, rim = tissue.surface, tissue.rim
     result = 1 / type(tissue).friction.values(tissue, surface)
-    if rim == "free":
-        return result
-    if FREE_RIM in surface.cell_data:  # It may change at any time.
-        return result * ~held_cells(surface, rim)
-    return result * surface.cached(("free", rim), lambda: ~held_cells(surface, rim), moves=False)
+    return result if rim == "free" else result * ~held_cells(surface, rim)
 
 
 def displace(tissue: "Tissue", moves: Array) -> bool:

@@ -118,6 +118,16 @@ def test_one_rim_is_held_and_one_free_whoever_joins_it():
     assert set(np.flatnonzero(tissue.mobilities == 0)) == {*left, inner}
 
 
+def test_held_cells_follow_marks_that_are_changed_in_place():
+    tissue = cs.Tissue(cs.meshes.cylinder(2.0, 6.0, 7, 12, periodic=False), rim="clamped")
+    tissue.surface.cell_data["free_rim"] = np.zeros(tissue.n_cells, bool)
+    for rim, n_held in zip(cs.analysis.rims(tissue.surface), (48, 24), strict=True):
+        tissue.held[:] = False  # A copy.
+        assert tissue.held.sum() == (tissue.mobilities == 0).sum() == n_held
+        tissue.surface.cell_data["free_rim"][rim] = True
+    assert not tissue.held.any()
+
+
 def test_a_cut_between_runs_is_logged_once_whatever_comes_between():
     tissue = cs.scenarios.growing_disc(rings=4, cycle=5.0)
     tissue.run(1.0, observers=[cs.observers.EventLog("log.csv")])
