@@ -53,6 +53,13 @@ def integer(name: str, value: Any, *, at_least: int, at_most: int | None = None)
     return result
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool, or refuse it by name."""
+    if value not in (True, False):
+        raise ParameterError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
 def vector(name: str, value: Any, *, above: float | None = None, infinite: bool = False) -> Array:
     """Return `value` as three floats, or refuse it by name."""
     if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 3:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._support import _checks, _graphs
+from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
 from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
@@ -16,7 +17,7 @@ _FEWEST = 5  # Tracked cells, for a map.
 _NARROWEST = 0.05  # Their spread across, over that along, as variances.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Deformation:
     """Each has a row for each cell of the earlier surface.
 
@@ -76,10 +77,8 @@ def deformation(before: Any, after: Any, rings: int = 2) -> Deformation:
     near, maps = links, np.full((first.n_cells, 3, 2), np.nan)
     for _ in range(rings - 1):
         near = near + near @ links
-    normals, cells = first.cell_normals, np.arange(first.n_cells)
-    one = np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)])
-    one /= np.linalg.norm(one, axis=1, keepdims=True)
-    frames = np.stack([one, np.cross(normals, one)], axis=2)
+    cells = np.arange(first.n_cells)
+    frames = np.stack(tangents(first.cell_normals), axis=2)
     while len(cells):
         rows, others = near.nonzero()
         rows, others = np.append(rows, np.arange(len(cells))), np.append(others, cells)

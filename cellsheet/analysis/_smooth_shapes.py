@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
 from cellsheet.analysis._topology import topology
 from cellsheet.errors import MeshError
@@ -48,9 +49,7 @@ def heights_above_fit(surface: Surface) -> Heights:
 def _frame(axis: Array) -> Array:
     """Give three unit vectors at right angles, of which the last is along an axis."""
     axis = axis / np.linalg.norm(axis)
-    one = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
-    one /= np.linalg.norm(one)
-    return np.array([one, np.cross(axis, one), axis])
+    return np.array([*tangents(axis), axis])
 
 
 def _fit(terms: Array, values: Array, weights: Array) -> Array:

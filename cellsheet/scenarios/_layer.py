@@ -92,7 +92,7 @@ def layer(
     tissue = Tissue(
         surface,
         bending=bending.Plate(
-            modulus, poisson=poisson, from_mesh=is_true("keep_shape", keep_shape)
+            modulus, poisson=poisson, from_mesh=_checks.flag("keep_shape", keep_shape)
         ),
         forces=[membrane],
         events=changes,
@@ -133,12 +133,6 @@ def _checked_size(cell_size: Any, surface: Surface) -> float:
             "are both in the same unit?"
         )
     return size
-
-
-def is_true(name: str, value: Any) -> bool:
-    if value not in (True, False):
-        raise ParameterError(f"{name} must be true or false, not {value!r}")
-    return bool(value)
 
 
 def surface_from(mesh: Any) -> Surface:

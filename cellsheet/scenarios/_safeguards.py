@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet import bending, forces
+from cellsheet._support import _checks
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
@@ -75,10 +76,8 @@ def swap_model(tissue: Tissue, model: Any) -> None:
 
 def finished(tissue: Tissue, spacing: float, safeguards: bool) -> Tissue:
     """End a scenario: note its cell spacing, and add the safeguards if they are wanted."""
-    if safeguards not in (True, False):
-        raise ParameterError(f"safeguards must be true or false, not {safeguards!r}")
     tissue.metadata["spacing"] = spacing
-    if safeguards:
+    if _checks.flag("safeguards", safeguards):
         add_safeguards(tissue)
     return tissue
 

@@ -11,7 +11,7 @@ from cellsheet._support import _checks
 from cellsheet.bending import BendingModel, Julicher, Plate
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.errors import ParameterError
-from cellsheet.scenarios._layer import dividing, is_true, surface_from
+from cellsheet.scenarios._layer import dividing, surface_from
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.scenarios._wrinkling import PAPER_MODULUS
 from cellsheet.surface import Surface
@@ -61,7 +61,7 @@ def growing_mesh(
     """
     surface = surface_from(mesh)
     spacing = surface.length_scale
-    is_solid = is_true("keep_shape", keep_shape)
+    is_solid = _checks.flag("keep_shape", keep_shape)
     if is_solid and k_z:
         raise ParameterError(
             "keep_shape cannot go with k_z, which pulls the tissue onto the plane z = 0. "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetWarning, MeshError, NotDefinedError, ParameterError
 from cellsheet.forces import Force
@@ -48,9 +49,7 @@ def pressure(surface: Surface, stress: Array) -> Array:
 
 def tension_axes(surface: Surface, stress: Array) -> Array:
     stress, normals = _tensors("stress", stress, surface), surface.cell_normals
-    one = np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)])
-    one /= np.linalg.norm(one, axis=1, keepdims=True)
-    frame = np.stack([one, np.cross(normals, one)], axis=1)
+    frame = np.stack(tangents(normals), axis=1)
     flat = frame @ stress @ frame.swapaxes(1, 2)
     angles = np.arctan2(flat[:, 0, 1] + flat[:, 1, 0], flat[:, 0, 0] - flat[:, 1, 1])[:, None] / 2
     return frame[:, 0] * np.cos(angles) + frame[:, 1] * np.sin(angles)

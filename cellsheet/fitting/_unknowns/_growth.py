@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
 from cellsheet.processes import Growth
 from cellsheet.surface import Surface
@@ -85,7 +86,7 @@ class Grower:
         mean, normals = self.pattern[GROWTH].copy(), self._start.cell_normals
         if not is_directed:
             return {GROWTH: mean}
-        frames = _frames(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]), normals)
+        frames = _frames(tangents(normals)[0], normals)
         skews = (_in_sheet(frames) * self.pattern[AXIS]).sum(axis=1)
         return {
             GROWTH: mean,
@@ -95,8 +96,8 @@ class Grower:
         }
 
 
-def _frames(tangents: Array, normals: Array) -> Array:
-    units = tangents / np.linalg.norm(tangents, axis=1, keepdims=True)
+def _frames(along: Array, normals: Array) -> Array:
+    units = along / np.linalg.norm(along, axis=1, keepdims=True)
     return units + 1j * np.cross(normals, units)
 
 

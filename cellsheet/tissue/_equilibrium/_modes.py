@@ -18,7 +18,7 @@ _SPARE = 6  # Further modes that are sought, so that none is missed among equal 
 _FEW_ENTRIES = 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Modes:
     """Small displacements that keep their shape, and change in size as exp(-rate × t).
 
