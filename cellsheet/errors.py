@@ -15,7 +15,15 @@ __all__ = [
 
 
 class CellsheetError(Exception):
-    """Base of all errors that cellsheet raises on purpose."""
+    """Base of all errors that cellsheet raises on purpose.
+
+    Examples:
+        >>> try:
+        ...     cs.meshes.hexagonal_sheet(6, 5)
+        ... except cs.CellsheetError as error:
+        ...     print(error)
+        a periodic sheet needs an even number of rows, not 5
+    """
 
 
 class ParameterError(CellsheetError, ValueError):

@@ -79,10 +79,24 @@ def _outline_sides(surface: Surface) -> tuple[Array, Array, Array]:
 def cell_shapes(surface: SurfaceLike) -> "pd.DataFrame":
     """Tabulate the outlines of `cell_polygons`, with a row for each cell in the surface's order.
 
-    The columns are cell_id; x, y and z; area; perimeter; shape_index, the perimeter over the root
-    of the area; aspect_ratio, of the ellipse with the same second moments; axis_x, axis_y and
-    axis_z, that ellipse's long direction, which is zero for a round cell; neighbours; and on_rim.
+    | column | meaning |
+    | --- | --- |
+    | cell_id, x, y, z | the cell's id and centre |
+    | area, perimeter | of its outline |
+    | shape_index | the perimeter over the square root of the area |
+    | aspect_ratio | length over width, of the ellipse with the same second moments of area |
+    | axis_x, axis_y, axis_z | that ellipse's long direction, which is zero for a round cell |
+    | neighbours | how many it has |
+    | on_rim | whether it lies on a rim |
+
     A cell on a rim is cut off at its centre, so leave those out of statistics.
+
+    Examples:
+        A regular hexagon has the shape index √(8√3):
+
+        >>> shapes = cs.analysis.cell_shapes(cs.meshes.hexagonal_sheet(4, 4))
+        >>> print(f"{shapes['shape_index'].mean():.3f}, {shapes['aspect_ratio'].mean():.3f}")
+        3.722, 1.000
     """
     import pandas as pd
 

@@ -23,6 +23,19 @@ def clone_sizes(tissue: "Tissue", since: float | None = None) -> "pd.DataFrame":
         tissue: The tissue, which knows its lineage.
         since: Take as founders the cells that lived at this time, as if they were labelled then.
             None takes the tissue's first cells.
+
+    Examples:
+        After one cycle, each clone has two cells:
+
+        >>> tissue = cs.Tissue(
+        ...     cs.meshes.hexagonal_sheet(6, 6),
+        ...     forces=[cs.forces.EdgeElasticity(1.0, rest_length=0.0)],
+        ...     events=[cs.events.Division(cycle=5.0)],
+        ... )
+        >>> result = tissue.run(until=5.0)
+        >>> clones = cs.analysis.clone_sizes(tissue)
+        >>> print(len(clones), clones["n_cells"].min(), clones["n_cells"].max())
+        36 2 2
     """
     import pandas as pd
 

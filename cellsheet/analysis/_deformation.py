@@ -19,7 +19,9 @@ _NARROWEST = 0.05  # Their spread across, over that along, as variances.
 
 @dataclass(frozen=True, eq=False)
 class Deformation:
-    """Each has a row for each cell of the earlier surface.
+    """How a tissue stretched between two times, as `deformation` measures it.
+
+    Each array has a row for each cell of the earlier surface.
 
     Attributes:
         along: The factor by which the tissue stretched round the cell, where it stretched most.
@@ -49,7 +51,10 @@ class Deformation:
         return self.axis * np.log(self.anisotropy)[:, None]
 
     def rates(self, duration: float = 1.0) -> dict[str, Array]:
-        """Give cell data for `Growth("growth_along", "growth_across", "growth_axis")`."""
+        """Give the steady rates of growth that make this deformation in a time of `duration`.
+
+        They are cell data for `Growth("growth_along", "growth_across", "growth_axis")`.
+        """
         duration = _checks.number("duration", duration, above=0)
         return {
             "growth_along": np.log(self.along) / duration,
@@ -68,6 +73,14 @@ def deformation(before: Any, after: Any, rings: int = 2) -> Deformation:
         after: The later one. Cells are matched by their ids, and those of their ancestors.
         rings: How many rings of neighbours count. Two hold about 19 cells. Where too few of
             them are tracked, more rings are taken.
+
+    Examples:
+        >>> tissue = cs.Tissue(cs.meshes.disc(3))
+        >>> before = tissue.surface.copy()  # Without a copy, it would change with the tissue.
+        >>> tissue.positions *= [1.5, 1.2, 1.0]
+        >>> grown = cs.analysis.deformation(before, tissue)
+        >>> print(f"{grown.along.mean():.2f} × {grown.across.mean():.2f} = {grown.area.mean():.2f}")
+        1.50 × 1.20 = 1.80
     """
     rings = _checks.integer("rings", rings, at_least=1)
     first, last = as_surface(before), as_surface(after)

@@ -19,7 +19,14 @@ class Topology(NamedTuple):
 
 
 def topology(surface: SurfaceLike) -> Topology:
-    """Count a surface's pieces, rims and handles."""
+    """Count a surface's pieces, rims and handles.
+
+    Examples:
+        >>> cs.analysis.topology(cs.meshes.disc(2))
+        Topology(pieces=1, rims=1, genus=0)
+        >>> cs.analysis.topology(cs.meshes.torus(3.0, 1.0, 12, 6))
+        Topology(pieces=1, rims=0, genus=1)
+    """
     surface = as_surface(surface)
     one, two = surface.edges.T
     pieces, n_rims = (

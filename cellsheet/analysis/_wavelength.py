@@ -28,6 +28,12 @@ def wavelength(surface: SurfaceLike, reference: Any = None) -> float:
         surface: The wrinkled surface.
         reference: A mesh of the smooth shape, with any cells. None fits a cylinder to a tube, an
             ellipsoid to a shell, and a plane or a paraboloid to a sheet.
+
+    Examples:
+        >>> sheet = cs.meshes.hexagonal_sheet(24, 6)
+        >>> wrinkled = cs.meshes.lift(sheet, lambda x, y: 0.3 * np.sin(2 * np.pi * x / 8))
+        >>> print(f"{cs.analysis.wavelength(wrinkled):.1f}")
+        8.0
     """
     surface = as_surface(surface)
     if reference is None:

@@ -61,6 +61,19 @@ def fit(
     Raises:
         ParameterError: If nothing that is varied has any effect.
         SimulationError: If the tissue finds no equilibrium with its starting values.
+
+    Examples:
+        A spontaneous curvature has bent a disc into a bowl, whose shape gives that curvature back:
+
+        >>> def disc(curvature):
+        ...     bending = cs.bending.Julicher(1.0, spontaneous_curvature=curvature)
+        ...     forces = [cs.forces.Membrane(2.0)]
+        ...     return cs.Tissue(cs.meshes.disc(2), bending=bending, forces=forces, rim="pinned")
+        >>> bowl = disc(0.1)
+        >>> relaxed = bowl.relax()
+        >>> result = cs.fit(disc(0.0), bowl, vary="spontaneous_curvature", progress=False)
+        >>> print(result.converged, f"{result.values['spontaneous_curvature']:.3f}")
+        True 0.100
     """
     if not isinstance(tissue, Tissue):
         raise ParameterError(f"fit takes a Tissue first, not {type(tissue).__name__}")

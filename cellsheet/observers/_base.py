@@ -24,6 +24,17 @@ class Observer(NoIdleAssignments, ABC):
     Attributes:
         read_only: Set this on a class that only looks. It is then shown the tissue at the
             exact multiples of `every`, with its state interpolated within the step.
+
+    Examples:
+        >>> class Clock(cs.observers.Observer):
+        ...     read_only = True
+        ...
+        ...     def observe(self, tissue):
+        ...         print(f"t = {tissue.time:g}")
+        >>> result = cs.scenarios.wrinkling(size=(6, 6)).run(1.0, observers=[Clock(every=0.5)])
+        t = 0
+        t = 0.5
+        t = 1
     """
 
     every: float | None = None

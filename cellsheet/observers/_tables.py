@@ -51,6 +51,20 @@ class Recorder(TimeSeries):
         overwrite: Replace a file that another run wrote.
         read_outs: Add the `support_forces`, as `force_held_x` and so on, and `lumen_pressure`,
             where the tissue has them.
+
+    Examples:
+        A free layer whose lengths grow at the rate 0.1 gains area as exp(0.2 t):
+
+        >>> tissue = cs.scenarios.layer(cs.meshes.disc(2), young=1.0, thickness=0.5, growth=0.1)
+        >>> start = tissue.surface.face_areas.sum()
+        >>> measures = {"gain": lambda tissue: tissue.surface.face_areas.sum() / start}
+        >>> recorder = cs.observers.Recorder(every=0.1, measures=measures)
+        >>> result = tissue.run(until=0.2, observers=[recorder])
+        >>> print(recorder.table[["time", "gain"]].round(2))
+           time  gain
+        0   0.0  1.00
+        1   0.1  1.02
+        2   0.2  1.04
     """
 
     _has_read_outs = False
@@ -102,6 +116,19 @@ class EventLog(Observer):
     Args:
         path: A CSV file that gets each row as it comes. A resumed run continues it.
         overwrite: Replace a file that another run wrote.
+
+    Examples:
+        In one cycle, each of 36 cells divides once:
+
+        >>> tissue = cs.Tissue(
+        ...     cs.meshes.hexagonal_sheet(6, 6),
+        ...     forces=[cs.forces.EdgeElasticity(1.0, rest_length=0.0)],
+        ...     events=[cs.events.Division(cycle=5.0)],
+        ... )
+        >>> log = cs.observers.EventLog()
+        >>> result = tissue.run(until=5.0, observers=[log])
+        >>> print((log.table["kind"] == "division").sum())
+        36
     """
 
     _COLUMNS = ("time", "kind", "before_1", "before_2", "after_1", "after_2")

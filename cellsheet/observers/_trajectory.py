@@ -80,6 +80,13 @@ class Trajectory(TimeSeries):
         every: The time between frames.
         cells: "triangles" or "polygons".
         overwrite: Replace a trajectory that another run wrote.
+
+    Examples:
+        >>> film = cs.observers.Trajectory("sheet.pvd", every=0.5)
+        >>> result = cs.scenarios.wrinkling(size=(6, 6)).run(until=1.0, observers=[film])
+        >>> frames = cs.io.read_trajectory("sheet.pvd")
+        >>> frames.times.tolist(), frames[0].n_cells
+        ([0.0, 0.5, 1.0], 36)
     """
 
     def __init__(

@@ -58,6 +58,14 @@ def layer(
         rim: "free", "pinned" or "clamped".
         seed: Seeds the small offsets of daughters, from which a flat layer can buckle.
         safeguards: Whether to `add_safeguards`.
+
+    Examples:
+        A layer 6 µm thick with E = 1 kPa, in µm and nN. The membrane's stiffness is E h, and the
+        bending modulus is E h³ / 12 (1 - ν²):
+
+        >>> tissue = cs.scenarios.layer(cs.meshes.disc(3, spacing=5.0), young=1.0, thickness=6.0)
+        >>> print(f"{tissue.terms['membrane'].stiffness:.2f}, {tissue.bending.modulus:.2f}")
+        6.00, 20.25
     """
     surface = surface_from(mesh)
     thickness = _checks.number("thickness", thickness, above=0)

@@ -20,16 +20,24 @@ _UNFELT = 1e-3  # How far a guard may push a measured cell, in spacings.
 def add_safeguards(tissue: Tissue) -> None:
     """Give a tissue a `ShapeBarrier` and a `SelfContact`, unless it has them.
 
-    A shape-equation model is also set to `yields_in_folds`.
+    The first keeps triangles from collapsing, and the second keeps the sheet from passing through
+    itself. A bending model whose force comes from the shape equation, and not from an energy, is
+    also set to `yields_in_folds`.
 
-    The thickness is a quarter of the cell spacing. Both stiffnesses are 1 in the paper's units,
-    and scale with the spacing and the tissue's `EdgeElasticity` or `Membrane`.
+    The contact's thickness is a quarter of the cell spacing. Both stiffnesses are 1 in the paper's
+    units, and scale with the spacing and the tissue's `EdgeElasticity` or `Membrane`.
 
     A shape that a `Plate` takes `from_mesh` may have creases and narrow gaps of its own. The guards
     are then made so soft or thin that they leave it as it is; they still let nothing cross.
 
     Raises:
         MeshError: If the sheet passes through itself already. The tissue is left as it was.
+
+    Examples:
+        >>> tissue = cs.Tissue(cs.meshes.disc(3), forces=[cs.forces.Membrane(1.0)])
+        >>> cs.scenarios.add_safeguards(tissue)
+        >>> list(tissue.terms)
+        ['membrane', 'shape_barrier', 'self_contact']
     """
     surface, spacing = tissue.surface, _spacing(tissue)
     springs = [

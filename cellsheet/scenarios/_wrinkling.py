@@ -63,6 +63,16 @@ def wrinkling(
         cycle: The cell cycle time.
         roughness: Initial heights are uniform within ± this many rest lengths.
         safeguards: Whether to `add_safeguards`, which the paper does not have.
+
+    Examples:
+        Cells start at random ages, and divide at the age of 100:
+
+        >>> tissue = cs.scenarios.wrinkling(size=(10, 10), imperfection=0.01)
+        >>> print(tissue.n_cells, (tissue.surface.cell_data["age"] > 95).sum())
+        100 8
+        >>> result = tissue.run(until=5.0)
+        >>> tissue.n_cells
+        108
     """
     tissue = Tissue(
         meshes.hexagonal_sheet(

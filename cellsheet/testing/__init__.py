@@ -49,6 +49,24 @@ def check(
 
     Raises:
         CheckError: With every problem found, in plain words.
+
+    Examples:
+        This force should be minus the slope of its energy, but has lost the sign:
+
+        >>> class Weight(cs.Force):
+        ...     is_isotropic = False  # It has a direction of its own.
+        ...
+        ...     def energy(self, surface):
+        ...         return surface.positions[:, 2].sum()
+        ...
+        ...     def force(self, surface):
+        ...         return np.tile([0.0, 0.0, 1.0], (surface.n_cells, 1))
+        >>> try:
+        ...     cs.testing.check(Weight())
+        ... except cs.testing.CheckError as error:
+        ...     print(error)
+        Weight failed 1 of its checks:
+        - force against energy: ... the force has the wrong sign. ...
     """
     subject = component() if isinstance(component, type) else component
     if not isinstance(subject, Force | TopologyEvent | Process):

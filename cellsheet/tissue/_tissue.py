@@ -67,6 +67,19 @@ class Tissue(NoIdleAssignments):
         integrator: The integrator that the last run used, and that the next will.
         last_edits: The divisions, flips and other edits of the last step.
         metadata: Notes of your own, as plain values and arrays. Checkpoints keep them.
+
+    Examples:
+        A sphere has the bending energy 8π times its modulus, whatever its size:
+
+        >>> tissue = cs.Tissue(
+        ...     cs.meshes.sphere(200),
+        ...     bending=cs.bending.Julicher(modulus=1.0),
+        ...     forces=[cs.forces.Membrane(stiffness=5.0)],
+        ... )
+        >>> tissue
+        <Tissue: 200 cells at t = 0; bending, membrane>
+        >>> print(f"{tissue.energies()['bending'] / np.pi:.0f} π")
+        8 π
     """
 
     friction = Parameter(above=0, per_cell=True, infinite=True)
@@ -185,7 +198,18 @@ class Tissue(NoIdleAssignments):
     def stress(self) -> Array:
         """Give the stress within the sheet, (n_cells, 3, 3): force per length, tension positive.
 
-        It is over each cell's barycentric area. A force with no `virial` is named in a warning.
+        Each cell's is the mean over its barycentric area, which is a third of each triangle round
+        it. A force counts only if it defines `virial`, and a warning names any that does not.
+
+        Examples:
+            A pressure p stretches a shell of radius R with the tension p R / 2 (Laplace's law):
+
+            >>> forces = [cs.forces.Membrane(100.0), cs.forces.LumenPressure(0.2)]
+            >>> tissue = cs.Tissue(cs.meshes.sphere(100, radius=3.0), forces=forces)
+            >>> result = tissue.relax()
+            >>> tensions = np.trace(tissue.stress(), axis1=1, axis2=2) / 2
+            >>> print(f"{tensions.mean():.1f}")
+            0.3
         """
         shares = _stress.stresses(self.terms, self.surface).values()
         return sum(shares, np.zeros((self.n_cells, 3, 3)))
@@ -214,7 +238,13 @@ class Tissue(NoIdleAssignments):
         return _read_outs.support_forces(self)
 
     def lumen_pressure(self) -> float:
-        """Give the pressure inside a shell: the sum over forces with `lumen_pressure(surface)`."""
+        """Give the pressure inside a closed shell, from its `LumenPressure` or `VolumeConstraint`.
+
+        A force of your own adds to it if it has a method `lumen_pressure(surface)`.
+
+        Raises:
+            NotDefinedError: If the tissue has no such force.
+        """
         return _read_outs.lumen_pressure(self)
 
     def displace(self, moves: Array) -> bool:
@@ -230,16 +260,24 @@ class Tissue(NoIdleAssignments):
     def ablate(self, cells: Any) -> Array:
         """Cut cells out and leave a hole, whose rim is free. Return the ids of all that went.
 
-        Their faces go with them. A cell that would then hold two parts together by itself lets
-        go of the smaller, and a cell with no face left goes too. The others keep their cell data
-        and rest state, but not their rows.
+        Their triangles go with them. A cell that would then hold two parts together by itself lets
+        go of the smaller, and a cell with no triangle left goes too. The others keep their ids,
+        cell data and rest state, but may move to other rows of `positions` and of the cell data.
 
         Args:
-            cells: Rows, or True or False for each cell.
+            cells: Their rows in `positions`, or True or False for each cell.
 
         Raises:
             MeshError: If nothing would be left, or a force cannot act on what would. Nothing
                 has then changed.
+
+        Examples:
+            >>> tissue = cs.Tissue(cs.meshes.disc(3), rim="pinned")
+            >>> gone = tissue.ablate(np.linalg.norm(tissue.positions, axis=1) < 0.5)
+            >>> len(gone), [len(rim) for rim in cs.analysis.rims(tissue)]
+            (1, [18, 6])
+            >>> print(tissue.held.sum())  # Only the outer rim.
+            18
         """
         check_cut(self, cells)
         ids = self.surface.ablate(cells)
@@ -251,7 +289,23 @@ class Tissue(NoIdleAssignments):
     def lineage(self) -> "pd.DataFrame":
         """Tabulate every cell that has lived.
 
-        The columns are cell_id, parent_id, generation, born, ended, fate and founder_id.
+        The columns are cell_id; parent_id, the mother's; generation, which is 0 for the first
+        cells; the times born and ended; fate, which is "alive", "divided", "removed" or "ablated";
+        and founder_id, the first cell that it descends from.
+
+        Examples:
+            In one cycle, each of 36 cells divides once:
+
+            >>> tissue = cs.Tissue(
+            ...     cs.meshes.hexagonal_sheet(6, 6),
+            ...     forces=[cs.forces.EdgeElasticity(1.0, rest_length=0.0)],
+            ...     events=[cs.events.Division(cycle=5.0)],
+            ... )
+            >>> result = tissue.run(until=5.0)
+            >>> print(tissue.lineage().groupby(["generation", "fate"]).size().to_string())
+            generation  fate
+            0           divided    36
+            1           alive      72
         """
         self._ledger.record_edits(self)
         return self._ledger.lineage.table()
@@ -278,6 +332,19 @@ class Tissue(NoIdleAssignments):
 
         Raises:
             SimulationError: If the run diverges or stalls. The last good state is kept.
+
+        Examples:
+            A substrate pulls a lifted sheet down. With a stiffness of 1 for each cell and a
+            friction of 1, the height falls as exp(-t):
+
+            >>> substrate = cs.forces.OutOfPlaneConstraint(1 / 0.866)  # A cell's area is 0.866.
+            >>> tissue = cs.Tissue(cs.meshes.hexagonal_sheet(4, 4), forces=[substrate], friction=1)
+            >>> tissue.positions[:, 2] = 1.0
+            >>> result = tissue.run(until=1.0, integrator=cs.integrators.Chebyshev(tolerance=1e-5))
+            >>> print(result.reason, f"{tissue.positions[0, 2]:.2f}")
+            until 0.37
+            >>> tissue.run(until=100.0, stop=lambda tissue: tissue.positions[0, 2] < 0.1).reason
+            'stop'
         """
         if _checks.number("until", until) < self.time:
             raise ParameterError(
@@ -308,6 +375,16 @@ class Tissue(NoIdleAssignments):
             tolerance: The largest net force that may remain on a cell that is free to move.
                 None takes the force that strains a typical cell by 1e-9.
             max_evaluations: Give up after about this many force evaluations.
+
+        Examples:
+            Springs with a rest length of 1.2 widen a free disc until each has that length:
+
+            >>> springs = cs.forces.EdgeElasticity(1.0, rest_length=1.2)
+            >>> tissue = cs.Tissue(cs.meshes.disc(1), forces=[springs])
+            >>> tissue.relax().converged
+            True
+            >>> print(f"{tissue.surface.edge_lengths.mean():.3f}")
+            1.200
         """
         self._prepare()
         result = relax(self, tolerance, max_evaluations)
@@ -317,7 +394,19 @@ class Tissue(NoIdleAssignments):
     def modes(self, n: int = 6) -> Modes:
         """Give the `n` slowest modes of the tissue as it lies, which should be at equilibrium.
 
-        A negative rate marks a buckling mode. Shifts and turns that nothing resists are left out.
+        A mode is a small displacement that keeps its shape while it fades as exp(-rate × t). One
+        with a negative rate grows instead, so the tissue would buckle into that shape. Shifts and
+        turns of the whole tissue are left out if nothing resists them.
+
+        Examples:
+            One free cell hangs in six springs of length 1, stiffness k and tension T. With a
+            friction of 1 it returns at the rate 6 T when lifted, and 3 (k + T) when pushed aside:
+
+            >>> springs = cs.forces.EdgeElasticity(1.0, rest_length=0.9)  # So T is 0.1.
+            >>> mesh = cs.meshes.hexagonal_sheet(3, 3, periodic=False)
+            >>> tissue = cs.Tissue(mesh, forces=[springs], rim="pinned", friction=1)
+            >>> print(*(f"{rate:.2f}" for rate in tissue.modes(3).rates))
+            0.60 3.30 3.30
         """
         from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness  # Loads SciPy.
 
@@ -325,7 +414,20 @@ class Tissue(NoIdleAssignments):
         return slowest_modes(Stiffness(self), n)
 
     def save(self, path: PathLike) -> None:
-        """Write a checkpoint from which the run goes on bit for bit. The write is atomic."""
+        """Write a checkpoint: one file with the whole tissue, which `Tissue.load` reads back.
+
+        A run goes on from it exactly as it would have without the break. An older file of that name
+        is replaced only once the new one is whole.
+
+        Examples:
+            >>> tissue = cs.scenarios.wrinkling(size=(6, 6))
+            >>> result = tissue.run(until=1.0)
+            >>> tissue.save("sheet.cellsheet")
+            >>> twin = cs.Tissue.load("sheet.cellsheet")
+            >>> results = tissue.run(until=2.0), twin.run(until=2.0)
+            >>> np.array_equal(twin.positions, tissue.positions)
+            True
+        """
         self._ledger.record_edits(self)
         _checkpoint.save(self, self._ledger, path)
 

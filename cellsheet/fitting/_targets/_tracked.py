@@ -18,6 +18,17 @@ class Tracked:
     Args:
         positions: (n, 3). A row of NaN stands for a cell that was lost.
         cells: The index of each row's cell. None if there is a row for every cell.
+
+    Examples:
+        Cells that have all moved 1.2 times as far from the centre tell of growth by that factor:
+
+        >>> tissue = cs.Tissue(cs.meshes.disc(2), forces=[cs.forces.Membrane(1.0)])
+        >>> tissue.bending = cs.bending.Plate(0.1)
+        >>> tracks = cs.fitting.Tracked(1.2 * tissue.positions)
+        >>> alike = {"growth": np.zeros(tissue.n_cells, int)}  # All cells have the label 0.
+        >>> result = cs.fit(tissue, tracks, vary="growth", tied=alike, progress=False)
+        >>> print(f"{np.exp(result.values['growth'][0]):.3f}")
+        1.200
     """
 
     def __init__(self, positions: Any, cells: Any = None) -> None:
