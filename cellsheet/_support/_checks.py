@@ -55,7 +55,7 @@ def integer(name: str, value: Any, *, at_least: int, at_most: int | None = None)
 
 def flag(name: str, value: Any) -> bool:
     """Return `value` as a bool, or refuse it by name."""
-    if value not in (True, False):
+    if getattr(value, "ndim", 0) or value not in (True, False):
         raise ParameterError(f"{name} must be true or false, not {value!r}")
     return bool(value)
 

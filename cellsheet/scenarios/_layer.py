@@ -1,6 +1,7 @@
 """A solid layer, in the user's units."""
 
 import math
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -77,7 +78,8 @@ def layer(
     spacing = min(size or math.inf, surface.length_scale)
     slow: list[processes.Process] = []
     times = []
-    if is_growing := bool(growth or across):
+    # An array has no truth value, and is left for `Growth` to refuse.
+    if is_growing := any(getattr(rate, "ndim", 0) or rate for rate in (growth, across)):
         slow.append(growing := processes.Growth(growth, across, axis))
         for name in ("rate",) if across is None else ("rate", "across"):
             if fastest := np.abs(growing.values(name, surface)).max():
@@ -145,8 +147,11 @@ def _checked_size(cell_size: Any, surface: Surface) -> float:
 
 def surface_from(mesh: Any) -> Surface:
     """Copy a mesh, or read one from a file."""
-    if not hasattr(mesh, "faces"):
+    if isinstance(mesh, str | os.PathLike):
         from cellsheet.io import read_mesh
 
         mesh = read_mesh(mesh)
+    elif not hasattr(mesh, "faces"):
+        hint = ": give tissue.surface" if isinstance(mesh, Tissue) else ""
+        raise ParameterError(f"mesh must be a mesh or a file, not {type(mesh).__name__}{hint}")
     return Surface.from_mesh(mesh)

@@ -64,6 +64,9 @@ def test_a_layer_grows_alike_in_any_units():
     [
         (lambda mesh: cs.scenarios.layer(mesh, 1.0, 5.0, 6e-6), "same unit"),
         (lambda mesh: cs.scenarios.layer(mesh, 1.0, -5.0), "thickness"),
+        (lambda mesh: cs.scenarios.layer(mesh, 1.0, 5.0, growth=mesh.vertices[:, 0]), "an array"),
+        (lambda mesh: cs.scenarios.layer(mesh, 1.0, 5.0, keep_shape=np.ones(3)), "true or false"),
+        (lambda mesh: cs.scenarios.layer(cs.Tissue(mesh), 1.0, 5.0), "give tissue.surface"),
         (lambda mesh: cs.scenarios.growing_mesh(mesh, "hamann", keep_shape=True), "'plate'"),
         (lambda mesh: cs.scenarios.growing_mesh(mesh, k_z=1.0, keep_shape=True), "Foundation"),
     ],
