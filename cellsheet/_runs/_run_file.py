@@ -22,7 +22,8 @@ from cellsheet.scenarios import _registry
 from cellsheet.tissue import Tissue
 
 FORMAT_VERSION = 1
-MOVIES = ("gif", "mp4")
+MOVIES, PICTURES = ("gif", "mp4"), ("png", "pdf", "svg")
+_NARROWEST, _WIDEST = 60, 500
 _MOST_BYTES, _DEEPEST = 16 * 2**20, 32
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_DEEPEST}}}", re.MULTILINE)
@@ -56,6 +57,9 @@ class RunSettings:
         trajectory: None, "triangles" or "polygons".
         events: Whether to write the log of events and the lineage.
         movie: None, "gif" or "mp4". A movie is made from the trajectory, so it turns that on.
+        picture: The format of the final picture: "png", "pdf" or "svg".
+        picture_width: Its width in print, from 60 to 500 millimetres. None suits a screen.
+        unit: The name of the run's unit of length, such as "µm", for the picture and the movie.
     """
 
     until: float = 100.0
@@ -65,6 +69,9 @@ class RunSettings:
     trajectory: str | None = None
     events: bool = False
     movie: str | None = None
+    picture: str = "png"
+    picture_width: float | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         self.until = _checks.number("until", self.until, at_least=0)
@@ -82,6 +89,16 @@ class RunSettings:
             _checks.choice("kind of trajectory", self.trajectory, _export.STYLES)
         if not isinstance(self.events, bool) or not isinstance(self.folder, str | None):
             raise ParameterError("events must be true or false, and folder must be text")
+        _checks.choice("kind of picture", self.picture, PICTURES)
+        width = self.picture_width
+        if width is not None and not (
+            _NARROWEST <= _checks.number("picture_width", width) <= _WIDEST
+        ):
+            raise ParameterError(
+                f"picture_width is in millimetres, from {_NARROWEST} to {_WIDEST}, not {width:g}"
+            )
+        if not isinstance(self.unit, str | None):
+            raise ParameterError(f'unit must be a name such as "µm", not {self.unit!r}')
 
 
 def read_run_file(path: PathLike) -> tuple[Tissue, RunSettings]:

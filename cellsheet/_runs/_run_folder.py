@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cellsheet import analysis, io, observers
 from cellsheet._formats import _csv
-from cellsheet._runs._run_file import MOVIES, RunSettings
+from cellsheet._runs._run_file import MOVIES, PICTURES, RunSettings
 from cellsheet._runs._shape_measures import measures_for
 from cellsheet._support import _files
 from cellsheet.errors import CellsheetError, MeshError, ParameterError, SimulationError
@@ -15,7 +15,6 @@ from cellsheet.integrators import Integrator
 from cellsheet.observers._receipts import ForeignFileError, moved_to
 from cellsheet.observers._trajectory import frame_files
 from cellsheet.plot._animation import writer_for
-from cellsheet.plot._figure import save_figure
 from cellsheet.plot._portrait import Portrait
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
 from cellsheet.tissue import RunResult, Tissue
@@ -25,10 +24,12 @@ CHECKPOINT, UNCROSSED, CROSSED = (
     f"{name}.cellsheet" for name in ("checkpoint", "uncrossed", "crossed")
 )
 _TABLE, _EVENTS, _TRAJECTORY = "run.csv", "events.csv", "trajectory.pvd"
-_PICTURE, _MESH, _LINEAGE = "sheet.png", "final.ply", "lineage.csv"
+_MESH, _LINEAGE = "final.ply", "lineage.csv"
 _CHECKPOINTS = (CHECKPOINT, UNCROSSED, CROSSED)
 _MOVIES = {kind: f"movie.{kind}" for kind in MOVIES}
-_FILES = (*_CHECKPOINTS, _TABLE, _EVENTS, _TRAJECTORY, _PICTURE, _MESH, _LINEAGE)
+_PICTURES = {kind: f"sheet.{kind}" for kind in PICTURES}
+_DRAWINGS = _MOVIES | _PICTURES
+_FILES = (*_CHECKPOINTS, _TABLE, _EVENTS, _TRAJECTORY, _PICTURES["png"], _MESH, _LINEAGE)
 _MOST_ROWS = 10_000_000
 
 
@@ -109,14 +110,16 @@ def _taken(folder: Path, file: Path, resuming: bool) -> ParameterError:
     return ParameterError(f"{folder} holds {whose} ({file.name}): use {remedies}")
 
 
-def _movies_in(folder: Path, tissue: Tissue) -> list[Path]:
-    """List the movies that this run would replace or the last one made. Others are the user's."""
-    present = {kind: folder / name for kind, name in _MOVIES.items() if (folder / name).exists()}
+def _drawings_in(folder: Path, tissue: Tissue) -> list[Path]:
+    """List the drawings that this run would replace or the last one made. Others are the user's."""
+    optional = {kind: folder / name for kind, name in _DRAWINGS.items() if name not in _FILES}
+    present = {kind: file for kind, file in optional.items() if file.exists()}
     makers = [tissue]
     if present:
         with suppress(CellsheetError):
             makers.append(Tissue.load(folder / CHECKPOINT))
-    kinds = {maker.metadata.get("run", {}).get("movie") for maker in makers}
+    runs = [maker.metadata.get("run", {}) for maker in makers]
+    kinds = {run.get(setting) for run in runs for setting in ("movie", "picture")}
     return [file for kind, file in present.items() if kind in kinds]
 
 
@@ -125,7 +128,7 @@ def _claim(
 ) -> None:
     """Refuse or clear the files of another run. Recorders judge their own `series`."""
     present = [file for name in _FILES if (file := folder / name).exists()]
-    present += _movies_in(folder, tissue)
+    present += _drawings_in(folder, tissue)
     if resumed is not None and resumed.parent.samefile(folder):
         if resumed.name == UNCROSSED and folder / CHECKPOINT in present:
             _copy(folder / CHECKPOINT, folder / CROSSED)
@@ -181,7 +184,7 @@ def run_into(
 
     with _files.sole_writer(_files.make_folder(folder)), crossings_left_to_caller(tissue):
         _claim(folder, tissue, resumed, series, overwrite)
-        for name in (*_FILES, *_MOVIES.values()):
+        for name in (*_FILES, *_DRAWINGS.values()):
             _files.remove_drafts(folder / name)
         try:
             result = tissue.run(
@@ -192,18 +195,19 @@ def run_into(
         except SimulationError:
             saver.observe(tissue)  # The last good state.
             raise
-        files = [folder / _PICTURE, folder / _MESH, series[0], folder / CHECKPOINT, *series[1:]]
+        picture = folder / _PICTURES[settings.picture]
+        files = [picture, folder / _MESH, series[0], folder / CHECKPOINT, *series[1:]]
         io.write_mesh(tissue.surface, folder / _MESH)
         if settings.events:
             files.append(folder / _LINEAGE)
             _csv.write_table(tissue.lineage(), files[-1])
-        _draw(tissue, folder / _PICTURE)
+        _draw(tissue, settings, picture)
         if settings.movie:
             files.append(folder / _MOVIES[settings.movie])
             frames = io.read_trajectory(folder / _TRAJECTORY)
-            Portrait(tissue, from_above=can_wrinkle(tissue)).film(frames, files[-1])
+            Portrait(tissue, can_wrinkle(tissue), settings.unit).film(frames, files[-1])
     return Outcome(result, files)
 
 
-def _draw(tissue: Tissue, path: Path) -> None:
-    save_figure(Portrait(tissue, from_above=can_wrinkle(tissue)).figure(), path)
+def _draw(tissue: Tissue, settings: RunSettings, path: Path) -> None:
+    Portrait(tissue, can_wrinkle(tissue), settings.unit).save(path, settings.picture_width)

@@ -101,6 +101,20 @@ class _Start(NamedTuple):
     help="Write a movie, and the trajectory that it is made from. An mp4 needs ffmpeg.",
 )
 @click.option(
+    "--picture",
+    type=click.Choice(["png", "pdf", "svg"]),
+    help="The format of the final picture.  [default: png]",
+)
+@click.option(
+    "--picture-width",
+    type=float,
+    metavar="MM",
+    help="Lay the picture out for print, this many millimetres wide.",
+)
+@click.option(
+    "--unit", metavar="NAME", help="Name the unit of length, such as µm, in the picture and movie."
+)
+@click.option(
     "--events", is_flag=True, default=None, help="Write the log of events and the lineage."
 )
 @click.option(

@@ -10,7 +10,7 @@ from cellsheet import io
 from cellsheet._support import _files
 from cellsheet._support._types import PathLike
 from cellsheet.errors import MissingDependencyError, ParameterError
-from cellsheet.plot._colours import AUTOMATIC, paint, scale_for, span
+from cellsheet.plot._colours import AUTOMATIC, ends_of, paint, scale_for, span
 from cellsheet.plot._fields import field_of, label_of
 from cellsheet.plot._figure import new_figure
 from cellsheet.plot._sheet import cells, frame_3d
@@ -32,6 +32,7 @@ def animate(
     view: str | None = None,
     cmap: Any = AUTOMATIC,
     fps: int = 10,
+    limits: tuple[float, float] | None = None,
 ) -> animation.FuncAnimation:
     """Animate a trajectory's cells, with one colour scale and one framing for all frames.
 
@@ -43,6 +44,7 @@ def animate(
         view: "top" or "3d".
         cmap: The colour map.
         fps: Frames per second.
+        limits: The values at the two ends of the colour map. By default it spans all frames.
     """
     frames = (
         trajectory
@@ -57,7 +59,10 @@ def animate(
         fields.append(field_of(surface, surface, color)[0])
         ranges += [np.nanmin(surface.positions, axis=0), np.nanmax(surface.positions, axis=0)]
     values = np.concatenate(fields)
-    cmap, limits = scale_for(label_of(color), span(values), cmap)
+    if limits is None:
+        cmap, limits = scale_for(label_of(color), span(values), cmap)
+    else:
+        limits = ends_of(values, limits)
     low, high = np.min(ranges, axis=0), np.max(ranges, axis=0)
     if ax is None:
         ax = new_figure(0, 0, (6.0, 4.8))[0].add_subplot(projection="3d" if view == "3d" else None)

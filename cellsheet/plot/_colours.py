@@ -87,17 +87,19 @@ def scale_for(
 def _left_out(values: Array, limits: tuple[float, float]) -> tuple[str, str]:
     """Give the ends of a colour bar that values pass, and words for what it does not show."""
     finite = values[np.isfinite(values)]
-    low, high = span(values)
-    low, high = (
-        (low if limits[0] is None else limits[0]),
-        (high if limits[1] is None else limits[1]),
-    )
+    low, high = ends_of(values, limits)
     slack = 1e-9 * abs(high - low)
     below, above = int((finite < low - slack).sum()), int((finite > high + slack).sum())
     counts = {"beyond the scale": below + above, "not finite": len(values) - len(finite)}
     notes = [f"{100 * n / len(values):.2g}% {what}" for what, n in counts.items() if n]
     extend = ("neither", "min", "max", "both")[(below > 0) + 2 * (above > 0)]
     return extend, ", ".join(notes).replace("1e+02", "100")
+
+
+def ends_of(values: Array, limits: tuple[float, float]) -> tuple[float, float]:
+    """Give the limits, with the values' own end for one that is None."""
+    low, high = span(values)
+    return (low if limits[0] is None else limits[0]), (high if limits[1] is None else limits[1])
 
 
 def span(values: Array) -> tuple[float, float]:

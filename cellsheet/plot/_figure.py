@@ -24,9 +24,9 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **options) if rows else None
 
 
-def save_figure(figure: Figure, path: Path) -> Path:
+def save_figure(figure: Figure, path: Path, dpi: float = 110) -> Path:
     with _files.atomic(path) as draft:
-        figure.savefig(draft, dpi=110)
+        figure.savefig(draft, dpi=dpi)
     return path
 
 

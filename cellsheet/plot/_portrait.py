@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import animation
+from matplotlib import animation, rc_context
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -14,7 +14,8 @@ from cellsheet.io import StoredTrajectory
 from cellsheet.plot._animation import writer_for
 from cellsheet.plot._colours import paint, scale_for, span
 from cellsheet.plot._fields import default_field, field_of, in_box, label_of
-from cellsheet.plot._scale_bar import add_scale_bar
+from cellsheet.plot._figure import literal, save_figure
+from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._section import cut_cells, section
 from cellsheet.plot._sheet import camera, cells
 from cellsheet.plot._slices import plane_axes
@@ -25,23 +26,33 @@ from cellsheet.tissue import Tissue
 _OBLIQUE = (35.0, -65.0)
 _MOST_FRAMES = 200
 _MARK = "#d6219c"
+_MM_PER_INCH, _PRINT_DPI = 25.4, 300
+_NARROWEST_ROW = 4.5  # Inches. On less, two panels go one above the other.
+# Journals ask for small text, and for TrueType fonts in a PDF.
+_IN_PRINT: Any = {"font.size": 7, "figure.titlesize": "medium"}
+_TRUE_TYPE: Any = {"pdf.fonttype": 42}
 
 
 class Portrait:
     """Chooses the colours, the cutting plane and the layout that suit a tissue as it is now."""
 
-    def __init__(self, tissue: Tissue, from_above: bool) -> None:
+    def __init__(self, tissue: Tissue, from_above: bool, unit: str | None = None) -> None:
         self._tissue, self._walls, surface = tissue, walls_of(tissue), tissue.surface
         self._view: Any = "top" if from_above else _OBLIQUE
         self._color = "height" if from_above else default_field(surface)
-        self._plane = _telling_plane(surface)
+        self._plane, self._unit = _telling_plane(surface), unit or ""
 
-    def figure(self) -> Figure:
-        """Draw the tissue."""
-        values = field_of(self._tissue, self._tissue.surface, self._color)[0]
-        figure, panels = self._lay_out(in_box(self._tissue.surface), [values])
-        self._draw(panels, self._tissue, self._tissue.surface, self._tissue.time)
-        return figure
+    def save(self, path: Path, millimetres: float | None = None) -> None:
+        """Draw the tissue for a screen, or for print at a width in millimetres."""
+        tissue, inches = self._tissue, millimetres and millimetres / _MM_PER_INCH
+        values = field_of(tissue, tissue.surface, self._color)[0]
+        with rc_context(_TRUE_TYPE | (_IN_PRINT if inches else {})):
+            figure, panels = self._lay_out(in_box(tissue.surface), [values], inches)
+            self._draw(panels, tissue, tissue.surface, tissue.time)
+            if inches:
+                save_figure(figure, path, _PRINT_DPI)
+            else:
+                save_figure(figure, path)
 
     def film(self, frames: StoredTrajectory, path: Path) -> None:
         """Write a movie of how it got here, with one framing throughout."""
@@ -69,7 +80,7 @@ class Portrait:
         self._cmap, self._limits = scale_for(label_of(self._color), (low - spare, high + spare))
 
     def _lay_out(
-        self, points: Array, fields: list[Array]
+        self, points: Array, fields: list[Array], inches: float | None = None
     ) -> tuple[Figure, list[tuple[Any, Array]]]:
         """Give a figure that fits what is shown, and each panel's axes with their limits."""
         surface = self._tissue.surface
@@ -87,19 +98,13 @@ class Portrait:
             if self._view == "top":
                 windows[1][:, 0] = windows[0][:, axes[0].argmax()]
         shapes = np.array([np.divide(*np.ptp(window, axis=0)) for window in windows]).clip(0.3, 9)
-        if shapes[-1] > 2:
-            width = min(6.5, 7 / (1 / shapes).sum())
-            size = (width + 1.7, width * (1 / shapes).sum() + 0.3 + 0.5 * len(windows))
-            grid: dict[str, Any] = {"nrows": len(windows), "height_ratios": 1 / shapes}
-        else:
-            height = min(4.2, 9 / shapes.sum())
-            size = (height * shapes.sum() + 1.7, height + 0.8)
-            grid = {"ncols": len(windows), "width_ratios": shapes}
-        # Video codecs want an even number of pixels.
-        figure = Figure(tuple(np.ceil(np.multiply(size, 4)) / 4), layout="constrained")
+        size, grid = _page(shapes, inches)
+        figure = Figure(size, layout="constrained")
         panels = list(figure.subplots(squeeze=False, **grid).flat)
         self._choose_scale(fields)
         label, values = label_of(self._color), np.concatenate(fields)
+        if self._unit:
+            label += f" ({self._unit})" if self._color == "height" else f" (1/{self._unit})"
         paint(panels[-1], values, label, self._cmap, self._limits, True, False, beside=panels)
         return figure, list(zip(panels, windows, strict=True))
 
@@ -114,14 +119,13 @@ class Portrait:
             if len(trace := cut_cells(surface, origin, plane_axes(normal)[2])[0]):
                 self._mark_plane(panels[0][0], trace)
                 section(source, self._color, normal=normal, through=list(origin), ax=ax, **style)
-            ax.set_title(
-                f"section at {normal} = {origin['xyz'.index(normal)]:.3g}", fontsize=10, color=_MARK
-            )
+                show_unit(ax, self._unit)
+            title = f"section at {normal} = {origin['xyz'.index(normal)]:.3g} {self._unit}"
+            ax.set_title(literal(title.strip()), fontsize="medium", color=_MARK)
         for ax, window in panels:
             ax.set_aspect("equal", adjustable="box")
             ax.set(xlim=window[:, 0], ylim=window[:, 1])
-        if self._view != "top":
-            add_scale_bar(panels[0][0], "")
+        show_unit(panels[0][0], self._unit)
         panels[0][0].figure.suptitle(f"t = {time:g}, {surface.n_cells:,} cells")
 
     def _mark_plane(self, ax: Any, trace: Array) -> None:
@@ -135,6 +139,27 @@ def still(surface: Surface, color: str, walls: list[Any]) -> Figure:
     figure = Figure((7, 4), layout="constrained")
     cells(surface, color, ax=figure.add_subplot(), view=_OBLIQUE, walls=walls)
     return figure
+
+
+def _page(shapes: Array, inches: float | None) -> tuple[tuple[float, float], dict[str, Any]]:
+    """Give a figure's size and grid, from each panel's width over height and any set width."""
+    # The room for labels and the colour key, which are smaller in print.
+    text = 1.0 if inches is None else 0.75
+    beside = 1.7 * text
+    if shapes[-1] > 2 or (inches is not None and inches < _NARROWEST_ROW):
+        tall = (1 / shapes).sum()
+        width = min(6.5, 7 / tall) if inches is None else inches - beside
+        size = (width + beside, width * tall + text * (0.3 + 0.5 * len(shapes)))
+        grid = {"nrows": len(shapes), "height_ratios": 1 / shapes}
+    else:
+        wide = shapes.sum()
+        height = min(4.2, 9 / wide) if inches is None else (inches - beside) / wide
+        size = (height * wide + beside, height + 0.8 * text)
+        grid = {"ncols": len(shapes), "width_ratios": shapes}
+    if inches is not None:
+        return (inches, min(size[1], 1.4 * inches)), grid  # No taller than a page of that width.
+    # Video codecs want an even number of pixels.
+    return tuple(np.ceil(np.multiply(size, 4)) / 4), grid
 
 
 def _window(points: Array, pad: float) -> Array:

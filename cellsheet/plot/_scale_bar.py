@@ -9,7 +9,7 @@ from cellsheet.errors import ParameterError
 from cellsheet.plot._figure import literal
 
 
-def add_scale_bar(ax: Any, unit: str) -> None:
+def _add_scale_bar(ax: Any, unit: str) -> None:
     most = np.ptp(ax.get_xlim()) / 4
     decade = 10 ** np.floor(np.log10(most))
     length = decade * max(step for step in (1, 2, 5) if step == 1 or step * decade <= most)
@@ -27,7 +27,7 @@ def show_unit(ax: Any, unit: str | None) -> Any:
     if ax.name == "3d":
         raise ParameterError("3D axes have no one scale: use view=(elevation, azimuth) with unit")
     if not ax.axison:
-        add_scale_bar(ax, unit)
+        _add_scale_bar(ax, unit)
     elif unit:
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_label_text(f"{axis.get_label_text()} ({literal(unit)})".strip())

@@ -69,6 +69,8 @@ def test_run_takes_meshes_scenarios_and_users_models(source):
         ("run --size big", "not of the form"),
         ("run --set cycel=3", "Did you mean 'cycle'"),
         ("run --until nan", "until must be finite"),
+        ("run --picture jpeg", "not one of"),
+        ("run --picture-width 7", "in millimetres"),
         ("run absent.ply", "no such file"),
         ("run invaginaton", "Did you mean 'invagination'"),
         ("run --resume", "no such file"),

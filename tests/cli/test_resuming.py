@@ -29,7 +29,9 @@ every = 0.25
 
 @pytest.fixture(autouse=True)
 def _no_pictures(monkeypatch):
-    monkeypatch.setattr(_run_folder, "_draw", lambda tissue, path: path.write_bytes(b"picture"))
+    monkeypatch.setattr(
+        _run_folder, "_draw", lambda tissue, settings, path: path.write_bytes(b"picture")
+    )
 
 
 def run(folder, *words, until=1, seed=0):

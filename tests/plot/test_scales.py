@@ -46,3 +46,12 @@ def test_the_unit_is_on_the_axes_or_on_a_bar_of_true_length():
     assert bar.txt_label.get_text() == f"{bar.size_bar.get_children()[0].get_width():g} µm"
     with pytest.raises(ValueError, match="unit must be a name"):
         draw([1], unit=5)
+
+
+def test_limits_keep_an_outlier_from_taking_a_films_scale():
+    tissue, ax = cs.Tissue(cs.meshes.disc(2)), Figure((3, 2)).add_subplot()
+    tissue.surface.cell_data["signal"] = np.append(np.arange(18.0), 1000)
+    tissue.run(0, observers=[cs.observers.Trajectory("run.pvd", 0.1)])
+    cs.plot.animate("run.pvd", "run.gif", "signal", ax=ax, limits=(None, 17))
+    key = ax.figure.axes[1]
+    assert key.get_ylim() == (0, 17) and key.get_ylabel() == "signal\n5.3% beyond the scale"
