@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from cellsheet._formats._csv import read_table
 from cellsheet.io._read import read_mesh
-from cellsheet.io._tracks import Tracks, read_tracks
+from cellsheet.io._tracks import read_tracks
 from cellsheet.io._trajectory import StoredTrajectory, read_trajectory
 from cellsheet.io._write import write_mesh
 
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 __all__ = [
     "RunSettings",
     "StoredTrajectory",
-    "Tracks",
     "read_mesh",
     "read_run_file",
     "read_table",

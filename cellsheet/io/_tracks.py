@@ -34,14 +34,7 @@ _FEWEST_LINKED = 0.1
 
 
 class Tracks:
-    """Indexing or iterating gives each frame as a `Surface`.
-
-    A cell keeps its id until it divides. Its cell data "ancestor_ids" lists its mother, her mother
-    and so on, by which `cs.analysis.deformation` links any two frames.
-
-    Attributes:
-        times: The time of each frame.
-    """
+    """What `read_tracks` gives."""
 
     def __init__(self, times: Array, read: Callable[[int], Surface], mothers: dict) -> None:
         self.times, self._read, self._mothers = times, read, mothers
@@ -83,8 +76,9 @@ def read_tracks(
 ) -> Tracks:
     """Read the frames of a table of tracked cells, a `.pvd` trajectory, or a run's folder.
 
-    A table has a row for each cell in each frame. Its columns are found by their headings, unless
-    you name them. Each frame is joined into a surface when it is asked for, without its strays.
+    A table is a text file, such as a CSV, with a row for each cell in each frame. Its columns are
+    found by their headings, unless you name them. Each frame is joined into a surface when it is
+    asked for, without its strays.
 
     Args:
         path: The file or folder.
@@ -94,6 +88,27 @@ def read_tracks(
         tracks: In place of those two, the column of tracks, as TrackMate's TRACK_ID. Where a track
             has split, each cell is linked to the nearest. A column of parent tracks is used too.
         **reading: `columns`, `scale`, `shape`, `box` and `strays`, as for `read_mesh`.
+
+    Returns:
+        The frames. Index or iterate over them, or call `at(time)`, to get each as a `Surface`;
+            `times` has their times. A cell keeps its id until it divides. Its cell data
+            "ancestor_ids" lists its mother, her mother and so on, by which
+            `cs.analysis.deformation` links any two frames.
+
+    Examples:
+        A tissue that gets 40% longer in a day:
+
+        >>> import pandas as pd
+        >>> start = pd.DataFrame(cs.meshes.disc(3).vertices, columns=["x", "y", "z"])
+        >>> start = start.assign(track_id=start.index, hours=0)
+        >>> end = start.assign(x=1.4 * start["x"], hours=24)
+        >>> pd.concat([start, end]).to_csv("tracked.csv", index=False)
+        >>> tracks = cs.io.read_tracks("tracked.csv")
+        >>> tracks.times.tolist()
+        [0.0, 24.0]
+        >>> grown = cs.analysis.deformation(tracks.at(0), tracks.at(24))
+        >>> print(f"{grown.area.mean():.2f}")
+        1.40
     """
     named = {"frames": frames, "labels": labels, "previous": previous, "tracks": tracks}
     file = _files.existing_file(Path(path, "trajectory.pvd") if Path(path).is_dir() else path)
@@ -125,6 +140,8 @@ def _of_trajectory(file: Path) -> Tracks:
             "descendants are not linked. Write frames more often, or a lineage.csv (--events)"
         )
         warnings.warn(message, CellsheetWarning, stacklevel=3)
+    # A daughter's id is above her mother's. Other links came with a mesh, and may run in a circle.
+    mothers = {cell: mother for cell, mother in mothers.items() if mother < cell}
     return Tracks(stored.times, stored.__getitem__, mothers)
 
 
