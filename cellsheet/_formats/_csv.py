@@ -112,6 +112,15 @@ def read_table(path: PathLike) -> "pd.DataFrame":
 
     `pandas.read_csv` reads these tables too, but takes the text 007 for a number, and keeps
     the apostrophe that stops a spreadsheet from running text such as =A1.
+
+    Examples:
+        >>> recorder = cs.observers.Recorder(every=0.5, path="run.csv")
+        >>> _ = cs.Tissue(cs.meshes.disc(2)).run(1, observers=[recorder])
+        >>> cs.io.read_table("run.csv")[["time", "n_cells"]]
+           time  n_cells
+        0   0.0       19
+        1   0.5       19
+        2   1.0       19
     """
     import pandas as pd
 

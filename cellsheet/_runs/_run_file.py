@@ -102,7 +102,20 @@ class RunSettings:
 
 
 def read_run_file(path: PathLike) -> tuple[Tissue, RunSettings]:
-    """Build the tissue that a TOML run file describes. Paths and modules are sought beside it."""
+    """Build the tissue that a TOML run file describes. Paths and modules are sought beside it.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("pit.toml").write_text('''
+        ... until = 20
+        ... [scenario]
+        ... name = "invagination"
+        ... rings = 5
+        ... ''')
+        >>> tissue, settings = cs.io.read_run_file("pit.toml")
+        >>> tissue.n_cells, settings.until
+        (91, 20.0)
+    """
     file, document = Path(path), read_document(path)
     with _lookup.searching(str(file.parent.resolve())), _within(str(file)):
         return _build(document, file.parent)

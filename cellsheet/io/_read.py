@@ -88,6 +88,19 @@ def read_mesh(
     Raises:
         FileFormatError: If the file cannot be read right.
         MeshError: If what it holds is not a sound surface.
+
+    Examples:
+        A table of cell centres in pixels of 0.5 µm. Its other columns become cell data.
+
+        >>> import pandas as pd
+        >>> centres = cs.meshes.hexagonal_sheet(5, 4, spacing=20, periodic=False).vertices
+        >>> table = pd.DataFrame(centres, columns=["x", "y", "z"])
+        >>> table.assign(myosin=1.5).to_csv("cells.csv", index=False)
+        >>> surface = cs.Tissue(cs.io.read_mesh("cells.csv", scale=0.5)).surface
+        >>> surface.n_cells, list(surface.cell_data)
+        (20, ['myosin'])
+        >>> print(f"{np.median(surface.edge_lengths):.1f} µm between neighbours")
+        10.0 µm between neighbours
     """
     options = Options(box, shape, frame, columns, scale, cells, strays, heights)
     source = path if hasattr(path, "shape") else _files.existing_file(path)

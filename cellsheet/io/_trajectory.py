@@ -40,5 +40,14 @@ class StoredTrajectory:
 
 
 def read_trajectory(path: PathLike) -> StoredTrajectory:
-    """Open a `.pvd` trajectory. Frames are read when they are asked for."""
+    """Open a `.pvd` trajectory. Frames are read when they are asked for.
+
+    Examples:
+        >>> cut = cs.events.Ablation(1.5, {"centre": [0, 0, 0], "radius": 0.5})
+        >>> tissue = cs.Tissue(cs.meshes.disc(3), events=[cut])
+        >>> _ = tissue.run(2, observers=[cs.observers.Trajectory("wound.pvd", every=1)])
+        >>> frames = cs.io.read_trajectory("wound.pvd")
+        >>> frames.times.tolist(), [frame.n_cells for frame in frames]
+        ([0.0, 1.0, 2.0], [37, 37, 36])
+    """
     return StoredTrajectory(path)

@@ -12,6 +12,7 @@ import numpy as np
 from cellsheet._formats import _export, _vtu
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array, PathLike
+from cellsheet.analysis._source import as_surface
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.io._meshes._ply import INDEX_LISTS, NOT_CELL_DATA
 from cellsheet.io._raw import stamp
@@ -38,9 +39,17 @@ def write_mesh(
         fields: More per-cell arrays to store, for PLY and VTU. Cell data of the same name is
             kept, with "data_" before it.
         cells: "triangles" or, for VTU, "polygons".
+
+    Examples:
+        >>> sheet = cs.meshes.hexagonal_sheet(6, 4)
+        >>> cs.io.write_mesh(sheet, "sheet.ply", fields={"signal": np.arange(24) / 10})
+        >>> again = cs.io.read_mesh("sheet.ply")
+        >>> again.vertex_attributes["signal"][:3].tolist()
+        [0.0, 0.1, 0.2]
+        >>> np.round(again.metadata["box"], 2).tolist()
+        [6.0, 3.46]
     """
-    surface = getattr(source, "surface", source)
-    surface = surface if isinstance(surface, Surface) else Surface.from_mesh(surface)
+    surface = as_surface(source)
     suffix = _checks.choice("kind of file", Path(path).suffix.lower(), [".vtu", *_WRITERS])
     extra = CellData(surface.n_cells)
     extra.update(fields or {})

@@ -45,6 +45,16 @@ def animate(
         cmap: The colour map.
         fps: Frames per second.
         limits: The values at the two ends of the colour map. By default it spans all frames.
+
+    Examples:
+        >>> from PIL import Image
+        >>> cut = cs.events.Ablation(0.5, {"centre": [0, 0, 0], "radius": 0.5})
+        >>> tissue = cs.Tissue(cs.meshes.disc(3), events=[cut])
+        >>> _ = tissue.run(1, observers=[cs.observers.Trajectory("wound.pvd", every=1)])
+        >>> film = cs.plot.animate("wound.pvd", "wound.gif", "neighbours", fps=2)
+        >>> with Image.open("wound.gif") as gif:
+        ...     print(gif.n_frames, "frames of", gif.info["duration"], "ms")
+        2 frames of 500 ms
     """
     frames = (
         trajectory

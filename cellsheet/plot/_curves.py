@@ -5,14 +5,22 @@ from typing import Any
 import numpy as np
 
 from cellsheet import analysis
+from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
-from cellsheet.plot._fields import surface_of
 from cellsheet.plot._figure import axes_or_new, literal
 
 
 def spectrum(source: Any, *, ax: Any = None) -> Any:
-    """Draw a periodic sheet's height spectrum and its mean wavenumber, and return the axes."""
-    waves, shares = analysis.height_spectrum(surface_of(source))
+    """Draw a periodic sheet's height spectrum and its mean wavenumber, and return the axes.
+
+    Examples:
+        >>> sheet = cs.meshes.hexagonal_sheet(24, 4)
+        >>> ridges = cs.meshes.lift(sheet, lambda x, y: 0.2 * np.cos(2 * np.pi * x / 8))
+        >>> (mean,) = cs.plot.spectrum(ridges).lines
+        >>> print(f"{mean.get_xdata()[0]:.1f} waves")
+        3.0 waves
+    """
+    waves, shares = analysis.height_spectrum(as_surface(source))
     binned, mean = np.bincount(np.rint(waves).astype(int), shares), waves @ shares
     ax = axes_or_new(ax)
     ax.bar(range(len(binned)), binned)

@@ -30,12 +30,6 @@ _OF_A_TISSUE = {
 }
 
 
-def surface_of(source: Any) -> Surface:
-    if isinstance(source, Tissue):
-        return source.surface
-    return source if isinstance(source, Surface) else Surface.from_mesh(source)
-
-
 def in_box(surface: Surface) -> Array:
     """Give the cells' places within a periodic box, which they may have left far behind."""
     return surface.nearest_image(surface.positions)

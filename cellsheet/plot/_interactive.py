@@ -6,19 +6,20 @@ import numpy as np
 
 from cellsheet._formats import _export
 from cellsheet._support import _checks
-from cellsheet.plot._fields import field_of, surface_of
+from cellsheet.analysis._source import as_surface
+from cellsheet.plot._fields import field_of
 
 
 def to_pyvista(source: Any, cells: str = "polygons") -> Any:
     """Give a `pyvista.PolyData` of "polygons" or "triangles", with ids and cell data."""
-    return _poly_data(surface_of(source), cells, {})
+    return _poly_data(as_surface(source), cells, {})
 
 
 def interactive(
     source: Any, color: Any = "height", *, cells: str = "polygons", plotter: Any = None
 ) -> Any:
     """Add a surface to a `pyvista.Plotter`, and return it. Call its `show()` to open the window."""
-    surface = surface_of(source)
+    surface = as_surface(source)
     values, label = field_of(source, surface, color)
     data = _poly_data(surface, cells, {label or "value": values})
     plotter = plotter or _pyvista().Plotter()

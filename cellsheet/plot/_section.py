@@ -8,9 +8,10 @@ from matplotlib.collections import LineCollection
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
+from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import AUTOMATIC, paint
-from cellsheet.plot._fields import label_of, rows_of, surface_of
+from cellsheet.plot._fields import label_of, rows_of
 from cellsheet.plot._figure import axes_or_new
 from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._slices import plane_axes, slice_triangles
@@ -46,8 +47,15 @@ def section(
         categorical: Give each value a colour of its own, as for `cells`.
         walls: Whether to draw a tissue's obstacles, or a list of obstacles.
         unit: The name of your unit of length, for the axes.
+
+    Examples:
+        A cut across x shows y and z.
+
+        >>> ax = cs.plot.section(cs.meshes.sphere(50), "area", normal="x", unit="µm")
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('y (µm)', 'z (µm)')
     """
-    surface, axes = surface_of(source), plane_axes(normal)
+    surface, axes = as_surface(source), plane_axes(normal)
     origin = (
         surface.positions.mean(axis=0) if through is None else _checks.vector("through", through)
     )

@@ -10,9 +10,10 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
+from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import AUTOMATIC, paint
-from cellsheet.plot._fields import directions_of, label_of, numbers_of, rows_of, surface_of
+from cellsheet.plot._fields import directions_of, label_of, numbers_of, rows_of
 from cellsheet.plot._figure import axes_or_new
 from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._walls import WALL_COLOUR, cage, walls_of
@@ -68,8 +69,19 @@ def cells(
         walls: Whether to draw a tissue's obstacles as wire frames, or a list of obstacles.
         unit: The name of your unit of length, such as "µm". It labels the axes, or a scale bar
             in a view from an angle.
+
+    Examples:
+        The colour key says how many cells are beyond its limits.
+
+        >>> disc = cs.meshes.disc(2)
+        >>> disc.vertex_attributes["myosin"] = np.arange(19)
+        >>> ax = cs.plot.cells(disc, "myosin", limits=(0, 14), unit="µm")
+        >>> ax.figure.savefig("myosin.svg")
+        >>> print(ax.figure.axes[1].get_ylabel())
+        myosin
+        21% beyond the scale
     """
-    surface = surface_of(source)
+    surface = as_surface(source)
     offsets, corners = polygon_corners(surface)
     # Repeating a polygon's last corner gives all the same length, which draws much faster.
     places = np.minimum(
@@ -97,7 +109,7 @@ def triangles(
     unit: str | None = None,
 ) -> Any:
     """Draw the triangles, each in the mean colour of its cells. Arguments are as for `cells`."""
-    surface = surface_of(source)
+    surface = as_surface(source)
     first = surface.positions[surface.faces[:, :1]]
     shapes = np.concatenate([first, first + surface.face_sides], axis=1)
     values = numbers_of(rows_of(source, surface, color))[surface.faces].mean(axis=1)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from cellsheet._support._types import Array, PathLike
+from cellsheet.analysis._source import as_surface
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.fitting._targets._base import Target
 from cellsheet.fitting._targets._function import FunctionTarget
 from cellsheet.fitting._targets._shape import ShapeTarget
 from cellsheet.fitting._targets._tracked import Tracked, TrackedTarget, checked_points
-from cellsheet.plot._fields import surface_of
 from cellsheet.plot._viewer._sources import film_of
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
@@ -41,7 +41,7 @@ def target_of(given: Any, tissue: Tissue, grows: bool) -> Target:
         # Nothing else would say how far a free rim should grow.
         with_rim = grows and bool((surface.on_rim & ~tissue.held).any())
         with suppress(MeshError):  # The vertices of an unsound mesh will do.
-            return ShapeTarget(surface_of(given).copy(), surface, with_rim)
+            return ShapeTarget(as_surface(given).copy(), surface, with_rim)
     if not np.ndim(given := getattr(given, "vertices", given)):
         raise ParameterError(
             "the target must be a mesh, a surface, a tissue, points of shape (n, 3), a file, "

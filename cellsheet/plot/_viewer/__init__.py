@@ -95,5 +95,12 @@ def view(source: Any, color: str | None = None) -> Page:
         source: A `Tissue`, a `Surface`, a mesh or a stored trajectory; or the path of a run's
             folder, a `.pvd` trajectory, a checkpoint, or any file that `io.read_mesh` reads.
         color: The field to colour by at first, named as for `cells`.
+
+    Examples:
+        >>> page = cs.plot.view(cs.meshes.sphere(50), "area")
+        >>> page.notes  # Nothing was left out.
+        []
+        >>> print(page.save("shell.html"))
+        shell.html
     """
     return Page(film_of(source), color)

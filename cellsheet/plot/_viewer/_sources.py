@@ -8,8 +8,9 @@ from typing import Any
 
 from cellsheet import io
 from cellsheet._formats._export import computed_columns, named_apart
+from cellsheet.analysis._source import as_surface
 from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
-from cellsheet.plot._fields import computed_fields, surface_of
+from cellsheet.plot._fields import computed_fields
 from cellsheet.plot._walls import walls_of
 from cellsheet.processes import Stress
 from cellsheet.surface import Surface
@@ -49,7 +50,7 @@ def film_of(source: Any, **reading: Any) -> Film:
 
 
 def _of_state(title: str, source: Any) -> Film:
-    surface, notes = (original := surface_of(source)).copy(), []
+    surface, notes = (original := as_surface(source)).copy(), []
     if not isinstance(source, Tissue):
         computed_columns(surface).update(computed_columns(original))
         return Film(title, [None], lambda index: surface)

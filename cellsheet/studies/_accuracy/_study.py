@@ -46,6 +46,14 @@ def accuracy(
         digits: Round coordinates to this many significant digits. The published force errors
             were computed from 6.
         progress: Show a progress bar.
+
+    Examples:
+        How this model's error in the energy falls when the cells are half as wide:
+
+        >>> table = cs.studies.accuracy(["hamann"], ["cylinder"], refinements=[0.5, 1])
+        >>> coarse, fine = table["energy_error"]
+        >>> print(f"{coarse / fine:.0f} times smaller")
+        4 times smaller
     """
     built = labelled_models(models)
     chosen = [

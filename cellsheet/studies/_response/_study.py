@@ -73,6 +73,13 @@ def response(
         sizes: Rough numbers of cells. The disc is cut from a sheet of that size.
         seeds: The seeds of the irregular meshes, or how many to use.
         progress: Show a progress bar.
+
+    Examples:
+        A sheet of about 100 cells buckles under 5% less load than an ideal plate.
+
+        >>> table = cs.studies.response(["julicher"], ["buckling"], ["lattice"], sizes=[100])
+        >>> print(f"{table['value'][0] / table['exact'][0]:.2f}")
+        0.95
     """
     built = {label: _plain(model) for label, model in labelled_models(models).items()}
     usual = [case for case in CASES if models is None or case not in _MODULI]
