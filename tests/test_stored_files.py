@@ -82,3 +82,18 @@ def test_a_checkpoint_of_version_3_keeps_its_rest_state_and_its_cut():
     assert tissue.surface.rest.face_areas.sum() == pytest.approx(tissue.metadata["rest_area"])
     tissue.run(1.1, observers=[log := cs.observers.EventLog()])
     assert "ablation" in log.table["kind"].tolist()
+
+
+def test_a_parameter_that_is_newer_than_a_checkpoint_has_its_default_before_any_run():
+    intercalation, removal = (
+        next(
+            event
+            for event in cs.Tissue.load(STORED / "shell.cellsheet").events
+            if event.name == name
+        )
+        for name in ("intercalation", "removal")
+    )
+    assert intercalation.stress is None and removal.grace is None
+    living = cs.Tissue.load(ROOT / "tests/stored/v2/living.cellsheet")
+    assert living.terms["self_contact"].adhesion_range is None
+    assert {p.resolution for p in living.processes if p.name == "schedule"} == {None}

@@ -31,7 +31,7 @@ class Parameter:
         at_least: Values must not be less than this.
         per_cell: Also take the name of an array in `cell_data`.
         infinite: Also take infinity.
-        optional: Also take None.
+        optional: Also take None, which is then the default unless you give another.
         default: The value while none has been assigned, as in a checkpoint from before the class
             had this parameter.
     """
@@ -59,7 +59,7 @@ class Parameter:
         try:
             return instance.__dict__[self._name]
         except KeyError:
-            if self._default is not None:
+            if self._default is not None or self._optional:
                 return self._default
             raise AttributeError(
                 f"{type(instance).__name__}.{self._name} was never set; "

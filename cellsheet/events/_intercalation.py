@@ -78,7 +78,6 @@ class Intercalation(TopologyEvent):
 
     def prepare(self, tissue: "Tissue") -> None:
         """Check the axis."""
-        vars(self).setdefault("stress", None)  # Older checkpoints have none.
         self._axes(tissue.surface)
 
     def _axes(self, surface: Surface) -> Array | None:

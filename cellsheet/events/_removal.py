@@ -47,7 +47,6 @@ class Removal(TopologyEvent):
 
     def prepare(self, tissue: "Tissue") -> None:
         """Add the mark of dying cells."""
-        vars(self).setdefault("grace", None)  # Older checkpoints have none.
         tissue.surface.cell_data.setdefault("dying", np.zeros(tissue.n_cells, bool))
         if not len(self._births) or tissue.time == 0:
             self._births = np.array([[-math.inf, tissue.surface.cell_ids.max()]])

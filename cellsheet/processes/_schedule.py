@@ -62,7 +62,6 @@ class Schedule(Process):
 
     def prepare(self, tissue: "Tissue") -> None:
         """Set the first value."""
-        vars(self).setdefault("resolution", None)  # Older checkpoints have none.
         if tissue.time == 0 or not self._started:
             self.apply(tissue, 0.0)
         self._started = True

@@ -89,8 +89,7 @@ class SelfContact(Force):
         return kept(surface, "contact", settings, lambda: WatchList(*settings))
 
     def _watched_for_adhesion(self, surface: Surface) -> WatchList:
-        # Older checkpoints have no range.
-        reach = self.thickness + (getattr(self, "adhesion_range", None) or self.thickness)
+        reach = self.thickness + (self.adhesion_range or self.thickness)
 
         def make() -> WatchList:
             _check_reach(surface, "thickness with the adhesion_range", reach, _WIDEST_RANGE)
