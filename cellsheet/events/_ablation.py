@@ -11,14 +11,13 @@ from cellsheet._support import _checks
 from cellsheet._support._regions import in_region
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetWarning, ParameterError
-from cellsheet.events._base import TopologyEvent
+from cellsheet.events._base import TopologyEvent, at_once
 from cellsheet.surface import Surface
 from cellsheet.surface._cut import FREE_RIM
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-_AT_ONCE = 1e-6  # Of the time so far.
 _ROUNDING = 1e-12
 
 
@@ -76,7 +75,7 @@ class Ablation(TopologyEvent):
             return math.inf
         if not self._is_due(tissue):
             return self.time - tissue.time
-        return super().max_step(tissue) if self._has_tried else _AT_ONCE * max(tissue.time, 1.0)
+        return super().max_step(tissue) if self._has_tried else at_once(tissue)
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Cut, if the time has come."""

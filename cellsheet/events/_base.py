@@ -4,9 +4,12 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 from cellsheet._parts import Component
+from cellsheet._parts._time_scale import time_scale
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
+
+_AT_ONCE = 1e-6
 
 
 class TopologyEvent(Component, ABC):
@@ -25,7 +28,7 @@ class TopologyEvent(Component, ABC):
         The default is a hundredth of the time so far, and 0.01 at first. It is asked again after
         the processes, and a step that has become much too long for it is taken again.
         """
-        return max(tissue.time, 1.0) / 100
+        return time_scale(tissue.time) / 100
 
     def shift_clocks(self, tissue: "Tissue", dt: float) -> None:
         """Move any clocks in the cell data by `dt`, which may be negative, and do nothing else.
@@ -37,3 +40,8 @@ class TopologyEvent(Component, ABC):
     @abstractmethod
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Act after the cells have moved for a time `dt`."""
+
+
+def at_once(tissue: "Tissue") -> float:
+    """Give the `max_step` of an event that is due now."""
+    return _AT_ONCE * time_scale(tissue.time)

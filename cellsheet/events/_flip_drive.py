@@ -6,9 +6,10 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.surface import Surface
-from cellsheet.surface._rest._changes import reframed, third_corners
+from cellsheet.surface._rest._changes import reframed, total_area
 from cellsheet.surface._rest._state import existing_table
 from cellsheet.surface._rest._table import DIRECTORS, LENGTHS
+from cellsheet.surface._vectors import unit_vectors
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -24,10 +25,10 @@ def shares_of_rate(
     """Give the share of the full rate, at most 1, at which each of some edges flips."""
     surface, shares = tissue.surface, np.ones(len(edges))
     spokes = surface.nearest_image(np.diff(surface.positions[edges], axis=1))
-    across = _units(np.cross(normals := surface.cell_normals[edges], spokes))
+    across = unit_vectors(np.cross(normals := surface.cell_normals[edges], spokes))
     along = np.cross(across, normals)
     if axes is not None:
-        vectors = _units(np.broadcast_to(axes, (surface.n_cells, 3))[edges])
+        vectors = unit_vectors(np.broadcast_to(axes, (surface.n_cells, 3))[edges])
         doubled = (vectors * along).sum(axis=2) ** 2 - (vectors * across).sum(axis=2) ** 2
         shares *= doubled.mean(axis=1).clip(0, 1)
     if stress is not None:
@@ -39,11 +40,6 @@ def shares_of_rate(
 
 def edge_means(surface: Surface, values: Array, edges: Array) -> Array:
     return np.broadcast_to(values, surface.n_cells)[edges].mean(axis=1)
-
-
-def _units(vectors: Array) -> Array:
-    sizes = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return vectors / np.where(sizes > 0, sizes, 1.0)
 
 
 def flip_and_pull(surface: Surface, i: int, j: int) -> tuple[int, int]:
@@ -62,12 +58,8 @@ def flip_and_pull(surface: Surface, i: int, j: int) -> tuple[int, int]:
     pair = old.copy()
     short, long = np.sort(pair[~own].reshape(2, 2)).T
     pair[own] = np.minimum(pair[own], max(wanted, (long - (1 - _CLEAR_OF_FLAT) * short).max()))
-    columns[LENGTHS] = pair * np.sqrt(_double_area(old) / _double_area(pair))
+    columns[LENGTHS] = pair * np.sqrt(total_area(old) / total_area(pair))
     if DIRECTORS in columns:
         columns[DIRECTORS] = reframed(columns[DIRECTORS], old, columns[LENGTHS])
     table.replace(faces, table.faces[faces], columns)
     return joined
-
-
-def _double_area(lengths: Array) -> float:
-    return float(lengths[:, 0] @ third_corners(lengths).imag)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
-from cellsheet.events._base import TopologyEvent
+from cellsheet.events._base import TopologyEvent, at_once
 from cellsheet.events._division import Division
 from cellsheet.surface import Surface
 
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 _CYCLE_SHARE, _NEIGHBOURS_SHARE = 0.1, 0.1
 _OVERDUE = 0.99  # Of the least area. A cell below this has been left too long.
-_AT_ONCE = 1e-6  # Of the time so far.
 
 
 class Removal(TopologyEvent):
@@ -87,7 +86,7 @@ class Removal(TopologyEvent):
         fastest = rate[np.isfinite(rate)].max(initial=0.0)
         longest = 0.01 / fastest if fastest else math.inf
         is_due = (np.isinf(rate) | self._crowded(tissue, _OVERDUE)) & np.logical_not(dying)
-        return min(longest, _AT_ONCE * max(tissue.time, 1.0)) if is_due.any() else longest
+        return min(longest, at_once(tissue)) if is_due.any() else longest
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Choose cells, and remove those that can go."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cellsheet._parts._time_scale import time_scale
 from cellsheet._support._types import Array
 
 _SHARE = 0.01  # Of the value's range, in one step.
@@ -59,7 +60,7 @@ def stretch_of_function(
     function: Callable[[float], Any], time: float, resolution: float | None, known: Stretch
 ) -> Stretch:
     """Look ahead until the value has changed by its share, and place any jump by halving."""
-    spacing, low, high = resolution or _RESOLUTION * max(time, 1.0), known.low, known.high
+    spacing, low, high = resolution or _RESOLUTION * time_scale(time), known.low, known.high
 
     def differ(one: Any, two: Any) -> bool:
         nonlocal low, high

@@ -9,6 +9,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process
+from cellsheet.surface._vectors import unit_vectors
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -54,9 +55,7 @@ class Propulsion(Process):
     def _tangent(self, tissue: "Tissue") -> Array:
         """Give unit polarities in the tangent plane. One that has no part there is zero."""
         normals, given = tissue.surface.cell_normals, tissue.surface.cell_data[self.polarity]
-        tangent = given - normals * np.einsum("ij,ij->i", given, normals)[:, None]
-        sizes = np.linalg.norm(tangent, axis=1, keepdims=True)
-        return tangent / np.where(sizes > 0, sizes, 1.0)
+        return unit_vectors(given - normals * np.einsum("ij,ij->i", given, normals)[:, None])
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give a tenth of the time in which a cell turns, or passes its neighbour."""

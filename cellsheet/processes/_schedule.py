@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cellsheet._parts import Parameter, by_name
+from cellsheet._parts._time_scale import time_scale
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process, scalar_field
@@ -77,7 +78,7 @@ class Schedule(Process):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time to the next row or jump, or to a change of a hundredth of the range."""
-        stretch, instant = self._stretch(tissue.time), _JUMP * max(tissue.time, 1.0)
+        stretch, instant = self._stretch(tissue.time), _JUMP * time_scale(tissue.time)
         left = stretch.end - tissue.time
         # A jump gets a step of its own, or processes and events would apply it to the time before.
         return left - instant if stretch.last < stretch.end and left > 2 * instant else left

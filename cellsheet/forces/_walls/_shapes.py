@@ -13,6 +13,7 @@ from cellsheet.errors import ParameterError
 from cellsheet.forces._walls._base import Wall
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface
+from cellsheet.surface._vectors import unit_vectors
 
 _ORIGIN = (0.0, 0.0, 0.0)
 
@@ -104,9 +105,7 @@ class SphereWall(_Shape):
         return np.sqrt(np.einsum("ij,ij->i", radial, radial)) - self.radius
 
     def _normals(self, points: Array) -> Array:
-        radial = self._radial(points)
-        sizes = np.linalg.norm(radial, axis=1, keepdims=True)
-        return radial / np.where(sizes > 0, sizes, 1.0)
+        return unit_vectors(self._radial(points))
 
 
 class CylinderWall(SphereWall):

@@ -7,6 +7,7 @@ import numpy as np
 from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.surface._surface import Surface
+from cellsheet.surface._vectors import unit_vectors
 
 # The columns of a patch. CURVATURE is a symmetric tensor: xx, yy, zz, xy, yz, zx.
 POINT, RADIUS, NORMAL, CURVATURE, FOCUS, FADE, COLUMNS = 0, 3, 4, 7, 13, 14, 15
@@ -26,8 +27,9 @@ def patches_of(mesh: Surface, spacing: float) -> Array:
 
     # Past a rim the surface goes straight on, so only the curvature along the rim is kept.
     starts, rim = mesh.adjacency[0], np.flatnonzero(mesh.on_rim)
-    along = _unit(_unit(spokes[starts[rim]]) - _unit(spokes[starts[rim + 1] - 1]))
-    along = _unit(along - normals[rim] * np.sum(along * normals[rim], axis=1, keepdims=True))
+    ahead, behind = unit_vectors(spokes[starts[rim]]), unit_vectors(spokes[starts[rim + 1] - 1])
+    along = unit_vectors(ahead - behind)
+    along = unit_vectors(along - normals[rim] * np.sum(along * normals[rim], axis=1, keepdims=True))
     onto = along[:, :, None] * along[:, None, :]
     tensors[rim] = onto @ tensors[rim] @ onto
 
@@ -46,11 +48,6 @@ def patches_of(mesh: Surface, spacing: float) -> Array:
 
 def _offsets(mesh: Surface, cells: Array, others: Array) -> Array:
     return mesh.nearest_image(mesh.positions[others] - mesh.positions[cells])
-
-
-def _unit(vectors: Array) -> Array:
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return vectors / np.where(lengths > 0, lengths, 1.0)
 
 
 def _rows(points: Array, sizes: Array | float, normals: Array, tensors: Array) -> Array:
@@ -76,12 +73,12 @@ def _fitted(mesh: Surface, sizes: Array) -> tuple[Array, Array]:
     starts, others = near.indptr, near.indices  # A vertex is among its own, and adds zeros.
     cells = np.repeat(np.arange(mesh.n_cells), np.diff(starts))
     chords = _offsets(mesh, cells, others)
-    lengths, chords = np.linalg.norm(chords, axis=1) / sizes[cells], _unit(chords)
+    lengths, chords = np.linalg.norm(chords, axis=1) / sizes[cells], unit_vectors(chords)
     normals = mesh.cell_normals
     facing = np.maximum(np.sum(normals[cells] * normals[others], axis=1), 0.0)
     weights = facing**2 / (1 + lengths**4)
     for _ in range(3):
-        one = _unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+        one = unit_vectors(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
         frame = np.stack([one, np.cross(normals, one)], axis=1)
         (u, v), rise = np.einsum("nij,nj->in", frame[cells], chords), chords * normals[cells]
         sag = -lengths / (2 * np.maximum(u * u + v * v, 1e-12))
@@ -91,7 +88,7 @@ def _fitted(mesh: Surface, sizes: Array) -> tuple[Array, Array]:
         right = np.add.reduceat(weighted * rise.sum(axis=1, keepdims=True), starts[:-1])
         # What a few neighbours leave open stays as it is: no tilt, and no curvature.
         fit = np.linalg.solve(matrix + np.diag([1e-2] * 2 + [1e-4] * 3), right[..., None])[..., 0]
-        normals = _unit(normals - np.einsum("ni,nij->nj", fit[:, :2], frame))
+        normals = unit_vectors(normals - np.einsum("ni,nij->nj", fit[:, :2], frame))
     flat = (fit[:, [2, 4, 4, 3]] / np.sqrt([1, 2, 2, 1])).reshape(-1, 2, 2) / sizes[:, None, None]
     frame = frame - (frame @ normals[:, :, None]) * normals[:, None, :]
     return normals, frame.swapaxes(1, 2) @ flat @ frame

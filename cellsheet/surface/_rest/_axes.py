@@ -10,6 +10,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface._rest._changes import imprinted, third_corners
 from cellsheet.surface._rest._table import AXIS, LENGTHS, RestTable
+from cellsheet.surface._vectors import unit_vectors
 
 if TYPE_CHECKING:
     from cellsheet.surface import Surface
@@ -50,8 +51,7 @@ def _imprint(
 ) -> Array:
     if not (finite := np.isfinite(vectors).all(axis=1)).all():
         raise ParameterError(f"{label} is {vectors[finite.argmin()]} at cell {finite.argmin()}")
-    sizes = np.linalg.norm(vectors, axis=1, keepdims=True)
-    units = np.ascontiguousarray(vectors / np.where(sizes > 0, sizes, 1.0))
+    units = np.ascontiguousarray(unit_vectors(vectors))
     # Not the integrator's trial positions, which must leave no trace.
     return imprinted(table.faces, surface._own["positions"], surface.wrapping, units, is_new, axes)
 

@@ -190,6 +190,11 @@ def third_corners(lengths: Array) -> Array:
     return result
 
 
+def total_area(lengths: Array) -> float:
+    """Add up the areas of faces with these lengths."""
+    return float(lengths[:, 0] @ third_corners(lengths).imag) / 2
+
+
 @jit
 def first_flat_face(lengths: Array) -> int:
     """Find a face whose lengths are not those of a triangle, or give -1."""

@@ -17,7 +17,7 @@ from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, point_at, scaled, summed
 from cellsheet.surface._proposal import Change
 from cellsheet.surface._rest import _triangles as t
-from cellsheet.surface._rest._changes import first_flat_face, third_corners
+from cellsheet.surface._rest._changes import first_flat_face, total_area
 from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, RestTable
 
 # Who makes up for a change of rest area: the new faces, all round the edit's cells, or nobody.
@@ -60,7 +60,7 @@ def carry(
             raise EditRefusedError(
                 f"the edit at cells {list(map(int, cells))} would make a face with no rest area"
             )
-    lost = _area(table[LENGTHS][gone]) - (made := _area(new[LENGTHS]))
+    lost = total_area(table[LENGTHS][gone]) - (made := total_area(new[LENGTHS]))
     if balance == "new" and len(gone) and len(added):
         new[LENGTHS] *= math.sqrt(1 + lost / made)
     if daughters is not None:
@@ -68,11 +68,7 @@ def carry(
     table.replace(gone, added, new)
     if balance == "around" and len(rows := table.faces_round(cells)):
         lengths = table[LENGTHS]
-        lengths[rows] *= math.sqrt(max(1 + lost / _area(lengths[rows]), _LEAST_SHARE))
-
-
-def _area(lengths: Array) -> float:
-    return float(lengths[:, 0] @ third_corners(lengths).imag) / 2
+        lengths[rows] *= math.sqrt(max(1 + lost / total_area(lengths[rows]), _LEAST_SHARE))
 
 
 def _inherited(
