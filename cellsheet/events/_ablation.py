@@ -29,13 +29,10 @@ class Ablation(TopologyEvent):
         region: A ball, `{"centre": [0, 0, 0], "radius": 2}`; a stripe, with "axis", "from" and
             "to"; a box, with the corners "from" and "to"; or the name of cell data that is not
             zero in the cells to cut.
-
-    Attributes:
-        is_done: Whether the cut has been made.
     """
 
     time = Parameter(at_least=0)
-    is_done = False
+    _is_done = False
     _has_tried = False
 
     def __init__(self, time: float, region: dict[str, Any] | str) -> None:
@@ -46,7 +43,7 @@ class Ablation(TopologyEvent):
     def prepare(self, tissue: "Tissue") -> None:
         """Add the mark of free rims, so that every frame has it, and refuse a faulty region."""
         tissue.surface.cell_data.setdefault(FREE_RIM, np.zeros(tissue.n_cells, bool))
-        if not self.is_done:
+        if not self._is_done:
             self._chosen(tissue.surface)
 
     def _within(self, points: Array, box: Any) -> Array:
@@ -71,7 +68,7 @@ class Ablation(TopologyEvent):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time that is left until the cut."""
-        if self.is_done:
+        if self._is_done:
             return math.inf
         if not self._is_due(tissue):
             return self.time - tissue.time
@@ -79,11 +76,11 @@ class Ablation(TopologyEvent):
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Cut, if the time has come."""
-        if self.is_done or not self._is_due(tissue):
+        if self._is_done or not self._is_due(tissue):
             return
         self._has_tried = True  # If a force refuses, the cut waits without slowing the run.
         gone = tissue.ablate(self._chosen(tissue.surface))
-        self.is_done = True
+        self._is_done = True
         if not len(gone):
             message = f"at t = {tissue.time:.6g} no cell is in {self.region!r}, so none is ablated"
             warnings.warn(message, CellsheetWarning, stacklevel=2)

@@ -191,7 +191,7 @@ class Division(TopologyEvent):
         """Divide one cell now, and tell whether that was possible."""
         surface, ring = tissue.surface, tissue.surface.neighbours(cell)
         axis, rim = self._axis_of(tissue, cell), surface.is_on_rim(cell)
-        is_solid = any(getattr(force, "reads_rest_state", False) for force in tissue.forces)
+        is_solid = any(force.reads_rest_state for force in tissue.forces)
         # Always three draws, so that changing the imperfection changes nothing else.
         first, last, centres = plan_division(
             surface.positions, surface.wrapping, cell, np.array(ring), rim, axis,

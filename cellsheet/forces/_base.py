@@ -24,10 +24,13 @@ class Force(Component):
     Attributes:
         is_gradient: Whether the force is exactly minus the gradient of the energy.
         is_isotropic: Whether it turns and shifts with the tissue, as an internal force does.
+        reads_rest_state: Set this on a class that pulls towards `surface.rest`. Cells then divide
+            as in a solid: see `cs.events.Division`.
     """
 
     is_gradient = True
     is_isotropic = True
+    reads_rest_state = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

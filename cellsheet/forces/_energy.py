@@ -59,7 +59,7 @@ class EnergyForce(Force):
                 rest_table(surface)
 
     @property
-    def reads_rest_state(self) -> bool:
+    def reads_rest_state(self) -> bool:  # type: ignore[override]
         """Whether the energy uses the rest state."""
         return self._program().reads_rest_state
 

@@ -16,6 +16,7 @@ from cellsheet.surface._rest._axes import carried_axes, checked_axis
 from cellsheet.surface._rest._state import NO_AXES, grow, rest_table
 
 if TYPE_CHECKING:
+    from cellsheet.forces import Force
     from cellsheet.tissue import Tissue
 
 # The cells meet a step's change only in the next, so these bound the error of the stress.
@@ -130,10 +131,10 @@ class Remodelling(Process):
         tissue.surface.rest.remodel(lengths, curvature)
 
 
-def _warn_if_unfelt(process: Process, terms: Collection[object], what: str) -> None:
+def _warn_if_unfelt(process: Process, terms: Collection["Force"], what: str) -> None:
     # A force of the user's own may read anything.
     if terms and all(
-        type(term).__module__.startswith("cellsheet.") and not hasattr(term, "reads_rest_state")
+        type(term).__module__.startswith("cellsheet.") and not term.reads_rest_state
         for term in terms
     ):
         warnings.warn(f"{type(process).__name__} changes {what}", CellsheetWarning, stacklevel=2)

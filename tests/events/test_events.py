@@ -166,3 +166,17 @@ def test_small_cells_are_extruded():
 def test_a_bad_axis_is_refused_before_the_run(axis, message):
     with pytest.raises(cs.errors.ParameterError, match=message):
         cs.Tissue(surface_of(cs.meshes.sphere(20)), events=[Division(1.0, axis)])
+
+
+@pytest.mark.parametrize(("grace", "survivors"), [(0.0, 64), (5.0, 65)])
+def test_daughters_are_not_judged_by_their_area_within_the_grace(grace, survivors):
+    mesh = cs.meshes.hexagonal_sheet(8, 8)
+    mesh.vertex_attributes.update(least=np.zeros(64), age=np.zeros(64))
+    tissue = cs.Tissue(mesh, events=[Removal(min_area="least", grace=grace)])
+    tissue.run(0.1)
+    assert Division(1.0, "x").divide(tissue, 27)
+    tissue.surface.cell_data["least"][27] = 10.0
+    tissue.run(4.0)
+    assert tissue.n_cells == survivors
+    tissue.run(6.0)
+    assert tissue.n_cells == 64
