@@ -34,6 +34,14 @@ class Parameter:
         optional: Also take None, which is then the default unless you give another.
         default: The value while none has been assigned, as in a checkpoint from before the class
             had this parameter.
+
+    Examples:
+        >>> class Pull(cs.Force):
+        ...     strength = cs.Parameter(at_least=0)
+        >>> pull = Pull()
+        >>> pull.strength = -1
+        Traceback (most recent call last):
+        cellsheet.errors.ParameterError: Pull: strength must be at least 0, not -1
     """
 
     def __init__(

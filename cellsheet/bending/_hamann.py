@@ -10,7 +10,16 @@ from cellsheet.surface import Surface
 
 
 class Hamann(BendingModel):
-    """Curvature from a paraboloid fitted to the ring; the paper's choice for accuracy."""
+    """Curvature from a paraboloid fitted to the ring; the paper's choice for accuracy.
+
+    Examples:
+        A sphere of radius 5 has H = -1/5 and G = 1/25.
+
+        >>> shell = cs.Surface.from_mesh(cs.meshes.sphere(500, radius=5.0))
+        >>> curvature = cs.bending.Hamann().curvature(shell)
+        >>> print(f"{curvature.mean.mean():.2f} {curvature.gaussian.mean():.2f}")
+        -0.20 0.04
+    """
 
     def curvature(self, surface: Surface) -> Curvature:
         """Give the curvatures at the cells."""

@@ -40,20 +40,33 @@ _GRIP = 4.0
 
 
 class Plate(RingEnergyModel):
-    """E = ∫ D/2 tr²(S - S₀) - (1 - ν) D det(S - S₀) dA, for the curvature tensor S.
+    """The bending of a solid sheet, which can have a curved shape at rest. It goes with `Membrane`.
+
+    E = ∫ D/2 tr²(S - S₀) - (1 - ν) D det(S - S₀) dA, and the force is -∇E. S is the curvature
+    tensor, which holds the curvature in every direction. S₀ is the one that the sheet prefers:
+    `surface.rest.curvature` plus the spontaneous curvature.
 
     The first term is Jülicher's. The second resists twist, which matters at a free rim, and where
-    D or S₀ varies. S₀ is `surface.rest.curvature` plus the spontaneous curvature. The force is -∇E.
+    D or S₀ varies.
 
     Args:
-        modulus: D = E h³ / 12 (1 - ν²), an energy, or the name of cell data.
+        modulus: D, an energy, or the name of cell data. For a thickness h it is Young's modulus
+            times h³ / 12 (1 - ν²).
         spontaneous_curvature: A curvature that the cells add, in every direction or along `axis`;
             or the name of cell data. It is -1/R for a shell with outward normals.
         poisson: ν, Poisson's ratio, between -1 and 1, or the name of cell data.
-        from_mesh: Take the surface as first met for the rest curvature, unless it has one.
-        axis: "x", "y", "z", a vector, or the name of (n_cells, 3) cell data. From when it is
-            given, it turns with the tissue.
+        from_mesh: Take the curvature of the mesh as you gave it for the rest curvature, so that
+            it does not try to flatten. A surface that has a rest curvature already keeps it.
+        axis: The direction in which the spontaneous curvature acts: "x", "y", "z", a vector, or
+            the name of (n_cells, 3) cell data. From when it is given, it turns with the tissue.
         across: The spontaneous curvature across the axis, or the name of cell data. None is 0.
+
+    Examples:
+        A flat plate that is rolled into a tube of radius R stores D / 2R² for each unit of area.
+
+        >>> tube = cs.Surface.from_mesh(cs.meshes.cylinder(2.0, 3.0, 8, 40))
+        >>> print(f"{cs.bending.Plate(8.0).energy(tube) / tube.face_areas.sum():.1f}")
+        1.0
     """
 
     poisson = PoissonsRatio()

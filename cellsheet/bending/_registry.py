@@ -47,7 +47,16 @@ def names() -> list[str]:
 
 
 def get(name: str) -> type[BendingModel]:
-    """Give the class of a model, by one of `names()` or as "module:Class"."""
+    """Give the class of a model, by one of `names()` or as "module:Class".
+
+    Examples:
+        A sphere of any size has the bending energy 8π K.
+
+        >>> model = cs.bending.get("julicher")(modulus=1.0)
+        >>> shell = cs.Surface.from_mesh(cs.meshes.sphere(1000))
+        >>> print(f"{model.energy(shell) / np.pi:.1f}")
+        8.0
+    """
     return _lookup.find_class("bending model", name, BendingModel, BUILT_IN, _GROUP)
 
 

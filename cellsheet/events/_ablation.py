@@ -29,6 +29,15 @@ class Ablation(TopologyEvent):
         region: A ball, `{"centre": [0, 0, 0], "radius": 2}`; a stripe, with "axis", "from" and
             "to"; a box, with the corners "from" and "to"; or the name of cell data that is not
             zero in the cells to cut.
+
+    Examples:
+        Cut the middle cell and its six neighbours out of 37.
+
+        >>> cut = cs.events.Ablation(0.5, {"centre": [0, 0, 0], "radius": 1.2})
+        >>> tissue = cs.Tissue(cs.meshes.disc(3), events=[cut])
+        >>> result = tissue.run(1.0)
+        >>> tissue.n_cells
+        30
     """
 
     time = Parameter(at_least=0)

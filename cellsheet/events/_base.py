@@ -33,8 +33,9 @@ class TopologyEvent(Component, ABC):
     def shift_clocks(self, tissue: "Tissue", dt: float) -> None:
         """Move any clocks in the cell data by `dt`, which may be negative, and do nothing else.
 
-        Processes and recorders then see them at the right time, though `apply` has yet to
-        advance them. The shift is always undone.
+        Define this if `apply` adds `dt` to cell data that a process or a recorder reads, as
+        `Division` does to "age". They act before `apply`, and would else see it a step behind.
+        The run undoes each shift, so `apply` must still advance the clocks.
         """
 
     @abstractmethod

@@ -52,6 +52,15 @@ class Division(TopologyEvent):
             to set what else they get.
         size: The rest area at which a cell divides, whatever its age, or the name of cell data.
             Cells then average about 0.7 of it. A rim cell divides when a rim edge is too long.
+
+    Examples:
+        In one cycle each cell divides once.
+
+        >>> division = cs.events.Division(cycle=10.0)
+        >>> tissue = cs.Tissue(cs.meshes.hexagonal_sheet(4, 4), events=[division])
+        >>> result = tissue.run(10.0)
+        >>> tissue.n_cells
+        32
     """
 
     cycle = Parameter(above=0, per_cell=True, infinite=True)

@@ -35,6 +35,17 @@ class Fusion(TopologyEvent):
     Args:
         distance: A rim that comes this near to a cell of another is joined to it. With
             `SelfContact`, it should exceed the thickness.
+
+    Examples:
+        A hole whose sides are within the distance is closed.
+
+        >>> tissue = cs.Tissue(cs.meshes.hexagonal_sheet(6, 6), events=[cs.events.Fusion(2.1)])
+        >>> gone = tissue.ablate([14])
+        >>> print(tissue.surface.on_rim.sum())
+        6
+        >>> result = tissue.run(0.01)
+        >>> print(tissue.surface.on_rim.sum())
+        0
     """
 
     distance = Parameter(above=0)

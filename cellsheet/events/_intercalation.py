@@ -37,10 +37,11 @@ class Intercalation(TopologyEvent):
     than the threshold and than the wall that would replace it. It does not if its faces are
     90° or more apart, or if their quadrilateral has an angle of 120° or more at either end.
 
-    With a `rate`, cells also close walls of any length, at random, up to an angle of 140°. The two
-    that meet pull together and the two that part are pushed apart, which lasts. The new edge takes
-    the old one's length in `surface.rest`, and does not flip back while its wall is still opening.
-    Held cells take no part.
+    With a `rate`, cells also exchange neighbours by their own effort, as in convergent extension.
+    Edges are then picked at random and driven to flip, however long their walls, and that angle
+    may be up to 140°. The two cells that meet pull together, and the two that part are pushed
+    apart, so the tissue changes shape for good. The new edge takes the old one's length in
+    `surface.rest`, and does not flip back while its wall is still opening. Held cells take no part.
 
     Args:
         threshold: The wall length below which an edge may flip.
@@ -53,6 +54,17 @@ class Intercalation(TopologyEvent):
         stress: The tissue yields to its stress. The rate is multiplied by the tension along the
             edge less that across it, over this force per length, kept between 0 and 1. It may be
             the name of cell data.
+
+    Examples:
+        Push together the two cells at the ends of a wall, and they become neighbours.
+
+        >>> exchange = cs.events.Intercalation(threshold=0.35)
+        >>> tissue = cs.Tissue(cs.meshes.hexagonal_sheet(6, 6), events=[exchange])
+        >>> left, right = tissue.surface.opposite_cells(14, 15)
+        >>> tissue.positions[[left, right], 1] += [-0.4, 0.4]
+        >>> result = tissue.run(0.01)
+        >>> right in tissue.surface.neighbours(left), 15 in tissue.surface.neighbours(14)
+        (True, False)
     """
 
     threshold = Parameter(above=0)

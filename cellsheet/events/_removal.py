@@ -31,6 +31,16 @@ class Removal(TopologyEvent):
         grace: The time after its birth in which a cell is not judged by its area, since it is
             born with half of its mother's. Its neighbours, which make room for it, get a tenth
             of that. None is a tenth of its cycle.
+
+    Examples:
+        Remove one marked cell at once.
+
+        >>> mesh = cs.meshes.hexagonal_sheet(6, 6)
+        >>> mesh.vertex_attributes["death"] = np.where(np.arange(36) == 14, np.inf, 0.0)
+        >>> tissue = cs.Tissue(mesh, events=[cs.events.Removal(rate="death")])
+        >>> result = tissue.run(0.01)
+        >>> tissue.n_cells, 14 in tissue.surface.cell_ids
+        (35, False)
     """
 
     rate = Parameter(at_least=0, per_cell=True, infinite=True)

@@ -26,6 +26,19 @@ class Force(Component):
         is_isotropic: Whether it turns and shifts with the tissue, as an internal force does.
         reads_rest_state: Set this on a class that pulls towards `surface.rest`. Cells then divide
             as in a solid: see `cs.events.Division`.
+
+    Examples:
+        A weight on each cell. The sheet sinks at the weight over the friction.
+
+        >>> class Weight(cs.Force):
+        ...     is_isotropic = False
+        ...
+        ...     def force(self, surface):
+        ...         return np.tile([0.0, 0.0, -1.0], (surface.n_cells, 1))
+        >>> tissue = cs.Tissue(cs.meshes.disc(2), forces=[Weight()], friction=2.0)
+        >>> result = tissue.run(3.0)
+        >>> print(f"{tissue.positions[:, 2].mean():.2f}")
+        -1.50
     """
 
     is_gradient = True
@@ -91,8 +104,13 @@ class Force(Component):
     def refuses_change(self, surface: Surface, go_to: Callable[[float], None]) -> str | None:
         """Give a reason why its parameters may not change as they did in a step, or None.
 
-        This is asked of a force that is not `is_isotropic`, such as a wall that a process moves.
-        `go_to(share)` sets all parameters a share of the way, from 0 to 1, with the cells still.
+        A wall uses this to notice that a `Schedule` has made it jump over a cell. It is asked only
+        of a force whose `is_isotropic` is False.
+
+        Args:
+            surface: The cells, which stay where they are.
+            go_to: `go_to(0.0)` sets all parameters as they were before the step, `go_to(1.0)` as
+                they are after it, and a share between them sets them that far along.
         """
         return None
 

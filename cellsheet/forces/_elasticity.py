@@ -20,6 +20,13 @@ class EdgeElasticity(MeasurableElasticity):
         rest_length: L₀, or the name of cell data. An edge takes the mean of its two cells.
         from_mesh: Take L₀ from the first surface met, edge by edge. Each cell's mean goes to
             `cell_data["rest_length"]`, and serves the edges that flips and divisions make.
+
+    Examples:
+        Each of 48 edges is 0.1 too long, and stores ½ × 2 × 0.1².
+
+        >>> sheet = cs.Surface.from_mesh(cs.meshes.hexagonal_sheet(4, 4, spacing=1.1))
+        >>> print(f"{cs.forces.EdgeElasticity(2.0, rest_length=1.0).energy(sheet):.2f}")
+        0.48
     """
 
     rest_length = Parameter(at_least=0, per_cell=True)

@@ -16,7 +16,9 @@ from cellsheet.surface._geometry import kept, read_only
 
 
 class Foundation(Force):
-    """An elastic matrix along a surface, on which cells slide: E = Σ ½ K A d² over cells.
+    """A soft support, such as a gel or the tissue beneath, that pulls cells back to a surface.
+
+    Cells slide along it freely: E = Σ ½ K A d² over cells.
 
     d is a cell's distance from a smooth surface through the mesh's vertices, which goes straight
     on past a rim. The force is the pressure K d on the cell's present area A. It holds A fixed,
@@ -25,9 +27,18 @@ class Foundation(Force):
     Args:
         stiffness: K, in pressure per distance, or the name of cell data.
         mesh: A `trimesh.Trimesh` or `Surface`, which is copied. In a run file, a file's name.
-            None takes the tissue's shape as first met. A periodic mesh stretches with the box.
+            None takes the tissue's shape at the start. A periodic mesh stretches with the box.
         outside: Another K for cells on the side to which the mesh's normals point: outside a
             shell or a tube, or above a sheet. With 0 they lift off freely.
+
+    Examples:
+        A sheet that is pressed 0.1 into its matrix is pushed back with the pressure 0.1 K.
+
+        >>> mesh = cs.meshes.hexagonal_sheet(6, 6)
+        >>> matrix, sheet = cs.forces.Foundation(3.0, mesh), cs.Surface.from_mesh(mesh)
+        >>> sheet.positions[:, 2] -= 0.1
+        >>> print(f"{matrix.force(sheet)[:, 2].sum() / sheet.face_areas.sum():.2f}")
+        0.30
     """
 
     is_gradient = False

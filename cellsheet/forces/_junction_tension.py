@@ -35,6 +35,14 @@ class JunctionTension(Force):
         types: The name of the cell data with each cell's type, as numbers or text.
         pairs: Other tensions for some pairs of types, in either order: `{("a", "b"): 0.5}`, or
             rows such as `[["a", "b", 0.5]]`. A negative one lengthens its junctions.
+
+    Examples:
+        One odd cell has six junctions with the others, each 1/√3 long, so E = 2√3 γ.
+
+        >>> sheet = cs.Surface.from_mesh(cs.meshes.hexagonal_sheet(4, 4))
+        >>> sheet.cell_data["type"] = ["mutant"] + ["wild"] * 15
+        >>> print(f"{cs.forces.JunctionTension(1.0).energy(sheet):.3f}")
+        3.464
     """
 
     tension = Parameter(per_cell=True)

@@ -35,7 +35,7 @@ class LumenPressure(Force):
         _enclosed_volume(surface)
 
     def lumen_pressure(self, surface: Surface) -> float:
-        """Give p."""
+        """Give the pressure p. `Tissue.lumen_pressure` adds it up over the forces that have it."""
         return self.pressure
 
     def energy(self, surface: Surface) -> float:
@@ -53,6 +53,14 @@ class VolumeConstraint(Force):
     Args:
         stiffness: K, the bulk modulus, in force per area.
         rest_volume: V₀. None takes the volume of the first surface met.
+
+    Examples:
+        A lumen that is squeezed to 90% of its volume pushes back with a tenth of K.
+
+        >>> shell = cs.Surface.from_mesh(cs.meshes.sphere(50))
+        >>> lumen = cs.forces.VolumeConstraint(20.0, rest_volume=shell.volume / 0.9)
+        >>> print(f"{lumen.lumen_pressure(shell):.2f}")
+        2.00
     """
 
     stiffness = Parameter(at_least=0)

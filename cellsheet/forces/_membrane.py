@@ -23,7 +23,11 @@ _NO_FIBRES = np.empty((0, 2, 4))
 
 
 class Membrane(Force):
-    """An elastic sheet with the same moduli on any mesh. It pulls towards `surface.rest`.
+    """A solid sheet that resists stretch and shear, like a sheet of rubber.
+
+    Each triangle pulls towards its rest shape, `surface.rest`. That is the mesh as you gave it,
+    until `Growth` or `Remodelling` changes it. Unlike that of springs, the stiffness is a property
+    of the material, and is the same on any mesh.
 
     A face that is stretched by λ₁ and λ₂ from its rest shape, with J = λ₁ λ₂, stores for each unit
     of rest area μ (λ₁ - λ₂)² / 2J + K (J - 1/J)² / 8. Here μ = Y / 2(1 + ν) is the shear modulus,
@@ -33,11 +37,22 @@ class Membrane(Force):
 
     Args:
         stiffness: Y, Young's modulus times the thickness, in force per length.
-        poisson: ν, Poisson's ratio, between -1 and 1.
+        poisson: ν, Poisson's ratio, between -1 and 1: the share of a stretch by which a free
+            sheet narrows across it.
         fibre: The direction of fibres: "x", "y", "z", a vector, or the name of (n_cells, 3) cell
             data. From when it is given, it turns and stretches with the tissue.
         fibre_stiffness: What the fibres add to Y along them. Stretched by λ, they store
             ½ (λ - 1)² times this.
+
+    Examples:
+        Stretch a sheet by 0.1% along x. With ν = 0 its tension is Y times that.
+
+        >>> solid = cs.forces.Membrane(50.0, poisson=0.0)
+        >>> tissue = cs.Tissue(cs.meshes.hexagonal_sheet(4, 4), forces=[solid])
+        >>> width, depth = tissue.surface.box
+        >>> tissue.surface.box = 1.001 * width, depth
+        >>> print(f"{tissue.box_stress()[0, 0]:.3f}")
+        0.050
     """
 
     stiffness = Parameter(at_least=0, per_cell=True)

@@ -26,8 +26,11 @@ _LONGEST_FADING = 0.999  # So that a run which slows down by degrees is not take
 
 
 class Chebyshev(Integrator):
-    """A first-order Runge-Kutta-Chebyshev method with error control.
+    """The default integrator. It chooses each time step so that the error stays within a tolerance.
 
+    To see whether a result depends on the steps, run it again with a tenth of the tolerance.
+
+    It is a first-order Runge-Kutta-Chebyshev method. A stage is one evaluation of the forces.
     A step of s stages is stable up to s² over the stiffest rate, and needs only forces. The
     stability polynomial is Legendre's, which damps fast modes at every stage; Chebyshev's own
     lets the daughters of a division overshoot. The stiffest rate is read off the stages, and so
@@ -37,6 +40,16 @@ class Chebyshev(Integrator):
         tolerance: The mean error of a cell in one step, as a fraction of the cell spacing.
             Along an axis in which the sheet is thinner than that, it is a fraction of the
             sheet's own amplitude, so a height that decays and regrows is followed truly.
+
+    Examples:
+        Three cells on springs of no length draw together as exp(-3 K t / friction).
+
+        >>> triangle = cs.Surface([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 2]])
+        >>> springs = cs.forces.EdgeElasticity(1.0, rest_length=0.0)
+        >>> tissue = cs.Tissue(triangle, forces=[springs], friction=3.0)
+        >>> result = tissue.run(1.0, integrator=cs.integrators.Chebyshev(tolerance=1e-5))
+        >>> print(f"{tissue.surface.edge_lengths.min():.2f}")
+        0.37
     """
 
     tolerance = Parameter(above=0)

@@ -12,6 +12,13 @@ class Euler(Integrator):
 
     Args:
         dt: The time step. The paper's is 2e-4.
+
+    Examples:
+        A run to the time 0.1 takes ten steps of 0.01.
+
+        >>> tissue = cs.Tissue(cs.meshes.disc(2), forces=[cs.forces.EdgeElasticity(1.0)])
+        >>> tissue.run(0.1, integrator=cs.integrators.Euler(dt=0.01)).steps
+        10
     """
 
     dt = Parameter(above=0)

@@ -18,6 +18,16 @@ def jit(function: Callable[..., Any]) -> Any:
     """Compile a function of arrays and scalars with Numba, and cache it on disk.
 
     Unlike Numba's own cache, this one notices an edit to any function or constant that it uses.
+
+    Examples:
+        >>> @cs.kernels.jit
+        ... def total(values):
+        ...     result = 0.0
+        ...     for value in values:
+        ...         result += value
+        ...     return result
+        >>> total(np.arange(5.0))
+        10.0
     """
     return compile_with(function)
 

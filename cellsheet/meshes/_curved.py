@@ -18,6 +18,13 @@ def sphere(n_cells: int, radius: float | None = None) -> "trimesh.Trimesh":
     """Make a shell of any number of cells, spread evenly on a Fibonacci spiral.
 
     With no radius, neighbours are about 1 apart.
+
+    Examples:
+        By Euler's formula, the neighbour counts of n cells on a sphere add up to 6 n - 12.
+
+        >>> shell = cs.Surface.from_mesh(cs.meshes.sphere(100))
+        >>> print(shell.neighbour_counts.sum())
+        588
     """
     from scipy.spatial import ConvexHull
 

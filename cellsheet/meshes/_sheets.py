@@ -78,7 +78,15 @@ def jittered_sheet(
 
 
 def lift(mesh: "trimesh.Trimesh", height: Callable[[Array, Array], Array]) -> "trimesh.Trimesh":
-    """Give a copy of a sheet with z = height(x, y)."""
+    """Give a copy of a sheet with z = height(x, y).
+
+    Examples:
+        A bowl, z = r² / 10, from a disc of radius 2.73.
+
+        >>> bowl = cs.meshes.lift(cs.meshes.disc(3), lambda x, y: (x**2 + y**2) / 10)
+        >>> print(len(bowl.vertices), f"{bowl.vertices[:, 2].max():.2f}")
+        37 0.74
+    """
     vertices = np.array(mesh.vertices)
     vertices[:, 2] = height(vertices[:, 0], vertices[:, 1])
     return make_mesh(vertices, mesh.faces, mesh.metadata.get("box"), mesh.vertex_attributes)

@@ -58,7 +58,9 @@ class Process(Component, ABC):
     def follower(self, tissue: "Tissue") -> Callable[[], None] | None:
         """Give a quick function that does what `apply` does, for the times within the next step.
 
-        This is asked of an instant process. The forces then see it change with `tissue.time`.
+        It is asked only of a process that `is_instant`. The function is called with no arguments
+        while the cells move, and reads `tissue.time`, so the forces feel a smooth change. With
+        None, they keep the old value until the step ends.
         """
         return None
 

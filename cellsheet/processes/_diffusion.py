@@ -29,6 +29,15 @@ class Diffusion(Process):
         diffusivity: D, in area per time, or the name of cell data. A cell with 0 is a barrier.
         decay: k, in one over time, or the name of cell data.
         source: s, in concentration per time, or the name of cell data.
+
+    Examples:
+        With an even source, the level rises as (s/k)(1 - exp(-k t)).
+
+        >>> signal = cs.processes.Diffusion("bmp", diffusivity=1.0, decay=5.0, source=10.0)
+        >>> tissue = cs.Tissue(cs.meshes.disc(2), processes=[signal])
+        >>> result = tissue.run(0.2)
+        >>> print(f"{tissue.surface.cell_data['bmp'].mean():.2f}")
+        1.26
     """
 
     diffusivity = Parameter(at_least=0, per_cell=True)

@@ -32,10 +32,14 @@ _NO_PLATE = (
 
 
 class Growth(Process):
-    """Rest lengths grow as exp(rate t) along an axis, and as exp(across t) across it.
+    """The sheet grows, equally in all directions or more along an axis. It needs a `Membrane`.
 
-    So the rest area grows as exp((rate + across) t). A negative rate constricts. Rest angles
-    stay, so that a shell grows into a larger one. A `Membrane` turns this into forces.
+    What grows is the rest lengths: those that each small piece would have if it were cut out.
+    The `Membrane` pulls the cells towards them. No cell is added, unless there is a `Division`.
+
+    Rest lengths grow as exp(rate t) along the axis, and as exp(across t) across it. So the rest
+    area grows as exp((rate + across) t). A negative rate constricts. Rest angles stay, so that a
+    shell grows into a larger one.
 
     Args:
         rate: In one over time, or the name of cell data. A face takes the mean of its cells.
@@ -43,6 +47,16 @@ class Growth(Process):
         axis: "x", "y", "z", a vector, or the name of (n_cells, 3) cell data, such as the
             "tension_axis" that `Stress` keeps. From when it is given or changed, it turns with the
             tissue. Where it has no part in the sheet, the mean rate holds in every direction.
+
+    Examples:
+        A free disc grows without stress, and its area rises by the factor exp(2 × rate × time).
+
+        >>> growth, solid = cs.processes.Growth(0.5), cs.forces.Membrane(100.0)
+        >>> tissue = cs.Tissue(cs.meshes.disc(2), forces=[solid], processes=[growth])
+        >>> area = tissue.surface.face_areas.sum()
+        >>> result = tissue.run(0.1)
+        >>> print(f"{tissue.surface.face_areas.sum() / area:.1f}")
+        1.1
     """
 
     rate = Parameter(per_cell=True)
@@ -99,8 +113,23 @@ class Remodelling(Process):
     A spontaneous curvature is no part of the rest state, and goes on bending the sheet.
 
     Args:
-        time: That of the rest lengths, or the name of cell data. `inf` leaves them alone.
+        time: The time in which the rest lengths adapt, or the name of cell data. With `inf` they
+            never do.
         curvature_time: The same for the rest curvature. None is `time`.
+
+    Examples:
+        A sheet is stretched and held. After one remodelling time, 1/e of its tension is left.
+
+        >>> tissue = cs.Tissue(
+        ...     cs.meshes.hexagonal_sheet(4, 4),
+        ...     forces=[cs.forces.Membrane(1.0)],
+        ...     processes=[cs.processes.Remodelling(0.2)],
+        ... )
+        >>> tissue.surface.box = np.multiply(tissue.surface.box, 1.001)
+        >>> tension = tissue.box_stress()[0, 0]
+        >>> result = tissue.run(0.2)
+        >>> print(f"{tissue.box_stress()[0, 0] / tension:.2f}")
+        0.37
     """
 
     time = Parameter(above=0, per_cell=True, infinite=True)

@@ -20,6 +20,16 @@ class Response(Process):
         signal: The name of the cell data to follow.
         value: A NumPy function of the signal, or a table of rows [signal, value] as for
             `Schedule`. Towards a value of `inf`, as of an arrested cycle, one over it is linear.
+
+    Examples:
+        The cycle time falls from 20 to 10 as a signal rises from 0 to 1.
+
+        >>> response = cs.processes.Response("cycle", "bmp", [[0, 20.0], [1, 10.0]])
+        >>> mesh = cs.meshes.disc(1)
+        >>> mesh.vertex_attributes["bmp"] = np.array([0, 0.25, 0.5, 0.75, 1, 2, 3])
+        >>> tissue = cs.Tissue(mesh, processes=[response])
+        >>> tissue.surface.cell_data["cycle"].round(1).tolist()
+        [20.0, 17.5, 15.0, 12.5, 10.0, 10.0, 10.0]
     """
 
     _started = False

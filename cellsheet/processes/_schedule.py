@@ -35,6 +35,15 @@ class Schedule(Process):
         resolution: The time between looks at a function, so a briefer pulse may be missed. None
             is a 5,000th of the time so far, and 0.0002 at first. A table needs none.
         keep_others: Cells where the pattern is 0 keep the values that they have, and do not get 0.
+
+    Examples:
+        Raise the friction from 1 to 3 by the time 0.4, and stop half way.
+
+        >>> ramp = cs.processes.Schedule("friction", [[0, 1.0], [0.4, 3.0]])
+        >>> tissue = cs.Tissue(cs.meshes.disc(2), processes=[ramp])
+        >>> result = tissue.run(0.2)
+        >>> print(f"{tissue.friction:.2f}")
+        2.00
     """
 
     is_instant = True

@@ -161,9 +161,10 @@ class Editable(Geometry):
         self.cell_data._replace_with_last(cell)
 
     def ablate(self, cells: Any) -> Array:
-        """Cut cells out with their faces, and return the ids of all that went. See `Tissue.ablate`.
+        """Cut cells out with their faces, and return the ids of all that went.
 
-        The last cells move to the freed rows.
+        The last cells move to the freed rows. For the surface of a tissue use `Tissue.ablate`,
+        which first checks that its forces can act on what is left.
         """
         cut = _cut.plan_cut(self._rings, rows := _cut.checked_rows(cells, self.n_cells))
         ids = self._own["cell_id"][cut.cells]

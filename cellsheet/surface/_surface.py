@@ -47,6 +47,15 @@ class Surface(Editable, NoIdleAssignments):
 
     Attributes:
         cell_data: Named arrays with a row for each cell, inherited by daughters.
+
+    Examples:
+        In a regular sheet each cell has six neighbours, and the area √3/2.
+
+        >>> surface = cs.Surface.from_mesh(cs.meshes.hexagonal_sheet(6, 4))
+        >>> surface
+        <Surface: 24 cells, periodic>
+        >>> print(len(surface.neighbours(0)), f"{surface.barycentric_areas[0]:.3f}")
+        6 0.866
     """
 
     cell_data: CellData = _CellDataSetter()  # type: ignore[assignment]

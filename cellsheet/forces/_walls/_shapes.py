@@ -47,6 +47,13 @@ class PlaneWall(_Shape):
         margin: The gap at which it begins to push.
         centre: Any point of the plane.
         normal: The direction from the plane to the cells.
+
+    Examples:
+        A floor lies half its margin below 19 cells, each of which then stores K.
+
+        >>> floor = cs.forces.PlaneWall(1.0, margin=0.5, centre=(0, 0, -0.25))
+        >>> print(f"{floor.energy(cs.Surface.from_mesh(cs.meshes.disc(2))):.1f}")
+        19.0
     """
 
     def __init__(

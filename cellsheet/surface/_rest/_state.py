@@ -26,6 +26,14 @@ class RestState(NoIdleAssignments):
     Until something changes it, the rest lengths are those of the surface when they are first
     needed, and the rest curvature is zero. It turns with the tissue, and follows every edit,
     which keeps its area. Arrays that you read are copies: assign a whole one to change it.
+
+    Examples:
+        Doubling the rest lengths along x doubles the rest area. No cell moves until a run.
+
+        >>> surface = cs.Surface.from_mesh(cs.meshes.disc(2))
+        >>> surface.rest.grow(2.0, axis="x")
+        >>> print(f"{surface.rest.face_areas.sum() / surface.face_areas.sum():.2f}")
+        2.00
     """
 
     def __init__(self, surface: "Surface") -> None:
