@@ -1,6 +1,7 @@
 """Files written by released versions must keep opening. Never regenerate those in `stored/`."""
 
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -97,3 +98,17 @@ def test_a_parameter_that_is_newer_than_a_checkpoint_has_its_default_before_any_
     living = cs.Tissue.load(ROOT / "tests/stored/v2/living.cellsheet")
     assert living.terms["self_contact"].adhesion_range is None
     assert {p.resolution for p in living.processes if p.name == "schedule"} == {None}
+
+
+def test_the_folder_of_a_fit_opens_and_its_tissue_makes_only_the_cut_that_is_to_come():
+    folder = ROOT / "tests/stored/v3/fit"
+    tissue = cs.Tissue.load(folder / "checkpoint.cellsheet")
+    table = cs.io.read_table(folder / "cells.csv")
+    for name in ("growth_along", "growth_across", "misfit"):
+        np.testing.assert_allclose(tissue.surface.cell_data[name], table[name], atol=1e-12)
+    assert np.exp(table["growth_along"]).to_numpy() == pytest.approx(1.1, abs=0.01)
+    assert cs.io.read_table(folder / "history.csv")["misfit"].iloc[-1] < 1e-3
+    # The first cut would warn that it finds no cell, if it were made again.
+    with warnings.catch_warnings(action="error", category=cs.CellsheetWarning):
+        tissue.run(1.1, observers=[log := cs.observers.EventLog()])
+    assert set(log.table["time"]) == {1.0} and tissue.positions[:, 0].max() < 2
