@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cellsheet._parts._time_scale import time_scale
 from cellsheet._support._types import Array
 from cellsheet.integrators._stages import spread
 from cellsheet.tissue._run._state import CELL_DATA
@@ -38,7 +39,7 @@ _SHORTEST, _FIRST, _LONGEST = 1e-7, 1e-4, 1e-2
 
 def shortest_step(time: float) -> float:
     """Give the step that is accepted whatever it does, since a jump is no smaller in a shorter."""
-    return _SHORTEST * max(time, 1.0)
+    return _SHORTEST * time_scale(time)
 
 
 @dataclass
@@ -69,7 +70,7 @@ class StepControl:
 
     def limit(self, time: float) -> float:
         """Give the longest step to try. Even at rest it is bounded, so that a stop is on time."""
-        span = max(time, 1.0)
+        span = time_scale(time)
         self.planned = min(self.planned or _FIRST * span, _LONGEST * span)
         return max(self.planned, shortest_step(time))
 
