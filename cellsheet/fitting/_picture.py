@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _VIEW, _ABOVE = (35.0, -60.0), (90.0, -90.0)
 _MOST_PATTERNS = 4
+_FLAT = 0.01  # The least range of heights, in spacings. Or rounding would colour a flat sheet.
 
 
 def picture(
@@ -42,14 +43,15 @@ def picture(
     panels = iter(grid.flat)
 
     heights = (tissue.positions if target.points is None else target.points)[:, 2]
-    limits = (heights.min(), heights.max()) if np.ptp(heights) else None
+    margin = max(_FLAT * start.length_scale - np.ptp(heights), 0.0) / 2
+    limits = low, high = heights.min() - margin, heights.max() + margin
     if target.surface is not None:
         ax = cells(target.surface, ax=next(panels), view=_VIEW, limits=limits, colorbar=False)
         ax.set_title("target")
     elif target.points is not None:
         x, y, depth = (tissue.surface.nearest_image(target.points) @ camera(_VIEW).T).T
         ax, order = next(panels), np.argsort(depth)
-        ax.scatter(x[order], y[order], min(30, 6000 / len(x)), heights[order])
+        ax.scatter(x[order], y[order], min(30, 6000 / len(x)), heights[order], vmin=low, vmax=high)
         ax.set(title="target", aspect="equal")
         ax.set_axis_off()
     cells(tissue, ax=next(panels), view=_VIEW, limits=limits, colorbar=False).set_title("result")

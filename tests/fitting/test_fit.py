@@ -51,6 +51,14 @@ def test_a_result_tells_of_the_fit_after_its_tissue_is_cut_and_after_a_pickle():
         result.ramp(seed=-1)
 
 
+def test_the_picture_of_a_flat_result_does_not_show_its_rounding_as_heights():
+    start = dome(rings=2, rim="free", height=0.0)
+    result = fit(start, Tracked(start.positions * [1.1, 1.0, 1.0]), ["growth", "growth_axis"])
+    (ax,) = (ax for ax in result.figure().axes if ax.get_title() == "result")
+    ax.figure.canvas.draw()
+    assert np.ptp(ax.collections[0].get_facecolor(), axis=0).max() < 0.02
+
+
 def test_smoothing_follows_the_noise_and_means_the_same_on_any_mesh_and_in_any_unit(pit):
     points = noisy(relaxed(disc(0.25, rings=10)), 0.06)
     chosen, raw = fit(disc(), points, "h0"), fit(disc(), points, "h0", smoothing=0, max_steps=3)
