@@ -117,6 +117,8 @@ def _ancestry(source: Any, surface: Surface) -> list[Array]:
     result = [surface.cell_ids, surface.parent_ids]
     if hasattr(source, "lineage"):
         mothers = source.lineage().set_index("cell_id")["parent_id"]
+        # A daughter's id is above her mother's. Links that came with a mesh may run in a circle.
+        mothers = mothers[(mothers < mothers.index) | ~mothers.isin(mothers.index)]
         while (result[-1] >= 0).any():
             result.append(mothers.reindex(result[-1], fill_value=-1).to_numpy())
     elif ANCESTORS in surface.cell_data:

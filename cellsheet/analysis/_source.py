@@ -19,7 +19,7 @@ def as_surface(source: SurfaceLike) -> Surface:
         return held
     if not hasattr(held, "faces"):
         raise ParameterError(
-            f"give a Surface, a Tissue or a mesh to measure, not {type(source).__name__}; "
+            f"give a Surface, a Tissue or a mesh, not {type(source).__name__}; "
             "cs.io.read_mesh reads a mesh from a file"
         )
     return Surface.from_mesh(held)

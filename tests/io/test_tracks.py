@@ -116,6 +116,7 @@ def test_refusals(tmp_path):
 def test_ids_from_a_file_that_make_a_cell_its_own_ancestor():
     mesh = cs.meshes.disc(2)
     mesh.vertex_attributes["parent_id"] = np.zeros(19, int)  # Some trackers write 0 for none.
-    cs.Tissue(mesh).run(0.1, observers=[cs.observers.Trajectory("run.pvd", 0.1)])
+    (tissue := cs.Tissue(mesh)).run(0.1, observers=[cs.observers.Trajectory("run.pvd", 0.1)])
     tracks = cs.io.read_tracks("run.pvd")
-    assert cs.analysis.deformation(tracks[0], tracks[1]).area == pytest.approx(1)
+    for later in (tracks[1], tissue):
+        assert cs.analysis.deformation(tracks[0], later).area == pytest.approx(1)
