@@ -140,8 +140,10 @@ def _of_trajectory(file: Path) -> Tracks:
             "descendants are not linked. Write frames more often, or a lineage.csv (--events)"
         )
         warnings.warn(message, CellsheetWarning, stacklevel=3)
-    # A daughter's id is above her mother's. Other links came with a mesh, and may run in a circle.
-    mothers = {cell: mother for cell, mother in mothers.items() if mother < cell}
+    # A daughter's id is above her mother's. Links that came with a mesh may run in a circle.
+    mothers = {
+        cell: mother for cell, mother in mothers.items() if mother < cell or mother not in mothers
+    }
     return Tracks(stored.times, stored.__getitem__, mothers)
 
 
