@@ -7,6 +7,7 @@ nav:
       - index.md
       - install.md
       - tutorials.md
+      - gallery/index.md
       - viewing.md
       - recipes.md
       - tissues.md
@@ -56,7 +57,11 @@ nav:
       - internals.md
       - kernels.md
       - contributing.md
+not_in_nav: gallery/*.md
 markdown_extensions:
+  - pymdownx.snippets:
+      base_path: !relative $config_dir
+      check_paths: true
   - pymdownx.superfences
 plugins:
   - search

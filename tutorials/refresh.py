@@ -35,7 +35,9 @@ The script is `tutorials/gallery/{name}.py`. It prints:
 
 def with_fewer_colours(picture):
     content = io.BytesIO()
-    Image.open(picture).convert("RGB").quantize(256).save(content, "png", optimize=True)
+    Image.open(picture).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+        content, "png", optimize=True
+    )
     return content.getvalue()
 
 

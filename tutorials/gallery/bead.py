@@ -3,7 +3,7 @@
 A bead presses a sheet of thickness h and bending modulus D, clamped over a well of radius a.
 The sheet bends, and then stiffens as it stretches. At a depth w the force should be
 16π D w (1 + 0.443 w²/h²) / a² (Timoshenko and Woinowsky-Krieger 1959, for Poisson's ratio 0.3).
-That formula keeps the shape of a shallow dent, so it is a few percent too stiff for a deep one.
+That formula is for small slopes and strains, so the deepest dent takes a few percent less force.
 """
 
 import matplotlib.pyplot as plt
@@ -12,7 +12,7 @@ import numpy as np
 import cellsheet as cs
 
 rings = 20  # 8 is quicker, and less exact.
-young, thickness = 10.0, 10.0  # In kPa and µm, so forces are in nN.
+young, thickness = 10.0, 5.0  # In kPa and µm, so forces are in nN.
 modulus = young * thickness**3 / (12 * (1 - 0.3**2))
 bead = cs.forces.SphereWall(1000.0, margin=2.0, radius=10.0, centre=(0, 0, 12), keep="outside")
 mesh, plate = cs.meshes.disc(rings, spacing=55 / rings), cs.bending.Plate(modulus, poisson=0.3)
@@ -21,13 +21,13 @@ sheet = cs.Tissue(mesh, bending=plate, forces=forces, rim="clamped")
 well = np.linalg.norm(sheet.positions[sheet.held], axis=1).mean()  # Two rings of cells are held.
 
 depth, measured = np.zeros((2, 10))
-for step, height in enumerate(np.linspace(11, 1, 10)):
+for step, height in enumerate(np.linspace(11.5, 6.5, 10)):
     bead.centre = (0, 0, height)
-    sheet.relax(1e-3)
+    sheet.relax(1e-4)
     depth[step] = -sheet.positions[:, 2].min()
     measured[step] = sheet.support_forces()["sphere_wall"][2]
 theory = 16 * np.pi * modulus * depth * (1 + 0.443 * (depth / thickness) ** 2) / well**2
-print(f"Force at {depth[-1]:.1f} µm: {measured[-1]:.0f} nN. Plate theory: {theory[-1]:.0f} nN.")
+print(f"Force at {depth[-1]:.1f} µm: {measured[-1]:.1f} nN. Plate theory: {theory[-1]:.1f} nN.")
 
 figure, axes = plt.subplot_mosaic("AAB", figsize=(10, 4.6), layout="constrained")
 cs.plot.cells(sheet, ax=axes["A"], view=(30, -60), cmap="YlGnBu_r", colorbar=False, unit="µm")

@@ -5,8 +5,8 @@ A ring of radius R and bending modulus D, in a matrix of stiffness K, first buck
 with n² = 1 + R² √(K/D) (Brush and Almroth, *Buckling of Bars, Plates, and Shells*, 1975).
 
 The count is a whole number, and its neighbours buckle almost as easily, so chance can add or take
-a fold. Coarse cells bend too easily, and give more. If growth goes on, or the tube is left for
-long, the ridges gather into a few deep folds, which this theory does not describe.
+a fold. The lining has also grown in girth by the time it buckles, which makes room for half a fold
+more. If growth goes on, the ridges gather into a few deep folds, which this theory leaves out.
 """
 
 import matplotlib.pyplot as plt
@@ -38,6 +38,6 @@ _, (left, right) = plt.subplots(1, 2, figsize=(10, 5), width_ratios=(2, 1), layo
 cs.plot.cells(gut, distance, view=(15, -32), unit="µm", colorbar=False, ax=left)
 right.bar(folds, amplitudes, color="crimson", label="simulation")
 right.axvline(theory, color="k", label="theory")
-right.set(xlabel="folds round the tube", ylabel="amplitude (µm)", box_aspect=1)
+right.set(xlabel="folds round the tube", ylabel="amplitude (µm)", xticks=folds[::2], box_aspect=1)
 right.legend(frameon=False)
 plt.savefig("gut_tube.png")

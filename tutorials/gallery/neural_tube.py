@@ -1,9 +1,9 @@
 """A neural plate rolls up and closes.
 
 How much must cells constrict to close a tube? Wedges of height h, whose apical width is a share a
-of their basal width, stack into an arc of curvature c = 2 (1 − a) / (1 + a) h. The gap between the
-edges of a plate of width W is the chord of that arc, 2 sin(c W / 2) / c, by Euclid's geometry. It
-closes at c = 2π/W, which here is a = 0.62. The edges then fuse.
+of their basal width, stack into an arc of curvature c = (2/h) (1 − a) / (1 + a). The gap between
+the edges of a plate of width W is the chord of that arc, 2 sin(c W / 2) / c. It closes at
+c = 2π/W, which here is a = 0.62. The edges then fuse.
 
 The gap differs a little since the plate is a polygon of cells, whose free rims are ragged.
 """

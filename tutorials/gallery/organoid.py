@@ -5,7 +5,7 @@ size? Laplace's law (*Mécanique céleste*, 1806) gives p = 2T/R for a sphere of
 tension T. A `Membrane` that is stretched by λ in all directions has T = K (λ² − λ⁻⁶)/4, where
 K = E h / 2(1 − ν) comes from Young's modulus E, the thickness h and Poisson's ratio ν.
 
-The simulated pressure is slightly higher, since flat triangles enclose less than a sphere does,
+The simulated pressure differs slightly, since flat triangles enclose less than a sphere does,
 and since the theory leaves out bending.
 """
 

@@ -3,7 +3,8 @@
 An activator u makes itself and an inhibitor v, which spreads d = 12 times as fast. Ripples grow
 out of noise (Turing 1952), and the fastest should set the stripes' spacing. For these reactions
 its wavenumber k obeys D k² = ((d + 1) √(3/d) − 3) / (d − 1), where D is the diffusivity of u
-(Murray, *Mathematical Biology II*). Nearby wavelengths grow too, and coarse cells favour short ones.
+(Murray, *Mathematical Biology II*). Nearby wavelengths grow too, and coarse cells favour short
+ones.
 """
 
 import matplotlib.pyplot as plt
