@@ -59,9 +59,6 @@ nav:
       - contributing.md
 not_in_nav: gallery/*.md
 markdown_extensions:
-  - pymdownx.snippets:
-      base_path: !relative $config_dir
-      check_paths: true
   - pymdownx.superfences
 plugins:
   - search

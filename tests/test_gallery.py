@@ -1,6 +1,5 @@
 """The gallery's scripts, each at the small size that it names."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -40,11 +39,11 @@ def test_scripts_agree_with_their_theory_and_draw(script):
 
 @each_script
 def test_the_site_shows_each_script_as_it_is(script):
-    module = ast.parse(script.read_text(encoding="utf-8"))
+    _, docstring, code = script.read_text(encoding="utf-8").split('"""', 2)
     page = (ROOT / f"docs/gallery/{script.stem}.md").read_text(encoding="utf-8")
     advice = "store it with tutorials/refresh.py"
-    assert ast.get_docstring(module).split("\n\n", 1)[1] in page, advice
-    assert f'{script.name}:{module.body[1].lineno}"' in page, advice
+    assert docstring.split("\n\n", 1)[1] in page, advice
+    assert code.strip() in page, advice
     index = (ROOT / "docs/gallery/index.md").read_text(encoding="utf-8")
     assert f"({script.stem}.png)" in index
     assert f"({script.stem}.md)" in index

@@ -1,6 +1,5 @@
 """Run the notebooks and the gallery's scripts, or those that are named, and store their results."""
 
-import ast
 import base64
 import io
 import subprocess
@@ -28,7 +27,7 @@ The script is `tutorials/gallery/{name}.py`. It prints:
 ```
 
 ```python
---8<-- "tutorials/gallery/{name}.py:{first_line}"
+{code}
 ```
 """
 
@@ -77,15 +76,15 @@ def refresh_script(path):
 
 
 def store_page(script, printed, picture):
-    module = ast.parse(script.read_text(encoding="utf-8"))
-    title, text = ast.get_docstring(module).split("\n\n", 1)
+    _, docstring, code = script.read_text(encoding="utf-8").split('"""', 2)
+    title, text = docstring.strip().split("\n\n", 1)
     page = ROOT / "docs" / "gallery" / f"{script.stem}.md"
     content = GALLERY_PAGE.format(
         title=title.removesuffix("."),
         text=text,
         name=script.stem,
         printed=printed.strip(),
-        first_line=module.body[1].lineno,
+        code=code.strip(),
     )
     page.write_text(content, encoding="utf-8")
     page.with_suffix(".png").write_bytes(with_fewer_colours(picture))
