@@ -180,10 +180,11 @@ def sweep(
 @click.command(cls=_options.PairCommand, short_help="Run the paper's wrinkling study.")
 @click.option(
     "--preset",
-    type=click.Choice(["quick", "survey", "full"]),
+    type=click.Choice(["quick", "survey", "full", "extended"]),
     default="quick",
     show_default=True,
-    help="quick: 16 runs. survey: 506, with every model and K_Z. full: the paper's 1,080.",
+    help="quick: 16 runs. survey: 506, with every model and K_Z. full: the paper's 1,080. "
+    "extended: survey and full together.",
 )
 @_options.models
 @click.option("--k-z", "--kz", "k_z", type=_options.Listed(float), help="Substrate stiffnesses.")
@@ -193,7 +194,9 @@ def sweep(
     "--imperfections", type=_options.Listed(float), help="Offsets of daughters along the normal."
 )
 @_options.size
-@click.option("--until", type=float, default=200.0, show_default=True, help="The time cap.")
+@click.option(
+    "--until", type=float, default=200.0, show_default=True, help="The time cap. K_Z = 4 needs 260."
+)
 @click.option(
     "--patterns/--no-patterns",
     default=True,

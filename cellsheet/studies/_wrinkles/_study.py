@@ -37,6 +37,7 @@ PRESETS: dict[str, list[tuple[Sequence[Any], ...]]] = {
     ],
     "full": [(PAPER_MODELS, PAPER_K_Z, AXES, range(5), [0.0])],
 }
+PRESETS["extended"] = PRESETS["survey"] + PRESETS["full"]
 
 
 def wrinkles(
@@ -60,14 +61,15 @@ def wrinkles(
     Args:
         directory: Where results are kept.
         preset: "quick" (16 runs), "survey" (every model and K_Z once, and some with more
-            seeds or imperfections) or "full" (the paper's 1,080 runs).
+            seeds or imperfections), "full" (the paper's 1,080 runs) or "extended" (the survey
+            and the full study together).
         models: Replaces the preset's models: names or classes.
         k_z: Replaces its substrate stiffnesses.
         axes: Replaces its division axes.
         seeds: Replaces its seeds.
         imperfections: Replaces its imperfections.
         size: Cells along x and y.
-        until: The time cap.
+        until: The time cap. With no imperfection, K_Z = 4 needs more than the default: use 260.
         patterns: Also draw the sheets at t = 100 with K_Z = 0.2, as in the paper's Fig. 8.
         **execution: `workers`, `client` and `progress`, as for `sweep`.
     """
