@@ -155,15 +155,8 @@ def files() -> None:
 
 
 def start() -> None:
-    """Time the import, a first step and a first `cellsheet run`, with kernels cached and not."""
-    step = "cs.scenarios.wrinkling().run(0.1)"
+    """Time the import, and a short `cellsheet run` with kernels cached and not."""
     print(f"import: {min(in_new_process('pass')[0] for _ in range(3)):.2f} s")
-    with tempfile.TemporaryDirectory() as folder:
-        for state in ("compiling", "cached"):
-            print(
-                f"import and first step, {state}: "
-                f"{in_new_process(step, NUMBA_CACHE_DIR=folder)[0]:.1f} s"
-            )
     for scenario in ("wrinkling", "growing_shell"):
         with tempfile.TemporaryDirectory() as folder:
             words = ["run", scenario, "--until", "1", "--out", f"{folder}/run", "--overwrite", "-q"]
