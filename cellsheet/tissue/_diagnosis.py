@@ -77,4 +77,4 @@ def _blame_force(tissue: "Tissue", near: Array, is_fitted: bool) -> tuple[str, s
     name = max(sizes, key=sizes.__getitem__)
     if name == "bending" and is_fitted:
         return f"the model {tissue.terms[name].name} is unstable on the cells there", _JULICHER
-    return f"the largest force there is {name!r}", "other parameters for it"
+    return f"the largest force there is {name!r}", "other parameters for that force"

@@ -26,7 +26,7 @@ from cellsheet.tissue import _read_outs, _stress
 from cellsheet.tissue._ablation import check_cut
 from cellsheet.tissue._crossing_warning import warn_of_crossings
 from cellsheet.tissue._equilibrium._modes import Modes, slowest_modes
-from cellsheet.tissue._equilibrium._relax import RelaxResult, relax
+from cellsheet.tissue._equilibrium._relax import RelaxResult, relax, warn_unless_at_rest
 from cellsheet.tissue._ledger import Ledger, attach
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._mechanics import RIMS, displace, held_cells, mobilities
@@ -392,7 +392,7 @@ class Tissue(NoIdleAssignments):
         return result
 
     def modes(self, n: int = 6) -> Modes:
-        """Give the `n` slowest modes of the tissue as it lies, which should be at equilibrium.
+        """Give the `n` slowest modes of the tissue as it lies. Call `relax` first, or it warns.
 
         A mode is a small displacement that keeps its shape while it fades as exp(-rate × t). One
         with a negative rate grows instead, so the tissue would buckle into that shape. Shifts and
@@ -411,7 +411,9 @@ class Tissue(NoIdleAssignments):
         from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness  # Loads SciPy.
 
         self._prepare()
-        return slowest_modes(Stiffness(self), n)
+        modes = slowest_modes(Stiffness(self), n)
+        warn_unless_at_rest(self)
+        return modes
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint: one file with the whole tissue, which `Tissue.load` reads back.

@@ -5,7 +5,7 @@ import pytest
 from support import irregular
 
 import cellsheet as cs
-from cellsheet.errors import ParameterError
+from cellsheet.errors import CellsheetWarning, ParameterError
 
 
 def squeezed(strain, substrate):
@@ -53,7 +53,8 @@ def test_the_fastest_growing_modes_come_first_far_past_the_threshold(model):
     forces = [cs.forces.EdgeElasticity(5.0, rest_length=1.3)]
     bending = cs.bending.get(model)(0.2)
     tissue = cs.Tissue(mesh, bending=bending, forces=forces, rim="pinned", friction="drag")
-    modes = tissue.modes(5)
+    with pytest.warns(CellsheetWarning, match="not at rest"):
+        modes = tissue.modes(5)
     assert modes.rates == pytest.approx(dense_rates(tissue)[:5], rel=1e-4)
     assert modes.rates[-1] < 0 and not modes.shapes[:, tissue.held].any()
 
@@ -68,6 +69,18 @@ def test_a_free_shell_has_no_rigid_modes_and_a_mode_fades_at_its_rate():
     tissue.positions = rest + 1e-3 * modes.shapes[0]
     tissue.run(1 / modes.rates[0], integrator=cs.integrators.Euler(2e-3))
     assert np.allclose(tissue.positions - rest, 1e-3 * modes.shapes[0] / np.e, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("model", ["plate", "hamann"])
+def test_a_shell_that_has_not_yet_felt_its_load_warns(model):
+    shell = cs.Tissue(irregular("closed"), bending=cs.bending.get(model)(0.3))
+    shell.forces.append(cs.forces.Membrane(3.0))
+    assert shell.relax()
+    shell.forces.append(cs.forces.LumenPressure(-0.01))
+    with pytest.warns(CellsheetWarning, match="not at rest"):
+        shell.modes(1)
+    assert shell.relax() and shell.modes(1).rates[0] > 0
 
 
 def test_refusals():

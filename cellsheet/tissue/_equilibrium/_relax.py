@@ -1,6 +1,7 @@
 """Relaxation to mechanical equilibrium."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
+from cellsheet.errors import CellsheetWarning
 from cellsheet.integrators import Chebyshev, Motion
 from cellsheet.surface._editable import diluting
 from cellsheet.tissue._equilibrium._drift import Drift
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _FIRST_TRY, _LEAST_TRY = 300, 3000  # In force evaluations.
+_FAR_FROM_REST = 1e4  # Times the default tolerance: a force that strains a cell by 1e-5.
 
 
 @dataclass(frozen=True)
@@ -98,3 +101,15 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
             next_try = 4 * followed
         with diluting(surface):
             surface.positions = end
+
+
+def warn_unless_at_rest(tissue: "Tissue") -> None:
+    """Warn where modes would mislead: a load buckles nothing until it has stressed the sheet."""
+    state = relax(tissue, None, max_evaluations=1)  # Too few to move a cell.
+    if state.residual > _FAR_FROM_REST * state.tolerance:
+        warnings.warn(
+            f"the tissue is not at rest: a cell has a net force of {state.residual:.3g}. Its modes "
+            "may then miss a buckling, or show a false one. Call relax() first",
+            CellsheetWarning,
+            stacklevel=3,
+        )
