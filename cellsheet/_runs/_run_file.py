@@ -226,7 +226,7 @@ def _own_tissue(document: dict[str, Any], folder: Path) -> Tissue:
     with _within("[cell_data]"):
         for name, value in _table(document.get("cell_data", {})).items():
             mesh.vertex_attributes[name] = cell_values(
-                mesh.vertices, value, mesh.metadata.get("box")
+                name, mesh.vertices, value, mesh.metadata.get("box")
             )
     with _within("[tissue]"):
         options = _table(document.get("tissue", {}), ("friction", "seed", "rim"))

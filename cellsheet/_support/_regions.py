@@ -1,23 +1,28 @@
 """Regions of space as a run file gives them, and cell data that differs within one."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
-from cellsheet.errors import ParameterError
+from cellsheet.errors import CellsheetWarning, ParameterError
 
 _REGIONS = {"ball": ("centre", "radius"), "stripe": ("axis", "from", "to"), "box": ("from", "to")}
 _KEYS = ("centre", "radius", "axis", "from", "to")
+_ROUNDING = 1e-12  # Of the largest coordinate. Cells on a border must all fall on one side of it.
 
 
-def cell_values(points: Array, given: Any, box: Any) -> Array:
+def cell_values(name: str, points: Array, given: Any, box: Any) -> Array:
     """Give a row for each point. A stripe or box wraps round a periodic box; a ball not."""
     if not isinstance(given, dict):
         value = _value("a value", given)
         return np.broadcast_to(value, (len(points), *value.shape)).copy()
     within = _within(points, given, box, ("inside",), ("outside",))
+    if not within.any():
+        message = f"the region of the cell data {name!r} holds no cell"
+        warnings.warn(message, CellsheetWarning, stacklevel=2)
     inside, outside = np.broadcast_arrays(
         _value("inside", given["inside"]), _value("outside", given.get("outside", 0.0))
     )
@@ -52,7 +57,10 @@ def _within(
         allowed = " and ".join([", ".join(needed), *optional])
         raise ParameterError(f"a {kind} has no {extra[0]!r}, only {allowed}")
     sides = np.array([*(box or (np.inf, np.inf)), np.inf])
-    return _in_ball(points, given) if kind == "ball" else _in_box(points, given, sides)
+    slack = _ROUNDING * np.abs(points).max(initial=0)
+    return (
+        _in_ball(points, given, slack) if kind == "ball" else _in_box(points, given, sides, slack)
+    )
 
 
 def _value(name: str, value: Any) -> Array:
@@ -61,12 +69,12 @@ def _value(name: str, value: Any) -> Array:
     return np.array(_checks.number(name, value, infinite=True))
 
 
-def _in_ball(points: Array, ball: dict[str, Any]) -> Array:
+def _in_ball(points: Array, ball: dict[str, Any], slack: float) -> Array:
     distances = np.linalg.norm(points - _checks.vector("centre", ball["centre"]), axis=1)
-    return distances < _checks.number("radius", ball["radius"], above=0)
+    return distances < _checks.number("radius", ball["radius"], above=0) - slack
 
 
-def _in_box(points: Array, region: dict[str, Any], sides: Array) -> Array:
+def _in_box(points: Array, region: dict[str, Any], sides: Array, slack: float) -> Array:
     if "axis" in region:
         axis = "xyz".index(_checks.choice("axis", region["axis"], "xyz"))
         low, high = np.full(3, -np.inf), np.full(3, np.inf)
@@ -77,6 +85,7 @@ def _in_box(points: Array, region: dict[str, Any], sides: Array) -> Array:
         low, high = (_checks.vector(key, region[key], infinite=True) for key in ("from", "to"))
     if (low > high).any():
         raise ParameterError(f"from, {region['from']}, must not exceed to, {region['to']}")
+    low, high = low - slack, high + slack
     within = (points >= low) & (points <= high)
     for axis in np.flatnonzero(np.isfinite(sides + high - low)).tolist():
         within[:, axis] |= (points[:, axis] - low[axis]) % sides[axis] <= high[axis] - low[axis]

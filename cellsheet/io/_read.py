@@ -157,6 +157,11 @@ def _parse(file: Path, options: Options) -> RawMesh:
     if (suffix := file.suffix.lower()) not in (
         known := [*_READERS, *_VTK, *_TABLES, ".xlsx", *DECODERS]
     ):
+        if suffix == ".cellsheet":
+            raise FileFormatError(
+                "it is a checkpoint: open it with Tissue.load, or go on from it with "
+                "cellsheet run --resume"
+            )
         lossy = ". JPEG blurs labels; save a PNG or a TIFF" * (suffix in (".jpg", ".jpeg"))
         raise FileFormatError(_checks.unknown("kind of file", suffix, known).rstrip(".") + lossy)
     if file.stat().st_size > MOST_BYTES:

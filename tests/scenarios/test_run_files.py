@@ -87,3 +87,26 @@ def test_a_scenario_in_a_run_file():
 def test_mistakes_are_located(old, new, message):
     with pytest.raises(cs.CellsheetError, match=message):
         cs.io.read_run_file(write(RUN.replace(old, new)))
+
+
+def _marked(region):
+    cs.io.write_mesh(cs.meshes.hexagonal_sheet(36, 6, spacing=5.0, periodic=False), "strip.ply")
+    text = f'[mesh]\nfile = "strip.ply"\n[cell_data]\nmark = {{ {region}, inside = 1 }}'
+    Path("strip.toml").write_text(text)
+    return cs.io.read_run_file("strip.toml")[0].surface.cell_data["mark"].sum()
+
+
+def test_rounding_does_not_decide_about_cells_on_the_border_of_a_region():
+    assert _marked('axis = "x", from = -10, to = 10') == 3 * 5 + 3 * 4
+    assert _marked("centre = [2.5, 0, 0], radius = 5") == 1
+
+
+def test_a_region_with_no_cell_warns():
+    with pytest.warns(cs.errors.CellsheetWarning, match="'mark' holds no cell"):
+        assert _marked('axis = "x", from = 0.5, to = 2') == 0
+
+
+def test_a_checkpoint_is_not_taken_for_a_mesh():
+    cs.Tissue(cs.meshes.disc(1)).save("disc.cellsheet")
+    with pytest.raises(cs.errors.FileFormatError, match="--resume"):
+        cs.io.read_mesh("disc.cellsheet")
