@@ -60,6 +60,7 @@ class RunSettings:
         picture: The format of the final picture: "png", "pdf" or "svg".
         picture_width: Its width in print, from 60 to 500 millimetres. None suits a screen.
         unit: The name of the run's unit of length, such as "µm", for the picture and the movie.
+        color: The field that colours them, as for `plot.cells`. None chooses one for the shape.
     """
 
     until: float = 100.0
@@ -72,6 +73,7 @@ class RunSettings:
     picture: str = "png"
     picture_width: float | None = None
     unit: str | None = None
+    color: str | None = None
 
     def __post_init__(self) -> None:
         self.until = _checks.number("until", self.until, at_least=0)
@@ -99,6 +101,8 @@ class RunSettings:
             )
         if not isinstance(self.unit, str | None):
             raise ParameterError(f'unit must be a name such as "µm", not {self.unit!r}')
+        if not isinstance(self.color, str | None):
+            raise ParameterError(f"color must be the name of a field, not {self.color!r}")
 
 
 def read_run_file(path: PathLike) -> tuple[Tissue, RunSettings]:

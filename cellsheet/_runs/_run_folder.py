@@ -9,12 +9,13 @@ from cellsheet import analysis, io, observers
 from cellsheet._formats import _csv
 from cellsheet._runs._run_file import MOVIES, PICTURES, RunSettings
 from cellsheet._runs._shape_measures import measures_for
-from cellsheet._support import _files
+from cellsheet._support import _checks, _files
 from cellsheet.errors import CellsheetError, MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
 from cellsheet.observers._receipts import ForeignFileError, moved_to
 from cellsheet.observers._trajectory import frame_files
 from cellsheet.plot._animation import writer_for
+from cellsheet.plot._fields import fields_of
 from cellsheet.plot._portrait import Portrait
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
 from cellsheet.tissue import RunResult, Tissue
@@ -104,6 +105,21 @@ def interval(tissue: Tissue, settings: RunSettings) -> float:
     return every
 
 
+def _check_color(tissue: Tissue, settings: RunSettings) -> None:
+    """Refuse now a field that the picture or the movie would lack once the run is over."""
+    if settings.color is None:
+        return
+    tissue._prepare()  # Processes add their fields.
+    name = _checks.choice("color", settings.color, list(fields_of(tissue, tissue.surface)))
+    data = tissue.surface.cell_data
+    in_frames = fields_of(tissue.surface, tissue.surface).keys() - {
+        label for label, rows in data.items() if rows.dtype.kind == "U"
+    }
+    if settings.movie and name not in in_frames:
+        remedy = ". The process Stress records it" * (name == "pressure")
+        raise ParameterError(f"a movie cannot show {name!r}, which its frames do not store{remedy}")
+
+
 def _taken(folder: Path, file: Path, resuming: bool) -> ParameterError:
     remedies = f"{'' if resuming else '--resume, '}--overwrite or another --out"
     whose = "another run" if resuming else "a run already"
@@ -163,6 +179,7 @@ def run_into(
 ) -> Outcome:
     """Run a new tissue, or one `resumed` from a file. Its metadata gets the settings."""
     every = interval(tissue, settings)
+    _check_color(tissue, settings)
     tissue.metadata["run"] = vars(settings) | {"every": every, "folder": None}
     series = [folder / _TABLE]
     watching: list[observers.Observer] = [_OnsetNote()] if can_wrinkle(tissue) else []
@@ -205,9 +222,13 @@ def run_into(
         if settings.movie:
             files.append(folder / _MOVIES[settings.movie])
             frames = io.read_trajectory(folder / _TRAJECTORY)
-            Portrait(tissue, can_wrinkle(tissue), settings.unit).film(frames, files[-1])
+            _portrait(tissue, settings).film(frames, files[-1])
     return Outcome(result, files)
 
 
+def _portrait(tissue: Tissue, settings: RunSettings) -> Portrait:
+    return Portrait(tissue, can_wrinkle(tissue), settings.unit, settings.color)
+
+
 def _draw(tissue: Tissue, settings: RunSettings, path: Path) -> None:
-    Portrait(tissue, can_wrinkle(tissue), settings.unit).save(path, settings.picture_width)
+    _portrait(tissue, settings).save(path, settings.picture_width)

@@ -115,6 +115,11 @@ class _Start(NamedTuple):
     "--unit", metavar="NAME", help="Name the unit of length, such as µm, in the picture and movie."
 )
 @click.option(
+    "--color",
+    metavar="FIELD",
+    help="Colour the picture and movie by this, such as area or the name of a signal.",
+)
+@click.option(
     "--events", is_flag=True, default=None, help="Write the log of events and the lineage."
 )
 @click.option(

@@ -33,6 +33,7 @@ def animate(
     cmap: Any = AUTOMATIC,
     fps: int = 10,
     limits: tuple[float, float] | None = None,
+    unit: str | None = None,
 ) -> animation.FuncAnimation:
     """Animate a trajectory's cells, with one colour scale and one framing for all frames.
 
@@ -45,6 +46,7 @@ def animate(
         cmap: The colour map.
         fps: Frames per second.
         limits: The values at the two ends of the colour map. By default it spans all frames.
+        unit: The name of your unit of length, as for `cells`.
 
     Examples:
         >>> from PIL import Image
@@ -76,9 +78,9 @@ def animate(
     low, high = np.min(ranges, axis=0), np.max(ranges, axis=0)
     if ax is None:
         ax = new_figure(0, 0, (6.0, 4.8))[0].add_subplot(projection="3d" if view == "3d" else None)
-    style = {"ax": ax, "view": view, "cmap": cmap, "limits": limits}
+    style = {"ax": ax, "view": view, "cmap": cmap, "limits": limits, "unit": unit}
     cells(frames[-1], color, colorbar=False, **style)
-    paint(ax, values, label_of(color), cmap, limits, True, False)
+    paint(ax, values, label_of(color), cmap, limits, True, False, unit)
     framing = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
 
     def draw(index: int) -> Any:

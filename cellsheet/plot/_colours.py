@@ -13,7 +13,9 @@ from cellsheet.plot._figure import literal
 
 MOST_NAMED = 20
 NO_VALUE = "0.6"
-_ZERO_MEANS_NOTHING = ("", "height", "cell id", "parent id", "founder id")
+_DIVERGING = "RdBu_r"
+_ZERO_MEANS_NOTHING = ("height", "cell id", "parent id", "founder id")
+_UNITS = {"height": "{}", "area": "{}²", "mean curvature": "1/{}", "gaussian curvature": "1/{}²"}
 
 
 class _Unchosen(str):
@@ -41,6 +43,7 @@ def paint(
     limits: tuple[float, float] | None,
     colorbar: bool,
     categorical: bool | None,
+    unit: str | None = None,
     beside: Any = None,
 ) -> Array:
     """Give a colour for each row, and add their key to the axes, or `beside` several."""
@@ -59,6 +62,8 @@ def paint(
     else:
         if limits is None:
             cmap, limits = scale_for(label, span(values), cmap)
+        elif cmap is AUTOMATIC and _is_centred(limits) and label not in _ZERO_MEANS_NOTHING:
+            cmap = _DIVERGING
         shades = colormaps.get_cmap(cmap)
         if not shades.get_bad()[3]:
             shades = shades.with_extremes(bad=NO_VALUE)
@@ -67,6 +72,8 @@ def paint(
     if colorbar and (names is None or len(names) <= MOST_NAMED):
         shrink = 0.6 if ax.name == "3d" else 0.8
         extend, note = _left_out(values, limits) if limits and names is None else ("neither", "")
+        if unit and label in _UNITS:
+            label += f" ({_UNITS[label].format(unit)})"
         label = f"{literal(label)}\n{note}".strip("\n")
         key = ax.figure.colorbar(scale, ax=beside or ax, label=label, shrink=shrink, extend=extend)
         if names is not None:
@@ -81,7 +88,11 @@ def scale_for(
     low, high = ends
     reach = max(-low, high)
     is_signed = min(-low, high) > 0.02 * reach and label not in _ZERO_MEANS_NOTHING
-    return ("RdBu_r", (-reach, reach)) if is_signed and cmap is AUTOMATIC else (cmap, ends)
+    return (_DIVERGING, (-reach, reach)) if is_signed and cmap is AUTOMATIC else (cmap, ends)
+
+
+def _is_centred(limits: tuple[float, float]) -> bool:
+    return None not in limits and limits[0] == -limits[1]
 
 
 def _left_out(values: Array, limits: tuple[float, float]) -> tuple[str, str]:

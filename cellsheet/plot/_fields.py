@@ -16,7 +16,7 @@ from cellsheet.events import Division
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
-_CURVATURES = ("mean_curvature", "gaussian_curvature")
+CURVATURES = ("mean_curvature", "gaussian_curvature")
 _MEASURES = {
     "height": lambda surface: surface.positions[:, 2],
     "area": analysis.cell_areas,
@@ -44,7 +44,7 @@ def computed_fields(source: Any, surface: Surface) -> dict[str, Callable[[], Arr
     fields: dict[str, Callable[[], Array]] = {
         name: partial(measure, surface) for name, measure in _MEASURES.items()
     }
-    fields |= {name: partial(_curvature, source, surface, name) for name in _CURVATURES}
+    fields |= {name: partial(_curvature, source, surface, name) for name in CURVATURES}
     if isinstance(source, Tissue):
         return fields | {name: partial(own, source) for name, own in _OF_A_TISSUE.items()}
     return fields

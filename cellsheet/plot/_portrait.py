@@ -13,7 +13,7 @@ from cellsheet._support._types import Array
 from cellsheet.io import StoredTrajectory
 from cellsheet.plot._animation import writer_for
 from cellsheet.plot._colours import paint, scale_for, span
-from cellsheet.plot._fields import default_field, field_of, in_box, label_of
+from cellsheet.plot._fields import CURVATURES, default_field, field_of, in_box, label_of
 from cellsheet.plot._figure import literal, save_figure
 from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._section import cut_cells, section
@@ -36,11 +36,14 @@ _TRUE_TYPE: Any = {"pdf.fonttype": 42}
 class Portrait:
     """Chooses the colours, the cutting plane and the layout that suit a tissue as it is now."""
 
-    def __init__(self, tissue: Tissue, from_above: bool, unit: str | None = None) -> None:
+    def __init__(
+        self, tissue: Tissue, from_above: bool, unit: str | None = None, color: str | None = None
+    ) -> None:
         self._tissue, self._walls, surface = tissue, walls_of(tissue), tissue.surface
-        self._view: Any = "top" if from_above else _OBLIQUE
-        self._color = "height" if from_above else default_field(surface)
         self._plane, self._unit = _telling_plane(surface), unit or ""
+        is_flat = self._plane is None and not self._walls
+        self._view: Any = "top" if from_above or is_flat else _OBLIQUE
+        self._color = color or ("height" if from_above else default_field(surface))
 
     def save(self, path: Path, millimetres: float | None = None) -> None:
         """Draw the tissue for a screen, or for print at a width in millimetres."""
@@ -73,7 +76,7 @@ class Portrait:
     def _choose_scale(self, fields: list[Array]) -> None:
         """Choose one colour scale that suits the values of every frame."""
         # A few sharp creases would take up the whole scale.
-        shares = [0, 100] if self._color == "height" else [2, 98]
+        shares = [2, 98] if self._color in CURVATURES else [0, 100]
         finite = [values[np.isfinite(values)] for values in fields]
         low, high = span(np.ravel([np.percentile(row, shares) for row in finite if len(row)]))
         spare = 0.0 if high > low else abs(high) / 10 or 1.0
@@ -103,9 +106,8 @@ class Portrait:
         panels = list(figure.subplots(squeeze=False, **grid).flat)
         self._choose_scale(fields)
         label, values = label_of(self._color), np.concatenate(fields)
-        if self._unit:
-            label += f" ({self._unit})" if self._color == "height" else f" (1/{self._unit})"
-        paint(panels[-1], values, label, self._cmap, self._limits, True, False, beside=panels)
+        scale = self._cmap, self._limits
+        paint(panels[-1], values, label, *scale, True, False, unit=self._unit, beside=panels)
         return figure, list(zip(panels, windows, strict=True))
 
     def _draw(self, panels: list[Any], source: Any, surface: Surface, time: float) -> None:
@@ -123,7 +125,8 @@ class Portrait:
             title = f"section at {normal} = {origin['xyz'.index(normal)]:.3g} {self._unit}"
             ax.set_title(literal(title.strip()), fontsize="medium", color=_MARK)
         for ax, window in panels:
-            ax.set_aspect("equal", adjustable="box")
+            # With any other anchor, the layout leaves too little room for the labels on the left.
+            ax.set_aspect("equal", adjustable="box", anchor="W")
             ax.set(xlim=window[:, 0], ylim=window[:, 1])
         show_unit(panels[0][0], self._unit)
         panels[0][0].figure.suptitle(f"t = {time:g}, {surface.n_cells:,} cells")
@@ -149,7 +152,8 @@ def _page(shapes: Array, inches: float | None) -> tuple[tuple[float, float], dic
     if shapes[-1] > 2 or (inches is not None and inches < _NARROWEST_ROW):
         tall = (1 / shapes).sum()
         width = min(6.5, 7 / tall) if inches is None else inches - beside
-        size = (width + beside, width * tall + text * (0.3 + 0.5 * len(shapes)))
+        height = max(width * tall, 1.3 * text)  # The colour key needs that, beside a strip.
+        size = (width + beside, height + text * (0.3 + 0.5 * len(shapes)))
         grid = {"nrows": len(shapes), "height_ratios": 1 / shapes}
     else:
         wide = shapes.sum()

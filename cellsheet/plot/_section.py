@@ -70,7 +70,7 @@ def section(
     ax = axes_or_new(ax)
     if ax.name == "3d":
         raise ParameterError("a section needs plain axes, not 3D ones")
-    colours = paint(ax, rows, label_of(color), cmap, limits, colorbar, categorical)
+    colours = paint(ax, rows, label_of(color), cmap, limits, colorbar, categorical, unit)
     for segments, shades, width in (
         (cut(obstacles, surface.positions, origin, axes), [WALL_COLOUR], 1.0),
         (halves, ["0.2"], 3.8),
@@ -83,7 +83,7 @@ def section(
     ax.update_datalim((low + high) / 2 + 0.06 * (high - low).max() * np.array([[-1], [1]]))
     ax.autoscale_view()
     ax.set_aspect("equal")
-    names = ["xyz"[way.argmax()] if way.max() == 1 else "" for way in axes[:2]]
+    names = ["xyz"[way.argmax()] if way.max() == 1 else "distance" for way in axes[:2]]
     ax.set(xlabel=names[0], ylabel=names[1])
     return show_unit(ax, unit)
 

@@ -57,8 +57,8 @@ def cells(
         ax: Matplotlib axes, plain or 3D. New ones are made by default.
         view: "top", "3d", or (elevation, azimuth) in degrees, which draws on plain axes with no
             margin. By default it follows the axes, or is "top".
-        cmap: The colour map. By default a named field with both signs, other than height, goes
-            from blue through white at zero to red, unless `limits` is set.
+        cmap: The colour map. By default a field with both signs, other than height, goes from
+            blue through white at zero to red. With `limits` it does if they are centred on zero.
         limits: The values at the two ends of the colour map.
         colorbar: Add a colour bar.
         categorical: Give each value a colour of its own. By default text and clones get them,
@@ -68,7 +68,7 @@ def cells(
             Cell data named "polarity" is drawn as arrowheads.
         walls: Whether to draw a tissue's obstacles as wire frames, or a list of obstacles.
         unit: The name of your unit of length, such as "µm". It labels the axes, or a scale bar
-            in a view from an angle.
+            in a view from an angle, and the key of a height, an area or a curvature.
 
     Examples:
         The colour key says how many cells are beyond its limits.
@@ -91,7 +91,7 @@ def cells(
     rows = rows_of(source, surface, color)
     marks = [] if strokes is None else [_strokes(source, surface, strokes)]
     ax = _axes(ax, view)
-    colours = paint(ax, rows, label_of(color), cmap, limits, colorbar, categorical)
+    colours = paint(ax, rows, label_of(color), cmap, limits, colorbar, categorical, unit)
     sheet = _shaded(shapes, colours, surface.cell_normals, ax, view)
     return show_unit(_draw(ax, view, surface, [sheet, *marks], walls_of(source, walls)), unit)
 
@@ -114,7 +114,7 @@ def triangles(
     shapes = np.concatenate([first, first + surface.face_sides], axis=1)
     values = numbers_of(rows_of(source, surface, color))[surface.faces].mean(axis=1)
     ax = _axes(ax, view)
-    colours = paint(ax, values, label_of(color), cmap, limits, colorbar, categorical=False)
+    colours = paint(ax, values, label_of(color), cmap, limits, colorbar, False, unit)
     sheet = _shaded(shapes, colours, surface.face_normals, ax, view)
     return show_unit(_draw(ax, view, surface, [sheet], walls_of(source, walls)), unit)
 
@@ -127,7 +127,10 @@ def _axes(ax: Any, view: View) -> Any:
         _checks.choice("view", view, ("top", "3d"))
     ax = axes_or_new(ax, "3d" if view == "3d" else None)
     if view is not None and (view == "3d") != (ax.name == "3d"):
-        raise ParameterError('view="3d" needs axes made with projection="3d", and "top" plain ones')
+        raise ParameterError(
+            'view="3d" needs axes made with projection="3d". '
+            'On plain ones, use "top" or two angles, as in view=(35, -60)'
+        )
     return ax
 
 

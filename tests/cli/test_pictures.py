@@ -72,6 +72,27 @@ def test_a_shells_movie_names_its_unit_and_what_its_scale_leaves_out(monkeypatch
     assert keys == ["mean curvature (1/µm)\n4% beyond the scale"]
 
 
+def test_no_label_runs_off_a_narrow_page():
+    shell = ["growing_shell", "--set", "n_cells=100", "--until", "0", "--unit", "µm"]
+    assert cli("run", *shell, "--picture-width", "85", "-o", "a", "-q") == 0
+    with Image.open("a/sheet.png") as image:
+        assert image.convert("L").crop((0, 0, 3, image.height)).getextrema() == (255, 255)
+
+
+def test_a_signal_colours_the_picture_and_the_movie():
+    words = ["run", "morphogen", "--size", "8", "--until", "0", "-o", "a", "-q", "--movie"]
+    assert cli(*words, "--color", "signal", "--picture", "svg") == 0
+    assert "<!-- signal -->" in Path("a/sheet.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("color", "message"), [("aera", "unknown color 'aera'"), ("pressure", "process Stress")]
+)
+def test_a_field_that_cannot_be_drawn_is_refused_before_the_run(color, message, capsys):
+    assert cli("run", "--size", "6", "--movie", "--color", color, "-o", "a") == 1
+    assert message in capsys.readouterr().err and not Path("a").exists()
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -80,6 +101,7 @@ def test_a_shells_movie_names_its_unit_and_what_its_scale_leaves_out(monkeypatch
         ("picture_width = nan", "picture_width must be finite"),
         ('picture_width = "wide"', "picture_width must be a number"),
         ("unit = 1e-6", "unit must be a name"),
+        ("color = 1", "color must be the name"),
     ],
 )
 def test_a_bad_value_is_refused_before_the_run(line, message, capsys):

@@ -30,6 +30,26 @@ def test_a_signed_field_is_white_at_zero_unless_a_map_is_given():
     assert draw([-1, 0, 3], cmap="viridis").figure.axes[1].get_ylim() == (-1, 3)
 
 
+def test_signed_arrays_and_centred_limits_are_white_at_zero_too():
+    array = cs.plot.cells(disc([0]), np.resize([-1, 0, 3], 19), ax=Figure().add_subplot())
+    for ax in (array, draw([-1, 0, 3], limits=(-5, 5))):
+        assert (ax.collections[0].get_facecolor() > 0.9).all(axis=1).sum() == 6
+
+
+@pytest.mark.parametrize(
+    ("field", "label"),
+    [("area", "area (µm²)"), ("mean_curvature", "mean curvature (1/µm)"), ("signal", "signal")],
+)
+def test_keys_of_pictures_and_films_have_the_unit_of_their_field(field, label):
+    still, film = Figure().add_subplot(), Figure((3, 2)).add_subplot()
+    tissue = cs.Tissue(disc([1, 2]))
+    tissue.run(0.1, observers=[cs.observers.Trajectory("run.pvd", 0.1)])
+    cs.plot.cells(tissue, field, ax=still, unit="µm")
+    cs.plot.animate("run.pvd", "run.gif", field, ax=film, unit="µm")
+    for ax in (still, film):
+        assert (ax.get_xlabel(), ax.figure.axes[1].get_ylabel()) == ("x (µm)", label)
+
+
 def test_an_infinite_value_leaves_a_film_its_scale():
     tissue, ax = cs.Tissue(cs.meshes.disc(2)), Figure((3, 2)).add_subplot()
     tissue.surface.cell_data["signal"] = np.append(np.arange(18.0), np.inf)
