@@ -48,7 +48,10 @@ def cotangents(spokes: Array, slot: int, after: int) -> tuple[k.Real, k.Real]:
 
 
 def angle_deficit_curvature(surface: Surface) -> Array:
-    """Give the Gaussian curvature (2π - Σ angles) / A at each cell, with A the mixed area."""
+    """Give the Gaussian curvature (2π - Σ angles) / A at each cell, with A the mixed area.
+
+    A cell on a rim gets 0, since its angles do not close.
+    """
     result = np.empty(surface.n_cells)
     _angle_deficit(surface.rings.blocks, surface.rings.spokes, surface.mixed_areas, result)
     return result

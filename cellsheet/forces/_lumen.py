@@ -21,7 +21,8 @@ class LumenPressure(Force):
     """A fixed pressure inside a closed shell: E = -p V.
 
     Args:
-        pressure: p, in force per area. Positive inflates.
+        pressure: p, in force per area. Positive inflates. For a higher pressure outside, give a
+            negative value.
     """
 
     pressure = Parameter()

@@ -43,7 +43,10 @@ def _sheet(nx: int, ny: int, box: tuple[float, float], periodic: bool) -> "trime
 def hexagonal_sheet(
     nx: int, ny: int, spacing: float = 1.0, *, periodic: bool = True
 ) -> "trimesh.Trimesh":
-    """Make a flat sheet of `nx` by `ny` regular hexagonal cells, centred on the origin.
+    """Make a flat sheet of `nx` by `ny` regular hexagonal cells, round the origin.
+
+    The first cell lies at minus half the sheet's width and height, so the sheet reaches about one
+    cell further on the negative side.
 
     A periodic sheet carries its box in `metadata["box"]`, and needs an even `ny`.
 
@@ -108,7 +111,15 @@ def wrinkled_plane(
 
 
 def disc(rings: int, spacing: float = 1.0) -> "trimesh.Trimesh":
-    """Make a flat round sheet: a central cell, and `rings` circles of 6, 12, 18... cells."""
+    """Make a flat round sheet: a central cell, and `rings` circles of 6, 12, 18... cells.
+
+    Each cell has the area that it would have in a hexagonal sheet of this `spacing`. That puts the
+    rim at a radius of 0.909 × `rings` × `spacing`.
+
+    Examples:
+        >>> print(f"{np.linalg.norm(cs.meshes.disc(10, spacing=5.5).vertices, axis=1).max():.1f}")
+        50.0
+    """
     from scipy.spatial import Delaunay
 
     rings = _checks.integer("rings", rings, at_least=1)

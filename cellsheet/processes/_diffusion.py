@@ -26,7 +26,8 @@ class Diffusion(Process):
 
     Args:
         field: The name of the cell data. If it is missing and there is a source, it starts at 0.
-        diffusivity: D, in area per time, or the name of cell data. A cell with 0 is a barrier.
+        diffusivity: D, in area per time, or the name of cell data. Nothing diffuses through a
+            cell with 0, though the field still moves with any area that cells exchange.
         decay: k, in one over time, or the name of cell data.
         source: s, in concentration per time, or the name of cell data.
 

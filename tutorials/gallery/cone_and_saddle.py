@@ -15,7 +15,7 @@ import numpy as np
 import cellsheet as cs
 
 rings = 16  # 5 is quicker, and less exact.
-disc = cs.meshes.disc(rings, spacing=100 / rings)  # µm
+disc = cs.meshes.disc(rings, spacing=110 / rings)  # Its radius is 100 µm.
 disc.vertex_attributes["radial"] = disc.vertices.copy()
 cone = cs.scenarios.layer(disc, young=1.0, thickness=2.0, safeguards=False)
 saddle = cs.scenarios.layer(disc, young=1.0, thickness=2.0, safeguards=False)

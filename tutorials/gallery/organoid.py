@@ -33,7 +33,7 @@ print(f"The pressures are {measured.round(1)} Pa;\ntheory gives      {theory.rou
 
 organoid.forces.remove(lumen)
 organoid.ablate(organoid.positions @ (0.6, -0.45, 0.66) > 60)  # A window, to show the lumen.
-nearness = organoid.positions @ (0.0, -0.9, 0.4)
+nearness = 100 + organoid.positions @ (0.0, -0.9, 0.4)
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 5), width_ratios=(3, 2), layout="constrained")
 cs.plot.cells(organoid, nearness, view=(25, -80), unit="µm", colorbar=False, ax=left)
 right.plot(radius * stretches, theory, "k", label="theory")
