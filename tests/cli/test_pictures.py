@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 from support import cli
 
+import cellsheet as cs
 from cellsheet._runs import _run_folder
 from cellsheet.plot import _portrait
 
@@ -73,10 +74,11 @@ def test_a_shells_movie_names_its_unit_and_what_its_scale_leaves_out(monkeypatch
 
 
 def test_no_label_runs_off_a_narrow_page():
-    shell = ["growing_shell", "--set", "n_cells=100", "--until", "0", "--unit", "µm"]
-    assert cli("run", *shell, "--picture-width", "85", "-o", "a", "-q") == 0
+    cs.Tissue(cs.meshes.sphere(100, 50.0).apply_scale([1.2, 1, 1])).save("cyst.cellsheet")
+    words = ["--resume", "cyst.cellsheet", "--until", "0", "--unit", "µm", "--picture-width", "85"]
+    assert cli("run", *words, "-o", "a", "-q") == 0
     with Image.open("a/sheet.png") as image:
-        assert image.convert("L").crop((0, 0, 3, image.height)).getextrema() == (255, 255)
+        assert image.convert("L").crop((0, 0, 6, image.height)).getextrema() == (255, 255)
 
 
 def test_a_signal_colours_the_picture_and_the_movie():
