@@ -160,10 +160,11 @@ def test_two_sweeps_in_one_folder(in_process):
 
 
 def waits_for_ever(tissue, until):
-    if tissue.seed:
+    if Path("one has run").exists():  # Dask may take the runs in any order.
         Path("waiting").touch()
         while not Path("released").exists():
             time.sleep(0.05)
+    Path("one has run").touch()
     return {}
 
 
@@ -200,8 +201,8 @@ def test_a_lost_scheduler_leaves_a_table():
         for process in processes:
             process.kill()
             process.wait()
-    assert table["status"].tolist() == ["finished", "worker died", "worker died"]
-    assert "cluster was lost" in pd.read_csv("out/results.csv")["message"][2]
+    assert sorted(table["status"]) == ["finished", "worker died", "worker died"]
+    assert pd.read_csv("out/results.csv")["message"].str.contains("cluster was lost").sum() == 2
 
 
 def test_a_study_sets_the_results_of_another_aside():
