@@ -1,5 +1,6 @@
 """One run that leaves its checkpoint, table, mesh and picture in a folder."""
 
+import copy
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from cellsheet.plot._portrait import Portrait
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
 from cellsheet.tissue import RunResult, Tissue
 from cellsheet.tissue._crossing_warning import crossings_left_to_caller
+from cellsheet.tissue._preparation import prepare
 
 CHECKPOINT, UNCROSSED, CROSSED = (
     f"{name}.cellsheet" for name in ("checkpoint", "uncrossed", "crossed")
@@ -109,7 +111,7 @@ def _check_color(tissue: Tissue, settings: RunSettings) -> None:
     """Refuse now a field that the picture or the movie would lack once the run is over."""
     if settings.color is None:
         return
-    tissue._prepare()  # Processes add their fields.
+    prepare(tissue := copy.deepcopy(tissue))  # Processes add their fields.
     name = _checks.choice("color", settings.color, list(fields_of(tissue, tissue.surface)))
     data = tissue.surface.cell_data
     in_frames = fields_of(tissue.surface, tissue.surface).keys() - {
