@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _COLLAPSED, _CREASED, _TIGHT = 0.05, math.radians(120), math.radians(45)
+_FLATTENED = 1e-3  # A triangle of this quality shortens the steps wherever it lies.
 _RINGS = 3
 _JULICHER = "the bending model julicher, which bears tight folds (--resume --model julicher)"
 
@@ -41,20 +42,22 @@ def diagnose(tissue: "Tissue", cell: int) -> tuple[str, str] | None:
     for _ in range(_RINGS):
         near[surface.directed_edges[near[surface.directed_edges[:, 0]], 1]] = True
     faces, edges = near[surface.faces].any(axis=1), near[surface.edges].any(axis=1)
-    qualities = np.where(faces, analysis.triangle_quality(surface), 1.0)
+    qualities = analysis.triangle_quality(surface)
     angles = np.where(edges, analysis.hinge_angles(surface), 0.0)
-    face, edge = qualities.argmin(), angles.argmax()
+    face, edge = np.where(faces, qualities, np.inf).argmin(), angles.argmax()
     hinge = f"{math.degrees(angles[edge]):.0f}° at the edge of cells {surface.edges[edge].tolist()}"
     is_fitted = model is not None and not model.is_gradient
     barrier = _missing(tissue, ShapeBarrier)
     too_tight = f"a fold is too tight for the model {model and model.name} ({hinge})"
+    blames_slivers = barrier or not is_fitted
+    sliver_remedy = _remedies(barrier or "a stiffer ShapeBarrier", is_fitted and _JULICHER)
 
-    if qualities[face] < _COLLAPSED and (barrier or not is_fitted):
-        cells = surface.faces[face].tolist()
-        cause = (
-            f"a triangle has collapsed (face {face}, cells {cells}, quality {qualities[face]:.1g})"
-        )
-        return cause, _remedies(barrier or "a stiffer ShapeBarrier", is_fitted and _JULICHER)
+    def collapse(face: np.intp) -> str:
+        cells, quality = surface.faces[face].tolist(), qualities[face]
+        return f"a triangle has collapsed (face {face}, cells {cells}, quality {quality:.1g})"
+
+    if blames_slivers and qualities[face] < _COLLAPSED:
+        return collapse(face), sliver_remedy
     if is_fitted and angles[edge] > _TIGHT:
         return too_tight, _remedies(barrier, _JULICHER)
     crossed = crossed_faces(surface)[0]
@@ -63,6 +66,8 @@ def diagnose(tissue: "Tissue", cell: int) -> tuple[str, str] | None:
         return cause, f"{_missing(tissue, SelfContact) or 'again'} from before they crossed"
     if angles[edge] > _CREASED:
         return f"the sheet has creased ({hinge})", barrier or "a stiffer ShapeBarrier"
+    if blames_slivers and qualities.min() < _FLATTENED:
+        return f"the mesh is sound, but elsewhere {collapse(qualities.argmin())}", sliver_remedy
     return _blame_force(tissue, near, is_fitted)
 
 

@@ -77,6 +77,21 @@ def test_a_failure_names_its_cause_and_remedy():
     assert "a triangle has collapsed" in cause and "--resume --safeguards" in remedy
 
 
+@pytest.mark.parametrize("model", ["kn1", "theisel"])
+def test_a_failure_names_a_collapsed_triangle_far_from_the_fastest_cell(model):
+    tissue = cs.scenarios.wrinkling(model, size=(16, 16), roughness=0.0)
+    points, centre = tissue.positions, np.linalg.norm(tissue.positions, axis=1).argmin()
+    fastest = np.linalg.norm(points, axis=1).argmax()
+    a, b = tissue.surface.neighbours(centre)[:2]
+    gap = points[centre] - (points[a] + points[b]) / 2
+    points[centre] -= 0.98 * gap
+    assert "the largest force there" in diagnose(tissue, fastest)[0]
+    points[centre] -= 0.01999 * gap
+    cause, remedy = diagnose(tissue, fastest)
+    assert "elsewhere a triangle has collapsed" in cause and str(centre) in cause
+    assert "--resume --safeguards" in remedy
+
+
 @pytest.mark.filterwarnings("error::cellsheet.CellsheetWarning")
 def test_a_run_that_crawls_says_so(monkeypatch):
     monkeypatch.setattr(_pace_watch, "_SECONDS_BETWEEN_LOOKS", 0.0)
