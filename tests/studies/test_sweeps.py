@@ -12,6 +12,7 @@ import user_code
 from support import ROOT, cli
 
 import cellsheet as cs
+from cellsheet.studies._sweeps._workers import on_dask
 
 WORDS = [
     "sweep",
@@ -79,12 +80,26 @@ def test_a_dead_dask_worker_costs_only_its_own_run():
         "host": "127.0.0.1",
         "dashboard_address": None,
     }
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        distributed.Client(**options) as client,
-    ):
+    settings = {
+        "distributed.scheduler.allowed-failures": 0,
+        # Else the cluster closes a worker that is restarting again 15 s after its first death.
+        "distributed.deploy.lost-worker-timeout": "1 hour",
+    }
+    with dask.config.set(settings), distributed.Client(**options) as client:
         table = sweep("out", {"fate": ["dies", "fine", "diverges"]}, client=client)
     assert table["status"].tolist() == ["worker died", "finished", "diverged"]
+
+
+def test_dask_forgets_a_finished_run_so_that_no_later_death_repeats_it():
+    options = {"processes": False, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(n_workers=1, protocol="tcp", **options) as client:
+        outcomes = on_dask(abs, [-1, -2], client)
+        assert {next(outcomes), next(outcomes)} == {(0, 1), (1, 2)}
+        deadline = time.monotonic() + 30
+        while client.who_has() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert not client.who_has()
+        outcomes.close()
 
 
 def test_users_classes_time_caps_and_other_settings():

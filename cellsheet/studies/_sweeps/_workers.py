@@ -109,8 +109,13 @@ def on_dask(function: Callable[[Any], Any], jobs: Sequence[Any], client: Any) ->
             futures = {client.submit(_packed(function, jobs[at]), pure=False): at for at in indices}
             stack.callback(_if_possible, client.cancel, list(futures))
             for future in distributed.as_completed(futures, loop=client.loop):
-                died = isinstance(future.exception(), distributed.KilledWorker)
-                yield futures[future], _DIED if died else future.result()
+                index = futures[future]
+                try:
+                    result = future.result()
+                except distributed.KilledWorker:
+                    result = _DIED
+                future.release()  # Dask would run it again if the worker that holds it died.
+                yield index, result
 
         try:
             # Dask also blames the jobs that were queued on a worker, so each is tried again alone.
