@@ -2,11 +2,22 @@ site_name: cellsheet
 theme:
   name: material
   font: false
+  features:
+    - content.code.copy
 nav:
   - Using:
       - index.md
       - install.md
-      - tutorials.md
+      - Tutorials:
+          - Overview: tutorials.md
+          - tutorials/1_a_sheet_that_wrinkles.md
+          - tutorials/2_comparing_bending_models.md
+          - tutorials/3_writing_a_bending_model.md
+          - tutorials/4_writing_a_force_and_an_event.md
+          - tutorials/5_your_own_tissue.md
+          - tutorials/6_sweeps_checkpoints_and_paraview.md
+          - tutorials/7_a_morphogen_and_stress.md
+          - tutorials/8_from_a_shape_to_a_pattern.md
       - gallery/index.md
       - viewing.md
       - recipes.md
@@ -58,6 +69,8 @@ nav:
       - kernels.md
       - contributing.md
 not_in_nav: gallery/*.md
+hooks:
+  - tutorials/site_pages.py
 markdown_extensions:
   - pymdownx.superfences
 plugins:
