@@ -10,6 +10,7 @@ from cellsheet.analysis._smooth_shapes import ADVICE, heights_above_fit
 from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.errors import MeshError
 from cellsheet.surface._distance._blend import SmoothDistance
+from cellsheet.surface._elements import assembled, laplacian
 
 _MOST_HIDDEN = 0.1  # The share of the smooth shape that may lie under overhangs.
 _BAND = (1.6, 2.0)  # Waves fade out of the mean between these factors from the median.
@@ -45,12 +46,12 @@ def wavelength(surface: SurfaceLike, reference: Any = None) -> float:
     if np.ptp(heights) <= 1e-12 * np.abs(surface.positions * normals).max():
         raise MeshError("the surface is exactly smooth, so it has no wavelength")
     lifts, faces = (heights[:, None] * normals)[surface.faces], surface.faces
-    b, c = (surface.face_sides - lifts[:, 1:] + lifts[:, :1]).swapaxes(0, 1) / surface.length_scale
-    shadows = np.sum(np.cross(b, c) * normals[faces].sum(axis=1), axis=1)
+    sides = (surface.face_sides - lifts[:, 1:] + lifts[:, :1]) / surface.length_scale
+    shadows = np.sum(np.cross(sides[:, 0], sides[:, 1]) * normals[faces].sum(axis=1), axis=1)
     if abs(shadows.sum()) < (1 - 2 * _MOST_HIDDEN) * np.abs(shadows).sum():
         advice = f". {ADVICE}" if reference is None else ""
         raise MeshError(f"the surface overhangs too much to have a height{advice}")
-    (stiffness, mass), values = _operators(faces, b, c), heights / np.ptp(heights)
+    (stiffness, mass), values = _operators(faces, sides), heights / np.ptp(heights)
     values -= (mass @ values).sum() / mass.sum()
     square = (
         _square_within_rim(stiffness, mass, values, np.flatnonzero(~surface.on_rim))
@@ -84,17 +85,12 @@ def _square_within_rim(stiffness: Any, mass: Any, values: Array, inner: Array) -
     return square
 
 
-def _operators(faces: Array, b: Array, c: Array) -> tuple[Any, Any]:
-    """Give the stiffness and mass matrices of linear elements on faces with the sides b and c."""
-    from scipy.sparse import coo_array
-
-    opposite = np.stack([c - b, -c, b], axis=1)
-    areas = np.maximum(np.linalg.norm(np.cross(b, c), axis=1) / 2, 1e-6)[:, None, None]
-    places = np.repeat(faces, 3, axis=1).ravel(), np.tile(faces, 3).ravel()
+def _operators(faces: Array, sides: Array) -> tuple[Any, Any]:
+    """Give the stiffness and mass matrices of linear elements on faces with these two sides."""
+    areas = np.maximum(np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1) / 2, 1e-6)
     # Half way between the lumped and the consistent mass, whose errors in a wavenumber cancel.
-    blocks = opposite @ opposite.swapaxes(1, 2) / (4 * areas), areas * (1 + 5 * np.eye(3)) / 24
-    stiffness, mass = (coo_array((block.ravel(), places)).tocsc() for block in blocks)
-    return stiffness, mass
+    mass = assembled(faces, areas[:, None, None] * (1 + 5 * np.eye(3)) / 24)
+    return laplacian(faces, sides, areas), mass
 
 
 def _main_square(stiffness: Any, mass: Any, values: Array) -> float:

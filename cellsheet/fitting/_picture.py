@@ -1,6 +1,6 @@
 """One picture of a fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -59,14 +59,8 @@ def picture(
     extents = np.ptp(start.positions, axis=0)
     view = _ABOVE if extents[2] < 0.2 * extents.max() else _VIEW
     for name, values in shown:
-        reach, is_signed = (
-            np.abs(values).max(),
-            values.ndim == 1 and values.min() < 0 < values.max(),
-        )
-        style: dict[str, Any] = {"cmap": "RdBu_r", "limits": (-reach, reach)} if is_signed else {}
-        if strokes is not None and name.startswith("growth along"):
-            style["strokes"] = strokes
-        cells(start, values, ax=next(panels), view=view, **style).set_title(literal(name))
+        axes = strokes if name.startswith("growth along") else None
+        cells(start, values, ax=next(panels), view=view, strokes=axes).set_title(literal(name))
     if has_misfits:
         cells(tissue, misfits, ax=next(panels), view=_VIEW, cmap="magma").set_title("misfit")
 

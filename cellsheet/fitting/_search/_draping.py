@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from cellsheet._support._types import Array
 from cellsheet.fitting._search._trials import nudge, strain_of
 from cellsheet.fitting._targets._base import Target
-from cellsheet.fitting._unknowns._prior import laplacian
 from cellsheet.surface import Surface
+from cellsheet.surface._elements import laplacian
 from cellsheet.tissue import Tissue
 from cellsheet.tissue._equilibrium._stiffness._matrix import factorised
 
@@ -22,7 +22,7 @@ _OWN_PULL = 0.1  # Weak, since cells that seek the surface on their own make fol
 def drape(tissue: Tissue, target: Target) -> None:
     """Move the free cells towards the target, in ever less smooth moves."""
     surface, free = tissue.surface, np.flatnonzero(np.repeat(~tissue.held, 3))
-    stretching = laplacian(surface)
+    stretching = laplacian(surface.faces, surface.face_sides, surface.face_areas)
     tether = 1e-3 * sparse.eye_array(tissue.n_cells)
     roughness = stretching @ stretching + (stretching + tether) / 30
     is_free_shell = not (surface.has_rim or surface.box or tissue.held.any())

@@ -8,6 +8,7 @@ from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
 from cellsheet.processes import Growth
 from cellsheet.surface import Surface
+from cellsheet.surface._elements import three_sides
 from cellsheet.surface._rest._state import rest_table
 from cellsheet.tissue import Tissue
 
@@ -45,9 +46,9 @@ class Grower:
     @cached_property
     def _faces(self) -> tuple[Array, Array]:
         """Give each face's frame as x + iy, and the doubled direction of each of its sides."""
-        b, c = self._start.face_sides.swapaxes(0, 1)
-        frames = _frames(b, self._start.face_normals)
-        sides = np.einsum("fi,fki->fk", frames, np.stack([b, c - b, -c], axis=1))
+        vectors = three_sides(self._start.face_sides)
+        frames = _frames(vectors[:, 0], self._start.face_normals)
+        sides = np.einsum("fi,fki->fk", frames, vectors)
         return _in_sheet(frames), sides / sides.conj()
 
     def apply(self, share: float = 1.0) -> None:

@@ -5,7 +5,6 @@ any mesh. Quantities in different units are weighed by how far they move the cel
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +13,7 @@ from cellsheet._support._types import Array
 from cellsheet.fitting._unknowns._quantity import Quantity
 from cellsheet.fitting._unknowns._unknowns import Unknowns
 from cellsheet.surface import Surface
+from cellsheet.surface._elements import laplacian
 from cellsheet.tissue._equilibrium._stiffness._matrix import factorised
 
 _OVER_AREA = 3.0  # ε times the area: less than ∇² gives for the longest wave, which is about 10.
@@ -33,7 +33,8 @@ class Prior:
         self.area, self._roots = float(areas.sum()), np.sqrt(areas)[:, None]
         if any(quantity.is_field for quantity in unknowns.quantities):
             mass = sparse.diags_array(_OVER_AREA * areas / self.area)
-            self._solve = factorised(laplacian(surface) + mass)
+            stretching = laplacian(surface.faces, surface.face_sides, surface.face_areas)
+            self._solve = factorised(stretching + mass)
         self._wanted = wanted = _TYPICAL_MOVE * np.sqrt(self.area * surface.n_cells)
         self._scales = np.concatenate(
             [self._scale(q, at, moves, wanted) for at, q in enumerate(unknowns.quantities)]
@@ -74,12 +75,3 @@ class Prior:
         """Give the change of the numbers for each column of coordinates."""
         parts = [self._smoothed(q, own, transposed) for q, own in self._unknowns.split(coordinates)]
         return self._scales * np.vstack(parts)
-
-
-def laplacian(surface: Surface) -> Any:
-    """Give the matrix of ∫ |∇p|² dA."""
-    b, c = surface.face_sides.swapaxes(0, 1)
-    facing = np.stack([c - b, -c, b], axis=1)
-    entries = facing @ facing.swapaxes(1, 2) / (4 * surface.face_areas[:, None, None])
-    rows, columns = np.repeat(surface.faces, 3, axis=1), np.tile(surface.faces, 3)
-    return sparse.csr_array((entries.ravel(), (rows.ravel(), columns.ravel())))

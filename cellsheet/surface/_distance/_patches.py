@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from cellsheet._support import _graphs
+from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
+from cellsheet.surface._elements import three_sides
 from cellsheet.surface._surface import Surface
 from cellsheet.surface._vectors import unit_vectors
 
@@ -78,8 +80,7 @@ def _fitted(mesh: Surface, sizes: Array) -> tuple[Array, Array]:
     facing = np.maximum(np.sum(normals[cells] * normals[others], axis=1), 0.0)
     weights = facing**2 / (1 + lengths**4)
     for _ in range(3):
-        one = unit_vectors(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
-        frame = np.stack([one, np.cross(normals, one)], axis=1)
+        frame = np.stack(tangents(normals), axis=1)
         (u, v), rise = np.einsum("nij,nj->in", frame[cells], chords), chords * normals[cells]
         sag = -lengths / (2 * np.maximum(u * u + v * v, 1e-12))
         terms = np.column_stack([u, v, sag * u * u, sag * v * v, sag * u * v * math.sqrt(2)])
@@ -94,18 +95,12 @@ def _fitted(mesh: Surface, sizes: Array) -> tuple[Array, Array]:
     return normals, frame.swapaxes(1, 2) @ flat @ frame
 
 
-def _sides(mesh: Surface) -> Array:
-    """Give the side that leaves each corner of each face, (n_faces, 3, 3)."""
-    b, c = mesh.face_sides.swapaxes(0, 1)
-    return np.stack([b, c - b, -c], axis=1)
-
-
 def _flat_faces(mesh: Surface, spacing: float) -> Array:
     """List the large faces that are slender or touch a crease, as those of a drawn box do.
 
     Their corners are no samples of a smooth surface, and say too little of what lies between.
     """
-    longest = np.linalg.norm(_sides(mesh), axis=2).max(axis=1)
+    longest = np.linalg.norm(three_sides(mesh.face_sides), axis=2).max(axis=1)
     is_slender = longest**2 > 2 * _SLENDER * mesh.face_areas
     agreement = np.einsum("fij,fj->fi", mesh.cell_normals[mesh.faces], mesh.face_normals)
     on_crease = np.zeros(mesh.n_cells, bool)
@@ -116,7 +111,7 @@ def _flat_faces(mesh: Surface, spacing: float) -> Array:
 
 def _tiles(mesh: Surface, faces: Array, pitch: float) -> tuple[Array, Array]:
     """Give points about `pitch` apart on some faces, and the face of each."""
-    sides = _sides(mesh)[faces]
+    sides = three_sides(mesh.face_sides)[faces]
     lengths, each = np.linalg.norm(sides, axis=2), np.arange(len(faces))
     base = lengths.argmin(axis=1)
     tips = mesh.positions[mesh.faces[faces, base - 1]]
