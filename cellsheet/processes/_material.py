@@ -11,6 +11,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.processes._base import Process
+from cellsheet.processes._drag import warn_if_outgrown
 from cellsheet.surface import Surface
 from cellsheet.surface._rest._axes import carried_axes, checked_axis
 from cellsheet.surface._rest._state import NO_AXES, grow, rest_table
@@ -62,6 +63,8 @@ class Growth(Process):
     rate = Parameter(per_cell=True)
     across = Parameter(per_cell=True, optional=True)
     _started = False
+    # The friction that `scenarios.layer` chose, with the layer's relaxation time and thickness.
+    _chosen: tuple[float, float, float] | None = None
 
     def __init__(
         self,
@@ -95,13 +98,24 @@ class Growth(Process):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time in which the fastest length changes by 0.2%."""
-        fastest = max(np.abs(rates).max() for rates in self._rates(tissue.surface))
+        fastest = self._fastest(tissue.surface)
         return _MOST_STRAIN / fastest if fastest else math.inf
+
+    def _fastest(self, surface: Surface) -> float:
+        return float(max(np.abs(rates).max() for rates in self._rates(surface)))
+
+    def _watch_drag(self, tissue: "Tissue") -> None:
+        if self._chosen is not None:
+            friction, relaxation_time, thickness = self._chosen
+            lag = relaxation_time * self._fastest(tissue.surface)
+            if tissue.friction != friction or warn_if_outgrown(tissue, lag, thickness):
+                self._chosen = None
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Grow for a time `dt`."""
         surface, (along, across) = tissue.surface, self._rates(tissue.surface)
         _warn_if_unfelt(self, tissue.forces, _NO_MEMBRANE)
+        self._watch_drag(tissue)
         if along.any() or across.any():
             grow(rest_table(surface), along * dt, across * dt, self._axes(surface))
 

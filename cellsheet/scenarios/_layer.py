@@ -11,6 +11,7 @@ from cellsheet import bending, events, forces, processes
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 from cellsheet.events._size import cell_sizes
+from cellsheet.processes._drag import harmless_lag
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
@@ -18,8 +19,7 @@ from cellsheet.tissue import Tissue
 # The area at which cells divide, over the mean area that they then have.
 _DIVISION_SIZE, _HEADROOM = 1.3, 1.05
 _IMPERFECTION, _SHORT_WALL = 0.01, 0.5  # In cell spacings.
-# Of the time in which lengths grow by e, and of that of remodelling.
-_SHARE_OF_GROWTH, _SHARE_OF_REMODELLING = 1e-4, 1e-3
+_REMODELLED_STRAIN = 0.1  # Remodelling counts as growth by this much in its time.
 
 
 def layer(
@@ -46,7 +46,8 @@ def layer(
         young: Young's modulus E, in force per area.
         thickness: The layer's thickness h.
         cell_size: The distance between neighbours' centres, which a growing layer keeps by
-            dividing its cells along their long axes. None keeps the sizes that the mesh has.
+            dividing its cells along their long axes. With None they divide too, and so keep about
+            the sizes that they have in the mesh.
         poisson: Poisson's ratio.
         keep_shape: Whether the mesh is at rest as it is. If not, the layer would rather be flat.
         growth: The rate at which lengths grow, as `processes.Growth` takes it.
@@ -54,8 +55,8 @@ def layer(
         axis: The axis of growth, likewise.
         remodelling: The time in which the rest state relaxes to the present shape.
         relaxation_time: The time in which one cell's shape relaxes, which sets the friction. None
-            makes it far shorter than growth and remodelling, or 1 if there is neither. Growth rates
-            that start at 0 need it.
+            makes it so short that the whole layer keeps up with growth and remodelling, or 1 if
+            there is neither. Growth rates that start at 0 need it.
         rim: "free", "pinned" or "clamped".
         seed: Seeds the small offsets of daughters, from which a flat layer can buckle.
         safeguards: Whether to `add_safeguards`.
@@ -76,28 +77,20 @@ def layer(
     )
     size = None if cell_size is None else _checked_size(cell_size, surface)
     spacing = min(size or math.inf, surface.length_scale)
-    slow: list[processes.Process] = []
-    times = []
     # An array has no truth value, and is left for `Growth` to refuse.
-    if is_growing := any(getattr(rate, "ndim", 0) or rate for rate in (growth, across)):
-        slow.append(growing := processes.Growth(growth, across, axis))
-        for name in ("rate",) if across is None else ("rate", "across"):
-            if fastest := np.abs(growing.values(name, surface)).max():
-                times.append(_SHARE_OF_GROWTH / fastest)
-    is_paced = bool(times)
+    is_growing = any(getattr(rate, "ndim", 0) or rate for rate in (growth, across))
+    growing = processes.Growth(growth, across, axis) if is_growing else None
+    slow: list[processes.Process] = [growing] if growing else []
     if _checks.number("remodelling", remodelling, above=0, infinite=True) < math.inf:
         slow.append(processes.Remodelling(remodelling))
-        times.append(_SHARE_OF_REMODELLING * remodelling)
-    if relaxation_time is None and is_growing and not is_paced:
-        raise ParameterError(
-            "layer: the growth rate is 0 at every cell so far, so it does not tell how quick the "
-            "mechanics must be. Give relaxation_time, about 1e-4 over the largest rate to come"
-        )
     if relaxation_time is None:
-        relaxation_time = min(times, default=1.0)
-    quick = _checks.number("relaxation_time", relaxation_time, above=0)
+        quick = _quick_enough(Tissue(surface, rim=rim), thickness, growing, remodelling)
+        if growing:
+            growing._chosen = quick * membrane.stiffness, quick, thickness
+    else:
+        quick = _checks.number("relaxation_time", relaxation_time, above=0)
     changes: list[events.TopologyEvent] = []
-    if is_growing:
+    if growing:
         surface, changes = dividing(surface, size, "long", _IMPERFECTION * spacing, quick)
     tissue = Tissue(
         surface,
@@ -112,6 +105,22 @@ def layer(
         rim=rim,
     )
     return finished(tissue, spacing, safeguards)
+
+
+def _quick_enough(
+    draft: Tissue, thickness: float, growth: processes.Growth | None, remodelling: float
+) -> float:
+    """Give a cell's relaxation time with which the whole layer keeps up with its rest state."""
+    lag = harmless_lag(draft, thickness)
+    rate = growth._fastest(draft.surface) if growth else 0.0
+    if growth and not rate:
+        raise ParameterError(
+            "layer: the growth rate is 0 at every cell so far, so it does not tell how quick the "
+            f"mechanics must be. Give relaxation_time, about {lag:.0e} over the largest rate "
+            "to come"
+        )
+    rate = max(rate, _REMODELLED_STRAIN / remodelling)
+    return lag / rate if rate else 1.0
 
 
 def dividing(

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from support import cli
@@ -106,3 +108,46 @@ def test_a_run_file_names_every_part(tmp_path):
     area = tissue.surface.face_areas.sum()
     tissue.run(1.0)
     assert tissue.surface.rest.face_areas.sum() == pytest.approx(area * np.exp(0.01))
+
+
+def test_drag_does_not_buckle_a_thin_layer_that_grows_freely():
+    mesh = cs.meshes.lift(cs.meshes.disc(10), lambda x, y: 0.01 * np.exp(-(x**2 + y**2) / 10))
+    tissue = cs.scenarios.layer(mesh, 1.0, 0.07, growth=1.0, keep_shape=False, safeguards=False)
+    tissue.run(0.04)
+    assert np.ptp(tissue.positions[:, 2]) < 0.011
+
+
+@pytest.mark.parametrize("mesh", [cs.meshes.disc(20), cs.meshes.sphere(1200)])
+def test_a_large_layer_keeps_up_with_its_growth(mesh):
+    tissue = cs.scenarios.layer(mesh, 1.0, 3.0, growth=1.0, safeguards=False)
+    area = tissue.surface.face_areas.sum()
+    tissue.run(0.01)
+    assert tissue.surface.face_areas.sum() / area == pytest.approx(np.exp(0.02), abs=0.005)
+
+
+def test_a_large_layer_creeps_at_the_pace_of_its_remodelling():
+    mesh = cs.meshes.sphere(2000)
+    tissue = cs.scenarios.layer(mesh, 1.0, 3.0, remodelling=1.0, safeguards=False)
+    radius = np.linalg.norm(mesh.vertices, axis=1).mean()
+    strain = 1e-3
+    tissue.forces += [cs.forces.LumenPressure(strain * 2 * 3.0 / (1 - 1 / 3) / radius)]
+    tissue.run(0.1)
+    swelling = np.linalg.norm(tissue.positions, axis=1).mean() / radius - 1
+    assert swelling == pytest.approx(1.1 * strain, rel=0.03)
+
+
+def test_a_layer_that_outgrows_its_friction_warns_once(tmp_path):
+    mesh = cs.meshes.disc(4)
+    mesh.vertex_attributes["rate"] = np.full(len(mesh.vertices), 1e-3)
+    tissue = cs.scenarios.layer(mesh, 1.0, 1.0, growth="rate")
+    tissue.run(1.0)
+    tissue.surface.cell_data["rate"][:] = 0.1
+    tissue.save(tmp_path / "raised.cellsheet")
+    mended, tissue = tissue, cs.Tissue.load(tmp_path / "raised.cellsheet")
+    with pytest.warns(cs.errors.CellsheetWarning, match=r"Divide tissue.friction by \d\d ") as seen:
+        tissue.run(1.2)
+    assert len(seen) == 1
+    mended.friction /= 100
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        mended.run(1.2)
