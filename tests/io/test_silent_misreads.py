@@ -106,6 +106,14 @@ def test_columns_that_may_tell_tissues_apart_are_named(name, values):
     assert len(read_mesh(table, frame=choice).vertices) == len(TABLE)
 
 
+@pytest.mark.parametrize("name", ["hours", "Day #", "hpf"])
+def test_a_frame_is_taken_from_the_only_column_of_times(name):
+    table = twice(name).assign(embryo=1)
+    assert len(read_mesh(table, frame=1).vertices) == len(TABLE)
+    with pytest.raises(FileFormatError, match="no column is known to hold frames"):
+        read_mesh(table.assign(minutes=1), frame=1)
+
+
 @pytest.mark.parametrize(("x", "y"), [("col", "row"), ("Centroid column", "Centroid row")])
 def test_rows_and_columns_are_y_and_x(x, y):
     table = pd.DataFrame({"label": TABLE.index, "area": TABLE.x / 7, y: TABLE.y, x: TABLE.x})

@@ -20,9 +20,11 @@ _HEADINGS = [
     re.compile(f"(metadata|spot)?({words}){_SUFFIX}")
     for words in ("frame", "image|img", "(position|pos|centroid)?t|time|tp", "slice|file")
 ]
+_TIME_UNITS = "(second|minute|hour|day|week)s?|hrs?|hpf|hapf|dpf"
+_TIME_HEADING = re.compile(f"(metadata)?({_TIME_UNITS}){_SUFFIX}")
 # These may tell tissues apart, or be something that each cell of one tissue has.
 _DOUBTFUL_HEADING = re.compile(
-    "(metadata)?((second|minute|hour|day|week)s?|hrs?|hpf|hapf|dpf|stage|embryo|sample|specimen"
+    f"(metadata)?({_TIME_UNITS}|stage|embryo|sample|specimen"
     f"|animal|organoid|replicate|experiment|condition|well|movie|series|scene|fov){_SUFFIX}"
 )
 
@@ -81,8 +83,14 @@ def rows_of_frame(
             raise FileFormatError(_checks.unknown("column", name, columns))
         rows = rows[_matching(name, _values(columns[name], rows), value)]
     stacks = [name for name in candidates if _is_stack(_values(columns[name], rows))]
+    doubtful = [
+        name for name in columns if name not in axes and _DOUBTFUL_HEADING.fullmatch(_plain(name))
+    ]
     if unnamed is not None:
-        if not candidates:
+        times = [name for name in doubtful if _TIME_HEADING.fullmatch(_plain(name))]
+        if not candidates and len(times) == 1:
+            stacks = times
+        elif not candidates:
             raise FileFormatError(
                 f"no column is known to hold frames. Name it, as frame={{NAME: {unnamed!r}}} or "
                 f"--frame NAME={unnamed}: the header has {', '.join(columns)}"
@@ -104,14 +112,13 @@ def rows_of_frame(
             repairs.append(
                 f"kept {name!r} as cell data: its {_listed(values)} are too many to be frames"
             )
-    for name in columns:
-        if name not in axes and _DOUBTFUL_HEADING.fullmatch(_plain(name)):
-            values = _values(columns[name], rows)
-            if _is_stack(values):
-                doubts.append(
-                    f"the column {name!r} has {_listed(values)}. If they are frames or separate "
-                    f"tissues, choose one, as {_choice(name, values, chosen)}"
-                )
+    for name in doubtful:
+        values = _values(columns[name], rows)
+        if _is_stack(values):
+            doubts.append(
+                f"the column {name!r} has {_listed(values)}. If they are frames or separate "
+                f"tissues, choose one, as {_choice(name, values, chosen)}"
+            )
     return rows
 
 
