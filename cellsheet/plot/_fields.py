@@ -64,11 +64,22 @@ def fields_of(source: Any, surface: Surface) -> dict[str, Callable[[], Array]]:
     return computed | {name: rows.view for name, rows in named_apart(data, computed).items()}
 
 
+def chosen_field(name: str, known: list[str]) -> str:
+    """Return the name if it is known, or say where such a field is to be had."""
+    if isinstance(name, str) and name in _OF_A_TISSUE and name not in known:
+        over_time = ", or add cs.processes.Stress to the run" if name == "pressure" else ""
+        raise ParameterError(
+            f"the field {name!r} is computed from a whole tissue, and is not stored in this mesh "
+            f"or trajectory. Give the tissue or its checkpoint{over_time}"
+        )
+    return _checks.choice("field", name, known)
+
+
 def rows_of(source: Any, surface: Surface, color: Any) -> Array:
     """Give a field as it is kept: a number, vector or text for each cell."""
     if isinstance(color, str):
         fields = fields_of(source, surface)
-        color = fields[_checks.choice("field", color, list(fields))]()
+        color = fields[chosen_field(color, list(fields))]()
     rows = np.asarray(color)
     if not rows.ndim or len(rows) != surface.n_cells:
         raise ParameterError(

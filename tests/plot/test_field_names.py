@@ -78,3 +78,9 @@ def test_an_export_keeps_both(file):
     cs.io.write_mesh(ball(["area"]), file, fields={"area": -COLUMN})
     data = cs.io.read_mesh(file).vertex_attributes
     np.testing.assert_array_equal([data["area"], data["data_area"]], [-COLUMN, COLUMN])
+
+
+@pytest.mark.parametrize("draw", [cs.plot.cells, cs.plot.view])
+def test_a_field_that_needs_a_tissue_says_where_to_get_it(draw):
+    with pytest.raises(cs.errors.ParameterError, match=r"its checkpoint, or add .*Stress"):
+        draw(cs.meshes.disc(2), color="pressure")

@@ -9,11 +9,11 @@ from typing import Any
 
 from matplotlib import colormaps
 
-from cellsheet._support import _checks, _files
+from cellsheet._support import _files
 from cellsheet._support._types import PathLike
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import MOST_NAMED, PALETTE
-from cellsheet.plot._fields import default_field
+from cellsheet.plot._fields import chosen_field, default_field
 from cellsheet.plot._figure import png_of
 from cellsheet.plot._portrait import still
 from cellsheet.plot._viewer._packing import pack
@@ -36,7 +36,7 @@ class Page:
         about, frames = pack(film)
         self._film, self._last = film, film.read(len(film.times) - 1)
         names = [field["name"] for field in about["fields"]]
-        self._color = _checks.choice("field", color or default_field(self._last), names)
+        self._color = chosen_field(color or default_field(self._last), names)
         self.notes: list[str] = about["notes"]
         about |= {
             "color": names.index(self._color),
