@@ -12,6 +12,12 @@ from cellsheet.surface import Surface
 
 
 def _enclosed_volume(surface: Surface) -> float:
+    if surface.has_rim:
+        raise MeshError(
+            "only a closed shell has a lumen, and this surface has a rim at cell "
+            f'{surface.on_rim.argmax()}. For pressure under an open sheet, see "Inflate a dome" '
+            "in the manual's recipes"
+        )
     if (volume := surface.volume) <= 0:
         raise MeshError("the shell is inside out: reverse its faces, as cs.io.read_mesh does")
     return volume
