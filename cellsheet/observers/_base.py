@@ -23,7 +23,7 @@ class Observer(NoIdleAssignments, ABC):
 
     Attributes:
         read_only: Set this on a class that only looks. It is then shown the tissue at the
-            exact multiples of `every`, with its state interpolated within the step.
+            multiples of `every` themselves, interpolated within the step, and not when it ends.
 
     Examples:
         >>> class Clock(cs.observers.Observer):

@@ -29,7 +29,8 @@ class Progress(Observer):
 
     def observe(self, tissue: "Tissue") -> None:
         self._bar.set_postfix_str(f"{tissue.n_cells} cells", refresh=False)
-        self._bar.update(min(tissue.time, self._bar.total) * (1 - 1e-12) - self._bar.n)
+        reached = min(tissue.time, self._bar.total) * (1 - 1e-12)
+        self._bar.update(max(reached - self._bar.n, 0.0))
 
     def finish(self, tissue: "Tissue", result: "RunResult") -> None:
         self._bar.close()
