@@ -23,7 +23,8 @@ class Observer(NoIdleAssignments, ABC):
 
     Attributes:
         read_only: Set this on a class that only looks. It is then shown the tissue at the
-            multiples of `every` themselves, interpolated within the step, and not when it ends.
+            multiples of `every` themselves, with its state interpolated within the step. Others
+            see it at the end of the step that passes such a time.
 
     Examples:
         >>> class Clock(cs.observers.Observer):
