@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 from cellsheet._support import _files
 
+_FULL_LINES_FROM = 3.0  # The width of a panel, in inches.
+
 
 def literal(text: Any) -> str:
     """Give a name as Matplotlib must have it to show it as it is, and not as mathematics."""
@@ -41,3 +43,8 @@ def axes_or_new(ax: Any, projection: str | None = None) -> Any:
     from matplotlib import pyplot
 
     return pyplot.figure(layout="constrained").add_subplot(projection=projection)
+
+
+def line_scale(ax: Any) -> float:
+    """Give the factor that thins lines in a small panel, where they would hide the cells."""
+    return float(min(1.0, ax.bbox.width / ax.figure.dpi / _FULL_LINES_FROM))

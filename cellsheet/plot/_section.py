@@ -12,7 +12,7 @@ from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import AUTOMATIC, paint
 from cellsheet.plot._fields import label_of, rows_of
-from cellsheet.plot._figure import axes_or_new
+from cellsheet.plot._figure import axes_or_new, line_scale
 from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._slices import plane_axes, slice_triangles
 from cellsheet.plot._walls import WALL_COLOUR, cut, walls_of
@@ -76,7 +76,8 @@ def section(
         (halves, ["0.2"], 3.8),
         (halves, list(colours[owners]), 2.8),
     ):
-        style: dict[str, Any] = {"colors": shades, "linewidths": width, "capstyle": "round"}
+        style: dict[str, Any] = {"colors": shades, "capstyle": "round"}
+        style["linewidths"] = width * line_scale(ax)
         ax.add_collection(LineCollection(list(segments @ axes[:2].T), **style))
     # Leave room round a flat sheet, whose axes would otherwise have no height.
     low, high = np.percentile(halves.reshape(-1, 3) @ axes[:2].T, [0, 100], axis=0)

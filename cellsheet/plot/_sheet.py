@@ -14,7 +14,7 @@ from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import AUTOMATIC, paint
 from cellsheet.plot._fields import directions_of, label_of, numbers_of, rows_of
-from cellsheet.plot._figure import axes_or_new
+from cellsheet.plot._figure import axes_or_new, line_scale
 from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._walls import WALL_COLOUR, cage, walls_of
 from cellsheet.surface import Surface
@@ -184,7 +184,8 @@ def _joined(parts: list[_Patches]) -> _Patches:
 
 
 def _draw(ax: Any, view: View, surface: Surface, parts: list[_Patches], walls: list[Any]) -> Any:
-    lines: dict[str, Any] = {"linewidths": min(0.6, 14 / np.sqrt(len(parts[0].shapes)))}
+    width = line_scale(ax) * min(0.6, 14 / np.sqrt(len(parts[0].shapes)))
+    lines: dict[str, Any] = {"linewidths": width}
     from_above = _is_from_above(ax, view)
     wires = _plain(cage(walls, surface.positions, level_only=from_above), WALL_COLOUR, WALL_COLOUR)
     shapes, faces, edges = _joined([*parts, wires])

@@ -93,3 +93,13 @@ def test_a_run_draws_a_section_without_margins_and_a_movie():
     Path("pit/movie.gif").write_text("the user's own")
     assert cli("run", *words, "--out", "pit", "--overwrite") == 0
     assert Path("pit/movie.gif").read_text() == "the user's own"
+
+
+@pytest.mark.parametrize("draw", [cs.plot.cells, cs.plot.section])
+def test_lines_are_thinner_in_a_small_panel(draw):
+    def widest(inches):
+        ax = draw(cs.meshes.sphere(50), ax=Figure((inches, inches)).add_subplot(), colorbar=False)
+        return max(max(lines.get_linewidths()) for lines in ax.collections)
+
+    assert widest(1.0) == pytest.approx(widest(2.0) / 2)
+    assert widest(6.0) == widest(12.0)
