@@ -63,7 +63,6 @@ class Growth(Process):
     rate = Parameter(per_cell=True)
     across = Parameter(per_cell=True, optional=True)
     _started = False
-    # The friction that `scenarios.layer` chose, with the layer's relaxation time and thickness.
     _chosen: tuple[float, float, float] | None = None
 
     def __init__(
@@ -98,16 +97,13 @@ class Growth(Process):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time in which the fastest length changes by 0.2%."""
-        fastest = self._fastest(tissue.surface)
+        fastest = fastest_rate(self, tissue.surface)
         return _MOST_STRAIN / fastest if fastest else math.inf
 
-    def _fastest(self, surface: Surface) -> float:
-        return float(max(np.abs(rates).max() for rates in self._rates(surface)))
-
-    def _watch_drag(self, tissue: "Tissue") -> None:
+    def _check_drag(self, tissue: "Tissue") -> None:
         if self._chosen is not None:
             friction, relaxation_time, thickness = self._chosen
-            lag = relaxation_time * self._fastest(tissue.surface)
+            lag = relaxation_time * fastest_rate(self, tissue.surface)
             if tissue.friction != friction or warn_if_outgrown(tissue, lag, thickness):
                 self._chosen = None
 
@@ -115,9 +111,18 @@ class Growth(Process):
         """Grow for a time `dt`."""
         surface, (along, across) = tissue.surface, self._rates(tissue.surface)
         _warn_if_unfelt(self, tissue.forces, _NO_MEMBRANE)
-        self._watch_drag(tissue)
+        self._check_drag(tissue)
         if along.any() or across.any():
             grow(rest_table(surface), along * dt, across * dt, self._axes(surface))
+
+
+def fastest_rate(growth: Growth, surface: Surface) -> float:
+    return float(max(np.abs(rates).max() for rates in growth._rates(surface)))
+
+
+def watch_drag(growth: Growth, friction: float, relaxation_time: float, thickness: float) -> None:
+    """Have a run warn once if the layer outgrows a friction that the user did not choose."""
+    growth._chosen = friction, relaxation_time, thickness
 
 
 class Remodelling(Process):

@@ -12,6 +12,7 @@ from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 from cellsheet.events._size import cell_sizes
 from cellsheet.processes._drag import harmless_lag
+from cellsheet.processes._material import fastest_rate, watch_drag
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
@@ -86,7 +87,7 @@ def layer(
     if relaxation_time is None:
         quick = _quick_enough(Tissue(surface, rim=rim), thickness, growing, remodelling)
         if growing:
-            growing._chosen = quick * membrane.stiffness, quick, thickness
+            watch_drag(growing, quick * membrane.stiffness, quick, thickness)
     else:
         quick = _checks.number("relaxation_time", relaxation_time, above=0)
     changes: list[events.TopologyEvent] = []
@@ -112,7 +113,7 @@ def _quick_enough(
 ) -> float:
     """Give a cell's relaxation time with which the whole layer keeps up with its rest state."""
     lag = harmless_lag(draft, thickness)
-    rate = growth._fastest(draft.surface) if growth else 0.0
+    rate = fastest_rate(growth, draft.surface) if growth else 0.0
     if growth and not rate:
         raise ParameterError(
             "layer: the growth rate is 0 at every cell so far, so it does not tell how quick the "
