@@ -84,12 +84,14 @@ def layer(
     slow: list[processes.Process] = [growing] if growing else []
     if _checks.number("remodelling", remodelling, above=0, infinite=True) < math.inf:
         slow.append(processes.Remodelling(remodelling))
-    if relaxation_time is None:
+    if relaxation_time is not None:
+        quick = _checks.number("relaxation_time", relaxation_time, above=0)
+    elif slow:
         quick = _quick_enough(Tissue(surface, rim=rim), thickness, growing, remodelling)
         if growing:
             watch_drag(growing, quick * membrane.stiffness, quick, thickness)
     else:
-        quick = _checks.number("relaxation_time", relaxation_time, above=0)
+        quick = 1.0
     changes: list[events.TopologyEvent] = []
     if growing:
         surface, changes = dividing(surface, size, "long", _IMPERFECTION * spacing, quick)
@@ -120,8 +122,7 @@ def _quick_enough(
             f"mechanics must be. Give relaxation_time, about {lag:.0e} over the largest rate "
             "to come"
         )
-    rate = max(rate, _REMODELLED_STRAIN / remodelling)
-    return lag / rate if rate else 1.0
+    return lag / max(rate, _REMODELLED_STRAIN / remodelling)
 
 
 def dividing(
