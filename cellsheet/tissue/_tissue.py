@@ -434,11 +434,20 @@ class Tissue(NoIdleAssignments):
         _checkpoint.save(self, self._ledger, path)
 
     @classmethod
-    def load(cls, path: PathLike) -> "Tissue":
-        """Read a checkpoint. The modules that define any classes of your own are imported."""
+    def load(cls, path: PathLike, trust: Iterable[str] = ()) -> "Tissue":
+        """Read a checkpoint.
+
+        It builds cellsheet's own parts, and subclasses of them that you have already imported or
+        installed as entry points. Any other class, and any function outside `__main__`, needs its
+        module named in `trust`.
+
+        Args:
+            path: The file that `save` wrote.
+            trust: The modules whose code the file may import and call.
+        """
         tissue = object.__new__(cls)
         tissue.processes = []  # Older checkpoints have none.
-        tissue.__setstate__({"_ledger": _checkpoint.load_into(tissue, path)})
+        tissue.__setstate__({"_ledger": _checkpoint.load_into(tissue, path, trust)})
         return tissue
 
     def __setstate__(self, state: Any) -> None:

@@ -5,6 +5,7 @@ import tokenize
 import warnings
 import zipfile
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -93,7 +94,7 @@ def _check_sizes(file: zipfile.ZipFile, path: PathLike) -> None:
         )
 
 
-def load_into(tissue: "Tissue", path: PathLike) -> Ledger:
+def load_into(tissue: "Tissue", path: PathLike, trust: Iterable[str] = ()) -> Ledger:
     """Set the attributes of a blank tissue, and give its ledger."""
     size = Path(_files.existing_file(path)).stat().st_size
     try:
