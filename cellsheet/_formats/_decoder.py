@@ -1,16 +1,16 @@
-"""Reading what `_encoder` wrote. It builds only known kinds of object."""
+"""Reading what `_encoder` wrote. It builds only what its `Trust` allows."""
 
 import functools
 from collections import deque
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from types import MethodType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from cellsheet._formats._encoder import holds_plain_state
-from cellsheet._support import _lookup
+from cellsheet._formats._trust import Trust, Unbuilt
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 from cellsheet.surface._surface import restore_surface
@@ -28,7 +28,10 @@ def generator_from(state: dict[str, Any]) -> np.random.Generator:
 class Decoder:
     """The counterpart of `Encoder`, to be given its data in the order in which it was made."""
 
-    def __init__(self, arrays: Mapping[str, Array], known: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, arrays: Mapping[str, Array], trust: Trust, known: Mapping[str, Any] | None = None
+    ) -> None:
+        self._trust = trust
         self._numbered: list[Any] = []
         self._waiting: deque[Any] = deque()
         self._builders: dict[str, Callable[[Any], Any]] = {
@@ -37,10 +40,10 @@ class Decoder:
             "float": float,
             "frozenset": lambda items: frozenset(map(self.decode, items)),
             "generator": lambda state: self._built_by(generator_from, state),
-            "import": _lookup.import_object,
+            "import": trust.find,
             "mapping": self._mapping,
             "masked": lambda parts: np.ma.MaskedArray(*self.decode(parts)),
-            "method": lambda parts: _method(*self.decode(parts)),
+            "method": lambda parts: self._method(*self.decode(parts)),
             "object": self._instance,
             "own": (known or {}).__getitem__,
             "partial": lambda parts: _partial(*self.decode(parts)),
@@ -90,9 +93,12 @@ class Decoder:
             mapping[key] = value
         return mapping
 
-    def _mapping(self, content: list[Any]) -> dict[Any, Any]:
+    def _mapping(self, content: list[Any]) -> Any:
         path, attributes, pairs = content
-        kind = _lookup.import_object(path)
+        if isinstance(kind := self._trust.find(path), Unbuilt):
+            self._set_attributes(self._number(kind), attributes)
+            self._fill({}, pairs)
+            return kind
         if not issubclass(kind, dict):
             raise FileFormatError(f"{path} is not a kind of dictionary")
         mapping = self._number(kind.__new__(kind))
@@ -101,11 +107,13 @@ class Decoder:
 
     def _instance(self, content: list[Any]) -> Any:
         path, attributes = content
-        kind = _lookup.import_object(path)
-        if not holds_plain_state(kind):
+        if isinstance(kind := self._trust.find(path), Unbuilt):
+            item = self._number(kind)
+        elif holds_plain_state(kind):
+            base: Any = SimpleNamespace if issubclass(kind, SimpleNamespace) else object
+            item = self._number(base.__new__(kind))
+        else:
             raise FileFormatError(f"{path} is not a force, model, event, integrator or dataclass")
-        base: Any = SimpleNamespace if issubclass(kind, SimpleNamespace) else object
-        item = self._number(base.__new__(kind))
         if attributes is None:
             self._waiting.append(item)
         else:
@@ -113,16 +121,16 @@ class Decoder:
         return item
 
     def _set_attributes(self, item: Any, data: Any) -> None:
+        # Those of an Unbuilt are read too: they may name more code, or be shared with other parts.
         for name, value in self.decode(data).items():
-            object.__setattr__(item, name, value)  # Also serves frozen dataclasses.
+            if not isinstance(item, Unbuilt):
+                object.__setattr__(item, name, value)  # Also serves frozen dataclasses.
 
-
-def _method(owner: Any, name: str) -> MethodType:
-    function = getattr(owner if isinstance(owner, type) else type(owner), name)
-    if not callable(function):
-        raise TypeError(f"{name} is not a method")
-    return getattr(owner, name)
+    def _method(self, owner: Any, name: str) -> Any:
+        return owner if isinstance(owner, Unbuilt) else self._trust.method(owner, name)
 
 
 def _partial(function: Any, arguments: Any, keywords: Any) -> Any:
+    if isinstance(function, Unbuilt):
+        return function
     return functools.partial(function, *arguments, **keywords)

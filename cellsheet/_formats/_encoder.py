@@ -9,7 +9,6 @@ import dataclasses
 import enum
 import functools
 import math
-import warnings
 from collections import deque
 from collections.abc import Mapping
 from pathlib import PurePath
@@ -21,7 +20,7 @@ import numpy as np
 from cellsheet._parts import Component
 from cellsheet._support import _lookup
 from cellsheet._support._types import Array
-from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 from cellsheet.surface._surface import surface_state
 
@@ -125,15 +124,12 @@ class Encoder:
         if kind is not dict and self._exact:
             state = _attributes(value)
             parts = [kind, *filter(callable, state.values())]
-            if all(_lookup.leads_to(_lookup.path_of(part), part) for part in parts):
-                own = [_lookup.path_of(kind), self.encode(state, where)]
-            else:
-                warnings.warn(
-                    f"{where} is stored as a plain dict, since its class or its default cannot "
-                    "be imported by name",
-                    CellsheetWarning,
-                    stacklevel=2,
+            if not all(_lookup.leads_to(_lookup.path_of(part), part) for part in parts):
+                raise ParameterError(
+                    f"cannot store {where}: its class or its default cannot be imported by name. "
+                    "Define it with def or class at the top level of a module"
                 )
+            own = [_lookup.path_of(kind), self.encode(state, where)]
         pairs = [[self.encode(k, where), self.encode(v, f"{where}.{k}")] for k, v in value.items()]
         return {"mapping": [*own, pairs]} if own else {"dict": pairs}
 
@@ -177,7 +173,8 @@ def _attributes(item: Any) -> dict[str, Any]:
 
 def _importable(item: Any, where: str) -> str:
     path = _lookup.path_of(item)
-    if "<" in path:
+    # A wrapper takes the name of its function, and would be loaded as that function.
+    if "<" in path or (hasattr(item, "__wrapped__") and _lookup.leads_to(path, item.__wrapped__)):
         raise ParameterError(
             f"cannot store {where}: {item.__qualname__} cannot be imported by name. "
             "Define it with def or class at the top level of a module"

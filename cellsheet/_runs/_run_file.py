@@ -3,7 +3,7 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 
 from cellsheet import bending, events, forces, integrators, processes
 from cellsheet._formats import _export
+from cellsheet._formats._trust import Trust
 from cellsheet._support import _checks, _files, _lookup
 from cellsheet._support._regions import cell_values
 from cellsheet._support._types import PathLike
@@ -105,8 +106,12 @@ class RunSettings:
             raise ParameterError(f"color must be the name of a field, not {self.color!r}")
 
 
-def read_run_file(path: PathLike) -> tuple[Tissue, RunSettings]:
+def read_run_file(path: PathLike, trust: Iterable[str] = ()) -> tuple[Tissue, RunSettings]:
     """Build the tissue that a TOML run file describes. Paths and modules are sought beside it.
+
+    Args:
+        path: The run file.
+        trust: The modules whose code it may import and call, as for `Tissue.load`.
 
     Examples:
         >>> from pathlib import Path
@@ -121,8 +126,31 @@ def read_run_file(path: PathLike) -> tuple[Tissue, RunSettings]:
         (91, 20.0)
     """
     file, document = Path(path), read_document(path)
+    allowed = Trust(trust, str(file.parent.resolve()))
+    with _lookup.keeping_folders(), _within(str(file)):
+        for name in _code_named(document):
+            allowed.find(name)
+        allowed.check(file)
+        return _build(document, file.parent)
+
+
+def read_to_run(path: PathLike) -> tuple[Tissue, RunSettings]:
+    """Build a run file that the user runs as a script, with all the code that it names."""
+    file, document = Path(path), read_document(path)
     with _lookup.searching(str(file.parent.resolve())), _within(str(file)):
         return _build(document, file.parent)
+
+
+def _code_named(document: dict[str, Any]) -> Iterator[str]:
+    """Give each "module:Name" that `_build` would import."""
+    functions = [key for keys in _FUNCTIONS.values() for key in keys]
+    places = {"scenario": ["name", "model"], "bending": ["model"], "integrator": ["type"]}
+    places |= {kind: ["type", *functions] for kind in ("forces", "events", "processes")}
+    for place, keys in places.items():
+        given = document.get(place)
+        for table in given if isinstance(given, list) else [given]:
+            names = map(table.get, keys) if isinstance(table, dict) else ()
+            yield from (name for name in names if isinstance(name, str) and ":" in name)
 
 
 def _parsed(content: bytes) -> dict[str, Any]:

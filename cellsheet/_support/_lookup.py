@@ -5,13 +5,20 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache, reduce
+from importlib.machinery import PathFinder
 from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
+
+_PARTS = ("bending", "forces", "events", "processes", "integrators")
+_kept_folders: ContextVar[ExitStack | None] = ContextVar("kept_folders", default=None)
 
 
 @cache
@@ -53,31 +60,73 @@ def searching(folder: str) -> Iterator[None]:
             sys.path.pop(len(sys.path) - 1 - sys.path[::-1].index(folder))
 
 
+@contextmanager
+def keeping_folders() -> Iterator[None]:
+    """Go on searching the folder of a user's module, which may import its neighbours later."""
+    with ExitStack() as stack:
+        stack.callback(_kept_folders.reset, _kept_folders.set(_kept_folders.get() or stack))
+        yield
+
+
+def import_module(name: str, folder: str | None = None) -> ModuleType:
+    """Import a module that is installed, or else in `folder` or in the working directory.
+
+    Those are searched only if the module is there. Libraries try to import optional packages, and
+    would otherwise run any file of such a name that came with someone's data.
+    """
+    top = name.partition(".")[0]
+    try:
+        with ExitStack() as stack:
+            places = [] if top in sys.modules or find_spec(top) else [folder, os.getcwd()]
+            for place in filter(None, places):
+                if PathFinder.find_spec(top, [place]):
+                    (_kept_folders.get() or stack).enter_context(searching(place))
+            return importlib.import_module(name)
+    except (ImportError, AttributeError, ValueError, TypeError, SyntaxError) as error:
+        raise ParameterError(f"cannot import {name!r}: {error}") from error
+
+
 def import_object(path: str) -> Any:
-    """Import "module:Name". The working directory, which a script omits, is searched last."""
+    """Import "module:Name", as `import_module` does."""
     module, _, name = path.partition(":")
     try:
-        with searching(os.getcwd()):
-            return reduce(getattr, name.split("."), importlib.import_module(module))
-    except (ImportError, AttributeError, ValueError, TypeError, SyntaxError) as error:
-        raise ParameterError(f"cannot import {path!r}: {error}") from error
+        return reduce(getattr, name.split("."), import_module(module))
+    except (ParameterError, AttributeError) as error:
+        raise ParameterError(f"cannot import {path!r}: {error.__cause__ or error}") from error
+
+
+def import_plug_ins(path: str) -> None:
+    """Import the installed parts that "module:Name" could be one of. A package may re-export it."""
+    module, _, name = path.partition(":")
+    for point in (point for kind in _PARTS for point in _plug_ins(f"cellsheet.{kind}").values()):
+        if point.module == module or point.attr == name:
+            import_module(point.module)
+
+
+def loaded(path: str) -> Any:
+    """Give "module:Name" if it is imported already, or None. Only classes are looked into."""
+    module, _, name = path.partition(":")
+    first, *others = name.split(".")
+    found = getattr(sys.modules.get(module), "__dict__", {}).get(first)
+    for other in others:
+        found = getattr(found, other, None) if isinstance(found, type) else None
+    return found
+
+
+def module_of(item: Any) -> str:
+    """Name the module that defines an object, or the public package for our own."""
+    module = str(getattr(item, "__module__", None) or type(item).__module__)
+    return module.partition("._")[0] if module.startswith("cellsheet.") else module
 
 
 def path_of(item: Any) -> str:
-    """Give the "module:Name" of a class or function, through the public package for our own."""
-    module = str(getattr(item, "__module__", None))
-    if module.startswith("cellsheet."):
-        module = module.partition("._")[0]
-    return f"{module}:{getattr(item, '__qualname__', '<unnamed>')}"
+    """Give the "module:Name" of a class or function."""
+    return f"{module_of(item)}:{getattr(item, '__qualname__', '<unnamed>')}"
 
 
 def leads_to(path: str, item: Any) -> bool:
     """Tell whether "module:Name" gives this very object, without importing anything."""
-    module, _, name = path.partition(":")
-    try:
-        return reduce(getattr, name.split("."), sys.modules[module]) is item
-    except (KeyError, AttributeError):
-        return False
+    return loaded(path) is item
 
 
 def call(factory: Callable[..., Any], parameters: Mapping[str, Any]) -> Any:

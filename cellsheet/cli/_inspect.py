@@ -14,6 +14,7 @@ from cellsheet._support._types import Array
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.cli import _options
 from cellsheet.errors import ParameterError
+from cellsheet.tissue._saving._viewing import open_to_view
 
 
 @click.command(cls=_options.PairCommand, short_help="Report on a mesh, table or label image.")
@@ -49,7 +50,10 @@ def inspect(
     spontaneous_curvature: float,
     **flags: Any,
 ) -> None:
-    """Report what a mesh, table or label image holds: topology, quality, repairs and curvature."""
+    """Report what a mesh, table or label image holds: topology, quality, repairs and curvature.
+
+    FILE may also be a checkpoint. Its surface is measured with --model, and not with its own parts.
+    """
     for path in (out, plot):
         if path and Path(path).exists() and Path(file).exists() and Path(path).samefile(file):
             raise ParameterError(f"{path} is the file to inspect, and would be replaced")
@@ -64,12 +68,15 @@ def inspect(
             reading["cells"] = _options.parse_value(word)
     names = cs.bending.names() if models == ["all"] else models
     built = {name: cs.bending.get(name)(**parameters) for name in names}
-    mesh = _read(file, reading, plot)
-    surface = cs.Surface.from_mesh(mesh)
-    rows = _source(mesh.metadata) | _describe(surface)
-    rows["repairs"] = "; ".join(mesh.metadata["repairs"]) or "none"
+    if Path(file).suffix.lower() == ".cellsheet":
+        (surface, rows), marks = _checkpoint(file, reading), {}
+    else:
+        mesh = _read(file, reading, plot)
+        surface, marks = cs.Surface.from_mesh(mesh), mesh.metadata.get("marks", {})
+        rows = _source(mesh.metadata) | _describe(surface)
+        rows["repairs"] = "; ".join(mesh.metadata["repairs"]) or "none"
     if plot:
-        _draw(surface, mesh.metadata.get("marks", {}), file, plot)
+        _draw(surface, marks, file, plot)
     fields: dict[str, Array] = {}
     for name, model in built.items():
         own = {"bending_force": model.force(surface)} if out else {}
@@ -89,6 +96,16 @@ def inspect(
             surface, out, fields=fields | {"neighbours": surface.neighbour_counts}, cells=style
         )
         click.echo(f"wrote {out}")
+
+
+def _checkpoint(file: str, reading: dict[str, Any]) -> tuple[cs.Surface, dict[str, str]]:
+    if reading:
+        raise ParameterError(f"{', '.join(reading)}: only for a mesh file, which {file} is not")
+    tissue, unbuilt = open_to_view(file)
+    rows = {"time": f"{tissue.time:g}"} | _describe(tissue.surface)
+    if unbuilt:
+        rows["not built"] = f"{', '.join(map(repr, unbuilt))}; opening a file runs no code"
+    return tissue.surface, rows
 
 
 def _read(file: str, reading: dict[str, Any], plot: str | None) -> Any:

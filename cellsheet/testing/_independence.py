@@ -4,6 +4,7 @@ import copy
 import itertools
 import math
 import pickle
+import sys
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -201,4 +202,5 @@ def _twins(tissue: Tissue) -> dict[str, Tissue]:
             tissue.save(path := Path(folder, "half"))
         except ParameterError:
             return twins
-        return twins | {"is saved and loaded": Tissue.load(path)}
+        # The file is our own, and names only code that is running already.
+        return twins | {"is saved and loaded": Tissue.load(path, trust=list(sys.modules))}

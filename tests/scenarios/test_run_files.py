@@ -86,7 +86,7 @@ def test_a_scenario_in_a_run_file():
 )
 def test_mistakes_are_located(old, new, message):
     with pytest.raises(cs.CellsheetError, match=message):
-        cs.io.read_run_file(write(RUN.replace(old, new)))
+        cs.io.read_run_file(write(RUN.replace(old, new)), trust=["user_code"])
 
 
 def _marked(region):

@@ -48,13 +48,16 @@ def test_a_run_continued_in_a_new_process_is_bit_identical(make):
     tissue = make()
     tissue.run(4.0, stop=lambda t: t.time > 2)
     tissue.save("half")
-    script = "import cellsheet as cs; t = cs.Tissue.load('half'); t.run(4.0); t.save('whole')"
+    script = (
+        "import cellsheet as cs; t = cs.Tissue.load('half', trust=['user_code']); "
+        "t.run(4.0); t.save('whole')"
+    )
     subprocess.run(
         [sys.executable, "-c", script],
         check=True,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [ROOT, ROOT / "tests"]))},
     )
-    unbroken, resumed = make(), cs.Tissue.load("whole")
+    unbroken, resumed = make(), cs.Tissue.load("whole", trust=["user_code"])
     unbroken.run(4.0)
     assert_same_state(resumed, unbroken)
     assert resumed.lineage().equals(unbroken.lineage())
@@ -91,14 +94,14 @@ def rewritten(change):
         (lambda text: json.dumps(json.loads(text) | {"format_version": 99}), "newer cellsheet"),
         (
             lambda text: text.replace("cellsheet.bending:Hamann", "gone:Model"),
-            "cannot import 'gone:Model'",
+            "cannot import 'gone'",
         ),
         (lambda text: text.replace("cellsheet.bending:Hamann", "pathlib:Path"), "not a force"),
     ],
 )
 def test_files_that_cannot_be_used_say_why(change, message):
     with pytest.raises(cs.errors.FileFormatError, match=message):
-        cs.Tissue.load(rewritten(change))
+        cs.Tissue.load(rewritten(change), trust=["gone", "pathlib"])
 
 
 def test_a_failed_save_keeps_the_old_file():

@@ -1,6 +1,7 @@
 """What was one object before a checkpoint is one after it."""
 
 import collections
+import functools
 import types
 
 import numpy as np
@@ -13,7 +14,7 @@ import cellsheet as cs
 
 def reloaded(tissue):
     tissue.save("state")
-    return cs.Tissue.load("state")
+    return cs.Tissue.load("state", trust=["entangled", "numpy"])
 
 
 def kept(value):
@@ -104,8 +105,10 @@ def test_a_reference_surface_and_a_subclass_are_kept():
 
 
 def test_what_cannot_be_kept_whole_is_named():
-    with pytest.warns(cs.CellsheetWarning, match="value is stored as a plain dict"):
-        assert kept(collections.defaultdict(lambda: 1, a=2)) == {"a": 2}
+    with pytest.raises(cs.errors.ParameterError, match="value: its class or its default"):
+        kept(collections.defaultdict(lambda: 1, a=2))
+    with pytest.raises(cs.errors.ParameterError, match="entangled cannot be imported by name"):
+        kept(functools.wraps(entangled)(lambda: 1))
     deep = []
     for _ in range(5000):
         deep = [deep]

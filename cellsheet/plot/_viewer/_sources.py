@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ from cellsheet._formats._export import computed_columns, named_apart
 from cellsheet.analysis._source import as_surface
 from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
 from cellsheet.plot._fields import computed_fields
-from cellsheet.plot._walls import walls_of
+from cellsheet.plot._walls import cage, walls_of
 from cellsheet.processes import Stress
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
+from cellsheet.tissue._saving._viewing import open_to_view
 
 
 @dataclass
@@ -46,7 +48,24 @@ def film_of(source: Any, **reading: Any) -> Film:
         return _of_folder(name, path)
     if suffix == ".pvd":
         return _of_trajectory(name, io.read_trajectory(path), None)
-    return _of_state(name, Tissue.load(path))
+    tissue, unbuilt = open_to_view(path)
+    return _without(unbuilt, _of_state(name, tissue))
+
+
+def _without(unbuilt: list[str], film: Film) -> Film:
+    """Say which of a checkpoint's names were not built, and drop the obstacles that need them."""
+    if unbuilt:
+        walls, film.walls = film.walls, []
+        for wall in walls:
+            with suppress(ParameterError):
+                cage([wall], film.read(0).positions, level_only=True)
+                film.walls.append(wall)
+        film.notes.append(
+            f"Opening a file runs no code, so {', '.join(map(repr, unbuilt))} could not be used. "
+            "An obstacle that needs such code is not drawn, and a bending model gives way to "
+            "Hamann's for curvatures that are not stored."
+        )
+    return film
 
 
 def _of_state(title: str, source: Any) -> Film:
@@ -93,10 +112,11 @@ def _of_trajectory(title: str, frames: io.StoredTrajectory, tissue: Tissue | Non
 
 def _of_folder(title: str, folder: Path) -> Film:
     index, checkpoint = _sole(folder, "trajectory.pvd"), _sole(folder, "checkpoint.cellsheet")
-    mesh, tissue, notes = folder / "final.ply", None, []
+    mesh, tissue, unbuilt, notes = folder / "final.ply", None, list[str](), []
     try:
-        tissue = Tissue.load(checkpoint) if checkpoint else None
-    except CellsheetError as error:  # It may need a module of the user's.
+        if checkpoint:
+            tissue, unbuilt = open_to_view(checkpoint)
+    except CellsheetError as error:  # The other files may be sound.
         if not index and not mesh.exists():
             raise
         notes.append(f"Clones and obstacles are left out: {error}")
@@ -108,7 +128,7 @@ def _of_folder(title: str, folder: Path) -> Film:
     else:
         raise ParameterError(f"{folder} holds no run: name a trajectory, checkpoint or mesh in it")
     film.notes += notes
-    return film
+    return _without(unbuilt, film)
 
 
 def _sole(folder: Path, name: str) -> Path | None:

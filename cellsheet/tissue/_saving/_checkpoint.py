@@ -2,7 +2,6 @@
 
 import json
 import tokenize
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -12,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 from cellsheet._formats import _arrays
 from cellsheet._formats._decoder import Decoder, generator_from
 from cellsheet._formats._encoder import Encoder
+from cellsheet._formats._trust import Trust, Unbuilt
 from cellsheet._support import _files, _lookup
 from cellsheet._support._types import Array, PathLike
-from cellsheet.errors import CellsheetWarning, FileFormatError, MeshError, ParameterError
+from cellsheet.errors import FileFormatError, MeshError, ParameterError
 from cellsheet.observers._receipts import trust_without_receipts
 from cellsheet.surface import Edit
 from cellsheet.surface._surface import restore_surface, surface_state
@@ -95,7 +95,16 @@ def _check_sizes(file: zipfile.ZipFile, path: PathLike) -> None:
 
 
 def load_into(tissue: "Tissue", path: PathLike, trust: Iterable[str] = ()) -> Ledger:
-    """Set the attributes of a blank tissue, and give its ledger."""
+    """Set the attributes of a blank tissue, and give its ledger. It is built whole, or refused."""
+    allowed = Trust(trust)
+    try:
+        return read_into(tissue, path, allowed)[0]
+    finally:
+        allowed.check(path)  # Also after an error, which a stand-in may have caused.
+
+
+def read_into(tissue: "Tissue", path: PathLike, trust: Trust) -> tuple[Ledger, type | Unbuilt]:
+    """Fill a blank tissue, with stand-ins for what is not trusted. Give its ledger and class."""
     size = Path(_files.existing_file(path)).stat().st_size
     try:
         with zipfile.ZipFile(path) as file:
@@ -107,7 +116,8 @@ def load_into(tissue: "Tissue", path: PathLike, trust: Iterable[str] = ()) -> Le
                 raise KeyError("format")
             _files.check_format_version(path, document["format_version"], FORMAT_VERSION)
             arrays = _arrays.read_arrays(file)
-        return _restore(tissue, document, arrays)
+        kind = _take_class(tissue, document.get("class", _BASE_CLASS), trust)
+        return _restore(tissue, document, arrays, trust), kind
     except FileFormatError:
         raise
     except ParameterError as error:
@@ -120,15 +130,16 @@ def load_into(tissue: "Tissue", path: PathLike, trust: Iterable[str] = ()) -> Le
         ) from error
 
 
-def _restore(tissue: "Tissue", document: dict[str, Any], arrays: dict[str, Array]) -> Ledger:
+def _restore(
+    tissue: "Tissue", document: dict[str, Any], arrays: dict[str, Array], trust: Trust
+) -> Ledger:
     def part(key: str) -> Any:
-        return Decoder(arrays).decode(document[key])
+        return Decoder(arrays, trust).decode(document[key])
 
-    _take_class(tissue, document.get("class", _BASE_CLASS))
     tissue.surface = restore_surface(**part("surface"))
     tissue.rng = generator_from(part("random"))
     views = _arrays.restore_views(document.get("views", {}), arrays | _own_arrays(tissue))
-    decoder = Decoder(arrays | views, _own_objects(tissue))
+    decoder = Decoder(arrays | views, trust, _own_objects(tissue))
     attributes = decoder.decode(document["attributes"])
     decoder.complete(document.get("postponed", []))
     for name, value in attributes.items():
@@ -144,15 +155,16 @@ def _restore(tissue: "Tissue", document: dict[str, Any], arrays: dict[str, Array
     return ledger
 
 
-def _take_class(tissue: "Tissue", path: str) -> None:
+def _take_class(tissue: "Tissue", path: str, trust: Trust) -> type | Unbuilt:
     """Make the tissue the subclass that was saved, unless the caller chose one."""
     if path == _BASE_CLASS or _lookup.path_of(type(tissue)) != _BASE_CLASS:
-        return
+        return type(tissue)
     try:
-        kind = _lookup.import_object(path)
+        kind = trust.find(path, type(tissue))
+    except ParameterError as error:
+        raise ParameterError(f"{error}. Or call load on that subclass of Tissue") from error
+    if not isinstance(kind, Unbuilt):
         if not issubclass(kind, type(tissue)):
-            raise TypeError("it is not a Tissue")
+            raise TypeError(f"{path} is not a Tissue")
         tissue.__class__ = kind
-    except (ParameterError, TypeError) as error:
-        message = f"a {path} was saved, and is loaded as a plain Tissue: {error}"
-        warnings.warn(message, CellsheetWarning, stacklevel=5)
+    return kind

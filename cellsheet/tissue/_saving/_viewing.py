@@ -1,0 +1,23 @@
+"""A checkpoint that is opened to be looked at, with none of the code that it names."""
+
+from cellsheet._formats._trust import NoTrust, Unbuilt
+from cellsheet._support._types import PathLike
+from cellsheet.tissue._saving import _checkpoint
+from cellsheet.tissue._tissue import Tissue
+
+
+def open_to_view(path: PathLike) -> tuple[Tissue, list[str]]:
+    """Give a tissue that is not to be run or saved, and the names of what was not built.
+
+    Whatever adds up the forces raises a `ParameterError` if one of them is missing.
+    """
+    tissue, trust = object.__new__(Tissue), NoTrust()
+    tissue.processes = []
+    ledger, kind = _checkpoint.read_into(tissue, path, trust)
+    # A subclass of Tissue may add forces of its own.
+    tissue.forces += [part for part in (kind, tissue.bending) if isinstance(part, Unbuilt)]
+    if isinstance(tissue.bending, Unbuilt):
+        tissue.bending = None
+    tissue.processes = [part for part in tissue.processes if not isinstance(part, Unbuilt)]
+    tissue.__setstate__({"_ledger": ledger})
+    return tissue, list(trust.refused)
