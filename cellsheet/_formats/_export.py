@@ -7,7 +7,6 @@ import numpy as np
 from cellsheet._formats._vtu import Grid
 from cellsheet._support import _files
 from cellsheet._support._types import Array, PathLike
-from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 from cellsheet.surface._polygons import polygon_corners
 
@@ -34,18 +33,25 @@ def computed_columns(surface: Surface) -> set[str]:
     return surface.cached("computed columns", set)
 
 
-def numeric_fields(surface: Surface, extra: Mapping[str, Array]) -> dict[str, Array]:
+def all_fields(surface: Surface, extra: Mapping[str, Array]) -> dict[str, Array]:
     data = named_apart(surface.cell_data, extra)
-    fields = {name: values for name, values in data.items() if values.dtype.kind != "U"}
-    return {"cell_id": surface.cell_ids, "parent_id": surface.parent_ids, **fields, **extra}
+    return {"cell_id": surface.cell_ids, "parent_id": surface.parent_ids, **data, **extra}
+
+
+def _is_like_ours(name: str) -> bool:
+    """Tell whether a field's name is stored with one more "_", to keep it apart from ours."""
+    return name.rstrip("_") in (_ROW, _CENTRE)
+
+
+def _as_named(fields: Mapping[str, Array]) -> dict[str, Array]:
+    return {k.removesuffix("_") if _is_like_ours(k) else k: v for k, v in fields.items()}
 
 
 def to_grid(
     surface: Surface, style: str, extra: dict[str, Array], time: float | None = None
 ) -> Grid:
-    fields, about = numeric_fields(surface, extra), {_VERSION: np.array([FORMAT_VERSION])}
-    if (taken := _CENTRE if style == "polygons" else _ROW) in fields:
-        raise ParameterError(f"a .vtu file needs the name {taken} itself: rename that cell data")
+    fields = {k + "_" * _is_like_ours(k): v for k, v in all_fields(surface, extra).items()}
+    about = {_VERSION: np.array([FORMAT_VERSION])}
     if surface.box is not None:
         about[_BOX] = np.array(surface.box)
     if time is not None:
@@ -84,8 +90,8 @@ def from_grid(
     )
     box = tuple(about[_BOX].tolist()) if _BOX in about else None
     if _FACES in about:
-        return grid.cell_data.pop(_CENTRE), about[_FACES], box, grid.cell_data
+        return grid.cell_data.pop(_CENTRE), about[_FACES], box, _as_named(grid.cell_data)
     rows = grid.point_data.pop(_ROW)
     count = rows.max() + 1
     fields = {name: values[:count] for name, values in grid.point_data.items()}
-    return grid.points[:count], rows[grid.connectivity].reshape(-1, 3), box, fields
+    return grid.points[:count], rows[grid.connectivity].reshape(-1, 3), box, _as_named(fields)

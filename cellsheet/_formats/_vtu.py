@@ -4,6 +4,7 @@ The reader takes only what the writer makes. Other VTK files go through PyVista.
 """
 
 import base64
+import json
 import re
 import xml.etree.ElementTree as ET
 import zlib
@@ -13,6 +14,7 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
+from cellsheet._formats._text_codes import from_codes, to_codes
 from cellsheet._support import _files
 from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import FileFormatError
@@ -46,14 +48,15 @@ def _quoted(text: str) -> str:
 
 
 def _type_of(values: Array) -> str:
-    if values.dtype == np.uint64 and values.max() >= 2**63:
+    if values.dtype == np.uint64 and values.max(initial=0) >= 2**63:
         return "UInt64"
     return "Float64" if values.dtype.kind == "f" else "UInt8" if values.dtype == bool else "Int64"
 
 
 def _add_arrays(parent: ET.Element, tag: str, arrays: dict[str, Array]) -> None:
     group, taken = ET.SubElement(parent, tag), set(arrays)
-    for name, values in arrays.items():
+    for name, given in arrays.items():
+        values, key = to_codes(given) if given.dtype.kind == "U" else (given, None)
         kind = _type_of(values)
         raw = np.ascontiguousarray(values, _TYPES[kind]).tobytes()
         packed = zlib.compress(raw, 1)
@@ -63,6 +66,8 @@ def _add_arrays(parent: ET.Element, tag: str, arrays: dict[str, Array]) -> None:
         element = ET.SubElement(group, "DataArray", shape, type=kind, Name=label, format="binary")
         if label != name:
             element.set("cellsheet_name", _quoted(name))
+        if key is not None:
+            element.set("cellsheet_texts", json.dumps(key))
         if values.ndim > 2 or values.shape[1:] == (1,):
             element.set("cellsheet_shape", " ".join(map(str, values.shape[1:])))
         element.text = (base64.b64encode(header) + base64.b64encode(packed)).decode()
@@ -101,7 +106,7 @@ def _read_arrays(root: ET.Element, tag: str) -> dict[str, Array]:
     for element in root.iterfind(f".//{tag}/DataArray"):
         kind, rows = np.dtype(_TYPES[element.attrib["type"]]), int(element.attrib["NumberOfTuples"])
         size = rows * int(element.attrib["NumberOfComponents"]) * kind.itemsize
-        if not 0 < size <= _MOST_BYTES:
+        if not 0 <= size <= _MOST_BYTES:
             raise ValueError(f"an array claims {size:,} bytes")
         inflater = zlib.decompressobj()
         raw = inflater.decompress(base64.b64decode((element.text or "").strip()[44:]), size + 1)
@@ -113,6 +118,8 @@ def _read_arrays(root: ET.Element, tag: str) -> dict[str, Array]:
             values = values.reshape(rows, *map(int, shape.split()))
         elif values.shape[1] == 1:
             values = values[:, 0]
+        if key := element.get("cellsheet_texts"):
+            values = from_codes(values, json.loads(key))
         name = element.get("cellsheet_name")
         name = element.attrib["Name"] if name is None else unquote(name, errors="surrogatepass")
         arrays[name] = values
@@ -126,5 +133,5 @@ def read(path: PathLike) -> Grid:
         cells, points = _read_arrays(root, "Cells"), _read_arrays(root, "Points")["points"]
         data = (_read_arrays(root, tag) for tag in ("PointData", "CellData", "FieldData"))
         return Grid(points, cells["connectivity"], cells["offsets"], *data)
-    except (ET.ParseError, zlib.error, KeyError, ValueError) as error:
+    except (ET.ParseError, zlib.error, LookupError, ValueError, TypeError, RecursionError) as error:
         raise FileFormatError(f"{file} is damaged or cut short: {error}") from error

@@ -32,6 +32,8 @@ class RawMesh:
     vertex_lines: Array | None = None
     face_lines: Array | None = None
     is_soup: bool = False
+    # Written by us from a sound surface, so its rims and the way it faces are as they were meant.
+    is_own: bool = False
     # Our own export of cell polygons, which has been turned back into cells already.
     was_outlines: bool = False
     face_data: dict[str, Array] = field(default_factory=dict)
@@ -59,6 +61,19 @@ class RawMesh:
         return cls(
             np.asarray(vertices, float), np.ravel(faces), np.full(len(faces), faces.shape[1])
         )
+
+    def read_stamp(self, header: str) -> None:
+        """Take what our own `stamp` says, if the header has one."""
+        if not (match := _STAMP.search(header)):
+            return
+        check_format_version("the file", int(match[1]), FORMAT_VERSION)
+        self.is_own = True
+        try:
+            self.box = None if match[2] is None else (float(match[2]), float(match[3]))
+        except ValueError:
+            raise FileFormatError(
+                f"the box in the comment {match[0]!r} is not two numbers"
+            ) from None
 
     def set_faces(self, faces: Array) -> None:
         self.corners, self.sizes, self.face_lines = faces.ravel(), np.full(len(faces), 3), None
@@ -150,13 +165,3 @@ def decoding() -> Iterator[None]:
 def stamp(box: tuple[float, ...] | None) -> str:
     """Give the comment that marks our own exports and carries their box."""
     return f"cellsheet format {FORMAT_VERSION}" + (f" box {box[0]!r} {box[1]!r}" if box else "")
-
-
-def stamped_box(header: str) -> tuple[float, ...] | None:
-    if not (match := _STAMP.search(header)):
-        return None
-    check_format_version("the file", int(match[1]), FORMAT_VERSION)
-    try:
-        return None if match[2] is None else (float(match[2]), float(match[3]))
-    except ValueError:
-        raise FileFormatError(f"the box in the comment {match[0]!r} is not two numbers") from None

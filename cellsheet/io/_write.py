@@ -1,7 +1,7 @@
 """Writing a surface to a mesh file."""
 
 import io
-import warnings
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,18 @@ from urllib.parse import quote
 import numpy as np
 
 from cellsheet._formats import _export, _vtu
+from cellsheet._formats._text_codes import to_codes
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array, PathLike
 from cellsheet.analysis._source import as_surface
-from cellsheet.errors import CellsheetWarning, ParameterError
-from cellsheet.io._meshes._ply import INDEX_LISTS, NOT_CELL_DATA
+from cellsheet.errors import ParameterError
+from cellsheet.io._meshes._ply import INDEX_LISTS, LAST_BITS, NOT_CELL_DATA
 from cellsheet.io._raw import stamp
 from cellsheet.surface import CellData, Surface
 
-_PLY_WORDS = {*"xyzst", *NOT_CELL_DATA, *INDEX_LISTS}
+# MeshLab deletes a vertex whose "flags" are odd, and cannot read a line of over 511 bytes.
+_PLY_WORDS = {*"xyzst", "flags", "end_header", *NOT_CELL_DATA, *INDEX_LISTS}
+_LONGEST_WORD = 200
 
 
 def write_mesh(
@@ -30,8 +33,8 @@ def write_mesh(
 ) -> None:
     """Write a tissue, surface or mesh so that `read_mesh` gives it back, periodic box included.
 
-    PLY and VTU also keep ids and numeric cell data. VTU is the one for ParaView: in the other
-    formats the faces that wrap round a periodic box appear stretched across it.
+    PLY and VTU also keep ids and cell data. VTU is the one for ParaView: in the other formats
+    the faces that wrap round a periodic box appear stretched across it.
 
     Args:
         source: A `Tissue`, a `Surface` or a mesh.
@@ -51,10 +54,8 @@ def write_mesh(
     """
     surface = as_surface(source)
     suffix = _checks.choice("kind of file", Path(path).suffix.lower(), [".vtu", *_WRITERS])
-    extra = CellData(surface.n_cells)
+    extra = CellData(surface.n_cells, reserved=("cell_id", "parent_id"))
     extra.update(fields or {})
-    if text := [name for name, values in extra.items() if values.dtype.kind == "U"]:
-        raise ParameterError(f"the field {text[0]!r} is text, and mesh files hold only numbers")
     if _checks.choice("kind of cells", cells, _export.STYLES) == "polygons" and suffix != ".vtu":
         raise ParameterError("only a .vtu file can hold cell polygons")
     if extra and suffix not in (".vtu", ".ply"):
@@ -63,7 +64,7 @@ def write_mesh(
         _vtu.write(_export.to_grid(surface, cells, dict(extra)), path)
         return
     with _files.atomic(path) as draft:
-        draft.write_bytes(_WRITERS[suffix](surface, _export.numeric_fields(surface, extra)))
+        draft.write_bytes(_WRITERS[suffix](surface, _export.all_fields(surface, extra)))
 
 
 def _rows(values: Array, layout: str) -> str:
@@ -73,7 +74,7 @@ def _rows(values: Array, layout: str) -> str:
 
 
 def _off(surface: Surface, fields: dict[str, Array]) -> bytes:
-    header = f"# {stamp(surface.box)}\nOFF\n{surface.n_cells} {len(surface.faces)} 0\n"
+    header = f"OFF\n# {stamp(surface.box)}\n{surface.n_cells} {len(surface.faces)} 0\n"
     return (
         header + _rows(surface.positions, "%.17g") + _rows(surface.faces, "3 %d %d %d")
     ).encode()
@@ -94,21 +95,30 @@ def _stl(surface: Surface, fields: dict[str, Array]) -> bytes:
 
 def _ply(surface: Surface, fields: dict[str, Array]) -> bytes:
     columns, notes = dict(zip("xyz", surface.positions.T, strict=True)), [stamp(surface.box)]
-    for name, values in fields.items():
+    about: dict[str, dict[str, Any]] = {"names": {}, "texts": {}}
+    for name, given in fields.items():
+        values, key = to_codes(given) if given.dtype.kind == "U" else (given, None)
         kind = {"b": "bool", "f": "float"}.get(values.dtype.kind, "int")
         parts = values.reshape(len(values), -1).T
         suffixes = [""] if values.ndim == 1 else [f"_{index}" for index in range(len(parts))]
         label = _ply_label(name, suffixes, columns)
+        if len(label) > _LONGEST_WORD:
+            about["names"][label := f"%column{len(columns)}"] = name
+        if key is not None:
+            about["texts"][label] = key
         shape = f" shape {' '.join(map(str, values.shape[1:]))}" * (values.ndim > 2)
         notes.append(f"cellsheet data {label} {kind} {len(parts) * (values.ndim > 1)}{shape}")
         size = 0 if kind == "float" else np.abs(parts.astype(float)).max(initial=0)
-        if size >= 2**53:
-            message = f"PLY rounds the whole numbers of {name!r} to 16 digits; VTU keeps them"
-            warnings.warn(message, CellsheetWarning, stacklevel=3)
         for suffix, part in zip(suffixes, parts, strict=True):
-            columns[label + suffix] = part.astype(
+            if size >= 2**53:  # PLY has no 64-bit integer, and a double holds 53 bits.
+                columns[label + suffix + LAST_BITS] = (part % 2**11).astype("<i4")
+            columns[label + suffix] = (part - part % 2**11 if size >= 2**53 else part).astype(
                 "<f8" if kind == "float" or size >= 2**31 else "<i4"
             )
+    if any(about.values()):
+        text = json.dumps(about, separators=(",", ":")).replace(" ", r"\u0020")
+        starts = range(0, len(text), _LONGEST_WORD)
+        notes += [f"cellsheet key {text[at : at + _LONGEST_WORD]}" for at in starts]
     header = ["ply", "format binary_little_endian 1.0", *(f"comment {note}" for note in notes)]
     header.append(f"element vertex {surface.n_cells}")
     header += [
@@ -131,9 +141,9 @@ def _ply(surface: Surface, fields: dict[str, Array]) -> bytes:
 
 def _ply_label(name: str, suffixes: list[str], columns: Mapping[str, Array]) -> str:
     """Escape a name, and all of it if PLY or an earlier column has a use for it."""
-    label = quote(name, safe="")
+    label = quote(name, safe="", errors="surrogatepass")
     if name.lower() in _PLY_WORDS or any(label + suffix in columns for suffix in suffixes):
-        label = "".join(f"%{byte:02X}" for byte in name.encode())
+        label = "".join(f"%{byte:02X}" for byte in name.encode(errors="surrogatepass"))
     return label or "%"
 
 

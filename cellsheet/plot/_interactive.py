@@ -6,6 +6,7 @@ import numpy as np
 
 from cellsheet._formats import _export
 from cellsheet._support import _checks
+from cellsheet._support._types import Array
 from cellsheet.analysis._source import as_surface
 from cellsheet.plot._fields import field_of
 
@@ -38,5 +39,12 @@ def _poly_data(surface: Any, style: str, extra: dict[str, Any]) -> Any:
         grid.points.copy(), np.insert(grid.connectivity, grid.ends - sizes, sizes)
     )
     for target, fields in ((data.point_data, grid.point_data), (data.cell_data, grid.cell_data)):
-        target.update({name: values.copy() for name, values in fields.items()})
+        target.update({name: _for_vtk(values) for name, values in fields.items()})
     return data
+
+
+def _for_vtk(values: Array) -> Array:
+    """Copy a field. PyVista takes only ASCII text, so other signs are escaped."""
+    if values.dtype.kind != "U":
+        return values.copy()
+    return np.strings.encode(values, "ascii", "backslashreplace").astype(str)

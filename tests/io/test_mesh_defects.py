@@ -174,13 +174,6 @@ def test_a_ply_export_keeps_every_name_and_shape(order):
     np.testing.assert_equal(dict(cs.Surface.from_mesh(cs.io.read_mesh("out.ply")).cell_data), data)
 
 
-def test_a_ply_export_says_what_it_cannot_hold():
-    with pytest.warns(cs.CellsheetWarning, match="rounds the whole numbers of 'code'"):
-        cs.io.write_mesh(SHELL, "out.ply", fields={"code": np.arange(60) + 2**60})
-    with pytest.raises(cs.errors.ParameterError, match="'kind' is text"):
-        cs.io.write_mesh(SHELL, "out.ply", fields={"kind": np.full(60, "a")})
-
-
 VTK = "# vtk DataFile Version 3.0\nbinary mask\nASCII\nDATASET "
 LEGACY = VTK + "POLYDATA\nPOINTS 3 float\n0 0 0 1 0 0 0 1 0\n"
 TRIANGLE = LEGACY + "POLYGONS 1 4\n3 0 1 2\n"

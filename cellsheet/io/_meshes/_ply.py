@@ -4,6 +4,7 @@ The header is read here, to check its claims before anything is allocated, and N
 body. trimesh's reader cannot take triangles mixed with quads in a binary file.
 """
 
+import json
 import math
 import re
 from dataclasses import dataclass, field
@@ -12,9 +13,10 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from cellsheet._formats._text_codes import from_codes
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
-from cellsheet.io._raw import RawMesh, check_counts, stamped_box
+from cellsheet.io._raw import RawMesh, check_counts, decoding
 from cellsheet.io._text import Lines, as_indices, decode, numbers
 
 _OLD_NAMES = {
@@ -34,6 +36,8 @@ _EDGE_ENDS = (("source", "target"), ("vertex1", "vertex2"))
 _NOTE = re.compile(
     r"comment cellsheet data (\S+) (bool|int|float) (\d{1,9})(?: shape((?: \d{1,9}){1,30}))?"
 )
+_KEY = re.compile(r"comment cellsheet key (\S+)")
+LAST_BITS = "%low"
 NOT_CELL_DATA = {"nx", "ny", "nz", "texture_u", "texture_v"}
 
 
@@ -61,7 +65,7 @@ def read_ply(raw: bytes) -> RawMesh:
     is_binary = re.search(rb"(?mi)^[ \t]*format[ \t]+binary", head.partition(b"\nend_header")[0])
     if not is_binary:
         raw = decode(raw, repairs).encode()
-    if not (end := re.search(rb"(?mi)^[ \t]*end_header[ \t]*\r?(\n|\Z)", raw[: 2**20])):
+    if not (end := re.search(rb"(?mi)^[ \t]*end_header[ \t]*\r?(\n|\Z)", raw)):
         raise FileFormatError("it is cut short, or not PLY: there is no line 'end_header'")
     header = decode(raw[: end.end()], repairs)
     elements = _parse_header(header)
@@ -91,11 +95,13 @@ def read_ply(raw: bytes) -> RawMesh:
         raise FileFormatError("it has no vertices")
     columns = tables["vertex"].scalars
     mesh.vertices = np.column_stack([columns.pop(name) for name in "xyz"]).astype(float)
-    mesh.data = _cell_data(columns, header)
+    with decoding():
+        mesh.data = _cell_data(columns, header)
     if face.count:
         mesh.corners, mesh.sizes = tables["face"].indices
         mesh.face_data = _cell_data(tables["face"].scalars, "")
-    mesh.box, mesh.repairs = stamped_box(header), repairs
+    mesh.repairs = repairs
+    mesh.read_stamp(header)
     edges = tables["edge"].scalars if "edge" in tables and not face.count else {}
     if ends := next((names for names in _EDGE_ENDS if edges.keys() >= set(names)), None):
         mesh.use_edges(np.column_stack([edges[name] for name in ends]))
@@ -259,14 +265,21 @@ def _row_layout(raw: bytes, offset: int, element: _Element) -> np.dtype:
 
 def _cell_data(columns: dict[str, Array], header: str) -> dict[str, Array]:
     """Undo what `write_mesh` does to fit cell data into scalar properties, and add the others."""
-    data = {}
+    data, about = {}, json.loads("".join(_KEY.findall(header)) or '{"names": {}, "texts": {}}')
     for label, kind, width, shape in _NOTE.findall(header):
         parts = [f"{label}_{at}" for at in range(min(int(width), len(columns) + 1))] or [label]
         if all(part in columns for part in parts):
-            values = np.column_stack([columns.pop(part) for part in parts]).astype(kind)
+            values = np.column_stack([columns.pop(part) for part in parts])
+            values = values.astype("u8" if kind == "int" and values.max() >= 2**63 else kind)
+            if parts[0] + LAST_BITS in columns:
+                rest = np.column_stack([columns.pop(part + LAST_BITS) for part in parts])
+                values += rest.astype(values.dtype)
+            if label in about["texts"]:
+                values = from_codes(values, about["texts"][label])
             sides = [*map(int, shape.split())]
             if not sides or math.prod(sides) != len(parts):
                 sides = [len(parts)] if int(width) else []
-            data["" if label == "%" else unquote(label)] = values.reshape(len(values), *sides)
+            name = "" if label == "%" else unquote(label, errors="surrogatepass")
+            data[about["names"].get(label, name)] = values.reshape(len(values), *sides)
     skipped = NOT_CELL_DATA | ({"s", "t"} if {"s", "t"} <= columns.keys() else set())
     return {name: values for name, values in columns.items() if name not in skipped} | data

@@ -5,6 +5,7 @@ import numpy as np
 from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
+from cellsheet.io._meshes._nesting import outermost
 from cellsheet.io._meshes._polygons import nearest_images, triangles
 from cellsheet.io._raw import RawMesh, counted
 from cellsheet.meshes import _triangles as tri
@@ -34,7 +35,8 @@ class Repair:
         self._drop_void_faces()
         self._weld_short_edges()
         self._sort_edges()
-        self._weld_rims()
+        if not raw.is_own:
+            self._weld_rims()
         if self._merged:
             self._notes.append(f"merged {self._merged:,} repeated vertices")
         self._orient()
@@ -200,15 +202,19 @@ class Repair:
                 f"reversed {flip.sum():,} faces, from "
                 f"{self._raw.face(self._sources[flip.argmax()])}"
             )
-        if self._raw.box is None:
+        if self._raw.box is None and not self._raw.is_own:
             self._turn_outward(pieces)
 
     def _turn_outward(self, pieces: Array) -> None:
+        """Turn each outermost shell, and with it those inside. One of them may line a cavity."""
         is_closed = np.bincount(pieces.repeat(3), self._twin < 0) == 0
-        if is_closed.any():
-            points = self._points - self._points[self.faces[0, 0]]
-            a, b, c = points[self.faces.T]
-            inside_out = is_closed & (np.bincount(pieces, tri.dot(a, np.cross(b, c))) < 0)
+        if not is_closed.any():
+            return
+        corners = (self._points - self._points[self.faces[0, 0]])[self.faces]
+        a, b, c = corners.swapaxes(0, 1)
+        volumes = is_closed * np.bincount(pieces, tri.dot(a, np.cross(b, c)))
+        if (volumes < 0).any():
+            inside_out = is_closed & (volumes[outermost(corners, pieces, np.abs(volumes))] < 0)
             if inside_out.any():
                 self._reverse(inside_out[pieces])
                 self._notes.append("turned an inside-out shell so that its normals point outwards")

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from cellsheet.errors import FileFormatError
-from cellsheet.io._raw import RawMesh, check_counts, stamped_box
+from cellsheet.io._raw import RawMesh, check_counts
 from cellsheet.io._text import Lines, decode, numbers
 
 _HEADER, _RECORD = 84, 50
@@ -34,7 +34,7 @@ def read_stl(raw: bytes) -> RawMesh:
             )
         loaded = stl.load_stl_binary(io.BytesIO(raw[: _HEADER + _RECORD * count]))
         mesh = RawMesh.of_faces(loaded["vertices"], loaded["faces"])
-        mesh.box = stamped_box(raw[: _HEADER - 4].decode("latin-1").replace("\0", " "))
+        mesh.read_stamp(raw[: _HEADER - 4].decode("latin-1").replace("\0", " "))
     mesh.is_soup = True
     return mesh
 

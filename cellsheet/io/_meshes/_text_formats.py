@@ -10,7 +10,7 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
-from cellsheet.io._raw import RawMesh, check_counts, stamped_box
+from cellsheet.io._raw import RawMesh, check_counts
 from cellsheet.io._text import Lines, as_indices, counted_polygons, decode, numbers
 
 _OFF_HEADER = re.compile(r"(?:ST)?(C?)(N?)OFF(?![a-z])\s*(.*)", re.IGNORECASE)
@@ -52,16 +52,18 @@ def read_off(raw: bytes) -> RawMesh:
     table = numbers(vertex_lines, 3, repairs)
     data = _colours(table[:, 6 if header[2] else 3 :]) if header and header[1] else {}
     polygons = counted_polygons(face_lines)
-    return RawMesh(
+    mesh = RawMesh(
         table[:, :3],
         *polygons,
         data,
-        stamped_box(text[:2000]),
+        None,
         repairs,
         vertex_lines.numbers,
         face_lines.numbers,
         face_data=_face_colours(face_lines, polygons[1]),
     )
+    mesh.read_stamp(text[:2000])
+    return mesh
 
 
 def _face_colours(lines: Lines, sizes: Array) -> dict[str, Array]:
@@ -114,9 +116,9 @@ def read_obj(raw: bytes) -> RawMesh:
     )
     places = vertex_lines.numbers, lines.pick(face_rows).numbers
     polygons = as_indices(corners), np.array(sizes, int)
-    return RawMesh(
-        table[:, :3], *polygons, _colours(table[:, 3:]), stamped_box(text[:2000]), repairs, *places
-    )
+    mesh = RawMesh(table[:, :3], *polygons, _colours(table[:, 3:]), None, repairs, *places)
+    mesh.read_stamp(text[:2000])
+    return mesh
 
 
 def _join_continued(match: re.Match[str]) -> str:

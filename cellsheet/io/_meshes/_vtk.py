@@ -32,7 +32,7 @@ def read_vtk(path: Path, raw: bytes) -> RawMesh:
         has_polygons = not grid.point_data
         points, faces, box, data = _export.from_grid(grid, path)
         mesh = RawMesh.of_faces(points, faces)
-        mesh.box, mesh.data, mesh.was_outlines = box, data, has_polygons
+        mesh.box, mesh.data, mesh.was_outlines, mesh.is_own = box, data, has_polygons, True
         return mesh
     repairs: list[str] = []
     is_xml = path.suffix.lower() != ".vtk"
