@@ -1,26 +1,19 @@
 """Films of a stored trajectory."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import animation
 
 from cellsheet import io
-from cellsheet._support import _files
+from cellsheet._support import _checks
 from cellsheet._support._types import PathLike
-from cellsheet.errors import MissingDependencyError, ParameterError
-from cellsheet.plot._colours import AUTOMATIC, ends_of, paint, scale_for, span
-from cellsheet.plot._fields import field_of, label_of
+from cellsheet.errors import ParameterError
+from cellsheet.plot._colours import AUTOMATIC, categories, ends_of, paint, scale_for, span
+from cellsheet.plot._fields import label_of, numbers_of, rows_of
 from cellsheet.plot._figure import new_figure
+from cellsheet.plot._movie_file import movie_draft, writer_for
 from cellsheet.plot._sheet import cells, frame_3d
-
-
-def writer_for(path: PathLike) -> str:
-    writer = "pillow" if Path(path).suffix.lower() == ".gif" else "ffmpeg"
-    if not animation.writers.is_available(writer):
-        raise MissingDependencyError(f"saving {path} needs the program ffmpeg; a .gif does not")
-    return writer
 
 
 def animate(
@@ -31,7 +24,7 @@ def animate(
     ax: Any = None,
     view: str | None = None,
     cmap: Any = AUTOMATIC,
-    fps: int = 10,
+    fps: float = 10,
     limits: tuple[float, float] | None = None,
     unit: str | None = None,
 ) -> animation.FuncAnimation:
@@ -44,7 +37,7 @@ def animate(
         ax: The axes to draw in.
         view: "top" or "3d".
         cmap: The colour map.
-        fps: Frames per second.
+        fps: Frames per second. A GIF can play at most 50.
         limits: The values at the two ends of the colour map. By default it spans all frames.
         unit: The name of your unit of length, as for `cells`.
 
@@ -65,12 +58,14 @@ def animate(
     )
     if not len(frames):
         raise ParameterError("the trajectory has no frames")
-    writer = "pillow" if path is None else writer_for(path)
+    _checks.number("fps", fps, above=0)
+    writer = None if path is None else writer_for(path, fps)
     ranges, fields = [], []
     for surface in frames:
-        fields.append(field_of(surface, surface, color)[0])
+        fields.append(rows_of(surface, surface, color))
         ranges += [np.nanmin(surface.positions, axis=0), np.nanmax(surface.positions, axis=0)]
-    values = np.concatenate(fields)
+    rows = np.concatenate(fields)
+    values, names = numbers_of(rows), categories(rows)
     if limits is None:
         cmap, limits = scale_for(label_of(color), span(values), cmap)
     else:
@@ -79,8 +74,9 @@ def animate(
     if ax is None:
         ax = new_figure(0, 0, (6.0, 4.8))[0].add_subplot(projection="3d" if view == "3d" else None)
     style = {"ax": ax, "view": view, "cmap": cmap, "limits": limits, "unit": unit}
+    style["categorical"] = names
     cells(frames[-1], color, colorbar=False, **style)
-    paint(ax, values, label_of(color), cmap, limits, True, False, unit)
+    paint(ax, rows, label_of(color), cmap, limits, True, names, unit)
     framing = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
 
     def draw(index: int) -> Any:
@@ -95,6 +91,6 @@ def animate(
 
     film = animation.FuncAnimation(ax.figure, draw, len(frames), interval=1000 / fps)
     if path is not None:
-        with _files.atomic(path) as draft:
-            film.save(draft, writer=writer, fps=fps)
+        with movie_draft(path) as draft:
+            film.save(draft, writer=writer)
     return film

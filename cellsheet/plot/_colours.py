@@ -42,17 +42,22 @@ def paint(
     cmap: Any,
     limits: tuple[float, float] | None,
     colorbar: bool,
-    categorical: bool | None,
+    categorical: bool | list[str] | None,
     unit: str | None = None,
     beside: Any = None,
 ) -> Array:
-    """Give a colour for each row, and add their key to the axes, or `beside` several."""
+    """Give a colour for each row, and add their key to the axes, or `beside` several.
+
+    `categorical` may list the `categories` of a whole film, so that all its frames share a key.
+    """
     if categorical is None:
         is_named = rows.dtype.kind == "U" or label == "founder id"
         categorical = is_named and limits is None and isinstance(cmap, str) and cmap == "viridis"
     values, names = numbers_of(rows), None
     if categorical:
-        names, ranks = np.unique(rows if rows.ndim == 1 else values, return_inverse=True)
+        kinds = rows if rows.ndim == 1 else values
+        names = np.unique(categorical if isinstance(categorical, list) else kinds)
+        ranks = np.searchsorted(names, kinds)
         # A whole number keeps its colour from picture to picture, where that confuses no two.
         slots = names.astype(int) % len(PALETTE) if names.dtype.kind in "iub" else np.zeros(0, int)
         if len(set(slots)) < min(len(names), MOST_NAMED):
@@ -79,6 +84,11 @@ def paint(
         if names is not None:
             key.set_ticks(range(len(names)), labels=[literal(name) for name in names])
     return colours
+
+
+def categories(rows: Array) -> list[str]:
+    """List the texts in a field. A field of numbers has none."""
+    return np.unique(rows).tolist() if rows.dtype.kind == "U" and rows.ndim == 1 else []
 
 
 def scale_for(

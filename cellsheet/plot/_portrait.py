@@ -4,17 +4,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import animation, rc_context
+from matplotlib import rc_context
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from cellsheet._support import _files
 from cellsheet._support._types import Array
 from cellsheet.io import StoredTrajectory
-from cellsheet.plot._animation import writer_for
-from cellsheet.plot._colours import paint, scale_for, span
-from cellsheet.plot._fields import CURVATURES, default_field, field_of, in_box, label_of
+from cellsheet.plot._colours import categories, paint, scale_for, span
+from cellsheet.plot._fields import CURVATURES, default_field, in_box, label_of, numbers_of, rows_of
 from cellsheet.plot._figure import literal, save_figure
+from cellsheet.plot._movie_file import movie_draft, writer_for
 from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._section import cut_cells, section
 from cellsheet.plot._sheet import camera, cells
@@ -48,7 +47,7 @@ class Portrait:
     def save(self, path: Path, millimetres: float | None = None) -> None:
         """Draw the tissue for a screen, or for print at a width in millimetres."""
         tissue, inches = self._tissue, millimetres and millimetres / _MM_PER_INCH
-        values = field_of(tissue, tissue.surface, self._color)[0]
+        values = rows_of(tissue, tissue.surface, self._color)
         with rc_context(_TRUE_TYPE | (_IN_PRINT if inches else {})):
             figure, panels = self._lay_out(in_box(tissue.surface), [values], inches)
             self._draw(panels, tissue, tissue.surface, tissue.time)
@@ -63,10 +62,10 @@ class Portrait:
         points, fields = [], []
         for surface in (frames[index] for index in chosen):
             points.append(_outermost(in_box(surface)))
-            fields.append(field_of(surface, surface, self._color)[0])
+            fields.append(rows_of(surface, surface, self._color))
         figure, panels = self._lay_out(np.concatenate(points), fields)
-        writer = animation.writers[writer_for(path)](fps=10)
-        with _files.atomic(path) as draft, writer.saving(figure, draft, dpi=80):
+        writer = writer_for(path)
+        with movie_draft(path) as draft, writer.saving(figure, draft, dpi=80):
             for index in chosen:
                 surface = frames[index]
                 self._draw(panels, surface, surface, frames.times[index])
@@ -104,15 +103,15 @@ class Portrait:
         size, grid = _page(shapes, inches)
         figure = Figure(size, layout="constrained")
         panels = list(figure.subplots(squeeze=False, **grid).flat)
-        self._choose_scale(fields)
-        label, values = label_of(self._color), np.concatenate(fields)
-        scale = self._cmap, self._limits
-        paint(panels[-1], values, label, *scale, True, False, unit=self._unit, beside=panels)
+        self._choose_scale([numbers_of(rows) for rows in fields])
+        label, rows = label_of(self._color), np.concatenate(fields)
+        scale, self._names = (self._cmap, self._limits), categories(rows)
+        paint(panels[-1], rows, label, *scale, True, self._names, unit=self._unit, beside=panels)
         return figure, list(zip(panels, windows, strict=True))
 
     def _draw(self, panels: list[Any], source: Any, surface: Surface, time: float) -> None:
         style: dict[str, Any] = {"limits": self._limits, "colorbar": False, "walls": self._walls}
-        style["cmap"] = self._cmap
+        style |= {"cmap": self._cmap, "categorical": self._names}
         for ax, _ in panels:
             ax.clear()
         cells(source, self._color, ax=panels[0][0], view=self._view, **style)
