@@ -16,6 +16,8 @@ import cellsheet as cs
 from cellsheet.plot._viewer import _packing
 
 ODD = '</script><img src=x onerror="document.title=1"><b>@SCRIPT@'
+# In milliseconds. WebGL runs on the processor here, so a wait has a limit only to end a hang.
+HUNG = 900_000
 
 
 def about(page):
@@ -85,7 +87,8 @@ def test_a_periodic_sheet_is_shown_in_its_box():
 
 
 @pytest.fixture
-def tab():
+def open_tab():
+    """Give a function that opens a tab, in a browser that may be slowed down without limit."""
     chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
     if not chromium and not os.environ.get("CI"):
         pytest.skip("needs chromium on the PATH, or its path in CHROMIUM")
@@ -93,16 +96,22 @@ def tab():
 
     with sync_playwright() as driver:
         flags = ["--enable-unsafe-swiftshader", "--disable-quic"]
-        browser = driver.chromium.launch(executable_path=chromium, args=flags)
-        yield browser.new_page(viewport={"width": 800, "height": 560}, offline=True)
+        browser = driver.chromium.launch(executable_path=chromium, args=flags, timeout=HUNG)
+
+        def new_tab(width, height, **options):
+            size = {"width": width, "height": height}
+            tab = browser.new_page(viewport=size, offline=True, **options)
+            tab.set_default_timeout(HUNG)
+            return tab
+
+        yield new_tab
         browser.close()
 
 
-def test_in_a_browser(tab):
-    problems, requests = [], []
+def test_in_a_browser(open_tab):
+    tab, problems, requests = open_tab(800, 560), [], []
     tab.on("pageerror", lambda error: problems.append(error))
     tab.on("request", lambda request: requests.append(request.url))
-    tab.set_default_timeout(60_000)
 
     def picture(name):
         """The middle of the scene, once it is drawn. Screenshots stay in the test's folder."""
@@ -166,13 +175,11 @@ def test_in_a_browser(tab):
     assert not problems and all(url.startswith(("file:", "blob:")) for url in requests)
 
 
-def test_on_a_phone(tab):
+def test_on_a_phone(open_tab):
     surface = cs.Surface.from_mesh(cs.meshes.sphere(80, radius=1.0))
     surface.cell_data["close"] = 1000 + 1e-5 * surface.positions[:, 2]
     surface.cell_data.update({f"gene {n}": surface.positions[:, 0] for n in range(40)})
-    size = {"width": 375, "height": 667}
-    phone = tab.context.browser.new_page(viewport=size, has_touch=True, offline=True)
-    phone.set_default_timeout(15_000)
+    phone = open_tab(375, 667, has_touch=True)
     phone.goto(cs.plot.view(surface, "close").save("ball.html").resolve().as_uri())
     phone.wait_for_selector("#scene[aria-busy=false]")
     assert "1000.000005" in phone.inner_text("#legend").split("\n")
