@@ -1,19 +1,21 @@
 """The abstract bending model, and the shape equation that turns curvatures into forces."""
 
-import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
+from cellsheet._support._assignments import refusal
 from cellsheet._support._types import Array
 from cellsheet.bending._folds import hand_over_folds, hinge_spoke_gradient
 from cellsheet.bending._operators import cotangent_laplacian, surface_gradient
-from cellsheet.errors import CellsheetWarning, NotDefinedError, ParameterError
+from cellsheet.bending._overrides import follow_overrides
+from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces import Force
 from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.surface import Surface
+from cellsheet.surface._geometry import read_only
 from cellsheet.surface._virials import spoke_virial
 
 
@@ -39,7 +41,9 @@ class BendingModel(Force):
     Where K or H₀ varies, the tangential force that this causes is added. Rim cells store no
     energy and bear no moment: M = 0 there.
 
-    It may instead define `energy`, with or without `force`, as any `Force` does.
+    It may instead define `energy`, with or without `force`, as any `Force` does. If it changes
+    an inherited energy alone, the force is found from the new one by differences. If it changes
+    an inherited force alone, it has no energy.
 
     Args:
         modulus: K, an energy, or the name of cell data.
@@ -69,24 +73,19 @@ class BendingModel(Force):
 
         def __setattr__(self, name: str, value: Any) -> None:
             if name == "gaussian_ratio" and type(self).__module__.startswith("cellsheet."):
-                warnings.warn(
-                    "gaussian_ratio only describes a model, and setting it changes no force. "
-                    "cs.bending.Plate has a Gaussian term, which its poisson sets",
-                    CellsheetWarning,
-                    stacklevel=2,
-                )
+                raise refusal(self, name, "to choose the Gaussian term, set a Plate's poisson")
             super().__setattr__(name, value)
 
     def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        only_energy = (
-            cls.curvature is BendingModel.curvature and cls.energy is not BendingModel.energy
+        has_energy_alone = cls.curvature is BendingModel.curvature and (
+            cls.energy is not BendingModel.energy and cls.force is BendingModel.force
         )
-        if only_energy and cls.force is BendingModel.force:
-            cls.force, cls.add_force = Force.force, Force.add_force  # type: ignore[method-assign]
+        if has_energy_alone and cls.add_force is BendingModel.add_force:
             cls.is_gradient = True
             if cls.virial is BendingModel.virial:
                 cls.virial = Force.virial  # type: ignore[method-assign]
+        follow_overrides(cls)
+        super().__init_subclass__(**options)
 
     def curvature(self, surface: Surface) -> Curvature:
         """Give the curvatures at the cells."""
@@ -140,10 +139,15 @@ class BendingModel(Force):
 
     def virial(self, surface: Surface) -> Array:
         """Give each cell's stress times its area. For the shape equation it is Jülicher's."""
-        parameters = self.values("modulus", surface), self.values("spontaneous_curvature", surface)
-        return spoke_virial(
-            surface, hinge_spoke_gradient(surface, *parameters, surface.rings.blocks)
-        )
+        modulus, rest = (self.values(n, surface) for n in ("modulus", "spontaneous_curvature"))
+        models = (kind for kind in type(self).__mro__ if issubclass(kind, BendingModel))
+        *estimators, _ = (kind for kind in models if "curvature" in vars(kind))
+        if estimators and type(self).curvature is not estimators[-1].curvature:
+            # What a subclass adds to its parent's H is added to Jülicher's.
+            added = self._curvature(surface).mean - estimators[-1].curvature(self, surface).mean
+            rest = read_only(rest - added)
+        gradient = hinge_spoke_gradient(surface, modulus, rest, surface.rings.blocks)
+        return spoke_virial(surface, gradient)
 
     def _curvature(self, surface: Surface) -> Curvature:
         result, n = self.curvature(surface), surface.n_cells

@@ -7,6 +7,7 @@ import numpy as np
 from cellsheet import kernels as k
 from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel
+from cellsheet.bending._unused import refuse_overrides
 from cellsheet.surface import Surface
 from cellsheet.surface._spoke_gradient import add_spoke_forces_unchecked
 from cellsheet.surface._virials import spoke_virial
@@ -28,16 +29,25 @@ class RingEnergyModel(BendingModel):
         self._differentiate(surface, *parameters, *results)
         return results
 
+    def _total_energy(self, surface: Surface) -> float:
+        return float(self._evaluate(surface)[0].sum())
+
+    def _check_subclass(self, surface: Surface) -> None:
+        refuse_overrides(self, surface, "_differentiate", "curvature", "laplacian")
+
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
-        return float(self._evaluate(surface)[0].sum())
+        self._check_subclass(surface)
+        return self._total_energy(surface)
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
+        self._check_subclass(surface)
         add_spoke_forces_unchecked(surface, self._evaluate(surface)[2], out)
 
     def virial(self, surface: Surface) -> Array:
         """Give each cell's stress times its area."""
+        self._check_subclass(surface)
         return spoke_virial(surface, self._evaluate(surface)[2])
 
 

@@ -21,6 +21,7 @@ from cellsheet.bending._jet_fit import (
     solve,
 )
 from cellsheet.bending._jet_geometry import graph_geometry
+from cellsheet.bending._unused import refuse_overrides
 from cellsheet.surface import Surface, stencils
 
 # A cell's weight fades out between these cosines of its normal to the centre's.
@@ -96,7 +97,10 @@ class Jet(BendingModel):
 
     def laplacian(self, surface: Surface, values: Array, curvature: Curvature) -> Array:
         """Give the Laplacian of the moment: K ∇²H from the jet, and any remainder by a fit."""
+        refuse_overrides(self, surface, "_fit", "degrees")
         fit, modulus = self._fit(surface), self.values("modulus", surface)
+        if not np.array_equal(curvature.mean, fit.curvature.mean):
+            return fitted_laplacian(surface, values)  # The jet's ∇²H is not that of a subclass's H.
         shares = unfolded_shares(surface) if self.yields_in_folds else 1.0
         is_uniform = (
             isinstance(shares, float)

@@ -134,12 +134,11 @@ class Plate(RingEnergyModel):
         parameters = modulus, spontaneous, self.values("poisson", surface)
         _plate(blocks, spokes, surface.barycentric_areas, bends, *parameters, energies, gradient)
 
-    def energy(self, surface: Surface) -> float:
-        """Give the total energy."""
+    def _total_energy(self, surface: Surface) -> float:
         (blocks, _, spokes), deficits = surface.rings, np.empty(surface.n_cells)
         _deficits(blocks, spokes, self._rest_slots(surface), deficits)
         twist = self.values("modulus", surface) * (1 - self.values("poisson", surface))
-        return super().energy(surface) - float((twist * deficits).sum())
+        return super()._total_energy(surface) - float((twist * deficits).sum())
 
 
 @k.kernel

@@ -64,7 +64,7 @@ def as_in_paper(
     model: Any,
     modulus: float,
     *,
-    rest_length: float = 1.0,
+    rest_length: float | None = 1.0,
     growing: bool = False,
     **parameters: Any,
 ) -> BendingModel:
@@ -75,11 +75,12 @@ def as_in_paper(
     if isinstance(model, BendingModel):
         return model
     kind = model if isinstance(model, type) and issubclass(model, BendingModel) else get(model)
-    if kind is Goldfeather:
-        parameters["reference_length"] = rest_length
-    if kind is GompperKroll and growing:
-        parameters["least_area"] = 0.2
-    return kind(modulus=modulus, **parameters)
+    built = kind(modulus=modulus, **parameters)
+    if isinstance(built, Goldfeather) and built.reference_length is None:
+        built.reference_length = rest_length
+    if isinstance(built, GompperKroll) and growing and built.least_area is None:
+        built.least_area = 0.2
+    return built
 
 
 def label_of(model: Any) -> str:

@@ -88,6 +88,6 @@ def test_a_thick_rough_shell_is_stable_at_rest():
     assert np.linalg.eigvalsh(rows).min() > -1e-3
 
 
-def test_a_gaussian_ratio_that_would_do_nothing_is_told():
-    with pytest.warns(cs.errors.CellsheetWarning, match="Plate"):
+def test_a_gaussian_ratio_that_would_do_nothing_is_refused():
+    with pytest.raises(cs.errors.ParameterError, match="Plate"):
         Julicher().gaussian_ratio = -2 / 3

@@ -1,0 +1,132 @@
+"""Keeping energy, force and stress in step when a subclass overrides only one of them.
+
+An override may only count or log its calls, so it is judged by its results, at each evaluation.
+"""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from cellsheet._support._types import Array
+from cellsheet.errors import NotDefinedError
+from cellsheet.forces import Force
+from cellsheet.forces._base import force_by_differences
+from cellsheet.forces._slow_energy import warn_of_differences
+from cellsheet.surface import Surface
+
+_FORCES = {"force", "add_force"}
+_comparing = ContextVar("comparing", default=False)
+
+
+def follow_overrides(cls: Any) -> None:
+    """Give a new class the methods that go with those that it or its plain mixins override."""
+    inherited = {kind for base in cls.__bases__ if issubclass(base, Force) for kind in base.__mro__}
+    added = [set(vars(kind)) for kind in cls.__mro__ if kind not in inherited]
+    own = next((names for names in added if names & {"energy", *_FORCES}), set())
+    forces = next((names & _FORCES for names in added if names & _FORCES), set())
+    if "energy" in own and not own & _FORCES:
+        _follow_energy(cls, by_force=forces == {"force"})
+    elif forces:
+        for name in forces:  # `Force` pairs the two forms only if they are on the class itself.
+            setattr(cls, name, getattr(cls, name))
+        is_own_model = "curvature" in own or ("is_gradient" in own and not cls.is_gradient)
+        if "energy" not in own and not is_own_model:
+            _follow_force(cls)
+    if any("virial" in names for names in added):
+        cls.virial = cls.virial
+    elif own:
+        _follow_with_virial(cls, _has_same_force if own & _FORCES else _has_same_energy)
+
+
+def _follow_energy(cls: Any, by_force: bool) -> None:
+    def add_force(self: Force, surface: Surface, out: Array) -> None:
+        if not _holds(_has_same_energy, cls, self, surface):
+            warn_of_differences(self, surface)
+            out += force_by_differences(_seen_from(cls, self), surface)
+        elif by_force:
+            out += super(cls, self).force(surface)
+        else:
+            super(cls, self).add_force(surface, out)
+
+    cls.add_force = add_force
+
+
+def _follow_force(cls: Any) -> None:
+    def energy(self: Force, surface: Surface) -> float:
+        found = super(cls, self).energy(surface)
+        if any(_holds(test, cls, self, surface) for test in (_is_gradient, _has_same_force)):
+            return found
+        raise NotDefinedError(
+            f"{cls.__name__} changes the force that it inherits, so the energy that it inherits is "
+            "not its own. Define energy() too, or subclass cs.bending.EnergyModel, which derives "
+            "the force from the energy. To keep that energy, set is_gradient = False on the class"
+        )
+
+    cls.energy = energy
+
+
+def _follow_with_virial(cls: Any, test: Callable[[Any, Any, Surface], bool]) -> None:
+    def virial(self: Force, surface: Surface) -> Array:
+        if _holds(test, cls, self, surface):
+            return super(cls, self).virial(surface)
+        return Force.virial(self, surface)
+
+    cls.virial = virial
+
+
+def _seen_from(kind: type, force: Force) -> Any:
+    """Give a force with the methods of one of its classes, and none of the subclasses'."""
+    order = type(force).__mro__
+    return force if kind is order[0] else super(order[order.index(kind) - 1], force)
+
+
+def unless_nested(comparison: Callable[..., bool], *arguments: Any) -> bool:
+    """Make a comparison, or pass it within another: a force may log the energy, for example."""
+    if _comparing.get():
+        return True
+    token = _comparing.set(True)
+    try:
+        return comparison(*arguments)
+    finally:
+        _comparing.reset(token)
+
+
+def _holds(test: Callable[[Any, Any, Surface], bool], cls: type, force: Force, at: Surface) -> bool:
+    """Compare a class with the one whose force it inherits."""
+    order = type(force).__mro__
+    later = (kind for kind in order[order.index(cls) + 1 :] if issubclass(kind, Force))
+    parent = next(kind for kind in later if "add_force" in vars(kind))
+    try:
+        return unless_nested(test, _seen_from(cls, force), _seen_from(parent, force), at)
+    except NotDefinedError:
+        return False
+
+
+def _nudge(surface: Surface) -> Array:
+    step = 1e-5 * surface.edge_lengths.min()
+    return np.random.default_rng(0).uniform(-step, step, surface.positions.shape)
+
+
+def _has_same_energy(own: Any, parent: Any, surface: Surface) -> bool:
+    """Compare the slopes, since a constant adds no force and a term can be 0 where it pushes."""
+    before = np.array([parent.energy(surface), own.energy(surface)])
+    with surface.displaced(surface.positions + _nudge(surface)):
+        after = np.array([parent.energy(surface), own.energy(surface)])
+    return bool(np.ptp(after - before) <= 1e-14 * np.abs([before, after]).max())
+
+
+def _has_same_force(own: Any, parent: Any, surface: Surface) -> bool:
+    wanted = parent.force(surface)
+    return bool(np.abs(own.force(surface) - wanted).max() <= 1e-9 * np.abs(wanted).max())
+
+
+def _is_gradient(own: Any, _: Any, surface: Surface) -> bool:
+    """Compare the work along a short move with the fall of the energy."""
+    move, start = _nudge(surface), own.energy(surface)
+    with surface.displaced(surface.positions + move):
+        works = own.force(surface) * move
+    with surface.displaced(surface.positions + 2 * move):
+        fall = (start - own.energy(surface)) / 2
+    return bool(abs(works.sum() - fall) <= 1e-6 * np.linalg.norm(works))
