@@ -1,7 +1,7 @@
 """Exact curvatures, energy and force density of smooth surfaces, differentiated by SymPy."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +12,9 @@ from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 
 _TURN = (-math.pi, math.pi)
+_LATITUDES = (-math.pi / 2, math.pi / 2)
+# The size of a pole's neighbourhood, as a share of the domain. Rounding errors grow within it.
+_NEAR_POLE = 1e-4
 
 
 class ExactFields(NamedTuple):
@@ -23,6 +26,15 @@ class ExactFields(NamedTuple):
     normals: Array
 
 
+class Quadrature(NamedTuple):
+    """Points on a surface, (n, 3), with the area that each stands for, and H and G there."""
+
+    points: Array
+    areas: Array
+    mean: Array
+    gaussian: Array
+
+
 class ExactSurface:
     """A smooth surface to measure a bending model against.
 
@@ -30,7 +42,7 @@ class ExactSurface:
 
     Args:
         position: Gives (x, y, z) as SymPy expressions of two symbols, (u, v). The normal is
-            along ∂u × ∂v.
+            along ∂u × ∂v. They may be singular at a pole, if the surface is smooth there.
         domain: The ranges of u and of v that the energy is integrated over.
         coordinates: Gives the arrays (u, v) of points on the surface, from arrays (x, y, z).
     """
@@ -62,13 +74,19 @@ class ExactSurface:
     @classmethod
     def sphere(cls, radius: float) -> "ExactSurface":
         """Make a sphere round the origin."""
+        r = _checks.number("radius", radius, above=0)
+        return _Sphere.ellipsoid((r, r, r))
+
+    @classmethod
+    def ellipsoid(cls, semi_axes: Sequence[float]) -> "ExactSurface":
+        """Make an ellipsoid round the origin, with these semi-axes along x, y and z."""
         from sympy import cos, sin
 
-        r = _checks.number("radius", radius, above=0)
-        return _Sphere(
-            lambda u, v: (r * cos(v) * cos(u), r * cos(v) * sin(u), r * sin(v)),
-            (_TURN, (-math.pi / 2, math.pi / 2)),
-            lambda x, y, z: (np.zeros_like(x), np.zeros_like(x)),
+        a, b, c = _checks.vector("semi_axes", semi_axes, above=0).tolist()
+        return cls(
+            lambda u, v: (a * cos(v) * cos(u), b * cos(v) * sin(u), c * sin(v)),
+            (_TURN, _LATITUDES),
+            lambda x, y, z: (np.arctan2(y / b, x / a), np.arctan2(z / c, np.hypot(x / a, y / b))),
         )
 
     @classmethod
@@ -113,22 +131,59 @@ class ExactSurface:
         laplacian = (((g * hu - f * hv) / area).diff(u) + ((e * hv - f * hu) / area).diff(v)) / area
         outputs = {
             "position": list(r),
-            "energy": [mean, area],
+            "metric": [e, g, area],
+            "energy": [mean, gaussian, area],
             "fields": [mean, gaussian, laplacian, *normal],
         }
         return {name: sympy.lambdify((u, v), parts, cse=True) for name, parts in outputs.items()}
 
-    def _evaluate(self, name: str, u: Array, v: Array) -> Array:
+    def _values(self, name: str, u: Array, v: Array) -> Array:
         try:
             with np.errstate(all="ignore"):
                 values = np.array(np.broadcast_arrays(u, *self._functions[name](u, v))[1:])
         except (NameError, NotImplementedError) as error:  # NumPy has no Dirac delta, for one.
             raise ParameterError(f"the surface is not smooth enough for its {name}") from error
-        values = np.where(values.imag == 0, values.real, np.nan).astype(float)
-        if not (finite := np.isfinite(values).all(axis=0)).all():
-            at = finite.argmin()
-            raise ParameterError(f"the surface is not smooth at ({u[at]:g}, {v[at]:g})")
+        return np.where(values.imag == 0, values.real, np.nan).astype(float)
+
+    def _evaluate(self, name: str, u: Array, v: Array) -> Array:
+        values = self._values(name, u, v)
+        _require_smooth(np.isfinite(values).all(axis=0), u, v)
         return values
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array, Array]:
+        """The u, v and weights of Gauss quadrature on 20 panels of 16 points each way."""
+        nodes, weights = np.polynomial.legendre.leggauss(16)
+        nodes = (np.arange(-19, 20, 2)[:, None] + nodes).ravel() / 20
+        weights = np.tile(weights, 20) / 20
+        u, v = np.meshgrid(*((low + high + (high - low) * nodes) / 2 for low, high in self._domain))
+        scale = math.prod((high - low) / 2 for low, high in self._domain)
+        return u.ravel(), v.ravel(), scale * np.outer(weights, weights).ravel()
+
+    @cached_property
+    def _quadrature(self) -> Quadrature:
+        u, v, weights = self._grid
+        mean, gaussian, area = self._evaluate("energy", u, v)
+        return Quadrature(self._evaluate("position", u, v).T, area * weights, mean, gaussian)
+
+    def _regularity(self, u: Array, v: Array) -> Array:
+        """Give a measure of the parameters that falls to 0 at a pole."""
+        (e, g, area), (across, along) = self._values("metric", u, v), np.ptp(self._domain, axis=1)
+        with np.errstate(all="ignore"):
+            return area / (e * across**2 + g * along**2)
+
+    def _at_poles(self, u: Array, v: Array) -> Array:
+        """Extrapolate the fields from two points that lie a little further into the domain."""
+        du, dv = (
+            np.copysign(_NEAR_POLE * (high - low), (low + high) / 2 - at)
+            for at, (low, high) in zip((u, v), self._domain, strict=True)
+        )
+        near, far = (self._values("fields", u + n * du, v + n * dv) for n in (1, 2))
+        size = math.sqrt(self._quadrature.areas.sum())
+        slight = size ** -np.array([1, 2, 3, 0, 0, 0])[:, None]
+        # Towards the tip of a cone, they grow without limit.
+        _require_smooth((abs(near) <= 1.2 * abs(far) + slight).all(axis=0), u, v)
+        return 2 * near - far
 
     def height(self, x: Array, y: Array) -> Array:
         """Give z over the points (x, y), for a surface made by `from_height`."""
@@ -136,7 +191,14 @@ class ExactSurface:
 
     def at(self, points: Array) -> ExactFields:
         """Give the exact fields at points on the surface, (n, 3)."""
-        values = self._evaluate("fields", *self._coordinates(*np.asarray(points, float).T))
+        u, v = np.broadcast_arrays(*self._coordinates(*np.asarray(points, float).T))
+        values, usual = (
+            self._values("fields", u, v),
+            np.nanmedian(self._regularity(*self._grid[:2])),
+        )
+        regular = np.isfinite(values).all(axis=0) & (self._regularity(u, v) > _NEAR_POLE * usual)
+        if not regular.all():
+            values[:, ~regular] = self._at_poles(u[~regular], v[~regular])
         return ExactFields(values[0], values[1], values[2], values[3:].T)
 
     def force_density(
@@ -150,18 +212,43 @@ class ExactSurface:
 
     def energy(self, modulus: float = 1.0, spontaneous_curvature: float = 0.0) -> float:
         """Give 2 K ∫ (H - H₀)² dA, by Gauss quadrature on 20 panels of 16 points each way."""
-        nodes, weights = np.polynomial.legendre.leggauss(16)
-        nodes = (np.arange(-19, 20, 2)[:, None] + nodes).ravel() / 20
-        weights = np.tile(weights, 20) / 20
-        u, v = np.meshgrid(*((low + high + (high - low) * nodes) / 2 for low, high in self._domain))
-        mean, area = self._evaluate("energy", u.ravel(), v.ravel())
-        scale = math.prod((high - low) / 2 for low, high in self._domain)
-        integrand = (mean - spontaneous_curvature) ** 2 * area
-        return float(2 * modulus * scale * np.sum(integrand * np.outer(weights, weights).ravel()))
+        _, areas, mean, _ = self._quadrature
+        return float(2 * modulus * areas @ (mean - spontaneous_curvature) ** 2)
 
 
 class _Sphere(ExactSurface):
-    # All points are alike, so scalars are taken on the equator, away from the chart's poles.
+    # All points are alike, so scalars are taken on the equator, where they are exact.
     def at(self, points: Array) -> ExactFields:
         normals = points / np.linalg.norm(points, axis=1, keepdims=True)
-        return super().at(points)._replace(normals=normals)
+        return super().at(np.tile([1.0, 0.0, 0.0], (len(points), 1)))._replace(normals=normals)
+
+
+def _require_smooth(is_smooth: Array, u: Array, v: Array) -> None:
+    if not is_smooth.all():
+        at = is_smooth.argmin()
+        raise ParameterError(f"the surface is not smooth at ({u[at]:g}, {v[at]:g})")
+
+
+def quadrature(exact: ExactSurface) -> Quadrature:
+    """Give the points at which integrals over a surface are taken."""
+    return exact._quadrature
+
+
+def feet(exact: ExactSurface, points: Array) -> Array:
+    """Give the surface's point with the same parameters as each of these, or NaN if it has none."""
+    with np.errstate(all="ignore"):
+        return exact._values("position", *np.broadcast_arrays(*exact._coordinates(*points.T))).T
+
+
+def boundary_points(exact: ExactSurface) -> Array:
+    """Sample the sides of the domain, but for seams and poles."""
+    u, v = (np.linspace(low, high, 4000) for low, high in exact._domain)
+    found, rounding = [np.empty((0, 3))], 1e-6 * np.ptp(exact._quadrature.points, axis=0).max()
+    for sides in (
+        [(0 * v + end, v) for end in u[[0, -1]]],
+        [(u, 0 * u + end) for end in v[[0, -1]]],
+    ):
+        first, last = (exact._values("position", *side).T for side in sides)
+        if not abs(first - last).max() < rounding:
+            found += [side for side in (first, last) if np.ptp(side, axis=0).max() > rounding]
+    return np.concatenate(found)

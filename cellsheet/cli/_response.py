@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import cellsheet as cs
-from cellsheet._support import _files
+from cellsheet._support import _files, _lookup
 from cellsheet.cli import _options
 from cellsheet.cli._studies import show_table, store_table
 from cellsheet.errors import SimulationError
@@ -25,7 +25,8 @@ from cellsheet.errors import SimulationError
     "--meshes",
     "--mesh",
     type=_options.Listed(str),
-    help="Any of lattice, squeezed, jittered, grown_x and grown_random.  [default: all]",
+    help="Any of lattice, squeezed, jittered, grown_x and grown_random, or your own function of "
+    "(size, seed) as module:name.  [default: all]",
 )
 @click.option(
     "--sizes",
@@ -47,6 +48,8 @@ def response(
     models: Any, cases: Any, meshes: Any, sizes: list[int], seeds: list[int], out: str, quiet: bool
 ) -> None:
     """Measure the error of the equilibrium shape, by model, mesh and number of cells."""
+    if meshes is not None:
+        meshes = {name: _lookup.import_object(name) if ":" in name else name for name in meshes}
     folder = _files.make_folder(out)
     table = cs.studies.response(models, cases, meshes, sizes, seeds, progress=not quiet)
     finest = table[(table["size"] == max(sizes)) & table["error"].notna()]

@@ -193,3 +193,62 @@ def test_only_the_solid_has_its_moduli_and_free_edges_on_a_grown_mesh():
     assert found["plate"]["free_disc", "grown_x"] < 0.02
     assert found["plate"]["cantilever", "grown_x"] < 0.05
     assert found["julicher"].min() > 0.5
+
+
+def jittered(size, seed, spacing=1.0, **options):
+    side = 2 * round(size**0.5 / 2)
+    return cs.meshes.jittered_sheet(side, side, spacing, jitter=0.25, seed=seed, **options)
+
+
+@pytest.mark.parametrize("unit", [1.0, 5e-6])
+def test_a_users_family_gives_what_the_same_built_in_one_does_in_any_unit(unit):
+    meshes = {"lattice": lambda size, seed: jittered(size, seed, unit), "ours": "jittered"}
+    cases = ["load_x", "buckling", "disc", "cantilever", "modulus_y", "stiffest_mode"]
+    table = response(["plate", "goldfeather"], cases, meshes, [100, 200], 2)
+    assert set(table.query("model == 'plate' or case != 'cantilever'")["status"]) == {"ok"}
+    mine, ours = (table[table["mesh"] == label] for label in meshes)
+    assert len(mine) == 6 * 2 * 2 * 2
+    np.testing.assert_allclose(mine["value"], ours["value"], rtol=1e-4)
+
+
+def test_a_users_family_has_no_vesicle():
+    table = response("julicher", meshes={"$mine": jittered}, sizes=[100], seeds=1)
+    assert set(table["status"]) == {"ok"} and "vesicle" not in set(table["case"])
+    assert len(cs.studies.draw_response(table, ".")) == 2
+    with pytest.raises(cs.errors.ParameterError, match="'mine' is a flat sheet"):
+        response("julicher", ["load_x", "vesicle"], {"mine": jittered})
+
+
+def folded(size, seed):
+    mesh = jittered(size, seed)
+    mesh.vertices[0, 0] += 2
+    return mesh
+
+
+@pytest.mark.parametrize(
+    ("family", "message"),
+    [
+        (lambda size, seed: None, "cannot be used: mesh must be"),
+        (lambda size, seed: cs.meshes.sphere(size), "must be periodic"),
+        (lambda size, seed: cs.meshes.cylinder(2, 10, 10, 10), "must be periodic"),
+        (lambda size, seed: jittered(size, seed, periodic=False), "must be periodic"),
+        (lambda size, seed: cs.meshes.lift(jittered(size, seed), lambda x, y: 1e-3 * x), "be flat"),
+        (folded, "faces overlap"),
+        (lambda size, seed: jittered(100, seed), "about 400 cells, not 100"),
+    ],
+)
+def test_a_users_family_is_checked(family, message):
+    with pytest.raises(cs.errors.ParameterError, match=f"the mesh 'mine' of size .*{message}"):
+        response("julicher", "load_x", {"mine": family}, [100, 400], 1)
+
+
+def test_the_command_takes_a_users_family():
+    options = "--models", "kn2", "--cases", "load_x", "--sizes", "100", "--seeds", "0", "-q"
+    assert cli("response", "--meshes", "lattice,test_response:jittered", *options) == 0
+    table = pd.read_csv("cellsheet-response/response.csv")
+    assert table["mesh"].tolist() == ["lattice", "test_response:jittered"]
+
+
+def test_a_table_of_failures_is_not_drawn():
+    with pytest.raises(cs.errors.ParameterError, match="every row failed"):
+        cs.studies.draw_response(response(Broken, "load_x", "lattice", [100]), ".")

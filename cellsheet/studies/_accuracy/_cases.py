@@ -26,7 +26,8 @@ class Case:
 
     Attributes:
         name: Its label in tables.
-        mesh: Gives the mesh for a refinement m, with a spacing proportional to 1/m.
+        mesh: Gives the mesh for a refinement m, with a spacing proportional to 1/m. It must lie
+            on the surface, and cover all of it.
         exact: The smooth surface.
     """
 
@@ -117,6 +118,16 @@ def _torus(name: str) -> Case:
     )
 
 
+def _ellipsoid(name: str) -> Case:
+    semi_axes = 15.0, 10.0, 7.5
+
+    def mesh(m: float) -> "trimesh.Trimesh":
+        ball = meshes.sphere(round(1700 * m * m), 1.0)
+        return make_mesh(ball.vertices * semi_axes, ball.faces)
+
+    return Case(name, mesh, ExactSurface.ellipsoid(semi_axes))
+
+
 _BUILDERS: dict[str, Callable[..., Case]] = {
     "wrinkle_x": partial(_structured, 4, 0),
     "wrinkle_y": partial(_structured, 0, 4),
@@ -129,6 +140,7 @@ _BUILDERS: dict[str, Callable[..., Case]] = {
     "wrinkle_xy_jittered": partial(Case.from_height, _wrinkles(4, 4)),
     "cylinder": _cylinder,
     "torus": _torus,
+    "ellipsoid": _ellipsoid,
 }
 
 

@@ -2,11 +2,13 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from cellsheet import plot
 from cellsheet._support._types import PathLike
+from cellsheet.errors import ParameterError
 from cellsheet.plot._figure import literal, new_figure, save_figure
 from cellsheet.studies._accuracy._study import ERRORS
 
@@ -22,13 +24,31 @@ _FIGURES = {
 ACCURACY_FIGURES = (*(f"{name}.png" for name in _FIGURES), "convergence.png", "cases/*.png")
 
 
+def successful_rows(table: pd.DataFrame) -> pd.DataFrame:
+    rows = table[table["status"] == "ok"] if "status" in table else table
+    if rows.empty:
+        cause = f"every row failed, the first with {table['status'].iloc[0]}" if len(table) else ""
+        raise ParameterError(f"there is nothing to draw: {cause or 'the table is empty'}")
+    return rows
+
+
+def save_with_legend(figure: Any, path: Path) -> Path:
+    lines = {line.get_label(): line for ax in figure.axes for line in ax.lines}
+    figure.set_figwidth(figure.get_figwidth() + 1.6)
+    figure.set_figheight(max(figure.get_figheight(), 0.25 * len(lines) + 0.3))
+    figure.legend(lines.values(), lines.keys(), loc="outside right upper")
+    return save_figure(figure, path)
+
+
 def _draw_bars(table: pd.DataFrame, cases: list[str], averaged: bool, file: Path) -> Path:
     figure, axes = new_figure(len(cases), len(ERRORS), (4.4, 3.1))
     for case, row in zip(cases, axes, strict=True):
         rows = table[table["case"] == case]
         finest = rows["refinement"].max()
+        shown = rows if averaged else rows[rows["refinement"] == finest]
         for error, ax in zip(ERRORS, row, strict=True):
-            plot.error_bars(rows if averaged else rows[rows["refinement"] == finest], error, ax=ax)
+            if (shown[error] > 0).any():  # A logarithmic axis needs a positive value.
+                plot.error_bars(shown, error, ax=ax)
             which = "mean over m" if averaged else f"m = {finest:g}"
             ax.set_title(literal(f"{case}, {which}"), fontsize=10)
     return save_figure(figure, file)
@@ -38,7 +58,9 @@ def draw_accuracy(table: pd.DataFrame, directory: PathLike) -> list[Path]:
     """Draw a table from `accuracy`, and give the paths of the figures.
 
     A case that is in none of the paper's figures gets a bar chart of its own, in `cases/`.
+    Rows that failed are left out.
     """
+    table = successful_rows(table)
     present, files = list(table["case"].unique()), []
     for name, (cases, averaged) in _FIGURES.items():
         if cases := [case for case in cases if case in present]:
@@ -55,11 +77,10 @@ def draw_accuracy(table: pd.DataFrame, directory: PathLike) -> list[Path]:
     )
     for case, pair in zip(present, axes.T if len(present) < 4 else axes, strict=True):
         for error, ax in zip(ERRORS[::2], pair, strict=True):
-            plot.convergence(table[table["case"] == case], error, ax=ax, legend=False)
+            if ((rows := table[table["case"] == case])[error] > 0).any():
+                plot.convergence(rows, error, ax=ax, legend=False)
             ax.set_title(literal(case), fontsize=10)
-    figure.set_figwidth(figure.get_figwidth() + 1.6)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper")
-    return [*files, save_figure(figure, Path(directory, "convergence.png"))]
+    return [*files, save_with_legend(figure, Path(directory, "convergence.png"))]
 
 
 def draw_timing(table: pd.DataFrame, directory: PathLike) -> Path:

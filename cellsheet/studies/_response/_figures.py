@@ -8,11 +8,13 @@ from matplotlib import ticker
 
 from cellsheet import plot
 from cellsheet._support._types import PathLike
-from cellsheet.plot._figure import new_figure, save_figure
+from cellsheet.plot._figure import literal, new_figure
+from cellsheet.studies._accuracy._figures import save_with_legend, successful_rows
 
 
 def draw_response(table: pd.DataFrame, directory: PathLike) -> list[Path]:
     """Draw the figures that a table from `response` has rows for, and give their paths."""
+    table = successful_rows(table)
     files, meshes = [], list(table["mesh"].unique())
     if len(errors := table.dropna(subset="error")):
         cases = list(errors["case"].unique())
@@ -21,11 +23,11 @@ def draw_response(table: pd.DataFrame, directory: PathLike) -> list[Path]:
             for mesh, ax in zip(meshes, row, strict=True):
                 rows = _rows(table, case, mesh)
                 _lines(rows, "size", "error", ax, sorted(table["size"].unique()))
-                ax.set(title=f"{case}, {mesh}", xlabel="cells")
+                ax.set(title=literal(f"{case}, {mesh}"), xlabel="cells")
                 ax.label_outer()
-        files.append(_save(figure, Path(directory, "response.png")))
+        files.append(save_with_legend(figure, Path(directory, "response.png")))
 
-    waves = table[(table["case"] == "stiffness") & (table["status"] == "ok")]
+    waves = table[table["case"] == "stiffness"]
     if len(waves):
         has_modes = bool((table["case"] == "stiffest_mode").any())
         figure, axes = new_figure(1 + has_modes, len(meshes), (3.2, 3.6), sharey="row")
@@ -34,12 +36,12 @@ def draw_response(table: pd.DataFrame, directory: PathLike) -> list[Path]:
             _lines(rows, "wavelength", "value", ax, [1, 2, 4, 8, 16, 32])
             exact = rows.drop_duplicates("wavelength")
             ax.plot(exact["wavelength"], exact["exact"], "k:", label="exact")
-            ax.set(title=mesh, xlabel="wavelength / spacing", ylabel="stiffness")
+            ax.set(title=literal(mesh), xlabel="wavelength / spacing", ylabel="stiffness")
             ax.set_ylim(bottom=0.3 * waves["exact"].min(), top=3 * waves["exact"].max())
             if has_modes:
                 modes = _rows(table, "stiffest_mode", mesh).dropna(subset="value")
                 plot.error_bars(modes, "value", ax=column[1]).set_ylabel("stiffest mode")
-        files.append(_save(figure, Path(directory, "stiffness.png")))
+        files.append(save_with_legend(figure, Path(directory, "stiffness.png")))
     return files
 
 
@@ -52,11 +54,3 @@ def _lines(rows: pd.DataFrame, x: str, y: str, ax: Any, ticks: list[int]) -> Non
         plot.convergence(rows.assign(refinement=rows[x]), y, ax=ax, legend=False)
         ax.xaxis.set_major_locator(ticker.FixedLocator(ticks))
         ax.xaxis.set_minor_locator(ticker.NullLocator())
-
-
-def _save(figure: Any, path: Path) -> Path:
-    lines = {line.get_label(): line for ax in figure.axes for line in ax.lines}
-    figure.set_figwidth(figure.get_figwidth() + 1.6)
-    figure.set_figheight(max(figure.get_figheight(), 0.25 * len(lines) + 0.3))
-    figure.legend(lines.values(), lines.keys(), loc="outside right upper")
-    return save_figure(figure, path)

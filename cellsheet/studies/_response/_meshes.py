@@ -1,7 +1,9 @@
 """The families of meshes in the response study, each as a sheet, a disc, a strip and a vesicle."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -10,6 +12,7 @@ from scipy.spatial import ConvexHull, Delaunay
 from cellsheet import meshes, scenarios
 from cellsheet._support._types import Array
 from cellsheet.bending import Julicher
+from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces import Force
 from cellsheet.studies._response._prolate import prolate, revolve
 from cellsheet.studies._response._vesicle import REDUCED_VOLUME
@@ -20,6 +23,7 @@ REGULAR = ("lattice", "squeezed")
 MESHES = (*REGULAR, "jittered", "grown_x", "grown_random")
 _SQUEEZE = 3
 _JITTER = 0.25
+_SIZE_FACTOR = 3
 _MOULD_STIFFNESS = 300.0
 # The wrinkling sheet starts to buckle at about this time, with this many cells for each founder.
 _GROWN_UNTIL, _GROWTH = 60.0, 1.6
@@ -30,8 +34,10 @@ def _even_root(count: float) -> int:
 
 
 @lru_cache(maxsize=64)
-def sheet(kind: str, size: int, seed: int) -> Surface:
-    """Make a flat periodic sheet of about `size` cells."""
+def sheet(kind: str | Surface, size: int, seed: int) -> Surface:
+    """Make a flat periodic sheet of about `size` cells, unless `kind` is one from `own_sheet`."""
+    if isinstance(kind, Surface):
+        return kind
     if kind == "squeezed":
         rows = _even_root(size / _SQUEEZE)
         mesh = meshes.hexagonal_sheet(_SQUEEZE * rows, rows)
@@ -42,14 +48,40 @@ def sheet(kind: str, size: int, seed: int) -> Surface:
         return Surface.from_mesh(meshes.jittered_sheet(side, side, jitter=jitter, seed=seed))
     side = _even_root(size / _GROWTH)
     tissue = scenarios.wrinkling(
-        axis=kind.removeprefix("grown_"), seed=seed, size=(side, side), roughness=0.0
+        axis=kind.removeprefix("grown_"),
+        seed=seed,
+        size=(side, side),
+        roughness=0.0,
+        imperfection=0.0,
     )
     tissue.bending = None  # It has no force on a flat sheet.
     tissue.run(_GROWN_UNTIL)
     return Surface(tissue.positions, tissue.surface.faces, tissue.surface.box)
 
 
-def disc(kind: str, size: int, seed: int) -> Surface:
+def own_sheet(label: str, make: Callable[[int, int], Any], size: int, seed: int) -> Surface:
+    """Check a user's sheet, and scale it to cells 1 apart."""
+    which = f"the mesh {label!r} of size {size} and seed {seed}"
+    mesh = make(size, seed)
+    try:
+        given = Surface.from_mesh(mesh)
+    except (MeshError, ParameterError) as error:
+        raise ParameterError(f"{which} cannot be used: {error}") from None
+    spacing = given.length_scale
+    if given.box is None or not np.isfinite(given.box).all() or given.has_rim:
+        raise ParameterError(f"{which} must be periodic in x and y, with no rim or hole")
+    if (heights := np.ptp(given.positions[:, 2])) > 1e-6 * spacing:
+        raise ParameterError(f"{which} must be flat, but its heights differ by {heights:.3g}")
+    if not math.isclose(given.face_areas.sum(), math.prod(given.box), rel_tol=1e-9):
+        raise ParameterError(f"{which} must cover its box once, but some of its faces overlap")
+    if not size / _SIZE_FACTOR <= given.n_cells <= size * _SIZE_FACTOR:
+        raise ParameterError(f"{which} must have about {size} cells, not {given.n_cells}")
+    return Surface(
+        given.positions * [1, 1, 0] / spacing, given.faces, np.divide(given.box, spacing)
+    )
+
+
+def disc(kind: str | Surface, size: int, seed: int) -> Surface:
     """Cut a round patch from `sheet`, and put two circles of cells round it to be clamped."""
     whole = sheet(kind, size, seed)
     assert whole.box is not None
@@ -66,7 +98,7 @@ def disc(kind: str, size: int, seed: int) -> Surface:
     return _bordered(whole, inside, points[inside], circles)
 
 
-def strip(kind: str, size: int, seed: int) -> Surface:
+def strip(kind: str | Surface, size: int, seed: int) -> Surface:
     """Cut a rectangle from `sheet`, give it straight edges, and two columns to clamp at x = 0."""
     whole = sheet(kind, size, seed)
     assert whole.box is not None
@@ -148,7 +180,10 @@ class _Mould(Force):
 
 def _grown_vesicle(axis: str, size: int, seed: int) -> Surface:
     start = vesicle("lattice", round(size / _GROWTH), 0)
-    paper, scale = scenarios.wrinkling(axis=axis, size=(4, 4)), 1 / start.length_scale
+    paper, scale = (
+        scenarios.wrinkling(axis=axis, size=(4, 4), imperfection=0.0),
+        1 / start.length_scale,
+    )
     in_plane = [force for force in paper.forces if force.is_isotropic]
     tissue = Tissue(
         Surface(scale * start.positions, start.faces),

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -19,16 +19,17 @@ from cellsheet.studies._response import _meshes as families
 from cellsheet.studies._response import _solids as solids
 from cellsheet.studies._response._plates import PeriodicPlate, Row, clamped_disc
 from cellsheet.studies._response._vesicle import Vesicle
+from cellsheet.surface import Surface
 
 _WITH_ERRORS = ("load_x", "load_y", "buckling", "disc", "vesicle", "vesicle_energy")
 _MODULI = ("modulus_x", "modulus_y")
 CASES = (*_WITH_ERRORS, "free_disc", "cantilever", *_MODULI, "stiffness", "stiffest_mode")
+_VESICLES = ("vesicle", "vesicle_energy")
 _SURFACES: dict[str, Any] = {
     "disc": families.disc,
     "free_disc": families.disc,
     "cantilever": families.strip,
-    "vesicle": families.vesicle,
-    "vesicle_energy": families.vesicle,
+    **dict.fromkeys(_VESICLES, families.vesicle),
 }
 _COLUMNS = ["case", "mesh", "size", "seed", "model", "n_cells", "wavelength"]
 _RESULTS = ["value", "exact", "error", "order", "status"]
@@ -37,7 +38,7 @@ _RESULTS = ["value", "exact", "error", "order", "status"]
 def response(
     models: Iterable[Any] | None = None,
     cases: Iterable[str] | None = None,
-    meshes: Iterable[str] | None = None,
+    meshes: Iterable[str] | Mapping[str, Any] | None = None,
     sizes: Iterable[int] = (100, 400, 1600),
     seeds: Iterable[int] | int = 3,
     *,
@@ -70,6 +71,9 @@ def response(
         cases: Names from the table. By default all, but the moduli only if `models` is None.
         meshes: Any of "lattice", "squeezed" (cells three times as long as wide), "jittered",
             "grown_x" and "grown_random" (by division, as in the wrinkling run); all by default.
+            A dictionary gives labels to such names, or to families of your own. A family is a
+            function of (size, seed) that gives a flat sheet of about `size` cells, periodic in x
+            and y. The study scales it to cells 1 apart. It has no vesicle.
         sizes: Rough numbers of cells. The disc is cut from a sheet of that size.
         seeds: The seeds of the irregular meshes, or how many to use.
         progress: Show a progress bar.
@@ -82,29 +86,34 @@ def response(
         0.95
     """
     built = {label: _plain(model) for label, model in labelled_models(models).items()}
+    kinds = _families(meshes)
+    own = [label for label, kind in kinds.items() if callable(kind)]
     usual = [case for case in CASES if models is None or case not in _MODULI]
+    is_chosen = cases is not None
     cases = _unique(_checks.choice("case", name, CASES) for name in listed(cases, usual))
-    kinds = listed(meshes, list(families.MESHES))
-    kinds = _unique(_checks.choice("mesh", name, families.MESHES) for name in kinds)
+    if own and own == list(kinds) and is_chosen and set(cases) & set(_VESICLES):
+        raise ParameterError(f"the mesh {own[0]!r} is a flat sheet, so it has no vesicle cases")
     sizes = sorted({_checks.integer("size", size, at_least=80) for size in listed(sizes, [])})
     if not isinstance(seeds, Iterable):
         seeds = range(_checks.integer("seeds", seeds, at_least=1))
     seeds = _unique(_checks.integer("seed", seed, at_least=0) for seed in seeds)
     if not (built and cases and kinds and sizes and seeds):
         raise ParameterError("the study needs at least one model, case, mesh, size and seed")
+    # A user's meshes are made first, so that a bad one is refused before the long work.
     specimens = [
-        (kind, size, seed)
-        for kind in kinds
+        (label, size, seed, families.own_sheet(label, kind, size, seed) if label in own else kind)
+        for label, kind in kinds.items()
         for size in sizes
         for seed in (seeds[:1] if kind in families.REGULAR else seeds)
     ]
     rows = []
     with progress_bar(progress, total=len(specimens), unit="mesh") as bar:
-        for kind, size, seed in specimens:
+        for label, size, seed, source in specimens:
             has_waves = (size, seed) == (sizes[len(sizes) // 2], seeds[0])
             wanted = [case for case in cases if has_waves or case != "stiffness"]
-            where = {"mesh": kind, "size": size, "seed": seed}
-            rows += [where | row for row in _on_mesh(built, wanted, kind, size, seed)]
+            wanted = [case for case in wanted if label not in own or case not in _VESICLES]
+            where = {"mesh": label, "size": size, "seed": seed}
+            rows += [where | row for row in _on_mesh(built, wanted, source, size, seed)]
             bar.update()
     rows.sort(key=lambda row: cases.index(row["case"]))
     table = pd.DataFrame(rows, columns=_COLUMNS + _RESULTS).assign(order=math.nan)
@@ -119,6 +128,19 @@ def _unique(items: Iterable[Any]) -> list[Any]:
     return list(dict.fromkeys(items))
 
 
+def _families(meshes: Any) -> dict[str, Any]:
+    """Give each label's function, or the name of its built-in family."""
+    if not isinstance(meshes, Mapping):
+        names = listed(meshes, list(families.MESHES))
+        if any(map(callable, names)):
+            raise ParameterError('give a family of your own a label: meshes={"mine": function}')
+        meshes = {_checks.choice("mesh", name, families.MESHES): name for name in names}
+    return {
+        label: kind if callable(kind) else _checks.choice("mesh", kind, families.MESHES)
+        for label, kind in meshes.items()
+    }
+
+
 def _plain(original: BendingModel) -> BendingModel:
     model = copy.deepcopy(original)
     model.modulus, model.spontaneous_curvature = 1.0, 0.0
@@ -128,7 +150,7 @@ def _plain(original: BendingModel) -> BendingModel:
 
 
 def _on_mesh(
-    models: dict[str, BendingModel], cases: list[str], kind: str, size: int, seed: int
+    models: dict[str, BendingModel], cases: list[str], kind: str | Surface, size: int, seed: int
 ) -> Iterator[Row]:
     made = cache(lambda make: make(kind, size, seed).copy())
     measurers = [(label, _measurer(copy.deepcopy(model)), False) for label, model in models.items()]
