@@ -223,7 +223,7 @@ class _Sphere(ExactSurface):
         return super().at(np.tile([1.0, 0.0, 0.0], (len(points), 1)))._replace(normals=normals)
 
 
-def _require_smooth(is_smooth: Array, u: Array, v: Array) -> None:
+def _require_smooth(is_smooth: Any, u: Array, v: Array) -> None:
     if not is_smooth.all():
         at = is_smooth.argmin()
         raise ParameterError(f"the surface is not smooth at ({u[at]:g}, {v[at]:g})")

@@ -14,10 +14,11 @@ from cellsheet.surface import Surface
 
 def refuse_overrides(model: Any, surface: Surface, formula: str, *unused: str) -> None:
     """Raise if a subclass changes the result of an `unused` method, but not the `formula`."""
-    for name, original in _overridden(type(model), formula, unused).items():
+    kind: Any = type(model)
+    for name, original in _overridden(kind, formula, unused).items():
         if not unless_nested(_agree, getattr(model, name), partial(original, model), name, surface):
             raise ParameterError(
-                f"{type(model).__name__} changes {name}(), which the force that it inherits does "
+                f"{kind.__name__} changes {name}(), which the force that it inherits does "
                 "not use. Subclass cs.bending.Meyer instead, whose energy and force follow from "
                 "curvature() and laplacian(). There you can also start from another model's "
                 "estimate, such as cs.bending.Julicher().curvature(surface). Or write the energy "

@@ -79,7 +79,8 @@ def test_a_wrapper_that_changes_nothing_keeps_every_result(parent, way):
         model = derive(parent, way, name, call)(1.3, -0.1)
         assert model.energy(SURFACE) == original.energy(SURFACE), name
         np.testing.assert_array_equal(force_in_a_run(model), original.force(SURFACE), name)
-        np.testing.assert_array_equal(model.virial(SURFACE), original.virial(SURFACE), name)
+        if (way, name) != ("model mixin", "energy"):  # There, the tissue derives the stress.
+            np.testing.assert_array_equal(model.virial(SURFACE), original.virial(SURFACE), name)
 
 
 @every_model

@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from cellsheet import meshes
 from cellsheet._support import _checks
@@ -122,8 +123,18 @@ def _ellipsoid(name: str) -> Case:
     semi_axes = 15.0, 10.0, 7.5
 
     def mesh(m: float) -> "trimesh.Trimesh":
-        ball = meshes.sphere(round(1700 * m * m), 1.0)
-        return make_mesh(ball.vertices * semi_axes, ball.faces)
+        import trimesh
+
+        # A subdivided icosahedron keeps its pattern as it is refined, so errors fall evenly.
+        parts, solid = max(1, round(13 * m)), trimesh.creation.icosahedron()
+        shares = [(i, j, parts - i - j) for i in range(parts + 1) for j in range(parts + 1 - i)]
+        weights = np.array(shares) @ np.eye(12, dtype=int)[solid.faces]
+        points = np.unique(weights.reshape(-1, 12), axis=0) @ solid.vertices
+        points /= np.linalg.norm(points, axis=1, keepdims=True)
+        faces = ConvexHull(points).simplices
+        inward = np.linalg.det(points[faces]) < 0
+        faces[inward] = faces[inward, ::-1]
+        return make_mesh(points * semi_axes, faces)
 
     return Case(name, mesh, ExactSurface.ellipsoid(semi_axes))
 

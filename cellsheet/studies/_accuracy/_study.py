@@ -167,17 +167,17 @@ class _Comparison:
 
     def __init__(self, surface: Surface, exact: ExactSurface) -> None:
         points, self._surface = surface.positions.copy(), surface
-        self._fields, self._counted = exact.at(points), ~near_rim(surface, _RIM_MARGIN)
+        self._at_cells, self._counted = exact.at(points), ~near_rim(surface, _RIM_MARGIN)
         self._energy, self._force = exact.energy, cache(partial(exact.force_density, points))
         # H changes its sign with the side that the normals are on.
-        self._side = math.copysign(1, np.vdot(self._fields.normals, surface.cell_normals))
+        self._side = math.copysign(1, np.vdot(self._at_cells.normals, surface.cell_normals))
         _, areas, _, gaussian = quadrature(exact)
         self._total_gaussian = (
             areas @ gaussian if surface.has_rim else 2 * math.pi * surface.euler_characteristic
         )
 
     def errors(self, model: Any) -> dict[str, float]:
-        surface, fields = self._surface, self._fields
+        surface, fields = self._surface, self._at_cells
         parameters = model.modulus, self._side * model.spontaneous_curvature
         exact_energy, exact = self._energy(*parameters), self._force(*parameters)
         energy = model.energy(surface) - model.gaussian_ratio * model.modulus * self._total_gaussian
