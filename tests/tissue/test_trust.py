@@ -15,6 +15,7 @@ from support import ROOT, cli
 import cellsheet as cs
 from cellsheet._support import _lookup
 from cellsheet.errors import FileFormatError
+from cellsheet.testing._independence import _twins
 
 LAB = """
 import dataclasses, functools
@@ -140,6 +141,16 @@ def test_the_pressure_is_shown_only_if_no_force_is_missing(lab, own):
     )
     names, wires = fields(cs.plot.view(saved(tissue)))
     assert ("pressure" in names) == (own == "process") and wires
+
+
+def test_a_film_with_a_part_of_the_users_shows_its_clones(lab):
+    tissue = cs.Tissue(cs.meshes.disc(2), forces=[lab.Pull(0.1), lab.wall()])
+    tissue.run(0.1, observers=[cs.observers.Trajectory("trajectory.pvd", 0.1)])
+    tissue.forces = tuple(tissue.forces)
+    saved(tissue)
+    page = cs.plot.view(".")
+    assert "founder_id" in fields(page)[0] and "'lab:Pull'" in page.notes[-1]
+    assert not Path("RAN").exists()
 
 
 def test_imported_subclasses_and_plain_data_need_no_trust(lab):
@@ -292,3 +303,8 @@ def test_a_trusted_module_does_not_find_its_optional_imports_among_the_data(monk
     monkeypatch.setattr(sys, "path", [str(Path("installed").resolve()), *filter(None, sys.path)])
     cs.Tissue.load(holding({"import": "library:f"}), trust=["library"])
     assert sys.modules.pop("library") and not Path("RAN").exists()
+
+
+def test_the_check_of_a_part_loads_what_it_has_saved(lab):
+    tissue = cs.Tissue(cs.meshes.disc(1), forces=[lab.wall()])
+    assert type(_twins(tissue)["is saved and loaded"].forces[0]) is cs.forces.Wall

@@ -1,5 +1,7 @@
 """A checkpoint that is opened to be looked at, with none of the code that it names."""
 
+from typing import Any
+
 from cellsheet._formats._trust import NoTrust, Unbuilt
 from cellsheet._support._types import PathLike
 from cellsheet.tissue._saving import _checkpoint
@@ -15,7 +17,8 @@ def open_to_view(path: PathLike) -> tuple[Tissue, list[str]]:
     tissue.processes = []
     ledger, kind = _checkpoint.read_into(tissue, path, trust)
     # A subclass of Tissue may add forces of its own.
-    tissue.forces += [part for part in (kind, tissue.bending) if isinstance(part, Unbuilt)]
+    missing: list[Any] = [part for part in (kind, tissue.bending) if isinstance(part, Unbuilt)]
+    tissue.forces = [*tissue.forces, *missing]
     if isinstance(tissue.bending, Unbuilt):
         tissue.bending = None
     tissue.processes = [part for part in tissue.processes if not isinstance(part, Unbuilt)]
