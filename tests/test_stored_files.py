@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, cli
 
 import cellsheet as cs
 
@@ -60,7 +60,7 @@ def test_a_run_file():
 
 def test_a_checkpoint_of_version_2_keeps_what_is_shared_and_knows_its_table():
     folder = Path(shutil.copytree(STORED.with_name("v2"), "v2"))
-    tissue = cs.Tissue.load(folder / "entangled.cellsheet")
+    tissue = cs.Tissue.load(folder / "entangled.cellsheet", ["entangled", "numpy", "user_code"])
     assert tissue.energies() == pytest.approx(tissue.metadata["energies"])
     assert tissue.events[-1].edges is tissue.forces[0] and tissue.events[-1].rng is tissue.rng
     assert np.shares_memory(tissue.metadata["heights"], tissue.positions)
@@ -69,7 +69,7 @@ def test_a_checkpoint_of_version_2_keeps_what_is_shared_and_knows_its_table():
 
 
 def test_a_checkpoint_with_safeguards_walls_and_processes_opens_whole_and_runs_on():
-    tissue = cs.Tissue.load(ROOT / "tests/stored/v2/living.cellsheet")
+    tissue = cs.Tissue.load(ROOT / "tests/stored/v2/living.cellsheet", trust=["user_code"])
     assert (len(tissue.forces), len(tissue.events), len(tissue.processes)) == (14, 3, 7)
     assert tissue.bending.yields_in_folds and "cycle_clock" in tissue.surface.cell_data
     assert tissue.energies() == pytest.approx(tissue.metadata["energies"])
@@ -95,7 +95,7 @@ def test_a_parameter_that_is_newer_than_a_checkpoint_has_its_default_before_any_
         for name in ("intercalation", "removal")
     )
     assert intercalation.stress is None and removal.grace is None
-    living = cs.Tissue.load(ROOT / "tests/stored/v2/living.cellsheet")
+    living = cs.Tissue.load(ROOT / "tests/stored/v2/living.cellsheet", trust=["user_code"])
     assert living.terms["self_contact"].adhesion_range is None
     assert {p.resolution for p in living.processes if p.name == "schedule"} == {None}
 
@@ -112,3 +112,11 @@ def test_the_folder_of_a_fit_opens_and_its_tissue_makes_only_the_cut_that_is_to_
     with warnings.catch_warnings(action="error", category=cs.CellsheetWarning):
         tissue.run(1.1, observers=[log := cs.observers.EventLog()])
     assert set(log.table["time"]) == {1.0} and tissue.positions[:, 0].max() < 2
+
+
+def test_a_recorded_folder_goes_on_with_its_files():
+    shutil.copytree(ROOT / "tests/stored/v3/recorded_run", "a")
+    assert cli("run", "--resume", "a", "--until", "1", "-q") == 0
+    assert cs.io.read_trajectory("a/trajectory.pvd").times.tolist() == [0, 0.5, 1]
+    assert cs.io.read_table("a/run.csv")["time"].tolist() == [0, 0.5, 1]
+    assert not list(Path("a").glob("branch*"))

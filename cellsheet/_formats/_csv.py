@@ -6,7 +6,7 @@ a number, or like any other value, is put in quotes.
 
 import numbers
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -81,6 +81,13 @@ def records(text: str) -> Iterator[tuple[list[Any], str]]:
         raise ValueError(f"line {text.count(chr(10), 0, at) + 1} has a stray quote or line end")
 
 
+def free_name(name: str, prefix: str, taken: Container[str]) -> str:
+    """Give a column's name, with the prefix as often as it takes to clash with no other."""
+    while name in taken:
+        name = prefix + name
+    return name
+
+
 def table_text(table: "pd.DataFrame", digits: int | None = None) -> str:
     """Give a table as CSV. Missing values are left empty."""
 
@@ -99,10 +106,13 @@ def write_table(table: "pd.DataFrame", path: PathLike, digits: int | None = None
 def replace_results(
     table: "pd.DataFrame", path: Path, figures: Iterable[str], digits: int | None = None
 ) -> Path | None:
-    """Write a study's table. An earlier one with other rows is set aside with its figures."""
+    """Write a study's table. Other rows, and figures that are not of its rows, are set aside."""
     lines, aside = set(to_bytes(table_text(table, digits)).splitlines()), None
-    if path.is_file() and not lines.issuperset(path.read_bytes().splitlines()):
-        aside = _files.set_aside(path.parent, path.name, *figures)
+    if not (path.is_file() and lines.issuperset(path.read_bytes().splitlines())):
+        files = [file for name in (path.name, *figures) for file in sorted(path.parent.glob(name))]
+        aside = _files.set_aside(files, path.parent)
+        for file in set(files) - {path}:
+            file.unlink()
     write_table(table, path, digits)
     return aside
 

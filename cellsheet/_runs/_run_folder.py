@@ -1,20 +1,21 @@
 """One run that leaves its checkpoint, table, mesh and picture in a folder."""
 
 import copy
+import os
 import shutil
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from cellsheet import analysis, io, observers
 from cellsheet._formats import _csv
-from cellsheet._runs._run_file import MOVIES, PICTURES, RunSettings
+from cellsheet._runs._run_file import RunSettings
 from cellsheet._runs._shape_measures import measures_for
 from cellsheet._support import _checks, _files
-from cellsheet.errors import CellsheetError, MeshError, ParameterError, SimulationError
+from cellsheet._support._folder import TRAJECTORY, OutputFolder, holding
+from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
-from cellsheet.observers._receipts import ForeignFileError, moved_to
-from cellsheet.observers._trajectory import frame_files
+from cellsheet.observers._receipts import ForeignFileError, branch_label, moved_to
 from cellsheet.plot._animation import writer_for
 from cellsheet.plot._fields import fields_of
 from cellsheet.plot._portrait import Portrait
@@ -26,20 +27,35 @@ from cellsheet.tissue._preparation import prepare
 CHECKPOINT, UNCROSSED, CROSSED = (
     f"{name}.cellsheet" for name in ("checkpoint", "uncrossed", "crossed")
 )
-_TABLE, _EVENTS, _TRAJECTORY = "run.csv", "events.csv", "trajectory.pvd"
+_TABLE, _EVENTS, _FRAMES = "run.csv", "events.csv", "trajectory_frames"
 _MESH, _LINEAGE = "final.ply", "lineage.csv"
 _CHECKPOINTS = (CHECKPOINT, UNCROSSED, CROSSED)
-_MOVIES = {kind: f"movie.{kind}" for kind in MOVIES}
-_PICTURES = {kind: f"sheet.{kind}" for kind in PICTURES}
-_DRAWINGS = _MOVIES | _PICTURES
-_FILES = (*_CHECKPOINTS, _TABLE, _EVENTS, _TRAJECTORY, _PICTURES["png"], _MESH, _LINEAGE)
+_SERIES = (_TABLE, _EVENTS, TRAJECTORY, _FRAMES)
 _MOST_ROWS = 10_000_000
+
+
+class FolderTakenError(ParameterError):
+    """The folder holds a run that could be resumed."""
 
 
 @dataclass(frozen=True)
 class Outcome:
     result: RunResult
     files: list[Path]
+
+
+class _AtStart(observers.Observer):
+    """Calls a function once the run, and the observers before this one, have found no fault."""
+
+    def __init__(self, action: Callable[[], None]) -> None:
+        super().__init__()
+        self._action = action
+
+    def start(self, tissue: Tissue, until: float) -> None:
+        self._action()
+
+    def observe(self, tissue: Tissue) -> None:
+        pass
 
 
 class _OnsetNote(observers.Observer):
@@ -103,7 +119,7 @@ def interval(tissue: Tissue, settings: RunSettings) -> float:
             "which is the limit. Give a longer --every"
         )
     if settings.movie:
-        writer_for(_MOVIES[settings.movie])
+        writer_for(f"movie.{settings.movie}")
     return every
 
 
@@ -122,55 +138,95 @@ def _check_color(tissue: Tissue, settings: RunSettings) -> None:
         raise ParameterError(f"a movie cannot show {name!r}, which its frames do not store{remedy}")
 
 
-def _taken(folder: Path, file: Path, resuming: bool) -> ParameterError:
-    remedies = f"{'' if resuming else '--resume, '}--overwrite or another --out"
-    whose = "another run" if resuming else "a run already"
-    return ParameterError(f"{folder} holds {whose} ({file.name}): use {remedies}")
+def _names(settings: RunSettings) -> tuple[list[str], list[str]]:
+    """Name the series that a run writes as it goes, and what it makes of its last state."""
+    series, finals = [_TABLE], [f"sheet.{settings.picture}", _MESH]
+    if settings.trajectory:
+        series += [TRAJECTORY, _FRAMES]
+    if settings.events:
+        series.append(_EVENTS)
+        finals.append(_LINEAGE)
+    return series, finals + [f"movie.{settings.movie}"] * bool(settings.movie)
 
 
-def _drawings_in(folder: Path, tissue: Tissue) -> list[Path]:
-    """List the drawings that this run would replace or the last one made. Others are the user's."""
-    optional = {kind: folder / name for kind, name in _DRAWINGS.items() if name not in _FILES}
-    present = {kind: file for kind, file in optional.items() if file.exists()}
-    makers = [tissue]
-    if present:
-        with suppress(CellsheetError):
-            makers.append(Tissue.load(folder / CHECKPOINT))
-    runs = [maker.metadata.get("run", {}) for maker in makers]
-    kinds = {run.get(setting) for run in runs for setting in ("movie", "picture")}
-    return [file for kind, file in present.items() if kind in kinds]
+def _taken(folder: OutputFolder, name: str) -> ParameterError:
+    kind = folder.writer_of(name)
+    can_go_on = folder.writer_of(CHECKPOINT) == "run" and folder.owns(CHECKPOINT)
+    return (FolderTakenError if can_go_on else ParameterError)(
+        f"{folder.path} holds {'a fit' if kind == 'fit' else 'another run'} ({name}): "
+        "use --overwrite or another --out"
+    )
 
 
-def _claim(
-    folder: Path, tissue: Tissue, resumed: Path | None, series: list[Path], overwrite: bool
-) -> None:
-    """Refuse or clear the files of another run. Recorders judge their own `series`."""
-    present = [file for name in _FILES if (file := folder / name).exists()]
-    present += _drawings_in(folder, tissue)
-    if resumed is not None and resumed.parent.samefile(folder):
-        if resumed.name == UNCROSSED and folder / CHECKPOINT in present:
-            _copy(folder / CHECKPOINT, folder / CROSSED)
-        if resumed.name in _CHECKPOINTS:
-            moved_to(tissue, folder)
-            return
-        if folder / _TABLE in present and not overwrite:
-            return  # A copy of a checkpoint, which the table will own or disown.
-    frames = frame_files(folder / _TRAJECTORY)
-    if not overwrite and (present or frames):
-        raise _taken(folder, (present or frames)[0], resumed is not None)
-    spared = series if resumed else []
-    if folder / _TRAJECTORY in spared and folder / _TRAJECTORY in present:
-        frames = []
-    for file in [*present, *frames]:
-        if file not in spared:
-            file.unlink()
-    for parent in {file.parent for file in frames}:
-        with suppress(OSError):
-            parent.rmdir()
+def _replacement(
+    folder: OutputFolder, settings: RunSettings, overwrite: bool
+) -> Callable[[], None]:
+    """Check that a run may replace what the folder holds, and give what then removes that."""
+    series, finals = _names(settings)
+    folder.refuse_users_files([*series, *finals, *_CHECKPOINTS, TRAJECTORY, _FRAMES])
+    if (earlier := folder.earlier_result()) and not overwrite:
+        raise _taken(folder, earlier[0])
+
+    def ready() -> None:
+        replaced_at_once = {*series, CHECKPOINT}
+        folder.remove([name for name in earlier if name not in replaced_at_once], finals)
+        folder.remove_pages()
+        folder.take(*series, *_CHECKPOINTS)
+
+    return ready
+
+
+def _continuation(
+    folder: OutputFolder, tissue: Tissue, settings: RunSettings, resumed: str, overwrite: bool
+) -> Callable[[], None]:
+    """Check that a run can go on in its own folder, and give what then readies the folder."""
+    series, finals = _names(settings)
+    # Recorders know their series by the tissue's receipts, but would overwrite any file.
+    needed = [*finals, *_CHECKPOINTS, *(series if overwrite else ())]
+    folder.refuse_users_files(name for name in needed if name != resumed)
+    others = [name for name in folder.earlier_result() if name not in series]
+    is_latest = resumed == CHECKPOINT and folder.writer_of(resumed) == "run"
+    is_branch = not (is_latest and folder.owns(resumed))
+    if new := [name for name in series if not os.path.lexists(folder.path / name)]:
+        folder.take(*new)
+    if resumed in _CHECKPOINTS:
+        moved_to(tissue, folder.path)
+
+    def ready() -> None:
+        outdated = [name for name in others if name not in _CHECKPOINTS]
+        if is_branch:
+            folder.set_aside(others, branch_label(tissue))
+            folder.remove(outdated, finals)
+        elif settings.until > tissue.time:
+            folder.remove([name for name in outdated if name not in _SERIES], finals)
+        folder.remove_pages()
+        folder.take(*series, *_CHECKPOINTS)
+        if resumed == UNCROSSED and CHECKPOINT in others:
+            _copy(folder.path / CHECKPOINT, folder.path / CROSSED)
+
+    return ready
+
+
+def _recorders(
+    path: Path, tissue: Tissue, settings: RunSettings, every: float, overwrite: bool
+) -> list[observers.Observer]:
+    watching: list[observers.Observer] = [_OnsetNote()] if can_wrinkle(tissue) else []
+    watching.append(
+        observers.Recorder(
+            every, measures_for(tissue), path=path / _TABLE, overwrite=overwrite, read_outs=True
+        )
+    )
+    if cells := settings.trajectory:
+        watching.append(
+            observers.Trajectory(path / TRAJECTORY, every, cells=cells, overwrite=overwrite)
+        )
+    if settings.events:
+        watching.append(observers.EventLog(path / _EVENTS, overwrite=overwrite))
+    return watching
 
 
 def run_into(
-    folder: Path,
+    path: Path,
     tissue: Tissue,
     settings: RunSettings,
     *,
@@ -183,49 +239,37 @@ def run_into(
     every = interval(tissue, settings)
     _check_color(tissue, settings)
     tissue.metadata["run"] = vars(settings) | {"every": every, "folder": None}
-    series = [folder / _TABLE]
-    watching: list[observers.Observer] = [_OnsetNote()] if can_wrinkle(tissue) else []
-    watching.append(
-        observers.Recorder(
-            every, measures_for(tissue), path=series[-1], overwrite=overwrite, read_outs=True
-        )
-    )
-    if settings.trajectory:
-        series.append(folder / _TRAJECTORY)
-        watching.append(
-            observers.Trajectory(series[-1], every, cells=settings.trajectory, overwrite=overwrite)
-        )
-    if settings.events:
-        series.append(folder / _EVENTS)
-        watching.append(observers.EventLog(series[-1], overwrite=overwrite))
-    # Last, so that a checkpoint is never ahead of what the others have written.
-    watching.append(saver := _Checkpoints(folder, settings.checkpoint_every or 10 * every))
-
-    with _files.sole_writer(_files.make_folder(folder)), crossings_left_to_caller(tissue):
-        _claim(folder, tissue, resumed, series, overwrite)
-        for name in (*_FILES, *_DRAWINGS.values()):
-            _files.remove_drafts(folder / name)
+    watching = _recorders(path, tissue, settings, every, overwrite)
+    series, finals = _names(settings)
+    with holding(path, "run") as folder, crossings_left_to_caller(tissue):
+        if resumed is not None and resumed.parent.samefile(path):
+            ready = _continuation(folder, tissue, settings, resumed.name, overwrite)
+            watching.append(_AtStart(ready))
+        else:
+            watching.insert(0, _AtStart(_replacement(folder, settings, overwrite)))
+        # Last, so that a checkpoint is never ahead of what the others have written.
+        watching.append(saver := _Checkpoints(path, settings.checkpoint_every or 10 * every))
         try:
             result = tissue.run(
                 settings.until, integrator=integrator, observers=watching, progress=progress
             )
         except ForeignFileError as error:
-            raise _taken(folder, error.path, resuming=True) from None
+            folder.refuse_users_files(series)
+            raise ParameterError(*_taken(folder, error.path.name).args) from None
         except SimulationError:
             saver.observe(tissue)  # The last good state.
             raise
-        picture = folder / _PICTURES[settings.picture]
-        files = [picture, folder / _MESH, series[0], folder / CHECKPOINT, *series[1:]]
-        io.write_mesh(tissue.surface, folder / _MESH)
+        folder.refuse_users_files(finals)  # The user may have put some there in the meantime.
+        folder.take(*finals)
+        io.write_mesh(tissue.surface, path / _MESH)
         if settings.events:
-            files.append(folder / _LINEAGE)
-            _csv.write_table(tissue.lineage(), files[-1])
-        _draw(tissue, settings, picture)
+            _csv.write_table(tissue.lineage(), path / _LINEAGE)
+        _draw(tissue, settings, path / finals[0])
         if settings.movie:
-            files.append(folder / _MOVIES[settings.movie])
-            frames = io.read_trajectory(folder / _TRAJECTORY)
-            _portrait(tissue, settings).film(frames, files[-1])
-    return Outcome(result, files)
+            frames = io.read_trajectory(path / TRAJECTORY)
+            _portrait(tissue, settings).film(frames, path / finals[-1])
+    names = [*finals[:2], series[0], CHECKPOINT, *series[1:], *finals[2:]]
+    return Outcome(result, [path / name for name in names if name != _FRAMES])
 
 
 def _portrait(tissue: Tissue, settings: RunSettings) -> Portrait:

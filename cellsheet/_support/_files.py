@@ -2,10 +2,12 @@
 
 import hashlib
 import os
+import re
+import shutil
 import time
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -14,7 +16,7 @@ from typing import Any
 import platformdirs
 
 from cellsheet._support._types import PathLike
-from cellsheet.errors import FileAccessError, FileFormatError, ParameterError
+from cellsheet.errors import FileAccessError, FileFormatError
 
 try:
     VERSION = version("cellsheet")
@@ -90,44 +92,49 @@ def new_folder(first_choice: Path) -> Path:
 
 
 @contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
-    """Refuse a folder that another process is running in, where the file system can tell."""
-    with ExitStack() as stack:
-        with suppress(ImportError, OSError):
-            import fcntl
-
-            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
-            try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise ParameterError(f"another run is writing to {folder} right now") from None
-        yield
-
-
-@contextmanager
 def atomic(path: PathLike, replace: bool = True) -> Iterator[Path]:
     """Give a path to write to, whose file becomes `path` in one step once it is whole.
 
+    A symbolic link stays, and its file gets the content. A file keeps its permissions.
     With `replace=False` a file that got there first stays.
     """
-    target = Path(path)
-    draft = (
-        make_folder(target.parent) / f".{target.stem}.{uuid.uuid4().hex[:8]}.part{target.suffix}"
-    )
+    given = Path(path)
+    make_folder(given.parent)
+    target = Path(os.path.realpath(given))
+    draft = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.part{given.suffix}")
     try:
+        if is_replacing := replace and target.exists():
+            if not target.is_file():
+                raise OSError("it is a folder" if target.is_dir() else "it is not a plain file")
+            if not os.access(target, os.W_OK):
+                raise OSError("it is read-only")
+            draft.touch(0o600)  # No one else may read a private file's draft.
         yield draft
         with _patiently(draft.open, "rb+") as file:
             os.fsync(file.fileno())
+        if is_replacing:
+            _copy_permissions(target, draft)
         if not replace:
             with suppress(OSError):  # It exists, or the file system has no links.
                 os.link(draft, target)
         if replace or not target.exists():
             _patiently(draft.replace, target)
     except OSError as error:
-        raise FileAccessError(f"cannot write {target}: {error.strerror or error}") from error
+        raise FileAccessError(f"cannot write {given}: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _copy_permissions(source: Path, target: Path) -> None:
+    # Windows has no owners, only root may give a file away, and some file systems have no modes.
+    with suppress(OSError, AttributeError):
+        os.chown(target, -1, source.stat().st_gid)
+        os.chown(target, source.stat().st_uid, -1)
+    with suppress(OSError):
+        shutil.copystat(source, target)  # Unlike copymode, it takes access lists along.
+    with suppress(OSError):
+        os.utime(target)
 
 
 def _patiently(action: Callable[..., Any], *arguments: Any) -> Any:
@@ -150,16 +157,27 @@ def write_text(path: PathLike, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="")
 
 
-def set_aside(folder: Path, *patterns: str) -> Path | None:
-    """Move the results of an earlier study to a new subfolder, and give that if there were any."""
-    files = [file for pattern in patterns for file in sorted(folder.glob(pattern))]
+def frames_in(folder: Path) -> list[Path]:
+    """List the files that are named as a trajectory's frames are."""
+    return sorted(file for file in folder.glob("*.vtu") if re.fullmatch(r"[0-9]{6,}", file.stem))
+
+
+def set_aside(files: Sequence[Path], folder: Path, label: str = "previous") -> Path | None:
+    """Copy files that are about to be replaced or removed to a subfolder, and give that.
+
+    The subfolder is the first of `label`, `label-2` and so on that has none of their names.
+    """
     if not files:
         return None
-    aside = new_folder(folder / "previous")
-    for file in files:
-        target = aside / file.relative_to(folder)
-        with suppress(FileNotFoundError):
-            _patiently(file.replace, make_folder(target.parent) / target.name)
+    names, aside, number = [file.relative_to(folder) for file in files], folder / label, 1
+    while aside.is_file() or any(os.path.lexists(aside / name) for name in names):
+        aside = folder / f"{label}-{(number := number + 1)}"
+    for file, name in zip(files, names, strict=True):
+        make_folder((aside / name).parent)
+        try:
+            os.link(file.resolve(), aside / name)  # A long trajectory then takes no more room.
+        except OSError:
+            shutil.copy2(file, aside / name)
     return aside
 
 

@@ -41,8 +41,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="cellsheet")
-    # A module of the user's may import its neighbours only when it is called.
-    with warnings.catch_warnings(), _lookup.searching(os.getcwd()):
+    with warnings.catch_warnings(), _lookup.keeping_folders():
         warnings.simplefilter("always", CellsheetWarning)
         warnings.showwarning = _show_warning
         try:

@@ -8,6 +8,7 @@ import click
 
 import cellsheet as cs
 from cellsheet._support import _files
+from cellsheet._support._folder import holding
 from cellsheet.cli import _options
 from cellsheet.errors import ParameterError
 
@@ -69,7 +70,8 @@ def _bounds(context: Any, option: Any, texts: tuple[str, ...]) -> dict[str, Any]
     metavar="FOLDER",
     help="Where to write.  [default: cellsheet-fit, numbered if it is taken]",
 )
-@click.option("--overwrite", is_flag=True, help="Replace the files that the folder holds.")
+@click.option("--overwrite", is_flag=True, help="Replace a fit or a run that the folder holds.")
+@_options.trust
 @_options.quiet
 def fit(
     model: str,
@@ -80,6 +82,7 @@ def fit(
     ramp: bool,
     out: str | None,
     overwrite: bool,
+    trust: tuple[str, ...],
     quiet: bool,
     **flags: Any,
 ) -> None:
@@ -89,27 +92,30 @@ def fit(
     is 1 if the fit did not converge, and the best result is written all the same.
     """
     from cellsheet.fitting._fit import INTERRUPTED
-    from cellsheet.fitting._result import FILES
+    from cellsheet.fitting._result import earlier_result, save_into
     from cellsheet.fitting._targets._any import read_shape
 
-    if out and not overwrite and (taken := [name for name in FILES if Path(out, name).exists()]):
-        raise ParameterError(f"{out} holds {taken[0]} already: use --overwrite or another --out")
     is_saved = Path(model).suffix.lower() == ".cellsheet"
-    tissue = cs.Tissue.load(model) if is_saved else cs.io.read_run_file(model)[0]
+    tissue = cs.Tissue.load(model, trust) if is_saved else cs.io.read_run_file(model, trust)[0]
     goal: Any = read_shape(target, **_options.take_reading(flags))
     if tracked:
         goal = cs.fitting.Tracked(getattr(goal, "positions", goal))
-    if out:
-        _files.make_folder(out)  # Before the long part, in case it cannot be made.
     tied = dict(tie.partition("=")[::2] for tie in ties)
     vary = [name for listed in names for name in listed]
     settings = {name: value for name, value in flags.items() if value is not None}
-    result = cs.fit(tissue, goal, vary, tied=tied, progress=not quiet, **settings)
-    click.echo(str(result))
-    with _files.sole_writer(
-        folder := Path(out) if out else _files.new_folder(Path("cellsheet-fit"))
-    ):
-        for file in result.save(folder):
+    with holding(out or _files.new_folder(Path("cellsheet-fit")), "fit") as folder:
+        if (earlier := earlier_result(folder)) and not overwrite:
+            raise ParameterError(
+                f"{out} holds a {folder.writer_of(earlier[0])}: use --overwrite or another --out"
+            )
+        try:
+            result = cs.fit(tissue, goal, vary, tied=tied, progress=not quiet, **settings)
+        except BaseException:
+            if not out:
+                folder.path.rmdir()
+            raise
+        click.echo(str(result))
+        for file in save_into(folder, result, overwrite):
             click.echo(f"wrote {file}")
     if result.reason == INTERRUPTED:
         raise click.Abort

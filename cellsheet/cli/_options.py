@@ -140,6 +140,12 @@ def out_folder(default: str) -> Callable[..., Any]:
 
 
 quiet = click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
+trust = click.option(
+    "--trust",
+    multiple=True,
+    metavar="MODULE",
+    help="Let the file import and call the code of this module. Repeatable.",
+)
 size = click.option(
     "--size",
     type=Pair(int, "NXxNY"),

@@ -1,14 +1,13 @@
 """What a run was started from, so that `--resume` can tell whether it is given the same."""
 
 import json
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from cellsheet._runs._run_file import read_document
 from cellsheet._support import _files
-from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet.errors import ParameterError
 from cellsheet.tissue import Tissue
 
 # The parts of a run file that may be edited between a run and its resume.
@@ -39,24 +38,15 @@ def describe(source: str, inputs: Mapping[str, str]) -> dict[str, Any]:
 
 def edits_since(tissue: Tissue, checkpoint: Path, new: dict[str, Any]) -> set[str]:
     """Name the settings that were edited since a run began. Refuse any other difference."""
-    if (old := tissue.metadata.get("origin")) is None:
-        warnings.warn(
-            f"{checkpoint} does not say what it was started from. It goes on with its own "
-            f"tissue, whether or not that is the one of {new['name']}",
-            CellsheetWarning,
-            stacklevel=2,
+    old = tissue.metadata.get("origin", {})
+    difference = _difference(old, new) if old else "does not say what it was started from"
+    if difference:
+        raise ParameterError(
+            f"{checkpoint} {difference}. A resumed run keeps its own tissue: leave out "
+            f"{new['name']} and give --resume that checkpoint to go on with it, or leave out "
+            "--resume and give another --out to start anew"
         )
-        before, after = {}, new.get("document", {})
-        if after.get("until", 0) < tissue.time:
-            before["until"] = after.get("until")
-        before["integrator"] = after.get("integrator")
-    else:
-        before, after = old.get("document", {}), new.get("document", {})
-        if difference := _difference(old, new):
-            raise ParameterError(
-                f"{checkpoint} {difference}. A resumed run keeps its own tissue: leave out "
-                f"{new['name']} to go on with that, or leave out --resume to start anew"
-            )
+    before, after = old.get("document", {}), new.get("document", {})
     outputs = before.get("output", {}), after.get("output", {})
     return {*_changed(before, after), *_changed(*outputs)} - {"output", "folder"}
 

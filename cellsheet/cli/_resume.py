@@ -4,13 +4,16 @@ import os
 import re
 import shlex
 import subprocess
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
 import cellsheet as cs
 from cellsheet._runs._run_folder import CHECKPOINT, UNCROSSED, is_sound
-from cellsheet.errors import MeshError
+from cellsheet.errors import CellsheetError, MeshError
+from cellsheet.tissue._saving._viewing import open_to_view
 
 FOLDER = "cellsheet-run"
 
@@ -29,7 +32,7 @@ def checkpoint_in(place: str | None) -> Path:
     )
 
 
-def before_crossing(tissue: cs.Tissue, file: Path) -> tuple[cs.Tissue, Path]:
+def before_crossing(tissue: cs.Tissue, file: Path, trust: Sequence[str]) -> tuple[cs.Tissue, Path]:
     """Give the tissue, or if safeguards come too late for it, its last state that they can take."""
     if is_sound(tissue):
         return tissue, file
@@ -41,7 +44,7 @@ def before_crossing(tissue: cs.Tissue, file: Path) -> tuple[cs.Tissue, Path]:
             "Start anew with --safeguards"
         )
     click.echo(f"{harm}, so the run goes back to its last checkpoint without")
-    return cs.Tissue.load(earlier), earlier
+    return cs.Tissue.load(earlier, trust), earlier
 
 
 def has_safeguards(tissue: cs.Tissue) -> list[bool]:
@@ -49,8 +52,22 @@ def has_safeguards(tissue: cs.Tissue) -> list[bool]:
     return [any(isinstance(force, kind) for force in tissue.forces) for kind in kinds]
 
 
-def command(folder: Path, run_file: str | None, *flags: str) -> str:
+def command(folder: Path, run_file: str | None = None, *flags: str) -> str:
     """Word the command that resumes a run. A run file is named, for the modules beside it."""
-    place = f".{os.sep}{folder}" if str(folder).startswith("-") else str(folder)
-    words = ["cellsheet", "run", *filter(None, [run_file]), "--resume", place, *flags]
+    place = _as_argument(str(folder))
+    source = [_as_argument(run_file)] if run_file else []
+    words = ["cellsheet", "run", *source, "--resume", place, *flags]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _as_argument(path: str) -> str:
+    return f".{os.sep}{path}" if path.startswith("-") else path
+
+
+def own_command(folder: Path, run_file: str | None, *flags: str) -> str:
+    """Word it for the run that this process has made, with trust in the code that it has run."""
+    names: list[str] = []
+    with suppress(CellsheetError):
+        names = open_to_view(folder / CHECKPOINT)[1]
+    modules = sorted({name.partition(":")[0] for name in names})
+    return command(folder, run_file, *flags, *(w for name in modules for w in ("--trust", name)))

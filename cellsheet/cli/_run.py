@@ -131,6 +131,7 @@ class _Start(NamedTuple):
     "--model and --safeguards then change the tissue.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace a run that the folder holds.")
+@_options.trust
 @_options.quiet
 @compiling_ahead()
 def run(
@@ -138,33 +139,38 @@ def run(
     parameters: dict[str, Any],
     resume: str | None,
     overwrite: bool,
+    trust: tuple[str, ...],
     quiet: bool,
     **flags: Any,
 ) -> None:
     """Run a tissue, and write its picture, final mesh, table over time and checkpoint.
 
     With no SOURCE this grows the paper's 40 × 40 sheet until it wrinkles. SOURCE may be a mesh,
-    a table of cell centres or a label image, which then grows by division; a TOML run file; or
-    the name of a scenario.
+    a table of cell centres or a label image, which then grows by division; a TOML run file; the
+    name of a scenario; or a checkpoint, which goes on in a new folder.
     """
-    from cellsheet._runs._run_folder import interval, run_into
+    from cellsheet._runs._run_folder import FolderTakenError, interval, run_into
     from cellsheet.cli import _origin, _resume
 
     given = {name: value for name, value in flags.items() if value is not None}
     output = {name: given.pop(name) for name in cs.io.RunSettings.__annotations__ if name in given}
+    if from_checkpoint := resume is None and Path(source or "").suffix.lower() == ".cellsheet":
+        source, resume = None, source
     if source is None and resume and _origin.kind_of(resume) == "run file":
         source, resume = resume, ""
     if resume is None:
         tissue, settings, checkpoint, integrator = _begin(source, given | parameters)
     else:
         place = resume or output.get("folder")
-        tissue, settings, checkpoint, integrator = _go_on(source, place, given | parameters)
+        tissue, settings, checkpoint, integrator = _go_on(source, place, given | parameters, trust)
     settings = dataclasses.replace(settings, **output)
     interval(tissue, settings)
     if settings.folder:
         folder = Path(settings.folder)
+    elif checkpoint and not from_checkpoint:
+        folder = checkpoint.parent
     else:
-        folder = checkpoint.parent if checkpoint else _files.new_folder(Path(_resume.FOLDER))
+        folder = _files.new_folder(Path(_resume.FOLDER))
     run_file = source if _origin.kind_of(source) == "run file" else None
     began = tissue.time
     try:
@@ -177,9 +183,15 @@ def run(
             overwrite=overwrite,
             progress=not quiet,
         )
+    except FolderTakenError as error:
+        if checkpoint is None:
+            # No --trust is filled in, since that run may be a stranger's.
+            error.add_note(f"or go on from that run with: {_resume.command(folder)}")
+        raise
     except KeyboardInterrupt:
-        command = _resume.command(folder, run_file)
-        click.echo(f"stopped at t = {tissue.time:.6g}. Go on with: {command}", err=True)
+        if tissue.time > began:
+            command = _resume.own_command(folder, run_file)
+            click.echo(f"stopped at t = {tissue.time:.6g}. Go on with: {command}", err=True)
         raise
     except SimulationError as error:
         # The remedies that the diagnosis names, and safeguards in any case.
@@ -187,16 +199,16 @@ def run(
         remedies += ["--safeguards"] * (not all(_resume.has_safeguards(tissue)))
         error.add_note(
             f"the last good state, at t = {tissue.time:.6g}, is kept. "
-            f"Go on with: {_resume.command(folder, run_file, *remedies)}"
+            f"Go on with: {_resume.own_command(folder, run_file, *remedies)}"
         )
         raise
     except Exception as error:
         if tissue.time > began:
-            command = _resume.command(folder, run_file)
+            command = _resume.own_command(folder, run_file)
             error.add_note(f"the last checkpoint is kept. Go on with: {command}")
         raise
     _report(tissue, outcome)
-    _report_crossings(tissue, folder, _resume.command(folder, run_file, "--safeguards"))
+    _report_crossings(tissue, folder, run_file)
 
 
 def _begin(source: str | None, parameters: dict[str, Any]) -> _Start:
@@ -210,7 +222,10 @@ def _begin(source: str | None, parameters: dict[str, Any]) -> _Start:
     return _Start(tissue, settings)
 
 
-def _go_on(source: str | None, place: str | None, parameters: dict[str, Any]) -> _Start:
+def _go_on(
+    source: str | None, place: str | None, parameters: dict[str, Any], trust: tuple[str, ...]
+) -> _Start:
+    from cellsheet._runs._run_file import read_to_run
     from cellsheet.cli import _origin, _resume
 
     model, safeguards = parameters.pop("model", None), parameters.pop("safeguards", None)
@@ -218,17 +233,16 @@ def _go_on(source: str | None, place: str | None, parameters: dict[str, Any]) ->
     described, told = None, cs.io.RunSettings()
     with _files.noting_inputs() as inputs:
         if source is not None and _origin.kind_of(source) == "run file":
-            described, told = cs.io.read_run_file(source)
+            described, told = read_to_run(source)
     file = _resume.checkpoint_in(place or told.folder)
-    tissue = cs.Tissue.load(file)
+    tissue = cs.Tissue.load(file, trust)
     if safeguards:
-        tissue, file = _resume.before_crossing(tissue, file)
+        tissue, file = _resume.before_crossing(tissue, file, trust)
     edited: set[str] = set()
     if source is not None:
         origin = _origin.describe(source, inputs)
         edited = _origin.edits_since(tissue, file, origin)
-        if "origin" in tissue.metadata:
-            tissue.metadata["origin"] = origin
+        tissue.metadata["origin"] = origin
     changes = {name: value for name, value in vars(told).items() if name in edited}
     settings = cs.io.RunSettings(**(tissue.metadata.get("run", {}) | changes))
     settings.folder = told.folder if place is None else None
@@ -258,12 +272,13 @@ def _refuse(flags: dict[str, Any], reason: str) -> None:
 
 
 def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, "RunSettings"]:
+    from cellsheet._runs._run_file import read_to_run
     from cellsheet.cli._origin import kind_of
 
     if source is not None and kind_of(source) == "run file":
         safeguards = parameters.pop("safeguards", None)
         _refuse(parameters, "set it in the run file")
-        tissue, settings = cs.io.read_run_file(source)
+        tissue, settings = read_to_run(source)
         _guard(tissue, safeguards)
         return tissue, settings
     name = parameters.pop("scenario", None)
@@ -325,14 +340,16 @@ def _report(tissue: cs.Tissue, outcome: Any) -> None:
         click.echo(f"wrote {file}")
 
 
-def _report_crossings(tissue: cs.Tissue, folder: Path, command: str) -> None:
+def _report_crossings(tissue: cs.Tissue, folder: Path, run_file: str | None) -> None:
     from cellsheet._runs._run_folder import UNCROSSED
+    from cellsheet.cli._resume import own_command
 
     count = cs.analysis.crossings(tissue.surface)
     click.echo(f"crossings: {count or 'none'}")
     if count:
         remedy = "Start anew with --safeguards, from a mesh that has none"
         if (folder / UNCROSSED).exists():
+            command = own_command(folder, run_file, "--safeguards")
             remedy = f"Go back to before that, and on from there, with: {command}"
         message = f"the sheet passes through itself at {count:,} edges. {remedy}"
         warnings.warn(message, CellsheetWarning, stacklevel=2)

@@ -1,11 +1,14 @@
 """`cellsheet view`."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 import click
 
+from cellsheet._support._folder import PAGE, is_page
 from cellsheet.cli import _options
+from cellsheet.errors import ParameterError
 
 
 @click.command(cls=_options.PairCommand, short_help="Make a web page that turns and plays a run.")
@@ -34,7 +37,9 @@ def view(source: str, out: str | None, color: str | None, launch: bool, **flags:
     from cellsheet.plot._viewer import Page, page_path
     from cellsheet.plot._viewer._sources import film_of
 
-    beside = Path(source, "view.html") if Path(source).is_dir() else f"{source}.html"
+    beside = Path(source, PAGE) if Path(source).is_dir() else Path(f"{source}.html")
+    if not out and os.path.lexists(beside) and not is_page(beside):
+        raise ParameterError(f"{beside} is not a page that cellsheet made: name another with --out")
     path = page_path(out or beside)
     page = Page(film_of(source, **_options.take_reading(flags)), color)
     for note in page.notes:

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cellsheet._formats._csv import write_table
+from cellsheet._formats._csv import free_name, table_text, to_bytes, write_table
 from cellsheet._support import _checks, _files
+from cellsheet._support._folder import TRAJECTORY, OutputFolder, holding
 from cellsheet._support._types import Array, PathLike
+from cellsheet.errors import ParameterError
 from cellsheet.fitting._picture import picture
 from cellsheet.fitting._ramp import Ramp, ramp
 from cellsheet.fitting._targets._base import Target
@@ -93,7 +95,10 @@ class FitResult:
         return {n: data[n] for n, v in self.values.items() if not isinstance(v, float)}
 
     def table(self) -> "pd.DataFrame":
-        """Tabulate each cell's id, fitted position, fitted values and misfit."""
+        """Tabulate each cell's id, fitted position, fitted values and misfit.
+
+        A pattern whose name another column has, such as `x` or `misfit`, gets `fitted_` before it.
+        """
         import pandas as pd
 
         columns = {"cell_id": self._fitted.surface.cell_ids}
@@ -102,7 +107,9 @@ class FitResult:
             parts = values.reshape(len(values), -1).T
             ends = [""] if len(parts) == 1 else [f"_{at}" for at in range(len(parts))]
             ends = ["_x", "_y", "_z"] if len(parts) == 3 else ends
-            columns |= {name + end: part for end, part in zip(ends, parts, strict=True)}
+            for end, part in zip(ends, parts, strict=True):
+                others = {*columns, "misfit", *(self._patterns().keys() - {name})}
+                columns[free_name(name + end, "fitted_", others)] = part
         return pd.DataFrame(columns | {"misfit": self.cell_misfit})
 
     def figure(self) -> "Figure":
@@ -113,23 +120,20 @@ class FitResult:
             target, start, self._fitted, self._patterns(), self.cell_misfit, self.history
         )
 
-    def save(self, folder: PathLike) -> list[Path]:
-        """Write the result into a folder, and list the files. Any of the same names are replaced.
+    def save(self, folder: PathLike, overwrite: bool = False) -> list[Path]:
+        """Write the result into a folder, and list the files.
 
         They are the `figure` as fit.png, the `table` as cells.csv, history.csv, the summary as
-        fit.txt, and the fitted tissue as checkpoint.cellsheet, which `Tissue.load` reads.
-        """
-        import pandas as pd
+        fit.txt, and the fitted tissue as checkpoint.cellsheet, which `Tissue.load` reads. Another
+        fit that the folder holds is moved to `previous/`, and a run is refused. A file of your
+        own is never replaced.
 
-        files = [_files.make_folder(folder) / name for name in FILES]
-        self._fitted.surface.cell_data.setdefault("misfit", self.cell_misfit)  # For the viewer.
-        self._fitted.save(files[4])
-        write_table(self.table(), files[1])
-        steps = np.arange(len(self.history))
-        write_table(pd.DataFrame({"step": steps, "misfit": self.history}), files[2])
-        _files.write_text(files[3], f"{self}\n")
-        save_figure(self.figure(), files[0])
-        return files
+        Args:
+            folder: Where to write.
+            overwrite: Delete the fit or the run that the folder holds.
+        """
+        with holding(folder, "fit") as held:
+            return save_into(held, self, overwrite)
 
     def __repr__(self) -> str:
         steps = len(self.history) - 1
@@ -153,6 +157,38 @@ class FitResult:
 
     def _repr_png_(self) -> bytes:
         return png_of(self.figure())
+
+
+def earlier_result(folder: OutputFolder) -> list[str]:
+    """List what a fit would replace in a folder, or refuse the user's files that are in its way."""
+    folder.refuse_users_files([*FILES, TRAJECTORY])
+    return folder.earlier_result()
+
+
+def save_into(folder: OutputFolder, result: FitResult, overwrite: bool) -> list[Path]:
+    """Do `FitResult.save` in a folder that is held already."""
+    import pandas as pd
+
+    files, table = [folder.path / name for name in FILES], result.table()
+    if (earlier := earlier_result(folder)) and not overwrite:
+        if any(folder.writer_of(name) == "run" for name in earlier):
+            raise ParameterError(f"{folder.path} holds a run: give another, or overwrite=True")
+        if not files[1].exists() or files[1].read_bytes() != to_bytes(table_text(table)):
+            folder.set_aside(earlier)
+    tissue, figure = copy.deepcopy(result._fitted), result.figure()
+    data = tissue.surface.cell_data  # For the viewer. It replaces only an earlier fit's misfit.
+    name = tissue.metadata.setdefault("misfit_field", free_name("misfit", "fit_", data))
+    data[name] = result.cell_misfit
+    tissue.save(files[4])  # First, so that a tissue that cannot be stored costs no earlier result.
+    folder.remove([name for name in earlier if name != FILES[4]], FILES)
+    folder.take(*FILES)
+    folder.remove_pages()
+    write_table(table, files[1])
+    steps = np.arange(len(result.history))
+    write_table(pd.DataFrame({"step": steps, "misfit": result.history}), files[2])
+    _files.write_text(files[3], f"{result}\n")
+    save_figure(figure, files[0])
+    return files
 
 
 def result_at(

@@ -8,13 +8,15 @@ import os
 import uuid
 import warnings
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cellsheet._formats._csv import to_bytes
+from cellsheet._support import _files
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.surface._cell_data import grown
 
@@ -38,7 +40,7 @@ def checksum(content: str | bytes) -> int:
     return zlib.crc32(to_bytes(content) if isinstance(content, str) else content)
 
 
-def _receipts(tissue: "Tissue") -> dict[str, Any]:
+def receipts_of(tissue: "Tissue") -> dict[str, Any]:
     return vars(tissue).setdefault("_receipts", {"files": {}})
 
 
@@ -49,14 +51,33 @@ def _place(path: Path) -> str:
 
 def trust_without_receipts(tissue: "Tissue") -> None:
     """Let a tissue from a checkpoint of version 1 go on with any files that fit its lineage."""
-    _receipts(tissue)["trusted_at"] = tissue.time
+    receipts_of(tissue)["trusted_at"] = tissue.time
 
 
 def moved_to(tissue: "Tissue", folder: Path) -> None:
     """Note that the tissue's files are now in this folder, under the names they had."""
-    files = _receipts(tissue)["files"]
+    files = receipts_of(tissue)["files"]
     for receipt in reversed(list(files.values())):
         files.setdefault(_place(folder / receipt["name"]), dict(receipt))
+
+
+@contextmanager
+def note_save(tissue: "Tissue", path: Path, state: str) -> Iterator[None]:
+    """Note the state that the block saves. The note comes first, so that the file has it too."""
+    receipts = receipts_of(tissue)
+    receipts.setdefault("run", uuid.uuid4().hex)
+    before = receipts.get("saves", {})
+    receipts["saves"] = before | {_place(path): state}
+    try:
+        yield
+    except BaseException:
+        receipts["saves"] = before
+        raise
+
+
+def branch_label(tissue: "Tissue") -> str:
+    """Name the subfolder for what was recorded after the state that a run goes on from."""
+    return f"branch_from_{tissue.time:g}"
 
 
 def living_ids(tissue: "Tissue", time: float) -> list[set[int]]:
@@ -76,6 +97,8 @@ class Claim:
         self._path, self.overwrite = path, overwrite
         self._receipt: dict[str, Any] = {"count": 0, "sums": np.empty(0, np.uint32)}
         self._run: str | None = None
+        self._dropped: list[int] = []
+        self._copies: list[Path] = []
 
     def refuse_unless_overwriting(self) -> None:
         if self._path is not None and not self.overwrite:
@@ -91,19 +114,28 @@ class Claim:
             entries: What is stored.
             fits: Tells whether so many entries agree with the tissue's lineage.
         """
-        now = tissue.time
+        now, self._dropped, self._copies = tissue.time, [], []
         passed = next((at for at, (time, _) in enumerate(entries) if time > now), len(entries))
-        if not any(time for time, _ in entries) and now == 0:
-            return 0
-        if entries and not self._owns(tissue, entries, passed, fits):
+        is_only_a_start = now == 0 and not any(time for time, _ in entries)
+        is_own = bool(entries) and not is_only_a_start and self._owns(tissue, entries, passed, fits)
+        if entries and not (is_own or is_only_a_start):
             self.refuse_unless_overwriting()
-            return 0
-        return passed if now else 0
+        count = passed if is_own and now else 0
+        if count < len(entries) and (is_own or not self.overwrite):
+            self._dropped = [value for _, value in entries]
+        return count
+
+    def keep_dropped(self, tissue: "Tissue", files: Sequence[Path]) -> None:
+        """Set the files aside if `count_own` left out entries that may not be overwritten."""
+        if self._dropped and (
+            aside := _files.set_aside(files, folder := files[0].parent, branch_label(tissue))
+        ):
+            self._copies = [aside / file.relative_to(folder) for file in files]
 
     def _owns(
         self, tissue: "Tissue", entries: Sequence[Entry], passed: int, fits: Callable[[int], bool]
     ) -> bool:
-        receipts, sums = _receipts(tissue), [value for _, value in entries]
+        receipts, sums = receipts_of(tissue), [value for _, value in entries]
         if tissue.time and passed == len(entries) and sums == _sums(self._receipt):
             return True  # This very observer wrote them, if for an earlier stage's tissue.
         if self._path is None:
@@ -134,10 +166,10 @@ class Claim:
         sums = np.array([value for _, value in entries], np.uint32)
         self._receipt = {"count": len(sums), "sums": sums}
         if self._path is None:
-            self._run = _receipts(tissue).setdefault("run", uuid.uuid4().hex)
+            self._run = receipts_of(tissue).setdefault("run", uuid.uuid4().hex)
         else:
             self._receipt["name"] = self._path.name
-            files, place = _receipts(tissue)["files"], _place(self._path)
+            files, place = receipts_of(tissue)["files"], _place(self._path)
             files.pop(place, None)  # The latest comes last.
             files[place] = self._receipt
 
@@ -146,6 +178,15 @@ class Claim:
         receipt["sums"] = grown(receipt["sums"], receipt["count"] + 1)
         receipt["sums"][receipt["count"]] = value
         receipt["count"] += 1
+
+    def end(self) -> None:
+        """Delete what was set aside if the run has written all of it again, as after a crash."""
+        if _sums(self._receipt)[: len(self._dropped)] == self._dropped:
+            for file in reversed(self._copies):
+                with suppress(OSError):
+                    file.unlink()
+                    file.parent.rmdir()
+        self._copies = []
 
 
 def _sums(receipt: dict[str, Any]) -> list[int]:

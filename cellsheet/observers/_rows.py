@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cellsheet._formats import _csv
-from cellsheet._support import _files
 from cellsheet._support._types import PathLike
+from cellsheet.observers._growing_file import GrowingFile
 from cellsheet.observers._receipts import Claim, Entry, checksum
 
 if TYPE_CHECKING:
@@ -40,8 +40,9 @@ class Rows:
     def __init__(
         self, path: PathLike | None, overwrite: bool, fits: Callable[["Tissue", list[Row]], bool]
     ) -> None:
-        self._path, self._fits = None if path is None else Path(path), fits
-        self._claim, self._log = Claim(self._path, overwrite), _Log([], [], [])
+        self._file = None if path is None else GrowingFile(Path(path), self._content)
+        self._claim = Claim(None if path is None else Path(path), overwrite)
+        self._log, self._fits = _Log([], [], []), fits
 
     @property
     def rows(self) -> list[Row]:
@@ -50,14 +51,18 @@ class Rows:
     def rewind(self, tissue: "Tissue") -> None:
         """Keep only what this tissue has recorded up to now."""
         log, claim = self._log, self._claim
-        if self._path is not None and self._path.exists():
-            log = self._read(self._path)
-        elif self._path is not None:
-            claim = Claim(self._path, overwrite=True)  # Only rows in memory are at stake.
+        stored = None if self._file is None else self._file.latest()
+        if stored is not None and stored.exists():
+            log = self._read(stored)
+        elif stored is not None:
+            claim = Claim(stored, overwrite=True)  # Only rows in memory are at stake.
         count = claim.count_own(tissue, log.entries(), lambda n: self._fits(tissue, log.rows[:n]))
+        if stored is not None and stored.exists():
+            claim.keep_dropped(tissue, [stored])
         self._log = _Log(list(log.columns) if count else [], log.rows[:count], log.lines[:count])
+        if self._file is not None:
+            self._file.rewrite()
         self._claim.begin(tissue, self._log.entries())
-        self._write_all()
 
     def _read(self, path: Path) -> _Log:
         # A run that was killed may have left half a line.
@@ -65,19 +70,18 @@ class Rows:
         try:
             (columns, _), *records = _csv.records(text)
             rows = [dict(zip(columns, values, strict=True)) for values, _ in records]
-            if "time" in columns and all(isinstance(row["time"], int | float) for row in rows):
+            if rows and all(isinstance(row.get("time"), int | float) for row in rows):
                 return _Log(columns, rows, [line for _, line in records])
         except ValueError:
             pass
-        if "\n" in text or not "time,".startswith(text[:5]):
+        # A header alone, or a part of one, is what a run leaves that is killed at its start.
+        if "\n" in text.rstrip("\n") or not "time,".startswith(text[:5]):
             self._claim.refuse_unless_overwriting()
         return _Log([], [], [])
 
-    def _write_all(self) -> None:
-        if self._path is not None:
-            header = [_csv.line_of(self._log.columns)] if self._log.columns else []
-            with _files.atomic(self._path) as draft:
-                draft.write_bytes(_joined(header + self._log.lines))
+    def _content(self) -> bytes:
+        header = [_csv.line_of(self._log.columns)] if self._log.columns else []
+        return _joined(header + self._log.lines)
 
     def add(self, rows: list[Row]) -> None:
         if not rows:
@@ -86,15 +90,19 @@ class Rows:
         if new := [name for name in rows[0] if name not in log.columns]:
             log.columns.extend(new)
             log.lines[:] = [line + "," * len(new) for line in log.lines]
-            self._write_all()
         lines = [_csv.line_of(map(row.get, log.columns)) for row in rows]
-        if self._path is not None:
-            with self._path.open("ab") as file:
-                file.write(_joined(lines))
         log.rows.extend(rows)
         log.lines.extend(lines)
         for line in lines:
             self._claim.note(_sum(line))
+        if self._file is not None:
+            self._file.is_behind |= bool(new)
+            self._file.append(_joined(lines))
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+            self._claim.end()
 
 
 def _joined(lines: list[str]) -> bytes:

@@ -22,6 +22,9 @@ class TimeSeries(Observer):
     @abstractmethod
     def _record(self, tissue: "Tissue") -> None: ...
 
+    @abstractmethod
+    def _close(self) -> None: ...
+
     def start(self, tissue: "Tissue", until: float) -> None:
         """Continue this tissue's series from the present time, and refuse another's."""
         self._resumed_at = tissue.time if self._rewind(tissue) else None
@@ -33,5 +36,8 @@ class TimeSeries(Observer):
 
     def finish(self, tissue: "Tissue", result: "RunResult") -> None:
         """Store the final state of a run that was not cut short."""
-        if result.reason not in ("interrupted", "failed"):
-            self.observe(tissue)
+        try:
+            if result.reason not in ("interrupted", "failed"):
+                self.observe(tissue)
+        finally:
+            self._close()

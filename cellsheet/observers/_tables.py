@@ -15,7 +15,7 @@ from cellsheet.observers._series import TimeSeries
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cellsheet.tissue import Tissue
+    from cellsheet.tissue import RunResult, Tissue
 
 
 def _counts_fit(tissue: "Tissue", rows: list[Row]) -> bool:
@@ -96,6 +96,9 @@ class Recorder(TimeSeries):
     def _last_time(self) -> float | None:
         return self._rows.rows[-1]["time"] if self._rows.rows else None
 
+    def _close(self) -> None:
+        self._rows.close()
+
     def _record(self, tissue: "Tissue") -> None:
         row: dict[str, Any] = {"time": tissue.time, "n_cells": tissue.n_cells}
         row |= {
@@ -146,7 +149,7 @@ class EventLog(Observer):
         return pd.DataFrame(self._rows.rows, columns=self._COLUMNS)
 
     def start(self, tissue: "Tissue", until: float) -> None:
-        """Drop what this run logged after the present time."""
+        """Set aside what this run logged after the present time."""
         self._rows.rewind(tissue)
         # A checkpoint keeps a cut made between runs, which the run that went on has logged too.
         now = (row for row in self._rows.rows if row["time"] == tissue.time)
@@ -160,3 +163,7 @@ class EventLog(Observer):
         ]
         rows = [row for row in rows if row not in self._logged]
         self._rows.add([dict(zip(self._COLUMNS, row, strict=True)) for row in rows])
+
+    def finish(self, tissue: "Tissue", result: "RunResult") -> None:
+        """Write any rows that could not be written when they came."""
+        self._rows.close()

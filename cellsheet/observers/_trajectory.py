@@ -10,11 +10,19 @@ from cellsheet._support import _checks, _files
 from cellsheet._support._types import PathLike
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.errors import FileFormatError, ParameterError
+from cellsheet.observers._growing_file import GrowingFile
 from cellsheet.observers._receipts import Claim, Entry, checksum, living_ids
 from cellsheet.observers._series import TimeSeries
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
+
+_OPENING = f"""<?xml version="1.0"?>
+<VTKFile type="Collection" version="1.0" cellsheet_format="{_export.FORMAT_VERSION}">
+  <Collection>
+""".encode()
+_ENDING = b"  </Collection>\n</VTKFile>\n"
+_CHECKSUM = re.compile(r"crc32 ([0-9a-f]+)")
 
 
 class Frame(NamedTuple):
@@ -22,13 +30,22 @@ class Frame(NamedTuple):
     file: str
     checksum: int
 
+    def line(self) -> bytes:
+        item = ET.Element("DataSet", timestep=repr(float(self.time)), part="0", file=self.file)
+        # In a comment, since ParaView takes each attribute for a way to group the files.
+        return b"    %b <!-- crc32 %x -->\n" % (ET.tostring(item), self.checksum)
+
 
 def read_index(path: PathLike) -> list[Frame]:
     """Give the frames, with their files relative to the index."""
     try:
-        root = ET.parse(_files.existing_file(path)).getroot()
+        parser = ET.XMLParser(target=ET.TreeBuilder(insert_comments=True))
+        root = ET.parse(_files.existing_file(path), parser).getroot()
         version = int(root.attrib["cellsheet_format"])
-        sums = (int(word, 16) for word in root.get("cellsheet_checksums", "").split())
+        # Earlier releases kept all the checksums in one attribute.
+        words = root.get("cellsheet_checksums", "").split()
+        words += _CHECKSUM.findall(" ".join(filter(None, (item.text for item in root.iter()))))
+        sums = (int(word, 16) for word in words)
         frames = [
             Frame(float(item.attrib["timestep"]), item.attrib["file"], next(sums, 0))
             for item in root.iter("DataSet")
@@ -41,19 +58,12 @@ def read_index(path: PathLike) -> list[Frame]:
     return frames
 
 
-def frame_files(index: Path) -> list[Path]:
-    """List the frames beside an index, whether or not it names them."""
-    files = (index.parent / f"{index.stem}_frames").glob("*.vtu")
-    return sorted(file for file in files if re.fullmatch(r"[0-9]{6,}", file.stem))
-
-
 def _own_frames(path: Path, claim: Claim, tissue: "Tissue") -> list[Frame]:
     """Give what this tissue has recorded up to now, and change nothing."""
     try:
         frames = read_index(path) if path.exists() else []
     except FileFormatError:
-        if not claim.overwrite:
-            raise
+        claim.refuse_unless_overwriting()
         frames = []
 
     def fits(count: int) -> bool:
@@ -72,8 +82,8 @@ def _entries(frames: list[Frame]) -> list[Entry]:
 class Trajectory(TimeSeries):
     """Writes frames that ParaView opens as a time series, and `io.read_trajectory` reads back.
 
-    A frame has cell and parent ids, curvatures, and all numeric cell data. A resumed run drops
-    the frames after its checkpoint and writes them again, so none is stored twice.
+    A frame has cell and parent ids, curvatures, and all numeric cell data. A run that goes on
+    from an earlier save sets the later frames aside, in a subfolder.
 
     Args:
         path: The index, a `.pvd` file. Frames go to a folder beside it.
@@ -103,13 +113,19 @@ class Trajectory(TimeSeries):
             raise ParameterError(f"a trajectory's path must end in .pvd, not {self._path.name!r}")
         self._style = _checks.choice("kind of cells", cells, _export.STYLES)
         self._frames: list[Frame] = []
+        self._index = GrowingFile(self._path, self._content, _ENDING)
 
     def _rewind(self, tissue: "Tissue") -> bool:
-        self._frames = _own_frames(self._path, self._claim, tissue)
+        index = self._index.latest()
+        files = _files.frames_in(self._path.with_name(f"{self._path.stem}_frames"))
+        self._frames = _own_frames(index, self._claim, tissue)
+        if index.exists():
+            self._claim.keep_dropped(tissue, [index, *files])
+        elif not self._claim.overwrite:
+            _files.set_aside(files, index.parent)
+        self._index.rewrite()
         self._claim.begin(tissue, _entries(self._frames))
-        had_index = self._path.exists()
-        self._write_index()
-        for file in frame_files(self._path) if had_index else ():
+        for file in files:
             if int(file.stem) >= len(self._frames):
                 file.unlink(missing_ok=True)
         return bool(self._frames)
@@ -124,21 +140,12 @@ class Trajectory(TimeSeries):
         _vtu.write(_export.to_grid(tissue.surface, self._style, fields, tissue.time), file)
         frame = Frame(tissue.time, name, checksum(file.read_bytes()))
         self._frames.append(frame)
-        self._write_index()
         self._claim.note(frame.checksum)
+        self._index.append(frame.line())
 
-    def _write_index(self) -> None:
-        root = ET.Element(
-            "VTKFile",
-            type="Collection",
-            version="1.0",
-            cellsheet_format=str(_export.FORMAT_VERSION),
-            cellsheet_checksums=" ".join(f"{frame.checksum:x}" for frame in self._frames),
-        )
-        collection = ET.SubElement(root, "Collection")
-        for time, name, _ in self._frames:
-            ET.SubElement(collection, "DataSet", timestep=repr(float(time)), part="0", file=name)
-        ET.indent(root)
-        _files.write_text(
-            self._path, '<?xml version="1.0"?>\n' + ET.tostring(root, encoding="unicode") + "\n"
-        )
+    def _close(self) -> None:
+        self._index.close()
+        self._claim.end()
+
+    def _content(self) -> bytes:
+        return b"".join([_OPENING, *map(Frame.line, self._frames), _ENDING])

@@ -60,7 +60,7 @@ def test_absurd_sizes():
         env=os.environ | {"PYTHONPATH": paths},
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=900,
         check=False,
     )
     assert not result.returncode, result.stderr

@@ -12,6 +12,7 @@ from support import ROOT, assert_same_state, cli, snapshot
 import cellsheet as cs
 from cellsheet._runs import _run_folder
 from cellsheet._support import _files
+from cellsheet._support._folder import RECORD, holding
 
 SHEET = ["--size", "6", "--set", "cycle=4", "--every", "0.25", "-q"]
 ALL = ["--trajectory", "--events"]
@@ -94,7 +95,7 @@ def test_overwriting_leaves_nothing_of_the_old_run():
     Path("a/.checkpoint.0123abcd.part.cellsheet").write_text("left by a run that was killed")
     assert run("a", "--overwrite", seed=1, until=0.5) == 0
     names = {"checkpoint.cellsheet", "run.csv", "final.ply", "sheet.png", "notes.txt"}
-    assert set(os.listdir("a")) == names
+    assert set(os.listdir("a")) == names | {RECORD}
     assert cli("run", "--resume", "a", *ALL, "--until", "1", "-q") == 0
     assert cs.io.read_trajectory("a/trajectory.pvd").times.tolist() == [0.5, 0.75, 1]
 
@@ -108,7 +109,7 @@ def test_any_file_of_a_run_holds_its_folder(name):
 @pytest.mark.skipif(os.name != "posix", reason="needs flock")
 def test_a_folder_has_one_writer(capsys):
     assert run("a") == 0
-    with _files.sole_writer(Path("a")):
+    with holding("a", "run"):
         assert cli("run", "--resume", "a", "--until", "2") == 1
     assert "right now" in capsys.readouterr().err
 
@@ -197,7 +198,7 @@ def test_a_failed_run_goes_on_with_another_model(capsys):
     error, note = capsys.readouterr().err.splitlines()[-2:]
     expected = load("a")
     assert error.startswith("error: ") and 0 < expected.time < 1 and expected.n_cells > 40
-    assert printed_command(note) == ["run", "--resume", "a", "--safeguards"]
+    assert printed_command(note) == ["run", "--resume", "a", "--safeguards", "--trust", "user_code"]
     assert cli("run", "--resume", "a", "--model", "julicher", "-q") == 0
     expected.bending = cs.bending.Julicher(modulus=2.0)
     expected.run(1.0)

@@ -91,7 +91,8 @@ def test_a_file_that_is_no_table_of_a_run_is_left_alone(text):
 def test_a_table_in_memory_holds_one_run():
     recorder = Recorder(0.5)
     for seed in (0, 1):
-        (tissue := sheet(seed, 0.5 * seed + 0.5)).run(2.0, observers=[recorder, Checkpoint("s", 9)])
+        saver = Checkpoint("s", 9, overwrite=True)
+        (tissue := sheet(seed, 0.5 * seed + 0.5)).run(2.0, observers=[recorder, saver])
     assert recorder.table["time"].tolist() == [1, 1.5, 2]
     tissue.run(3.0, observers=[recorder])
     cs.Tissue.load("s").run(2.5, observers=[recorder])

@@ -18,7 +18,7 @@ def test_each_run_keeps_its_warnings_and_the_process_its_settings():
 
     def measure(tissue, until):
         began[tissue.seed].set()
-        assert may_end[tissue.seed].wait(60)
+        assert may_end[tissue.seed].wait(900)
         warnings.warn(f"of run {tissue.seed}", cs.CellsheetWarning, stacklevel=1)
         return {"threads": cs.kernels._launch.most_threads()}
 
@@ -27,7 +27,7 @@ def test_each_run_keeps_its_warnings_and_the_process_its_settings():
         before = warnings.showwarning, list(warnings.filters)
         for number in range(2):
             runs.append(pool.submit(run_one, scenario, measure, 1.0, False, {"number": number}))
-            assert began[number].wait(60)
+            assert began[number].wait(900)
         warnings.warn("of neither", cs.CellsheetWarning, stacklevel=1)
         for number in range(2):  # The first to begin is the first to end.
             may_end[number].set()

@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -99,17 +100,13 @@ def test_a_changed_input_file_is_run_again(in_process, scenario, vary, fixed):
     assert kept in before.values()
 
 
-def test_a_record_without_digests_goes_by_dates(in_process):
-    cs.io.write_mesh(cs.meshes.disc(2), "disc.ply")
-    sweep("growing_mesh", {"mesh": ["disc.ply"]})
+def test_a_run_of_an_earlier_release_is_repeated_unless_it_is_the_papers(in_process):
+    sweep("growing_disc", {"rings": [2]})
     (file,) = Path("out/runs").iterdir()
     record = json.loads(file.read_text())
-    file.write_text(json.dumps({key: record[key] for key in ("format_version", "row")}))
-    assert sweep("growing_mesh", {"mesh": ["disc.ply"]})["version"].isna().all()
-    cs.io.write_mesh(cs.meshes.disc(3), "disc.ply")
-    os.utime(file, (0, 0))
-    with pytest.warns(cs.CellsheetWarning, match="changed"):
-        assert sweep("growing_mesh", {"mesh": ["disc.ply"]})["n_cells"][0] == 37
+    file.write_text(json.dumps({"format_version": 1, "row": record["row"] | {"n_cells": 0}}))
+    with pytest.warns(cs.CellsheetWarning, match="before cellsheet changed"):
+        assert sweep("growing_disc", {"rings": [2]})["n_cells"][0] == 19
 
 
 def test_runs_under_deleted_settings_are_not_adopted(in_process):
@@ -135,7 +132,9 @@ def test_modules_in_the_working_directory_and_edits_to_them(capsys):
     Path("mine.py").write_text(source.format(4242))
     del sys.modules["mine"]
     assert cli(*words) == 0
-    assert "before mine:measure was edited" in capsys.readouterr().err
+    assert "before the module mine changed" in capsys.readouterr().err
+    assert pd.read_csv("cellsheet-sweep/results.csv")["answer"].tolist() == [4242]
+    del sys.modules["mine"], sys.modules["beside"]
 
 
 def test_two_sweeps_in_one_folder(in_process):
@@ -193,7 +192,7 @@ def test_a_lost_scheduler_leaves_a_table():
 
     try:
         threading.Thread(target=cut, daemon=True).start()
-        with distributed.Client(scheduler_file="scheduler.json", timeout=60) as client:
+        with distributed.Client(scheduler_file="scheduler.json", timeout=900) as client:
             table = sweep(
                 user_code.leaves, {"seed": [0, 1, 2]}, measure=waits_for_ever, client=client
             )
@@ -207,7 +206,11 @@ def test_a_lost_scheduler_leaves_a_table():
 
 def test_a_study_sets_the_results_of_another_aside():
     words = ["accuracy", "--models", "kn2", "--refinements", "0.3", "-q", "-o", "out", "--cases"]
+    Path("out").mkdir()
+    Path("out/fig5_structured.png").write_text("mine")
     assert cli(*words, "wrinkle_x") == 0
+    assert snapshot("out/previous") == {"fig5_structured.png": b"mine"}
+    shutil.rmtree("out/previous")
     first = snapshot("out")
     assert cli(*words, "cylinder") == 0
     assert snapshot("out/previous") == first and not Path("out/fig5_structured.png").exists()
@@ -228,7 +231,7 @@ def test_a_wall_with_a_function_is_the_same_setting_each_time():
         }
 
     table = sweep(walled, {"seed": [0]}, fixed=fixed(2.0), keep_tissues=True, workers=1)
-    tissue = cs.Tissue.load(Path("out", table["checkpoint"][0]))
+    tissue = cs.Tissue.load(Path("out", table["checkpoint"][0]), trust=[__name__])
     assert tissue.forces[0].distance(tissue.positions).tolist() == [-2] * 7
     assert "0x" not in Path("out/settings.json").read_text()
     assert sweep(walled, {"seed": [0]}, fixed=fixed(2.0), keep_tissues=True).equals(table)

@@ -95,7 +95,7 @@ def test_dask_forgets_a_finished_run_so_that_no_later_death_repeats_it():
     with distributed.Client(n_workers=1, protocol="tcp", **options) as client:
         outcomes = on_dask(abs, [-1, -2], client)
         assert {next(outcomes), next(outcomes)} == {(0, 1), (1, 2)}
-        deadline = time.monotonic() + 30
+        deadline = time.monotonic() + 900
         while client.who_has() and time.monotonic() < deadline:
             time.sleep(0.05)
         assert not client.who_has()

@@ -1,18 +1,22 @@
 """One run of a sweep, in its worker. Whatever happens, it gives a record."""
 
 import json
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cellsheet import kernels
+from cellsheet._formats._csv import free_name
 from cellsheet._support import _files
 from cellsheet._support._threads import Shared, collecting_warnings
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError, SimulationError
-from cellsheet.studies._sweeps._store import named_files, plain
+from cellsheet.studies._sweeps import _usage
+from cellsheet.studies._sweeps._store import leaves, named_files, plain
 from cellsheet.tissue import Tissue
 
 Measure = Callable[[Tissue, float], Mapping[str, Any]]
@@ -42,11 +46,16 @@ def run_one(
 ) -> dict[str, Any]:
     record: dict[str, Any] = {"cellsheet": _files.VERSION}
     began, tissue = time.thread_time(), None
-    named, inputs = _digests(named_files(parameters)), {}
-    with _on_one_core, collecting_warnings(CellsheetWarning) as caught:
+    named, started = _digests(named_files(parameters)), time.time()
+    packages = _packages_of([factory, action, *leaves(parameters)])
+    _usage.modules(packages)  # Now, before a file can be edited while the run goes on.
+    with (
+        _on_one_core,
+        collecting_warnings(CellsheetWarning) as caught,
+        _files.noting_inputs() as inputs,
+    ):
         try:
-            with _files.noting_inputs() as inputs:
-                tissue = factory(**parameters)
+            tissue = factory(**parameters)
             if not isinstance(tissue, Tissue):
                 raise ParameterError(f"a scenario must return a Tissue, not {tissue!r}")
             row = {"status": "finished", **_columns(action(tissue, until))}
@@ -60,6 +69,7 @@ def run_one(
         counts = {"n_cells": tissue.n_cells, "force_evaluations": tissue.force_evaluations}
         row |= {"time": float(tissue.time), **counts}
         row.setdefault("seed", tissue.seed)
+        packages |= _packages_of([*tissue.terms.values(), *tissue.events, *tissue.processes])
         if keep:
             try:
                 record["checkpoint"] = _saved(tissue)
@@ -67,8 +77,18 @@ def run_one(
                 record["unsaved"] = f"the tissue was not saved: {error}"
                 row["message"] = "; ".join(filter(None, [str(row["message"]), record["unsaved"]]))
     # A file that a parameter names and the run has changed is an output.
-    record["inputs"] = dict(named.items() & _digests(list(named)).items()) | inputs
+    unchanged = dict(named.items() & _digests(list(named)).items())
+    record["inputs"] = _usage.inputs(unchanged | inputs)
+    record["modules"] = _usage.modules(packages, since=started)
     return record | {"row": row, "seconds": round(time.thread_time() - began, 2)}
+
+
+def _packages_of(items: list[Any]) -> set[str]:
+    """Name the packages that define these functions, classes and parts, but for libraries."""
+    functions = (item.func if isinstance(item, partial) else item for item in items)
+    modules = (str(getattr(item, "__module__", None)) for item in functions)
+    libraries = {"numpy", "scipy", "pandas", "trimesh", *sys.stdlib_module_names}
+    return {module.partition(".")[0] for module in modules} - libraries
 
 
 def _columns(measured: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,12 +97,6 @@ def _columns(measured: Mapping[str, Any]) -> dict[str, Any]:
         free_name(name, "measured_", values) if name in OWN_COLUMNS else name: value
         for name, value in values.items()
     }
-
-
-def free_name(name: str, prefix: str, taken: Any) -> str:
-    while name in taken:
-        name = prefix + name
-    return name
 
 
 def _digests(files: list[str]) -> dict[str, str]:

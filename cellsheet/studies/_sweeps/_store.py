@@ -1,7 +1,6 @@
 """A sweep's folder: its settings, and one file for each finished run."""
 
 import hashlib
-import inspect
 import json
 import os
 import re
@@ -10,17 +9,26 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import FunctionType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cellsheet import scenarios
+from cellsheet._formats import _csv
 from cellsheet._formats._encoder import Encoder
-from cellsheet._support import _files, _lookup
-from cellsheet._support._types import Array, PathLike
+from cellsheet._support import _files
+from cellsheet._support._folder import OutputFolder
+from cellsheet._support._types import Array
+from cellsheet.bending._registry import BUILT_IN as MODELS
 from cellsheet.errors import FileFormatError, ParameterError
+from cellsheet.studies._sweeps import _code
+from cellsheet.studies._sweeps._measures import BUILT_IN
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
+_TABLE = "results.csv"
 
 
 def plain(value: Any) -> Any:
@@ -51,51 +59,61 @@ def _key(values: dict[str, Any]) -> str:
     return _digest(json.dumps(values, sort_keys=True))[:16]
 
 
-def _leaves(value: Any) -> Iterator[Any]:
+def leaves(value: Any) -> Iterator[Any]:
     if isinstance(value, dict | list | tuple):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _leaves(item)
+            yield from leaves(item)
     else:
         yield value
 
 
 def named_files(parameters: Any) -> list[str]:
     """List the files that some parameters name."""
-    texts = (item for item in _leaves(parameters) if isinstance(item, str | os.PathLike))
+    texts = (item for item in leaves(parameters) if isinstance(item, str | os.PathLike))
     return [os.fspath(text) for text in texts if os.path.isfile(text)]
 
 
-def _source_digest(item: Any) -> str | None:
-    if item.__module__.partition(".")[0] in ("builtins", "cellsheet", "numpy", "pathlib"):
-        return None
-    try:
-        return _digest(inspect.getsource(item))[:16]
-    except (OSError, TypeError):
-        return None
+def _with_code(parameters: dict[str, Any]) -> list[Any]:
+    """List the values that may hold code. The others are compared as settings."""
+    data = int | float | str | os.PathLike | np.generic | np.ndarray | None
+    values = leaves([parameters[name] for name in sorted(parameters)])
+    return [value for value in values if not isinstance(value, data)]
 
 
 class Store:
-    """The folder of a sweep.
+    """The stored runs of a sweep.
 
     Args:
-        directory: The folder.
+        folder: The folder, which is held.
         settings: What all its runs share. Other settings than those stored are refused.
-        code: The functions that make a run, whose edits are noticed.
+        code: The scenario and the measure.
 
     Attributes:
-        notes: What the user should hear about the stored runs, each with how many it concerns.
+        changes: What has changed since some stored runs were made, and how many each concerns.
     """
 
-    def __init__(self, directory: PathLike, settings: dict[str, Any], code: list[Any]) -> None:
-        self.folder, self._shared = Path(directory), [code, settings["fixed"]]
-        self.notes: Counter[str] = Counter()
+    def __init__(self, folder: OutputFolder, settings: dict[str, Any], code: list[Any]) -> None:
+        self._folder, self._functions, self._fixed = folder, code, settings["fixed"]
+        self.changes: Counter[str] = Counter()
         self._digest_of = cache(_files.digest_if_readable)
-        self._source_digest = cache(_source_digest)
-        settings, file = plain(settings), self.folder / "settings.json"
+        self._digest_of_module = cache(_code.digest_of_module)
+        self._file_of_module = cache(_code.file_of_module)
+        self._shared_code = _code.digest_in_memory([code, _with_code(self._fixed)])
+        for _, source, _ in _code.loaded_modules():
+            if not _code.is_installed(source):
+                self._digest_of_module(source)  # Now, before it can be edited during the runs.
+        if folder.writer_of(_TABLE) is None:
+            folder.refuse_users_files([_TABLE])
+        self._settings = _key(self._agreed(plain(settings)))
+        if not os.path.lexists(folder.path / _TABLE):
+            folder.take(_TABLE)
+
+    def _agreed(self, settings: dict[str, Any]) -> dict[str, Any]:
+        file = self._folder.path / "settings.json"
         if not file.exists():
-            _files.set_aside(self.folder, "results.csv")
+            self._set_table_aside()
             _write(file, {"settings": settings}, replace=False)
-        stored = _read(file, "settings")["settings"]
+        stored = _read(file, "settings", "or not a sweep's. Use another folder")["settings"]
         changes = [
             f"{name} was {stored.get(name)!r} and is now {value!r}"
             for name, value in settings.items()
@@ -103,58 +121,86 @@ class Store:
         ]
         if changes:
             raise ParameterError(
-                f"{self.folder} holds a sweep with other settings: {'; '.join(changes)}. "
+                f"{self._folder.path} holds a sweep with other settings: {'; '.join(changes)}. "
                 "Use another folder"
             )
-        self._settings = _key(stored)
-        self._code({})  # Now, before a file can be edited while the runs go on.
+        return stored
+
+    def _set_table_aside(self) -> None:
+        with suppress(FileNotFoundError):  # There is none, or another sweep has just done this.
+            if (table := self._folder.path / _TABLE).is_symlink() and not self._folder.owns(_TABLE):
+                table.unlink()  # It may lead to any file.
+            elif table.exists():
+                self._folder.set_aside([_TABLE])
+                self._folder.remove([_TABLE], rewritten=[_TABLE])
 
     def path(self, parameters: dict[str, Any], suffix: str = ".json") -> Path:
-        return self.folder / "runs" / (_key(parameters) + suffix)
+        return self._folder.path / "runs" / (_key(parameters) + suffix)
 
     def read(self, parameters: dict[str, Any]) -> dict[str, Any] | None:
         """Give a run's record, unless it is missing or out of date."""
         if not (file := self.path(parameters)).exists():
             return None
-        record = _read(file, "row")
-        if changed := self._what_changed(record, file, parameters):
-            aside = _files.make_folder(self.folder / "previous_runs")
+        record = _read(file, "row", "so delete it to have the run made again")
+        if changed := self._what_changed(record, parameters):
+            if not self.changes:
+                self._set_table_aside()
+            self.changes[changed] += 1
+            aside = _files.make_folder(self._folder.path / "previous_runs")
             name = f"{file.stem}-{_digest(json.dumps(record))[:8]}"
             for old in (file.with_suffix(".cellsheet"), file):
                 with suppress(FileNotFoundError):
                     old.replace(aside / (name + old.suffix))
-            self.notes[f"before {changed} changed. They go to {aside}, and are run again"] += 1
             return None
-        code = self._code(parameters)
-        for name, digest in record.get("code", {}).items():
-            if code.get(name, digest) != digest:
-                self.notes[f"before {name} was edited. If that matters, use another folder"] += 1
         return None if "unsaved" in record else record
 
-    def _what_changed(self, record: dict[str, Any], file: Path, parameters: Any) -> str | None:
+    def _what_changed(self, record: dict[str, Any], parameters: dict[str, Any]) -> str | None:
         if record.get("settings", self._settings) != self._settings:
             return "settings.json"
         for name, digest in record.get("inputs", {}).items():
             if self._digest_of(name) not in (digest, None):  # A worker's file may not be here.
                 return name
-        if "inputs" not in record:  # The first release noted none, so dates must tell.
-            for name in named_files([self._shared, parameters]):
-                if os.path.getmtime(name) > file.stat().st_mtime:
-                    return name
+        # The first releases noted no modules.
+        if "modules" not in record or record.get("cellsheet") != _files.VERSION:
+            return None if self._is_the_papers(parameters) else "cellsheet"
+        for name, (source, digest) in record["modules"].items():
+            if digest is None or digest != self._present_digest(name, source):
+                return f"the module {name}"
+        return None if record.get("definitions") == self._code(parameters) else "their code"
+
+    def _is_the_papers(self, parameters: dict[str, Any]) -> bool:
+        """Tell whether a run is one of the paper's, whose results no release changes."""
+        scenario, measure = self._functions
+        model = (self._fixed | parameters).get("model", "hamann")
+        is_built_in = isinstance(model, str) and model in MODELS
+        return scenario is scenarios.wrinkling and measure in BUILT_IN.values() and is_built_in
+
+    def _present_digest(self, name: str, source: str) -> str | None:
+        return self._digest_of_module(self._file_of_module(name) or source)
+
+    def outdated_module(self, record: dict[str, Any]) -> str | None:
+        """Name a module of which a run's worker had another version than the sweep began with."""
+        for name, (source, digest) in record.get("modules", {}).items():
+            if digest and self._present_digest(name, source) not in (digest, None):
+                return name
         return None
 
-    def _code(self, parameters: dict[str, Any]) -> dict[str, str]:
-        items = _leaves([self._shared, parameters])
-        named = (item if isinstance(item, FunctionType | type) else type(item) for item in items)
-        digests = {_lookup.path_of(item): self._source_digest(item) for item in named}
-        return {name: digest for name, digest in digests.items() if digest}
+    def _code(self, parameters: dict[str, Any]) -> str:
+        return _code.digest_in_memory([self._shared_code, _with_code(parameters)])
 
     def write(self, parameters: dict[str, Any], record: dict[str, Any]) -> None:
         if (checkpoint := record.pop("checkpoint", None)) is not None:
-            with _files.atomic(self.path(parameters, ".cellsheet")) as draft:
+            (file := self.path(parameters, ".cellsheet")).unlink(missing_ok=True)
+            with _files.atomic(file) as draft:
                 draft.write_bytes(checkpoint)
-        origin = {"settings": self._settings, "code": self._code(parameters)}
+        origin = {"settings": self._settings, "definitions": self._code(parameters)}
         _write(self.path(parameters), {"parameters": plain(parameters), **record, **origin})
+
+    def write_table(self, table: "pd.DataFrame") -> None:
+        if not self._folder.owns(_TABLE):
+            self._set_table_aside()
+        self._folder.take(_TABLE)
+        _csv.write_table(table, self._folder.path / _TABLE)
 
 
 def _canonical_integer(text: str) -> float | int:
@@ -167,7 +213,7 @@ def _write(file: Path, content: dict[str, Any], replace: bool = True) -> None:
         draft.write_bytes(text.encode())
 
 
-def _read(file: Path, table: str) -> dict[str, Any]:
+def _read(file: Path, table: str, remedy: str) -> dict[str, Any]:
     try:
         content = json.loads(file.read_text(encoding="utf-8"))
         _files.check_format_version(file, content["format_version"], FORMAT_VERSION)
@@ -176,7 +222,5 @@ def _read(file: Path, table: str) -> dict[str, Any]:
     except FileFormatError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise FileFormatError(
-            f"{file} is damaged ({error}). Delete it to have it made again"
-        ) from error
+        raise FileFormatError(f"{file} is damaged ({error}), {remedy}") from error
     return content

@@ -12,13 +12,14 @@ from typing import Any
 import pandas as pd
 
 from cellsheet import scenarios
-from cellsheet._formats import _csv
+from cellsheet._formats._csv import free_name
 from cellsheet._support import _checks, _lookup
+from cellsheet._support._folder import holding
 from cellsheet._support._types import PathLike
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.observers._progress import progress_bar
 from cellsheet.studies._sweeps import _measures, _workers
-from cellsheet.studies._sweeps._run_record import OWN_COLUMNS, Measure, free_name, run_one
+from cellsheet.studies._sweeps._run_record import OWN_COLUMNS, Measure, run_one
 from cellsheet.studies._sweeps._store import Store, plain
 from cellsheet.tissue import Tissue
 
@@ -44,8 +45,8 @@ def sweep(
     Each result is stored in `directory` as it finishes. Calling again does only the missing
     runs, also with more values to vary; other settings are refused. A run that fails is a row
     whose `status` and `message` say why. One whose worker died, or that hit an error in your
-    own code, is not stored, so the next call tries it again. It also repeats a run whose input
-    file has changed. A result with the name of a varied parameter gets the prefix `final_`.
+    own code, is not stored, so the next call tries it again. It also repeats a run whose code or
+    input files have changed. A result with the name of a varied parameter gets the prefix `final_`.
 
     Args:
         scenario: A name from `cs.scenarios.names()`, "module:function", or a function that
@@ -80,44 +81,58 @@ def sweep(
 
     settings = {"scenario": factory, "varied": sorted(runs[0]), "fixed": fixed, "until": until}
     settings |= {"measure": measure, "keep_tissues": keep_tissues}
-    store = Store(directory, settings, [factory, action])
-    records = [store.read(run) for run in runs]
-    for note, count in store.notes.items():
-        warnings.warn(f"{count} stored runs were made {note}", CellsheetWarning, stacklevel=2)
-    missing = [index for index, record in enumerate(records) if record is None]
     task = partial(run_one, factory, action, until, keep_tissues)
-    jobs = [fixed | runs[index] for index in missing]
-    outcomes = (
-        _workers.on_processes(task, jobs, workers)
-        if client is None
-        else _workers.on_dask(task, jobs, client)
-    )
-    bar = progress_bar(
-        progress, total=len(runs), initial=len(runs) - len(missing), unit="run", smoothing=0.05
-    )
-    with bar, closing(outcomes):
-        for job, record in outcomes:
-            index = missing[job]
-            if isinstance(record, _workers.Failure):
-                record = {"row": record._asdict()}
-            records[index] = record
-            if record["row"]["status"] not in ("worker died", "error"):
-                store.write(runs[index], record)
-            bar.update()
+    with holding(directory, "sweep") as folder:
+        store = Store(folder, settings, [factory, action])
+        records = [store.read(run) for run in runs]
+        for change, count in store.changes.items():
+            message = (
+                f"{count} stored runs were made before {change} changed. They go to "
+                f"{folder.path / 'previous_runs'}, and are run again"
+            )
+            warnings.warn(message, CellsheetWarning, stacklevel=2)
+        missing = [index for index, record in enumerate(records) if record is None]
+        jobs = [fixed | runs[index] for index in missing]
+        outcomes = (
+            _workers.on_processes(task, jobs, workers)
+            if client is None
+            else _workers.on_dask(task, jobs, client)
+        )
+        done = len(runs) - len(missing)
+        bar = progress_bar(progress, total=len(runs), initial=done, unit="run", smoothing=0.05)
+        with bar, closing(outcomes):
+            for job, outcome in outcomes:
+                records[missing[job]] = _stored(store, runs[missing[job]], outcome)
+                bar.update()
 
-    results = []
-    for run, record in zip(runs, records, strict=True):
-        assert record is not None
-        results.append(record["row"] | {"version": record.get("cellsheet")})
-        if timings:
-            results[-1]["seconds"] = record.get("seconds")
-        if keep_tissues and (file := store.path(run, ".cellsheet")).exists():
-            results[-1]["checkpoint"] = file.relative_to(store.folder).as_posix()
-    _csv.write_table(table := _tabulate(runs, results), store.folder / "results.csv")
+        results = []
+        for run, record in zip(runs, records, strict=True):
+            assert record is not None
+            results.append(record["row"] | {"version": record.get("cellsheet")})
+            if timings:
+                results[-1]["seconds"] = record.get("seconds")
+            if keep_tissues and (file := store.path(run, ".cellsheet")).exists():
+                results[-1]["checkpoint"] = file.relative_to(folder.path).as_posix()
+        store.write_table(table := _tabulate(runs, results))
     if unsaved := [record["unsaved"] for record in records if record and "unsaved" in record]:
         message = f"in {len(unsaved)} runs {unsaved[0]}. The next call runs them again"
         warnings.warn(message, CellsheetWarning, stacklevel=2)
     return table
+
+
+def _stored(store: Store, run: dict[str, Any], outcome: Any) -> dict[str, Any]:
+    """Give the record of a run, and store it unless the run has to be tried again."""
+    if isinstance(outcome, _workers.Failure):
+        return {"row": outcome._asdict()}
+    if module := store.outdated_module(outcome):
+        message = (
+            f"its worker had another version of the module {module} than the sweep began with. "
+            "On a cluster, give the workers the present one and restart them"
+        )
+        return {"row": {"status": "error", "message": message}}
+    if outcome["row"]["status"] not in ("worker died", "error"):
+        store.write(run, outcome)
+    return outcome
 
 
 def _tabulate(runs: list[dict[str, Any]], results: list[dict[str, Any]]) -> pd.DataFrame:

@@ -6,8 +6,8 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import ExitStack, suppress
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,10 +15,13 @@ import cloudpickle
 
 from cellsheet._support import _checks, _lookup
 from cellsheet.errors import ParameterError
+from cellsheet.studies._sweeps import _usage
 
 # A job's index, and its result or its `Failure`.
 Outcomes = Generator[tuple[int, Any], None, None]
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+# How many open files a pool takes, beside one for each worker; and how many are left for the rest.
+_FILES_OF_A_POOL, _FILES_TO_SPARE = 8, 32
 
 
 class Failure(NamedTuple):
@@ -43,7 +46,7 @@ def _packed(function: Callable[[Any], Any], job: Any) -> Callable[[], Any]:
 
 def _unpack_and_run(folder: str, content: bytes) -> Any:
     try:
-        with _lookup.searching(folder):
+        with _lookup.searching(folder), _usage.watching():
             function, job = cloudpickle.loads(content)
             return function(job)
     except BaseException as error:
@@ -63,35 +66,76 @@ def _exit_with_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+def _free_files(wanted: int) -> int:
+    """Raise the limit on open files as far as is needed and allowed, and say how many are free."""
+    if os.name != "posix":
+        return wanted
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    taken = len(os.listdir("/dev/fd")) + _FILES_TO_SPARE
+    limit = wanted + taken if hard == resource.RLIM_INFINITY else min(wanted + taken, hard)
+    if soft != resource.RLIM_INFINITY and soft < limit:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
+    return limit - taken
+
+
 def on_processes(
     function: Callable[[Any], Any], jobs: Sequence[Any], workers: int | None
 ) -> Outcomes:
     import loky
 
-    def new_pool() -> Any:
-        # One process to a pool, because a death breaks the whole pool.
+    count = min(workers or loky.cpu_count(), len(jobs))
+    files = _free_files(count * (_FILES_OF_A_POOL + 1))
+    count = min(count, max(1, files - _FILES_OF_A_POOL))
+    # A death breaks a whole pool, so workers share one only if there are too few files.
+    pools = min(count, max(1, (files - count) // _FILES_OF_A_POOL))
+    sizes = [len(range(first, count, pools)) for first in range(pools)]
+    suspects = []
+    with closing(_on_pools(function, enumerate(jobs), sizes)) as outcomes:
+        for index, result in outcomes:
+            if result is _DIED and pools < count:
+                suspects.append((index, jobs[index]))
+            else:
+                yield index, result
+    alone = min(len(suspects), max(1, files // (_FILES_OF_A_POOL + 1)))
+    yield from _on_pools(function, suspects, [1] * alone)
+
+
+def _on_pools(
+    function: Callable[[Any], Any], jobs: Iterable[tuple[int, Any]], sizes: list[int]
+) -> Outcomes:
+    import loky
+
+    def new_pool(size: int) -> Any:
         return loky.ProcessPoolExecutor(
-            1, initializer=_exit_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+            size, initializer=_exit_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
         )
 
-    waiting = deque(enumerate(jobs))
-    running: dict[Any, tuple[int, Any]] = {}
-    idle = [new_pool() for _ in range(min(workers or loky.cpu_count(), len(jobs)))]
+    def submit(job: Any, at: int) -> Any:
+        try:
+            return pools[at].submit(_packed(function, job))
+        except BrokenExecutor:
+            pools[at].shutdown()
+            pools[at] = new_pool(sizes[at])
+            return pools[at].submit(_packed(function, job))
+
+    waiting, pools = deque(jobs), [new_pool(size) for size in sizes]
+    running: dict[Any, tuple[int, int]] = {}
+    idle = [at for at, size in enumerate(sizes) for _ in range(size)]
     try:
         while waiting or running:
             while waiting and idle:
-                (index, job), pool = waiting.popleft(), idle.pop()
-                running[pool.submit(_packed(function, job))] = index, pool
+                (index, job), at = waiting.popleft(), idle.pop()
+                running[submit(job, at)] = index, at
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                index, pool = running.pop(future)
-                died = future.exception() is not None
-                idle.append(new_pool() if died else pool)
-                yield index, _DIED if died else future.result()
+                index, at = running.pop(future)
+                idle.append(at)
+                yield index, _DIED if future.exception() is not None else future.result()
     finally:
-        for pool in idle:
-            pool.shutdown()
-        for _, pool in running.values():
-            pool.shutdown(kill_workers=True)
+        busy = {at for _, at in running.values()}
+        for at, pool in enumerate(pools):
+            pool.shutdown(kill_workers=at in busy)
 
 
 def on_dask(function: Callable[[Any], Any], jobs: Sequence[Any], client: Any) -> Outcomes:

@@ -8,7 +8,7 @@ from cellsheet import plot
 from cellsheet._support import _files
 from cellsheet.errors import FileFormatError
 from cellsheet.plot._figure import literal, new_figure, save_figure
-from cellsheet.tissue import Tissue
+from cellsheet.tissue._saving._viewing import open_to_view
 
 
 def redraw(folder: Path) -> list[Path]:
@@ -81,7 +81,7 @@ def draw_patterns(table: pd.DataFrame, folder: Path) -> Path:
     for row, ax in zip(table.to_dict("records"), axes.flat, strict=False):
         note = "" if row["status"] == "finished" else f" ({row['status']})"
         if isinstance(row.get("checkpoint"), str):
-            plot.cells(Tissue.load(folder / "patterns" / row["checkpoint"]), ax=ax)
+            plot.cells(open_to_view(folder / "patterns" / row["checkpoint"])[0], ax=ax)
         ax.set(
             xticks=[],
             yticks=[],

@@ -85,7 +85,8 @@ def wrinkles(
     table = sweep(
         "wrinkling", list(runs.values()), folder / "onset", until=until, timings=True, **common
     )
-    _csv.replace_results(table, folder / "wavenumber.csv", ["fig9_*.png", "imperfection.png"])
+    drawings = ["fig9_wavenumber.png", "imperfection.png"]
+    _csv.replace_results(table, folder / "wavenumber.csv", drawings)
     from cellsheet.studies._wrinkles import _figures as figures
 
     figures.draw_wavenumbers(table, folder)

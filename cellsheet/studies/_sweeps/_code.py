@@ -1,0 +1,131 @@
+"""Digests of the user's code, by which a sweep tells that a stored run is out of date.
+
+A worker imports what lives in a module, so that is judged by its file. What is defined in a script
+or a notebook is sent to the worker with all that it uses, so that is judged as it is in memory.
+"""
+
+import ast
+import dis
+import hashlib
+import importlib.util
+import os
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.machinery import PathFinder
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from cellsheet._support import _lookup
+
+_ATOMS = (type(None), type(...), bool, int, float, complex, str)
+# What Python keeps in a class for itself, and may change without an edit.
+_BOOKKEEPING = {"__dict__", "__weakref__", "_abc_impl", "__firstlineno__", "__slotnames__"}
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
+
+
+def digest_in_memory(root: Any) -> str:
+    """Give a digest of a value, with all the functions, classes and values that it refers to."""
+    digest, waiting = hashlib.sha256(), [root]
+    seen: dict[int, tuple[int, Any]] = {}  # It holds each object, or another could take its id.
+    while waiting:
+        item = waiting.pop()
+        if type(item) in _ATOMS:
+            digest.update(f"{item!a},".encode())
+        elif type(item) is bytes:
+            digest.update(hashlib.sha256(item).digest())
+        elif id(item) in seen:
+            waiting.append(f"same as {seen[id(item)][0]}")
+        else:
+            if type(item) not in (tuple, frozenset):  # Python shares equal ones when it can.
+                seen[id(item)] = len(seen), item
+            parts = _parts(item)
+            waiting += [*parts, len(parts)]
+    return digest.hexdigest()[:16]
+
+
+def _parts(item: Any) -> list[Any]:
+    if type(item) in (list, tuple):
+        return [type(item).__name__, *item]
+    if type(item) is dict:
+        return list(item.items())
+    if type(item) in (set, frozenset):  # Their order differs from one process to the next.
+        names = (getattr(part, "__qualname__", None) or repr(part) for part in item)
+        return [part for _, part in sorted(zip(names, item, strict=True), key=lambda pair: pair[0])]
+    if isinstance(item, ModuleType):
+        return [item.__name__]
+    if isinstance(item, CodeType):
+        body = item.co_code, item.co_exceptiontable, item.co_consts
+        return [*body, item.co_names, item.co_varnames, item.co_freevars]
+    if isinstance(item, FunctionType | type):
+        return _parts_of_definition(item)
+    try:
+        if "__wrapped__" in getattr(item, "__dict__", ()):  # A cached or compiled function.
+            return [type(item), item.__wrapped__]
+        reduce = cloudpickle.Pickler.dispatch_table.get(type(item))
+        parts = reduce(item) if reduce else item.__reduce_ex__(4)
+    except Exception:  # No worker can be sent this, and the run will say so.
+        return [type(item)]
+    return [list(part) if isinstance(part, Iterator) else part for part in parts]
+
+
+def _parts_of_definition(item: Any) -> list[Any]:
+    path = f"{item.__module__}:{item.__qualname__}"
+    defaults = [getattr(item, name, None) for name in ("__defaults__", "__kwdefaults__")]
+    if item.__module__ != "__main__" and _lookup.leads_to(path, item):
+        return [_lookup.path_of(item), *defaults]
+    if isinstance(item, type):
+        members = {name: part for name, part in vars(item).items() if name not in _BOOKKEEPING}
+        return [path, item.__bases__, members]
+    used = {name: item.__globals__.get(name) for name in _global_names(item.__code__)}
+    return [path, item.__code__, *defaults, item.__closure__, vars(item), used]
+
+
+def _global_names(code: CodeType) -> Iterator[str]:
+    steps = dis.get_instructions(code)
+    yield from (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _global_names(constant)
+
+
+def is_installed(file: str) -> bool:
+    """Tell whether a file belongs to Python, or to a package that was installed for it."""
+    folders = file.split(os.sep)
+    in_packages = "site-packages" in folders or "dist-packages" in folders
+    return in_packages or file.startswith((_STANDARD_LIBRARY, "<frozen "))
+
+
+def digest_of_module(file: str) -> str | None:
+    """Give a digest that comments and layout do not change, or None if the file is not here."""
+    try:
+        content = Path(file).read_bytes()
+    except OSError:
+        return None
+    with suppress(SyntaxError, ValueError, RecursionError):  # A compiled module has no syntax.
+        content = ast.dump(ast.parse(content)).encode()
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def file_of_module(name: str) -> str | None:
+    """Find the file that a worker would import, without importing anything."""
+    first, *others = name.split(".")
+    with suppress(ImportError, ValueError), _lookup.searching(os.getcwd()):
+        spec = importlib.util.find_spec(first)
+        for part in others:
+            spec = spec and PathFinder.find_spec(part, list(spec.submodule_search_locations or ()))
+        return spec.origin if spec else None
+    return None
+
+
+def loaded_modules() -> Iterator[tuple[str, str, Any]]:
+    """Give the name, the file and the specification of each module but cellsheet's own."""
+    for name, module in sys.modules.copy().items():
+        if isinstance(module, ModuleType) and name.partition(".")[0] != "cellsheet":
+            spec = object.__getattribute__(module, "__dict__").get("__spec__")  # Not lazily.
+            if spec and spec.has_location and name not in ("__main__", "__mp_main__"):
+                yield name, spec.origin, spec
