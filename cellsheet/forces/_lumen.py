@@ -1,30 +1,19 @@
 """Forces from the fluid that a closed shell encloses."""
 
-import warnings
+import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support import _graphs
 from cellsheet._support._types import Array
-from cellsheet.errors import CellsheetWarning, MeshError
 from cellsheet.forces._base import Force, outside_load
+from cellsheet.forces._shells import find_lumens, volumes_of
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface
 
-
-def _enclosed_volume(surface: Surface) -> float:
-    if surface.has_rim:
-        raise MeshError(
-            "only a closed shell has a lumen, and this surface has a rim at cell "
-            f'{surface.on_rim.argmax()}. For pressure under an open sheet, see "Inflate a dome" '
-            "in the manual's recipes"
-        )
-    if (volume := surface.volume) <= 0:
-        raise MeshError("the shell is inside out: reverse its faces, as cs.io.read_mesh does")
-    return volume
+_LUMEN = "lumen_id"
 
 
 class LumenPressure(Force):
-    """A fixed pressure inside a closed shell: E = -p V.
+    """A fixed pressure inside each closed shell: E = -p V.
 
     Args:
         pressure: p, in force per area. Positive inflates. For a higher pressure outside, give a
@@ -38,8 +27,8 @@ class LumenPressure(Force):
         self.pressure = pressure
 
     def prepare(self, surface: Surface) -> None:
-        """Refuse a surface that is not a closed shell with outward normals."""
-        _enclosed_volume(surface)
+        """Refuse a surface that is not made of closed shells with outward normals."""
+        find_lumens(surface)
 
     def lumen_pressure(self, surface: Surface) -> float:
         """Give the pressure p. `Tissue.lumen_pressure` adds it up over the forces that have it."""
@@ -57,9 +46,13 @@ class LumenPressure(Force):
 class VolumeConstraint(Force):
     """A lumen that resists a change of volume: E = ½ K (V - V₀)² / V₀.
 
+    Separate shells each hold their own volume. Their lumens are numbered in
+    `cell_data["lumen_id"]`. A shell that faces inwards within another is that lumen's inner wall.
+
     Args:
         stiffness: K, the bulk modulus, in force per area.
-        rest_volume: V₀. None takes the volume of the first surface met.
+        rest_volume: V₀. None takes the volume of the first surface met. Several lumens share it in
+            proportion to the volumes that they have there.
 
     Examples:
         A lumen that is squeezed to 90% of its volume pushes back with a tenth of K.
@@ -73,39 +66,47 @@ class VolumeConstraint(Force):
     stiffness = Parameter(at_least=0)
     rest_volume = Parameter(above=0, optional=True)
     virial = outside_load
+    _shares: tuple[float, ...] = ()  # Each lumen's, of the rest volume.
 
     def __init__(self, stiffness: float, rest_volume: float | None = None) -> None:
         self.stiffness, self.rest_volume = stiffness, rest_volume
 
     def prepare(self, surface: Surface) -> None:
-        """Measure the rest volume if none was given."""
-        volume = _enclosed_volume(surface)
+        """Measure the rest volume if none was given, and each lumen's share of it."""
+        lumens = find_lumens(surface)
         if self.rest_volume is None:
-            self.rest_volume = volume
-            if _graphs.components(surface.edges[:, 0], surface.edges[:, 1], surface.n_cells).max():
-                warnings.warn(
-                    "VolumeConstraint holds the total volume of these separate shells, as if a "
-                    "pipe joined them, so one may swell as another shrinks",
-                    CellsheetWarning,
-                    stacklevel=2,
-                )
+            self.rest_volume, self._shares = surface.volume, ()
+        if len(self._shares) < 2 or _LUMEN not in surface.cell_data:
+            volumes = volumes_of(surface, lumens)
+            self._shares = tuple((volumes / volumes.sum()).tolist())
+            if lumens.any():
+                surface.cell_data[_LUMEN] = lumens
 
-    def _strain(self, surface: Surface) -> float:
-        if self.rest_volume is None:
+    def _strain(self, surface: Surface) -> float | Array:
+        if self.rest_volume is None or not self._shares:
             self.prepare(surface)
-        return surface.volume / self.rest_volume - 1
+        if len(self._shares) == 1:
+            return surface.volume / self.rest_volume - 1
+        volumes = volumes_of(surface, surface.cell_data[_LUMEN], len(self._shares))
+        # A lumen whose cells have all been ablated has no volume, and no strain either.
+        return np.where(volumes == 0, 0.0, volumes / self._shares / self.rest_volume - 1)
 
-    def lumen_pressure(self, surface: Surface) -> float:
-        """Give the present pressure, K (1 - V/V₀)."""
+    def lumen_pressure(self, surface: Surface) -> float | Array:
+        """Give the present pressure, K (1 - V/V₀): an array, if there are several lumens."""
         return 0.0 - self.stiffness * self._strain(surface)  # Never -0.
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
-        return 0.5 * self.stiffness * self._strain(surface) ** 2 * self.rest_volume
+        mean_square = float(np.sum(np.multiply(self._strain(surface) ** 2, self._shares)))
+        return 0.5 * self.stiffness * mean_square * self.rest_volume
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        _add_scaled(out, self.lumen_pressure(surface), surface.volume_gradient)
+        pressure = self.lumen_pressure(surface)
+        if isinstance(pressure, np.ndarray):
+            out += pressure[surface.cell_data[_LUMEN], None] * surface.volume_gradient
+        else:
+            _add_scaled(out, pressure, surface.volume_gradient)
 
 
 @jit

@@ -37,7 +37,10 @@ def _read_outs(tissue: "Tissue") -> Row:
         if name != "held" or tissue.held.any():
             row |= {f"force_{name}_{axis}": float(force[at]) for at, axis in enumerate("xyz")}
     with suppress(NotDefinedError):
-        row["lumen_pressure"] = tissue.lumen_pressure()
+        if isinstance(pressure := tissue.lumen_pressure(), float):
+            row["lumen_pressure"] = pressure
+        else:
+            row |= {f"lumen_pressure_{at}": value for at, value in enumerate(pressure.tolist())}
     return row
 
 
@@ -50,7 +53,7 @@ class Recorder(TimeSeries):
         path: A CSV file that gets each row as it comes. A resumed run continues it.
         overwrite: Replace a file that another run wrote.
         read_outs: Add the `support_forces`, as `force_held_x` and so on, and `lumen_pressure`,
-            where the tissue has them.
+            where the tissue has them. Several lumens give `lumen_pressure_0` and so on.
 
     Examples:
         A free layer whose lengths grow at the rate 0.1 gains area as exp(0.2 t):

@@ -28,8 +28,9 @@ def support_forces(tissue: "Tissue") -> dict[str, Array]:
     return result
 
 
-def lumen_pressure(tissue: "Tissue") -> float:
+def lumen_pressure(tissue: "Tissue") -> float | Array:
     lumens = [force for force in tissue.forces if hasattr(force, "lumen_pressure")]
     if not lumens:
         raise NotDefinedError("this tissue has no lumen: add a LumenPressure or a VolumeConstraint")
-    return float(sum(force.lumen_pressure(tissue.surface) for force in lumens))
+    total = sum(force.lumen_pressure(tissue.surface) for force in lumens)
+    return total if np.ndim(total) else float(total)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import KINDS, assert_is_gradient, irregular, joined, surface_of
+from support import KINDS, assert_is_gradient, irregular, surface_of
 
 import cellsheet as cs
 from cellsheet import forces
@@ -158,10 +158,3 @@ def test_bad_cell_data_names_the_cell():
     surface.cell_data["stiff"][7] = np.nan
     with pytest.raises(ValueError, match="'stiff' of cell 7"):
         forces.EdgeElasticity("stiff").force(surface)
-
-
-def test_two_shells_are_told_that_they_share_one_volume():
-    ball = cs.meshes.sphere(20)
-    shells = joined((ball.vertices, ball.faces), (ball.vertices + 9, ball.faces))
-    with pytest.warns(cs.CellsheetWarning, match="total volume of these separate shells"):
-        cs.Tissue(shells, forces=[cs.forces.VolumeConstraint(1.0)])

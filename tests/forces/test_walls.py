@@ -48,11 +48,13 @@ def test_the_ellipsoids_distance_is_that_of_a_point_moved_along_the_normal():
 
 @pytest.mark.parametrize("name", ["ellipsoid", "mesh", "own"])
 def test_a_shell_blown_up_and_dividing_stays_in_its_egg_and_resumes(name):
-    tissue = cs.scenarios.growing_mesh(SHELL, cycle=2.0, modulus=1.0, imperfection=0.2)
+    tissue = cs.scenarios.growing_mesh(
+        SHELL, cycle=2.0, modulus=1.0, imperfection=0.2, keep_shape=False
+    )
     tissue.forces += [cs.forces.LumenPressure(20.0), wall := walls()[name]]
     assert tissue.run(0.5, stop=lambda t: wall.prepare(t.surface)).reason == "until"
     tissue.save("half.cellsheet")
-    resumed = cs.Tissue.load("half.cellsheet")
+    resumed = cs.Tissue.load("half.cellsheet", trust=[__name__])
     for each in (tissue, resumed):
         each.run(0.8)
     assert_same_state(tissue, resumed)
@@ -101,3 +103,13 @@ def test_a_bead_has_periodic_images():
 def test_bad_walls_are_refused(make, message):
     with pytest.raises(cs.CellsheetError, match=message):
         cs.Tissue(SHELL, forces=[make()])
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-6])
+def test_a_mesh_wall_gives_the_distance_from_its_faces(scale):
+    cube = trimesh.creation.box([2 * scale] * 3)
+    points = np.random.default_rng(0).normal(size=(200, 3)) * 1.5
+    beyond = np.abs(points) - 1
+    exact = np.linalg.norm(beyond.clip(0), axis=1) + beyond.max(axis=1).clip(max=0)
+    wall = cs.forces.MeshWall(1.0, 0.1 * scale, cube)
+    np.testing.assert_allclose(wall.distance(points * scale) / scale, exact, atol=1e-12)

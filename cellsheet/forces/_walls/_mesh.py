@@ -5,12 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import outside_load
 from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, repel
+from cellsheet.forces._shells import enclosed
 from cellsheet.forces._walls._base import Obstacle
-from cellsheet.kernels import jit
 from cellsheet.kernels._points import NO_BOX
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry import kept, read_only
@@ -43,6 +44,18 @@ class MeshWall(Obstacle):
         except (MeshError, ParameterError) as error:
             raise type(error)(f"MeshWall needs a closed mesh: {error}") from None
         self.vertices, self.faces = shell.positions.copy(), shell.faces.copy()
+
+    def distance(self, points: Array) -> Array:
+        """Give the signed distance of each point from the wall, (n,); negative inside."""
+        from scipy.spatial import KDTree
+
+        points = _checks.floats("points", points, (len(points), 3))
+        # The nearest face is no farther than the nearest vertex.
+        result = KDTree(self.vertices).query(points)[0]
+        table, _, count = self._pairs_within(points, np.maximum(result - self.margin, 0.0))
+        gaps = gap_sizes(np.concatenate([self.vertices, points]), NO_BOX, table, count)
+        np.minimum.at(result, table[0, :count] - len(self.vertices), gaps)
+        return np.where(enclosed(points, self.vertices, self.faces), -result, result)
 
     def _joined(self, surface: Surface, points: Array) -> Array:
         """Give the wall's vertices, and then the images of the points that are nearest it."""
@@ -88,7 +101,7 @@ class MeshWall(Obstacle):
         """Refuse cells on the wrong side."""
         points, n_fixed = self._joined(surface, surface.positions), len(self.vertices)
         table, _, count = self._covering(surface, points, points)
-        beyond = _inside(points[n_fixed:], self.vertices, self.faces) == (self._side() > 0)
+        beyond = enclosed(points[n_fixed:], self.vertices, self.faces) == (self._side() > 0)
         touching = gap_sizes(points, NO_BOX, table, count) < 1e-9 * self.margin
         beyond[table[0, :count][touching] - n_fixed] = True
         self._refuse_strays(surface, beyond)
@@ -133,31 +146,3 @@ class MeshWall(Obstacle):
             return np.array([np.abs(moves).argmax() // 3 - len(self.vertices)])
         closing = closing_pairs(points, moves, NO_BOX, *pairs)
         return pairs.points[0, : pairs.n_faces][closing] - len(self.vertices)
-
-
-@jit
-def _inside(points: Array, vertices: Array, faces: Array) -> Array:
-    """Tell whether an odd number of faces lies above each point."""
-    inside = np.zeros(len(points), np.bool_)
-    for face in range(len(faces)):
-        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
-        low = min(vertices[a, 1], vertices[b, 1], vertices[c, 1])
-        high = max(vertices[a, 1], vertices[b, 1], vertices[c, 1])
-        for row in range(len(points)):
-            x, y, z = points[row, 0], points[row, 1], points[row, 2]
-            if not low <= y < high:
-                continue
-            # The line of this y cuts two sides. Both faces of a side get the very same cut.
-            left_x = left_z = right_x = right_z = np.nan
-            for one, two in ((a, b), (b, c), (c, a)):
-                i, j = min(one, two), max(one, two)
-                if (vertices[i, 1] <= y) != (vertices[j, 1] <= y):
-                    along = (y - vertices[i, 1]) / (vertices[j, 1] - vertices[i, 1])
-                    cut_x = vertices[i, 0] + along * (vertices[j, 0] - vertices[i, 0])
-                    cut_z = vertices[i, 2] + along * (vertices[j, 2] - vertices[i, 2])
-                    if cut_x <= x:
-                        left_x, left_z = cut_x, cut_z
-                    else:
-                        right_x, right_z = cut_x, cut_z
-            inside[row] ^= left_z + (right_z - left_z) * (x - left_x) / (right_x - left_x) > z
-    return inside

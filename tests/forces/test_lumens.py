@@ -1,0 +1,77 @@
+"""Each closed shell has its own lumen."""
+
+import numpy as np
+import pytest
+from support import assert_is_gradient, assert_same_state, joined
+
+import cellsheet as cs
+from cellsheet import forces
+from cellsheet.errors import MeshError
+
+
+def ball(n_cells, radius, x=0.0, inwards=False):
+    mesh = cs.meshes.sphere(n_cells, radius)
+    return mesh.vertices + np.array([x, 0, 0]), mesh.faces[:, :: -1 if inwards else 1]
+
+
+def cysts(*parts, **options):
+    terms = [forces.Membrane(3.0), forces.VolumeConstraint(30.0), forces.EdgeTension(0.3)]
+    return cs.Tissue(joined(*parts), bending=cs.bending.Plate(0.2), forces=terms, **options)
+
+
+def test_separate_shells_behave_as_each_would_alone():
+    parts = ball(40, 2.0), ball(70, 3.0, 9.0), ball(50, 2.0, -9.0)
+    together, alone = cysts(*parts), [cysts(part) for part in parts]
+    assert_is_gradient(together.forces[1], _squeezed(together.surface))
+    assert all(tissue.relax().converged for tissue in (together, *alone))
+    assert together.lumen_pressure() == pytest.approx([t.lumen_pressure() for t in alone], 1e-5)
+    energy = sum(tissue.energies()["volume_constraint"] for tissue in alone)
+    assert together.energies()["volume_constraint"] == pytest.approx(energy, rel=1e-5)
+
+
+def _squeezed(surface):
+    twin = surface.copy()
+    twin.positions[:40] *= 0.9
+    return twin
+
+
+def test_lumens_follow_division_a_save_and_the_loss_of_a_shell(tmp_path):
+    division = cs.events.Division(20.0)
+    tissue = cysts(ball(40, 2.0), ball(70, 3.0, 9.0), events=[division])
+    tissue.run(2.0)
+    tissue.save(tmp_path / "a.cellsheet")
+    twin = cs.Tissue.load(tmp_path / "a.cellsheet")
+    assert tissue.run(4.0).steps == twin.run(4.0).steps and tissue.n_cells > 120
+    assert_same_state(tissue, twin)
+    np.testing.assert_array_equal(tissue.surface.cell_data["lumen_id"], tissue.positions[:, 0] > 4)
+    pressure = tissue.lumen_pressure()[1]
+    tissue.ablate(tissue.positions[:, 0] < 4)
+    assert tissue.lumen_pressure() == pytest.approx([0.0, pressure])
+    assert tissue.run(4.1).reason == "until"
+
+
+def test_a_recorder_has_a_column_for_each_pressure():
+    tissue = cysts(ball(40, 2.0), ball(70, 3.0, 9.0))
+    tissue.run(0.5, observers=[recorder := cs.observers.Recorder(0.5, read_outs=True)])
+    last = recorder.table[["lumen_pressure_0", "lumen_pressure_1"]].iloc[-1]
+    assert last.tolist() == tissue.lumen_pressure().tolist()
+
+
+def test_a_given_rest_volume_is_shared_in_proportion():
+    surface = joined(ball(40, 2.0), ball(70, 3.0, 9.0))
+    lumen = forces.VolumeConstraint(20.0, surface.volume / 0.9)
+    assert lumen.lumen_pressure(surface) == pytest.approx([2.0, 2.0])
+
+
+@pytest.mark.parametrize("force", [forces.LumenPressure, forces.VolumeConstraint])
+def test_a_small_shell_that_is_inside_out_is_named(force):
+    with pytest.raises(MeshError, match="shell of cell 70 is inside out"):
+        cs.Tissue(joined(ball(70, 3.0), ball(40, 2.0, 9.0, inwards=True)), forces=[force(1.0)])
+
+
+def test_a_shell_that_faces_inwards_is_the_inner_wall_of_the_lumen_round_it():
+    surface = joined(ball(40, 2.0, 9.0), ball(40, 2.0, inwards=True), ball(70, 4.0))
+    tissue = cs.Tissue(surface, forces=[forces.VolumeConstraint(1.0)])
+    inner, outer = (cs.Surface(*ball(*size)).volume for size in ((40, 2.0), (70, 4.0)))
+    tissue.positions[40:80] *= 1.1
+    assert tissue.lumen_pressure() == pytest.approx([0, (1.1**3 - 1) * inner / (outer - inner)])
