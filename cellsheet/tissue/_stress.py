@@ -1,34 +1,29 @@
 """The stress of each cell, and what is read from it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
-from cellsheet.errors import CellsheetWarning, MeshError, NotDefinedError, ParameterError
+from cellsheet.errors import MeshError, NotDefinedError, ParameterError
 from cellsheet.forces import Force
 from cellsheet.surface import Surface
 
 
 def stresses(terms: dict[str, Force], surface: Surface) -> dict[str, Array]:
-    result, missing = {}, []
+    result = {}
     for name, term in terms.items():
         try:
             virial = term.virial(surface)
         except NotDefinedError:
-            missing.append(name)
-            continue
+            virial = None
+        if virial is None:
+            from cellsheet.tissue._derived_virial import derived_virial  # Loads SciPy.
+
+            virial = derived_virial(term, surface)
         virial = _tensors(f"{type(term).__name__}.virial", virial, surface)
         result[name] = virial / surface.barycentric_areas[:, None, None]
-    if missing:
-        warnings.warn(
-            f"the stress leaves out {' and '.join(map(repr, missing))}, which must define "
-            "virial(surface) to give a share",
-            CellsheetWarning,
-            stacklevel=3,
-        )
     return result
 
 

@@ -83,7 +83,7 @@ def test_a_sheet_on_the_substrate_buckles_at_twice_the_root_of_kb_kz(load, grows
     assert (np.abs(tissue.positions[:, 2]).max() > 1e-4) == grows
 
 
-def test_a_force_with_no_share_is_named_and_a_wrong_share_is_caught():
+def test_a_force_with_no_share_gets_one_and_a_wrong_share_is_caught():
     class Stiffer(forces.EdgeElasticity):
         def force(self, surface):
             return 2 * super().force(surface)
@@ -92,8 +92,11 @@ def test_a_force_with_no_share_is_named_and_a_wrong_share_is_caught():
         def virial(self, surface):
             return cs.surface.pair_virial(surface, surface.edges, (surface.edge_lengths - 1) / 2)
 
-    with pytest.warns(cs.CellsheetWarning, match="leaves out 'stiffer'"):
-        assert not cs.Tissue(two_layers(1.0), forces=[Stiffer(1.0)]).stress().any()
+    derived, exact = (
+        cs.Tissue(two_layers(1.0), forces=[force]).stress()
+        for force in (Stiffer(1.0), forces.EdgeElasticity(2.0))
+    )
+    np.testing.assert_allclose(derived, exact, atol=1e-5)
     with pytest.raises(cs.testing.CheckError, match=r"virial is 0\.5 times"):
         cs.testing.check(Halved(1.0))
 
