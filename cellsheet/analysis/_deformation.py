@@ -11,6 +11,7 @@ from cellsheet._support._types import Array
 from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
+from cellsheet.surface._editable import ids_are_rows
 
 ANCESTORS = "ancestor_ids"
 _FEWEST = 5  # Tracked cells, for a map.
@@ -70,7 +71,8 @@ def deformation(before: Any, after: Any, rings: int = 2) -> Deformation:
 
     Args:
         before: The earlier `Surface`, mesh or `Tissue`, such as a frame of `cs.io.read_tracks`.
-        after: The later one. Cells are matched by their ids, and those of their ancestors.
+        after: The later one. Cells are matched by their ids, and those of their ancestors. A
+            mesh with no ids must be the earlier one, moved.
         rings: How many rings of neighbours count. Two hold about 19 cells. Where too few of
             them are tracked, more rings are taken.
 
@@ -84,6 +86,12 @@ def deformation(before: Any, after: Any, rings: int = 2) -> Deformation:
     """
     rings = _checks.integer("rings", rings, at_least=1)
     first, last = as_surface(before), as_surface(after)
+    if ids_are_rows(last) and _edges_by_id(first) != _edges_by_id(last):
+        raise ParameterError(
+            "nothing links the cells of these two frames: the later has no cell ids, and is not "
+            "the earlier mesh moved. Read tracked cells with cs.io.read_tracks, or give each "
+            'mesh the ids of its cells in vertex_attributes["cell_id"]'
+        )
     ends = _mean_descendants(first, last, _ancestry(after, last))
     is_tracked = np.isfinite(ends[:, 0])
     links = _graphs.links(*first.adjacency)
@@ -110,6 +118,10 @@ def deformation(before: Any, after: Any, rings: int = 2) -> Deformation:
     return Deformation(
         stretches[:, 0], stretches[:, 1], np.einsum("nij,nj->ni", frames, turns[:, 0]), ends
     )
+
+
+def _edges_by_id(surface: Surface) -> set[frozenset[int]]:
+    return set(map(frozenset, surface.cell_ids[surface.edges].tolist()))
 
 
 def _ancestry(source: Any, surface: Surface) -> list[Array]:

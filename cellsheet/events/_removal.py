@@ -7,6 +7,7 @@ import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
+from cellsheet.errors import SimulationError
 from cellsheet.events._base import TopologyEvent, at_once
 from cellsheet.events._division import Division
 from cellsheet.surface import Surface
@@ -22,7 +23,9 @@ class Removal(TopologyEvent):
     """Cells leave the sheet at random, or when squeezed small, and a neighbour closes the gap.
 
     A chosen cell is marked in `cell_data["dying"]`. It goes at once, or as soon as the gap can
-    be closed without folding a triangle.
+    be closed without folding a triangle, and does not divide meanwhile. It takes its rest area
+    with it, so a `Membrane` draws in over the gap. If all cells are dying and none can go, the
+    tissue has died out, and the run ends with a `SimulationError`.
 
     Args:
         rate: The probability per unit time, or the name of cell data. `inf` removes at once.
@@ -95,6 +98,8 @@ class Removal(TopologyEvent):
         rate, dying = self.values("rate", tissue.surface), tissue.surface.cell_data.get("dying", 0)
         fastest = rate[np.isfinite(rate)].max(initial=0.0)
         longest = 0.01 / fastest if fastest else math.inf
+        if np.any(dying):  # They wait for a gap that can be closed.
+            longest = min(longest, super().max_step(tissue))
         is_due = (np.isinf(rate) | self._crowded(tissue, _OVERDUE)) & np.logical_not(dying)
         return min(longest, at_once(tissue)) if is_due.any() else longest
 
@@ -104,11 +109,17 @@ class Removal(TopologyEvent):
         dying = surface.cell_data["dying"]
         dying[tissue.rng.random(len(dying)) < -np.expm1(-dt * self.values("rate", surface))] = True
         dying[self._crowded(tissue)] = True
+        doomed = len(dying) if dying.all() else 0
         # Last first, since a removal moves the last cell into the freed row.
         for cell in np.flatnonzero(dying)[::-1].tolist():
             into = _best_heir(surface, cell)
             if into is not None:
                 surface.collapse(cell, into)
+        if doomed == surface.n_cells:
+            raise SimulationError(
+                f"at t = {tissue.time:.6g} the tissue has died out: its last {doomed} cells are "
+                "dying, and the mesh cannot lose any more"
+            )
 
 
 def _best_heir(surface: Surface, cell: int) -> int | None:

@@ -40,6 +40,7 @@ class Editable(Geometry):
     _judges: Callable[[], list[Any]]
     _conserved: list[str]
     _rest_table: RestTable | None = None
+    _ids_are_rows = False
 
     def id_of(self, cell: int) -> int:
         """Give the id of the cell in one row."""
@@ -139,13 +140,16 @@ class Editable(Geometry):
         return self._refusal(what, "removal", faces)
 
     def collapse(self, cell: int, into: int) -> None:
-        """Remove a cell and give its neighbours to `into`. The last cell moves to its row."""
+        """Remove a cell, with its rest area, and give its neighbours to `into`.
+
+        The last cell moves to its row.
+        """
         if error := self._collapse_error(self._row(cell), self._row(into)):
             raise error
         removed = self.id_of(cell)
         contents = self._contents(lambda: [cell, *self.neighbours(cell)])
         faces = partial(_proposal.collapse_faces, self._rings, cell, into)
-        self._carry_rest(faces, "around" if self.is_on_rim(cell) else "new")
+        self._carry_rest(faces, "around" if self.is_on_rim(cell) else "new", loses_cell=True)
         _edits.collapse(self._rings, int(cell), int(into))
         self._drop_row(cell)
         if contents is not None:
@@ -275,10 +279,12 @@ class Editable(Geometry):
         faces: Callable[[], _proposal.Change],
         balance: Balance,
         daughters: Array | None = None,
+        loses_cell: bool = False,
     ) -> None:
         """Take the rest state through an edit, as the last who may refuse it."""
         if self._rest_table is not None:
-            carry(self._rest_table, self.positions, self.wrapping, faces(), balance, daughters)
+            mesh = self.positions, self.wrapping
+            carry(self._rest_table, *mesh, faces(), balance, daughters, loses_cell)
 
     def _contents(self, cells: Callable[[], list[Any]]) -> Contents | None:
         """Note what the cells that an edit will touch hold of each conserved concentration."""
@@ -295,7 +301,7 @@ class Editable(Geometry):
                 hand_on(old, contents.areas, areas, contents.rows, values)
 
     def _edited(self, edit: Edit) -> None:
-        self._by_positions, self._by_connectivity = {}, {}
+        self._by_positions, self._by_connectivity, self._ids_are_rows = {}, {}, False
         if self._journal is not None:
             self._journal.append(edit)
 
@@ -326,6 +332,11 @@ def diluting(surface: Editable) -> Iterator[None]:
     if before is not None:
         for values in _concentrations(surface):
             values *= before / surface.barycentric_areas
+
+
+def ids_are_rows(surface: Editable) -> bool:
+    """Tell whether the ids only number the rows of a mesh that brought none, with no edit since."""
+    return surface._ids_are_rows
 
 
 def take_edits(surface: Editable) -> list[Edit]:

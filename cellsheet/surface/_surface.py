@@ -64,6 +64,7 @@ class Surface(Editable, NoIdleAssignments):
     def __init__(self, vertices: Any, faces: Any, box: Any = None) -> None:
         self._build(vertices, faces, box)
         self._check_geometry()
+        self._ids_are_rows = True
 
     def _build(self, vertices: Any, faces: Any, box: Any) -> None:
         super().__init__(vertices, faces, box)
@@ -94,6 +95,7 @@ class Surface(Editable, NoIdleAssignments):
         for name, values in mesh.vertex_attributes.items():
             (surface._own if name in _IDENTITY else surface.cell_data)[name] = values
         surface._adopt_ids()
+        surface._ids_are_rows = "cell_id" not in mesh.vertex_attributes
         return surface
 
     def _adopt_ids(self) -> None:

@@ -11,7 +11,7 @@ import cellsheet as cs
 STRETCH = np.array([[1.3, 0.2, 0], [-0.1, 0.8, 0], [0, 0, 1]])
 
 
-def edit_at_random(surface, count, kinds=("division", "flip", "removal"), seed=0):
+def edit_at_random(surface, count, kinds=("division", "flip"), seed=0):
     """Make edits that keep the triangles sound, and give the kinds that were made."""
     rng, made = np.random.default_rng(seed), set()
     division, removal = cs.events.Division(1.0), cs.events.Removal("doom")
@@ -60,14 +60,14 @@ def test_a_uniform_strain_and_its_fibres_pass_through_edits():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_edit_keeps_the_rest_area(kind):
+def test_every_edit_but_removal_keeps_the_rest_area(kind):
     surface, rng = irregular(kind), np.random.default_rng(0)
     surface.rest.remodel()
     surface.rest.grow(
         rng.uniform(0.7, 1.5, surface.n_cells), 1.1, rng.normal(size=(surface.n_cells, 3))
     )
-    area, kinds = surface.rest.face_areas.sum(), ["division", "flip", "removal"]
-    kinds += ["rim division", "rim removal", "rim closing", "rim opening"] * (kind == "open")
+    area, kinds = surface.rest.face_areas.sum(), ["division", "flip"]
+    kinds += ["rim division", "rim closing", "rim opening"] * (kind == "open")
     surface = edit_at_random(surface, 90, kinds)
     assert surface.rest.face_areas.sum() == pytest.approx(area, rel=1e-12)
     assert surface.rest.cell_areas.sum() == pytest.approx(area, rel=1e-12)

@@ -34,12 +34,14 @@ def carry(
     change: Change,
     balance: Balance,
     daughters: Array | None = None,
+    loses_cell: bool = False,
 ) -> None:
     """Make an edit in the table, while `positions` are still those from before it.
 
     New faces share one strain, so tell an edit that adds faces far apart in several calls. If none
     go, new faces take after those round their cells. For a division, the first cell of the first
     face is the mother. After a cell's last face has gone, call `table.replace_with_last`.
+    With `loses_cell`, the faces that go are those round a cell, which takes its third of them away.
     """
     removed, added = (np.array(faces, np.int64).reshape(-1, 3) for faces in change)
     gone, cells = table.corners(removed) // 3, sorted({*removed.flat, *added.flat})
@@ -60,7 +62,8 @@ def carry(
             raise EditRefusedError(
                 f"the edit at cells {list(map(int, cells))} would make a face with no rest area"
             )
-    lost = total_area(table[LENGTHS][gone]) - (made := total_area(new[LENGTHS]))
+    staying = total_area(table[LENGTHS][gone]) * (2 / 3 if loses_cell else 1.0)
+    lost = staying - (made := total_area(new[LENGTHS]))
     if balance == "new" and len(gone) and len(added):
         new[LENGTHS] *= math.sqrt(1 + lost / made)
     if daughters is not None:
