@@ -77,7 +77,7 @@ def main() -> None:
     sound = []
     for file in given.files:
         try:
-            tissue = cs.scenarios.growing_mesh(cs.io.read_mesh(file), given.model)
+            tissue = cs.scenarios.growing_mesh(cs.io.read_mesh(file), given.model, keep_shape=False)
         except cs.CellsheetError as error:
             print(f"{file.stem:<22} REFUSED {error}", flush=True)
             continue

@@ -151,10 +151,10 @@ def decay() -> None:
 @check.command()
 @real
 def area(real: Path) -> None:
-    """A meristem's rest area is what its growth says, through three cycles of all edits."""
+    """A meristem's rest area is what its growth says, through three cycles of edits."""
     rates = {"growth": 0.4 * math.log(2) / 100, "across": 0.6 * math.log(2) / 100, "axis": "x"}
     tissue = cs.scenarios.layer(real / "meristems/plant18_04h.csv", 1.0, 5.0, **rates)  # type: ignore[arg-type]
-    tissue.events += [cs.events.Removal(1e-3), cs.events.RimExchange()]
+    tissue.events += [cs.events.RimExchange()]
     start, kinds = tissue.surface.rest.face_areas.sum(), []
     result = tissue.run(300.0, stop=lambda tissue: kinds.extend(e.kind for e in tissue.last_edits))
     click.echo(", ".join(f"{kinds.count(kind)} {kind}s" for kind in sorted(set(kinds))))
@@ -176,7 +176,7 @@ def rest(real: Path, every: int) -> None:
         moves = []
         for mesh in map(cs.io.read_mesh, files):
             for rim in ("pinned", "free"):
-                tissue = cs.scenarios.growing_mesh(mesh, cycle=math.inf, keep_shape=True, rim=rim)
+                tissue = cs.scenarios.growing_mesh(mesh, cycle=math.inf, rim=rim)
                 tissue.run(100.0)
                 move = np.linalg.norm(tissue.positions - mesh.vertices, axis=1).max()
                 moves.append(move / tissue.metadata["spacing"])

@@ -39,7 +39,9 @@ def paper_cycle() -> tuple[RunResult, float]:
 
 def shell_run(safeguards: bool) -> tuple[RunResult, float]:
     """Grow a shell from 3,400 cells to 4,600."""
-    return timed(partial(cs.scenarios.growing_shell, n_cells=3400, safeguards=safeguards), 35, 2)
+    return timed(
+        partial(cs.scenarios.growing_shell, "julicher", n_cells=3400, safeguards=safeguards), 35, 2
+    )
 
 
 def share(result: RunResult, cells: float) -> float:
@@ -82,7 +84,9 @@ def contact() -> None:
     faces, seconds = np.vstack([one.faces, two.faces + len(one.vertices)]), {}
     for gap in (5.0, 0.15):
         points = np.vstack([one.vertices, two.vertices + np.array([0.3, 0.2, gap])])
-        tissue = cs.scenarios.growing_mesh(cs.Surface(points, faces, one.metadata["box"]))
+        tissue = cs.scenarios.growing_mesh(
+            cs.Surface(points, faces, one.metadata["box"]), "julicher", keep_shape=False
+        )
         seconds[gap] = best(partial(evaluate, list(tissue.terms.values()), tissue.surface), 50)
     print(f"deep contact: {seconds[0.15] / seconds[5.0]:.2f} × the forces without")
 
@@ -103,7 +107,7 @@ def relax() -> None:
     """Compare relaxing a large invagination with relaxing a small one."""
     seconds = []
     for rings in (6, 13, 42):
-        tissue, began = cs.scenarios.invagination(rings=rings), time.perf_counter()
+        tissue, began = cs.scenarios.invagination("julicher", rings=rings), time.perf_counter()
         result = tissue.relax()
         seconds.append(time.perf_counter() - began)
     print(

@@ -128,7 +128,7 @@ def assert_independent(mesh, kinds, model, steps):
     ids=lambda item: item if isinstance(item, str) else "+".join(kind.__name__ for kind in item),
 )
 def test_combinations(mesh, kinds):
-    assert_independent(mesh, kinds, bending.Julicher, 70)
+    assert_independent(mesh, kinds, bending.Plate, 70)
 
 
 @pytest.mark.parametrize("model", MODELS)

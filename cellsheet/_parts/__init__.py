@@ -5,7 +5,19 @@ from cellsheet._parts._component import (
     Parameter,
     by_name,
     check_cell_parameters,
+    check_default_scales,
+    default_sizes,
     names_taking_infinity,
+    suits_defaults,
 )
 
-__all__ = ["Component", "Parameter", "by_name", "check_cell_parameters", "names_taking_infinity"]
+__all__ = [
+    "Component",
+    "Parameter",
+    "by_name",
+    "check_cell_parameters",
+    "check_default_scales",
+    "default_sizes",
+    "names_taking_infinity",
+    "suits_defaults",
+]

@@ -17,6 +17,8 @@ from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry import read_only
 
+_MOST_MISMATCH = 1.5
+
 
 @lru_cache(maxsize=256)
 def _uniform(value: float) -> Array:
@@ -34,6 +36,8 @@ class Parameter:
         optional: Also take None, which is then the default unless you give another.
         default: The value while none has been assigned, as in a checkpoint from before the class
             had this parameter.
+        dimension: 1 if the default is a length for cells that are 1 apart, and 2 if it is such an
+            area. A tissue of another scale then refuses it, and asks for a value.
 
     Examples:
         >>> class Pull(cs.Force):
@@ -53,7 +57,9 @@ class Parameter:
         infinite: bool = False,
         optional: bool = False,
         default: float | None = None,
+        dimension: int = 0,
     ) -> None:
+        self._dimension = dimension
         self._limits: dict[str, Any] = {"above": above, "at_least": at_least, "infinite": infinite}
         self._floor = max(-math.inf if limit is None else limit for limit in (above, at_least))
         self._per_cell, self._optional, self._default = per_cell, optional, default
@@ -139,6 +145,29 @@ def check_cell_parameters(part: Component, surface: Surface) -> None:
     for name, value in vars(part).items():
         if isinstance(value, str) and isinstance(getattr(type(part), name, None), Parameter):
             part.values(name, surface)
+
+
+def suits_defaults(spacing: float) -> bool:
+    """Tell whether cells are near enough to 1 apart for the default lengths and areas."""
+    return 1 / _MOST_MISMATCH <= spacing <= _MOST_MISMATCH
+
+
+def default_sizes(part: Component) -> dict[str, Parameter]:
+    """Give the lengths and areas of a part that were left at their defaults, by name."""
+    parameters = inspect.getmembers(type(part), lambda member: isinstance(member, Parameter))
+    return {name: p for name, p in parameters if p._dimension and name not in vars(part)}
+
+
+def check_default_scales(part: Component, spacing: float) -> None:
+    """Refuse a length or an area that was left at a default which does not suit the cells."""
+    if suits_defaults(spacing):
+        return
+    for name, parameter in default_sizes(part).items():
+        raise ParameterError(
+            f"{type(part).__name__}: the default {name}, {getattr(part, name):.3g}, suits cells "
+            f"that are 1 apart, and these are {spacing:.3g} apart. Give one, such as "
+            f"{name}={getattr(part, name) * spacing**parameter._dimension:.3g}"
+        )
 
 
 def names_taking_infinity(part: object) -> set[str]:

@@ -261,7 +261,7 @@ def _own_tissue(document: dict[str, Any], folder: Path) -> Tissue:
                 name, mesh.vertices, value, mesh.metadata.get("box")
             )
     with _within("[tissue]"):
-        options = _table(document.get("tissue", {}), ("friction", "seed", "rim"))
+        options = _table(document.get("tissue", {}), ("friction", "seed", "rim", "may_cross"))
     if "bending" in document:
         with _within("[bending]"):
             parameters = _table(document["bending"])

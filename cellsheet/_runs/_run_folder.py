@@ -16,7 +16,7 @@ from cellsheet._support._folder import TRAJECTORY, OutputFolder, holding
 from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
 from cellsheet.observers._receipts import ForeignFileError, branch_label, moved_to
-from cellsheet.plot._animation import writer_for
+from cellsheet.plot._movie_file import writer_for
 from cellsheet.plot._fields import fields_of
 from cellsheet.plot._portrait import Portrait
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
@@ -129,11 +129,7 @@ def _check_color(tissue: Tissue, settings: RunSettings) -> None:
         return
     prepare(tissue := copy.deepcopy(tissue))  # Processes add their fields.
     name = _checks.choice("color", settings.color, list(fields_of(tissue, tissue.surface)))
-    data = tissue.surface.cell_data
-    in_frames = fields_of(tissue.surface, tissue.surface).keys() - {
-        label for label, rows in data.items() if rows.dtype.kind == "U"
-    }
-    if settings.movie and name not in in_frames:
+    if settings.movie and name not in fields_of(tissue.surface, tissue.surface):
         remedy = ". The process Stress records it" * (name == "pressure")
         raise ParameterError(f"a movie cannot show {name!r}, which its frames do not store{remedy}")
 

@@ -2,12 +2,11 @@
 
 import difflib
 import inspect
-import warnings
 from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet.errors import ParameterError
 
 
 class IgnoredAssignmentError(ParameterError, AttributeError):
@@ -15,7 +14,7 @@ class IgnoredAssignmentError(ParameterError, AttributeError):
 
 
 class NoIdleAssignments:
-    """Refuses names that look like settings but are not, and warns of a misspelt setting.
+    """Refuses names that look like settings but are not, and misspelt settings.
 
     Any other new attribute is the user's own, as are all those of a user's subclass.
     """
@@ -53,5 +52,4 @@ def _check_new(item: Any, name: str, idle: Mapping[str, str]) -> None:
     # A name that adds to a setting's, such as old_stiffness, is meant to be another.
     if not any(setting in name for setting in _settings(kind) if len(setting) > 3):
         for close in difflib.get_close_matches(name, _settings(kind) - {name}, n=1, cutoff=0.85):
-            message = f"{kind.__name__} makes no use of {name!r}. Did you mean {close!r}?"
-            warnings.warn(message, CellsheetWarning, stacklevel=3)
+            raise refusal(item, name, f"did you mean {close!r}?")

@@ -1,13 +1,12 @@
 """Regions of space as a run file gives them, and cell data that differs within one."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
-from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet.errors import ParameterError
 
 _REGIONS = {"ball": ("centre", "radius"), "stripe": ("axis", "from", "to"), "box": ("from", "to")}
 _KEYS = ("centre", "radius", "axis", "from", "to")
@@ -21,8 +20,7 @@ def cell_values(name: str, points: Array, given: Any, box: Any) -> Array:
         return np.broadcast_to(value, (len(points), *value.shape)).copy()
     within = _within(points, given, box, ("inside",), ("outside",))
     if not within.any():
-        message = f"the region of the cell data {name!r} holds no cell"
-        warnings.warn(message, CellsheetWarning, stacklevel=2)
+        raise ParameterError(f"the region of the cell data {name!r} holds no cell")
     inside, outside = np.broadcast_arrays(
         _value("inside", given["inside"]), _value("outside", given.get("outside", 0.0))
     )

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
-import numpy as np
 
 import cellsheet as cs
 from cellsheet._runs._shape_measures import measures_for
@@ -20,8 +19,6 @@ from cellsheet.scenarios._safeguards import swap_model
 
 if TYPE_CHECKING:
     from cellsheet.io import RunSettings
-
-_UNFELT_FORCE = 1e-3
 
 
 class _Start(NamedTuple):
@@ -43,7 +40,7 @@ class _Start(NamedTuple):
     "--model",
     metavar="NAME",
     help=f"The bending model: {', '.join(cs.bending.names())}, or module:Class.  [default: "
-    "hamann for wrinkling, else julicher]",
+    "hamann for wrinkling, else plate]",
 )
 @click.option(
     "--k-z",
@@ -63,10 +60,15 @@ class _Start(NamedTuple):
     "on, but off for wrinkling and run files]",
 )
 @click.option(
-    "--keep-shape",
-    is_flag=True,
+    "--keep-shape/--no-keep-shape",
     default=None,
-    help="Take the file's shape for the rest state, so that only growth moves it.",
+    help="Take the file's shape for the rest state, so that only growth moves it. Without that, "
+    "the paper's forces flatten it.  [default: on]",
+)
+@click.option(
+    "--may-cross",
+    is_flag=True,
+    help="Go on when the sheet passes through itself.  [default: only for wrinkling]",
 )
 @_options.size
 @_options.set_parameters
@@ -128,7 +130,7 @@ class _Start(NamedTuple):
     flag_value="",
     metavar="[PATH]",
     help="Go on from a checkpoint or a run's folder; by default --out, or the latest run. "
-    "--model and --safeguards then change the tissue.",
+    "--model, --safeguards and --may-cross then change the tissue.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace a run that the folder holds.")
 @_options.trust
@@ -139,6 +141,7 @@ def run(
     parameters: dict[str, Any],
     resume: str | None,
     overwrite: bool,
+    may_cross: bool,
     trust: tuple[str, ...],
     quiet: bool,
     **flags: Any,
@@ -163,6 +166,7 @@ def run(
     else:
         place = resume or output.get("folder")
         tissue, settings, checkpoint, integrator = _go_on(source, place, given | parameters, trust)
+    tissue.may_cross |= may_cross
     settings = dataclasses.replace(settings, **output)
     interval(tissue, settings)
     if settings.folder:
@@ -296,19 +300,7 @@ def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, 
     if not isinstance(tissue, cs.Tissue):
         raise ParameterError(f"the scenario {name} must return a Tissue, not {tissue!r}")
     _guard(tissue, safeguards)
-    is_measured = source is not None and scenario is cs.scenarios.growing_mesh
-    if is_measured and not parameters.get("keep_shape") and not _is_at_rest(tissue):
-        click.echo(
-            "the shape as read is not at rest, and will move even without growth; "
-            "--keep-shape (keep_shape=True) keeps it"
-        )
     return tissue, cs.io.RunSettings()
-
-
-def _is_at_rest(tissue: cs.Tissue) -> bool:
-    """Tell whether the forces of `growing_mesh`, whose springs are near 1, move no free cell."""
-    total = np.sum(list(tissue.forces_by_name().values()), axis=0)[~tissue.held]
-    return bool(np.abs(total).max(initial=0.0) < _UNFELT_FORCE * tissue.surface.length_scale)
 
 
 def _report(tissue: cs.Tissue, outcome: Any) -> None:

@@ -1,7 +1,6 @@
 """A cut at a given time."""
 
 import math
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support import _checks
 from cellsheet._support._regions import in_region
 from cellsheet._support._types import Array
-from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.events._base import TopologyEvent, at_once
 from cellsheet.surface import Surface
 from cellsheet.surface._cut import FREE_RIM
@@ -91,5 +90,7 @@ class Ablation(TopologyEvent):
         gone = tissue.ablate(self._chosen(tissue.surface))
         self._is_done = True
         if not len(gone):
-            message = f"at t = {tissue.time:.6g} no cell is in {self.region!r}, so none is ablated"
-            warnings.warn(message, CellsheetWarning, stacklevel=2)
+            raise SimulationError(
+                f"at t = {tissue.time:.6g} no cell is in {self.region!r}, so none is ablated. "
+                "Check the region and its unit, or run on without the cut"
+            )

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _CYCLE_SHARE = 0.01
+_IMPERFECTION = 0.01  # Of the mother's mean distance from her neighbours.
 _AXES = NAMED_AXES | {"random": (0.0, 0.0, 0.0)}
 
 
@@ -33,7 +34,8 @@ class Division(TopologyEvent):
 
     The daughters lie along the axis, at the thirds of the mother's polygon, and start at age 0
     with a copy of her cell data. A rim cell divides along the rim. A division that would fold a
-    triangle, or that a force refuses, waits.
+    triangle, or that a force refuses, waits. A cell that `Removal` has marked as dying does not
+    divide.
 
     A division adds no rest area, so a `Membrane` does not push the daughters apart. With such a
     force, one that sets `reads_rest_state`, each is put in the middle of its neighbours at once, as
@@ -45,7 +47,8 @@ class Division(TopologyEvent):
             the name of (n_cells, 3) cell data, or a function `(tissue, cell) -> vector`. Only
             its part in the tangent plane counts; where it has none, the direction is random.
         imperfection: Each daughter is moved along the normal by a uniform random length
-            within ± this. It seeds buckling in a way that does not depend on the time step.
+            within ± this. It seeds buckling in a way that does not depend on the time step. None
+            is a hundredth of the cell spacing if the tissue has a bending model, and else 0.
         spread: The standard deviation of a cell's own cycle time over its mean. It is lognormal.
         halve: The names of cell data that are amounts, of which each daughter gets half.
         daughters: A function `(tissue, first, second)` that is called with the daughters' rows,
@@ -64,7 +67,7 @@ class Division(TopologyEvent):
     """
 
     cycle = Parameter(above=0, per_cell=True, infinite=True)
-    imperfection = Parameter(at_least=0)
+    imperfection = Parameter(at_least=0, optional=True)
     spread = Parameter(at_least=0, default=0.0)
     size = Parameter(above=0, per_cell=True, infinite=True, default=math.inf)
     halve: Sequence[str] = ()
@@ -77,7 +80,7 @@ class Division(TopologyEvent):
         self,
         cycle: float | str | None = None,
         axis: str | Sequence[float] | Callable[["Tissue", int], Any] = "random",
-        imperfection: float = 0.0,
+        imperfection: float | None = None,
         *,
         spread: float = 0.0,
         halve: str | Sequence[str] = (),
@@ -160,9 +163,13 @@ class Division(TopologyEvent):
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time until the next division is overdue."""
         cycle = self._cycle(tissue)
-        due = _clock.time_to_next(_clock.time_left(tissue.surface.cell_data, cycle), cycle)
+        due = _clock.time_to_next(self._time_left(tissue, cycle), cycle)
         # A process may change the cycle time, which the clocks take to be constant in a step.
         return min(due, _CYCLE_SHARE * cycle.min()) if tissue.processes else due
+
+    def _time_left(self, tissue: "Tissue", cycle: Array) -> Array:
+        left, dying = _clock.time_left(tissue.surface.cell_data, cycle), _dying(tissue.surface)
+        return left if dying is None else np.where(dying, math.inf, left)
 
     def shift_clocks(self, tissue: "Tissue", dt: float) -> None:
         """Move the ages."""
@@ -170,9 +177,8 @@ class Division(TopologyEvent):
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Advance the clocks, and divide the cells that are due, earliest first."""
-        data = tissue.surface.cell_data
         self.shift_clocks(tissue, dt)
-        remaining = _clock.time_left(data, self._cycle(tissue))
+        remaining = self._time_left(tissue, self._cycle(tissue))
         due = sorted((remaining <= 0).nonzero()[0].tolist(), key=remaining.item)
         for cell in due:
             self.divide(tissue, cell)
@@ -199,12 +205,14 @@ class Division(TopologyEvent):
     def divide(self, tissue: "Tissue", cell: int) -> bool:
         """Divide one cell now, and tell whether that was possible."""
         surface, ring = tissue.surface, tissue.surface.neighbours(cell)
+        if (dying := _dying(surface)) is not None and dying[cell]:
+            return False
         axis, rim = self._axis_of(tissue, cell), surface.is_on_rim(cell)
         is_solid = any(force.reads_rest_state for force in tissue.forces)
         # Always three draws, so that changing the imperfection changes nothing else.
         first, last, centres = plan_division(
             surface.positions, surface.wrapping, cell, np.array(ring), rim, axis,
-            tissue.rng.random(3), self.imperfection, is_solid,
+            tissue.rng.random(3), self._imperfection_of(tissue, cell), is_solid,
         )  # fmt: skip
         if first == last:
             return False
@@ -224,6 +232,13 @@ class Division(TopologyEvent):
         if self.daughters is not None:
             self.daughters(tissue, *daughters)
         return True
+
+    def _imperfection_of(self, tissue: "Tissue", cell: int) -> float:
+        if self.imperfection is not None:
+            return self.imperfection
+        if tissue.bending is None:
+            return 0.0  # With nothing to resist it, the sheet would crumple from cell to cell.
+        return _IMPERFECTION * float(np.linalg.norm(_spokes(tissue.surface, cell), axis=1).mean())
 
     def axes(self, tissue: "Tissue") -> Array:
         """Give the axis that each cell would take now, (n_cells, 3); zero where it is random."""
@@ -263,13 +278,22 @@ def _by_id(old: Array, old_ids: Array, ids: Array, otherwise: Array) -> Array:
     return result
 
 
+def _dying(surface: Surface) -> Array | None:
+    marks = surface.cell_data.get("dying")
+    return marks if marks is not None and marks.ndim == 1 and marks.dtype.kind != "U" else None
+
+
+def _spokes(surface: Surface, cell: int) -> Array:
+    return surface.nearest_image(
+        surface.positions[surface.neighbours(cell)] - surface.positions[cell]
+    )
+
+
 def _long_axis(surface: Surface, cell: int) -> Array:
     """Give the axis along which a cell's outline spreads most; zero if it is round."""
     if surface.is_on_rim(cell):
         return np.zeros(3)
-    spokes = surface.nearest_image(
-        surface.positions[surface.neighbours(cell)] - surface.positions[cell]
-    )
+    spokes = _spokes(surface, cell)
     one = (spokes + np.roll(spokes, -1, axis=0)) / 3
     two = np.roll(one, -1, axis=0)
     areas = np.linalg.norm(np.cross(one, two), axis=1)

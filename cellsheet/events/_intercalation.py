@@ -44,7 +44,8 @@ class Intercalation(TopologyEvent):
     `surface.rest`, and does not flip back while its wall is still opening. Held cells take no part.
 
     Args:
-        threshold: The wall length below which an edge may flip.
+        threshold: The wall length below which an edge may flip. None is 0.25, and is refused
+            unless the cells are about 1 apart.
         cooldown: The time for which a new edge may not flip back.
         rate: The probability per unit time that an edge is driven to flip, or the name of cell
             data, of which an edge takes the mean.
@@ -67,7 +68,7 @@ class Intercalation(TopologyEvent):
         (True, False)
     """
 
-    threshold = Parameter(above=0)
+    threshold = Parameter(above=0, default=0.25, dimension=1)
     cooldown = Parameter(at_least=0)
     rate = Parameter(at_least=0, per_cell=True, default=0.0)
     stress = Parameter(above=0, per_cell=True, optional=True)
@@ -77,14 +78,16 @@ class Intercalation(TopologyEvent):
 
     def __init__(
         self,
-        threshold: float = 0.25,
+        threshold: float | None = None,
         cooldown: float = 0.001,
         *,
         rate: float | str = 0.0,
         axis: str | Sequence[float] | None = None,
         stress: float | str | None = None,
     ) -> None:
-        self.threshold, self.cooldown, self.rate, self.stress = threshold, cooldown, rate, stress
+        if threshold is not None:
+            self.threshold = threshold
+        self.cooldown, self.rate, self.stress = cooldown, rate, stress
         self.axis = None if axis is None else checked_axis("Intercalation: axis", axis)
         self.flipped_at: dict[tuple[int, ...], float] = {}
 

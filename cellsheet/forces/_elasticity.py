@@ -18,6 +18,7 @@ class EdgeElasticity(MeasurableElasticity):
     Args:
         stiffness: K, in force per length, or the name of cell data.
         rest_length: L₀, or the name of cell data. An edge takes the mean of its two cells.
+            None is 1, and is refused unless the cells are about that far apart.
         from_mesh: Take L₀ from the first surface met, edge by edge. Each cell's mean goes to
             `cell_data["rest_length"]`, and serves the edges that flips and divisions make.
 
@@ -29,14 +30,19 @@ class EdgeElasticity(MeasurableElasticity):
         0.48
     """
 
-    rest_length = Parameter(at_least=0, per_cell=True)
+    rest_length = Parameter(at_least=0, per_cell=True, default=1.0, dimension=1)
     _rest = "rest_length"
 
     def __init__(
-        self, stiffness: float | str, rest_length: float | str = 1.0, *, from_mesh: bool = False
+        self,
+        stiffness: float | str,
+        rest_length: float | str | None = None,
+        *,
+        from_mesh: bool = False,
     ) -> None:
         super().__init__(stiffness, from_mesh)
-        self.rest_length = rest_length
+        if rest_length is not None:
+            self.rest_length = rest_length
 
     def _elements(self, surface: Surface) -> tuple[Array, Array]:
         return surface.edges, surface.edge_lengths
@@ -57,23 +63,25 @@ class AreaElasticity(MeasurableElasticity):
     Args:
         stiffness: K, in force per length cubed, or the name of cell data.
         rest_area: S₀ of a triangle, which is half a cell's area, or the name of cell data.
-            A face takes the mean of its three cells.
+            A face takes the mean of its three cells. None is √3/4, and is refused unless the cells
+            are about 1 apart.
         from_mesh: Take S₀ from the first surface met, face by face. Each cell's mean goes to
             `cell_data["rest_area"]`, and serves the faces that flips and divisions make.
     """
 
-    rest_area = Parameter(at_least=0, per_cell=True)
+    rest_area = Parameter(at_least=0, per_cell=True, default=3**0.5 / 4, dimension=2)
     _rest = "rest_area"
 
     def __init__(
         self,
         stiffness: float | str,
-        rest_area: float | str = 3**0.5 / 4,
+        rest_area: float | str | None = None,
         *,
         from_mesh: bool = False,
     ) -> None:
         super().__init__(stiffness, from_mesh)
-        self.rest_area = rest_area
+        if rest_area is not None:
+            self.rest_area = rest_area
 
     def _elements(self, surface: Surface) -> tuple[Array, Array]:
         return surface.faces, surface.face_areas

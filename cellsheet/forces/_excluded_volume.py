@@ -15,14 +15,17 @@ class ExcludedVolume(Force):
 
     Args:
         stiffness: K, an energy.
-        cutoff: r_c. In a periodic box it must be less than half of each side.
+        cutoff: r_c. In a periodic box it must be less than half of each side. None is 0.9, and is
+            refused unless the cells are about 1 apart.
     """
 
     stiffness = Parameter(at_least=0)
-    cutoff = Parameter(above=0)
+    cutoff = Parameter(above=0, default=0.9, dimension=1)
 
-    def __init__(self, stiffness: float, cutoff: float = 0.9) -> None:
-        self.stiffness, self.cutoff = stiffness, cutoff
+    def __init__(self, stiffness: float, cutoff: float | None = None) -> None:
+        self.stiffness = stiffness
+        if cutoff is not None:
+            self.cutoff = cutoff
 
     def prepare(self, surface: Surface) -> None:
         """Check that the cut-off fits the box and the size of the cells."""

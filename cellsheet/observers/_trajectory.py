@@ -82,7 +82,7 @@ def _entries(frames: list[Frame]) -> list[Entry]:
 class Trajectory(TimeSeries):
     """Writes frames that ParaView opens as a time series, and `io.read_trajectory` reads back.
 
-    A frame has cell and parent ids, curvatures, and all numeric cell data. A run that goes on
+    A frame has cell and parent ids, curvatures, and all cell data. A run that goes on
     from an earlier save sets the later frames aside, in a subfolder.
 
     Args:

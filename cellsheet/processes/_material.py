@@ -1,15 +1,14 @@
 """Processes that change the rest state: growth and remodelling."""
 
 import math
-import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
-from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process
 from cellsheet.processes._drag import warn_if_outgrown
 from cellsheet.surface import Surface
@@ -22,14 +21,7 @@ if TYPE_CHECKING:
 
 # The cells meet a step's change only in the next, so these bound the error of the stress.
 _MOST_STRAIN, _SHARE_OF_TIME = 2e-3, 0.01
-_NO_MEMBRANE = (
-    "the rest state, which none of the tissue's forces reads. "
-    "Use cs.forces.Membrane in place of the springs"
-)
-_NO_PLATE = (
-    "the rest curvature, which this bending model does not read, so no fold is remembered. "
-    "Use cs.bending.Plate, or give curvature_time=inf"
-)
+_MEMBRANE = "Use cs.forces.Membrane in place of the springs"
 
 
 class Growth(Process):
@@ -97,6 +89,7 @@ class Growth(Process):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time in which the fastest length changes by 0.2%."""
+        _check_felt(self, tissue.forces, "lengths, which no force", _MEMBRANE)
         fastest = fastest_rate(self, tissue.surface)
         return _MOST_STRAIN / fastest if fastest else math.inf
 
@@ -110,7 +103,6 @@ class Growth(Process):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Grow for a time `dt`."""
         surface, (along, across) = tissue.surface, self._rates(tissue.surface)
-        _warn_if_unfelt(self, tissue.forces, _NO_MEMBRANE)
         self._check_drag(tissue)
         if along.any() or across.any():
             grow(rest_table(surface), along * dt, across * dt, self._axes(surface))
@@ -167,22 +159,26 @@ class Remodelling(Process):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give a hundredth of the shortest time."""
-        return _SHARE_OF_TIME * min(times.min() for times in self._times(tissue.surface))
+        lengths, curvature = (times.min() for times in self._times(tissue.surface))
+        if lengths < math.inf:
+            remedy = f"{_MEMBRANE}, or give time=inf and a curvature_time"
+            _check_felt(self, tissue.forces, "lengths, which no force", remedy)
+        # A membrane that cannot bend has no fold to remember.
+        if curvature < math.inf and (tissue.bending is not None or lengths == math.inf):
+            remedy = "Use cs.bending.Plate, or give curvature_time=inf"
+            _check_felt(self, [tissue.bending], "curvature, which no bending model", remedy)
+        return _SHARE_OF_TIME * min(lengths, curvature)
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Relax for a time `dt`."""
         lengths, curvature = (-np.expm1(-dt / time) for time in self._times(tissue.surface))
-        if lengths.any():
-            _warn_if_unfelt(self, tissue.terms.values(), _NO_MEMBRANE)
-        if curvature.any() and tissue.bending is not None:
-            _warn_if_unfelt(self, [tissue.bending], _NO_PLATE)
         tissue.surface.rest.remodel(lengths, curvature)
 
 
-def _warn_if_unfelt(process: Process, terms: Collection["Force"], what: str) -> None:
-    # A force of the user's own may read anything.
-    if terms and all(
-        type(term).__module__.startswith("cellsheet.") and not term.reads_rest_state
-        for term in terms
-    ):
-        warnings.warn(f"{type(process).__name__} changes {what}", CellsheetWarning, stacklevel=2)
+def _check_felt(process: Process, terms: Iterable["Force | None"], what: str, remedy: str) -> None:
+    """Refuse a run in which a process can have no effect. Forces may be added until it starts."""
+    if not any(term is not None and term.reads_rest_state for term in terms):
+        raise ParameterError(
+            f"{type(process).__name__} changes the rest {what} of the tissue reads. {remedy}. "
+            "A class of your own that reads the rest state must set reads_rest_state = True"
+        )

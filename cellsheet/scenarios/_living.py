@@ -18,12 +18,12 @@ _MARGIN = 0.3
 
 
 def ventral_furrow(
-    model: Any = "julicher",
+    model: Any = "plate",
     seed: int = 0,
     n_cells: int = 2000,
     *,
     width: float = 70.0,
-    curvature: float = 0.5,
+    curvature: float = 0.75,
     tension: float = 1.0,
     duration: float = 50.0,
     modulus: float = 3.0,
@@ -74,7 +74,7 @@ def ventral_furrow(
 
 
 def morphogen(
-    model: Any = "julicher",
+    model: Any = "plate",
     k_z: float = 0.2,
     axis: Any = "random",
     seed: int = 0,

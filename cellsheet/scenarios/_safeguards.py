@@ -71,13 +71,20 @@ def swap_model(tissue: Tissue, model: Any) -> None:
     """Replace the bending model, and keep its modulus and spontaneous curvature."""
     if (old := tissue.bending) is None:
         raise ParameterError("this tissue has no bending model to replace, and so no modulus")
-    tissue.bending = as_in_paper(
+    new = as_in_paper(
         model,
         old.modulus,
         rest_length=_spacing(tissue),
         growing=True,
         spontaneous_curvature=old.spontaneous_curvature,
     )
+    if old.reads_rest_state and not new.reads_rest_state and tissue.surface.rest.curvature.any():
+        raise ParameterError(
+            f"this tissue is curved at rest, and the model {new.name!r} would flatten it. "
+            "Keep the model 'plate'"
+        )
+    if type(new) is not type(old):  # A new one of the same class would lose other settings.
+        tissue.bending = new
     if any(isinstance(force, forces.ShapeBarrier) for force in tissue.forces):
         _yield_in_folds(tissue)
 

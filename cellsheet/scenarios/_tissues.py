@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import events, forces, meshes, processes
+from cellsheet import analysis, events, forces, meshes, processes
 from cellsheet._support import _checks
-from cellsheet.bending import BendingModel, Julicher, Plate
+from cellsheet.bending import BendingModel, Plate
 from cellsheet.bending._registry import as_in_paper
-from cellsheet.errors import ParameterError
+from cellsheet.errors import MeshError, ParameterError
 from cellsheet.scenarios._layer import dividing, surface_from
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.scenarios._wrinkling import PAPER_MODULUS
@@ -18,13 +18,16 @@ from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
 _RIM_TENSION, _COOLDOWN = 0.5, 0.1
+_FLAT = 1e-6  # In cell spacings.
+_SLIVER = 0.005  # A solid with a triangle of this quality would take millions of steps.
+_NOT_KEPT = "keep_shape=False (--no-keep-shape) to let the shape change"
 # What the springs and triangles of `in_plane` come to on a lattice, as one sheet.
 _SHEET_STIFFNESS = 3.0
 
 
 def growing_mesh(
     mesh: Any,
-    model: Any = "julicher",
+    model: Any = "plate",
     k_z: float = 0.0,
     axis: Any = "random",
     seed: int = 0,
@@ -35,16 +38,16 @@ def growing_mesh(
     imperfection: float = 0.01,
     lumen_stiffness: float = 0.0,
     safeguards: bool = True,
-    keep_shape: bool = False,
+    keep_shape: bool = True,
 ) -> Tissue:
-    """Let any mesh grow by division, with its edges and triangles at rest as given.
+    """Let any mesh grow and divide, from a state of rest in the shape that it has.
 
     Parameters are in units of the mesh's cell spacing, so any unit of length gives one shape.
 
     Args:
         mesh: A mesh, or the path of a file that `io.read_mesh` reads.
         model: The bending model: a name, a class, or an instance that is used as it is.
-        k_z: The stiffness of a substrate in the plane z = 0.
+        k_z: The stiffness of a substrate in the plane z = 0, in which a kept shape must lie.
         axis: The division axis, as `events.Division` takes it.
         seed: Seeds the ages, axes and imperfections.
         rim: "free", "pinned" or "clamped". A free rim has a tension, and cells join and leave it,
@@ -56,16 +59,18 @@ def growing_mesh(
         safeguards: Whether to `add_safeguards`.
         keep_shape: Make the tissue a solid whose rest state is the mesh, curvature and all, so
             that only growth moves it. It is a `Membrane` and a `Plate` whose area doubles in each
-            cycle, along the axis if that is a direction, and whose cells divide by size. Without
-            this the paper's forces smooth and flatten it, and even out its cells.
+            cycle, along the axis if that is a direction, and whose cells divide by size. With
+            False it has the paper's forces and any model, which flatten it and even out its cells.
     """
     surface = surface_from(mesh)
     spacing = surface.length_scale
     is_solid = _checks.flag("keep_shape", keep_shape)
-    if is_solid and k_z:
+    is_flat = np.abs(surface.positions[:, 2]).max() < _FLAT * spacing
+    if is_solid and k_z and not is_flat:
         raise ParameterError(
             "keep_shape cannot go with k_z, which pulls the tissue onto the plane z = 0. "
-            "Add a cs.forces.Foundation to its forces instead"
+            "Add a cs.forces.Foundation to its forces instead, "
+            f"or give {_NOT_KEPT}"
         )
     terms: list[forces.Force] = (
         [forces.Membrane(_SHEET_STIFFNESS)] if is_solid else in_plane(spacing)
@@ -81,8 +86,10 @@ def growing_mesh(
     slow: list[processes.Process] = []
     changes = [division, events.Intercalation(0.25 * spacing)]
     if is_solid:
-        bending = _measured_plate(bending)
+        if isinstance(bending, Plate) or not is_flat:
+            bending = _measured_plate(bending)
         surface, changes, slow = _doubling(surface, division)
+        _check_no_sliver(surface)
     elif rim == "free" and surface.has_rim:
         terms.append(forces.RimTension(_RIM_TENSION * spacing))
         changes.append(events.RimExchange())
@@ -92,16 +99,22 @@ def growing_mesh(
     return finished(tissue, spacing, safeguards)
 
 
-def _measured_plate(model: BendingModel) -> Plate:
-    if not isinstance(model, Julicher | Plate):
-        raise ParameterError(
-            f"keep_shape needs the model 'plate', since {model.name!r} has no rest shape"
+def _check_no_sliver(surface: Surface) -> None:
+    qualities = analysis.triangle_quality(surface)
+    if qualities[face := qualities.argmin()] < _SLIVER:
+        raise MeshError(
+            f"the face of cells {surface.faces[face].tolist()} is too thin to be kept as it is "
+            f"(quality {qualities[face]:.1g}). Mend the mesh, or give {_NOT_KEPT}"
         )
-    plate = (
-        copy.copy(model)
-        if isinstance(model, Plate)
-        else Plate(model.modulus, model.spontaneous_curvature)
-    )
+
+
+def _measured_plate(model: BendingModel) -> Plate:
+    if not isinstance(model, Plate):
+        raise ParameterError(
+            f"the model {model.name!r} has no rest shape, so it cannot keep that of the mesh. "
+            f"Use the model 'plate', or give {_NOT_KEPT}"
+        )
+    plate = copy.copy(model)
     plate.from_mesh = True
     return plate
 
@@ -132,7 +145,7 @@ def in_plane(spacing: float) -> list[forces.Force]:
 
 
 def growing_shell(
-    model: Any = "julicher",
+    model: Any = "plate",
     axis: Any = "random",
     seed: int = 0,
     n_cells: int = 800,
@@ -155,11 +168,12 @@ def growing_shell(
         modulus=modulus,
         lumen_stiffness=lumen_stiffness,
         safeguards=safeguards,
+        keep_shape=False,
     )
 
 
 def growing_disc(
-    model: Any = "julicher",
+    model: Any = "plate",
     k_z: float = 0.1,
     axis: Any = "random",
     seed: int = 0,
@@ -192,11 +206,12 @@ def growing_disc(
         modulus=modulus,
         imperfection=imperfection,
         safeguards=safeguards,
+        keep_shape=False,
     )
 
 
 def invagination(
-    model: Any = "julicher",
+    model: Any = "plate",
     seed: int = 0,
     rings: int = 14,
     *,

@@ -4,11 +4,13 @@ import math
 from typing import Any
 
 from cellsheet import events, forces, meshes
+from cellsheet._parts import suits_defaults
 from cellsheet._support import _checks
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.errors import ParameterError
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.tissue import Tissue
+from cellsheet.tissue._first_draws import roughen
 
 PAPER_MODULUS = 5 * math.sqrt(3)
 
@@ -39,7 +41,7 @@ def wrinkling(
 ) -> Tissue:
     """Set up a periodic sheet on a substrate, which grows by division until it wrinkles.
 
-    The defaults are Table 1 of Mimura and Inoue.
+    The defaults are Table 1 of Mimura and Inoue. As in their runs, the tissue `may_cross` itself.
 
     Args:
         model: The bending model: a name, a class, or an instance that is used as it is.
@@ -74,10 +76,16 @@ def wrinkling(
         >>> tissue.n_cells
         108
     """
+    spacing = _checks.number("rest_length", rest_length, above=0)
+    if not suits_defaults(spacing) and (
+        rest_area == 0.433 or cutoff == 0.9 or flip_threshold == 0.25
+    ):
+        raise ParameterError(
+            "the default rest_area, cutoff and flip_threshold suit cells that are 1 apart. With a "
+            f"rest_length of {spacing:g}, give all three"
+        )
     tissue = Tissue(
-        meshes.hexagonal_sheet(
-            *checked_size(size), _checks.number("rest_length", rest_length, above=0)
-        ),
+        meshes.hexagonal_sheet(*checked_size(size), spacing),
         bending=as_in_paper(
             model,
             modulus,
@@ -98,10 +106,10 @@ def wrinkling(
         ],
         friction=friction,
         seed=seed,
+        may_cross=True,
     )
-    height = _checks.number("roughness", roughness, at_least=0) * rest_length
-    tissue.positions[:, 2] = tissue.rng.uniform(-height, height, tissue.n_cells)
-    return finished(tissue, float(rest_length), safeguards)
+    roughen(tissue, _checks.number("roughness", roughness, at_least=0) * rest_length)
+    return finished(tissue, spacing, safeguards)
 
 
 def checked_size(size: Any) -> tuple[int, int]:

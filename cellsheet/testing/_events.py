@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet import analysis, bending, forces, meshes
+from cellsheet._parts import default_sizes
 from cellsheet.errors import CellsheetWarning, MeshError
 from cellsheet.events import TopologyEvent
 from cellsheet.surface import Edit, Surface
@@ -55,14 +56,19 @@ def gentle_tissue(surface: Surface, length: float = 1.0, **parts: Any) -> Tissue
         forces.EdgeElasticity(0.1 / length**2, from_mesh=True),
         forces.AreaElasticity(0.5 / (spacing**2 * length**4), from_mesh=True),
     ]
-    if parts.get("processes"):  # This gives them a rest state to change, and exerts no force.
+    model: bending.BendingModel = bending.KN2(0.01 * spacing**2)
+    if parts.get("processes"):  # These give them a rest state to change.
         gentle.append(forces.Membrane(0.0))
-    model = bending.KN2(0.01 * spacing**2)
-    return Tissue(surface, bending=model, forces=gentle, friction=0.25 / length**2, **parts)
+        model = bending.Plate(0.01 * spacing**2)
+    friction = 0.25 / length**2
+    return Tissue(surface, bending=model, forces=gentle, friction=friction, may_cross=True, **parts)
 
 
 def _run(event: TopologyEvent, surface: Surface) -> tuple[list[Edit], np.ndarray]:
-    tissue, edits = gentle_tissue(surface, events=[copy.deepcopy(event)]), []
+    event = copy.deepcopy(event)
+    for name in default_sizes(event):  # The squeezed sheet would refuse them as defaults.
+        setattr(event, name, getattr(event, name))
+    tissue, edits = gentle_tissue(surface, events=[event]), []
     topology = analysis.topology(surface)
 
     def inspect(tissue: Tissue) -> bool:

@@ -4,22 +4,31 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from cellsheet._parts import check_cell_parameters
+from cellsheet._parts import check_cell_parameters, check_default_scales
 from cellsheet.errors import ParameterError
 from cellsheet.surface._editable import conserve
 from cellsheet.surface._rest._state import rest_table
+from cellsheet.tissue._first_draws import noting_draws
 from cellsheet.tissue._ledger import attach
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 
+# The tissue's attribute for the spacing of its mesh as given, which the parts' defaults must suit.
+FIRST_SPACING = "_first_spacing"
+
+
 def prepare(tissue: "Tissue") -> None:
     """Prepare processes, forces and events. One that fails waits for data that others may make."""
     surface = tissue.surface
+    spacing = vars(tissue)[FIRST_SPACING] = vars(tissue).get(FIRST_SPACING) or surface.length_scale
 
     def get_ready(part: Any, subject: Any) -> None:
-        part.prepare(subject)
+        try:
+            part.prepare(subject)
+        finally:  # A part may measure its own sizes, or fail because of a default.
+            check_default_scales(part, spacing)
         check_cell_parameters(part, surface)
 
     if any(
@@ -36,12 +45,15 @@ def prepare(tissue: "Tissue") -> None:
         known, failures = set(surface.cell_data), []
         for job in waiting:
             try:
-                job()
+                with noting_draws(tissue):
+                    job()
             except ParameterError as error:
                 failures.append((job, error))
         if failures and set(surface.cell_data) <= known:
             raise failures[0][1]
         waiting = [job for job, _ in failures]
+    for process in tissue.processes:
+        check_default_scales(process, spacing)
     if tissue.time == 0:
         for process in tissue.processes:
             if process.is_instant:

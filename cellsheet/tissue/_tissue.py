@@ -27,10 +27,11 @@ from cellsheet.tissue._ablation import check_cut
 from cellsheet.tissue._crossing_warning import warn_of_crossings
 from cellsheet.tissue._equilibrium._modes import Modes, slowest_modes
 from cellsheet.tissue._equilibrium._relax import RelaxResult, relax, warn_unless_at_rest
+from cellsheet.tissue._first_draws import draw_again, forget_draws
 from cellsheet.tissue._ledger import Ledger, attach
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._mechanics import RIMS, displace, held_cells, mobilities
-from cellsheet.tissue._preparation import prepare
+from cellsheet.tissue._preparation import FIRST_SPACING, prepare
 from cellsheet.tissue._run._height_watch import HeightWatch
 from cellsheet.tissue._run._loop import Run, RunResult
 from cellsheet.tissue._run._pace_watch import PaceWatch
@@ -45,7 +46,8 @@ class Tissue(NoIdleAssignments):
     """An epithelial sheet whose cells obey friction × dx/dt = the sum of the forces.
 
     Arguments stay as attributes, and may be changed between runs or by an observer. A new `seed`
-    starts `rng` afresh. The mesh and the box become `surface`.
+    starts `rng` afresh, and before the first run also draws the cells' ages and the like again.
+    The mesh and the box become `surface`.
 
     Args:
         mesh: Any triangle mesh with one vertex for each cell, or a `Surface`. It is copied.
@@ -58,6 +60,7 @@ class Tissue(NoIdleAssignments):
         rim: "free", "pinned" (rim cells stay put) or "clamped" (so do their neighbours). It spares
             the cells that are marked in `cell_data["free_rim"]`, as `ablate` marks a hole's.
         processes: What else changes with time, applied in this order before the events.
+        may_cross: Let a run go on when the sheet passes through itself. By default it stops.
 
     Attributes:
         surface: The present `Surface`.
@@ -83,6 +86,7 @@ class Tissue(NoIdleAssignments):
     """
 
     friction = Parameter(above=0, per_cell=True, infinite=True)
+    may_cross = False
     _idle_names: ClassVar = {
         "cell_data": "it is tissue.surface.cell_data",
         "faces": "edit tissue.surface, or make a new Tissue",
@@ -101,7 +105,9 @@ class Tissue(NoIdleAssignments):
         box: tuple[float, float] | None = None,
         rim: str = "free",
         processes: Iterable[Process] = (),
+        may_cross: bool = False,
     ) -> None:
+        self.may_cross = may_cross
         self.bending, self.friction, self.rim = bending, friction, rim
         self.forces = _list_of(Force, "forces", forces)
         self.events = _list_of(TopologyEvent, "events", events)
@@ -132,6 +138,8 @@ class Tissue(NoIdleAssignments):
         is_note = name == "box" and np.array_equal(value, self.surface.box)  # type: ignore[arg-type]
         if name == "box" and not is_note and not hasattr(type(self), "box"):
             raise refusal(self, name, "the box is tissue.surface.box")
+        if name == "surface":
+            vars(self).pop(FIRST_SPACING, None)
         if name == "seed" and value != self.seed:
             seed = value if value is None else _checks.integer("seed", value, at_least=0)
             fresh = np.random.default_rng(seed)
@@ -139,6 +147,7 @@ class Tissue(NoIdleAssignments):
                 self.rng.bit_generator.state = fresh.bit_generator.state  # Parts may hold it.
             else:
                 self.rng = fresh
+            draw_again(self, self._prepare)
 
     @property
     def n_cells(self) -> int:
@@ -199,7 +208,11 @@ class Tissue(NoIdleAssignments):
         """Give the stress within the sheet, (n_cells, 3, 3): force per length, tension positive.
 
         Each cell's is the mean over its barycentric area, which is a third of each triangle round
-        it. A force counts only if it defines `virial`, and a warning names any that does not.
+        it. Every force counts. If one defines no `virial`, its share is derived from its force.
+
+        Raises:
+            NotDefinedError: If that fails, as it does unless the force is a sum of terms of single
+                edges or faces, or a load on each cell by itself.
 
         Examples:
             A pressure p stretches a shell of radius R with the tension p R / 2 (Laplace's law):
@@ -237,10 +250,12 @@ class Tissue(NoIdleAssignments):
         """
         return _read_outs.support_forces(self)
 
-    def lumen_pressure(self) -> float:
+    def lumen_pressure(self) -> float | Array:
         """Give the pressure inside a closed shell, from its `LumenPressure` or `VolumeConstraint`.
 
-        A force of your own adds to it if it has a method `lumen_pressure(surface)`.
+        If a `VolumeConstraint` holds several lumens, this is an array in the order of
+        `cell_data["lumen_id"]`. A force of your own adds to it if it has a method
+        `lumen_pressure(surface)`.
 
         Raises:
             NotDefinedError: If the tissue has no such force.
@@ -331,7 +346,8 @@ class Tissue(NoIdleAssignments):
             progress: Show a progress bar.
 
         Raises:
-            SimulationError: If the run diverges or stalls. The last good state is kept.
+            SimulationError: If the run diverges or stalls, or the sheet is about to pass through
+                itself. The last good state is kept.
 
         Examples:
             A substrate pulls a lifted sheet down. With a stiffness of 1 for each cell and a
@@ -362,8 +378,11 @@ class Tissue(NoIdleAssignments):
             self.integrator = integrator
         self._prepare()
         self._ledger.note_edits(self)
+        if until > 0:
+            forget_draws(self)
         result = Run(self, self._ledger, float(until), watching, stop).execute()
-        warn_of_crossings(self)
+        if self.may_cross:
+            warn_of_crossings(self)
         return result
 
     def relax(
@@ -469,6 +488,7 @@ class Tissue(NoIdleAssignments):
         _list_of(Process, "processes", self.processes)
         _list_of(TopologyEvent, "events", self.events)
         _checks.choice("rim", self.rim, RIMS)
+        _checks.flag("may_cross", self.may_cross)
         self._ledger.record_edits(self)
         prepare(self)
 

@@ -177,8 +177,28 @@ def test_safeguards_for_every_kind_of_source(capsys):
     assert cli("run", "--resume", "a", "--no-safeguards") == 1
 
 
+def test_a_run_stops_before_it_crosses_and_goes_on_as_it_advises(capsys):
+    assert cli("run", "user_code:pressed_discs", "-o", "a", "--until", "0.8", "-q") == 1
+    error = capsys.readouterr().err
+    assert "about to pass through itself" in error
+    assert 0 < load("a").time < 0.45 and not cs.analysis.crossings(load("a"))
+    assert cli("run", "--resume", "a", "-o", "b", "--may-cross", "-q") == 0
+    assert cs.analysis.crossings(load("b"))
+    assert cli(*printed_command(error), "-q") == 0
+    assert load("a").time == 0.8 and not cs.analysis.crossings(load("a"))
+
+
+def test_a_file_keeps_its_shape_unless_told_otherwise():
+    dome = cs.meshes.lift(cs.meshes.disc(3, spacing=6.0), lambda x, y: -(x**2 + y**2) / 40)
+    cs.io.write_mesh(dome, "dome.ply")
+    words = ["run", "dome.ply", "--set", "cycle=inf", "--until", "5", "-q"]
+    assert cli(*words, "-o", "a") == cli(*words, "-o", "b", "--no-keep-shape") == 0
+    kept, flattened = (cs.analysis.z_range(load(name)) / cs.analysis.z_range(dome) for name in "ab")
+    assert kept == pytest.approx(1) and flattened < 0.1
+
+
 def test_a_crossed_run_warns_and_goes_back_to_add_safeguards(capsys):
-    words = ["--until", "0.8", "--every", "0.05", "--checkpoint-every", "0.1", "-q"]
+    words = ["--until", "0.8", "--every", "0.05", "--checkpoint-every", "0.1", "-q", "--may-cross"]
     assert cli("run", "user_code:pressed_discs", "-o", "my run", *words) == 0
     warning = capsys.readouterr().err
     assert "warning: the sheet passes through itself" in warning

@@ -65,7 +65,10 @@ def test_a_measured_sliver_is_eased_out(thinness):
     a, b, c = mesh.faces[np.argmin(np.linalg.norm(mesh.triangles_center, axis=1))]
     middle = (mesh.vertices[b] + mesh.vertices[c]) / 2
     mesh.vertices[a] = middle + thinness * (mesh.vertices[a] - middle)
-    tissue = cs.scenarios.growing_mesh(mesh, cycle=np.inf)
+    if thinness < 1e-3:
+        with pytest.raises(cs.errors.MeshError, match="too thin to be kept"):
+            cs.scenarios.growing_mesh(mesh, cycle=np.inf)
+    tissue = cs.scenarios.growing_mesh(mesh, cycle=np.inf, keep_shape=False)
     tissue.run(1.0)
     assert cs.analysis.triangle_quality(tissue.surface).min() > 0.25
     assert tissue.force_evaluations < 20_000

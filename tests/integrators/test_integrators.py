@@ -90,7 +90,7 @@ class PushOverBump(cs.Force):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_face_turns_over_only_if_the_forces_take_it_there(seed):
     def beyond_edge(bump):
-        tissue = cs.Tissue(cs.meshes.hexagonal_sheet(20, 20), friction=1.0)
+        tissue = cs.Tissue(cs.meshes.hexagonal_sheet(20, 20), friction=1.0, may_cross=True)
         edge = tissue.positions[0, 1] + 3**0.5 / 2
         tissue.positions[0, 1] += np.random.default_rng(seed).uniform(0, 0.3)
         tissue.forces = [PushOverBump(edge, bump)]

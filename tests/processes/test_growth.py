@@ -140,10 +140,7 @@ def test_they_pass_the_checks(process):
     cs.testing.check(process)
 
 
-def test_growth_that_no_force_feels_is_told():
-    springs = [cs.forces.EdgeElasticity(1.0)]
-    with pytest.warns(cs.errors.CellsheetWarning, match="Membrane"):
-        cs.Tissue(cs.meshes.disc(2), forces=springs, processes=[Growth(0.1)]).run(0.01)
+def test_a_rate_across_needs_an_axis():
     with pytest.raises(cs.errors.ParameterError, match="needs an axis"):
         sheet(Growth(0.1, 0.2))
 

@@ -27,11 +27,13 @@ def test_a_box_that_starts_stretched_strains_the_membrane():
     assert tissue.box_stress()[0, 0] == pytest.approx(0.002, rel=0.01)
 
 
-def test_a_fold_that_cannot_be_remembered_is_warned_of():
+def test_a_fold_that_cannot_be_remembered_is_refused():
     parts = {"bending": cs.bending.Julicher(1.0), "forces": [Membrane(1.0)]}
     tissue = cs.Tissue(cs.meshes.disc(1), processes=[Remodelling(1.0)], **parts)
-    with pytest.warns(cs.CellsheetWarning, match="no fold is remembered"):
+    with pytest.raises(cs.errors.ParameterError, match="curvature_time=inf"):
         tissue.run(0.01)
+    tissue.processes[0].curvature_time = np.inf
+    assert tissue.run(0.01).reason == "until"
 
 
 def test_growing_at_once_along_an_axis_leaves_the_other_alone_as_growth_does():

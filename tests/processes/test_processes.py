@@ -172,7 +172,7 @@ def test_a_run_with_every_process_resumes_bit_for_bit():
     whole.run(10.0, stop=lambda t: t.time > 0.1)
     half.run(10.0, stop=lambda t: t.time > 0.05)
     half.save("half")
-    resumed = cs.Tissue.load("half")
+    resumed = cs.Tissue.load("half", trust=["user_code"])
     resumed.run(10.0, stop=lambda t: t.time > 0.1)
     assert_same_state(whole, resumed)
     assert resumed.surface.box == whole.surface.box and whole.lineage()["generation"].max() >= 1

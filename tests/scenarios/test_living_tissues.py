@@ -47,7 +47,7 @@ type = "user_code:Ageing"
 def test_a_run_file_with_processes_and_regions(capsys):
     cs.io.write_mesh(cs.meshes.hexagonal_sheet(8, 8), "sheet.ply")
     Path("run.toml").write_text(RUN)
-    tissue, _ = cs.io.read_run_file("run.toml")
+    tissue, _ = cs.io.read_run_file("run.toml", trust=["user_code"])
     x, y, _ = tissue.positions.T
     np.testing.assert_array_equal(tissue.surface.cell_data["source"], np.abs(x) >= 3)
     np.testing.assert_array_equal(

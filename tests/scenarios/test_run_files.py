@@ -101,9 +101,9 @@ def test_rounding_does_not_decide_about_cells_on_the_border_of_a_region():
     assert _marked("centre = [2.5, 0, 0], radius = 5") == 1
 
 
-def test_a_region_with_no_cell_warns():
-    with pytest.warns(cs.errors.CellsheetWarning, match="'mark' holds no cell"):
-        assert _marked('axis = "x", from = 0.5, to = 2') == 0
+def test_a_region_with_no_cell_is_refused():
+    with pytest.raises(cs.errors.ParameterError, match="'mark' holds no cell"):
+        _marked('axis = "x", from = 0.5, to = 2')
 
 
 def test_a_checkpoint_is_not_taken_for_a_mesh():

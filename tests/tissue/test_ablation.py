@@ -8,7 +8,7 @@ from cuts import lame_ratio, radii, recoil_errors, stretched
 from support import KINDS, assert_same_state, cli, face_set, irregular
 
 import cellsheet as cs
-from cellsheet.errors import CellsheetWarning, MeshError, ParameterError
+from cellsheet.errors import MeshError, ParameterError
 
 BALL = {"centre": [0, 0, 0], "radius": 1.5}
 
@@ -194,8 +194,9 @@ def test_a_region_wraps_round_the_box_or_is_cell_data():
     ended = tissue.lineage().ended.dropna().round(5)
     assert ended.value_counts().to_dict() == {0.0: 7, 3.0: 1}
     tissue.events = [cs.events.Ablation(11.0, "target")]
-    with pytest.warns(CellsheetWarning, match="no cell is in 'target'"):
+    with pytest.raises(cs.errors.SimulationError, match="no cell is in 'target'"):
         tissue.run(12.0)
+    assert tissue.run(12.0).reason == "until"
 
 
 @pytest.mark.parametrize(
@@ -213,13 +214,14 @@ def test_a_bad_region_is_refused_before_the_run(region, message):
 
 
 def test_ablation_passes_the_check():
-    assert cs.testing.check(cs.events.Ablation(0.5, BALL))
+    assert cs.testing.check(cs.events.Ablation(0.5, BALL), mesh=cs.meshes.disc(4))
 
 
 def test_pins_do_not_creep_along_a_cut_as_its_corners_divide():
     parts = [cs.forces.EdgeElasticity(2.0, 0.7), cs.forces.ShapeBarrier(1.0)]
     events = [cs.events.Division(3.0), cs.events.Intercalation()]
     tissue = cs.Tissue(cs.meshes.disc(4), forces=parts, events=events, rim="pinned", seed=1)
+    cs.scenarios.add_safeguards(tissue)
     radius = np.linalg.norm(tissue.positions, axis=1).max()
     tissue.ablate(tissue.positions[:, 1] > 0.3)
     tissue.run(7.5)

@@ -6,8 +6,8 @@ import pytest
 import cellsheet as cs
 
 
-def sheet():
-    return cs.scenarios.wrinkling(size=(4, 4), cycle=1.0)
+def sheet(seed=0):
+    return cs.scenarios.wrinkling(size=(4, 4), cycle=1.0, seed=seed)
 
 
 @pytest.mark.parametrize(
@@ -41,10 +41,13 @@ def test_a_new_seed_takes_effect_and_the_same_seed_none():
     held, tissue.seed = tissue.rng, 0
     assert tissue.rng.random() == untouched.rng.random()
     tissue.seed = 5
-    assert held.random() == np.random.default_rng(5).random() and tissue.rng is held
+    assert held.random() == sheet(seed=5).rng.random() and tissue.rng is held
+    tissue.run(0.01)
+    tissue.seed = 6
+    assert held.random() == np.random.default_rng(6).random()
 
 
-def test_a_misspelt_setting_is_pointed_out():
+def test_a_misspelt_setting_is_refused():
     tissue = sheet()
     for item, name, meant in [
         (tissue, "fricton", "friction"),
@@ -52,7 +55,7 @@ def test_a_misspelt_setting_is_pointed_out():
         (tissue.bending, "modulous", "modulus"),
         (tissue.forces[0], "stifness", "stiffness"),
     ]:
-        with pytest.warns(cs.CellsheetWarning, match=f"Did you mean '{meant}'"):
+        with pytest.raises(cs.errors.ParameterError, match=f"did you mean '{meant}'"):
             setattr(item, name, 1.0)
 
 

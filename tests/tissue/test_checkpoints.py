@@ -22,6 +22,7 @@ def busy_shell():
         cycle=4.0,
         modulus=0.5,
         lumen_stiffness=5.0,
+        keep_shape=False,
     )
     tissue.forces.append(user_code.Spring(0.01))
     tissue.events += [cs.events.Removal(0.05), user_code.RandomFlips()]

@@ -24,6 +24,7 @@ def test_many_short_runs_seldom_search_and_warn_once_for_each_crossing(monkeypat
     searches, search = [], cs.analysis.crossings
     monkeypatch.setattr(cs.analysis, "crossings", lambda s: searches.append(1) or search(s))
     tissue = curling()
+    tissue.may_cross = True
     flat = tissue.positions.copy()
     x, y, _ = flat.T
     looped = np.column_stack([0.4 * x - 1.6 * np.sin(0.6 * x), y, 1.6 * np.cos(0.6 * x)])

@@ -69,7 +69,7 @@ def test_metres_and_micrometres_give_one_shape(model):
         mesh = cs.meshes.sphere(80)
         mesh.vertices *= [unit, unit, 0.8 * unit]
         tissue = cs.scenarios.growing_mesh(
-            mesh, model, cycle=10.0, modulus=1.0, lumen_stiffness=10.0
+            mesh, model, cycle=10.0, modulus=1.0, lumen_stiffness=10.0, keep_shape=False
         )
         tissue.run(3.0)
         shapes.append(tissue.positions / unit)

@@ -46,7 +46,9 @@ def test_a_compressed_sheet_buckles_as_it_would_and_does_not_stay_flat(
 def test_a_free_shell_under_the_shape_equation_comes_to_rest_in_place(scale):
     mesh = cs.meshes.sphere(150)
     mesh.vertices *= scale * np.array([1.3, 1.0, 0.8])
-    tissue = cs.scenarios.growing_mesh(mesh, "hamann", modulus=1.0, lumen_stiffness=10.0)
+    tissue = cs.scenarios.growing_mesh(
+        mesh, "hamann", modulus=1.0, lumen_stiffness=10.0, keep_shape=False
+    )
     centre, result = tissue.positions.mean(axis=0), tissue.relax()
     assert result and result.force_evaluations < 3000
     np.testing.assert_allclose(tissue.positions.mean(axis=0), centre, atol=1e-3 * scale)

@@ -149,7 +149,7 @@ class Marks(cs.Process):
 
 @pytest.mark.parametrize("process", [Marks(), Ageing()], ids=repr)
 def test_jumps_and_random_changes_do_not_stall_a_run(process):
-    tissue = resting(process, events=[cs.events.Division(1.0)])
+    tissue = resting(process, events=[cs.events.Division(1.0)], may_cross=True)
     assert tissue.run(1.0).steps < 500 and tissue.n_cells > 25
 
 

@@ -21,7 +21,7 @@ from cellsheet.surface._search import face_balls
 def least_gap(
     surface: Surface, watched: WatchList, edit: Proposal, faces: Array, margin: float
 ) -> float:
-    """Give the least gap round `faces`, the edit's added or removed ones; 0 if any cross.
+    """Give the least gap round `faces`, the edit's added or removed ones; -1 if any cross.
 
     A gap of over `margin` may be missed.
     """
@@ -36,7 +36,7 @@ def least_gap(
         *face_balls(points, wrapping, local), wrapping, local, len(faces), margin
     )
     if piercing_sides(points, wrapping, local, pairs).any():
-        return 0.0
+        return -1.0
     return float(gap_sizes(points, wrapping, table, n_faces).min(initial=math.inf))
 
 

@@ -11,7 +11,8 @@ from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.forces._contact._adhesion import attract
 from cellsheet.forces._contact._edit_check import least_gap
-from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, nearest_on_faces, repel
+from cellsheet.forces._contact._gaps import Pairs, gap_sizes, nearest_on_faces, repel
+from cellsheet.forces._contact._path import first_meeting, name_parts
 from cellsheet.forces._contact._watch_list import WatchList
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import offset
@@ -25,7 +26,6 @@ from cellsheet.surface._virials import shared_out
 # they could close in a crease, and then every step would be refused.
 _JOINED_REACH = 0.1
 _THICKEST, _WIDEST_RANGE = 3.0, 4.0  # In cell spacings.
-_MOST_PIECES = 500
 _LONGEST_EDGE = 0.375  # In sides of the box.
 _TOUCHING = 1e-9
 # The least gap that an edit may leave, in thicknesses and in the sides of its own faces.
@@ -81,7 +81,7 @@ class SelfContact(Force):
         table, _, n_faces = self._watched(surface).covering(surface, points, points)
         gaps = gap_sizes(points, surface.wrapping, table, n_faces)
         if gaps.min(initial=math.inf) < _TOUCHING * self.thickness:
-            one, two = _parts(surface, table, n_faces, int(gaps.argmin()))
+            one, two = name_parts(surface, table, n_faces, int(gaps.argmin()))
             raise MeshError(f"the mesh touches itself: {one} lies on {two}. {advice}")
 
     def _watched(self, surface: Surface) -> WatchList:
@@ -151,25 +151,11 @@ class SelfContact(Force):
             cell, other = _overlong_edge(start, end, wrapping, *surface.adjacency)
             if cell >= 0:
                 return f"the edge of cells {cell} and {other} would span over 3/8 of the box"
-        moves = end - start
-        # A long way is checked in pieces, since the cost of one grows as its length cubed.
-        piece = min(surface.length_scale / 2, min(surface.box or [math.inf]) / 16)
-        if (longest := max(moves.max(), -moves.min())) > piece:
-            moves -= moves.mean(axis=0)
-            longest = np.abs(moves).max()
-            if not longest < _MOST_PIECES * piece:
-                return f"cell {np.abs(moves).argmax() // 3} would move too far to check its way"
-            moves /= max(math.ceil(longest / piece), 1)
-        for _ in range(max(math.ceil(longest / piece), 1)):
-            try:
-                pairs = self._watched(surface).covering(surface, start, after := start + moves)
-            except MeshError as error:
-                return str(error)
-            if (closing := closing_pairs(start, moves, wrapping, *pairs)).any():
-                one, two = _parts(surface, pairs.points, pairs.n_faces, int(closing.argmax()))
-                return f"layers would cross: {one} would pass through {two}"
-            start = after
-        return None
+        try:
+            meeting = first_meeting(surface, self._watched(surface), start, end)
+        except MeshError as error:
+            return str(error)
+        return meeting and f"layers would cross: {meeting}"
 
     def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
         """Refuse new faces that cross others, or come much nearer to them than the old ones."""
@@ -183,7 +169,7 @@ class SelfContact(Force):
         needed = min(_EDIT_GAP * self.thickness, _EDIT_GAP_IN_SIDES * side)
         gap_round = partial(least_gap, surface, self._watched(surface), edit)
         gap = gap_round(edit.added, needed)
-        if gap == 0:
+        if gap <= 0:
             return "its faces would cross others"
         if gap < needed and (not len(edit.removed) or gap < gap_round(edit.removed, needed)):
             return f"its faces would come within {gap:.2g} of others"
@@ -227,17 +213,3 @@ def _overlong_edge(
                     if after * wrapping[2 + axis] > _LONGEST_EDGE and after > abs(before[axis]):
                         return cell, other
     return -1, -1
-
-
-def _parts(surface: Surface, table: Array, n_faces: int, pair: int) -> tuple[str, str]:
-    """Name the two sides of a pair, each with a face."""
-    cells = table[:, pair].tolist()
-
-    def named(part: list[int]) -> str:
-        face = int(np.isin(surface.faces, part).sum(axis=1).argmax())
-        if len(part) == 3:
-            return f"face {face} (cells {part})"
-        return f"{f'the edge of cells {part}' if part[1:] else f'cell {part[0]}'} in face {face}"
-
-    cut = 1 if pair < n_faces else 2
-    return named(cells[:cut]), named(cells[cut:])

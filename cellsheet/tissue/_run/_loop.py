@@ -10,10 +10,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cellsheet.errors import EditRefusedError
+from cellsheet.errors import EditRefusedError, MeshError
 from cellsheet.observers._base import Observer, multiples
-from cellsheet.tissue._ledger import Ledger
+from cellsheet.tissue._ledger import Ledger, attach
 from cellsheet.tissue._mechanics import Mechanics
+from cellsheet.tissue._run._crossing_guard import CrossingGuard
 from cellsheet.tissue._run._state import State
 from cellsheet.tissue._run._step import Step
 from cellsheet.tissue._run._step_control import shortest_step
@@ -55,6 +56,7 @@ class Run:
     ) -> None:
         self._tissue, self._until, self._observers, self._stop = tissue, until, observers, stop
         self._ledger, self._mechanics = ledger, Mechanics(tissue, driven=True)
+        self._guard = CrossingGuard(tissue)
         self._steps, self._reason, self._began = 0, "failed", time.perf_counter()
         # A tissue at rest takes long steps, and a change by hand may have made an event due.
         is_changed = tissue.events and ledger.step_control.digest not in (None, _digest(tissue))
@@ -63,6 +65,12 @@ class Run:
     def execute(self) -> RunResult:
         tissue = self._tissue
         with deferred_interrupt() as interrupted, ExitStack() as closing:
+            # What cannot be run is refused before an observer replaces any file.
+            self._guard.check_state(MeshError)
+            for process in tissue.processes:
+                process.max_step(tissue)
+            attach(tissue, self._guard)
+            closing.callback(attach, tissue)
             for observer in self._observers:
                 observer.start(tissue, self._until)
                 closing.callback(self._finish, observer)
@@ -85,7 +93,8 @@ class Run:
 
     def _step(self) -> str | None:
         tissue, before = self._tissue, self._tissue.time
-        step = Step(tissue, self._ledger, self._mechanics)
+        self._guard.check_state()
+        step = Step(tissue, self._ledger, self._mechanics, self._guard)
         step.take(self._until, self._limit, self._is_watched)
         self._steps, self._limit = self._steps + 1, math.inf
         self._ledger.step_control.digest = None
@@ -99,6 +108,7 @@ class Run:
                 due.append(observer)
         reason = self._show(step, within) if within else None
         self._apply_events(step)
+        self._guard.check_state()
         return self._consult(due) or reason
 
     def _is_watched(self, end: float) -> bool:
@@ -113,6 +123,8 @@ class Run:
         return reason
 
     def _apply_events(self, step: Step) -> None:
+        if step.is_checked:
+            self._guard.note_checked()
         try:
             for event in self._tissue.events:
                 # An event that does not expect a refusal waits for the next step.
@@ -123,6 +135,8 @@ class Run:
         if self._tissue.last_edits:
             self._ledger.step_control.stirred = 1.0
             step.turn.refresh()
+            if step.is_checked:
+                self._guard.note_checked()
 
     def _consult(self, observers: Sequence[Observer]) -> str | None:
         reasons = [observer.observe(self._tissue) for observer in observers]

@@ -51,7 +51,8 @@ class PaceWatch(Observer):
         is_slow = left > _LONG_WAY and not self._is_easing(tissue, evaluations, *self._midway)
         if is_slow and self._is_stuck(tissue, pace, evaluations):
             self._warned = True
-            speeds = np.linalg.norm(sum(tissue.forces_by_name().values()), axis=1) * ~tissue.held
+            total = sum(tissue.forces_by_name().values(), np.zeros((tissue.n_cells, 3)))
+            speeds = np.linalg.norm(total, axis=1) * ~tissue.held
             found = diagnose(tissue, cell := int(speeds.argmax()))
             warnings.warn(
                 f"at t = {tissue.time:.6g} the run crawls, and at this pace needs "

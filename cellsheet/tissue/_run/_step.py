@@ -15,9 +15,10 @@ from cellsheet.forces import Force
 from cellsheet.integrators._chebyshev import DEFAULT_TOLERANCE
 from cellsheet.processes import Process
 from cellsheet.surface._editable import diluting, pending_edits
-from cellsheet.surface._values import noting_reads
+from cellsheet.surface._values import noting_reads, stretch_between
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._mechanics import Mechanics, refusal_of
+from cellsheet.tissue._run._crossing_guard import CrossingGuard
 from cellsheet.tissue._run._processes import Turn
 from cellsheet.tissue._run._state import CELL_DATA, State
 from cellsheet.tissue._run._step_control import lag_load, random_load, shortest_step
@@ -38,9 +39,13 @@ class Step:
     Attributes:
         dt: Its length, once it is taken.
         turn: What its processes did.
+        is_checked: Whether the guard has seen its whole way. It cannot if a process edits the mesh.
     """
 
-    def __init__(self, tissue: "Tissue", ledger: Ledger, mechanics: Mechanics) -> None:
+    def __init__(
+        self, tissue: "Tissue", ledger: Ledger, mechanics: Mechanics, guard: CrossingGuard
+    ) -> None:
+        self._guard, self.is_checked = guard, True
         self._tissue, self._ledger, self._mechanics = tissue, ledger, mechanics
         self._control, self._began = ledger.step_control, tissue.time
         self.dt, self.turn = 0.0, Turn(tissue)
@@ -59,6 +64,7 @@ class Step:
         )
         if not tissue.processes:
             positions, time = self._find_motion(until, limit)
+            self._guard.check_step(self._began, tissue.positions, positions)
             self._before = State(tissue) if is_watched(time) else None
             self._move(positions, time)
             return
@@ -66,6 +72,11 @@ class Step:
         try:
             while not self._attempt(before, until, min(limit, self._control.limit(self._began))):
                 before.restore()
+            self.is_checked = not self._is_edited()
+            if self.is_checked:
+                stretch = stretch_between(before.surface.box, tissue.surface.box)
+                start = before.surface.positions * stretch
+                self._guard.check_step(self._began, start, tissue.positions)
         except BaseException:
             if not self._is_edited():
                 before.restore()
