@@ -191,6 +191,7 @@ def _grown_vesicle(axis: str, size: int, seed: int) -> Surface:
         forces=[*in_plane, _Mould(scale)],
         events=paper.events,
         seed=seed,
+        may_cross=paper.may_cross,
     )
     tissue.run(_GROWN_UNTIL)
     return Surface(prolate(REDUCED_VOLUME).along(tissue.positions)[0], tissue.surface.faces)
