@@ -16,8 +16,8 @@ from cellsheet._support._folder import TRAJECTORY, OutputFolder, holding
 from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
 from cellsheet.observers._receipts import ForeignFileError, branch_label, moved_to
-from cellsheet.plot._movie_file import writer_for
 from cellsheet.plot._fields import fields_of
+from cellsheet.plot._movie_file import writer_for
 from cellsheet.plot._portrait import Portrait
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
 from cellsheet.tissue import RunResult, Tissue
