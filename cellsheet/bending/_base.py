@@ -82,8 +82,6 @@ class BendingModel(Force):
         )
         if has_energy_alone and cls.add_force is BendingModel.add_force:
             cls.is_gradient = True
-            if cls.virial is BendingModel.virial:
-                cls.virial = Force.virial  # type: ignore[method-assign]
         follow_overrides(cls)
         super().__init_subclass__(**options)
 

@@ -3,6 +3,7 @@
 import copy
 import itertools
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def check_force(
             # Under a net load from outside, the energy's change with strain is not all stress.
             loaded = np.abs(result[0].sum(axis=0)).max() > 1e-6 * np.abs(result[0]).sum()
             if type(force).virial not in (Force.virial, outside_load) and not loaded:
-                with report.checking("stress against energy", where):
+                with report.checking("stress against energy", where), suppress(NotDefinedError):
                     _check_virial(force, surface)
         with report.checking("renumbering", where):
             order = np.random.default_rng(2).permutation(surface.n_cells)

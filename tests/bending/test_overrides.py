@@ -79,8 +79,7 @@ def test_a_wrapper_that_changes_nothing_keeps_every_result(parent, way):
         model = derive(parent, way, name, call)(1.3, -0.1)
         assert model.energy(SURFACE) == original.energy(SURFACE), name
         np.testing.assert_array_equal(force_in_a_run(model), original.force(SURFACE), name)
-        if (way, name) != ("model mixin", "energy"):  # There, the tissue derives the stress.
-            np.testing.assert_array_equal(model.virial(SURFACE), original.virial(SURFACE), name)
+        np.testing.assert_array_equal(model.virial(SURFACE), original.virial(SURFACE), name)
 
 
 @every_model
@@ -251,7 +250,7 @@ def test_a_subclass_gets_the_papers_settings_as_its_parent_does(parent):
     assert vars(mine) == vars(theirs)
 
 
-@pytest.mark.parametrize("parent", [cs.BendingModel, bending.Hamann])
+@pytest.mark.parametrize("parent", [cs.BendingModel, bending.Julicher, bending.Hamann])
 def test_check_passes_an_energy_and_force_of_ones_own(parent):
     class Mine(parent):
         def energy(self, surface):
