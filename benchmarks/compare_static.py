@@ -70,7 +70,9 @@ def main() -> int:
     if arguments.sphere:
         mesh, exact = cs.io.read_mesh(arguments.sphere), cs.analysis.ExactSurface.sphere(14.3)
         case = cs.studies.Case("sphere_anisotropic", lambda m: mesh, exact)
-        worst = worst_differences(cs.studies.accuracy(models, [case], [4]), published)
+        named = {name: name for name in models}
+        named["goldfeather"] = cs.bending.Goldfeather(reference_length=1)
+        worst = worst_differences(cs.studies.accuracy(named, [case], [4]), published)
         passed &= (worst["energy"].drop("gompper_kroll") < 5e-4).all()
     if arguments.ours:
         compare_rankings(pd.read_csv(arguments.ours), published)

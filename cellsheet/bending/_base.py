@@ -10,7 +10,6 @@ from cellsheet._support._assignments import refusal
 from cellsheet._support._types import Array
 from cellsheet.bending._folds import hand_over_folds, hinge_spoke_gradient
 from cellsheet.bending._operators import cotangent_laplacian, surface_gradient
-from cellsheet.bending._overrides import follow_overrides
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces import Force
 from cellsheet.kernels._launch import run_kernel, runs_of
@@ -82,7 +81,6 @@ class BendingModel(Force):
         )
         if has_energy_alone and cls.add_force is BendingModel.add_force:
             cls.is_gradient = True
-        follow_overrides(cls)
         super().__init_subclass__(**options)
 
     def curvature(self, surface: Surface) -> Curvature:

@@ -99,7 +99,8 @@ class Jet(BendingModel):
         """Give the Laplacian of the moment: K ∇²H from the jet, and any remainder by a fit."""
         refuse_overrides(self, surface, "_fit", "degrees")
         fit, modulus = self._fit(surface), self.values("modulus", surface)
-        if not np.array_equal(curvature.mean, fit.curvature.mean):
+        mean = self._field("mean", curvature.mean, surface.n_cells)
+        if not np.array_equal(mean, fit.curvature.mean):
             return fitted_laplacian(surface, values)  # The jet's ∇²H is not that of a subclass's H.
         shares = unfolded_shares(surface) if self.yields_in_folds else 1.0
         is_uniform = (

@@ -7,8 +7,8 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.bending._base import Curvature
-from cellsheet.bending._overrides import unless_nested
 from cellsheet.errors import NotDefinedError, ParameterError
+from cellsheet.forces._overrides import unless_nested
 from cellsheet.surface import Surface
 
 

@@ -10,7 +10,8 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces._array_checks import add_checks
-from cellsheet.forces._slow_energy import warn_of_differences
+from cellsheet.forces._differences import force_by_differences, warn_of_differences
+from cellsheet.forces._overrides import follow_overrides
 from cellsheet.surface import Proposal, Surface
 
 
@@ -47,6 +48,9 @@ class Force(Component):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        parents = [base for base in cls.__bases__ if issubclass(base, Force)]
+        if any(p.energy is not Force.energy and p.force is not Force.force for p in parents):
+            follow_overrides(cls)
         # Whichever form a class defines wins over an inherited other, and super() works in both.
         own = dict(vars(cls))
         if "virial" not in own and ("force" in own or "add_force" in own):
@@ -130,22 +134,4 @@ def _checked(force: Force, result: Any, surface: Surface) -> Array:
             f"{type(force).__name__}.force must return shape ({surface.n_cells}, 3), "
             f"not {None if result is None else np.shape(result)}"
         )
-    return result
-
-
-def force_by_differences(force: Force, surface: Surface, cells: Any = None) -> Array:
-    """Give minus the central difference of the energy, for all cells or the listed ones."""
-    step = 1e-5 * surface.edge_lengths.min()
-    positions = surface.positions.copy()
-    cells = range(surface.n_cells) if cells is None else cells
-    result = np.empty((len(cells), 3))
-    for row, cell in enumerate(cells):
-        for axis, start in enumerate(positions[cell].tolist()):
-            ends, energies = (start - step, start + step), []
-            for end in ends:
-                positions[cell, axis] = end
-                with surface.displaced(positions):
-                    energies.append(force.energy(surface))
-            positions[cell, axis] = start
-            result[row, axis] = (energies[0] - energies[1]) / (ends[1] - ends[0])
     return result

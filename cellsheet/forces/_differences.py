@@ -1,10 +1,13 @@
-"""The warning that a force has only an energy, which is slow to differentiate."""
+"""The force of an energy by finite differences, and the warning that this is slow."""
 
 import time
 import warnings
 from typing import Any
 from weakref import WeakSet
 
+import numpy as np
+
+from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetWarning
 from cellsheet.surface import Surface
 
@@ -29,3 +32,21 @@ def warn_of_differences(force: Any, surface: Surface) -> None:
         CellsheetWarning,
         stacklevel=3,
     )
+
+
+def force_by_differences(force: Any, surface: Surface, cells: Any = None) -> Array:
+    """Give minus the central difference of the energy, for all cells or the listed ones."""
+    step = 1e-5 * surface.edge_lengths.min()
+    positions = surface.positions.copy()
+    cells = range(surface.n_cells) if cells is None else cells
+    result = np.empty((len(cells), 3))
+    for row, cell in enumerate(cells):
+        for axis, start in enumerate(positions[cell].tolist()):
+            ends, energies = (start - step, start + step), []
+            for end in ends:
+                positions[cell, axis] = end
+                with surface.displaced(positions):
+                    energies.append(force.energy(surface))
+            positions[cell, axis] = start
+            result[row, axis] = (energies[0] - energies[1]) / (ends[1] - ends[0])
+    return result

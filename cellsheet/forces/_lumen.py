@@ -1,9 +1,12 @@
 """Forces from the fluid that a closed shell encloses."""
 
+from typing import Any
+
 import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
+from cellsheet.errors import NotDefinedError
 from cellsheet.forces._base import Force, outside_load
 from cellsheet.forces._shells import find_lumens, volumes_of
 from cellsheet.kernels import jit
@@ -36,11 +39,12 @@ class LumenPressure(Force):
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
+        _check_own_pressure(self, LumenPressure, surface)
         return -self.pressure * surface.volume
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        _add_scaled(out, self.pressure, surface.volume_gradient)
+        _add_scaled(out, self.lumen_pressure(surface), surface.volume_gradient)
 
 
 class VolumeConstraint(Force):
@@ -97,6 +101,7 @@ class VolumeConstraint(Force):
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
+        _check_own_pressure(self, VolumeConstraint, surface)
         mean_square = float(np.sum(np.multiply(self._strain(surface) ** 2, self._shares)))
         return 0.5 * self.stiffness * mean_square * self.rest_volume
 
@@ -107,6 +112,13 @@ class VolumeConstraint(Force):
             out += pressure[surface.cell_data[_LUMEN], None] * surface.volume_gradient
         else:
             _add_scaled(out, pressure, surface.volume_gradient)
+
+
+def _check_own_pressure(force: Any, owner: Any, surface: Surface) -> None:
+    if not np.array_equal(force.lumen_pressure(surface), owner.lumen_pressure(force, surface)):
+        raise NotDefinedError(
+            f"{type(force).__name__} changes lumen_pressure(), so it must define its own energy()"
+        )
 
 
 @jit

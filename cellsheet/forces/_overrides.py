@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from cellsheet._parts import Component
 from cellsheet._support._types import Array
-from cellsheet.errors import NotDefinedError
-from cellsheet.forces import Force
-from cellsheet.forces._base import force_by_differences
-from cellsheet.forces._slow_energy import warn_of_differences
+from cellsheet.errors import NotDefinedError, ParameterError
+from cellsheet.forces._differences import force_by_differences, warn_of_differences
 from cellsheet.surface import Surface
 
 _FORCES = {"force", "add_force"}
@@ -22,7 +21,9 @@ _comparing = ContextVar("comparing", default=False)
 
 def follow_overrides(cls: Any) -> None:
     """Give a new class the methods that go with those that it or its plain mixins override."""
-    inherited = {kind for base in cls.__bases__ if issubclass(base, Force) for kind in base.__mro__}
+    inherited = {
+        kind for base in cls.__bases__ if issubclass(base, Component) for kind in base.__mro__
+    }
     added = [set(vars(kind)) for kind in cls.__mro__ if kind not in inherited]
     own = next((names for names in added if names & {"energy", *_FORCES}), set())
     forces = next((names & _FORCES for names in added if names & _FORCES), set())
@@ -40,8 +41,18 @@ def follow_overrides(cls: Any) -> None:
         _follow_with_virial(cls, _has_same_force if own & _FORCES else _has_same_energy)
 
 
+def refuse_override(force: Any, owner: Any, method: str, remedy: str) -> None:
+    """Raise if a subclass replaces a method of `owner` that only reports, but not its force."""
+    kind: Any = type(force)
+    if getattr(kind, method) is not getattr(owner, method) and kind.add_force is owner.add_force:
+        raise ParameterError(
+            f"{kind.__name__} changes {method}(), which the force that it inherits does not use. "
+            f"Subclass {remedy} instead"
+        )
+
+
 def _follow_energy(cls: Any, by_force: bool) -> None:
-    def add_force(self: Force, surface: Surface, out: Array) -> None:
+    def add_force(self: Any, surface: Surface, out: Array) -> None:
         if not _holds(_has_same_energy, cls, self, surface):
             warn_of_differences(self, surface)
             out += force_by_differences(_seen_from(cls, self), surface)
@@ -54,49 +65,50 @@ def _follow_energy(cls: Any, by_force: bool) -> None:
 
 
 def _follow_force(cls: Any) -> None:
-    def energy(self: Force, surface: Surface) -> float:
+    def energy(self: Any, surface: Surface) -> float:
         found = super(cls, self).energy(surface)
         if any(_holds(test, cls, self, surface) for test in (_is_gradient, _has_same_force)):
             return found
         raise NotDefinedError(
             f"{cls.__name__} changes the force that it inherits, so the energy that it inherits is "
-            "not its own. Define energy() too, or subclass cs.bending.EnergyModel, which derives "
-            "the force from the energy. To keep that energy, set is_gradient = False on the class"
+            "not its own. Define energy() too, or subclass cs.bending.EnergyModel or "
+            "cs.forces.EnergyForce, which derive the force from the energy. To keep that energy, "
+            "set is_gradient = False on the class"
         )
 
     cls.energy = energy
 
 
 def _follow_with_virial(cls: Any, test: Callable[[Any, Any, Surface], bool]) -> None:
-    def virial(self: Force, surface: Surface) -> Array:
+    def virial(self: Any, surface: Surface) -> Array:
         if _holds(test, cls, self, surface):
             return super(cls, self).virial(surface)
-        return Force.virial(self, surface)
+        raise NotDefinedError(f"{type(self).__name__} defines no virial(surface)")
 
     cls.virial = virial
 
 
-def _seen_from(kind: type, force: Force) -> Any:
+def _seen_from(kind: type, force: Any) -> Any:
     """Give a force with the methods of one of its classes, and none of the subclasses'."""
     order = type(force).__mro__
     return force if kind is order[0] else super(order[order.index(kind) - 1], force)
 
 
-def unless_nested(comparison: Callable[..., bool], *arguments: Any) -> bool:
+def unless_nested(comparison: Callable[..., object], *arguments: Any) -> bool:
     """Make a comparison, or pass it within another: a force may log the energy, for example."""
     if _comparing.get():
         return True
     token = _comparing.set(True)
     try:
-        return comparison(*arguments)
+        return bool(comparison(*arguments))
     finally:
         _comparing.reset(token)
 
 
-def _holds(test: Callable[[Any, Any, Surface], bool], cls: type, force: Force, at: Surface) -> bool:
+def _holds(test: Callable[[Any, Any, Surface], bool], cls: type, force: Any, at: Surface) -> bool:
     """Compare a class with the one whose force it inherits."""
     order = type(force).__mro__
-    later = (kind for kind in order[order.index(cls) + 1 :] if issubclass(kind, Force))
+    later = (kind for kind in order[order.index(cls) + 1 :] if issubclass(kind, Component))
     parent = next(kind for kind in later if "add_force" in vars(kind))
     try:
         return unless_nested(test, _seen_from(cls, force), _seen_from(parent, force), at)

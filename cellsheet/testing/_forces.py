@@ -10,7 +10,9 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, NotDefinedError
 from cellsheet.forces import Force
-from cellsheet.forces._base import force_by_differences, outside_load
+from cellsheet.forces._base import outside_load
+from cellsheet.forces._differences import force_by_differences
+from cellsheet.forces._overrides import unless_nested
 from cellsheet.surface import Surface
 from cellsheet.testing._report import Problem, Report, describe_ratio, differs, scaled
 
@@ -40,6 +42,8 @@ def check_force(
                 surface.positions += np.random.default_rng(1).normal(
                     0, 0.01 * surface.length_scale, surface.positions.shape
                 )
+                with suppress(NotDefinedError):  # Shapes come before an override is compared.
+                    unless_nested(_sound_result, force, surface)
                 result = _sound_result(force, surface)
             except MeshError as error:
                 refusal = f"it refused the test meshes: {error}"
@@ -55,6 +59,10 @@ def check_force(
             if type(force).virial not in (Force.virial, outside_load) and not loaded:
                 with report.checking("stress against energy", where), suppress(NotDefinedError):
                     _check_virial(force, surface)
+        elif force.is_gradient and unless_nested(_has_energy, force, surface):
+            # A new force that is not the gradient of the energy that it inherits.
+            with report.checking("force against energy", where):
+                unless_nested(_check_gradient, force, surface, result[0])
         with report.checking("renumbering", where):
             order = np.random.default_rng(2).permutation(surface.n_cells)
             (shuffled := surface.copy()).reorder(order)

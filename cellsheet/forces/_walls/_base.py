@@ -84,6 +84,12 @@ class Wall(Obstacle):
     virial = outside_load
     _function: Callable[[Array], Any] | None = None
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        owner = next(base for base in cls.__mro__ if "_normals" in vars(base))
+        if cls.distance is not owner.distance:  # type: ignore[attr-defined]
+            cls._normals = Wall._normals  # type: ignore[method-assign]  # Of another shape.
+
     def __init__(
         self,
         stiffness: float,

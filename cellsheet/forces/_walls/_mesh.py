@@ -10,6 +10,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import outside_load
 from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, repel
+from cellsheet.forces._overrides import refuse_override
 from cellsheet.forces._shells import enclosed
 from cellsheet.forces._walls._base import Obstacle
 from cellsheet.kernels._points import NO_BOX
@@ -99,6 +100,7 @@ class MeshWall(Obstacle):
 
     def prepare(self, surface: Surface) -> None:
         """Refuse cells on the wrong side."""
+        refuse_override(self, MeshWall, "distance", "cs.forces.Wall")
         points, n_fixed = self._joined(surface, surface.positions), len(self.vertices)
         table, _, count = self._covering(surface, points, points)
         beyond = enclosed(points[n_fixed:], self.vertices, self.faces) == (self._side() > 0)
