@@ -18,7 +18,7 @@ from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._section import cut_cells, section
 from cellsheet.plot._sheet import camera, cells
 from cellsheet.plot._slices import plane_axes
-from cellsheet.plot._walls import cage, cut, walls_of
+from cellsheet.plot._walls import cage, cut, fixed_walls, walls_of
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
@@ -59,7 +59,7 @@ class Portrait:
     def film(self, frames: StoredTrajectory, path: Path) -> None:
         """Write a movie of how it got here, with one framing throughout."""
         chosen = np.linspace(0, len(frames) - 1, min(len(frames), _MOST_FRAMES)).round().astype(int)
-        points, fields = [], []
+        points, fields, self._walls = [], [], fixed_walls(self._tissue)
         for surface in (frames[index] for index in chosen):
             points.append(_outermost(in_box(surface)))
             fields.append(rows_of(surface, surface, self._color))

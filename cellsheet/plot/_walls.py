@@ -10,6 +10,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.forces import MeshWall, Wall
 from cellsheet.plot._slices import plane_axes, slice_triangles
+from cellsheet.processes import Schedule
 from cellsheet.tissue import Tissue
 
 WALL_COLOUR = (0.55, 0.36, 0.2, 1.0)
@@ -24,6 +25,18 @@ def walls_of(source: Any, walls: bool | Sequence[Any] = True) -> list[Any]:
     if not isinstance(walls, Sequence) or not all(isinstance(w, Wall | MeshWall) for w in walls):
         raise ParameterError(f"walls must be True, False or a list of obstacles, not {walls!r}")
     return list(walls)
+
+
+def fixed_walls(tissue: Tissue | None) -> list[Any]:
+    """Give the walls that no `Schedule` changes. Only the last state of the others is known."""
+    if tissue is None:
+        return []
+    targets = (process.target for process in tissue.processes if isinstance(process, Schedule))
+    owners = [
+        tissue.terms.get(target.partition(".")[0]) if isinstance(target, str) else target[0]
+        for target in targets
+    ]
+    return [wall for wall in walls_of(tissue) if wall not in owners]
 
 
 def cut(walls: list[Any], points: Array, origin: Array, axes: Array, samples: int = 160) -> Array:

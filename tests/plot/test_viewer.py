@@ -41,6 +41,16 @@ def dividing_shell(folder):
     return tissue
 
 
+def test_a_moving_obstacle_is_not_shown_where_it_was_not():
+    floor = cs.forces.PlaneWall(1.0, 0.2, (0, 0, -1))
+    rise = cs.processes.Schedule("plane_wall.centre", [[0, 0, 0, -1], [1, 0, 0, -0.5]])
+    tissue = cs.Tissue(cs.meshes.disc(2), forces=[floor], processes=[rise])
+    tissue.run(1.0, observers=[cs.observers.Trajectory("run/run.pvd", 0.5)])
+    tissue.save("run/run.cellsheet")
+    film, state = (cs.plot.view(path).html for path in ("run", "run/run.cellsheet"))
+    assert "An obstacle that moves" in film and "An obstacle that moves" not in state
+
+
 def test_every_kind_of_source(capsys):
     cs.io.write_mesh(dividing_shell("run"), "ball.vtu")
     for source, page, frames in (

@@ -12,7 +12,7 @@ from cellsheet._formats._export import computed_columns, named_apart
 from cellsheet.analysis._source import as_surface
 from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
 from cellsheet.plot._fields import computed_fields
-from cellsheet.plot._walls import cage, walls_of
+from cellsheet.plot._walls import cage, fixed_walls, walls_of
 from cellsheet.processes import Stress
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
@@ -107,7 +107,10 @@ def _of_trajectory(title: str, frames: io.StoredTrajectory, tissue: Tissue | Non
             surface.cell_data["founder_id"] = found.to_numpy()
         return surface
 
-    return Film(title, frames.times.tolist(), read, walls_of(tissue))
+    film = Film(title, frames.times.tolist(), read, fixed_walls(tissue))
+    if len(film.walls) < len(walls_of(tissue)):
+        film.notes.append("An obstacle that moves is not drawn, since frames do not store it.")
+    return film
 
 
 def _of_folder(title: str, folder: Path) -> Film:
