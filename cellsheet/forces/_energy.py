@@ -4,6 +4,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetError, NotDefinedError
 from cellsheet.forces._base import Force
@@ -92,5 +94,13 @@ class EnergyForce(Force):
             out -= by_position
 
     def virial(self, surface: Surface) -> Array:
-        """Give each cell's stress times its area. What acts through `cell.position` is a load."""
-        return spoke_virial(surface, self._evaluate(surface).by_spoke)
+        """Give each cell's stress times its area. A term of `cell.position` alone is a load."""
+        _, by_spoke, by_position = self._evaluate(surface)
+        virial = spoke_virial(surface, by_spoke)
+        if by_position is None:
+            return virial
+        with surface.displaced(surface.positions + surface.length_scale * np.array([1, 2, 3]) / 8):
+            shifted = spoke_virial(surface, self._evaluate(surface).by_spoke)
+        # Where positions mix with the rest, or pull cells together, `Tissue.stress` must judge.
+        is_mixed = np.abs(shifted - virial).max() > 1e-6 * np.abs(virial).max()
+        return super().virial(surface) if is_mixed or self.is_isotropic else virial

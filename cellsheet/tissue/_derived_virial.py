@@ -29,8 +29,8 @@ def derived_virial(force: Force, surface: Surface) -> Array:
         if tensions is None:
             raise NotDefinedError(
                 f"the stress of {type(force).__name__} cannot be derived from its force, which is "
-                "not a sum of terms of single edges or faces. Define virial(surface), with zeros "
-                "for a load from outside, or write its energy in a cs.forces.EnergyForce"
+                "not a sum of terms of single edges or faces. Define virial(surface), which for a "
+                "load from outside returns zeros of the shape (surface.n_cells, 3, 3)"
             )
     return pair_virial(surface, surface.edges, tensions)
 

@@ -82,3 +82,27 @@ def test_any_other_is_refused_by_name(mesh, force):
     tissue = cs.Tissue(mesh, forces=[force])
     with pytest.raises(NotDefinedError, match=f"{type(force).__name__}.*Define virial"):
         tissue.stress()
+
+
+class OfPositions(forces.EnergyForce):
+    def cell_energy(self, cell, edge, face):
+        apart = edge.far(cell.position) - cell.position
+        return cell.sum(apart.dot(apart)) / 4
+
+
+class FromBelow(forces.EnergyForce):
+    is_isotropic = False
+
+    def cell_energy(self, cell, edge, face):
+        return -cell.position[2] * cell.sum(face.area * face.normal[2]) / 3
+
+
+def test_an_energy_of_positions_is_derived_or_refused_too():
+    surface = irregular("open")
+    derived, exact = (
+        cs.Tissue(surface, forces=[force]).stress()
+        for force in (OfPositions(), forces.EdgeElasticity(1.0, 0.0))
+    )
+    np.testing.assert_allclose(derived, exact, atol=1e-5)
+    with pytest.raises(NotDefinedError, match="FromBelow"):
+        cs.Tissue(surface, forces=[FromBelow()]).stress()
