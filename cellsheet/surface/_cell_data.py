@@ -24,11 +24,14 @@ def grown(array: Array, rows: int) -> Array:
     return larger
 
 
+_TEXT_ROOM = 64
+
+
 class CellData(MutableMapping[str, Array]):
     """A dictionary of arrays with one row for each cell. Daughters inherit their mother's row.
 
     Assign an array, or one value for all cells. What you read back can be edited in place,
-    until the next division or removal.
+    until the next division or removal. Text has room for 64 characters, or for its longest item.
     """
 
     _names_read: set[str] | None = None
@@ -53,6 +56,8 @@ class CellData(MutableMapping[str, Array]):
             array = array.astype(str)
         if array.dtype.kind not in "biufU":
             raise ParameterError(f"cell data {name!r} must hold numbers or text, not {array.dtype}")
+        if array.dtype.kind == "U":  # NumPy cuts off a longer text that is assigned to one cell.
+            array = array.astype(np.promote_types(array.dtype, f"U{_TEXT_ROOM}"))
         if array.ndim == 0:
             array = np.full(self._count, array)
         if len(array) != self._count:

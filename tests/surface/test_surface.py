@@ -199,3 +199,10 @@ def test_a_mesh_carries_box_ids_and_data_both_ways():
     np.testing.assert_array_equal(twin.parent_ids, surface.parent_ids)
     twin.split(0, *twin.neighbours(0)[:4:3], twin.positions[[0, 0]])
     assert twin.cell_ids[-1] > surface.cell_ids.max()
+
+
+def test_a_cell_can_take_a_longer_name_than_any_so_far():
+    surface = cs.Surface.from_mesh(cs.meshes.disc(1))
+    surface.cell_data["type"] = "stem"
+    surface.cell_data["type"][3] = "transit amplifying"
+    assert set(surface.cell_data["type"]) == {"stem", "transit amplifying"}
