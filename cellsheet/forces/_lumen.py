@@ -92,8 +92,8 @@ class VolumeConstraint(Force):
         if len(self._shares) == 1:
             return surface.volume / self.rest_volume - 1
         volumes = volumes_of(surface, surface.cell_data[_LUMEN], len(self._shares))
-        # A lumen whose cells have all been ablated has no volume, and no strain either.
-        return np.where(volumes == 0, 0.0, volumes / self._shares / self.rest_volume - 1)
+        # A lumen whose cells have all been ablated has no volume, and no pressure to read.
+        return np.where(volumes == 0, np.nan, volumes / self._shares / self.rest_volume - 1)
 
     def lumen_pressure(self, surface: Surface) -> float | Array:
         """Give the present pressure, K (1 - V/V₀): an array, if there are several lumens."""
@@ -102,7 +102,7 @@ class VolumeConstraint(Force):
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
         _check_own_pressure(self, VolumeConstraint, surface)
-        mean_square = float(np.sum(np.multiply(self._strain(surface) ** 2, self._shares)))
+        mean_square = float(np.nansum(np.multiply(self._strain(surface) ** 2, self._shares)))
         return 0.5 * self.stiffness * mean_square * self.rest_volume
 
     def add_force(self, surface: Surface, out: Array) -> None:
@@ -114,8 +114,24 @@ class VolumeConstraint(Force):
             _add_scaled(out, pressure, surface.volume_gradient)
 
 
+def pressure_of(force: Any, surface: Surface) -> float | Array:
+    """Give a force's `lumen_pressure`, unless a subclass pushes with another than it inherits."""
+    kind: Any = type(force)
+    owner: Any
+    for owner in (LumenPressure, VolumeConstraint):
+        if kind.lumen_pressure is owner.lumen_pressure and kind.add_force is not owner.add_force:
+            inherited = owner.force(force, surface)
+            if np.abs(force.force(surface) - inherited).max() > 1e-6 * np.abs(inherited).max():
+                raise NotDefinedError(
+                    f"{kind.__name__} changes its force, so the pressure that it inherits is not "
+                    "its own. Override lumen_pressure() instead, which the force follows"
+                )
+    return force.lumen_pressure(surface)
+
+
 def _check_own_pressure(force: Any, owner: Any, surface: Surface) -> None:
-    if not np.array_equal(force.lumen_pressure(surface), owner.lumen_pressure(force, surface)):
+    pressures = force.lumen_pressure(surface), owner.lumen_pressure(force, surface)
+    if not np.array_equal(*pressures, equal_nan=True):
         raise NotDefinedError(
             f"{type(force).__name__} changes lumen_pressure(), so it must define its own energy()"
         )

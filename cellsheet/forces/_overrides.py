@@ -112,7 +112,7 @@ def _holds(test: Callable[[Any, Any, Surface], bool], cls: type, force: Any, at:
     parent = next(kind for kind in later if "add_force" in vars(kind))
     try:
         return unless_nested(test, _seen_from(cls, force), _seen_from(parent, force), at)
-    except NotDefinedError:
+    except (NotDefinedError, AttributeError):  # A subclass may not set its parent's attributes.
         return False
 
 

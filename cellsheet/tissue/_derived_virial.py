@@ -7,11 +7,14 @@ faces. So the part along the normals of an edge's two faces gives T.
 """
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError
 from cellsheet.forces import Force
 from cellsheet.surface import Surface, pair_virial
+from cellsheet.surface._virials import shared_out
 from cellsheet.tissue._equilibrium._stiffness._reach import Reach, colouring
 
 _STEP, _JITTER = 3e-4, 0.02  # In shortest edges.
@@ -23,23 +26,37 @@ def derived_virial(force: Force, surface: Surface) -> Array:
     # A regular sheet hides what tensions cannot explain, so an irregular one is tried as well.
     jitter = np.random.default_rng(0).uniform(-_JITTER, _JITTER, (surface.n_cells, 3))
     start, shortest = surface.positions.copy(), surface.edge_lengths.min()
-    for positions in (start + jitter * shortest, start):
-        with surface.displaced(positions):
-            tensions = _tensions(force, surface, _STEP * shortest)
-        if tensions is None:
-            raise NotDefinedError(
-                f"the stress of {type(force).__name__} cannot be derived from its force, which is "
-                "not a sum of terms of single edges or faces. Define virial(surface), which for a "
-                "load from outside returns zeros of the shape (surface.n_cells, 3, 3)"
-            )
-    return pair_virial(surface, surface.edges, tensions)
+    with surface.displaced(start + jitter * shortest):
+        if (blocks := _edge_blocks(force, surface, _STEP * shortest)) is not None:
+            _tensions(force, surface, blocks)
+    if (blocks := _edge_blocks(force, surface, _STEP * shortest)) is None:
+        return np.zeros((surface.n_cells, 3, 3))
+    tensions = _tensions(force, surface, blocks)
+    # An edge by itself resists a sideways move alike in all directions. A face does not.
+    along = surface.edge_vectors / surface.edge_lengths[:, None]
+    across = np.eye(3) - along[:, :, None] * along[:, None, :]
+    excess = blocks @ across - (tensions / surface.edge_lengths)[:, None, None] * across
+    if np.abs(across @ excess).max() <= _TOLERANCE * np.abs(blocks).max():
+        return pair_virial(surface, surface.edges, tensions)
+    return _within_faces(surface, tensions * surface.edge_lengths)
 
 
-def _tensions(force: Force, surface: Surface, step: float) -> Array | None:
-    blocks, (one, two) = _edge_blocks(force, surface, step), surface.edges.T
-    if blocks is None:
-        return np.zeros(len(one))
-    total, lengths = force.force(surface), surface.edge_lengths
+def _within_faces(surface: Surface, works: Array) -> Array:
+    """Share each edge's tension times length between its faces, for the least squared stress.
+
+    An even stress then comes out even on any mesh, as it would not if the edges kept it.
+    """
+    edges = _edges_of_faces(surface)
+    along = (surface.edge_vectors / surface.edge_lengths[:, None])[edges]
+    weights = surface.face_areas[:, None, None] * np.linalg.inv((along @ along.swapaxes(1, 2)) ** 2)
+    places = np.repeat(edges, 3, axis=1).ravel(), np.tile(edges, 3).ravel()
+    multipliers = spsolve(sparse.csc_array((weights.ravel(), places)), works)
+    shares = np.einsum("fab,fb->fa", weights, multipliers[edges])
+    return shared_out(surface, surface.faces, np.einsum("fa,fai,faj->fij", shares, along, along))
+
+
+def _tensions(force: Force, surface: Surface, blocks: Array) -> Array:
+    (one, two), total, lengths = surface.edges.T, force.force(surface), surface.edge_lengths
     left, right = _normals_beside(surface)
     # The second choice serves forces of edges alone, also where faces meet at a right angle.
     for other in (right, left):
@@ -51,7 +68,11 @@ def _tensions(force: Force, surface: Surface, step: float) -> Array | None:
             np.add.at(missed, two, pulls)
         if np.abs(missed).max() <= _TOLERANCE * np.abs(blocks).max() * lengths.mean():
             return stiffness * lengths
-    return None
+    raise NotDefinedError(
+        f"the stress of {type(force).__name__} cannot be derived from its force, which is not a "
+        "sum of terms of single edges or faces. Define virial(surface), which for a load from "
+        "outside returns zeros of the shape (surface.n_cells, 3, 3)"
+    )
 
 
 def _edge_blocks(force: Force, surface: Surface, step: float) -> Array | None:
@@ -79,9 +100,15 @@ def _edge_blocks(force: Force, surface: Surface, step: float) -> Array | None:
 
 def _normals_beside(surface: Surface) -> tuple[Array, Array]:
     """Give the normals of each edge's two faces. On a rim both are of its one face."""
-    n, normals = surface.n_cells, np.repeat(surface.face_normals, 3, axis=0)
-    sides = np.sort([surface.faces, np.roll(surface.faces, -1, axis=1)], axis=0).reshape(2, -1)
-    keys, wanted = sides[0].astype(np.int64) * n + sides[1], surface.edges @ np.array([n, 1])
-    order = np.argsort(keys)
-    first, stop = (np.searchsorted(keys, wanted, side, order) for side in ("left", "right"))
-    return normals[order[first]], normals[order[stop - 1]]
+    edges, normals = _edges_of_faces(surface).ravel(), np.repeat(surface.face_normals, 3, axis=0)
+    order, counts = np.argsort(edges), np.bincount(edges)
+    stops = np.cumsum(counts)
+    return normals[order[stops - counts]], normals[order[stops - 1]]
+
+
+def _edges_of_faces(surface: Surface) -> Array:
+    """Give the row in `edges` of each side of each face, (n_faces, 3)."""
+    n, faces = surface.n_cells, surface.faces.astype(np.int64)
+    low, high = np.sort([faces, np.roll(faces, -1, axis=1)], axis=0)
+    order = np.argsort(keys := surface.edges @ np.array([n, 1]))
+    return order[np.searchsorted(keys, low * n + high, sorter=order)]

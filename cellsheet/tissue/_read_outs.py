@@ -6,6 +6,7 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError
+from cellsheet.forces._lumen import pressure_of
 from cellsheet.forces._walls._base import Obstacle
 
 if TYPE_CHECKING:
@@ -32,5 +33,5 @@ def lumen_pressure(tissue: "Tissue") -> float | Array:
     lumens = [force for force in tissue.forces if hasattr(force, "lumen_pressure")]
     if not lumens:
         raise NotDefinedError("this tissue has no lumen: add a LumenPressure or a VolumeConstraint")
-    total = sum(force.lumen_pressure(tissue.surface) for force in lumens)
+    total = sum(pressure_of(force, tissue.surface) for force in lumens)
     return total if np.ndim(total) else float(total)

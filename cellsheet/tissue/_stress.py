@@ -17,8 +17,6 @@ def stresses(terms: dict[str, Force], surface: Surface) -> dict[str, Array]:
         try:
             virial = term.virial(surface)
         except NotDefinedError:
-            virial = None
-        if virial is None:
             from cellsheet.tissue._derived_virial import derived_virial  # Loads SciPy.
 
             virial = derived_virial(term, surface)

@@ -46,7 +46,7 @@ def test_lumens_follow_division_a_save_and_the_loss_of_a_shell(tmp_path):
     np.testing.assert_array_equal(tissue.surface.cell_data["lumen_id"], tissue.positions[:, 0] > 4)
     pressure = tissue.lumen_pressure()[1]
     tissue.ablate(tissue.positions[:, 0] < 4)
-    assert tissue.lumen_pressure() == pytest.approx([0.0, pressure])
+    assert tissue.lumen_pressure() == pytest.approx([np.nan, pressure], nan_ok=True)
     assert tissue.run(4.1).reason == "until"
 
 

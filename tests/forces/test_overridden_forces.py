@@ -76,6 +76,16 @@ def test_a_new_pressure_pushes(parent, shell):
         force.energy(shell)
 
 
+@pytest.mark.parametrize("parent", [forces.LumenPressure, forces.VolumeConstraint])
+def test_a_new_force_does_not_report_its_parents_pressure(parent, shell):
+    class Doubled(parent):
+        def force(self, surface):
+            return 2 * super().force(surface)
+
+    with pytest.raises(NotDefinedError, match="Override lumen_pressure"):
+        cs.Tissue(shell, forces=[Doubled(*ARGUMENTS[parent])]).lumen_pressure()
+
+
 @pytest.mark.parametrize(
     ("parent", "method", "arguments"),
     [

@@ -63,6 +63,30 @@ def test_a_force_of_faces_has_its_total_stress(kind):
         np.testing.assert_allclose(derived, exact, atol=1e-5 * np.abs(exact).max())
 
 
+@pytest.mark.parametrize("periodic", [True, False])
+def test_an_even_stress_in_faces_is_even_on_an_irregular_mesh(periodic):
+    surface = cs.Surface.from_mesh(cs.meshes.jittered_sheet(8, 8, periodic=periodic))
+    surface.rest.grow(0.9, 1.05, "x")
+    exact, derived = stresses(surface, forces.Membrane(2.0))
+    np.testing.assert_allclose(derived, exact, atol=1e-5)
+
+
+def test_a_subclass_need_not_have_its_parents_attributes():
+    class Other(forces.EdgeTension):
+        def __init__(self):
+            self.springs = forces.EdgeElasticity(1.0, 0.0)
+
+        def energy(self, surface):
+            return self.springs.energy(surface)
+
+        def force(self, surface):
+            return self.springs.force(surface)
+
+    tissue = cs.Tissue(cs.meshes.hexagonal_sheet(4, 4))
+    tissue.forces.append(Other())
+    np.testing.assert_allclose(tissue.box_stress(), 3**0.5 * np.eye(2), atol=1e-5)
+
+
 @pytest.mark.filterwarnings("ignore:.*defines only energy")
 def test_an_energy_alone_is_enough():
     tissue = cs.Tissue(cs.meshes.hexagonal_sheet(4, 4), forces=[Length()])
