@@ -74,7 +74,10 @@ class SelfContact(Force):
         _check_reach(surface, "thickness", self.thickness, _THICKEST)
         if self.adhesion:
             self._watched_for_adhesion(surface)
-        advice = "SelfContact cannot part it: mend the mesh, or do without (safeguards=False)"
+        advice = (
+            "SelfContact cannot part it: mend the mesh, or do without (safeguards=False) and set "
+            "tissue.may_cross = True (--no-safeguards --may-cross)"
+        )
         if crossing := describe_crossing(surface):
             raise MeshError(f"the mesh passes through itself: {crossing}. {advice}")
         points = surface.positions
