@@ -34,7 +34,10 @@ def odd_data(count):
 
 def assert_has(found, data):
     for name, values in data.items():
-        np.testing.assert_array_equal(found[name], values, strict=True)
+        if values.dtype.kind == "U":  # Its type's width is only the room for a longer text.
+            assert found[name].tolist() == values.tolist()
+        else:
+            np.testing.assert_array_equal(found[name], values, strict=True)
 
 
 @pytest.mark.parametrize(("suffix", "cells"), HOLDING_DATA)

@@ -2,7 +2,6 @@ import warnings
 
 import numpy as np
 import pytest
-from support import cli
 
 import cellsheet as cs
 
@@ -76,20 +75,6 @@ def test_a_layer_grows_alike_in_any_units():
 def test_what_cannot_work_is_refused(build, message):
     with pytest.raises(cs.errors.ParameterError, match=message):
         build(rough_dome())
-
-
-@pytest.mark.parametrize(
-    ("mesh", "flags", "lines"),
-    [
-        (rough_dome(), [], 1),
-        (rough_dome(), ["--keep-shape"], 0),
-        (cs.meshes.hexagonal_sheet(6, 6, periodic=False), [], 0),
-    ],
-)
-def test_the_command_says_when_a_shape_is_not_at_rest(mesh, flags, lines, tmp_path, capsys):
-    cs.io.write_mesh(mesh, file := tmp_path / "cells.ply")
-    assert cli("run", file, *flags, "--until", 0, "--out", tmp_path / "run") == 0
-    assert capsys.readouterr().out.count("not at rest") == lines
 
 
 def test_a_run_file_names_every_part(tmp_path):

@@ -153,7 +153,7 @@ def _column(force: Any, surface: Surface, kind: str, name: str, axis: int | None
             raise ParameterError(f"{label}: cell data {name!r} must be {each} for each cell")
         column = np.array(data[name] if axis is None else data[name][:, axis], dtype=float)
     elif _is_parameter(force, name):
-        return force.values(name, surface)
+        column = force.values(name, surface).view()
     else:
         column = np.array([getattr(force, name)], dtype=float)
     column.setflags(write=False)  # As a Parameter's values are, or Numba would compile again.
