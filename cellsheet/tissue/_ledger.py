@@ -1,6 +1,7 @@
 """What a tissue keeps for its machinery, beside its public attributes."""
 
 import weakref
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -45,17 +46,17 @@ class Ledger:
         tissue.last_edits, self.unshown = self.unshown, []
 
 
-def attach(tissue: "Tissue", *guards: Force) -> None:
+def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> None:
     """Have the surface put every edit to the tissue's forces, and keep its processes' amounts.
 
     A surface is stored and copied without these ties, so every way to a tissue ends here. A run
-    adds its `guards` for as long as it lasts.
+    adds its `guards`, asked for at each edit, for as long as it lasts.
     """
     conserve(tissue.surface, [name for p in tissue.processes for name in p.diluted_fields()])
     alive = weakref.ref(tissue)  # A cycle would hold a large tissue's memory after its last use.
 
     def judges() -> list[Force]:
-        terms = [] if (owner := alive()) is None else [owner.bending, *owner.forces, *guards]
+        terms = [] if (owner := alive()) is None else [owner.bending, *owner.forces, *guards()]
         return [
             t for t in terms if t is not None and type(t).refuses_edit is not Force.refuses_edit
         ]

@@ -62,8 +62,12 @@ class CrossingGuard(Force):
                 f"--safeguards). To allow it, {_OPT_OUT}"
             )
 
+    def judges(self) -> list[Force]:
+        """Itself, only while it is needed: any judge costs every edit a `Proposal`."""
+        return [self] if self._is_needed else []
+
     def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
-        if not (self._is_needed and len(edit.added)):
+        if not len(edit.added):
             return None
         gap = least_gap(surface, _watched(surface), edit, edit.added, 0.0)
         return "its faces would cross others" if gap < 0 else None

@@ -69,7 +69,7 @@ class Run:
             self._guard.check_state(MeshError)
             for process in tissue.processes:
                 process.max_step(tissue)
-            attach(tissue, self._guard)
+            attach(tissue, self._guard.judges)
             closing.callback(attach, tissue)
             for observer in self._observers:
                 observer.start(tissue, self._until)
