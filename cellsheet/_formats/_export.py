@@ -8,7 +8,7 @@ from cellsheet._formats._vtu import Grid
 from cellsheet._support import _files
 from cellsheet._support._types import Array, PathLike
 from cellsheet.surface import Surface
-from cellsheet.surface._polygons import polygon_corners
+from cellsheet.surface._geometry._elements import polygon_corners
 
 FORMAT_VERSION = 1
 STYLES = ("triangles", "polygons")

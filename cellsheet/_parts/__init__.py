@@ -1,23 +1,13 @@
-"""What all parts of a simulation share: a name, and parameters that check themselves."""
+"""What all parts of a simulation share: a name, parameters and state."""
 
-from cellsheet._parts._component import (
-    Component,
+from cellsheet._parts._component import Component, time_scale
+from cellsheet._parts._names import Setting, by_name, find_setting, settings_of
+from cellsheet._parts._parameter import (
     Parameter,
-    by_name,
     check_cell_parameters,
     check_default_scales,
     default_sizes,
+    directions,
     names_taking_infinity,
     suits_defaults,
 )
-
-__all__ = [
-    "Component",
-    "Parameter",
-    "by_name",
-    "check_cell_parameters",
-    "check_default_scales",
-    "default_sizes",
-    "names_taking_infinity",
-    "suits_defaults",
-]

@@ -23,6 +23,8 @@ def number(
     *,
     above: float | None = None,
     at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
     infinite: bool = False,
 ) -> float:
     """Return `value` as a float, or refuse it by name."""
@@ -38,6 +40,10 @@ def number(
         raise ParameterError(f"{name} must be greater than {above:g}, not {result:g}")
     if at_least is not None and result < at_least:
         raise ParameterError(f"{name} must be at least {at_least:g}, not {result:g}")
+    if below is not None and result >= below:
+        raise ParameterError(f"{name} must be below {below:g}, not {result:g}")
+    if at_most is not None and result > at_most:
+        raise ParameterError(f"{name} must be at most {at_most:g}, not {result:g}")
     return result
 
 

@@ -8,7 +8,7 @@ from cellsheet._support._types import Array
 from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface import Surface
-from cellsheet.surface._polygons import polygon_corners
+from cellsheet.surface._geometry._elements import polygon_corners
 
 if TYPE_CHECKING:
     import pandas as pd

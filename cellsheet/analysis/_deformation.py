@@ -11,7 +11,7 @@ from cellsheet._support._types import Array
 from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
-from cellsheet.surface._editable import ids_are_rows
+from cellsheet.surface._edits._editable import ids_are_rows
 
 ANCESTORS = "ancestor_ids"
 _FEWEST = 5  # Tracked cells, for a map.

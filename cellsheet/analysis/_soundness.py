@@ -4,7 +4,7 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.analysis._source import SurfaceLike, as_surface
-from cellsheet.surface._crossings import crossed_faces
+from cellsheet.surface._search._crossings import crossed_faces
 
 
 def crossings(surface: SurfaceLike) -> int:

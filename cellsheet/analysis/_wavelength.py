@@ -10,7 +10,7 @@ from cellsheet.analysis._smooth_shapes import ADVICE, heights_above_fit
 from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.errors import MeshError
 from cellsheet.surface._distance._blend import SmoothDistance
-from cellsheet.surface._elements import assembled, laplacian
+from cellsheet.surface._geometry._elements import assembled, laplacian
 
 _MOST_HIDDEN = 0.1  # The share of the smooth shape that may lie under overhangs.
 _BAND = (1.6, 2.0)  # Waves fade out of the mean between these factors from the median.

@@ -14,8 +14,8 @@ from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces import Force
 from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.surface import Surface
-from cellsheet.surface._geometry import read_only
-from cellsheet.surface._virials import spoke_virial
+from cellsheet.surface._geometry._cached import read_only
+from cellsheet.surface._geometry._derivatives import spoke_virial
 
 
 class Curvature(NamedTuple):

@@ -12,7 +12,7 @@ from cellsheet.bending._operators import angle_deficit_curvature, per_cell
 from cellsheet.errors import ParameterError
 from cellsheet.kernels._memory import lane_sum, load_at
 from cellsheet.surface import Surface
-from cellsheet.surface._grid import build_grid, run_of, search_window
+from cellsheet.surface._search._grid import build_grid, run_of, search_window
 
 _LANE_NUMBERS = np.arange(4.0)
 

@@ -14,7 +14,7 @@ from cellsheet.bending._hinge_energy import hinge_energies
 from cellsheet.kernels._rings import START, STOP
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Surface
-from cellsheet.surface._geometry import read_only
+from cellsheet.surface._geometry._cached import read_only
 
 # A cell's share fades out between these cosines of its normal to a neighbour's.
 _SMOOTH, _FOLDED = math.cos(math.radians(20)), math.cos(math.radians(50))

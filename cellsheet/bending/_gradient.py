@@ -9,8 +9,7 @@ from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel
 from cellsheet.bending._unused import refuse_overrides
 from cellsheet.surface import Surface
-from cellsheet.surface._spoke_gradient import add_spoke_forces_unchecked
-from cellsheet.surface._virials import spoke_virial
+from cellsheet.surface._geometry._derivatives import add_spoke_forces_unchecked, spoke_virial
 
 
 class RingEnergyModel(BendingModel):

@@ -18,7 +18,6 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._parts._poisson import PoissonsRatio
 from cellsheet._support._types import Array
 from cellsheet.bending._base import Curvature
 from cellsheet.bending._gradient import RingEnergyModel
@@ -27,7 +26,7 @@ from cellsheet.bending._hinges import hinge_angle, hinge_gradient
 from cellsheet.bending._julicher import Julicher
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.surface import Surface
-from cellsheet.surface._geometry import read_only
+from cellsheet.surface._geometry._cached import read_only
 from cellsheet.surface._rest import _slots as rest
 from cellsheet.surface._rest._axes import carried_axes, checked_axis, unit_axes
 from cellsheet.surface._rest._changes import curved
@@ -69,7 +68,7 @@ class Plate(RingEnergyModel):
         1.0
     """
 
-    poisson = PoissonsRatio()
+    poisson = Parameter(above=-1, below=1, per_cell=True)
     across = Parameter(per_cell=True, optional=True)
     reads_rest_state = True
 

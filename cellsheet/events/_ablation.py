@@ -12,7 +12,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.events._base import TopologyEvent, at_once
 from cellsheet.surface import Surface
-from cellsheet.surface._cut import FREE_RIM
+from cellsheet.surface._edits._cut import FREE_RIM
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

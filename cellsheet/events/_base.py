@@ -3,8 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
-from cellsheet._parts import Component
-from cellsheet._parts._time_scale import time_scale
+from cellsheet._parts import Component, time_scale
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

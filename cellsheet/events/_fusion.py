@@ -13,7 +13,7 @@ from cellsheet.errors import CellsheetWarning, MeshError, ParameterError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._seams import bridge_spans, mesh_of, notch_spans, wound_reaches
 from cellsheet.surface import Surface
-from cellsheet.surface._search import BallGrid
+from cellsheet.surface._search._neighbours import BallGrid
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._parts import Parameter
-from cellsheet._parts._directions import directions
+from cellsheet._parts import Parameter, directions
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.events._base import TopologyEvent
@@ -18,7 +17,7 @@ from cellsheet.events._flip_drive import edge_means, flip_and_pull, shares_of_ra
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import cross, dot, offset
 from cellsheet.surface import Surface
-from cellsheet.surface._geometry import ring_blocks
+from cellsheet.surface._geometry._cached import ring_blocks
 from cellsheet.surface._rest._axes import Axis, checked_axis
 
 if TYPE_CHECKING:

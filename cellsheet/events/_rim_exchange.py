@@ -14,7 +14,7 @@ from cellsheet.events._fusion import Fusion, seam_reach
 from cellsheet.events._seams import wound_reaches
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import cross, dot, offset, summed
-from cellsheet.surface._cut import free_marks
+from cellsheet.surface._edits._cut import free_marks
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

@@ -27,6 +27,7 @@ class Force(Component):
         is_isotropic: Whether it turns and shifts with the tissue, as an internal force does.
         reads_rest_state: Set this on a class that pulls towards `surface.rest`. Cells then divide
             as in a solid: see `cs.events.Division`.
+        prevents_collapse: Whether it keeps triangles from collapsing, as `ShapeBarrier` does.
 
     Examples:
         A weight on each cell. The sheet sinks at the weight over the friction.
@@ -45,6 +46,7 @@ class Force(Component):
     is_gradient = True
     is_isotropic = True
     reads_rest_state = False
+    prevents_collapse = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -71,8 +73,14 @@ class Force(Component):
             cls.force = force  # type: ignore[method-assign]
         add_checks(cls)
 
+    def bind(self, surface: Surface) -> None:
+        """Measure what it needs of a tissue. Called once, when it is added to that tissue.
+
+        Cell data that its parameters name may not be there yet.
+        """
+
     def prepare(self, surface: Surface) -> None:
-        """Check or measure the surface. Called before each run; the default needs nothing."""
+        """Check the surface. Called before each run; the default needs nothing."""
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
@@ -97,6 +105,29 @@ class Force(Component):
         between pairs. A load from outside the sheet gives zeros.
         """
         raise NotDefinedError(f"{type(self).__name__} defines no virial(surface)")
+
+    def held_cells(self, surface: Surface) -> Array | None:
+        """Mark the cells that it keeps from moving, (n_cells,), or give None."""
+        return None
+
+    def support_force(self, surface: Surface) -> Array | None:
+        """Give the force, (3,), with which the tissue pushes on it, or None if it is no support.
+
+        By default a force is a support if it acts from outside and can refuse a step, as a wall.
+        """
+        is_wall = not self.is_isotropic and type(self).refuses_step is not Force.refuses_step
+        return borne_load(self, surface) if is_wall else None
+
+    def spring_stiffness(self, surface: Surface) -> float:
+        """Give the stiffness of springs between neighbours that would resist stretch as it does.
+
+        The safeguards scale with the sum over all forces.
+        """
+        return 0.0
+
+    def contact_thickness(self) -> float | None:
+        """Give the gap that it keeps between layers, if it never lets the sheet cross itself."""
+        return None
 
     def refuses_step(self, surface: Surface, end: Array) -> str | None:
         """Give a reason why the cells may not go straight to `end`, (n_cells, 3), or None.
@@ -126,6 +157,11 @@ class Force(Component):
 def outside_load(force: Force, surface: Surface) -> Array:
     """Give zeros: this force loads the sheet, and is no stress within it."""
     return np.zeros((surface.n_cells, 3, 3))
+
+
+def borne_load(force: Force, surface: Surface) -> Array:
+    """Give minus the sum of the force on the cells."""
+    return 0.0 - force.force(surface).sum(axis=0)  # Never -0.
 
 
 def _checked(force: Force, result: Any, surface: Surface) -> Array:

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cellsheet._parts import Parameter
-from cellsheet._parts._directions import directions
+from cellsheet._parts import Parameter, directions
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
-from cellsheet.errors import ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import dot, offset
@@ -34,7 +32,7 @@ class EdgeTension(Force):
     """
 
     tension = Parameter(per_cell=True)
-    anisotropy = Parameter(at_least=0)
+    anisotropy = Parameter(at_least=0, at_most=1)
 
     def __init__(
         self,
@@ -64,10 +62,6 @@ class EdgeTension(Force):
 
     def _pull(self, surface: Surface, out: Array) -> Array:
         """Add the forces to `out`, and give the tension of each of `surface.edges`."""
-        if self.anisotropy > 1:
-            raise ParameterError(
-                f"EdgeTension: anisotropy must be at most 1, not {self.anisotropy}"
-            )
         least = _checks.choice("EdgeTension: between", self.between, ("mean", "least")) == "least"
         settings = (
             self.values("tension", surface),

@@ -9,7 +9,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._measured import MeasurableElasticity
 from cellsheet.surface import Surface
-from cellsheet.surface._virials import pair_virial, shared_out
+from cellsheet.surface._geometry._derivatives import pair_virial, shared_out
 
 
 class EdgeElasticity(MeasurableElasticity):

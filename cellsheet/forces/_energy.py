@@ -10,8 +10,8 @@ from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetError, NotDefinedError
 from cellsheet.forces._base import Force
 from cellsheet.surface import Surface, add_spoke_forces
+from cellsheet.surface._geometry._derivatives import spoke_virial
 from cellsheet.surface._rest._state import rest_table
-from cellsheet.surface._virials import spoke_virial
 
 if TYPE_CHECKING:
     from cellsheet.forces._symbolic._program import Evaluation, Program

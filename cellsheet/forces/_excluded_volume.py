@@ -7,7 +7,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
 from cellsheet.surface import Surface, close_pairs, pair_virial
-from cellsheet.surface._search import BallGrid
+from cellsheet.surface._search._neighbours import BallGrid
 
 
 class ExcludedVolume(Force):

@@ -13,7 +13,7 @@ from cellsheet.forces._overrides import refuse_override
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface
 from cellsheet.surface._distance._blend import SmoothDistance
-from cellsheet.surface._geometry import kept, read_only
+from cellsheet.surface._geometry._cached import kept, read_only
 
 
 class Foundation(Force):

@@ -7,7 +7,7 @@ from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
 from cellsheet.forces._measured_table import MeasuredTable
 from cellsheet.surface import Surface
-from cellsheet.surface._geometry import kept
+from cellsheet.surface._geometry._cached import kept
 
 _NOTHING_MEASURED = np.empty((0, 4))
 

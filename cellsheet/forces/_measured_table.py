@@ -5,9 +5,9 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.kernels import helper, jit
 from cellsheet.surface import Surface
-from cellsheet.surface._connectivity import DEGREE, FIRST
-from cellsheet.surface._geometry import ring_table
-from cellsheet.surface._ring_data import RingData, laid_out_by_slot
+from cellsheet.surface._connectivity._ring_data import RingData, laid_out_by_slot
+from cellsheet.surface._connectivity._rings import DEGREE, FIRST
+from cellsheet.surface._geometry._cached import ring_table
 
 _CELL, _NEXT, _LAST = range(3)
 

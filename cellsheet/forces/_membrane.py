@@ -7,13 +7,12 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._parts._poisson import PoissonsRatio
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.forces._elasticity import face_mean
 from cellsheet.surface import Surface
-from cellsheet.surface._geometry import ring_blocks
+from cellsheet.surface._geometry._cached import ring_blocks
 from cellsheet.surface._rest import _slots as rest
 from cellsheet.surface._rest._axes import carried_axes, checked_axis, unit_axes
 from cellsheet.surface._rest._state import rest_table
@@ -56,7 +55,7 @@ class Membrane(Force):
     """
 
     stiffness = Parameter(at_least=0, per_cell=True)
-    poisson = PoissonsRatio()
+    poisson = Parameter(above=-1, below=1, per_cell=True)
     fibre_stiffness = Parameter(at_least=0, per_cell=True)
     reads_rest_state = True
 

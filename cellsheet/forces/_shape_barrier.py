@@ -11,7 +11,7 @@ from cellsheet.forces._base import Force
 from cellsheet.kernels._points import NO_BOX, Point, cross, dot, offset, scaled, summed
 from cellsheet.kernels._rings import spoke_at
 from cellsheet.surface import Proposal, Surface
-from cellsheet.surface._geometry import ring_blocks
+from cellsheet.surface._geometry._cached import ring_blocks
 
 _QUALITY_SCALE = 2 * math.sqrt(3)
 _SOUND_QUALITY, _SOUND_COSINE = 0.3, math.cos(math.radians(60))

@@ -11,7 +11,7 @@ import numpy as np
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 from cellsheet.io._cloud import SHAPES
-from cellsheet.surface._validation import checked_box
+from cellsheet.surface._geometry._validation import checked_box
 
 
 @dataclass

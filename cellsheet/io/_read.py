@@ -33,8 +33,8 @@ from cellsheet.io._tables._sheets import rows_of_dataframe, rows_of_workbook
 from cellsheet.io._tables._table import read_rows, read_table
 from cellsheet.meshes import cover
 from cellsheet.surface import Surface
+from cellsheet.surface._geometry._validation import checked_box
 from cellsheet.surface._surface import make_mesh
-from cellsheet.surface._validation import checked_box
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@
 each *lane* of a vector register; the other names here are what such a loop is written with.
 """
 
-from cellsheet.kernels import _internals  # noqa: F401
+from cellsheet.kernels import _internals
 from cellsheet.kernels._formula import formula
 from cellsheet.kernels._jit import helper, jit
 from cellsheet.kernels._launch import kernel, set_threads

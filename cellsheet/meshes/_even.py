@@ -11,9 +11,9 @@ from cellsheet.errors import MeshError, ParameterError
 from cellsheet.meshes import _triangles as tri
 from cellsheet.meshes._curved import cylinder, sphere
 from cellsheet.meshes._flips import improved
-from cellsheet.surface._connectivity import Connectivity
+from cellsheet.surface._connectivity._rings import Connectivity
+from cellsheet.surface._geometry._validation import checked_faces, checked_positions
 from cellsheet.surface._surface import make_mesh
-from cellsheet.surface._validation import checked_faces, checked_positions
 
 if TYPE_CHECKING:
     import trimesh

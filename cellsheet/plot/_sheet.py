@@ -18,7 +18,7 @@ from cellsheet.plot._figure import axes_or_new, line_scale
 from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._walls import WALL_COLOUR, cage, walls_of
 from cellsheet.surface import Surface
-from cellsheet.surface._polygons import polygon_corners
+from cellsheet.surface._geometry._elements import polygon_corners
 
 View = str | tuple[float, float] | None
 _LIGHT = np.array([0.1, -0.5, 0.86])

@@ -30,10 +30,13 @@ class Process(Component, ABC):
             changed or is shown to a recorder.
         limits_own_step: Set this on a class that is accurate for any step that its `max_step`
             allows. The run then does not judge its changes.
+        grows_rest_state: Set this on a class whose `apply` only changes the rest state, at rates
+            that its parameters give. A fit can then vary those, and applies it for a time of 1.
     """
 
     is_instant = False
     limits_own_step = False
+    grows_rest_state = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

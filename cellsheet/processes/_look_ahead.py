@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellsheet._parts._time_scale import time_scale
+from cellsheet._parts import time_scale
 from cellsheet._support._types import Array
 
 _SHARE = 0.01  # Of the value's range, in one step.

@@ -52,6 +52,7 @@ class Growth(Process):
         1.1
     """
 
+    grows_rest_state = True
     rate = Parameter(per_cell=True)
     across = Parameter(per_cell=True, optional=True)
     _started = False

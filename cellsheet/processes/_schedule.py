@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._parts import Parameter, by_name
-from cellsheet._parts._time_scale import time_scale
+from cellsheet._parts import Parameter, by_name, time_scale
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process, scalar_field

@@ -11,11 +11,11 @@ from cellsheet._support import _graphs
 from cellsheet._support._assignments import NoIdleAssignments
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
-from cellsheet.surface import _validation
 from cellsheet.surface._cell_data import CellData
-from cellsheet.surface._connectivity import Connectivity
-from cellsheet.surface._editable import Edit, Editable, diluting
-from cellsheet.surface._geometry import read_only
+from cellsheet.surface._connectivity._rings import Connectivity
+from cellsheet.surface._edits._editable import Edit, Editable, diluting
+from cellsheet.surface._geometry import _validation
+from cellsheet.surface._geometry._cached import read_only
 from cellsheet.surface._rest._state import RestState
 from cellsheet.surface._rest._table import restored_table
 

@@ -1,7 +1,6 @@
 """`Tissue` and its machinery: the step, mechanics, relaxation, lineage and checkpoints."""
 
-from cellsheet.tissue._equilibrium._modes import Modes
-from cellsheet.tissue._equilibrium._relax import RelaxResult
+from cellsheet.tissue._equilibrium import Modes, RelaxResult
 from cellsheet.tissue._run._loop import RunResult
 from cellsheet.tissue._tissue import Tissue
 

@@ -10,7 +10,7 @@ import numpy as np
 from cellsheet import analysis
 from cellsheet.errors import CellsheetWarning, MeshError
 from cellsheet.forces import SelfContact
-from cellsheet.surface._geometry import kept
+from cellsheet.surface._geometry._cached import kept
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

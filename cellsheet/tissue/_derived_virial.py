@@ -14,7 +14,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError
 from cellsheet.forces import Force
 from cellsheet.surface import Surface, pair_virial
-from cellsheet.surface._virials import shared_out
+from cellsheet.surface._geometry._derivatives import shared_out
 from cellsheet.tissue._equilibrium._stiffness._reach import Reach, colouring
 
 _STEP, _JITTER = 3e-4, 0.02  # In shortest edges.

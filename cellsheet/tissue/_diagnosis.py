@@ -9,7 +9,7 @@ from cellsheet import analysis
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.forces import SelfContact, ShapeBarrier
-from cellsheet.surface._crossings import crossed_faces
+from cellsheet.surface._search._crossings import crossed_faces
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from cellsheet.forces import Force
 from cellsheet.surface import Edit
-from cellsheet.surface._editable import conserve, set_judges, take_edits
+from cellsheet.surface._edits._editable import conserve, set_judges, take_edits
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._run._step_control import StepControl
 

@@ -20,9 +20,9 @@ from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._rings import spoke_at
 from cellsheet.processes import Process
 from cellsheet.surface import Surface
-from cellsheet.surface._cut import free_marks
-from cellsheet.surface._editable import diluting
-from cellsheet.surface._geometry import ring_blocks
+from cellsheet.surface._edits._cut import free_marks
+from cellsheet.surface._edits._editable import diluting
+from cellsheet.surface._geometry._cached import ring_blocks
 from cellsheet.surface._values import put_box, stretch_between
 from cellsheet.tissue._diagnosis import diagnose, unsound_advice
 

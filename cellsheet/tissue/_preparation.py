@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cellsheet._parts import check_cell_parameters, check_default_scales
 from cellsheet.errors import ParameterError
-from cellsheet.surface._editable import conserve
+from cellsheet.surface._edits._editable import conserve
 from cellsheet.surface._rest._state import rest_table
 from cellsheet.tissue._first_draws import noting_draws
 from cellsheet.tissue._ledger import attach
@@ -35,6 +35,8 @@ def prepare(tissue: "Tissue") -> None:
         getattr(type(term), "reads_rest_state", False) is True for term in tissue.terms.values()
     ):
         rest_table(surface)  # The mesh is at rest as given, and not as a schedule first sets it.
+    for term in tissue.terms.values():
+        term.bind(surface)
     conserve(surface, [])  # A schedule's first box sets the tissue up, and dilutes nothing.
     waiting: list[Callable[[], Any]] = [partial(p.prepare, tissue) for p in tissue.processes]
     waiting += [partial(check_cell_parameters, process, surface) for process in tissue.processes]

@@ -21,16 +21,15 @@ from cellsheet.observers import Observer
 from cellsheet.observers._progress import Progress
 from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
-from cellsheet.surface._editable import pending_edits
+from cellsheet.surface._edits._editable import pending_edits
 from cellsheet.tissue import _read_outs, _stress
 from cellsheet.tissue._ablation import check_cut
 from cellsheet.tissue._crossing_warning import warn_of_crossings
-from cellsheet.tissue._equilibrium._modes import Modes, slowest_modes
-from cellsheet.tissue._equilibrium._relax import RelaxResult, relax, warn_unless_at_rest
+from cellsheet.tissue._equilibrium import Modes, RelaxResult, modes, relax
 from cellsheet.tissue._first_draws import draw_again, forget_draws
 from cellsheet.tissue._ledger import Ledger, attach
 from cellsheet.tissue._lineage import Lineage
-from cellsheet.tissue._mechanics import RIMS, displace, held_cells, mobilities
+from cellsheet.tissue._mechanics import RIMS, displace, mobilities
 from cellsheet.tissue._preparation import FIRST_SPACING, prepare
 from cellsheet.tissue._run._height_watch import HeightWatch
 from cellsheet.tissue._run._loop import Run, RunResult
@@ -170,9 +169,8 @@ class Tissue(NoIdleAssignments):
 
     @property
     def held(self) -> Array:
-        """Whether each cell stays put, through the rim or infinite friction, (n_cells,)."""
-        frozen = np.isinf(type(self).friction.values(self, self.surface))
-        return held_cells(self.surface, self.rim) | frozen
+        """Whether each cell stays put, by the rim, infinite friction or a force, (n_cells,)."""
+        return self.mobilities == 0
 
     @property
     def mobilities(self) -> Array:
@@ -427,12 +425,8 @@ class Tissue(NoIdleAssignments):
             >>> print(*(f"{rate:.2f}" for rate in tissue.modes(3).rates))
             0.60 3.30 3.30
         """
-        from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness  # Loads SciPy.
-
         self._prepare()
-        modes = slowest_modes(Stiffness(self), n)
-        warn_unless_at_rest(self)
-        return modes
+        return modes(self, n)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint: one file with the whole tissue, which `Tissue.load` reads back.

@@ -78,7 +78,7 @@ def test_bad_parameters_are_named():
         cs.forces.Membrane(1.0, 1.0)
     mesh = cs.meshes.disc(2)
     mesh.vertex_attributes["nu"] = 1.5 * (np.arange(19) == 4)
-    with pytest.raises(cs.errors.ParameterError, match="at cell 4"):
+    with pytest.raises(cs.errors.ParameterError, match="of cell 4"):
         cs.Tissue(mesh, forces=[cs.forces.Membrane(1.0, "nu")])
     with pytest.raises(cs.errors.ParameterError, match="needs a direction"):
         cs.Tissue(mesh, forces=[cs.forces.Membrane(1.0, fibre_stiffness=1.0)])

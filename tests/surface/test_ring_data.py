@@ -3,7 +3,7 @@ import pytest
 from support import KINDS, irregular
 
 import cellsheet as cs
-from cellsheet.surface._ring_data import RingData
+from cellsheet.surface._connectivity._ring_data import RingData
 
 
 @pytest.mark.parametrize("kind", KINDS)

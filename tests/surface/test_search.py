@@ -4,7 +4,7 @@ from support import KINDS, irregular
 
 import cellsheet as cs
 from cellsheet.kernels._rings import START, STOP
-from cellsheet.surface._search import BallGrid
+from cellsheet.surface._search._neighbours import BallGrid
 
 
 def pairs_that_meet(centres, radii, side):

@@ -10,7 +10,7 @@ from cellsheet._support._types import Array
 from cellsheet.fitting._search._trials import nudge, strain_of
 from cellsheet.fitting._targets._base import Target
 from cellsheet.surface import Surface
-from cellsheet.surface._elements import laplacian
+from cellsheet.surface._geometry._elements import laplacian
 from cellsheet.tissue import Tissue
 from cellsheet.tissue._equilibrium._stiffness._matrix import factorised
 

@@ -8,7 +8,7 @@ from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
 from cellsheet.processes import Growth
 from cellsheet.surface import Surface
-from cellsheet.surface._elements import three_sides
+from cellsheet.surface._geometry._elements import three_sides
 from cellsheet.surface._rest._state import rest_table
 from cellsheet.tissue import Tissue
 

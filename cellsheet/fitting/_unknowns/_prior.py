@@ -13,7 +13,7 @@ from cellsheet._support._types import Array
 from cellsheet.fitting._unknowns._quantity import Quantity
 from cellsheet.fitting._unknowns._unknowns import Unknowns
 from cellsheet.surface import Surface
-from cellsheet.surface._elements import laplacian
+from cellsheet.surface._geometry._elements import laplacian
 from cellsheet.tissue._equilibrium._stiffness._matrix import factorised
 
 _OVER_AREA = 3.0  # ε times the area: less than ∇² gives for the longest wave, which is about 10.

@@ -12,10 +12,10 @@ from cellsheet.kernels import jit
 from cellsheet.kernels._points import dot, offset
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Proposal, Surface
-from cellsheet.surface._connectivity import DEGREE, FIRST, ON_RIM
-from cellsheet.surface._crossings import piercing_sides
-from cellsheet.surface._geometry import ring_table
-from cellsheet.surface._search import face_balls
+from cellsheet.surface._connectivity._rings import DEGREE, FIRST, ON_RIM
+from cellsheet.surface._geometry._cached import ring_table
+from cellsheet.surface._search._crossings import piercing_sides
+from cellsheet.surface._search._neighbours import face_balls
 
 
 def least_gap(

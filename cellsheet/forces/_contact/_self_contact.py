@@ -18,9 +18,9 @@ from cellsheet.kernels import jit
 from cellsheet.kernels._points import offset
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Proposal, Surface
-from cellsheet.surface._crossings import describe_crossing
-from cellsheet.surface._geometry import kept
-from cellsheet.surface._virials import shared_out
+from cellsheet.surface._geometry._cached import kept
+from cellsheet.surface._geometry._derivatives import shared_out
+from cellsheet.surface._search._crossings import describe_crossing
 
 # Parts joined by an edge repel only within this fraction of the thickness. Without any barrier
 # they could close in a crease, and then every step would be refused.

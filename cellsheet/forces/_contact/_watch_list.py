@@ -19,9 +19,9 @@ from cellsheet.kernels import helper, jit
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Surface
 from cellsheet.surface._cell_data import grown
-from cellsheet.surface._connectivity import EditWatch
-from cellsheet.surface._geometry import connectivity
-from cellsheet.surface._search import NeighbourSearch
+from cellsheet.surface._connectivity._rings import EditWatch
+from cellsheet.surface._geometry._cached import connectivity
+from cellsheet.surface._search._neighbours import NeighbourSearch
 
 _SLACK = 0.18  # In cell spacings.
 _MOST_CELLS_MET = 500

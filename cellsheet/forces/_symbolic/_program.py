@@ -18,7 +18,8 @@ from cellsheet.forces._symbolic._elements import Cell, Edge, Face, place_of
 from cellsheet.forces._symbolic._graph import CELL, EDGE, Graph
 from cellsheet.forces._symbolic._snapshot import MISSING, Snapshot
 from cellsheet.forces._symbolic._source import Source
-from cellsheet.surface import Surface, _ring_data
+from cellsheet.surface import Surface
+from cellsheet.surface._connectivity import _ring_data
 from cellsheet.surface._rest._state import rest_by_slot
 
 

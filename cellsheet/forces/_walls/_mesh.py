@@ -15,8 +15,8 @@ from cellsheet.forces._shells import enclosed
 from cellsheet.forces._walls._base import Obstacle
 from cellsheet.kernels._points import NO_BOX
 from cellsheet.surface import Surface
-from cellsheet.surface._geometry import kept, read_only
-from cellsheet.surface._search import BallGrid, NeighbourSearch, face_balls
+from cellsheet.surface._geometry._cached import kept, read_only
+from cellsheet.surface._search._neighbours import BallGrid, NeighbourSearch, face_balls
 
 _SLACK = 0.25  # In cell spacings.
 

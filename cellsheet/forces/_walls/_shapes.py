@@ -13,7 +13,7 @@ from cellsheet.errors import ParameterError
 from cellsheet.forces._walls._base import Wall
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface
-from cellsheet.surface._vectors import unit_vectors
+from cellsheet.surface._geometry._elements import unit_vectors
 
 _ORIGIN = (0.0, 0.0, 0.0)
 

@@ -7,7 +7,7 @@ from cellsheet.errors import MeshError
 from cellsheet.io._cloud._layer import Cloud
 from cellsheet.meshes import _triangles as tri
 from cellsheet.surface import Surface
-from cellsheet.surface._crossings import crossed_faces
+from cellsheet.surface._search._crossings import crossed_faces
 
 
 class NotALayerError(MeshError):

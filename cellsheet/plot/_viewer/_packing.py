@@ -16,7 +16,7 @@ from cellsheet.plot._fields import fields_of, in_box, label_of, numbers_of, rows
 from cellsheet.plot._viewer._sources import Film
 from cellsheet.plot._walls import cage
 from cellsheet.surface import Surface
-from cellsheet.surface._polygons import polygon_corners
+from cellsheet.surface._geometry._elements import polygon_corners
 
 MOST_CELLS_IN_ALL, MOST_CELLS_IN_A_FRAME, MOST_FRAMES = 400_000, 60_000, 500
 _NAMES_OF_KINDS = ("founder_id", "cell_id", "parent_id")

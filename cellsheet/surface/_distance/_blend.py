@@ -24,7 +24,7 @@ from cellsheet.surface._distance._patches import (
     RADIUS,
     patches_of,
 )
-from cellsheet.surface._search import BallGrid, NeighbourSearch
+from cellsheet.surface._search._neighbours import BallGrid, NeighbourSearch
 from cellsheet.surface._surface import Surface
 
 # Far away, a patch widens to this share of its distance, but to no more than this many radii.

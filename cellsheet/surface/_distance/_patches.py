@@ -7,9 +7,8 @@ import numpy as np
 from cellsheet._support import _graphs
 from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
-from cellsheet.surface._elements import three_sides
+from cellsheet.surface._geometry._elements import three_sides, unit_vectors
 from cellsheet.surface._surface import Surface
-from cellsheet.surface._vectors import unit_vectors
 
 # The columns of a patch. CURVATURE is a symmetric tensor: xx, yy, zz, xy, yz, zx.
 POINT, RADIUS, NORMAL, CURVATURE, FOCUS, FADE, COLUMNS = 0, 3, 4, 7, 13, 14, 15

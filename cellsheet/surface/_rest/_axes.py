@@ -8,9 +8,9 @@ from cellsheet._support import _checks
 from cellsheet._support._axes import NAMED_AXES
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
+from cellsheet.surface._geometry._elements import unit_vectors
 from cellsheet.surface._rest._changes import imprinted, third_corners
 from cellsheet.surface._rest._table import AXIS, LENGTHS, RestTable
-from cellsheet.surface._vectors import unit_vectors
 
 if TYPE_CHECKING:
     from cellsheet.surface import Surface

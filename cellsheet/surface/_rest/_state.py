@@ -9,7 +9,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.kernels._rings import START, STOP
 from cellsheet.kernels._symbols import LANES
-from cellsheet.surface._geometry import read_only, ring_blocks
+from cellsheet.surface._geometry._cached import read_only, ring_blocks
 from cellsheet.surface._rest import _changes, _slots
 from cellsheet.surface._rest._axes import present_axes
 from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, RestTable

@@ -15,7 +15,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import EditRefusedError
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, point_at, scaled, summed
-from cellsheet.surface._proposal import Change
+from cellsheet.surface._edits._proposal import Change
 from cellsheet.surface._rest import _triangles as t
 from cellsheet.surface._rest._changes import first_flat_face, total_area
 from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, RestTable

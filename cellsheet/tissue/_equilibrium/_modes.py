@@ -9,8 +9,10 @@ import numpy as np
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
+from cellsheet.tissue._equilibrium._relax import warn_unless_at_rest
 
 if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
     from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
 
 _LEAST_SHIFT = 1e-9  # Over the fastest rate. Below this, the matrix has only rounding.
@@ -32,6 +34,14 @@ class Modes:
     rates: Array
     shapes: Array
     frequencies: Array
+
+
+def modes(tissue: "Tissue", count: int) -> Modes:
+    from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness  # Loads SciPy.
+
+    result = slowest_modes(Stiffness(tissue), count)
+    warn_unless_at_rest(tissue)
+    return result
 
 
 def slowest_modes(stiffness: "Stiffness", count: int) -> Modes:

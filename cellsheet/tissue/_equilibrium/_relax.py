@@ -12,7 +12,7 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetWarning
 from cellsheet.integrators import Chebyshev, Motion
-from cellsheet.surface._editable import diluting
+from cellsheet.surface._edits._editable import diluting
 from cellsheet.tissue._equilibrium._drift import Drift
 from cellsheet.tissue._equilibrium._failure import FailureWatch
 from cellsheet.tissue._equilibrium._tolerance import default_tolerance
@@ -111,5 +111,5 @@ def warn_unless_at_rest(tissue: "Tissue") -> None:
             f"the tissue is not at rest: a cell has a net force of {state.residual:.3g}. Its modes "
             "may then miss a buckling, or show a false one. Call relax() first",
             CellsheetWarning,
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -9,8 +9,8 @@ from cellsheet.forces._contact._edit_check import least_gap
 from cellsheet.forces._contact._path import first_meeting
 from cellsheet.forces._contact._watch_list import WatchList
 from cellsheet.surface import Proposal, Surface
-from cellsheet.surface._crossings import describe_crossing
-from cellsheet.surface._geometry import kept
+from cellsheet.surface._geometry._cached import kept
+from cellsheet.surface._search._crossings import describe_crossing
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

@@ -14,7 +14,7 @@ from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.integrators._chebyshev import DEFAULT_TOLERANCE
 from cellsheet.processes import Process
-from cellsheet.surface._editable import diluting, pending_edits
+from cellsheet.surface._edits._editable import diluting, pending_edits
 from cellsheet.surface._values import noting_reads, stretch_between
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._mechanics import Mechanics, refusal_of

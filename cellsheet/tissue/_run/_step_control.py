@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._parts._time_scale import time_scale
+from cellsheet._parts import time_scale
 from cellsheet._support._types import Array
 from cellsheet.integrators._stages import spread
 from cellsheet.tissue._run._state import CELL_DATA

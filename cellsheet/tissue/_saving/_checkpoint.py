@@ -21,11 +21,12 @@ from cellsheet.surface._surface import restore_surface, surface_state
 from cellsheet.tissue._ledger import Ledger
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._run._step_control import StepControl
+from cellsheet.tissue._saving._old_springs import move_rest_state
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-FORMAT, FORMAT_VERSION = "cellsheet checkpoint", 3
+FORMAT, FORMAT_VERSION = "cellsheet checkpoint", 4
 _STORED_APART = {"surface", "rng", "last_edits"}
 _BASE_CLASS = "cellsheet.tissue:Tissue"
 _MOST_BYTES, _MOST_JSON_BYTES = 64 * 2**30, 2**30
@@ -146,6 +147,8 @@ def _restore(
         object.__setattr__(tissue, name, value)  # Whatever could be set when it was saved.
     if document["format_version"] == 1:
         trust_without_receipts(tissue)
+    if document["format_version"] < 4:
+        move_rest_state(tissue)
     ledger = Ledger(Lineage(**part("lineage")), part("integrator_memory"))
     if "step_control" in document:  # From version 3 on.
         ledger.step_control = StepControl(**part("step_control"))

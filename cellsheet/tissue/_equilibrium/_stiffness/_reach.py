@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.surface import Surface
-from cellsheet.surface._search import BallGrid
+from cellsheet.surface._search._neighbours import BallGrid
 
 _MOST_EDGES = 6
 _MARGIN = 1.2  # The pairs that were tried are seldom the farthest apart.

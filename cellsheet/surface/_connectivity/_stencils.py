@@ -5,8 +5,8 @@ import numpy as np
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.kernels import jit
-from cellsheet.surface._geometry import Geometry
-from cellsheet.surface._layout import pack_blocks
+from cellsheet.surface._connectivity._layout import pack_blocks
+from cellsheet.surface._geometry._cached import Geometry
 
 
 def stencils(surface: Geometry, rings: int) -> tuple[Array, Array]:

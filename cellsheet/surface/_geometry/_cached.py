@@ -11,11 +11,11 @@ from cellsheet.errors import MeshError
 from cellsheet.kernels import jit
 from cellsheet.kernels._rings import SPOKE_ROWS, START, STOP
 from cellsheet.kernels._symbols import LANES
-from cellsheet.surface import _validation
 from cellsheet.surface._cell_data import CellData
-from cellsheet.surface._connectivity import DEGREE, ON_RIM, Connectivity
-from cellsheet.surface._layout import aligned_empty, pack_blocks
-from cellsheet.surface._ring_geometry import measure_rings, sum_area_vectors
+from cellsheet.surface._connectivity._layout import aligned_empty, pack_blocks
+from cellsheet.surface._connectivity._rings import DEGREE, ON_RIM, Connectivity
+from cellsheet.surface._geometry import _validation
+from cellsheet.surface._geometry._ring_pass import measure_rings, sum_area_vectors
 
 T = TypeVar("T")
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import EditRefusedError, MeshError
-from cellsheet.surface import _cut, _edits, _proposal, _validation
-from cellsheet.surface._amounts import Contents, hand_on, local_areas
 from cellsheet.surface._cell_data import CellData
-from cellsheet.surface._geometry import Geometry, ring_table
+from cellsheet.surface._edits import _cut, _proposal, _ring_edits
+from cellsheet.surface._edits._amounts import Contents, hand_on, local_areas
+from cellsheet.surface._geometry import _validation
+from cellsheet.surface._geometry._cached import Geometry, ring_table
 from cellsheet.surface._rest._table import RestTable
 from cellsheet.surface._rest._transfer import Balance, carry
 
@@ -56,7 +57,7 @@ class Editable(Geometry):
 
     def opposite_cells(self, i: int, j: int) -> tuple[int | None, int | None]:
         """Give the cells to the left and right of the edge from i to j; None beyond a rim."""
-        return _edits.opposite(self._rings, self._row(i), self._row(j))
+        return _ring_edits.opposite(self._rings, self._row(i), self._row(j))
 
     def can_flip(self, i: int, j: int) -> bool:
         """Tell whether flipping an edge keeps the mesh valid, and no force refuses it."""
@@ -64,7 +65,7 @@ class Editable(Geometry):
 
     def _flip_error(self, i: int, j: int) -> MeshError | None:
         what = f"flip the edge of cells {i} and {j}"
-        if obstacle := _edits.flip_obstacle(self._rings, i, j):
+        if obstacle := _ring_edits.flip_obstacle(self._rings, i, j):
             return MeshError(f"cannot {what}: {obstacle}")
         return self._refusal(what, "flip", lambda: _proposal.flip_faces(self._rings, i, j))
 
@@ -74,7 +75,7 @@ class Editable(Geometry):
             raise error
         contents = self._contents(lambda: [i, j, *self.opposite_cells(i, j)])
         self._carry_rest(partial(_proposal.flip_faces, self._rings, i, j), "new")
-        joined = _edits.flip(self._rings, int(i), int(j))
+        joined = _ring_edits.flip(self._rings, int(i), int(j))
         self._hand_on(contents)
         ids = self._own["cell_id"].item
         self._edited(Edit("flip", (ids(i), ids(j)), (ids(joined[0]), ids(joined[1]))))
@@ -102,7 +103,7 @@ class Editable(Geometry):
             raise error
         contents = self._contents(lambda: [cell, cell, *self.neighbours(cell)])
         self._carry_rest(faces, "new", centres)
-        new = _edits.split(self._rings, cell, first, last)
+        new = _ring_edits.split(self._rings, cell, first, last)
         mother, daughters = self.id_of(cell), (self._next_id, self._next_id + 1)
         self._next_id += 2
         self._own["parent_id"][cell] = mother
@@ -134,7 +135,7 @@ class Editable(Geometry):
 
     def _collapse_error(self, cell: int, into: int) -> MeshError | None:
         what = f"merge cell {cell} into cell {into}"
-        if obstacle := _edits.collapse_obstacle(self._rings, cell, into):
+        if obstacle := _ring_edits.collapse_obstacle(self._rings, cell, into):
             return MeshError(f"cannot {what}: {obstacle}")
         faces = partial(_proposal.collapse_faces, self._rings, cell, into)
         return self._refusal(what, "removal", faces)
@@ -150,7 +151,7 @@ class Editable(Geometry):
         contents = self._contents(lambda: [cell, *self.neighbours(cell)])
         faces = partial(_proposal.collapse_faces, self._rings, cell, into)
         self._carry_rest(faces, "around" if self.is_on_rim(cell) else "new", loses_cell=True)
-        _edits.collapse(self._rings, int(cell), int(into))
+        _ring_edits.collapse(self._rings, int(cell), int(into))
         self._drop_row(cell)
         if contents is not None:
             contents.rows[contents.rows == self.n_cells] = cell
@@ -193,30 +194,30 @@ class Editable(Geometry):
     def close_rim(self, cell: int) -> tuple[int, int]:
         """Join the two rim cells beside a rim cell, which so leaves the rim, and return those."""
         what = f"close the rim over cell {self._row(cell)}"
-        if obstacle := _edits.closing_obstacle(self._rings, cell):
+        if obstacle := _ring_edits.closing_obstacle(self._rings, cell):
             raise MeshError(f"cannot {what}: {obstacle}")
         with self._adding(what, "meeting", _proposal.closing_faces(self._rings, int(cell))):
-            joined = _edits.close_rim(self._rings, int(cell))
+            joined = _ring_edits.close_rim(self._rings, int(cell))
         self._edited(Edit("meeting", (), tuple(map(self.id_of, joined))))
         return joined
 
     def close_hole(self, cell: int) -> None:
         """Fill a hole that has only three cells round it, of which this is one."""
         what = f"close the hole at cell {self._row(cell)}"
-        if obstacle := _edits.sealing_obstacle(self._rings, cell):
+        if obstacle := _ring_edits.sealing_obstacle(self._rings, cell):
             raise MeshError(f"cannot {what}: {obstacle}")
         with self._adding(what, "closure", _proposal.closing_faces(self._rings, int(cell))):
-            corners = _edits.seal(self._rings, int(cell))
+            corners = _ring_edits.seal(self._rings, int(cell))
         self._edited(Edit("closure", (), tuple(map(self.id_of, corners))))
 
     def join_rims(self, i: int, j: int) -> None:
         """Join two rim cells with two faces. Each also meets the other's first neighbour."""
         i, j = self._row(i), self._row(j)
         what = f"join the rims at cells {i} and {j}"
-        if obstacle := _edits.joining_obstacle(self._rings, i, j):
+        if obstacle := _ring_edits.joining_obstacle(self._rings, i, j):
             raise MeshError(f"cannot {what}: {obstacle}")
         with self._adding(what, "fusion", _proposal.joining_faces(self._rings, i, j)):
-            pairs = _edits.join_rims(self._rings, i, j)
+            pairs = _ring_edits.join_rims(self._rings, i, j)
         for kind, pair in zip(("fusion", "meeting", "meeting"), pairs, strict=True):
             self._edited(Edit(kind, (), tuple(map(self.id_of, pair))))
 
@@ -233,14 +234,14 @@ class Editable(Geometry):
     def open_rim(self, i: int, j: int) -> int:
         """Part the cells of a rim edge, and return the cell behind it, which so joins the rim."""
         what = f"open the rim between cells {i} and {j}"
-        face = _edits.rim_face(self._rings, self._row(i), self._row(j))
+        face = _ring_edits.rim_face(self._rings, self._row(i), self._row(j))
         if self.is_on_rim(face[2]):
             raise MeshError(f"cannot {what}: cell {face[2]} behind them is on a rim already")
         if error := self._refusal(what, "parting", lambda: ([face], [])):
             raise error
         contents = self._contents(lambda: list(face))
         self._carry_rest(lambda: ([face], []), "around")
-        _edits.open_rim(self._rings, *face)
+        _ring_edits.open_rim(self._rings, *face)
         if (is_free := self.cell_data.get(_cut.FREE_RIM)) is not None:
             is_free[face[2]] = is_free[i] or is_free[j]
         self._hand_on(contents)

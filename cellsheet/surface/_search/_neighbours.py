@@ -10,7 +10,7 @@ from cellsheet.kernels import helper, jit
 from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._points import dot, offset, offset_from, point_at, scaled, summed
 from cellsheet.surface._cell_data import grown
-from cellsheet.surface._grid import build_grid, run_of, search_window
+from cellsheet.surface._search._grid import build_grid, run_of, search_window
 
 Balls = tuple[Array, Array]  # Centres and radii.
 

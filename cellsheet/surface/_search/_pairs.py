@@ -9,8 +9,8 @@ from cellsheet.kernels import helper, jit
 from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.kernels._rings import BLOCK_COLUMNS, RIM, START, STOP
 from cellsheet.kernels._symbols import LANES
-from cellsheet.surface._geometry import Geometry, kept
-from cellsheet.surface._search import NeighbourSearch
+from cellsheet.surface._geometry._cached import Geometry, kept
+from cellsheet.surface._search._neighbours import NeighbourSearch
 
 _SLACK = 0.25  # In cut-offs.
 _WIDEST_CUTOFF = 20

@@ -5,8 +5,8 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import cross, dot, offset, scaled, summed
-from cellsheet.surface._geometry import Geometry
-from cellsheet.surface._search import BallGrid, face_balls
+from cellsheet.surface._geometry._cached import Geometry
+from cellsheet.surface._search._neighbours import BallGrid, face_balls
 
 # An edge through the very border of two faces must not slip between them by rounding.
 _OVERLAP = 1e-12

@@ -57,7 +57,7 @@ def circle(sources, unit):
 def test_no_imports_run_in_a_circle(unit):
     assert circle(SOURCES, unit) is None
     late_import = ast.parse("def late():\n    from cellsheet.tissue import Tissue")
-    assert circle(SOURCES | {"cellsheet.surface._edits": late_import}, unit)
+    assert circle(SOURCES | {"cellsheet.surface._edits._ring_edits": late_import}, unit)
 
 
 def test_the_page_and_the_contract_have_the_same_layers():

@@ -8,8 +8,8 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface._cell_data import CellData
-from cellsheet.surface._connectivity import Connectivity
-from cellsheet.surface._proposal import Face, fan
+from cellsheet.surface._connectivity._rings import Connectivity
+from cellsheet.surface._edits._proposal import Face, fan
 
 # The cell data that marks the rim cells which `Tissue.rim` does not hold, as round a wound.
 FREE_RIM = "free_rim"

@@ -9,8 +9,14 @@ from cellsheet.kernels import jit, kernel
 from cellsheet.kernels._rings import START, STOP
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface._cell_data import grown
-from cellsheet.surface._connectivity import DEGREE, FIRST, EditWatch
-from cellsheet.surface._geometry import Geometry, connectivity, kept, ring_blocks, ring_table
+from cellsheet.surface._connectivity._rings import DEGREE, FIRST, EditWatch
+from cellsheet.surface._geometry._cached import (
+    Geometry,
+    connectivity,
+    kept,
+    ring_blocks,
+    ring_table,
+)
 
 
 class RingData:

@@ -8,7 +8,7 @@ import numpy as np
 from cellsheet._support import _checks, _graphs
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
-from cellsheet.surface._ring_geometry import FLATNESS_LIMIT
+from cellsheet.surface._geometry._ring_pass import FLATNESS_LIMIT
 
 Box = tuple[float, float]
 # The share of the box from which an edge could as well lead to another image of its far cell.

@@ -8,9 +8,9 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import offset
-from cellsheet.surface import _edits
-from cellsheet.surface._connectivity import Connectivity
-from cellsheet.surface._geometry import Geometry
+from cellsheet.surface._connectivity._rings import Connectivity
+from cellsheet.surface._edits import _ring_edits
+from cellsheet.surface._geometry._cached import Geometry
 
 Face = tuple[int, int, int]
 Change = tuple[list[Face], list[Face]]
@@ -43,13 +43,13 @@ def fan(centre: int, ring: list[int], closed: bool = False) -> list[Face]:
 
 
 def flip_faces(rings: Connectivity, i: int, j: int) -> Change:
-    left, right = _edits.opposite(rings, i, j)
+    left, right = _ring_edits.opposite(rings, i, j)
     assert left is not None and right is not None
     return [(i, j, left), (j, i, right)], [(i, right, left), (j, left, right)]
 
 
 def split_faces(rings: Connectivity, cell: int, first: int | None, last: int | None) -> Change:
-    (moved, kept), closed = _edits.share_ring(rings, cell, first, last), not rings.on_rim(cell)
+    (moved, kept), closed = _ring_edits.share_ring(rings, cell, first, last), not rings.on_rim(cell)
     second = [_FIRST_DAUGHTER, *moved] if last is None else [*moved, _FIRST_DAUGHTER]
     added = fan(_SECOND_DAUGHTER, second, closed) + fan(_FIRST_DAUGHTER, kept)
     return fan(cell, rings.ring(cell), closed), added

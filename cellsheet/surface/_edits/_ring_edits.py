@@ -1,7 +1,7 @@
 """Edits of rings. Each has a check to call first, so that it happens whole or not at all."""
 
 from cellsheet.errors import MeshError
-from cellsheet.surface._connectivity import Connectivity
+from cellsheet.surface._connectivity._rings import Connectivity
 
 
 def opposite(rings: Connectivity, i: int, j: int) -> tuple[int | None, int | None]:

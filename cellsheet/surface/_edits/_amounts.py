@@ -8,7 +8,7 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import cross, dot, offset
-from cellsheet.surface._connectivity import DEGREE, FIRST, ON_RIM
+from cellsheet.surface._connectivity._rings import DEGREE, FIRST, ON_RIM
 
 
 class Contents(NamedTuple):

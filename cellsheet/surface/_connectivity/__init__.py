@@ -1,0 +1,1 @@
+"""Which cells are neighbours, and how that is laid out for kernels."""

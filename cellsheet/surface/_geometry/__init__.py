@@ -1,0 +1,1 @@
+"""What follows from the positions: lengths, areas, normals and their derivatives."""

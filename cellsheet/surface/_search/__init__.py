@@ -1,0 +1,1 @@
+"""Which cells and faces are near each other in space."""
