@@ -56,6 +56,10 @@ class EdgeElasticity(MeasurableElasticity):
         edges, stiffness, excess = self._strains(surface)
         return pair_virial(surface, edges, stiffness * excess)
 
+    def spring_stiffness(self, surface: Surface) -> float:
+        """Give the mean of K over the cells."""
+        return float(self.values("stiffness", surface).mean())
+
 
 class AreaElasticity(MeasurableElasticity):
     """Triangles that resist a change of area: E = Σ ½ K (S - S₀)² over faces.

@@ -114,6 +114,10 @@ class Membrane(Force):
         """Give each cell's stress times its area."""
         return np.ascontiguousarray(self._stored(surface)[1].swapaxes(0, 1))
 
+    def spring_stiffness(self, surface: Surface) -> float:
+        """Give √3/2 times the mean of Y: a regular lattice of such springs has that Y."""
+        return float(self.values("stiffness", surface).mean()) * (3**0.5 / 2)
+
 
 @k.formula
 def _sheet(
