@@ -1,1 +1,1 @@
-"""One run as the command line makes it: from a run file to a folder."""
+"""One run as the command line makes it, with its folder of results."""

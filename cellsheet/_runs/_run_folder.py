@@ -9,12 +9,12 @@ from pathlib import Path
 
 from cellsheet import analysis, io, observers
 from cellsheet._formats import _csv
-from cellsheet._runs._run_file import RunSettings
 from cellsheet._runs._shape_measures import measures_for
 from cellsheet._support import _checks, _files
 from cellsheet._support._folder import TRAJECTORY, OutputFolder, holding
 from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
+from cellsheet.io._run_file import RunSettings
 from cellsheet.observers._receipts import ForeignFileError, branch_label, moved_to
 from cellsheet.plot._fields import fields_of
 from cellsheet.plot._movie_file import writer_for

@@ -116,6 +116,7 @@ def loaded(path: str) -> Any:
 def module_of(item: Any) -> str:
     """Name the module that defines an object, or the public package for our own."""
     module = str(getattr(item, "__module__", None) or type(item).__module__)
+    module = module.replace("cellsheet._readers", "cellsheet.io")  # It offers `read_mesh`.
     return module.partition("._")[0] if module.startswith("cellsheet.") else module
 
 

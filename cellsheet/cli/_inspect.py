@@ -9,6 +9,7 @@ import numpy as np
 
 import cellsheet as cs
 from cellsheet._formats import _export
+from cellsheet._readers._cloud import CloudError
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.bending._registry import curvature_fields
@@ -109,8 +110,6 @@ def _checkpoint(file: str, reading: dict[str, Any]) -> tuple[cs.Surface, dict[st
 
 
 def _read(file: str, reading: dict[str, Any], plot: str | None) -> Any:
-    from cellsheet.io._cloud import CloudError
-
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cs.CellsheetWarning)
         try:

@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from cellsheet._readers._options import OPTIONS
+
 _LONGEST_RANGE = 1_000_000
 
 
@@ -115,8 +117,6 @@ def _frame(context: Any, option: Any, text: str | None) -> Any:
 
 def take_reading(flags: dict[str, Any]) -> dict[str, Any]:
     """Take the options of `read_mesh` out of a command's flags."""
-    from cellsheet.io._options import OPTIONS
-
     # What came by --set is the scenario's own, but for the box and the shape.
     typed = click.get_current_context().params
     names = [name for name in OPTIONS if name in ("box", "shape") or typed.get(name) is not None]

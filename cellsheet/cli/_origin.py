@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cellsheet._runs._run_file import read_document
 from cellsheet._support import _files
 from cellsheet.errors import ParameterError
+from cellsheet.io._run_file import read_document
 from cellsheet.tissue import Tissue
 
 # The parts of a run file that may be edited between a run and its resume.

@@ -229,8 +229,8 @@ def _begin(source: str | None, parameters: dict[str, Any]) -> _Start:
 def _go_on(
     source: str | None, place: str | None, parameters: dict[str, Any], trust: tuple[str, ...]
 ) -> _Start:
-    from cellsheet._runs._run_file import read_to_run
     from cellsheet.cli import _origin, _resume
+    from cellsheet.io._run_file import read_to_run
 
     model, safeguards = parameters.pop("model", None), parameters.pop("safeguards", None)
     _refuse(parameters, "a resumed run keeps its own settings")
@@ -276,8 +276,8 @@ def _refuse(flags: dict[str, Any], reason: str) -> None:
 
 
 def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, "RunSettings"]:
-    from cellsheet._runs._run_file import read_to_run
     from cellsheet.cli._origin import kind_of
+    from cellsheet.io._run_file import read_to_run
 
     if source is not None and kind_of(source) == "run file":
         safeguards = parameters.pop("safeguards", None)

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from cellsheet._formats._csv import read_table as read_csv
+from cellsheet._readers._options import Options
+from cellsheet._readers._read import read_mesh
+from cellsheet._readers._tables._column_names import words_of
+from cellsheet._readers._tables._frames import frame_columns
+from cellsheet._readers._tables._table import read_table
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array, PathLike
 from cellsheet.analysis._deformation import ANCESTORS
 from cellsheet.errors import CellsheetWarning, FileFormatError, MeshError, ParameterError
 from cellsheet.io._links import by_earlier_labels, by_tracks, identities
-from cellsheet.io._options import Options
-from cellsheet.io._read import read_mesh
-from cellsheet.io._tables._column_names import words_of
-from cellsheet.io._tables._frames import frame_columns
-from cellsheet.io._tables._table import read_table
 from cellsheet.io._trajectory import read_trajectory
 from cellsheet.surface import Surface
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet import bending, events, forces, processes
+from cellsheet._readers._read import read_mesh
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 from cellsheet.events._size import cell_sizes
@@ -159,8 +160,6 @@ def _checked_size(cell_size: Any, surface: Surface) -> float:
 def surface_from(mesh: Any) -> Surface:
     """Copy a mesh, or read one from a file."""
     if isinstance(mesh, str | os.PathLike):
-        from cellsheet.io import read_mesh
-
         mesh = read_mesh(mesh)
     elif not hasattr(mesh, "faces"):
         hint = ": give tissue.surface" if isinstance(mesh, Tissue) else ""

@@ -10,7 +10,7 @@ from matplotlib.image import imread
 from support import cli
 
 import cellsheet as cs
-from cellsheet.io._options import OPTIONS
+from cellsheet._readers._options import OPTIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore::cellsheet.CellsheetWarning")
 BALL = np.array(cs.meshes.sphere(120).vertices)

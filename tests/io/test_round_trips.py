@@ -158,3 +158,11 @@ def test_our_rims_that_touch_stay_apart():
     surface = joined((sheet.vertices, sheet.faces), (sheet.vertices + shift, sheet.faces))
     cs.io.write_mesh(surface, "a.ply")
     np.testing.assert_array_equal(cs.io.read_mesh("a.ply").vertices, surface.positions)
+
+
+def test_a_checkpoint_names_the_reader_by_its_public_package():
+    tissue = cs.Tissue(cs.meshes.disc(2))
+    tissue.metadata["reader"] = cs.io.read_mesh
+    tissue.save("kept.cellsheet")
+    again = cs.Tissue.load("kept.cellsheet", trust=["cellsheet.io"])
+    assert again.metadata["reader"] is cs.io.read_mesh

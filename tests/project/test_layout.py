@@ -69,6 +69,15 @@ def test_the_page_and_the_contract_have_the_same_layers():
     assert layers == contract["layers"][::-1]
 
 
+def test_only_the_root_fetches_our_own_packages_by_name():
+    fetching = {
+        module
+        for module, tree in SOURCES.items()
+        if re.search(r"import_module\(f?'cellsheet", ast.unparse(tree))
+    }
+    assert fetching == {"cellsheet"}
+
+
 def test_the_root_holds_no_helpers():
     files = {path.stem for path in (ROOT / "cellsheet").glob("*.py")}
     assert files == {"__init__", "__main__", "errors"}

@@ -1,5 +1,0 @@
-"""Joining a cloud of cell centres into one surface, with every cell where it was measured."""
-
-from cellsheet.io._cloud._triangulate import SHAPES, CloudError, Triangulation, triangulate
-
-__all__ = ["SHAPES", "CloudError", "Triangulation", "triangulate"]
