@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from cellsheet.forces._symbolic._program import Evaluation, Program
 
 _PROGRAMS: "WeakKeyDictionary[type, list[Program]]" = WeakKeyDictionary()
-# Of one class. A force that fits none is compared with them all.
+# For each class. A force that matches none is compared with them all.
 _MOST_PROGRAMS = 64
 
 
@@ -70,7 +70,7 @@ class EnergyForce(Force):
 
     def _program(self) -> "Program":
         programs = _PROGRAMS.setdefault(type(self), [])
-        program = next((known for known in reversed(programs) if known.fits(self)), None)
+        program = next((known for known in reversed(programs) if known.matches(self)), None)
         if program is None:
             from cellsheet.forces._symbolic._program import Program
 

@@ -1,4 +1,4 @@
-"""Following a nearly flat sheet, whose height may decay by hundreds of orders and regrow."""
+"""Error control for a nearly flat sheet, whose height may decay by many orders and regrow."""
 
 import math
 
@@ -13,32 +13,34 @@ from cellsheet.kernels._launch import run_kernel, runs_of
 _SMALLEST_SCALE = 1e-290  # In cell spacings. One over it must not overflow.
 _NOISE_CHECK_STEPS = 10  # Each check costs a force evaluation.
 _FLAT = 0.02  # In cell spacings. Below it the forces are linear in the height.
-# A length below this share of another is near the rounding errors that it inherits from it.
+# A length below this fraction of another is close to the other's rounding error.
 _THIN = 1e-9
-_NUDGE = 1e-12  # Enough to change how every sum is rounded.
-_CLEAR_OF_NOISE = 1e5  # So that the noise stays far below the tolerance times the amplitude.
+_PERTURBATION = 1e-12  # Relative. It is enough to change how every sum is rounded.
+_NOISE_MARGIN = 1e5  # So that the noise stays far below the tolerance times the amplitude.
 
 
 def amplitudes(motion: Motion, memory: Memory, centre: Array, extent: Array) -> Array:
-    """Give the sheet's extent along each axis, or the least extent that rounding leaves clean."""
+    """Give the sheet's extent along each axis, with a floor well above its rounding errors."""
     thin = extent < _THIN * motion.length
     if not thin.any():
-        memory.noise = memory.roughness = 0.0
-    elif memory.noise_age % _NOISE_CHECK_STEPS == 0:
+        memory.noise = memory.total_noise = 0.0
+    elif memory.n_steps % _NOISE_CHECK_STEPS == 0:
         # A force whose rounding error does not shrink with the height would stall the run.
-        nudged = motion.positions * np.where(thin, 1.0, 1 + _NUDGE)
-        change = (motion.velocity(nudged) - motion.rate)[:, thin]
+        perturbed = motion.positions * np.where(thin, 1.0, 1 + _PERTURBATION)
+        change = (motion.velocity(perturbed) - motion.rate)[:, thin]
         memory.noise = float(np.nan_to_num(np.abs(change).mean())) / memory.stiffness
-        # One contact may hold all of it, and one nudge may miss that, so it is forgotten slowly.
-        is_rough = memory.noise > _THIN * extent[thin].max()
-        memory.roughness = max(memory.roughness / 2, is_rough * memory.noise * len(nudged))
-    memory.noise_age += 1
-    floor = max(_CLEAR_OF_NOISE * memory.noise, _SMALLEST_SCALE * motion.length)
+        # All noise may come from one contact, which one check may miss, so the total decays slowly.
+        is_significant = memory.noise > _THIN * extent[thin].max()
+        memory.total_noise = max(
+            memory.total_noise / 2, is_significant * memory.noise * len(perturbed)
+        )
+    memory.n_steps += 1
+    floor = max(_NOISE_MARGIN * memory.noise, _SMALLEST_SCALE * motion.length)
     return np.maximum(extent, np.maximum(_THIN * np.abs(centre), floor))
 
 
 class GrowthFrame:
-    """Coordinates that shrink or swell along the thinnest axis as the sheet lately has.
+    """Coordinates that scale along the thinnest axis at the height's recent growth rate.
 
     This is Lawson's transformation. It holds for any force, and it takes the common exponential
     trend of the height out of the step's error, so that steps stay long on a stiff substrate.
@@ -51,10 +53,10 @@ class GrowthFrame:
         self._motion, self._memory, self._axis = motion, memory, int(sizes.argmin())
         self._runs = runs_of(len(motion.positions))
         self._size = float(sizes[self._axis])
-        is_clean = amplitude[self._axis] <= self._size
-        self._active = is_clean and self._size < _FLAT * motion.length
+        is_above_noise = amplitude[self._axis] <= self._size
+        self._active = is_above_noise and self._size < _FLAT * motion.length
         if self._active:
-            # A cell held off the plane would creep by the step's error.
+            # A cell held off the plane would drift by each step's error.
             at_rest = motion.rate[:, self._axis] == 0
             self._active = not motion.positions[at_rest, self._axis].any()
         self._rate = memory.growth if self._active else 0.0
@@ -62,13 +64,15 @@ class GrowthFrame:
         self.start_rate = motion.rate
         if self._rate:
             self.start_rate = motion.rate.copy()
-            _to_frame(self._runs, self.start_rate, motion.positions, self._axis, self._rate, 1.0)
+            _rate_to_frame(
+                self._runs, self.start_rate, motion.positions, self._axis, self._rate, 1.0
+            )
 
     def positions(self, scaled: Array, elapsed: float) -> Array:
         if not self._rate:
             return scaled
         result = np.empty_like(scaled)
-        _stretch(self._runs, scaled, self._axis, math.exp(self._rate * elapsed), result)
+        _scale_axis(self._runs, scaled, self._axis, math.exp(self._rate * elapsed), result)
         return result
 
     def velocity(self, scaled: Array, elapsed: float) -> Array:
@@ -77,20 +81,20 @@ class GrowthFrame:
         if rate.shape != scaled.shape:
             raise ParameterError(f"velocity must give shape {scaled.shape}, not {rate.shape}")
         if self._rate:
-            _to_frame(
+            _rate_to_frame(
                 self._runs, rate, scaled, self._axis, self._rate, math.exp(-self._rate * elapsed)
             )
         return rate
 
-    def learn(self, centre: Array, extent: Array, dt: float) -> None:
-        """Note how fast the sheet's thickness changed in the step just taken."""
+    def update_growth(self, centre: Array, extent: Array, dt: float) -> None:
+        """Average the growth rate with that of the step just taken."""
         size = abs(centre[self._axis]) + extent[self._axis]
-        seen = math.log(size / self._size) / dt if self._active and size > 0 else 0.0
-        self._memory.growth = 0.5 * (self._rate + seen)
+        measured = math.log(size / self._size) / dt if self._active and size > 0 else 0.0
+        self._memory.growth = 0.5 * (self._rate + measured)
 
 
 @run_kernel
-def _stretch(runs: Array, positions: Array, axis: int, factor: float, result: Array) -> None:
+def _scale_axis(runs: Array, positions: Array, axis: int, factor: float, result: Array) -> None:
     x, y, z = (
         factor if axis == 0 else 1.0,
         factor if axis == 1 else 1.0,
@@ -103,7 +107,7 @@ def _stretch(runs: Array, positions: Array, axis: int, factor: float, result: Ar
 
 
 @run_kernel
-def _to_frame(
+def _rate_to_frame(
     runs: Array, rate: Array, scaled: Array, axis: int, growth: float, factor: float
 ) -> None:
     for run in range(len(runs)):

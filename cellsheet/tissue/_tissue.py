@@ -16,7 +16,7 @@ from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.integrators import Chebyshev, Integrator
 from cellsheet.integrators._memory import Memory
-from cellsheet.integrators._transients import note_kick
+from cellsheet.integrators._transients import record_displacement
 from cellsheet.observers import Observer
 from cellsheet.observers._progress import Progress
 from cellsheet.processes import Process
@@ -267,7 +267,7 @@ class Tissue(NoIdleAssignments):
         Return whether they moved.
         """
         if moved := displace(self, moves):
-            note_kick(Memory.within(self._ledger.integrator_memory), moves)
+            record_displacement(Memory.within(self._ledger.integrator_memory), moves)
         return moved
 
     def ablate(self, cells: Any) -> Array:

@@ -180,7 +180,7 @@ def test_a_growing_tissue_compiles_once_and_resumes_exactly():
     assert tissue.n_cells > 45
     assert_same_state(tissue, resumed)
     (program,) = programs(JulicherEnergy)
-    (launch,) = program._sweeps
+    (launch,) = program._passes
     compiled = [
         c.cell_contents for c in launch.__closure__ if hasattr(c.cell_contents, "signatures")
     ]

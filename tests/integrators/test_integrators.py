@@ -6,7 +6,7 @@ from user_code import Spring
 
 import cellsheet as cs
 from cellsheet.integrators import Chebyshev, Euler
-from cellsheet.integrators._stages import Polynomial
+from cellsheet.integrators._stages import StabilityPolynomial
 
 sheet = cs.meshes.jittered_sheet(6, 6)
 
@@ -154,7 +154,7 @@ def test_an_imperfection_costs_little_and_leaves_the_long_waves_as_they_are():
 
 @pytest.mark.parametrize("damping", [0.0, 0.4, 3.0])
 def test_the_stages_build_jacobis_polynomials(damping):
-    polynomial, rates = Polynomial(damping), np.linspace(0, 1, 50)
+    polynomial, rates = StabilityPolynomial(damping), np.linspace(0, 1, 50)
     value, move, time, pace = 1.0, 0.0, 0.0, 0.0
     for stage in range(1, 30):
         momentum, gain = polynomial.recurrence(stage)
@@ -162,7 +162,7 @@ def test_the_stages_build_jacobis_polynomials(damping):
         value, time = value + move, time + pace
         exact = eval_jacobi(stage, damping, -0.5, 1 - 2 * rates)
         np.testing.assert_allclose(value, exact / exact[0], atol=1e-12)
-        assert time == pytest.approx(polynomial.reach(stage))
+        assert time == pytest.approx(polynomial.stability_limit(stage))
         assert polynomial.stages_for(0.999 * time) == max(stage, 2)
 
 
@@ -208,3 +208,23 @@ def test_a_mode_with_a_complex_rate_is_not_left_ringing():
     assert offsets.max() < 0.2
     assert np.median(offsets) < 0.005
     assert len(offsets) < 130
+
+
+def test_a_memory_under_the_names_of_older_checkpoints_goes_on_exactly():
+    old_names = {"thin_axis": "thin axis", "stable_steps": "calm", "short_steps": "crawl"}
+    old_names |= {"total_noise": "roughness", "n_steps": "noise_age", "divisions": "born"}
+    memories = {}
+
+    class AsStored(Chebyshev):
+        def step(self, motion, limit):
+            for new, old in old_names.items():
+                if self.is_old and new in motion.memory:
+                    motion.memory[old] = motion.memory.pop(new)
+            memories[self.is_old] = motion.memory
+            return super().step(motion, limit)
+
+    old, new = (cs.scenarios.wrinkling(size=(6, 6), cycle=2.0) for _ in range(2))
+    for tissue, AsStored.is_old in ((old, True), (new, False)):
+        tissue.run(3.0, integrator=AsStored())
+    assert_same_state(old, new)
+    assert memories[True] == memories[False] and old_names.keys() <= memories[True].keys()

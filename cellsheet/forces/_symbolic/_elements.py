@@ -9,52 +9,51 @@ import sympy
 from cellsheet.errors import ParameterError
 from cellsheet.forces._symbolic._graph import CELL, EDGE, FACE, HINGE, Graph
 
-_OWNER = {CELL: "the cell", EDGE: "an edge", FACE: "a face"}
+_DOMAIN_NAMES = {CELL: "the cell", EDGE: "an edge", FACE: "a face"}
 
 
-def place_of(graph: Graph, value: Any, user: str, *allowed: str) -> str:
-    """Tell where a user's expression lives, and refuse it if that is no place for it."""
+def check_domain(graph: Graph, value: Any, label: str, *allowed: str) -> None:
+    """Refuse a user's expression unless it is a scalar in one of the allowed domains."""
     if not isinstance(value, sympy.Expr) or value.is_Matrix:
-        raise ParameterError(f"{user} must be one number, not a {type(value).__name__}")
-    if strangers := value.free_symbols - graph.nodes.keys():
-        raise ParameterError(f"{user} holds the symbol {strangers.pop()}, which has no value")
-    if {EDGE, FACE} <= {graph.nodes[symbol].place for symbol in value.free_symbols}:
+        raise ParameterError(f"{label} must be one number, not a {type(value).__name__}")
+    if unknown := value.free_symbols - graph.nodes.keys():
+        raise ParameterError(f"{label} holds the symbol {unknown.pop()}, which has no value")
+    if {EDGE, FACE} <= {graph.nodes[symbol].domain for symbol in value.free_symbols}:
         raise ParameterError(
-            f"{user} mixes quantities of an edge and of a face. Bring them together with "
+            f"{label} mixes quantities of an edge and of a face. Bring them together with "
             "face.sides(...) or edge.sum(...)"
         )
-    if (place := graph.place_of(value)) not in allowed:
+    if (domain := graph.domain_of(value)) not in allowed:
         raise ParameterError(
-            f"{user} must be a quantity of {_OWNER[allowed[-1]]}, but is one of {_OWNER[place]}. "
-            "cell.sum(...) adds those up round the cell"
+            f"{label} must be a quantity of {_DOMAIN_NAMES[allowed[-1]]}, but is one of "
+            f"{_DOMAIN_NAMES[domain]}. cell.sum(...) adds those up round the cell"
         )
-    return place
 
 
 class _Element:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
 
-    def _each(self, change: Callable[[Any], Any], value: Any, user: str, *allowed: str) -> Any:
-        """Apply a step to a number, or to each entry of a vector or matrix."""
+    def _map(self, function: Callable[[Any], Any], value: Any, label: str, *allowed: str) -> Any:
+        """Apply a function to a number, or to each entry of a vector or matrix."""
         value = sympy.sympify(value)
         if getattr(value, "is_Matrix", False):
-            return value.applyfunc(lambda entry: self._each(change, entry, user, *allowed))
-        place_of(self._graph, value, f"the argument of {user}", *allowed)
-        return change(value)
+            return value.applyfunc(lambda entry: self._map(function, entry, label, *allowed))
+        check_domain(self._graph, value, f"the argument of {label}", *allowed)
+        return function(value)
 
-    def _input_vector(self, place: str, *source: Any) -> Any:
-        return sympy.Matrix([self._graph.input(place, *source, axis) for axis in range(3)])
+    def _input_vector(self, domain: str, *source: Any) -> Any:
+        return sympy.Matrix([self._graph.input(domain, *source, axis) for axis in range(3)])
 
-    def _spoke(self, place: str, *shifts: str) -> Any:
+    def _spoke(self, domain: str, *shifts: str) -> Any:
         graph, spoke = self._graph, self._input_vector(EDGE, "spoke")
-        return spoke.applyfunc(lambda part: graph.move(graph.shift(part, *shifts), place))
+        return spoke.applyfunc(lambda part: graph.convert(graph.shift(part, *shifts), domain))
 
-    def _named(self, vector: Any) -> Any:
-        return vector.applyfunc(self._graph.lower)
+    def _add_vector(self, vector: Any) -> Any:
+        return vector.applyfunc(self._graph.add_expression)
 
-    def _size(self, vector: Any) -> Any:
-        return self._graph.lower(sympy.sqrt(vector.dot(vector)))
+    def _norm(self, vector: Any) -> Any:
+        return self._graph.add_expression(sympy.sqrt(vector.dot(vector)))
 
 
 class Cell(_Element):
@@ -75,8 +74,10 @@ class Cell(_Element):
     @cached_property
     def normal(self) -> Any:
         b, c = self._spoke(FACE), self._spoke(FACE, "next")
-        total = self.sum(self._named(b.cross(c)) * self._graph.lower(1 / (b.dot(b) * c.dot(c))))
-        return self._named(total / self._size(total))
+        total = self.sum(
+            self._add_vector(b.cross(c)) * self._graph.add_expression(1 / (b.dot(b) * c.dot(c)))
+        )
+        return self._add_vector(total / self._norm(total))
 
     @cached_property
     def on_rim(self) -> Any:
@@ -92,9 +93,9 @@ class Cell(_Element):
         graph = self._graph
 
         def total(entry: Any) -> Any:
-            return graph.move(graph.move(entry, EDGE), CELL)
+            return graph.convert(graph.convert(entry, EDGE), CELL)
 
-        return self._each(total, value, "cell.sum", CELL, EDGE, FACE)
+        return self._map(total, value, "cell.sum", CELL, EDGE, FACE)
 
 
 class Edge(_Element):
@@ -106,39 +107,43 @@ class Edge(_Element):
 
     @cached_property
     def length(self) -> Any:
-        return self._size(self.vector)
+        return self._norm(self.vector)
 
     @cached_property
     def angle(self) -> Any:
-        before, own, after = (self._spoke(HINGE, *way) for way in (["previous"], [], ["next"]))
-        first, second = self._named(before.cross(own)), self._named(own.cross(after))
+        before, own, after = (
+            self._spoke(HINGE, *shifts) for shifts in (["previous"], [], ["next"])
+        )
+        first, second = self._add_vector(before.cross(own)), self._add_vector(own.cross(after))
         angle = sympy.atan2(-self.length * before.dot(second), first.dot(second), evaluate=False)
-        return self._graph.move(angle, EDGE)
+        return self._graph.convert(angle, EDGE)
 
     @cached_property
     def on_rim(self) -> Any:
-        return 1 - self._graph.move(self._graph.move(1, HINGE), EDGE)
+        return 1 - self._graph.convert(self._graph.convert(1, HINGE), EDGE)
 
     @cached_property
     def rest_length(self) -> Any:
         graph, (own, _, last) = self._graph, Face(self._graph).rest_lengths
-        return graph.lower((graph.shift(own) + graph.shift(last, "previous")) / self.sum(1))
+        return graph.add_expression(
+            (graph.shift(own) + graph.shift(last, "previous")) / self.sum(1)
+        )
 
     @cached_property
     def rest_angle(self) -> Any:
         return self._graph.input(EDGE, "rest", "angle")
 
     def far(self, value: Any) -> Any:
-        return self._each(lambda x: self._graph.shift(x, "twin"), value, "edge.far", CELL, EDGE)
+        return self._map(lambda x: self._graph.shift(x, "twin"), value, "edge.far", CELL, EDGE)
 
     def sum(self, value: Any) -> Any:
         graph = self._graph
 
         def total(entry: Any) -> Any:
-            on_face = graph.move(entry, FACE)
+            on_face = graph.convert(entry, FACE)
             return graph.shift(on_face) + graph.shift(on_face, "previous")
 
-        return self._each(total, value, "edge.sum", CELL, FACE)
+        return self._map(total, value, "edge.sum", CELL, FACE)
 
 
 class Face(_Element):
@@ -146,20 +151,20 @@ class Face(_Element):
 
     @cached_property
     def _double_area_vector(self) -> Any:
-        return self._named(self._spoke(FACE).cross(self._spoke(FACE, "next")))
+        return self._add_vector(self._spoke(FACE).cross(self._spoke(FACE, "next")))
 
     @cached_property
     def area(self) -> Any:
-        return self._size(self._double_area_vector) / 2
+        return self._norm(self._double_area_vector) / 2
 
     @cached_property
     def normal(self) -> Any:
-        return self._named(self._double_area_vector / (2 * self.area))
+        return self._add_vector(self._double_area_vector / (2 * self.area))
 
     @cached_property
     def vectors(self) -> tuple[Any, ...]:
         b, c = self._spoke(FACE), self._spoke(FACE, "next")
-        return b, self._named(c - b), -c
+        return b, self._add_vector(c - b), -c
 
     @cached_property
     def rest_lengths(self) -> tuple[Any, ...]:
@@ -170,16 +175,18 @@ class Face(_Element):
         return self._rest("area")
 
     def _rest(self, name: str) -> Any:
-        return self._graph.move(self._graph.input(EDGE, "rest", name), FACE)
+        return self._graph.convert(self._graph.input(EDGE, "rest", name), FACE)
 
     def corners(self, value: Any) -> tuple[Any, ...]:
-        ways = (), ("twin",), ("twin", "next")
-        return tuple(self._fetch(value, way, "face.corners", CELL) for way in ways)
+        paths = (), ("twin",), ("twin", "next")
+        return tuple(self._from_slot(value, shifts, "face.corners", CELL) for shifts in paths)
 
     def sides(self, value: Any) -> tuple[Any, ...]:
-        ways = (), ("previous", "twin"), ("twin", "next")
-        return tuple(self._fetch(value, way, "face.sides", CELL, EDGE) for way in ways)
+        paths = (), ("previous", "twin"), ("twin", "next")
+        return tuple(self._from_slot(value, shifts, "face.sides", CELL, EDGE) for shifts in paths)
 
-    def _fetch(self, value: Any, way: tuple[str, ...], user: str, *allowed: str) -> Any:
+    def _from_slot(self, value: Any, shifts: tuple[str, ...], label: str, *allowed: str) -> Any:
         graph = self._graph
-        return self._each(lambda x: graph.move(graph.shift(x, *way), FACE), value, user, *allowed)
+        return self._map(
+            lambda x: graph.convert(graph.shift(x, *shifts), FACE), value, label, *allowed
+        )

@@ -1,4 +1,4 @@
-"""SymPy expressions as arithmetic on lanes."""
+"""Printing SymPy expressions as kernel code, which works on vectors of four cells."""
 
 from functools import reduce
 from typing import Any

@@ -1,4 +1,4 @@
-"""Tracing a force's `cell_energy` once, and running the kernels that come of it."""
+"""Tracing a force's `cell_energy` once, and running the kernels that are generated from it."""
 
 import contextlib
 import hashlib
@@ -14,7 +14,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
-from cellsheet.forces._symbolic._elements import Cell, Edge, Face, place_of
+from cellsheet.forces._symbolic._elements import Cell, Edge, Face, check_domain
 from cellsheet.forces._symbolic._graph import CELL, EDGE, Graph
 from cellsheet.forces._symbolic._snapshot import MISSING, Snapshot
 from cellsheet.forces._symbolic._source import Source
@@ -32,38 +32,41 @@ class Evaluation(NamedTuple):
 
 
 class Program:
-    """The compiled energy of a class. It serves every instance that `fits`."""
+    """The compiled energy of a class. Every instance that `matches` shares it."""
 
     def __init__(self, force: Any) -> None:
-        self._read: dict[str, None] = {}
+        self._attributes_read: dict[str, None] = {}
         try:
             self._source = self._trace(force)
         except ParameterError as error:
             raise ParameterError(f"{type(force).__name__}.cell_energy: {error}") from error
         module = _load(self._source.text)
-        self._sweeps = [getattr(module, f"sweep{n}") for n in range(self._source.count)]
+        self._passes = [getattr(module, f"pass{n}") for n in range(self._source.n_passes)]
+        # A snapshot adds the attribute names that it meets in code, so repeat until it adds none.
         self._names, known = {"cell_energy"}, 0
         while known < len(self._names):
             known, self._constants = len(self._names), self._constants_of(force)
 
-    def fits(self, force: Any) -> bool:
+    def matches(self, force: Any) -> bool:
         """Tell whether all that may have been compiled in as a constant still has that value."""
         return bool(self._constants_of(force) == self._constants)
 
     def _constants_of(self, force: Any) -> list[Any]:
         snapshot = Snapshot(self._names)
-        constants = [snapshot.of_class(type(force), is_made_already=True)]
-        for name in self._read:
+        constants = [snapshot.of_class(type(force), skip_constructors=True)]
+        for name in self._attributes_read:
             value: Any = getattr(force, name, MISSING)
             if _is_method_of(force, value):
                 value = value.__func__
-            constants.append(None if _is_variable(force, name, value) else snapshot.of(value))
+            constants.append(None if _is_kernel_input(force, name, value) else snapshot.of(value))
         return constants
 
     def _trace(self, force: Any) -> Source:
         graph = Graph()
         try:
-            result = self._stand_in(force, graph).cell_energy(Cell(graph), Edge(graph), Face(graph))
+            result = self._tracing_proxy(force, graph).cell_energy(
+                Cell(graph), Edge(graph), Face(graph)
+            )
         except TypeError as error:
             if isinstance(error, CellsheetError):
                 raise
@@ -72,27 +75,29 @@ class Program:
                 "symbols: use sympy.sqrt and the like, not NumPy, and sympy.Piecewise, not `if`"
             ) from error
         result = sympy.Float(result) if isinstance(result, int | float) else result
-        place_of(graph, result, "the result", CELL)
-        energy = graph.move(result, CELL)
+        check_domain(graph, result, "the result", CELL)
+        energy = graph.convert(result, CELL)
         positions = [
-            s for s, n in graph.nodes.items() if n.step == "input" and n.detail[0] == "position"
+            s for s, n in graph.nodes.items() if n.op == "input" and n.detail[0] == "position"
         ]
         spokes = [graph.input(EDGE, "spoke", axis) for axis in range(3)]
-        slopes = graph.gradient(energy, spokes + positions)
+        gradient = graph.gradient(energy, spokes + positions)
         self._has_positions = bool(positions)
-        return Source(graph, energy, slopes[:3], slopes[3:])
+        return Source(graph, energy, gradient[:3], gradient[3:])
 
-    def _stand_in(self, force: Any, graph: Graph) -> Any:
-        """Make a twin of the force whose numbers are symbols, and note what else is read of it."""
+    def _tracing_proxy(self, force: Any, graph: Graph) -> Any:
+        """Make a proxy of the force whose numbers are symbols. It records each attribute read."""
 
-        def read(twin: Any, name: str) -> Any:
+        def read(proxy: Any, name: str) -> Any:
             if name.startswith("__"):
-                return object.__getattribute__(twin, name)
-            self._read[name] = None  # Also if it is missing: another instance may have it.
+                return object.__getattribute__(proxy, name)
+            self._attributes_read[name] = (
+                None  # Also if it is missing: another instance may have it.
+            )
             value = getattr(force, name)
             if _is_method_of(force, value):
-                return MethodType(value.__func__, twin)
-            if _is_variable(force, name, value):
+                return MethodType(value.__func__, proxy)
+            if _is_kernel_input(force, name, value):
                 return graph.input(CELL, "attribute", name)
             return value
 
@@ -108,8 +113,8 @@ class Program:
         source, rings = self._source, surface.rings
         slots, n = len(rings.neighbours), surface.n_cells
         twins = rings.neighbours
-        if source.count > 1:
-            twins = surface.cached("twin values", partial(_twin_values, surface), moves=False)
+        if source.n_passes > 1:
+            twins = surface.cached("twin indices", partial(_twin_indices, surface), moves=False)
         energies = np.empty(n)
         by_spoke = surface.workspace("spoke gradient", (slots, 3, 4))
         by_position = np.empty((n * self._has_positions, 3))
@@ -117,15 +122,17 @@ class Program:
             *rings,
             twins,
             surface.positions,
-            surface.workspace(("kept", len(source.kept)), (len(source.kept) + 1, 4 * slots)),
-            surface.workspace(("near", source.rows_near), (slots, source.rows_near + 1, 4)),
+            surface.workspace(("saved", len(source.saved)), (len(source.saved) + 1, 4 * slots)),
+            surface.workspace(
+                ("scratch", source.scratch_rows), (slots, source.scratch_rows + 1, 4)
+            ),
             energies,
             by_spoke,
             by_position,
             *(_column(force, surface, *column) for column in source.columns),
         )
-        for sweep in self._sweeps:
-            sweep(*arguments)
+        for kernel in self._passes:
+            kernel(*arguments)
         return Evaluation(energies, by_spoke, by_position if self._has_positions else None)
 
 
@@ -133,9 +140,9 @@ def _is_parameter(force: Any, name: str) -> bool:
     return isinstance(getattr(type(force), name, None), Parameter)
 
 
-def _is_variable(force: Any, name: str, value: Any) -> bool:
-    is_column = isinstance(value, str) and _is_parameter(force, name)
-    return is_column or isinstance(value, float | np.floating)
+def _is_kernel_input(force: Any, name: str, value: Any) -> bool:
+    names_cell_data = isinstance(value, str) and _is_parameter(force, name)
+    return names_cell_data or isinstance(value, float | np.floating)
 
 
 def _is_method_of(force: Any, value: Any) -> bool:
@@ -161,14 +168,14 @@ def _column(force: Any, surface: Surface, kind: str, name: str, axis: int | None
     return column
 
 
-def _twin_values(surface: Surface) -> Array:
-    """For each slot, give where the one that points back is, in a flat (slots, 4) array."""
+def _twin_indices(surface: Surface) -> Array:
+    """Give for each slot the index, in a flat (slots, 4) array, of the slot that points back."""
     slot, lane = np.divmod(_ring_data.twins(surface), 12)
     return 4 * slot + lane
 
 
 def _load(text: str) -> ModuleType:
-    """Run the source as a module. Its copy in the cache folder is for people and tracebacks."""
+    """Run the source as a module. The copy in the cache folder is there for tracebacks."""
     name = f"cellsheet_energy_{hashlib.sha256(text.encode()).hexdigest()[:20]}"
     if name not in sys.modules:
         file = _files.cache_folder() / "energies" / f"{name}.py"

@@ -1,6 +1,6 @@
 """The state of all that some Python code can reach, as a value that is quick to compare.
 
-Neither `id` nor `repr` will do: an address is used again, and an object may change in place.
+Comparing `id` or `repr` is not enough: an address can be reused, and an object may change in place.
 """
 
 import dis
@@ -18,26 +18,26 @@ from cellsheet.kernels._fingerprint import in_library
 
 MISSING = object()
 _LIBRARIES = {"cellsheet", "sympy", "mpmath", "scipy", "pandas"}
-_EXACT = {type(None), bool, int, str, bytes}
+_ATOMS = {type(None), bool, int, str, bytes}
 # Code that uses one of these may read an attribute without naming it.
-_READ_ANY = {"getattr", "vars", "__dict__", "asdict", "astuple", "attrgetter"}
-_MAKERS = {"__init__", "__post_init__", "__new__"}
+_REFLECTION = {"getattr", "vars", "__dict__", "asdict", "astuple", "attrgetter"}
+_CONSTRUCTORS = {"__init__", "__post_init__", "__new__"}
 
 
 class Snapshot:
-    """One walk over objects. Of the user's own, it follows the attributes that their code names.
+    """One traversal of objects. In a user's objects, it follows only the attributes in `names`.
 
-    It adds to `names` as it meets code, so it is whole only once a walk has added none.
+    It adds those that it meets in code, so it is complete only once a traversal has added none.
     """
 
     def __init__(self, names: set[str]) -> None:
         self._names = names
-        # Holds each object too, or a later one could be given its id.
+        # Each object is kept alive here, so that its id cannot be reused.
         self._seen: dict[int, tuple[int, Any]] = {}
 
     def of(self, item: Any) -> Any:
         kind = type(item)
-        if kind in _EXACT:
+        if kind in _ATOMS:
             return kind, item
         if kind is float:
             return item.hex()
@@ -50,7 +50,7 @@ class Snapshot:
         self._seen[id(item)] = len(self._seen), item
         return self._content(item, kind)
 
-    def of_class(self, kind: type, is_made_already: bool = False) -> Any:
+    def of_class(self, kind: type, skip_constructors: bool = False) -> Any:
         """Give its named members, and the special methods, which code calls without naming."""
         self._seen.setdefault(id(kind), (len(self._seen), kind))
         return [
@@ -58,7 +58,7 @@ class Snapshot:
             for base in kind.__mro__
             if not _is_library(base.__module__)
             for name, member in list(vars(base).items())
-            if not (is_made_already and name in _MAKERS) and self._may_use(name, member)
+            if not (skip_constructors and name in _CONSTRUCTORS) and self._may_use(name, member)
         ]
 
     def _may_use(self, name: str, member: Any) -> bool:
@@ -70,7 +70,7 @@ class Snapshot:
         if kind is FunctionType:
             return self._function(item)
         if isinstance(item, ModuleType):
-            return item, _is_library(item.__name__) or self._named(vars(item))
+            return item, _is_library(item.__name__) or self._used_members(vars(item))
         if kind in (list, set, frozenset):
             return kind, *map(self.of, item)
         if kind in (dict, MappingProxyType):
@@ -86,10 +86,10 @@ class Snapshot:
         if kind is property:
             return kind, self.of(item.fget)
         if kind is SimpleNamespace or _is_plain_class(kind):
-            return self.of(kind), self._named(vars(item))
+            return self.of(kind), self._used_members(vars(item))
         return self.of(kind), self._as_pickled(item), self.of(getattr(item, "__dict__", None))
 
-    def _named(self, members: dict[str, Any]) -> Any:
+    def _used_members(self, members: dict[str, Any]) -> Any:
         return [
             (name, self.of(member))
             for name, member in list(members.items())
@@ -113,13 +113,13 @@ class Snapshot:
     def _as_pickled(self, item: Any) -> Any:
         """Give the state that `copy` would take, or else all that can be known of the object."""
         try:
-            recipe = item.__reduce_ex__(4)
+            reduced = item.__reduce_ex__(4)
         except Exception:
             return id(item), repr(item), [item]
-        if isinstance(recipe, str):
+        if isinstance(reduced, str):
             return id(item), [item]
-        contents = (list(part or ()) for part in recipe[3:5])
-        return self.of((*recipe[:3], *contents))
+        contents = (list(part or ()) for part in reduced[3:5])
+        return self.of((*reduced[:3], *contents))
 
 
 @cache
@@ -150,7 +150,7 @@ def _names_in(code: CodeType) -> tuple[list[str], list[str], set[str]]:
             imported.append(step.argval)
         elif step.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "IMPORT_FROM"):
             attributes.add(step.argval)
-    if _READ_ANY & {*loaded, *attributes}:
+    if _REFLECTION & {*loaded, *attributes}:
         attributes.add("*")
     if "globals" in loaded:
         loaded += [text for text in code.co_consts if isinstance(text, str)]

@@ -12,7 +12,7 @@ import numpy as np
 
 from cellsheet._parts import time_scale
 from cellsheet._support._types import Array
-from cellsheet.integrators._stages import spread
+from cellsheet.integrators._stages import mean_and_deviation
 from cellsheet.tissue._run._state import CELL_DATA
 
 # These hold at the default tolerance, and are shares of a quantity's size. A first-order step is
@@ -142,7 +142,7 @@ def random_load(values: Any, parts: list[Array]) -> float:
 
 def lag_load(positions: Array, change: Array, dt: float, length: float) -> float:
     """Judge a change of velocity that came at the end of a step, and was due all through it."""
-    shift, uneven = spread(lags := change * (dt / 2))
-    amplitudes = np.clip(spread(positions)[1], _FLAT * length, length)
+    shift, uneven = mean_and_deviation(lags := change * (dt / 2))
+    amplitudes = np.clip(mean_and_deviation(positions)[1], _FLAT * length, length)
     in_mean = (np.abs(shift) / length + uneven / amplitudes).max() / _MEAN_LAG
     return math.sqrt(max(in_mean, np.abs(lags).max() / (_WORST_LAG * length)))
