@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 from cellsheet._parts import Component, time_scale
+from cellsheet._support._types import Array
+from cellsheet.surface import Surface
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -36,6 +38,14 @@ class TopologyEvent(Component, ABC):
         `Division` does to "age". They act before `apply`, and would else see it a step behind.
         The run undoes each shift, so `apply` must still advance the clocks.
         """
+
+    def cycle_times(self, surface: Surface) -> Array | None:
+        """Give the time from a cell's birth to its division, one or (n_cells,), if it sets that."""
+        return None
+
+    def seam_reach(self, surface: Surface) -> float:
+        """Give the distance within which it joins the cells beside a seam, if it fuses rims."""
+        return 0.0
 
     @abstractmethod
     def apply(self, tissue: "Tissue", dt: float) -> None:

@@ -129,6 +129,10 @@ class Division(TopologyEvent):
         self._cycle(tissue)
         self._fullness(tissue.surface)
 
+    def cycle_times(self, surface: Surface) -> Array:
+        """Give `cycle`, as one value or one for each cell."""
+        return self.values("cycle", surface)
+
     def _own_cycles(self, tissue: "Tissue", count: int) -> Array:
         variance = math.log1p(self.spread**2)
         return tissue.rng.lognormal(-variance / 2, math.sqrt(variance), count)

@@ -68,7 +68,7 @@ class Fusion(TopologyEvent):
         marks = surface.cell_data.setdefault("fused", np.zeros(surface.n_cells, bool))
         if marks.ndim != 1 or marks.dtype.kind == "U":
             raise ParameterError("Fusion: cell data 'fused' must be True or False for each cell")
-        thickness = getattr(tissue.terms.get("self_contact"), "thickness", 0.0)
+        thickness = max((force.contact_thickness() or 0.0 for force in tissue.forces), default=0.0)
         if self.distance < thickness:
             warnings.warn(
                 f"Fusion: the distance {self.distance:g} is below the thickness {thickness:g} at "
@@ -76,6 +76,10 @@ class Fusion(TopologyEvent):
                 CellsheetWarning,
                 stacklevel=2,
             )
+
+    def seam_reach(self, surface: Surface) -> float:
+        """Give the distance within which the cells beside a seam are joined."""
+        return max(self.distance, surface.length_scale)
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give a time in which rims cannot pass each other unnoticed, at their present speed."""
@@ -97,7 +101,7 @@ class Fusion(TopologyEvent):
         pairs = pairs[np.lexsort(pairs.T[::-1])]
 
         reaches = np.maximum(wound_reaches(surface)[rim], self.distance)
-        across = seam_reach(self, surface)
+        across = self.seam_reach(surface)
         # A seam's new edge runs across the gap, and up to one rim edge along it.
         slanting = math.hypot(across, max(surface.length_scale, np.sort(lengths)[len(rim) // 2]))
 
@@ -130,11 +134,6 @@ class Fusion(TopologyEvent):
         # Rounding settles the ties of a regular mesh alike in any units.
         rows = np.flatnonzero(spans < np.inf)
         return rows[np.argsort((spans[rows] / self.distance).round(9), kind="stable")].tolist()
-
-
-def seam_reach(fusion: Fusion, surface: Surface) -> float:
-    """Give the distance within which the cells beside a seam are joined."""
-    return max(fusion.distance, surface.length_scale)
 
 
 def _close(surface: Surface, cell: int, is_last: bool) -> bool:

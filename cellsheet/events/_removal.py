@@ -9,7 +9,6 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
 from cellsheet.events._base import TopologyEvent, at_once
-from cellsheet.events._division import Division
 from cellsheet.surface import Surface
 
 if TYPE_CHECKING:
@@ -84,11 +83,10 @@ class Removal(TopologyEvent):
         if self.grace is not None:
             return self.grace
         for event in tissue.events:
-            if isinstance(event, Division):
-                cycle = event.values("cycle", tissue.surface)
-                # A newborn may be arrested at once. It then gets the time of the quickest cells.
-                if np.isfinite(quickest := cycle.min()):
-                    return _CYCLE_SHARE * np.where(np.isfinite(cycle), cycle, quickest)
+            cycle = event.cycle_times(tissue.surface)
+            # A newborn may be arrested at once. It then gets the time of the quickest cells.
+            if cycle is not None and np.isfinite(quickest := np.min(cycle)):
+                return _CYCLE_SHARE * np.where(np.isfinite(cycle), cycle, quickest)
         # Cells divide by size, or by a rule of the user's: take their mean cycle so far.
         divisions = (self._births[-1, 1] - self._births[0, 1]) / 2
         return _CYCLE_SHARE * tissue.time * tissue.n_cells / divisions if divisions else 0.0

@@ -10,7 +10,6 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.events._base import TopologyEvent
-from cellsheet.events._fusion import Fusion, seam_reach
 from cellsheet.events._seams import wound_reaches
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import cross, dot, offset, summed
@@ -66,7 +65,7 @@ class RimExchange(TopologyEvent):
         """Close every notch and open every edge that qualifies."""
         surface = tissue.surface
         mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
-        fusing = [seam_reach(item, surface) for item in tissue.events if isinstance(item, Fusion)]
+        fusing = [event.seam_reach(surface) for event in tissue.events]
         due = _due(*mesh, wound_reaches(surface), max(fusing, default=0.0), *self._cosines())
         if not due.any():
             return

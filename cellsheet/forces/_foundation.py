@@ -8,7 +8,7 @@ import numpy as np
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
-from cellsheet.forces._base import Force, outside_load
+from cellsheet.forces._base import Force, borne_load, outside_load
 from cellsheet.forces._overrides import refuse_override
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface
@@ -47,6 +47,7 @@ class Foundation(Force):
     stiffness = Parameter(at_least=0, per_cell=True)
     outside = Parameter(at_least=0, per_cell=True, optional=True)
     virial = outside_load
+    support_force = borne_load
     _idle_names: ClassVar = {"mesh": "make a new Foundation"}
 
     def __init__(

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
-from cellsheet.forces._base import Force, outside_load
+from cellsheet.forces._base import Force, borne_load, outside_load
 from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.surface import Surface
 
@@ -22,6 +22,7 @@ class OutOfPlaneConstraint(Force):
     is_isotropic = False
     stiffness = Parameter(at_least=0, per_cell=True)
     virial = outside_load
+    support_force = borne_load
 
     def __init__(self, stiffness: float | str) -> None:
         self.stiffness = stiffness

@@ -35,6 +35,7 @@ class ShapeBarrier(Force):
         stiffness: K, an energy. In the paper's units 1 will do.
     """
 
+    prevents_collapse = True
     stiffness = Parameter(above=0)
 
     def __init__(self, stiffness: float) -> None:

@@ -10,7 +10,6 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.processes._base import Process, scalar_field
-from cellsheet.processes._diffusion import Diffusion
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -70,7 +69,7 @@ class Reactions(Process):
         A pattern grows there from ripples that are too small to count as an error.
         """
         longest = super().max_step(tissue)
-        if not any(isinstance(p, Diffusion) and p.field in self.fields for p in tissue.processes):
+        if not any(name in self.fields for p in tissue.processes for name in p.diluted_fields()):
             return longest
         state, slopes = self._state(tissue), []
         with np.errstate(all="ignore"):

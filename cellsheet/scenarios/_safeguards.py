@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet import bending, forces
+from cellsheet import forces
 from cellsheet._support import _checks
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.errors import ParameterError
@@ -13,19 +13,18 @@ from cellsheet.tissue import Tissue
 
 _THICKNESS = 0.25  # In cell spacings.
 _PAPER_EDGE_STIFFNESS = 2.0
-_EDGES_PER_SHEET = 3**0.5 / 2  # The K of springs on a lattice, over its E h.
 _UNFELT = 1e-3  # How far a guard may push a measured cell, in spacings.
 
 
 def add_safeguards(tissue: Tissue) -> None:
-    """Give a tissue a `ShapeBarrier` and a `SelfContact`, unless it has them.
+    """Give a tissue a `ShapeBarrier` and a `SelfContact`, unless its forces do their work.
 
     The first keeps triangles from collapsing, and the second keeps the sheet from passing through
     itself. A bending model whose force comes from the shape equation, and not from an energy, is
     also set to `yields_in_folds`.
 
     The contact's thickness is a quarter of the cell spacing. Both stiffnesses are 1 in the paper's
-    units, and scale with the spacing and the tissue's `EdgeElasticity` or `Membrane`.
+    units, and scale with the spacing and the `spring_stiffness` of the tissue's forces.
 
     A shape that a `Plate` takes `from_mesh` may have creases and narrow gaps of its own. The guards
     are then made so soft or thin that they leave it as it is; they still let nothing cross.
@@ -40,21 +39,16 @@ def add_safeguards(tissue: Tissue) -> None:
         ['membrane', 'shape_barrier', 'self_contact']
     """
     surface, spacing = tissue.surface, _spacing(tissue)
-    springs = [
-        float(force.values("stiffness", surface).mean())
-        * (_EDGES_PER_SHEET if isinstance(force, forces.Membrane) else 1.0)
-        for force in tissue.forces
-        if isinstance(force, forces.EdgeElasticity | forces.Membrane)
-    ]
-    energy = spacing**2 * (sum(springs) / _PAPER_EDGE_STIFFNESS or 1.0)
-    missing = [
-        guard
-        for guard in (forces.ShapeBarrier(energy), forces.SelfContact(energy, _THICKNESS * spacing))
-        if not any(isinstance(force, type(guard)) for force in tissue.forces)
-    ]
+    springs = sum(force.spring_stiffness(surface) for force in tissue.forces)
+    energy = spacing**2 * (springs / _PAPER_EDGE_STIFFNESS or 1.0)
+    missing: list[forces.Force] = []
+    if not any(force.prevents_collapse for force in tissue.forces):
+        missing.append(forces.ShapeBarrier(energy))
+    if all(force.contact_thickness() is None for force in tissue.forces):
+        missing.append(forces.SelfContact(energy, _THICKNESS * spacing))
     for guard in missing:
         guard.prepare(surface)
-        if isinstance(tissue.bending, bending.Plate) and tissue.bending.from_mesh:
+        if tissue.bending is not None and getattr(tissue.bending, "from_mesh", False):
             modulus = tissue.bending.values("modulus", surface).mean()
             _spare_shape(guard, surface, _UNFELT * min(energy, modulus or energy) / spacing)
     tissue.forces = [*tissue.forces, *missing]
@@ -62,7 +56,7 @@ def add_safeguards(tissue: Tissue) -> None:
 
 
 def _spare_shape(guard: Any, surface: Surface, bearable: float) -> None:
-    while isinstance(guard, forces.SelfContact) and guard.energy(surface):
+    while guard.contact_thickness() and guard.energy(surface):
         guard.thickness /= 2
     guard.stiffness /= max(np.abs(guard.force(surface)).max() / bearable, 1.0)
 
@@ -85,7 +79,7 @@ def swap_model(tissue: Tissue, model: Any) -> None:
         )
     if type(new) is not type(old):  # A new one of the same class would lose other settings.
         tissue.bending = new
-    if any(isinstance(force, forces.ShapeBarrier) for force in tissue.forces):
+    if any(force.prevents_collapse for force in tissue.forces):
         _yield_in_folds(tissue)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cellsheet import meshes
 from cellsheet.analysis import ExactSurface
-from cellsheet.bending import BendingModel, Plate, cotangent_laplacian
+from cellsheet.bending import BendingModel, cotangent_laplacian
 from cellsheet.surface import Surface
 from cellsheet.testing._forces import check_units
 from cellsheet.testing._report import Problem, Report, describe_ratio
@@ -28,8 +28,10 @@ def check_bending(
     model.modulus, model.spontaneous_curvature = 1.7, 0.0
     if hasattr(model, "rest_angle"):
         model.rest_angle = 0.0
-    if isinstance(model, Plate):
-        model.from_mesh, model.axis, model.across = False, None, None
+    if hasattr(model, "from_mesh"):
+        model.from_mesh = False
+    if hasattr(model, "axis") and hasattr(model, "across"):
+        model.axis = model.across = None
     if "unit of length" not in report.tried:
         with report.checking("unit of length"):
             check_units(model, lambda scale: model, sample)

@@ -10,7 +10,6 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, NotDefinedError
 from cellsheet.forces import Force
-from cellsheet.forces._base import outside_load
 from cellsheet.forces._differences import force_by_differences
 from cellsheet.forces._overrides import unless_nested
 from cellsheet.surface import Surface
@@ -56,7 +55,7 @@ def check_force(
                 _check_gradient(force, surface, result[0])
             # Under a net load from outside, the energy's change with strain is not all stress.
             loaded = np.abs(result[0].sum(axis=0)).max() > 1e-6 * np.abs(result[0]).sum()
-            if type(force).virial not in (Force.virial, outside_load) and not loaded:
+            if type(force).virial is not Force.virial and not loaded:
                 with report.checking("stress against energy", where), suppress(NotDefinedError):
                     _check_virial(force, surface)
         elif force.is_gradient and unless_nested(_has_energy, force, surface):

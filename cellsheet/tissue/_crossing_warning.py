@@ -1,4 +1,4 @@
-"""The warning that a tissue with no `SelfContact` has passed through itself."""
+"""The warning that a tissue has passed through itself."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,8 +9,8 @@ import numpy as np
 
 from cellsheet import analysis
 from cellsheet.errors import CellsheetWarning, MeshError
-from cellsheet.forces import SelfContact
 from cellsheet.surface._geometry._cached import kept
+from cellsheet.tissue._diagnosis import prevents_crossing
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -48,8 +48,7 @@ def _last_search(tissue: "Tissue") -> _LastSearch:
 def warn_of_crossings(tissue: "Tissue") -> None:
     """Warn the caller of a `Tissue` method, once for each time that the sheet becomes crossed."""
     last = _last_search(tissue)
-    is_guarded = any(isinstance(force, SelfContact) for force in tissue.forces)
-    if is_guarded or last.is_left_to_caller or not last.is_outdated(tissue):
+    if prevents_crossing(tissue) or last.is_left_to_caller or not last.is_outdated(tissue):
         return
     try:
         count = analysis.crossings(tissue.surface)

@@ -8,7 +8,6 @@ import numpy as np
 from cellsheet import analysis
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
-from cellsheet.forces import SelfContact, ShapeBarrier
 from cellsheet.surface._search._crossings import crossed_faces
 
 if TYPE_CHECKING:
@@ -17,13 +16,17 @@ if TYPE_CHECKING:
 _COLLAPSED, _CREASED, _TIGHT = 0.05, math.radians(120), math.radians(45)
 _FLATTENED = 1e-3  # A triangle of this quality shortens the steps wherever it lies.
 _RINGS = 3
+_SAFEGUARDS = "safeguards, which add a {} (safeguards=True, or --resume --safeguards)"
 _JULICHER = "the bending model julicher, which bears tight folds (--resume --model julicher)"
 
 
-def _missing(tissue: "Tissue", kind: type) -> str | None:
-    if any(isinstance(force, kind) for force in tissue.forces):
-        return None
-    return f"safeguards, which add a {kind.__name__} (safeguards=True, or --resume --safeguards)"
+def prevents_crossing(tissue: "Tissue") -> bool:
+    return any(force.contact_thickness() is not None for force in tissue.forces)
+
+
+def _missing_barrier(tissue: "Tissue") -> str | None:
+    has_one = any(force.prevents_collapse for force in tissue.forces)
+    return None if has_one else _SAFEGUARDS.format("ShapeBarrier")
 
 
 def unsound_advice(tissue: "Tissue") -> str:
@@ -31,7 +34,7 @@ def unsound_advice(tissue: "Tissue") -> str:
     try:
         tissue.surface.rings  # noqa: B018
     except MeshError:
-        return f". Try {_missing(tissue, ShapeBarrier) or 'a stiffer ShapeBarrier'}"
+        return f". Try {_missing_barrier(tissue) or 'a stiffer ShapeBarrier'}"
     return ""
 
 
@@ -47,7 +50,7 @@ def diagnose(tissue: "Tissue", cell: int) -> tuple[str, str] | None:
     face, edge = np.where(faces, qualities, np.inf).argmin(), angles.argmax()
     hinge = f"{math.degrees(angles[edge]):.0f}° at the edge of cells {surface.edges[edge].tolist()}"
     is_fitted = model is not None and not model.is_gradient
-    barrier = _missing(tissue, ShapeBarrier)
+    barrier = _missing_barrier(tissue)
     too_tight = f"a fold is too tight for the model {model and model.name} ({hinge})"
     blames_slivers = barrier or not is_fitted
     sliver_remedy = _remedies(barrier or "a stiffer ShapeBarrier", is_fitted and _JULICHER)
@@ -63,7 +66,8 @@ def diagnose(tissue: "Tissue", cell: int) -> tuple[str, str] | None:
     crossed = crossed_faces(surface)[0]
     if len(crossed := crossed[faces[crossed].any(axis=1)]):
         cause = f"layers are crossing (faces {crossed[0, 0]} and {crossed[0, 1]})"
-        return cause, f"{_missing(tissue, SelfContact) or 'again'} from before they crossed"
+        remedy = "again" if prevents_crossing(tissue) else _SAFEGUARDS.format("SelfContact")
+        return cause, f"{remedy} from before they crossed"
     if angles[edge] > _CREASED:
         return f"the sheet has creased ({hinge})", barrier or "a stiffer ShapeBarrier"
     if blames_slivers and qualities.min() < _FLATTENED:

@@ -87,6 +87,10 @@ class SelfContact(Force):
             one, two = name_parts(surface, table, n_faces, int(gaps.argmin()))
             raise MeshError(f"the mesh touches itself: {one} lies on {two}. {advice}")
 
+    def contact_thickness(self) -> float:
+        """Give the thickness."""
+        return self.thickness
+
     def _watched(self, surface: Surface) -> WatchList:
         settings = self.thickness, _JOINED_REACH * self.thickness, surface.wrapping
         return kept(surface, "contact", settings, lambda: WatchList(*settings))

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING
 
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, SimulationError
-from cellsheet.forces import Force, SelfContact
+from cellsheet.forces import Force
 from cellsheet.forces._contact._edit_check import least_gap
 from cellsheet.forces._contact._path import first_meeting
 from cellsheet.forces._contact._watch_list import WatchList
 from cellsheet.surface import Proposal, Surface
 from cellsheet.surface._geometry._cached import kept
 from cellsheet.surface._search._crossings import describe_crossing
+from cellsheet.tissue._diagnosis import prevents_crossing
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -28,8 +29,7 @@ class CrossingGuard(Force):
 
     @property
     def _is_needed(self) -> bool:
-        forces = self._tissue.forces
-        return not (self._tissue.may_cross or any(isinstance(f, SelfContact) for f in forces))
+        return not (self._tissue.may_cross or prevents_crossing(self._tissue))
 
     def check_state(self, error: type[Exception] = SimulationError) -> None:
         """Search a surface that no checked step has led to."""
