@@ -63,7 +63,7 @@ class Graph:
         return symbol
 
     def shift(self, expression: Any, *shifts: str) -> sympy.Symbol:
-        """Read a value in the next or previous slot of the ring, or in the slot that points back."""
+        """Read a value in the next or previous slot of the ring, or in the one that points back."""
         symbol = self.convert(expression, EDGE)
         for op in shifts:
             symbol = self._add_node(Node(op, EDGE, (symbol,)))
