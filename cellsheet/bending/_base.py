@@ -12,10 +12,18 @@ from cellsheet.bending._folds import hand_over_folds, hinge_spoke_gradient
 from cellsheet.bending._operators import cotangent_laplacian, surface_gradient
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces import Force
+from cellsheet.forces._overrides import refuse_overrides
 from cellsheet.kernels._launch import run_kernel, runs_of
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry._cached import read_only
 from cellsheet.surface._geometry._derivatives import spoke_virial
+
+_REMEDY = (
+    "Subclass cs.bending.Meyer instead, whose energy and force follow from curvature() and "
+    "laplacian(). There you can also start from another model's estimate, such as "
+    "cs.bending.Julicher().curvature(surface). Or write the energy as cell_energy() in a subclass "
+    "of cs.bending.EnergyModel"
+)
 
 
 class Curvature(NamedTuple):
@@ -71,7 +79,7 @@ class BendingModel(Force):
     if not TYPE_CHECKING:
 
         def __setattr__(self, name: str, value: Any) -> None:
-            if name == "gaussian_ratio" and type(self).__module__.startswith("cellsheet."):
+            if name == "gaussian_ratio" and type(self).energy is type(self)._fixed_energy:
                 raise refusal(self, name, "to choose the Gaussian term, set a Plate's poisson")
             super().__setattr__(name, value)
 
@@ -96,6 +104,8 @@ class BendingModel(Force):
         excess = self._curvature(surface).mean - self.values("spontaneous_curvature", surface)
         energies = 2 * self.values("modulus", surface) * excess**2 * surface.mixed_areas
         return float(energies[~surface.on_rim].sum())
+
+    _fixed_energy = energy  # An energy whose Gaussian term no attribute can change.
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
@@ -144,6 +154,14 @@ class BendingModel(Force):
             rest = read_only(rest - added)
         gradient = hinge_spoke_gradient(surface, modulus, rest, surface.rings.blocks)
         return spoke_virial(surface, gradient)
+
+    def _refuse_overrides(self, surface: Surface, formula: str, *unused: str) -> None:
+        def call(name: str, method: Any) -> Any:
+            values = np.sin(np.arange(surface.n_cells))
+            more = (values, Curvature(values, values)) if name == "laplacian" else ()
+            return method(surface, *more)
+
+        refuse_overrides(self, formula, unused, call, _REMEDY)
 
     def _curvature(self, surface: Surface) -> Curvature:
         result, n = self.curvature(surface), surface.n_cells

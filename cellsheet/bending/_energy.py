@@ -2,7 +2,6 @@
 
 from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel
-from cellsheet.bending._unused import refuse_overrides
 from cellsheet.forces import EnergyForce
 from cellsheet.surface import Surface
 
@@ -15,7 +14,7 @@ class EnergyModel(EnergyForce, BendingModel):
     """
 
     def _check_subclass(self, surface: Surface) -> None:
-        refuse_overrides(self, surface, "cell_energy", "curvature", "laplacian", "cell_energies")
+        self._refuse_overrides(surface, "cell_energy", "curvature", "laplacian", "cell_energies")
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""

@@ -7,7 +7,6 @@ import numpy as np
 from cellsheet import kernels as k
 from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel
-from cellsheet.bending._unused import refuse_overrides
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry._derivatives import add_spoke_forces_unchecked, spoke_virial
 
@@ -32,12 +31,14 @@ class RingEnergyModel(BendingModel):
         return float(self._evaluate(surface)[0].sum())
 
     def _check_subclass(self, surface: Surface) -> None:
-        refuse_overrides(self, surface, "_differentiate", "curvature", "laplacian")
+        self._refuse_overrides(surface, "_differentiate", "curvature", "laplacian")
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
         self._check_subclass(surface)
         return self._total_energy(surface)
+
+    _fixed_energy = energy
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""

@@ -21,7 +21,6 @@ from cellsheet.bending._jet_fit import (
     solve,
 )
 from cellsheet.bending._jet_geometry import graph_geometry
-from cellsheet.bending._unused import refuse_overrides
 from cellsheet.surface import Surface, stencils
 
 # A cell's weight fades out between these cosines of its normal to the centre's.
@@ -97,7 +96,7 @@ class Jet(BendingModel):
 
     def laplacian(self, surface: Surface, values: Array, curvature: Curvature) -> Array:
         """Give the Laplacian of the moment: K ∇²H from the jet, and any remainder by a fit."""
-        refuse_overrides(self, surface, "_fit", "degrees")
+        self._refuse_overrides(surface, "_fit", "degrees")
         fit, modulus = self._fit(surface), self.values("modulus", surface)
         mean = self._field("mean", curvature.mean, surface.n_cells)
         if not np.array_equal(mean, fit.curvature.mean):

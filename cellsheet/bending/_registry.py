@@ -75,10 +75,10 @@ def as_in_paper(
     if isinstance(model, BendingModel):
         return model
     kind = model if isinstance(model, type) and issubclass(model, BendingModel) else get(model)
-    built = kind(modulus=modulus, **parameters)
-    if isinstance(built, Goldfeather) and built.reference_length is None:
+    built: Any = kind(modulus=modulus, **parameters)
+    if getattr(built, "reference_length", 0) is None:
         built.reference_length = rest_length
-    if isinstance(built, GompperKroll) and growing and built.least_area is None:
+    if growing and getattr(built, "least_area", 0) is None:
         built.least_area = 0.2
     return built
 

@@ -50,13 +50,9 @@ class Force(Component):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        parents = [base for base in cls.__bases__ if issubclass(base, Force)]
-        if any(p.energy is not Force.energy and p.force is not Force.force for p in parents):
-            follow_overrides(cls)
+        follow_overrides(cls, Force)
         # Whichever form a class defines wins over an inherited other, and super() works in both.
         own = dict(vars(cls))
-        if "virial" not in own and ("force" in own or "add_force" in own):
-            cls.virial = Force.virial  # type: ignore[method-assign]  # The parent's would be wrong.
         if "force" in own and "add_force" not in own:
 
             def add_force(self: Force, surface: Surface, out: Array) -> None:

@@ -9,7 +9,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import Force, borne_load, outside_load
-from cellsheet.forces._overrides import refuse_override
+from cellsheet.forces._overrides import refuse_overrides
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface
 from cellsheet.surface._distance._blend import SmoothDistance
@@ -65,7 +65,9 @@ class Foundation(Force):
 
     def prepare(self, surface: Surface) -> None:
         """Take the tissue's shape, the first time, if no mesh was given."""
-        refuse_override(self, Foundation, "distances", "cs.forces.EnergyForce")
+        if type(self).add_force is Foundation.add_force:
+            remedy = "Subclass cs.forces.EnergyForce instead"
+            refuse_overrides(self, "add_force", ("distances",), lambda _, f: f(surface), remedy)
         if self._met is None:
             shape = self._shape or _shape_of(surface)
             _check_boxes(shape[2], surface.box)

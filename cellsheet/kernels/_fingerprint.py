@@ -32,6 +32,8 @@ _SETTINGS = (
     *("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX"),
     *("DISABLE_INTEL_SVML", "DEBUGINFO_DEFAULT", "DEBUG_NRT", "JIT_COVERAGE"),
 )
+GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME")
+ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "IMPORT_FROM")
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, slice, range)
 
 # Numba freezes a function's constants when it first compiles it, whatever they become later.
@@ -53,15 +55,13 @@ def _hash(*parts: Any) -> str:
 
 
 @lru_cache(maxsize=2048)
-def _names_in(code: CodeType) -> tuple[list[str], list[str]]:
-    """Give the globals that some code loads, and all its names, attributes included."""
-    loaded = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
-    names = set(code.co_names)
+def names_in(code: CodeType, operations: tuple[str, ...]) -> tuple[str, ...]:
+    """Give the names that some code, or code within it, uses in these bytecode operations."""
+    names = [step.argval for step in dis.get_instructions(code) if step.opname in operations]
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            loaded.update(_names_in(inner)[0])
-            names.update(_names_in(inner)[1])
-    return sorted(loaded), sorted(names)
+            names += names_in(inner, operations)
+    return tuple(dict.fromkeys(names))
 
 
 def in_library(module: Any) -> bool:
@@ -142,8 +142,8 @@ class _Walk:
         return digest
 
     def _function(self, function: Any, is_compiled: bool) -> str:
-        loaded, names = _names_in(function.__code__)
-        used = [function.__globals__.get(name) for name in loaded]
+        names = list(names_in(function.__code__, ATTRIBUTES))
+        used = [function.__globals__.get(name) for name in names_in(function.__code__, GLOBALS)]
         used += [cell.cell_contents for cell in function.__closure__ or ()]
         own = function.__code__, function.__defaults__, function.__kwdefaults__
         reached = [self._used(item, names, is_compiled, ()) for item in used]

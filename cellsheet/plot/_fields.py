@@ -12,7 +12,6 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.errors import ParameterError
-from cellsheet.events import Division
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
@@ -101,10 +100,6 @@ def label_of(color: Any) -> str:
     return color.replace("_", " ") if isinstance(color, str) else ""
 
 
-def field_of(source: Any, surface: Surface, color: Any) -> tuple[Array, str]:
-    return numbers_of(rows_of(source, surface, color)), label_of(color)
-
-
 def directions_of(source: Any, surface: Surface, strokes: Any) -> Array:
     """Give a vector in each cell's tangent plane. The longest has length 1."""
     if isinstance(strokes, str):
@@ -126,9 +121,9 @@ def directions_of(source: Any, surface: Surface, strokes: Any) -> Array:
 
 def _division_axes(tissue: Tissue) -> Array:
     for event in tissue.events:
-        if isinstance(event, Division):
-            return event.axes(tissue)
-    raise ParameterError("the tissue has no Division, and so no division axes")
+        if callable(axes := getattr(event, "axes", None)):
+            return axes(tissue)
+    raise ParameterError("the tissue has no Division, or other event with axes(tissue)")
 
 
 _DIRECTIONS: dict[str, Any] = {"tension_axis": Tissue.tension_axes, "division_axis": _division_axes}

@@ -8,7 +8,7 @@ from cellsheet._formats import _export
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.analysis._source import as_surface
-from cellsheet.plot._fields import field_of
+from cellsheet.plot._fields import label_of, numbers_of, rows_of
 
 
 def to_pyvista(source: Any, cells: str = "polygons") -> Any:
@@ -21,7 +21,7 @@ def interactive(
 ) -> Any:
     """Add a surface to a `pyvista.Plotter`, and return it. Call its `show()` to open the window."""
     surface = as_surface(source)
-    values, label = field_of(source, surface, color)
+    values, label = numbers_of(rows_of(source, surface, color)), label_of(color)
     data = _poly_data(surface, cells, {label or "value": values})
     plotter = plotter or _pyvista().Plotter()
     plotter.add_mesh(data, scalars=label or "value", show_edges=True)

@@ -12,9 +12,8 @@ from cellsheet._support._types import Array
 from cellsheet.io import StoredTrajectory
 from cellsheet.plot._colours import categories, paint, scale_for, span
 from cellsheet.plot._fields import CURVATURES, default_field, in_box, label_of, numbers_of, rows_of
-from cellsheet.plot._figure import literal, save_figure
+from cellsheet.plot._figure import literal, save_figure, show_unit
 from cellsheet.plot._movie_file import movie_draft, writer_for
-from cellsheet.plot._scale_bar import show_unit
 from cellsheet.plot._section import cut_cells, section
 from cellsheet.plot._sheet import camera, cells
 from cellsheet.plot._slices import plane_axes

@@ -12,8 +12,7 @@ from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import AUTOMATIC, paint
 from cellsheet.plot._fields import label_of, rows_of
-from cellsheet.plot._figure import axes_or_new, line_scale
-from cellsheet.plot._scale_bar import show_unit
+from cellsheet.plot._figure import axes_or_new, line_scale, show_unit
 from cellsheet.plot._slices import plane_axes, slice_triangles
 from cellsheet.plot._walls import WALL_COLOUR, cut, walls_of
 from cellsheet.surface import Surface

@@ -14,8 +14,7 @@ from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import AUTOMATIC, paint
 from cellsheet.plot._fields import directions_of, label_of, numbers_of, rows_of
-from cellsheet.plot._figure import axes_or_new, line_scale
-from cellsheet.plot._scale_bar import show_unit
+from cellsheet.plot._figure import axes_or_new, line_scale, show_unit
 from cellsheet.plot._walls import WALL_COLOUR, cage, walls_of
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry._elements import polygon_corners

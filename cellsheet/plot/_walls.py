@@ -8,9 +8,8 @@ from contourpy import contour_generator
 
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
-from cellsheet.forces import MeshWall, Wall
+from cellsheet.forces import Force
 from cellsheet.plot._slices import plane_axes, slice_triangles
-from cellsheet.processes import Schedule
 from cellsheet.tissue import Tissue
 
 WALL_COLOUR = (0.55, 0.36, 0.2, 1.0)
@@ -18,25 +17,32 @@ WALL_COLOUR = (0.55, 0.36, 0.2, 1.0)
 _REACH = 0.25
 
 
+def _is_wall(item: Any) -> bool:
+    """Tell whether it keeps the cells on one side of a surface that its `distance` describes."""
+    return isinstance(item, Force) and hasattr(item, "keep") and hasattr(item, "distance")
+
+
 def walls_of(source: Any, walls: bool | Sequence[Any] = True) -> list[Any]:
     if isinstance(walls, bool):
         forces = source.forces if walls and isinstance(source, Tissue) else []
-        return [force for force in forces if isinstance(force, Wall | MeshWall)]
-    if not isinstance(walls, Sequence) or not all(isinstance(w, Wall | MeshWall) for w in walls):
+        return [force for force in forces if _is_wall(force)]
+    if not isinstance(walls, Sequence) or not all(map(_is_wall, walls)):
         raise ParameterError(f"walls must be True, False or a list of obstacles, not {walls!r}")
     return list(walls)
 
 
 def fixed_walls(tissue: Tissue | None) -> list[Any]:
-    """Give the walls that no `Schedule` changes. Only the last state of the others is known."""
+    """Give the walls that are no process's `target`. Of the others, only the end is known."""
     if tissue is None:
         return []
-    targets = (process.target for process in tissue.processes if isinstance(process, Schedule))
-    owners = [
-        tissue.terms.get(target.partition(".")[0]) if isinstance(target, str) else target[0]
-        for target in targets
-    ]
-    return [wall for wall in walls_of(tissue) if wall not in owners]
+    changed = []
+    for process in tissue.processes:
+        match getattr(process, "target", None):
+            case str(path):
+                changed.append(tissue.terms.get(path.partition(".")[0]))
+            case (owner, str()):
+                changed.append(owner)
+    return [wall for wall in walls_of(tissue) if all(wall is not part for part in changed)]
 
 
 def cut(walls: list[Any], points: Array, origin: Array, axes: Array, samples: int = 160) -> Array:
@@ -46,7 +52,7 @@ def cut(walls: list[Any], points: Array, origin: Array, axes: Array, samples: in
     across, up = np.linspace(flat.min(axis=0) - reach, flat.max(axis=0) + reach, samples).T
     grid = origin + np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2) @ axes[:2]
     for wall in walls:
-        if isinstance(wall, MeshWall):
+        if hasattr(wall, "vertices") and hasattr(wall, "faces"):
             pieces.append(slice_triangles(wall.vertices[wall.faces], origin, axes[2])[0])
             continue
         distances = np.reshape(wall.distance(grid), (samples, samples))

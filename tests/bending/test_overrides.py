@@ -260,3 +260,20 @@ def test_check_passes_an_energy_and_force_of_ones_own(parent):
             return bending.Watanabe(self.modulus).force(surface)
 
     assert "energy of a sphere" in cs.testing.check(Mine)
+
+
+def test_a_model_of_ones_own_gets_the_papers_settings_by_its_attributes():
+    class Mine(bending.Meyer):
+        reference_length = least_area = None
+
+    model = cs.scenarios.wrinkling(Mine, size=(4, 4)).bending
+    assert (model.reference_length, model.least_area) == (1.0, 0.2)
+
+
+def test_only_an_energy_of_ones_own_can_be_given_a_gaussian_ratio():
+    for parent in (bending.Julicher, bending.Meyer):
+        with pytest.raises(ParameterError, match="would do nothing"):
+            type("Mine", (parent,), {})().gaussian_ratio = -1.0
+    for model in (JulicherEnergy(), derive(bending.Meyer, "subclass", "energy", doubled)()):
+        model.gaussian_ratio = -1.0
+        assert model.gaussian_ratio == -1.0

@@ -97,3 +97,69 @@ def test_a_distance_that_the_force_would_ignore_is_refused(parent, method, argum
     kind = type("Mine", (parent,), {method: lambda self, where: 0.0})
     with pytest.raises(ParameterError, match=f"changes {method}.*Subclass cs.forces"):
         cs.Tissue(shell, forces=[kind(*arguments)])
+
+
+def test_a_wrapper_of_an_unused_distance_is_accepted(shell):
+    class Counted(forces.MeshWall):
+        def distance(self, points):
+            return super().distance(points)
+
+    mine, plain = (k(1.0, 3.0, cs.meshes.sphere(30, 5.0)) for k in (Counted, forces.MeshWall))
+    assert cs.Tissue(shell, forces=[mine]).energies()["counted"] == plain.energy(shell) > 0
+
+
+class Pull(cs.Force):
+    """An edge tension with a stress, but with no energy."""
+
+    def add_force(self, surface, out):
+        forces.EdgeTension(2.0).add_force(surface, out)
+
+    def virial(self, surface):
+        return forces.EdgeTension(2.0).virial(surface)
+
+
+class Stored(cs.Force):
+    """The same with an energy, but with no force."""
+
+    virial = Pull.virial
+
+    def energy(self, surface):
+        return forces.EdgeTension(2.0).energy(surface)
+
+
+@pytest.mark.parametrize("as_mixin", [False, True])
+@pytest.mark.parametrize(
+    ("parent", "method"),
+    [(forces.Membrane, "force"), (forces.Membrane, "energy"), (Pull, "force"), (Stored, "energy")],
+)
+def test_the_parents_stress_is_kept_only_with_its_force(parent, method, as_mixin, shell):
+    def scaled(factor):
+        def override(self, surface):
+            return factor * getattr(super(owner, self), method)(surface)
+
+        owner = type("Mine", () if as_mixin else (parent,), {method: override})
+        kind = type("Mine", (owner, parent), {}) if as_mixin else owner
+        return kind(*ARGUMENTS.get(parent, ()))
+
+    wanted = parent(*ARGUMENTS.get(parent, ())).virial(shell)
+    np.testing.assert_array_equal(scaled(1).virial(shell), wanted)
+    with pytest.raises(NotDefinedError):
+        scaled(2).virial(shell)
+
+
+def test_an_added_tension_counts_in_the_stress_where_it_exerts_no_force():
+    class Tension(forces.EnergyForce):
+        def cell_energy(self, cell, edge, face):
+            return 0.5 * cell.area
+
+    class Tense(forces.EdgeElasticity):
+        def add_force(self, surface, out):
+            super().add_force(surface, out)
+            Tension().add_force(surface, out)
+
+    sheet = cs.meshes.jittered_sheet(6, 6)
+    one, two = (
+        cs.Tissue(sheet, forces=terms).box_stress()
+        for terms in ([Tense(1.0)], [forces.EdgeElasticity(1.0), Tension()])
+    )
+    np.testing.assert_allclose(one, two, atol=1e-3)

@@ -12,6 +12,7 @@ from cellsheet.studies._response import _meshes as families
 from cellsheet.studies._response._plates import flat_stiffness, scalar_stiffness
 from cellsheet.studies._response._prolate import prolate
 from cellsheet.studies._response._solids import exact_cantilever, exact_disc_modes
+from cellsheet.studies._response._study import _plain
 from cellsheet.tissue._equilibrium._stiffness._matrix import Solver
 
 
@@ -252,3 +253,15 @@ def test_the_command_takes_a_users_family():
 def test_a_table_of_failures_is_not_drawn():
     with pytest.raises(cs.errors.ParameterError, match="every row failed"):
         cs.studies.draw_response(response(Broken, "load_x", "lattice", [100]), ".")
+
+
+def test_a_model_of_ones_own_is_measured_with_a_flat_rest_shape_as_a_plate_is():
+    class Mine(cs.BendingModel):
+        from_mesh = True
+
+        def energy(self, surface):
+            return cs.bending.Plate(self.modulus, from_mesh=self.from_mesh).energy(surface)
+
+    mine, plate = (_plain(model) for model in (Mine(), cs.bending.Plate(from_mesh=True)))
+    shell = cs.Surface.from_mesh(cs.meshes.sphere(40))
+    assert mine.energy(shell.copy()) == plate.energy(shell.copy()) > 1

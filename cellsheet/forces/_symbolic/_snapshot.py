@@ -3,7 +3,6 @@
 Comparing `id` or `repr` is not enough: an address can be reused, and an object may change in place.
 """
 
-import dis
 import sys
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -14,7 +13,7 @@ import numpy as np
 import sympy
 
 from cellsheet._parts import Parameter
-from cellsheet.kernels._fingerprint import in_library
+from cellsheet.kernels._fingerprint import ATTRIBUTES, GLOBALS, in_library, names_in
 
 MISSING = object()
 _LIBRARIES = {"cellsheet", "sympy", "mpmath", "scipy", "pandas"}
@@ -135,23 +134,11 @@ def _is_plain_class(kind: type) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _names_in(code: CodeType) -> tuple[list[str], list[str], set[str]]:
+def _names_in(code: CodeType) -> tuple[tuple[str, ...], tuple[str, ...], set[str]]:
     """Give the globals, modules and attributes that some code reads. "*" is any attribute."""
-    loaded, imported, attributes = [], [], set()
-    for step in dis.get_instructions(code):
-        if isinstance(step.argval, CodeType):
-            inner = _names_in(step.argval)
-            loaded += inner[0]
-            imported += inner[1]
-            attributes |= inner[2]
-        elif step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            loaded.append(step.argval)
-        elif step.opname == "IMPORT_NAME":
-            imported.append(step.argval)
-        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "IMPORT_FROM"):
-            attributes.add(step.argval)
+    loaded, attributes = names_in(code, GLOBALS), set(names_in(code, ATTRIBUTES))
     if _REFLECTION & {*loaded, *attributes}:
         attributes.add("*")
     if "globals" in loaded:
-        loaded += [text for text in code.co_consts if isinstance(text, str)]
-    return list(dict.fromkeys(loaded)), imported, attributes
+        loaded += tuple(name for name in names_in(code, ("LOAD_CONST",)) if isinstance(name, str))
+    return loaded, names_in(code, ("IMPORT_NAME",)), attributes

@@ -10,7 +10,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import outside_load
 from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, repel
-from cellsheet.forces._overrides import refuse_override
+from cellsheet.forces._overrides import refuse_overrides
 from cellsheet.forces._shells import enclosed
 from cellsheet.forces._walls._base import Obstacle
 from cellsheet.kernels._points import NO_BOX
@@ -100,7 +100,9 @@ class MeshWall(Obstacle):
 
     def prepare(self, surface: Surface) -> None:
         """Refuse cells on the wrong side."""
-        refuse_override(self, MeshWall, "distance", "cs.forces.Wall")
+        if type(self).add_force is MeshWall.add_force:
+            cells, remedy = surface.positions, "Subclass cs.forces.Wall instead"
+            refuse_overrides(self, "add_force", ("distance",), lambda _, f: f(cells), remedy)
         points, n_fixed = self._joined(surface, surface.positions), len(self.vertices)
         table, _, count = self._covering(surface, points, points)
         beyond = enclosed(points[n_fixed:], self.vertices, self.faces) == (self._side() > 0)

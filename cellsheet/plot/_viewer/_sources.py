@@ -13,7 +13,6 @@ from cellsheet.analysis._source import as_surface
 from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
 from cellsheet.plot._fields import computed_fields
 from cellsheet.plot._walls import cage, fixed_walls, walls_of
-from cellsheet.processes import Stress
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 from cellsheet.tissue._saving._viewing import open_to_view
@@ -100,7 +99,8 @@ def _of_trajectory(title: str, frames: io.StoredTrajectory, tissue: Tissue | Non
     def read(index: int) -> Surface:
         surface = frames[index]
         if tissue is not None and founders is not None:
-            has_stress = any(isinstance(process, Stress) for process in tissue.processes)
+            # A process that stores the stress writes both. Alone, "pressure" is the user's data.
+            has_stress = {"pressure", "tension_axis"} <= tissue.surface.cell_data.keys()
             _make_way(surface, ["founder_id"] if has_stress else ["founder_id", "pressure"])
             # Frames may go on after the checkpoint; a cell born since then has no known clone.
             found = founders.reindex(surface.cell_ids, fill_value=-1)

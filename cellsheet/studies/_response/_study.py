@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cellsheet._support import _checks
-from cellsheet.bending import BendingModel, Plate
+from cellsheet.bending import BendingModel
 from cellsheet.errors import ParameterError
 from cellsheet.forces import Force
 from cellsheet.observers._progress import progress_bar
@@ -144,8 +144,10 @@ def _families(meshes: Any) -> dict[str, Any]:
 def _plain(original: BendingModel) -> BendingModel:
     model = copy.deepcopy(original)
     model.modulus, model.spontaneous_curvature = 1.0, 0.0
-    if isinstance(model, Plate):
-        model.from_mesh, model.axis, model.across = False, None, None
+    if hasattr(model, "from_mesh"):  # It can have a curved rest shape, as a plate can.
+        for name, flat in {"from_mesh": False, "axis": None, "across": None}.items():
+            if hasattr(model, name):
+                setattr(model, name, flat)
     return model
 
 

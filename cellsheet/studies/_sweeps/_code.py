@@ -5,7 +5,6 @@ or a notebook is sent to the worker with all that it uses, so that is judged as 
 """
 
 import ast
-import dis
 import hashlib
 import importlib.util
 import os
@@ -21,6 +20,7 @@ from typing import Any
 import cloudpickle
 
 from cellsheet._support import _lookup
+from cellsheet.kernels._fingerprint import GLOBALS, names_in
 
 _ATOMS = (type(None), type(...), bool, int, float, complex, str)
 # What Python keeps in a class for itself, and may change without an edit.
@@ -81,16 +81,8 @@ def _parts_of_definition(item: Any) -> list[Any]:
     if isinstance(item, type):
         members = {name: part for name, part in vars(item).items() if name not in _BOOKKEEPING}
         return [path, item.__bases__, members]
-    used = {name: item.__globals__.get(name) for name in _global_names(item.__code__)}
+    used = {name: item.__globals__.get(name) for name in names_in(item.__code__, GLOBALS)}
     return [path, item.__code__, *defaults, item.__closure__, vars(item), used]
-
-
-def _global_names(code: CodeType) -> Iterator[str]:
-    steps = dis.get_instructions(code)
-    yield from (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _global_names(constant)
 
 
 def is_installed(file: str) -> bool:
