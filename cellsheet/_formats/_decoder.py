@@ -11,6 +11,7 @@ import numpy as np
 
 from cellsheet._formats._encoder import holds_plain_state
 from cellsheet._formats._trust import Trust, Unbuilt
+from cellsheet._parts import Component, PartList
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 from cellsheet.surface._surface import restore_surface
@@ -47,6 +48,7 @@ class Decoder:
             "object": self._instance,
             "own": (known or {}).__getitem__,
             "partial": lambda parts: _partial(*self.decode(parts)),
+            "parts": lambda items: self._list(items, PartList()),
             "path": Path,
             "same": self._numbered.__getitem__,
             "scalar": lambda parts: np.frombuffer(bytes.fromhex(parts[1]), parts[0])[0],
@@ -57,9 +59,7 @@ class Decoder:
 
     def decode(self, data: Any) -> Any:
         if isinstance(data, list):
-            items = self._number([])
-            items.extend(map(self.decode, data))
-            return items
+            return self._list(data, [])
         if not isinstance(data, dict):
             return data
         ((kind, content),) = data.items()
@@ -71,6 +71,15 @@ class Decoder:
             self._set_attributes(self._waiting.popleft(), data)
         if self._waiting:
             raise ValueError("an object has no attributes")
+
+    @property
+    def parts(self) -> list[Component]:
+        """The parts that it has built."""
+        return [item for item in self._numbered if isinstance(item, Component)]
+
+    def _list(self, data: list[Any], items: list[Any]) -> list[Any]:
+        self._number(items).extend(map(self.decode, data))
+        return items
 
     def _number(self, item: Any) -> Any:
         self._numbered.append(item)
@@ -122,8 +131,13 @@ class Decoder:
 
     def _set_attributes(self, item: Any, data: Any) -> None:
         # Those of an Unbuilt are read too: they may name more code, or be shared with other parts.
-        for name, value in self.decode(data).items():
-            if not isinstance(item, Unbuilt):
+        state = self.decode(data)
+        if isinstance(item, Unbuilt):
+            return
+        if isinstance(state, tuple):
+            item.__setstate__(*state)
+        else:
+            for name, value in state.items():
                 object.__setattr__(item, name, value)  # Also serves frozen dataclasses.
 
     def _method(self, owner: Any, name: str) -> Any:

@@ -4,20 +4,19 @@ Every JSON object is {kind: content}. Lists, sets, dictionaries and instances ar
 order in which they first appear, and appear again as {"same": number}.
 """
 
-import contextlib
 import dataclasses
 import enum
 import functools
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping
 from pathlib import PurePath
-from types import FunctionType, MemberDescriptorType, MethodType, SimpleNamespace
+from types import FunctionType, MethodType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from cellsheet._parts import Component
+from cellsheet._parts import Component, PartList, as_attributes, attributes_of
 from cellsheet._support import _lookup
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
@@ -43,6 +42,9 @@ class Encoder:
         known: Objects that the reader will have already, by name.
         exact: Keep what is shared shared, and NumPy's scalar types. Without it equal values
             give equal data, which suits a digest.
+
+    Attributes:
+        parts: The parts that it has met.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class Encoder:
             id(item): ({"own": name}, item) for name, item in (known or {}).items()
         }
         self._count = 0
+        self.parts: list[Component] = []
         self._waiting: deque[Any] = deque()
 
     def postponed(self) -> list[Any]:
@@ -61,7 +64,7 @@ class Encoder:
         data = []
         while self._waiting:
             item = self._waiting.popleft()
-            data.append(self.encode(_attributes(item), type(item).__name__))
+            data.append(self.encode(_state(item), type(item).__name__))
         return data
 
     def encode(self, value: Any, where: str) -> Any:
@@ -99,10 +102,12 @@ class Encoder:
             self._arrays[name := f"array_{len(self._arrays)}"] = value
             self._seen[id(value)] = {"array": name}, value
             return {"array": name}
-        if type(value) in (list, tuple, set, frozenset):
+        if type(value) in (list, PartList, tuple, set, frozenset):
             if isinstance(value, list | set):
                 self._number(value)
             items = [self.encode(item, where) for item in value]
+            if self._exact and isinstance(value, PartList):
+                return {"parts": items}
             return items if isinstance(value, list) else {type(value).__name__: items}
         if isinstance(value, dict):
             return self._mapping(value, where)
@@ -122,7 +127,9 @@ class Encoder:
         self._number(value)
         kind, own = type(value), None
         if kind is not dict and self._exact:
-            state = _attributes(value)
+            state = attributes_of(value)
+            if isinstance(value, defaultdict):
+                state["default_factory"] = value.default_factory
             parts = [kind, *filter(callable, state.values())]
             if not all(_lookup.leads_to(_lookup.path_of(part), part) for part in parts):
                 raise ParameterError(
@@ -136,10 +143,11 @@ class Encoder:
     def _instance(self, value: Any, where: str) -> Any:
         self._number(value)
         path = _importable(type(value), where)
+        self.parts += [value] * isinstance(value, Component)
         if self._exact and self._depth > _INLINE_DEPTH and isinstance(value, Component):
             self._waiting.append(value)
             return {"object": [path, None]}
-        return {"object": [path, self.encode(_attributes(value), type(value).__name__)]}
+        return {"object": [path, self.encode(_state(value), type(value).__name__)]}
 
     def _function(self, value: Any, where: str) -> Any:
         if isinstance(value, FunctionType | type):
@@ -157,18 +165,14 @@ class Encoder:
         raise ParameterError(
             f"cannot store {where}, a {type(value).__name__}: keep only numbers, text, arrays, "
             "containers and dataclasses of those, parts of a tissue, and named functions in "
-            "attributes"
+            "attributes, or leave it out in the class's __getstate__"
         )
 
 
-def _attributes(item: Any) -> dict[str, Any]:
-    attributes = dict(getattr(item, "__dict__", {}))
-    for kind in type(item).__mro__:
-        for name, slot in vars(kind).items():
-            if isinstance(slot, MemberDescriptorType) and not name.startswith("__"):
-                with contextlib.suppress(AttributeError):  # A slot that was never set.
-                    attributes[name] = getattr(item, name)
-    return attributes
+def _state(item: Any) -> Any:
+    """Give what a copy would take: the attributes, or the arguments of `__setstate__`."""
+    state = item.__getstate__()
+    return (state,) if hasattr(item, "__setstate__") else as_attributes(state)
 
 
 def _importable(item: Any, where: str) -> str:

@@ -1,5 +1,6 @@
 """What all parts of a simulation share: a name, parameters and state."""
 
+from cellsheet._parts._binding import PartList, PartRecords, checksums, refusing_reuse
 from cellsheet._parts._component import Component, time_scale
 from cellsheet._parts._names import Setting, by_name, find_setting, settings_of
 from cellsheet._parts._parameter import (
@@ -11,3 +12,4 @@ from cellsheet._parts._parameter import (
     names_taking_infinity,
     suits_defaults,
 )
+from cellsheet._parts._state import Key, Snapshot, as_attributes, attributes_of

@@ -3,6 +3,7 @@
 import inspect
 import re
 import reprlib
+from collections.abc import Collection
 from typing import Any
 
 from cellsheet._parts._parameter import uniform
@@ -18,7 +19,10 @@ class _SnakeCaseName:
 
 
 class Component(NoIdleAssignments):
-    """Base of forces, events, processes and integrators. A checkpoint stores their attributes.
+    """Base of forces, events, processes and integrators.
+
+    All attributes are state: a step that is taken again restores them, and copies and checkpoints
+    hold them. To leave one out, such as an open file, drop it in `__getstate__`.
 
     Attributes:
         name: The key in reports: the class name in snake case, unless you set another.
@@ -31,6 +35,13 @@ class Component(NoIdleAssignments):
         if isinstance(value := self.__dict__.get(parameter), float):
             return uniform(value)
         return getattr(type(self), parameter).values(self, surface)
+
+    def quantity_names(self) -> Collection[str] | None:
+        """Name the attributes whose numbers a run keeps accurate as processes change them.
+
+        The default, None, stands for all. Those of a log or a diagnostic are better left out.
+        """
+        return None
 
     @reprlib.recursive_repr()  # Parts may hold each other.
     def __repr__(self) -> str:

@@ -48,7 +48,7 @@ def settings_of(parts: Mapping[str, Any]) -> list[Setting]:
         for label, part in parts.items()
         for name in dir(part)
         if isinstance(getattr(type(part), name, None), Parameter)
-        or (name in vars(part) and name[0] != "_")
+        or (name in getattr(part, "__dict__", ()) and name[0] != "_")
     ]
 
 

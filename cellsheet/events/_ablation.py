@@ -23,6 +23,8 @@ _ROUNDING = 1e-12
 class Ablation(TopologyEvent):
     """Cuts out the cells that are in a region at a given time, as `Tissue.ablate` does.
 
+    It cuts each tissue once, and again if you give it another time or region.
+
     Args:
         time: When to cut. If that has passed, it cuts at once.
         region: A ball, `{"centre": [0, 0, 0], "radius": 2}`; a stripe, with "axis", "from" and
@@ -40,8 +42,6 @@ class Ablation(TopologyEvent):
     """
 
     time = Parameter(at_least=0)
-    _is_done = False
-    _has_tried = False
 
     def __init__(self, time: float, region: dict[str, Any] | str) -> None:
         self.time, self.region = time, region
@@ -51,7 +51,7 @@ class Ablation(TopologyEvent):
     def prepare(self, tissue: "Tissue") -> None:
         """Add the mark of free rims, so that every frame has it, and refuse a faulty region."""
         tissue.surface.cell_data.setdefault(FREE_RIM, np.zeros(tissue.n_cells, bool))
-        if not self._is_done:
+        if not self._is_done(tissue):
             self._chosen(tissue.surface)
 
     def _within(self, points: Array, box: Any) -> Array:
@@ -71,24 +71,30 @@ class Ablation(TopologyEvent):
             raise ParameterError(f"Ablation: cell data {name!r} must be one number for each cell")
         return marks != 0
 
+    def _is_done(self, tissue: "Tissue") -> bool:
+        return tissue.memory_of(self).get("made") == (self.time, repr(self.region))
+
     def _is_due(self, tissue: "Tissue") -> bool:
         return tissue.time >= self.time * (1 - _ROUNDING)
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time that is left until the cut."""
-        if self._is_done:
+        if self._is_done(tissue):
             return math.inf
         if not self._is_due(tissue):
             return self.time - tissue.time
-        return super().max_step(tissue) if self._has_tried else at_once(tissue)
+        return (
+            super().max_step(tissue) if tissue.memory_of(self).get("has_tried") else at_once(tissue)
+        )
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Cut, if the time has come."""
-        if self._is_done or not self._is_due(tissue):
+        if self._is_done(tissue) or not self._is_due(tissue):
             return
-        self._has_tried = True  # If a force refuses, the cut waits without slowing the run.
+        memory = tissue.memory_of(self)
+        memory["has_tried"] = True  # If a force refuses, the cut waits without slowing the run.
         gone = tissue.ablate(self._chosen(tissue.surface))
-        self._is_done = True
+        memory.update(made=(self.time, repr(self.region)), has_tried=False)
         if not len(gone):
             raise SimulationError(
                 f"at t = {tissue.time:.6g} no cell is in {self.region!r}, so none is ablated. "

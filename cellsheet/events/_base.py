@@ -17,8 +17,11 @@ class TopologyEvent(Component, ABC):
     """A rule that changes connectivity, through `flip`, `split` and `collapse` of the surface.
 
     Draw random numbers from `tissue.rng` only. Keep per-cell state in `cell_data`, and other
-    state in attributes, so that checkpoints hold it.
+    state in attributes or in `tissue.memory_of(self)`, so that checkpoints hold it.
     """
+
+    def bind(self, tissue: "Tissue") -> None:
+        """Measure what it needs of a tissue. Called once, when it is added to that tissue."""
 
     def prepare(self, tissue: "Tissue") -> None:
         """Set up state that is still missing. Called before each run; the default needs none."""

@@ -72,9 +72,6 @@ class Division(TopologyEvent):
     size = Parameter(above=0, per_cell=True, infinite=True, default=math.inf)
     halve: Sequence[str] = ()
     daughters: Callable[["Tissue", int, int], Any] | None = None
-    # The cycle times that the clocks have been running at, and for cell data those cells' ids.
-    _running: tuple[Array, Array | None] | None = None
-    _drew_ages = False
 
     def __init__(
         self,
@@ -98,12 +95,6 @@ class Division(TopologyEvent):
         if not (daughters is None or callable(daughters)):
             raise ParameterError(f"Division: daughters must be a function, not {daughters!r}")
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        # An older checkpoint does not say what its clocks have been running at.
-        if name == "cycle" and self._running is None and isinstance(vars(self).get(name), float):
-            self._running = np.array([self.cycle]), None
-        super().__setattr__(name, value)
-
     def prepare(self, tissue: "Tissue") -> None:
         """Start the clocks, and check the axis."""
         data = tissue.surface.cell_data
@@ -112,7 +103,7 @@ class Division(TopologyEvent):
         cycle = self.values("cycle", tissue.surface)
         if "age" not in data:
             data["age"] = tissue.rng.random(tissue.n_cells) * np.where(np.isinf(cycle), 0, cycle)
-            self._running, self._drew_ages = None, True
+            tissue.memory_of(self).update(running=None, drew_ages=True)
             data.pop(_clock.CLOCK, None)
         if data["age"].ndim != 1 or data["age"].dtype.kind == "U" or np.isnan(data["age"]).any():
             raise ParameterError("Division: cell data 'age' must be one number for each cell")
@@ -140,20 +131,19 @@ class Division(TopologyEvent):
     def _cycle(self, tissue: "Tissue") -> Array:
         """Give the cycle times, once the cells whose time has changed have banked progress."""
         surface, data = tissue.surface, tissue.surface.cell_data
-        cycle = old = self.values("cycle", surface)
-        ids = surface.cell_ids if len(cycle) > 1 else None
-        if self._running is not None:
-            old, old_ids = self._running
-            if old_ids is not None and not np.array_equal(old_ids, surface.cell_ids):
-                old = _by_id(old, old_ids, surface.cell_ids, cycle)
+        cycle, memory = self.values("cycle", surface), tissue.memory_of(self)
+        old = _running_cycle(memory, surface, cycle)
         if (changed := old != cycle).any():
             changed = np.broadcast_to(changed, surface.n_cells)
             _clock.bank(data, old, changed)
             # Founders that had no cycle to be spread over start theirs at random too.
             unstarted = changed & (data[_clock.CLOCK][:, _clock.BANKED] == 0) & np.isinf(old)
-            if self._drew_ages and (unstarted := unstarted & (surface.parent_ids < 0)).any():
+            if (
+                memory.get("drew_ages")
+                and (unstarted := unstarted & (surface.parent_ids < 0)).any()
+            ):
                 data[_clock.CLOCK][unstarted, _clock.BANKED] = tissue.rng.random(unstarted.sum())
-        self._running = cycle.copy(), ids
+        memory["running"] = cycle.copy(), surface.cell_ids if len(cycle) > 1 else None
         return cycle
 
     def progress(self, tissue: "Tissue") -> Array:
@@ -161,8 +151,9 @@ class Division(TopologyEvent):
 
         With a spread, a cell whose own cycle is long starts below 0.
         """
-        cycle = self._cycle(tissue)
-        return _clock.progress(tissue.surface.cell_data, cycle)
+        surface = tissue.surface
+        cycle = _running_cycle(tissue.memory_of(self), surface, self.values("cycle", surface))
+        return _clock.progress(surface.cell_data, cycle)
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time until the next division is overdue."""
@@ -268,6 +259,14 @@ class Division(TopologyEvent):
                 f"Division: the axis of cell {cell} must be three finite numbers, not {axis!r}"
             )
         return vector.astype(float)
+
+
+def _running_cycle(memory: dict[str, Any], surface: Surface, cycle: Array) -> Array:
+    """Give the cycle times at which the clocks have been running; for a new cell, `cycle`."""
+    old, old_ids = memory.get("running") or (cycle, None)
+    if old_ids is None or np.array_equal(old_ids, surface.cell_ids):
+        return old
+    return _by_id(old, old_ids, surface.cell_ids, cycle)
 
 
 def _by_id(old: Array, old_ids: Array, ids: Array, otherwise: Array) -> Array:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -49,10 +49,6 @@ class Fusion(TopologyEvent):
     """
 
     distance = Parameter(above=0)
-    # The rim cells' ids and places at the last call, and how fast they then moved apart.
-    _ids: Array = np.empty(0, np.int64)
-    _places: Array = np.empty((0, 3))
-    _speed = 0.0
 
     def __init__(self, distance: float) -> None:
         self.distance = distance
@@ -83,13 +79,14 @@ class Fusion(TopologyEvent):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give a time in which rims cannot pass each other unnoticed, at their present speed."""
-        return _TRAVEL * self.distance / self._speed if self._speed else math.inf
+        speed = tissue.memory_of(self).get("speed")
+        return _TRAVEL * self.distance / speed if speed else math.inf
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Run each seam on as far as it goes, and begin new ones where rims are nearest."""
         surface = tissue.surface
         rim = np.flatnonzero(surface.on_rim)
-        self._note_speed(surface.cell_ids[rim], surface.positions[rim], dt)
+        _note_speed(tissue.memory_of(self), surface.cell_ids[rim], surface.positions[rim], dt)
         if not len(rim):
             return
         (offsets, rings), points = surface.adjacency, surface.positions[rim]
@@ -123,17 +120,19 @@ class Fusion(TopologyEvent):
                 while zip_up():
                     pass
 
-    def _note_speed(self, ids: Array, places: Array, dt: float) -> None:
-        _, new, old = np.intersect1d(ids, self._ids, assume_unique=True, return_indices=True)
-        if dt > 0:
-            spread = np.ptp(places[new] - self._places[old], axis=0) if len(new) else ()
-            self._speed = math.hypot(*spread) / dt
-        self._ids, self._places = ids, places
-
     def _by_length(self, spans: Array) -> list[int]:
         # Rounding settles the ties of a regular mesh alike in any units.
         rows = np.flatnonzero(spans < np.inf)
         return rows[np.argsort((spans[rows] / self.distance).round(9), kind="stable")].tolist()
+
+
+def _note_speed(memory: dict[str, Any], ids: Array, places: Array, dt: float) -> None:
+    """Remember the rim cells' ids and positions, and how fast they have moved apart."""
+    _, new, old = np.intersect1d(ids, memory.get("ids", ids[:0]), True, return_indices=True)
+    if dt > 0:
+        spread = np.ptp(places[new] - memory["places"][old], axis=0) if len(new) else ()
+        memory["speed"] = math.hypot(*spread) / dt
+    memory.update(ids=ids, places=places)
 
 
 def _close(surface: Surface, cell: int, is_last: bool) -> bool:

@@ -72,8 +72,6 @@ class Intercalation(TopologyEvent):
     rate = Parameter(at_least=0, per_cell=True, default=0.0)
     stress = Parameter(above=0, per_cell=True, optional=True)
     axis: Axis | None = None
-    # The edges that were driven to flip, and whose cells have yet to come together.
-    _opening: frozenset[tuple[int, ...]] = frozenset()
 
     def __init__(
         self,
@@ -88,7 +86,6 @@ class Intercalation(TopologyEvent):
             self.threshold = threshold
         self.cooldown, self.rate, self.stress = cooldown, rate, stress
         self.axis = None if axis is None else checked_axis("Intercalation: axis", axis)
-        self.flipped_at: dict[tuple[int, ...], float] = {}
 
     def prepare(self, tissue: "Tissue") -> None:
         """Check the axis."""
@@ -107,25 +104,24 @@ class Intercalation(TopologyEvent):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Flip every edge that qualifies, and then those that are driven."""
         surface, expired = tissue.surface, tissue.time - self.cooldown
-        self.flipped_at = {edge: when for edge, when in self.flipped_at.items() if when > expired}
+        memory = tissue.memory_of(self)
+        recent = {edge: at for edge, at in memory.get("flipped_at", {}).items() if at > expired}
+        # The edges that were driven to flip, and whose cells have yet to come together.
+        opening = memory.get("opening", frozenset())
+        memory.update(flipped_at=recent, opening=opening and _still_opening(surface, opening))
         geometry = surface.positions, surface.wrapping, 3 * self.threshold
         name = partial(_name, surface)
-        if self._opening:
-            self._opening = _still_opening(surface, self._opening)
         _mark_short_walls(*ring_blocks(surface), *geometry, marks := np.empty(surface.n_cells))
         near = (marks > 0).nonzero()[0]
         for i, j in _candidates(near, *geometry, *surface.adjacency, surface.on_rim).tolist():
             # An earlier flip may have changed this edge's faces.
-            if self._is_free(name(i, j)) and _should_flip(
+            if _is_free(memory, name(i, j)) and _should_flip(
                 *geometry, i, j, *surface.opposite_cells(i, j)
             ):
                 with suppress(MeshError):
-                    self.flipped_at[name(*surface.flip(i, j))] = tissue.time
+                    recent[name(*surface.flip(i, j))] = tissue.time
         if (rates := self.values("rate", surface)).any():
             self._drive(tissue, rates * dt)
-
-    def _is_free(self, edge: tuple[int, ...]) -> bool:
-        return edge not in self.flipped_at and edge not in self._opening
 
     def _drive(self, tissue: "Tissue", chances: Array) -> None:
         surface, rng = tissue.surface, tissue.rng
@@ -137,13 +133,17 @@ class Intercalation(TopologyEvent):
         stress = None if self.stress is None else self.values("stress", surface)
         shares = shares_of_rate(tissue, edges, self._axes(surface), stress)
         edges = edges[rng.random(len(edges)) < shares]
-        held, made = tissue.held, set()
+        held, made, memory = tissue.held, set(), tissue.memory_of(self)
         for i, j in rng.permutation(edges).tolist():
-            if self._is_free(_name(surface, i, j)) and _can_be_driven(surface, held, i, j):
+            if _is_free(memory, _name(surface, i, j)) and _can_be_driven(surface, held, i, j):
                 with suppress(MeshError):
                     made.add(new := _name(surface, *flip_and_pull(surface, i, j)))
-                    self.flipped_at[new] = tissue.time
-        self._opening |= made
+                    memory["flipped_at"][new] = tissue.time
+        memory["opening"] |= made
+
+
+def _is_free(memory: dict[str, Any], edge: tuple[int, ...]) -> bool:
+    return edge not in memory["flipped_at"] and edge not in memory["opening"]
 
 
 def _name(surface: Surface, *cells: int) -> tuple[int, ...]:

@@ -48,8 +48,6 @@ class Removal(TopologyEvent):
     rate = Parameter(at_least=0, per_cell=True, infinite=True)
     min_area = Parameter(at_least=0, per_cell=True)
     grace = Parameter(at_least=0, optional=True)
-    # Rows of a time and the highest cell id then. Ids only rise, so this dates every birth.
-    _births: Array = np.empty((0, 2))
 
     def __init__(
         self, rate: float | str = 0.0, min_area: float | str = 0.0, *, grace: float | None = None
@@ -59,27 +57,34 @@ class Removal(TopologyEvent):
     def prepare(self, tissue: "Tissue") -> None:
         """Add the mark of dying cells."""
         tissue.surface.cell_data.setdefault("dying", np.zeros(tissue.n_cells, bool))
-        if not len(self._births) or tissue.time == 0:
-            self._births = np.array([[-math.inf, tissue.surface.cell_ids.max()]])
+        if tissue.time == 0:
+            tissue.memory_of(self).clear()
+        self._births(tissue, update=False)
+
+    def _births(self, tissue: "Tissue", update: bool) -> Array:
+        """Give rows of a time and the highest id then. Ids only rise, so this dates every birth."""
+        memory, highest = tissue.memory_of(self), tissue.surface.cell_ids.max()
+        if not len(births := memory.get("births", ())):
+            memory["births"] = np.array([[-math.inf, highest]])
+        elif update and highest > births[-1, 1]:
+            memory["births"] = np.vstack([births, [tissue.time, highest]])
+        return memory["births"]
 
     def _crowded(self, tissue: "Tissue", share: float = 1.0) -> Array:
         """Mark the cells below a share of the least area, but for those round a recent division."""
         surface, least = tissue.surface, self.values("min_area", tissue.surface)
         if not least.any():
             return np.zeros(surface.n_cells, bool)
-        ids = surface.cell_ids
-        if not len(self._births) or ids.max() > self._births[-1, 1]:
-            born = tissue.time if len(self._births) else -math.inf
-            self._births = np.vstack([self._births, [born, ids.max()]])
+        births = self._births(tissue, update=True)
         small = (surface.barycentric_areas < share * least) & ~surface.on_rim
         if small.any():
-            ages = tissue.time - self._births[np.searchsorted(self._births[:, 1], ids), 0]
-            graces, (cells, others) = self._graces(tissue), surface.directed_edges.T
+            ages = tissue.time - births[np.searchsorted(births[:, 1], surface.cell_ids), 0]
+            graces, (cells, others) = self._graces(tissue, births), surface.directed_edges.T
             small &= ages > graces
             small[cells[(ages <= _NEIGHBOURS_SHARE * graces)[others]]] = False
         return small
 
-    def _graces(self, tissue: "Tissue") -> Array | float:
+    def _graces(self, tissue: "Tissue", births: Array) -> Array | float:
         if self.grace is not None:
             return self.grace
         for event in tissue.events:
@@ -88,7 +93,7 @@ class Removal(TopologyEvent):
             if cycle is not None and np.isfinite(quickest := np.min(cycle)):
                 return _CYCLE_SHARE * np.where(np.isfinite(cycle), cycle, quickest)
         # Cells divide by size, or by a rule of the user's: take their mean cycle so far.
-        divisions = (self._births[-1, 1] - self._births[0, 1]) / 2
+        divisions = (births[-1, 1] - births[0, 1]) / 2
         return _CYCLE_SHARE * tissue.time * tissue.n_cells / divisions if divisions else 0.0
 
     def max_step(self, tissue: "Tissue") -> float:

@@ -28,7 +28,7 @@ class Foundation(Force):
     Args:
         stiffness: K, in pressure per distance, or the name of cell data.
         mesh: A `trimesh.Trimesh` or `Surface`, which is copied. In a run file, a file's name.
-            None takes the tissue's shape at the start. A periodic mesh stretches with the box.
+            None takes the tissue's shape when it is added. A periodic mesh stretches with the box.
         outside: Another K for cells on the side to which the mesh's normals point: outside a
             shell or a tube, or above a sheet. With 0 they lift off freely.
 
@@ -49,6 +49,7 @@ class Foundation(Force):
     virial = outside_load
     support_force = borne_load
     _idle_names: ClassVar = {"mesh": "make a new Foundation"}
+    _is_measured = False  # Whether its shape is a tissue's, and not a given mesh.
 
     def __init__(
         self, stiffness: float | str, mesh: Any = None, *, outside: float | str | None = None
@@ -63,15 +64,30 @@ class Foundation(Force):
             except (MeshError, ParameterError) as error:
                 raise type(error)(f"Foundation cannot use its mesh: {error}") from None
 
+    def bind(self, surface: Surface) -> None:
+        """Take the tissue's shape if no mesh was given. Refuse to serve a second, other tissue."""
+        if self._met is None:
+            shape, self._is_measured = self._shape or _shape_of(surface), self._shape is None
+            _check_boxes(shape[2], surface.box)
+            self._shape, self._met = shape, (surface.length_scale, surface.box)
+        elif not self._suits(surface, *self._met):
+            raise ParameterError(
+                "this Foundation was laid for a tissue of another shape, box or cell size. Make a "
+                "new one, and give it a mesh if it should not lie along this tissue"
+            )
+
+    def _suits(self, surface: Surface, spacing: float, box: Any) -> bool:
+        if self._is_measured:
+            return all(map(np.array_equal, self._shape or (), _shape_of(surface)))
+        return box == surface.box and 0.5 < surface.length_scale / spacing < 2
+
     def prepare(self, surface: Surface) -> None:
-        """Take the tissue's shape, the first time, if no mesh was given."""
+        """Lay it, if it is used on a surface with no tissue."""
+        if self._met is None:
+            self.bind(surface)
         if type(self).add_force is Foundation.add_force:
             remedy = "Subclass cs.forces.EnergyForce instead"
             refuse_overrides(self, "add_force", ("distances",), lambda _, f: f(surface), remedy)
-        if self._met is None:
-            shape = self._shape or _shape_of(surface)
-            _check_boxes(shape[2], surface.box)
-            self._shape, self._met = shape, (surface.length_scale, surface.box)
 
     def _measure(self, surface: Surface) -> tuple[Array, Array]:
         self.prepare(surface)

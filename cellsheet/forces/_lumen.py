@@ -6,7 +6,7 @@ import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
-from cellsheet.errors import NotDefinedError
+from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces._base import Force, outside_load
 from cellsheet.forces._shells import find_lumens, volumes_of
 from cellsheet.kernels import jit
@@ -55,8 +55,8 @@ class VolumeConstraint(Force):
 
     Args:
         stiffness: K, the bulk modulus, in force per area.
-        rest_volume: V₀. None takes the volume of the first surface met. Several lumens share it in
-            proportion to the volumes that they have there.
+        rest_volume: V₀. None takes the tissue's volume when it is added. Several lumens share it in
+            proportion to the volumes that they have then.
 
     Examples:
         A lumen that is squeezed to 90% of its volume pushes back with a tenth of K.
@@ -71,15 +71,29 @@ class VolumeConstraint(Force):
     rest_volume = Parameter(above=0, optional=True)
     virial = outside_load
     _shares: tuple[float, ...] = ()  # Each lumen's, of the rest volume.
+    _measured: float | None = None  # The rest volume, if it was taken from a tissue.
 
     def __init__(self, stiffness: float, rest_volume: float | None = None) -> None:
         self.stiffness, self.rest_volume = stiffness, rest_volume
+
+    def bind(self, surface: Surface) -> None:
+        """Measure the lumens. Refuse a second tissue if what was measured does not hold for it."""
+        if self._shares and self.rest_volume is not None:
+            volumes = volumes_of(surface, find_lumens(surface))
+            whole = self.rest_volume if self.rest_volume == self._measured else volumes.sum()
+            expected = np.multiply(self._shares, whole)
+            if expected.shape != volumes.shape or not np.allclose(volumes, expected, 1e-9, 0):
+                raise ParameterError(
+                    "this VolumeConstraint has measured the lumens of another shape. Make a new "
+                    f"one, with rest_volume={self.rest_volume:.6g} if that should stay"
+                )
+        self.prepare(surface)
 
     def prepare(self, surface: Surface) -> None:
         """Measure the rest volume if none was given, and each lumen's share of it."""
         lumens = find_lumens(surface)
         if self.rest_volume is None:
-            self.rest_volume, self._shares = surface.volume, ()
+            self.rest_volume, self._measured, self._shares = surface.volume, surface.volume, ()
         if len(self._shares) < 2 or _LUMEN not in surface.cell_data:
             volumes = volumes_of(surface, lumens)
             self._shares = tuple((volumes / volumes.sum()).tolist())

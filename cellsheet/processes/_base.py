@@ -20,9 +20,9 @@ class Process(Component, ABC):
     """Something that changes with time and does not edit the mesh: cell data, or a parameter.
 
     The run shortens its steps until what a process changes is accurate, and may take a step again
-    to do so. It then puts back the cell data, the attributes of all parts and the random
-    generator, so keep state in those; checkpoints hold the same. Draw random numbers from
-    `tissue.rng` only, and move cells with `tissue.displace`.
+    to do so. It then puts back the cell data, the attributes of all parts, `tissue.memory_of(self)`
+    and the random generator, so keep state in those; checkpoints hold the same. Draw random numbers
+    from `tissue.rng` only, and move cells with `tissue.displace`.
 
     Attributes:
         is_instant: Set this on a class whose `apply` only sets something from the present state,
@@ -42,6 +42,9 @@ class Process(Component, ABC):
         super().__init_subclass__(**options)
         if "apply" in vars(cls):  # What was true of the parent's may not be of this one.
             cls.is_instant = vars(cls).get("is_instant", False)
+
+    def bind(self, tissue: "Tissue") -> None:
+        """Measure what it needs of a tissue. Called once, when it is added to that tissue."""
 
     def prepare(self, tissue: "Tissue") -> None:
         """Set up state that is still missing. Called before each run; the default needs none."""

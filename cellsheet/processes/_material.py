@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -55,8 +56,6 @@ class Growth(Process):
     grows_rest_state = True
     rate = Parameter(per_cell=True)
     across = Parameter(per_cell=True, optional=True)
-    _started = False
-    _chosen: tuple[float, float, float] | None = None
 
     def __init__(
         self,
@@ -67,10 +66,14 @@ class Growth(Process):
         self.rate, self.across = rate, across
         self.axis = None if axis is None else checked_axis("Growth: axis", axis)
 
+    def bind(self, tissue: "Tissue") -> None:
+        """Take the axis from the tissue as it lies, and the rest lengths unless it has some."""
+        with suppress(ParameterError):  # Its cell data may be yet to come.
+            self._axes(tissue.surface, anew=True)
+
     def prepare(self, tissue: "Tissue") -> None:
-        """Take the rest lengths and the axis from the tissue as it lies, unless it has them."""
-        self._axes(tissue.surface, anew=not self._started)
-        self._started = True
+        """Check the axis and the rates."""
+        self._axes(tissue.surface)
         self._rates(tissue.surface)
 
     def _axes(self, surface: Surface, anew: bool = False) -> Array:
@@ -95,11 +98,11 @@ class Growth(Process):
         return _MOST_STRAIN / fastest if fastest else math.inf
 
     def _check_drag(self, tissue: "Tissue") -> None:
-        if self._chosen is not None:
-            friction, relaxation_time, thickness = self._chosen
+        if chosen := tissue.memory_of(self).get("chosen"):
+            friction, relaxation_time, thickness = chosen
             lag = relaxation_time * fastest_rate(self, tissue.surface)
             if tissue.friction != friction or warn_if_outgrown(tissue, lag, thickness):
-                self._chosen = None
+                tissue.memory_of(self).clear()
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Grow for a time `dt`."""
@@ -113,9 +116,9 @@ def fastest_rate(growth: Growth, surface: Surface) -> float:
     return float(max(np.abs(rates).max() for rates in growth._rates(surface)))
 
 
-def watch_drag(growth: Growth, friction: float, relaxation_time: float, thickness: float) -> None:
+def watch_drag(tissue: "Tissue", growth: Growth, relaxation_time: float, thickness: float) -> None:
     """Have a run warn once if the layer outgrows a friction that the user did not choose."""
-    growth._chosen = friction, relaxation_time, thickness
+    tissue.memory_of(growth)["chosen"] = tissue.friction, relaxation_time, thickness
 
 
 class Remodelling(Process):
@@ -150,7 +153,7 @@ class Remodelling(Process):
     def __init__(self, time: float | str, curvature_time: float | str | None = None) -> None:
         self.time, self.curvature_time = time, curvature_time
 
-    def prepare(self, tissue: "Tissue") -> None:
+    def bind(self, tissue: "Tissue") -> None:
         """Take the present lengths as the rest lengths, unless the surface has some."""
         rest_table(tissue.surface)
 

@@ -33,13 +33,11 @@ class Noise(Process):
     """
 
     limits_own_step = True
-    _usual_step = 0.0
     temperature = Parameter(at_least=0, per_cell=True)
     step = Parameter(above=0, optional=True)
 
     def __init__(self, temperature: float | str, step: float | None = None) -> None:
         self.temperature, self.step = temperature, step
-        self._resolving, self._steps_left = math.inf, 0
 
     def prepare(self, tissue: "Tissue") -> None:
         """Add the half kicks that are held over."""
@@ -54,26 +52,26 @@ class Noise(Process):
             return math.inf
         if self.step is not None:
             return self.step
-        if self._steps_left <= 0:
-            self._resolving, self._steps_left = _resolving_step(tissue), _STEPS_BETWEEN_PROBES
-            if tissue.terms:
-                kick = _LONGEST_KICK * tissue.surface.length_scale
-                self._resolving = min(self._resolving, kick**2 / (2 * fastest))
-        return self._resolving
+        if (memory := tissue.memory_of(self)).get("steps_left", 0) <= 0:
+            kick = _LONGEST_KICK * tissue.surface.length_scale if tissue.terms else math.inf
+            longest = min(_resolving_step(tissue), kick**2 / (2 * fastest))
+            memory.update(resolving=longest, steps_left=_STEPS_BETWEEN_PROBES)
+        return memory["resolving"]
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Kick the cells."""
-        self._steps_left -= 1
+        memory = tissue.memory_of(self)
+        memory["steps_left"] = memory.get("steps_left", 0) - 1
         sizes, owed = np.sqrt(2 * dt * self._diffusivities(tissue)), tissue.surface.cell_data[_OWED]
         if sizes.any() or owed.any():
-            # A usual step pays all that is owed and holds back half of its own kick. These
-            # shares keep the debt's statistics the same through a shorter or a longer one.
-            usual = self._usual_step or dt
+            # A usual step applies all that was held over, and holds over half of its own kick.
+            # These shares keep the statistics of that the same in a shorter or a longer one.
+            usual = memory.get("usual_step") or dt
             held = usual / (usual + dt)
             kicks = sizes[:, None] * tissue.rng.standard_normal((tissue.n_cells, 3))
             tissue.displace(2 * (1 - held) * owed + (1 - held) * kicks)
             owed[:] = (2 * held - 1) * owed + held * kicks
-            self._usual_step = usual + (dt - usual) * (1 - held)
+            memory["usual_step"] = usual + (dt - usual) * (1 - held)
 
 
 def _resolving_step(tissue: "Tissue") -> float:

@@ -32,8 +32,6 @@ class Response(Process):
         [20.0, 17.5, 15.0, 12.5, 10.0, 10.0, 10.0]
     """
 
-    _started = False
-
     @property
     def is_instant(self) -> bool:  # type: ignore[override]
         """Whether applying it again changes nothing, as it would if the field were the signal."""
@@ -45,9 +43,9 @@ class Response(Process):
 
     def prepare(self, tissue: "Tissue") -> None:
         """Set the first values."""
-        if tissue.time == 0 or not self._started:
+        if tissue.time == 0 or not tissue.memory_of(self).get("started"):
             self.apply(tissue, 0.0)
-        self._started = True
+        tissue.memory_of(self)["started"] = True
 
     def max_step(self, tissue: "Tissue") -> float:
         """Allow any step, since nothing here depends on the time."""

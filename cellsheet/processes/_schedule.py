@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._parts import Parameter, by_name, time_scale
-from cellsheet._support import _checks
+from cellsheet._parts import Parameter, Setting, by_name, find_setting, time_scale
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process, scalar_field
 from cellsheet.processes._look_ahead import Stretch, stretch_of_function, stretch_of_table
@@ -48,9 +47,6 @@ class Schedule(Process):
     is_instant = True
     resolution = Parameter(above=0, optional=True)
     keep_others = False
-    _started = False
-    # The `Stretch` of a function that has been looked through, as a plain tuple for checkpoints.
-    _known: tuple[float, ...] = (0.0, 0.0, 0.0, math.inf, -math.inf)
 
     def __init__(
         self,
@@ -65,28 +61,35 @@ class Schedule(Process):
             raise ParameterError(
                 "Schedule: keep_others needs a pattern, which marks the cells to set"
             )
+        if not isinstance(pattern, str | None):
+            raise ParameterError(f"Schedule: pattern must name cell data, not {pattern!r}")
         self.keep_others = bool(keep_others)
         self.target, self.pattern, self.resolution = target, pattern, resolution
         self.value = value if callable(value) else checked_table("Schedule", value)
 
     def prepare(self, tissue: "Tissue") -> None:
         """Set the first value."""
-        if tissue.time == 0 or not self._started:
+        if tissue.time == 0 or not tissue.memory_of(self).get("started"):
             self.apply(tissue, 0.0)
-        self._started = True
+        tissue.memory_of(self)["started"] = True
 
-    def _stretch(self, time: float) -> Stretch:
-        time *= 1 + _SLACK
+    def quantity_names(self) -> tuple[()]:
+        """Name none, since it integrates nothing."""
+        return ()
+
+    def _stretch(self, tissue: "Tissue") -> Stretch:
+        time, memory = tissue.time * (1 + _SLACK), tissue.memory_of(self)
         if not callable(self.value):
             return stretch_of_table(self.value, time)
-        if not (known := Stretch(*self._known)).start <= time < known.end:
+        # The part of the function that has been sampled, as a plain tuple for checkpoints.
+        if not (known := Stretch(*memory.get("known", (0.0, 0.0, 0.0)))).start <= time < known.end:
             known = stretch_of_function(self.value, time, self.resolution, known)
-            self._known = tuple(known)
+            memory["known"] = tuple(known)
         return known
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time to the next row or jump, or to a change of a hundredth of the range."""
-        stretch, instant = self._stretch(tissue.time), _JUMP * time_scale(tissue.time)
+        stretch, instant = self._stretch(tissue), _JUMP * time_scale(tissue.time)
         left = stretch.end - tissue.time
         # A jump gets a step of its own, or processes and events would apply it to the time before.
         return left - instant if stretch.last < stretch.end and left > 2 * instant else left
@@ -97,7 +100,7 @@ class Schedule(Process):
 
     def follower(self, tissue: "Tissue") -> Callable[[], None] | None:
         """Give a function that sets the value within the next step, short of a jump at its end."""
-        began, last = tissue.time, self._stretch(tissue.time).last
+        began, last = tissue.time, self._stretch(tissue).last
         if last == math.inf or not self._holds(tissue, first := self._value_at(began)):
             return None  # Either nothing is to come, or something else has the last word.
         put = self._setter(tissue)
@@ -148,37 +151,33 @@ class Schedule(Process):
 
     def _setter(self, tissue: "Tissue") -> Callable[[Any], None]:
         if (field := self._field()) is None:
-            owner, name = self._attribute(tissue)
-            return lambda value: setattr(owner, name, value)
+            return self._setting(tissue).put
         data = tissue.surface.cell_data
         return lambda value: data.__setitem__(field, self._on_cells(tissue, value))
 
     def _holds(self, tissue: "Tissue", value: Any) -> bool:
         """Tell whether the target has this value, and so has been changed by nothing else."""
         if (field := self._field()) is None:
-            return np.array_equal(getattr(*self._attribute(tissue)), value)
+            return np.array_equal(self._setting(tissue).value, value)
         present, values = tissue.surface.cell_data.get(field, np.nan), self._on_cells(tissue, value)
         return np.shape(values) in ((), np.shape(present)) and bool(np.all(present == values))
 
-    def _attribute(self, tissue: "Tissue") -> tuple[Any, str]:
-        if self.target in ("box", "friction"):
-            return (tissue.surface if self.target == "box" else tissue), str(self.target)
-        if isinstance(self.target, str):
-            parts = by_name([*tissue.events, *tissue.processes], dict(tissue.terms))
-            part, _, name = self.target.partition(".")
-            known = ["box", "friction", "cell_data", *parts]
-            if part not in parts:
-                raise ParameterError(f"Schedule: {_checks.unknown('target', part, known)}")
-            owner = parts[part]
-        elif isinstance(self.target, tuple | list) and len(self.target) == 2:
-            owner, name = self.target
-        else:
-            raise ParameterError(f"Schedule: target must be a name or a pair, not {self.target!r}")
-        if not hasattr(owner, name):
-            known = [key for key in vars(owner) if key[0] != "_"]
-            kind = f"parameter of {type(owner).__name__}"
-            raise ParameterError(f"Schedule: {_checks.unknown(kind, name, known)}")
-        return owner, name
+    def _setting(self, tissue: "Tissue") -> Setting:
+        match self.target:
+            case "box" | "friction" as name:
+                return Setting(name, tissue.surface if name == "box" else tissue, name)
+            case str(name):
+                parts = by_name([*tissue.events, *tissue.processes], dict(tissue.terms))
+            case (owner, str(attribute)):
+                parts, name = {type(owner).__name__: owner}, f"{type(owner).__name__}.{attribute}"
+            case _:
+                raise ParameterError(
+                    f"Schedule: target must be a name or a pair, not {self.target!r}"
+                )
+        try:
+            return find_setting(parts, name, ["box", "friction", "cell_data.NAME"])
+        except ParameterError as error:
+            raise ParameterError(f"Schedule: {error}") from None
 
 
 def _plain(values: Any) -> Any:

@@ -89,8 +89,6 @@ def layer(
         quick = _checks.number("relaxation_time", relaxation_time, above=0)
     elif slow:
         quick = _quick_enough(Tissue(surface, rim=rim), thickness, growing, remodelling)
-        if growing:
-            watch_drag(growing, quick * membrane.stiffness, quick, thickness)
     else:
         quick = 1.0
     changes: list[events.TopologyEvent] = []
@@ -108,6 +106,8 @@ def layer(
         seed=seed,
         rim=rim,
     )
+    if growing and relaxation_time is None:
+        watch_drag(tissue, growing, quick, thickness)
     return finished(tissue, spacing, safeguards)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from cellsheet.surface._rest._table import DIRECTORS, LENGTHS
 from cellsheet.surface._surface import Surface
 
 Box = tuple[float, float] | None
-_REST = {"the rest lengths": LENGTHS, "the rest curvature": DIRECTORS}
+_REST = {"lengths": LENGTHS, "curvature": DIRECTORS}
 
 
 def put_box(surface: Surface, box: Box) -> None:
@@ -43,7 +44,7 @@ class SurfaceValues:
 
     Attributes:
         floats: The cell data that holds floats.
-        rest: The numbers of the rest state, by a name that `put_rest` takes.
+        quantities: Those, the rest state and the box, by a key that `put` takes.
     """
 
     def __init__(self, surface: Surface) -> None:
@@ -56,11 +57,24 @@ class SurfaceValues:
         self.floats = {name: a for name, a in self._copies.items() if a.dtype.kind == "f"}
         self._table = table = surface._rest_table
         self._contents = None if table is None else table.contents
-        self.rest = {name: table[key] for name, key in _REST.items() if table and key in table}
+        self.quantities: dict[tuple[Any, ...], Array] = {
+            ("surface", "cell_data", name): values for name, values in self.floats.items()
+        }
+        for name, column in _REST.items():
+            if table and column in table:
+                self.quantities["surface", "rest", name] = table[column]
+        if self.box is not None:
+            self.quantities["surface", "box"] = np.array(self.box)
 
-    def put_rest(self, name: str, values: Array) -> None:
-        assert self._table is not None
-        self._table.put({_REST[name]: values})
+    def put(self, key: tuple[Any, ...], values: Any) -> None:
+        """Set one of the `quantities` in the surface."""
+        match key:
+            case (_, "cell_data", name):
+                self._surface.cell_data[name] = values
+            case (_, "rest", name) if self._table is not None:
+                self._table.put({_REST[name]: values})
+            case _:
+                self._surface.box = values
 
     def restore(self) -> None:
         """Put the values back into the very arrays that held them, of which there may be views."""
@@ -81,7 +95,7 @@ class SurfaceValues:
             if name not in self.floats
         )
 
-    def blend(self, later: "SurfaceValues", share: float, cells_share: float) -> None:
+    def interpolate(self, later: "SurfaceValues", share: float, cells_share: float) -> None:
         """Set the box, the cells and their amounts part of the way to a later copy."""
         surface, box = self._surface, self.box
         names = [

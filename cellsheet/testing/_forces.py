@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from cellsheet._parts import checksums
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, NotDefinedError
 from cellsheet.forces import Force
@@ -36,8 +37,8 @@ def check_force(
         force, surface = copy.deepcopy(original), start.copy()
         with report.checking("shapes and finiteness", where):
             try:
-                force.prepare(surface)
-                # Away from a rest state that `prepare` may have measured.
+                _set_up(force, surface)
+                # Away from a rest state that it may have measured.
                 surface.positions += np.random.default_rng(1).normal(
                     0, 0.01 * surface.length_scale, surface.positions.shape
                 )
@@ -50,6 +51,10 @@ def check_force(
         if "shapes and finiteness" in report.problems:
             return False
         acted |= bool(result[0].any())
+        with report.checking("no memory between calls", where):
+            _check_no_memory(force, surface)
+        if "no memory between calls" in report.problems:
+            return False
         if force.is_gradient and _has_energy(force, surface):
             with report.checking("force against energy", where):
                 _check_gradient(force, surface, result[0])
@@ -81,6 +86,27 @@ def check_force(
     if not acted:
         report.problems["shapes and finiteness"] = refusal
     return acted
+
+
+def _set_up(force: Force, surface: Surface) -> None:
+    force.bind(surface)
+    force.prepare(surface)
+
+
+def _check_no_memory(force: Force, surface: Surface) -> None:
+    """Evaluate it at trial positions, as an integrator does, and then again where it was."""
+    force, rng = copy.deepcopy(force), np.random.default_rng(4)
+    forces, before = np.array(force.force(surface)), checksums(force, {id(surface): surface})
+    trial = surface.positions + rng.normal(0, 0.03 * surface.length_scale, forces.shape)
+    with suppress(MeshError), surface.displaced(trial):
+        force.force(surface)
+    if differs(force.force(surface), forces, 1e-9):
+        changed = dict(checksums(force, {id(surface): surface}).items() - before.items())
+        what = f"the attribute {' and '.join(sorted(changed))}" if changed else "what it gives next"
+        raise Problem(
+            f"force() changed {what}; keep state in cell data and update it in a Process, since "
+            "a force is also called at positions that are only tried out"
+        )
 
 
 def _has_energy(force: Force, surface: Surface) -> bool:
@@ -179,10 +205,10 @@ def _check_rigid_motion(force: Force, surface: Surface, result: Result) -> None:
 
 
 def check_units(force: Force, in_units: Callable[[float], Force], surface: Surface) -> None:
-    force.prepare(surface := surface.copy())
+    _set_up(force, surface := surface.copy())
     forces, energy = _result(force, surface)
     for scale in (1e-6, 1e3):
-        (converted := in_units(scale)).prepare(resized := scaled(surface, scale))
+        _set_up(converted := in_units(scale), resized := scaled(surface, scale))
         hint = ". Look for a hidden length, an absolute tolerance, or a missing division by area"
         _expect(
             converted,

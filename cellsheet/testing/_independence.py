@@ -40,7 +40,9 @@ class _Outcome:
         surface = tissue.surface
         self.positions, self.ids = surface.positions / length, surface.cell_ids
         self.data = {name: values.copy() for name, values in surface.cell_data.items()}
-        self.data |= {name: values.copy() for name, values in SurfaceValues(surface).rest.items()}
+        for key, values in SurfaceValues(surface).quantities.items():
+            if key[1] == "rest":
+                self.data[f"the rest {key[2]}"] = values.copy()
         self.box, self.random = surface.box, repr(tissue.rng.bit_generator.state)
 
     def is_identical(self, other: "_Outcome") -> bool:

@@ -1,22 +1,76 @@
-"""Getting a tissue's parts ready for a run, in an order that gives each the cell data it needs."""
+"""Binding parts to a tissue when they are added, and checking them before a run or a cut."""
 
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cellsheet._parts import check_cell_parameters, check_default_scales
-from cellsheet.errors import ParameterError
-from cellsheet.surface._edits._editable import conserve
+from cellsheet.errors import CellsheetError, MeshError, ParameterError
+from cellsheet.events import TopologyEvent
+from cellsheet.forces import Force
+from cellsheet.processes import Process
+from cellsheet.surface._edits._editable import conserve, set_judges
 from cellsheet.surface._rest._state import rest_table
 from cellsheet.tissue._first_draws import noting_draws
-from cellsheet.tissue._ledger import attach
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-
+PART_LISTS = ("forces", "processes", "events")
 # The tissue's attribute for the spacing of its mesh as given, which the parts' defaults must suit.
 FIRST_SPACING = "_first_spacing"
+
+
+def parts_of(tissue: "Tissue") -> list[Any]:
+    """List the bending model, forces, processes and events. `prepare` refuses anything else."""
+    groups = [[tissue.bending], *(getattr(tissue, name) for name in PART_LISTS)]
+    items = (item for group in groups if isinstance(group, Iterable) for item in group)
+    return [item for item in items if isinstance(item, Force | Process | TopologyEvent)]
+
+
+def bind(part: Force | Process | TopologyEvent, tissue: "Tissue") -> None:
+    """Let a part measure the tissue as it lies."""
+    if not isinstance(part, Force):
+        return part.bind(tissue)
+    part.bind(tissue.surface)
+    with suppress(CellsheetError):  # An energy that cannot be read says why at its first use.
+        if part.reads_rest_state:
+            rest_table(tissue.surface)
+
+
+def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> None:
+    """Have the surface ask the tissue's forces before each edit, and conserve its fields' amounts.
+
+    A surface is stored and copied without these links, so every way to a tissue ends here. A run
+    adds its `guards`, asked for at each edit, for as long as it lasts.
+    """
+    conserve(tissue.surface, [name for p in tissue.processes for name in p.diluted_fields()])
+    alive = weakref.ref(tissue)  # A cycle would hold a large tissue's memory after its last use.
+
+    def edit_checkers() -> list[Force]:
+        terms = [] if (owner := alive()) is None else [owner.bending, *owner.forces, *guards()]
+        return [
+            t for t in terms if t is not None and type(t).refuses_edit is not Force.refuses_edit
+        ]
+
+    set_judges(tissue.surface, edit_checkers)
+
+
+def check_cut(tissue: "Tissue", cells: Any) -> None:
+    """Try a cut on a copy, and raise if a force cannot act on what is left, as a lumen's cannot."""
+    trial = tissue.surface.copy()
+    trial.ablate(cells)
+    for name, term in tissue.terms.items():
+        term.prepare(tissue.surface)  # It may measure the mesh, and must not measure the copy.
+        try:
+            term.force(trial)
+        except CellsheetError as error:
+            raise MeshError(
+                f"cannot ablate these cells, since {name} could not act on what is left: {error}. "
+                "Take it out of the tissue first, or cut elsewhere"
+            ) from error
 
 
 def prepare(tissue: "Tissue") -> None:
@@ -31,12 +85,6 @@ def prepare(tissue: "Tissue") -> None:
             check_default_scales(part, spacing)
         check_cell_parameters(part, surface)
 
-    if any(
-        getattr(type(term), "reads_rest_state", False) is True for term in tissue.terms.values()
-    ):
-        rest_table(surface)  # The mesh is at rest as given, and not as a schedule first sets it.
-    for term in tissue.terms.values():
-        term.bind(surface)
     conserve(surface, [])  # A schedule's first box sets the tissue up, and dilutes nothing.
     waiting: list[Callable[[], Any]] = [partial(p.prepare, tissue) for p in tissue.processes]
     waiting += [partial(check_cell_parameters, process, surface) for process in tissue.processes]

@@ -1,12 +1,14 @@
 """`Tissue`: a surface together with its forces, events and clock."""
 
+import weakref
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from cellsheet._parts import Parameter, by_name
+from cellsheet._parts import Component, Parameter, PartList, as_attributes, by_name
 from cellsheet._support import _checks
 from cellsheet._support._assignments import NoIdleAssignments, refusal
 from cellsheet._support._types import Array, PathLike
@@ -23,22 +25,31 @@ from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
 from cellsheet.surface._edits._editable import pending_edits
 from cellsheet.tissue import _read_outs, _stress
-from cellsheet.tissue._ablation import check_cut
 from cellsheet.tissue._crossing_warning import warn_of_crossings
 from cellsheet.tissue._equilibrium import Modes, RelaxResult, modes, relax
 from cellsheet.tissue._first_draws import draw_again, forget_draws
-from cellsheet.tissue._ledger import Ledger, attach
+from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._mechanics import RIMS, displace, mobilities
-from cellsheet.tissue._preparation import FIRST_SPACING, prepare
-from cellsheet.tissue._run._height_watch import HeightWatch
+from cellsheet.tissue._preparation import (
+    FIRST_SPACING,
+    PART_LISTS,
+    attach,
+    bind,
+    check_cut,
+    parts_of,
+    prepare,
+)
 from cellsheet.tissue._run._loop import Run, RunResult
-from cellsheet.tissue._run._pace_watch import PaceWatch
+from cellsheet.tissue._run._monitors import FlatSheetMonitor, SlowRunMonitor
+from cellsheet.tissue._run._state import snapshot_of
 from cellsheet.tissue._saving import _checkpoint
 
 if TYPE_CHECKING:
     import pandas as pd
     import trimesh
+
+_ACTED_ON = {"box", "seed", "surface", "bending", *PART_LISTS}  # When they are assigned.
 
 
 class Tissue(NoIdleAssignments):
@@ -46,7 +57,8 @@ class Tissue(NoIdleAssignments):
 
     Arguments stay as attributes, and may be changed between runs or by an observer. A new `seed`
     starts `rng` afresh, and before the first run also draws the cells' ages and the like again.
-    The mesh and the box become `surface`.
+    The mesh and the box become `surface`. A part measures the tissue, for its rest state say, at
+    the moment when it is added.
 
     Args:
         mesh: Any triangle mesh with one vertex for each cell, or a `Surface`. It is copied.
@@ -85,7 +97,7 @@ class Tissue(NoIdleAssignments):
     """
 
     friction = Parameter(above=0, per_cell=True, infinite=True)
-    may_cross = False
+    may_cross = False  # For checkpoints that are older than this setting.
     _idle_names: ClassVar = {
         "cell_data": "it is tissue.surface.cell_data",
         "faces": "edit tissue.surface, or make a new Tissue",
@@ -119,15 +131,44 @@ class Tissue(NoIdleAssignments):
         self.integrator: Integrator = Chebyshev()
         self.last_edits: list[Edit] = []
         self.metadata: dict[str, Any] = {}
-        self._ledger = Ledger(Lineage.founded_by(self.surface))
+        self._internals = Internals(Lineage.founded_by(self.surface))
+        self._own_lists()
         self._prepare()
 
     if not TYPE_CHECKING:
 
         def __setattr__(self, name: str, value: Any) -> None:
-            if name in ("box", "seed", "surface") and "_ledger" in self.__dict__:
-                self._reassign(name, value)
+            if name not in _ACTED_ON or "_internals" not in self.__dict__:
+                return super().__setattr__(name, value)
+            old = getattr(self, name, None)
+            self._reassign(name, value)
+            if name in PART_LISTS and value is not old and isinstance(value, Iterable):
+                value = PartList(value)
             super().__setattr__(name, value)
+            try:
+                self._own_lists()
+                self._bind_parts(has_new_surface=name == "surface" and value is not old)
+            except BaseException:
+                super().__setattr__(name, old)
+                raise
+
+    def _own_lists(self) -> None:
+        """Have each list of parts bind whatever is added to it."""
+        bind_parts = weakref.WeakMethod(self._bind_parts)
+        for name in PART_LISTS:
+            if type(parts := getattr(self, name)) is list:
+                object.__setattr__(self, name, parts := PartList(parts))
+            if isinstance(parts, PartList):
+                parts.on_add = lambda: (bind_parts() or tuple)()
+
+    def _bind_parts(self, has_new_surface: bool = False) -> None:
+        for part in parts_of(self):
+            if id(part) not in self._internals.bound:
+                bind(part, self)
+                self._internals.bound[id(part)] = part
+            elif has_new_surface and isinstance(part, Force):
+                with suppress(ParameterError):  # What it measured of the old one stays.
+                    bind(part, self)
 
     def _reassign(self, name: str, value: Any) -> None:
         """Give effect to, or refuse, a new value of what only `__init__` would look at."""
@@ -181,12 +222,20 @@ class Tissue(NoIdleAssignments):
     def founder_ids(self) -> Array:
         """The id of the founder that each cell descends from, which names its clone, (n_cells,)."""
         edits = pending_edits(self.surface)
-        return self._ledger.lineage.founders_of(self.surface.cell_ids, edits)
+        return self._internals.lineage.founders_of(self.surface.cell_ids, edits)
 
     @property
     def terms(self) -> dict[str, Force]:
         """The bending model, as "bending", and each force by name. Repeats get "_2" and so on."""
         return by_name(self.forces, {} if self.bending is None else {"bending": self.bending})
+
+    def memory_of(self, part: Component) -> dict[str, Any]:
+        """Give a dictionary in which an event or a process keeps what it remembers of this tissue.
+
+        It is restored, copied and saved with the tissue. A part that keeps all its state there, and
+        none in attributes, can serve several tissues.
+        """
+        return self._internals.memories[part]
 
     def forces_by_name(self) -> dict[str, Array]:
         """Give each of `terms`' force on the cells, (n_cells, 3)."""
@@ -267,7 +316,7 @@ class Tissue(NoIdleAssignments):
         Return whether they moved.
         """
         if moved := displace(self, moves):
-            record_displacement(Memory.within(self._ledger.integrator_memory), moves)
+            record_displacement(Memory.within(self._internals.integrator_memory), moves)
         return moved
 
     def ablate(self, cells: Any) -> Array:
@@ -294,9 +343,9 @@ class Tissue(NoIdleAssignments):
         """
         check_cut(self, cells)
         ids = self.surface.ablate(cells)
-        self._ledger.record_edits(self)
+        self._internals.record_edits(self)
         if len(ids):
-            self._ledger.integrator_memory.clear()  # The recoil needs short steps at first.
+            self._internals.integrator_memory.clear()  # The recoil needs short steps at first.
         return ids
 
     def lineage(self) -> "pd.DataFrame":
@@ -320,8 +369,8 @@ class Tissue(NoIdleAssignments):
             0           divided    36
             1           alive      72
         """
-        self._ledger.record_edits(self)
-        return self._ledger.lineage.table()
+        self._internals.record_edits(self)
+        return self._internals.lineage.table()
 
     def run(
         self,
@@ -367,18 +416,20 @@ class Tissue(NoIdleAssignments):
         if stop is not None and not callable(stop):
             raise ParameterError(f"stop must be a function of the tissue, not {stop!r}")
         watching = _list_of(Observer, "observers", observers)
-        watching += [HeightWatch(self._ledger)] * bool(self.events) + [Progress()] * bool(progress)
-        watching.append(PaceWatch())
+        watching += [FlatSheetMonitor(self._internals)] * bool(self.events) + [Progress()] * bool(
+            progress
+        )
+        watching.append(SlowRunMonitor())
         if integrator is not None:
             _list_of(Integrator, "integrator", [integrator])
             if type(integrator) is not type(self.integrator):
-                self._ledger.integrator_memory = {}
+                self._internals.integrator_memory = {}
             self.integrator = integrator
         self._prepare()
-        self._ledger.note_edits(self)
+        self._internals.publish_edits(self)
         if until > 0:
             forget_draws(self)
-        result = Run(self, self._ledger, float(until), watching, stop).execute()
+        result = Run(self, self._internals, float(until), watching, stop).execute()
         if self.may_cross:
             warn_of_crossings(self)
         return result
@@ -443,8 +494,8 @@ class Tissue(NoIdleAssignments):
             >>> np.array_equal(twin.positions, tissue.positions)
             True
         """
-        self._ledger.record_edits(self)
-        _checkpoint.save(self, self._ledger, path)
+        self._internals.record_edits(self)
+        _checkpoint.save(self, self._internals, path)
 
     @classmethod
     def load(cls, path: PathLike, trust: Iterable[str] = ()) -> "Tissue":
@@ -459,15 +510,20 @@ class Tissue(NoIdleAssignments):
             trust: The modules whose code the file may import and call.
         """
         tissue = object.__new__(cls)
-        tissue.processes = []  # Older checkpoints have none.
-        tissue.__setstate__({"_ledger": _checkpoint.load_into(tissue, path, trust)})
+        internals = _checkpoint.load_into(tissue, path, trust)
+        tissue.__setstate__(vars(tissue) | {"_internals": internals})
         return tissue
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        snapshot_of(self).check_complete("copied")
+        return super().__reduce_ex__(protocol)
 
     def __setstate__(self, state: Any) -> None:
         """End the making of a tissue that is loaded, deep-copied or unpickled."""
-        attributes, slots = state if isinstance(state, tuple) else (state, {})
-        for name, value in (attributes | slots).items():
+        for name, value in as_attributes(state).items():
             object.__setattr__(self, name, value)
+        self._internals.bound = weakref.WeakValueDictionary({id(p): p for p in parts_of(self)})
+        self._own_lists()
         attach(self)
 
     def __copy__(self) -> "Tissue":
@@ -483,7 +539,8 @@ class Tissue(NoIdleAssignments):
         _list_of(TopologyEvent, "events", self.events)
         _checks.choice("rim", self.rim, RIMS)
         _checks.flag("may_cross", self.may_cross)
-        self._ledger.record_edits(self)
+        self._internals.record_edits(self)
+        self._bind_parts()
         prepare(self)
 
     def _summary(self) -> dict[str, str]:

@@ -5,7 +5,7 @@ from support import irregular, surface_of, two_layers
 import cellsheet as cs
 from cellsheet.scenarios._safeguards import swap_model
 from cellsheet.tissue._diagnosis import diagnose
-from cellsheet.tissue._run import _pace_watch
+from cellsheet.tissue._run import _monitors
 
 GUARDS = {"shape_barrier", "self_contact"}
 
@@ -94,7 +94,7 @@ def test_a_failure_names_a_collapsed_triangle_far_from_the_fastest_cell(model):
 
 @pytest.mark.filterwarnings("error::cellsheet.CellsheetWarning")
 def test_a_run_that_crawls_says_so(monkeypatch):
-    monkeypatch.setattr(_pace_watch, "_SECONDS_BETWEEN_LOOKS", 0.0)
+    monkeypatch.setattr(_monitors, "_SECONDS_BETWEEN_CHECKS", 0.0)
     tissue = spiked("hamann")
     with pytest.warns(cs.CellsheetWarning, match="the run crawls.*too tight.*julicher"):
         tissue.run(1.0, integrator=cs.integrators.Euler(1e-9), stop=lambda t: t.time > 6e-7)
@@ -103,7 +103,7 @@ def test_a_run_that_crawls_says_so(monkeypatch):
 
 @pytest.mark.filterwarnings("error::cellsheet.CellsheetWarning")
 def test_a_run_is_not_said_to_crawl_while_its_first_slivers_open(monkeypatch):
-    monkeypatch.setattr(_pace_watch, "_SECONDS_BETWEEN_LOOKS", 0.0)
+    monkeypatch.setattr(_monitors, "_SECONDS_BETWEEN_CHECKS", 0.0)
     mesh = cs.meshes.sphere(80)
     a, b, c = mesh.faces[0]
     mesh.vertices[a] += 0.99999 * (mesh.vertices[[b, c]].mean(axis=0) - mesh.vertices[a])

@@ -22,7 +22,7 @@ _OPT_OUT = "set tissue.may_cross = True (--may-cross)"
 
 
 class CrossingGuard(Force):
-    """Checks the steps of one run, and has an edit that would make faces cross wait."""
+    """Checks the steps of one run, and refuses an edit that would make faces cross."""
 
     def __init__(self, tissue: "Tissue") -> None:
         self._tissue = tissue
@@ -32,7 +32,7 @@ class CrossingGuard(Force):
         return not (self._tissue.may_cross or prevents_crossing(self._tissue))
 
     def check_state(self, error: type[Exception] = SimulationError) -> None:
-        """Search a surface that no checked step has led to."""
+        """Search the whole surface for crossings, unless a checked step has led to it."""
         surface = self._tissue.surface
         if self._is_needed and (found := surface.cached(_FOUND, lambda: _search(surface))):
             raise error(
@@ -41,7 +41,7 @@ class CrossingGuard(Force):
             )
 
     def note_checked(self) -> None:
-        """Spare the present surface that search, until it changes."""
+        """Mark the present surface as free of crossings, until it changes."""
         if self._is_needed:
             self._tissue.surface.cached(_FOUND, lambda: None)
 
@@ -62,8 +62,8 @@ class CrossingGuard(Force):
                 f"--safeguards). To allow it, {_OPT_OUT}"
             )
 
-    def judges(self) -> list[Force]:
-        """Itself, only while it is needed: any judge costs every edit a `Proposal`."""
+    def edit_checkers(self) -> list[Force]:
+        """Give itself, but only while it is needed, since each edit then needs a `Proposal`."""
         return [self] if self._is_needed else []
 
     def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:

@@ -10,12 +10,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from cellsheet._parts import refusing_reuse
 from cellsheet.errors import EditRefusedError, MeshError
 from cellsheet.observers._base import Observer, multiples
-from cellsheet.tissue._ledger import Ledger, attach
+from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics
+from cellsheet.tissue._preparation import attach, parts_of
 from cellsheet.tissue._run._crossing_guard import CrossingGuard
-from cellsheet.tissue._run._state import State
+from cellsheet.tissue._run._state import State, snapshot_of
 from cellsheet.tissue._run._step import Step
 from cellsheet.tissue._run._step_control import shortest_step
 
@@ -49,17 +51,17 @@ class Run:
     def __init__(
         self,
         tissue: "Tissue",
-        ledger: Ledger,
+        internals: Internals,
         until: float,
         observers: Sequence[Observer],
         stop: Callable[["Tissue"], Any] | None,
     ) -> None:
         self._tissue, self._until, self._observers, self._stop = tissue, until, observers, stop
-        self._ledger, self._mechanics = ledger, Mechanics(tissue, driven=True)
+        self._internals, self._mechanics = internals, Mechanics(tissue, driven=True)
         self._guard = CrossingGuard(tissue)
         self._steps, self._reason, self._began = 0, "failed", time.perf_counter()
         # A tissue at rest takes long steps, and a change by hand may have made an event due.
-        is_changed = tissue.events and ledger.step_control.digest not in (None, _digest(tissue))
+        is_changed = tissue.events and internals.step_control.digest not in (None, _digest(tissue))
         self._limit = shortest_step(tissue.time) if is_changed else math.inf
 
     def execute(self) -> RunResult:
@@ -67,19 +69,24 @@ class Run:
         with deferred_interrupt() as interrupted, ExitStack() as closing:
             # What cannot be run is refused before an observer replaces any file.
             self._guard.check_state(MeshError)
+            parts, surface = [*tissue.processes, *tissue.events], tissue.surface
+            shared = tissue, surface, surface.cell_data, tissue.rng, *parts_of(tissue)
+            closing.enter_context(refusing_reuse(parts, self._internals, shared))
+            if tissue.processes:
+                snapshot_of(tissue).check_complete()
             for process in tissue.processes:
                 process.max_step(tissue)
-            attach(tissue, self._guard.judges)
+            attach(tissue, self._guard.edit_checkers)
             closing.callback(attach, tissue)
             for observer in self._observers:
                 observer.start(tissue, self._until)
                 closing.callback(self._finish, observer)
-            reason = self._consult(self._observers)
+            reason = self._observe_and_decide(self._observers)
             while reason is None and not interrupted:
                 reason = self._step()
             self._reason = reason or "interrupted"
             if self._steps:
-                self._ledger.step_control.digest = _digest(tissue)
+                self._internals.step_control.digest = _digest(tissue)
         return self._result()
 
     def _finish(self, observer: Observer) -> None:
@@ -94,10 +101,10 @@ class Run:
     def _step(self) -> str | None:
         tissue, before = self._tissue, self._tissue.time
         self._guard.check_state()
-        step = Step(tissue, self._ledger, self._mechanics, self._guard)
+        step = Step(tissue, self._internals, self._mechanics, self._guard)
         step.take(self._until, self._limit, self._is_watched)
         self._steps, self._limit = self._steps + 1, math.inf
-        self._ledger.step_control.digest = None
+        self._internals.step_control.digest = None
         due, within = [], []
         for observer in self._observers:
             times = multiples(observer, before, tissue.time)
@@ -106,19 +113,19 @@ class Run:
                 times = times[-1:] if times and times[-1] == tissue.time else []
             if times:
                 due.append(observer)
-        reason = self._show(step, within) if within else None
+        reason = self._observe_within(step, within) if within else None
         self._apply_events(step)
         self._guard.check_state()
-        return self._consult(due) or reason
+        return self._observe_and_decide(due) or reason
 
     def _is_watched(self, end: float) -> bool:
         watchers = (item for item in self._observers if item.read_only and item.every)
         return any(multiples(item, self._tissue.time, end) for item in watchers)
 
-    def _show(self, step: Step, looks: list[tuple[Observer, float]]) -> str | None:
+    def _observe_within(self, step: Step, moments: list[tuple[Observer, float]]) -> str | None:
         after, reason = State(self._tissue), None
-        for observer, moment in looks:
-            with step.showing(moment, after):
+        for observer, moment in moments:
+            with step.interpolated(moment, after):
                 reason = observer.observe(self._tissue) or reason
         return reason
 
@@ -131,14 +138,14 @@ class Run:
                 with suppress(EditRefusedError):
                     event.apply(self._tissue, step.dt)
         finally:
-            self._ledger.note_edits(self._tissue)
+            self._internals.publish_edits(self._tissue)
         if self._tissue.last_edits:
-            self._ledger.step_control.stirred = 1.0
-            step.turn.refresh()
+            self._internals.step_control.edit_transient = 1.0
+            step.processes.refresh()
             if step.is_checked:
                 self._guard.note_checked()
 
-    def _consult(self, observers: Sequence[Observer]) -> str | None:
+    def _observe_and_decide(self, observers: Sequence[Observer]) -> str | None:
         reasons = [observer.observe(self._tissue) for observer in observers]
         for reason in reasons:
             if isinstance(reason, str):
@@ -149,7 +156,7 @@ class Run:
 
 
 def _digest(tissue: "Tissue") -> int:
-    """Give a checksum of what events decide by."""
+    """Give a checksum of what decides whether events are due."""
     settings = [
         (event.name, [value for value in vars(event).values() if isinstance(value, float | str)])
         for event in tissue.events

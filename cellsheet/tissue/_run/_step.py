@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cellsheet._parts import Key
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetError, ParameterError, SimulationError
 from cellsheet.events import TopologyEvent
@@ -16,21 +17,23 @@ from cellsheet.integrators._chebyshev import DEFAULT_TOLERANCE
 from cellsheet.processes import Process
 from cellsheet.surface._edits._editable import diluting, pending_edits
 from cellsheet.surface._values import noting_reads, stretch_between
-from cellsheet.tissue._ledger import Ledger
+from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics, refusal_of
 from cellsheet.tissue._run._crossing_guard import CrossingGuard
-from cellsheet.tissue._run._processes import Turn
-from cellsheet.tissue._run._state import CELL_DATA, State
-from cellsheet.tissue._run._step_control import lag_load, random_load, shortest_step
+from cellsheet.tissue._run._process_pass import ProcessPass
+from cellsheet.tissue._run._state import State, describe
+from cellsheet.tissue._run._step_control import lag_error_ratio, random_error_ratio, shortest_step
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-_MOST_LOAD = 1.25  # Steps aim well below it, so that few are taken again.
-_AFTER_FAILURE = 3.0  # The load of a step that failed outright: the next is a quarter as long.
-_LATE = 2.0  # A step is taken again if it ends as this many times what an event then allows.
-_MOST_FORCED = 2000  # A quantity that starts from zero as t³ needs about 200 such steps.
-_LAG = "the forces"
+_MOST_RATIO = 1.25  # Steps aim well below this error ratio, so that few are taken again.
+_AFTER_FAILURE = 3.0  # The error ratio of a step that failed: the next is a quarter as long.
+_LATE = 2.0  # A step is taken again if it is this many times what an event allows at its end.
+_MOST_FORCED = 2000  # A quantity that starts from zero as t³ needs about 200 forced steps.
+# The errors that belong to no quantity.
+_FORCE_LAG: Key = ("forces",)
+_EVENT_DELAY: Key = ("events",)
 
 
 class Step:
@@ -38,25 +41,26 @@ class Step:
 
     Attributes:
         dt: Its length, once it is taken.
-        turn: What its processes did.
-        is_checked: Whether the guard has seen its whole way. It cannot if a process edits the mesh.
+        processes: What its processes did.
+        is_checked: Whether its whole path was checked for crossings. It is not if a process edits
+            the mesh.
     """
 
     def __init__(
-        self, tissue: "Tissue", ledger: Ledger, mechanics: Mechanics, guard: CrossingGuard
+        self, tissue: "Tissue", internals: Internals, mechanics: Mechanics, guard: CrossingGuard
     ) -> None:
         self._guard, self.is_checked = guard, True
-        self._tissue, self._ledger, self._mechanics = tissue, ledger, mechanics
-        self._control, self._began = ledger.step_control, tissue.time
-        self.dt, self.turn = 0.0, Turn(tissue)
-        self._is_shaken = False
+        self._tissue, self._internals, self._mechanics = tissue, internals, mechanics
+        self._control, self._began = internals.step_control, tissue.time
+        self.dt, self.processes = 0.0, ProcessPass(tissue)
+        self._has_noise = False
         self._before: State | None = None
-        self._unshown = len(ledger.unshown)
+        self._unshown = len(internals.unshown)
 
     def take(self, until: float, limit: float, is_watched: Callable[[float], bool]) -> None:
         """Advance by at most `limit`. If that fails, the tissue is left as it was.
 
-        `is_watched` tells whether a step to some time would hold a moment to be shown.
+        `is_watched` tells whether an observer is due within a step that ends at some time.
         """
         tissue = self._tissue
         limit = min(
@@ -69,6 +73,7 @@ class Step:
             self._move(positions, time)
             return
         self._before = before = State(tissue)
+        before.parts.check_complete()
         try:
             while not self._attempt(before, until, min(limit, self._control.limit(self._began))):
                 before.restore()
@@ -83,8 +88,8 @@ class Step:
             raise
 
     def _is_edited(self) -> bool:
-        """Tell whether a process has edited the mesh. A cut goes to the ledger at once."""
-        return bool(pending_edits(self._tissue.surface) or self._ledger.unshown[self._unshown :])
+        """Tell whether a process has edited the mesh. A cut is recorded at once."""
+        return bool(pending_edits(self._tissue.surface) or self._internals.unshown[self._unshown :])
 
     def _allowed_by(self, *parts: Process | TopologyEvent) -> Iterator[float]:
         for part in parts:
@@ -95,12 +100,12 @@ class Step:
     def _find_motion(self, until: float, limit: float) -> tuple[Array, float]:
         """Give where the integrator takes the cells, within the box as it is, and when."""
         tissue = self._tissue
-        with noting_reads(tissue.surface) as self._felt:
-            motion = self._mechanics.motion(self._ledger.integrator_memory)
+        with noting_reads(tissue.surface) as self._fields_read:
+            motion = self._mechanics.motion(self._internals.integrator_memory)
         if tissue.events and not (motion.time or motion.rate.any()):
             limit = min(limit, shortest_step(0.0))  # An event may be due from the start.
         positions, dt = self._mechanics.step(tissue.integrator, motion, limit)
-        self.dt, self._length, self._carried = float(dt), motion.length, positions
+        self.dt, self._length, self._integrated = float(dt), motion.length, positions
         return positions, until if dt >= until - self._began else self._began + self.dt
 
     def _move(self, positions: Array, time: float) -> None:
@@ -109,13 +114,13 @@ class Step:
         self._tissue.time = time
 
     def _attempt(self, before: State, until: float, limit: float) -> bool:
-        """Move the cells and apply the processes. Tell whether the step stands."""
+        """Move the cells and apply the processes. Tell whether the step is accepted."""
         tissue, control = self._tissue, self._control
         self._move(*self._find_motion(until, limit))
         is_shortest = self.dt <= shortest_step(self._began)
         try:
             moved = self._apply_processes()
-            if self._is_edited():  # There is no way back past a process's edit.
+            if self._is_edited():  # An edit cannot be undone.
                 self._before = None
                 return True
             after = State(tissue)
@@ -125,37 +130,38 @@ class Step:
                 raise
             control.plan(self.dt, _AFTER_FAILURE)
             return False
-        self._is_shaken &= after.has_drawn_since(before)
+        self._has_noise &= after.has_drawn_since(before)
         changes = self._changes(after)
-        binding, advisory = self._loads(moved, after, changes)
+        binding, advisory = self._error_ratios(moved, after, changes)
         control.plan(self.dt, max([*binding.values(), *advisory.values()], default=0.0))
         worst = max(binding, key=binding.__getitem__, default=None)
-        is_accurate = worst is None or binding[worst] <= _MOST_LOAD
+        is_accurate = worst is None or binding[worst] <= _MOST_RATIO
         if not (is_accurate or is_shortest):
             return False
-        control.forced = 0 if is_accurate else control.forced + 1
-        if worst is not None and control.forced > _MOST_FORCED:
-            control.forced = 0
+        control.forced_steps = 0 if is_accurate else control.forced_steps + 1
+        if worst is not None and control.forced_steps > _MOST_FORCED:
+            control.forced_steps = 0
+            culprit = self.processes.processes_changing(worst) or "a process"
             raise SimulationError(
-                f"at t = {self._began:.6g} {self.turn.author_of(worst) or 'a process'} changes "
-                f"{worst} too fast for steps of {self.dt:.1e}. Check its rates; if they are "
-                "meant, set the quantity to its steady value instead"
+                f"at t = {self._began:.6g} {culprit} changes {describe(worst)} too fast for "
+                f"steps of {self.dt:.1e}. Check its rates; if they are meant, set the quantity to "
+                "its steady value instead"
             )
         control.remember(after.quantities, changes, self.dt, tissue.surface.cell_ids)
         return True
 
     def _apply_processes(self) -> State | None:
-        """Give the state that the processes met, if the cells may have lagged behind them."""
+        """Apply them. Give the state before that, if the cells may have lagged behind them."""
         tissue, followers = self._tissue, self._mechanics.followers
         for follow in followers.values():
             follow()
         positions = tissue.positions.copy()
         with self._clocks_advanced(self.dt):
-            others = (p for place, p in enumerate(tissue.processes) if place not in followers)
+            others = (p for index, p in enumerate(tissue.processes) if index not in followers)
             moved = None if all(p.limits_own_step for p in others) else State(tissue)
-            self.turn = Turn(tissue)
-            self.turn.take(self.dt, followers, moved)
-        self._is_shaken = not np.array_equal(positions, tissue.positions)
+            self.processes = ProcessPass(tissue)
+            self.processes.apply(self.dt, followers, moved)
+        self._has_noise = not np.array_equal(positions, tissue.positions)
         return moved
 
     @contextmanager
@@ -173,11 +179,11 @@ class Step:
         walls = [term for term in outside if type(term).refuses_change is not Force.refuses_change]
         is_stretched = after.surface.box != before.surface.box
         changed = after.changes_since(before) if walls or is_stretched else {}
-        go_to = partial(before.blend_attributes, after, changed)
+        go_to = partial(before.interpolate_parts, after, changed)
         try:
             if is_stretched:
                 go_to(0.0)
-                reason = refusal_of(outside, surface, self._carried, after.surface.positions)
+                reason = refusal_of(outside, surface, self._integrated, after.surface.positions)
             for wall in walls if changed else ():
                 reason = reason or wall.refuses_change(surface, go_to)
         finally:
@@ -189,96 +195,105 @@ class Step:
                 "Spread the change over some time, so that the cells can give way"
             )
 
-    def _changes(self, after: State) -> dict[str, list[Array]]:
+    def _changes(self, after: State) -> dict[Key, list[Array]]:
         """Give each process's change of each quantity, and zeros for one that has just stopped."""
-        changes: dict[str, list[Array]] = {}
-        for deed in self.turn.deeds:
-            for name in deed.changes.keys() & after.quantities.keys():
-                changes.setdefault(name, []).append(deed.changes[name])
-        for name in (self._control.rates.keys() & after.quantities.keys()) - changes.keys():
-            changes[name] = [np.zeros_like(np.atleast_1d(after.quantities[name]), float)]
-        return dict(sorted(changes.items()))
+        changes: dict[Key, list[Array]] = {}
+        for change in self.processes.changes:
+            for key in change.quantities.keys() & after.quantities.keys():
+                changes.setdefault(key, []).append(change.quantities[key])
+        for key in (self._control.rates.keys() & after.quantities.keys()) - changes.keys():
+            changes[key] = [np.zeros_like(np.atleast_1d(after.quantities[key]), float)]
+        return {key: changes[key] for key in sorted(changes, key=repr)}
 
-    def _loads(
-        self, moved: State | None, after: State, changes: dict[str, list[Array]]
-    ) -> tuple[dict[str, float], dict[str, float]]:
-        """Give the loads that may have the step taken again, and those that only plan the next.
+    def _error_ratios(
+        self, moved: State | None, after: State, changes: dict[Key, list[Array]]
+    ) -> tuple[dict[Key, float], dict[Key, float]]:
+        """Give the error ratios that may reject the step, and those that only plan the next.
 
-        Taking a step again for what chance did in it would load the dice. What says nothing of
+        Rejecting a step because of its random draws biases them. A change that says nothing of
         the next step's rate, being random or a jump, is taken out of `changes`.
         """
-        tissue, dt, deeds = self._tissue, self.dt, self.turn.deeds
+        tissue, dt, applied = self._tissue, self.dt, self.processes.changes
         tolerance = getattr(tissue.integrator, "tolerance", DEFAULT_TOLERANCE)
         strictness = math.sqrt(DEFAULT_TOLERANCE / tolerance)
-        first_draw = min((deed.place for deed in deeds if deed.is_random), default=math.inf)
-        binding: dict[str, float] = {}
-        advisory: dict[str, float] = {}
-        is_spoilt = False
-        for name, parts in list(changes.items()):
-            authors = [deed for deed in deeds if name in deed.changes]
-            if any(deed.is_random for deed in authors):
-                load = random_load(after.quantities[name], parts) * strictness
-                del changes[name]
+        first_draw = min((each.index for each in applied if each.is_random), default=math.inf)
+        binding: dict[Key, float] = {}
+        advisory: dict[Key, float] = {}
+        needs_restoring = False
+        for key, parts in list(changes.items()):
+            causes, values = (
+                [each for each in applied if key in each.quantities],
+                after.quantities[key],
+            )
+            if any(each.is_random for each in causes):
+                ratio = random_error_ratio(values, parts) * strictness
+                del changes[key]
             else:
                 ids = tissue.surface.cell_ids
-                load = self._control.load(name, after.quantities[name], parts, dt, ids) * strictness
-            if load > _MOST_LOAD:
-                is_spoilt = True
-                if self.turn.jumps(name, dt):  # It is set, not integrated, and so has no error.
-                    changes.pop(name, None)
+                ratio = self._control.error_ratio(key, values, parts, dt, ids) * strictness
+            if ratio > _MOST_RATIO:
+                needs_restoring = True
+                if self.processes.is_jump(key, dt):  # It is set, not integrated, so has no error.
+                    changes.pop(key, None)
                     continue
-            is_fair = all(deed.place < first_draw for deed in authors or deeds)
-            (binding if is_fair else advisory)[name] = load
-        if is_spoilt:
+            precedes_draws = all(each.index < first_draw for each in causes or applied)
+            (binding if precedes_draws else advisory)[key] = ratio
+        if needs_restoring:
             after.restore()
-        rest = binding if first_draw == math.inf else advisory
+        others = binding if first_draw == math.inf else advisory
         if moved is not None:
-            rest[_LAG] = self._lag(moved, after) * strictness
+            others[_FORCE_LAG] = self._lag(moved, after) * strictness
         if tissue.events:
-            rest["the events"] = self._lateness(after)
+            others[_EVENT_DELAY] = self._lateness(after)
         return binding, advisory
 
     def _lag(self, moved: State, after: State) -> float:
-        """Give the load of holding through the step the forces that the processes then changed."""
+        """Give the error ratio of forces that were held constant while processes changed them."""
         tissue, mechanics = self._tissue, self._mechanics
-        if not (mechanics.renews_drives or self.turn.moved_cells or self._is_felt(moved, after)):
+        if not (
+            mechanics.renews_drives
+            or self.processes.moved_cells
+            or self._affects_forces(moved, after)
+        ):
             return 0.0
         with self._clocks_advanced(self.dt):
             new = mechanics.present_velocity(renew_drives=True)
         moved.restore()
-        if not self.turn.moved_cells:
+        if not self.processes.moved_cells:
             tissue.surface.positions = after.surface.positions
         old = mechanics.present_velocity(renew_drives=False)
         after.restore()
         if not np.isfinite(change := new - old).all():
             return _AFTER_FAILURE
-        return lag_load(after.surface.positions, change, self.dt, self._length)
+        return lag_error_ratio(after.surface.positions, change, self.dt, self._length)
 
-    def _is_felt(self, moved: State, after: State) -> bool:
+    def _affects_forces(self, moved: State, after: State) -> bool:
         """Tell whether the processes changed anything but cell data that no force has read."""
-        unread = {f"{CELL_DATA}{name!r}" for name in after.surface.floats.keys() - self._felt}
+        unread = {
+            ("surface", "cell_data", n) for n in after.surface.floats.keys() - self._fields_read
+        }
         return bool(after.changes_since(moved, unread)) or not after.surface.same_labels(
             moved.surface
         )
 
     def _lateness(self, after: State) -> float:
-        """Give the load of a step in which the processes have brought an event nearer."""
-        self._tissue.time = self._began  # As the events' own clocks still are.
+        """Give the error ratio of a step in which the processes have brought an event nearer."""
+        self._tissue.time = self._began  # The events' own clocks have not advanced yet.
         allowed = min(self._allowed_by(*self._tissue.events))
         after.restore()
         return _AFTER_FAILURE if self.dt > _LATE * allowed else 0.0
 
     @contextmanager
-    def showing(self, moment: float, after: State) -> Iterator[None]:
+    def interpolated(self, moment: float, after: State) -> Iterator[None]:
         """Put the tissue as it was at a moment within the step, and undo all but its metadata."""
         tissue, before = self._tissue, self._before
         try:
             tissue.time = moment
             if before is not None:
-                before.blend(after, (moment - self._began) / self.dt, self._is_shaken)
+                before.interpolate(after, (moment - self._began) / self.dt, self._has_noise)
                 for event in tissue.events:
                     event.shift_clocks(tissue, moment - self._began)
-                self.turn.refresh()
+                self.processes.refresh()
             yield
         except BaseException:
             (before or after).restore(metadata=False)

@@ -1,6 +1,6 @@
 """How long a step may be, judged by what the processes did in it.
 
-Each measure is a *load*: the step over the longest one that would have been accurate enough.
+Each measure is an *error ratio*: the step's length over the longest that is accurate enough.
 """
 
 import math
@@ -10,30 +10,30 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._parts import time_scale
+from cellsheet._parts import Key, time_scale
 from cellsheet._support._types import Array
 from cellsheet.integrators._stages import mean_and_deviation
-from cellsheet.tissue._run._state import CELL_DATA
 
 # These hold at the default tolerance, and are shares of a quantity's size. A first-order step is
-# accurate if the quantity bends little in it, or hardly changes: either leaves about 0.5% for each
-# of its own time constants.
-_BEND, _CHANGE = 1e-4, 3e-3
-_WORST_CELL = 4.0  # One cell may have this many times the load of the mean.
+# accurate if the quantity departs little from its trend, or hardly changes: either leaves an error
+# of about 0.5% for each of its own time constants.
+_DEPARTURE, _CHANGE = 1e-4, 3e-3
+_WORST_CELL = 4.0  # One cell may have this many times the error ratio of the mean.
 # The errors of a quantity that keeps rising and falling add up, so it is judged up to this many
 # times more strictly.
 _MOST_STRICT = 5.0
-# An edit stirs the values round it, and they soon settle whatever the step. So for some steps the
-# mean may have twice its load, and one cell this many times more, or divisions would slow the run.
-_AFTER_EDIT, _EDIT_FADING = 10.0, 0.92
-# Processes that undo each other, as production and decay, leave half of that share as an error.
-_UNDONE = 0.025
-_RANDOM_CHANGE = 0.1  # The rms. It leaves a fluctuating quantity 200 steps for each memory time.
+# An edit disturbs the values round it, and they soon settle whatever the step. So for some steps
+# the mean may have twice its error ratio, and one cell this many times more, or divisions would
+# slow the run.
+_AFTER_EDIT, _EDIT_DECAY = 10.0, 0.92
+# Processes that cancel each other, as production and decay, leave half of that share as an error.
+_CANCELLED = 0.025
+_RANDOM_CHANGE = 0.1  # The rms. It gives a fluctuating quantity 200 steps per correlation time.
 _NEGLIGIBLE = 1e-3  # Of the largest size that a quantity has had.
-# How far cells may fall behind a force that is held through the step, in spacings.
+# How far cells may lag behind a force that is held constant through the step, in spacings.
 _MEAN_LAG, _WORST_LAG, _FLAT = 1e-3, 0.02, 1e-6
-_AIM, _LEAST_FACTOR, _MOST_FACTOR = 0.8, 0.1, 2.0
-# In the time so far, or in one unit of time at first. A jump is placed this exactly.
+_TARGET_RATIO, _LEAST_FACTOR, _MOST_FACTOR = 0.8, 0.1, 2.0
+# Shares of the time so far, or of one unit at first. The time of a jump is found to the shortest.
 _SHORTEST, _FIRST, _LONGEST = 1e-7, 1e-4, 1e-2
 
 
@@ -52,20 +52,20 @@ class StepControl:
         rates: How fast the processes changed each quantity in it.
         cell_ids: The cells that the rows of those rates belong to.
         peaks: The largest mean size that each quantity has had.
-        ways: How far each has gone in all, not counting steps that turned back.
-        stirred: 1 after an edit of the mesh, and fading with each step.
-        forced: The number of steps in a row that were accepted only for being the shortest.
+        total_changes: The sum of each one's changes, not counting steps that reversed direction.
+        edit_transient: 1 after an edit of the mesh, and less with each step.
+        forced_steps: The number of steps in a row that were accepted only for being the shortest.
         digest: A checksum of the tissue as the last run left it.
     """
 
     planned: float = 0.0
     dt: float = 0.0
-    rates: dict[str, Array] = field(default_factory=dict)
+    rates: dict[Key, Array] = field(default_factory=dict)
     cell_ids: Array = field(default_factory=lambda: np.empty(0, np.int64))
-    peaks: dict[str, float] = field(default_factory=dict)
-    ways: dict[str, float] = field(default_factory=dict)
-    stirred: float = 0.0
-    forced: int = 0
+    peaks: dict[Key, float] = field(default_factory=dict)
+    total_changes: dict[Key, float] = field(default_factory=dict)
+    edit_transient: float = 0.0
+    forced_steps: int = 0
     digest: int | None = None
 
     def limit(self, time: float) -> float:
@@ -74,57 +74,71 @@ class StepControl:
         self.planned = min(self.planned or _FIRST * span, _LONGEST * span)
         return max(self.planned, shortest_step(time))
 
-    def plan(self, dt: float, load: float) -> None:
-        """Choose the next length from the load of a step, which may have been cut short."""
-        accurate = dt * max(_AIM / load, _LEAST_FACTOR) if load else math.inf
+    def plan(self, dt: float, ratio: float) -> None:
+        """Choose the next length from the error ratio of a step, which may have been cut short."""
+        accurate = dt * max(_TARGET_RATIO / ratio, _LEAST_FACTOR) if ratio else math.inf
         self.planned = min(accurate, _MOST_FACTOR * max(self.planned, dt))
 
-    def load(self, name: str, values: Any, parts: list[Array], dt: float, ids: Array) -> float:
+    def error_ratio(
+        self, key: Key, values: Any, parts: list[Array], dt: float, ids: Array
+    ) -> float:
         """Judge the changes that one or more processes made to a quantity."""
         change = sum(parts[1:], parts[0])
         sizes = _sizes(values, change)
-        floor = _NEGLIGIBLE * self.peaks.get(name, 0.0)
+        floor = _NEGLIGIBLE * self.peaks.get(key, 0.0)
         mean, peak = max(sizes.mean(), floor), max(sizes.max(), floor)
         if not mean:
             return 0.0
-        foreseen = self._foreseen(name, change, dt, ids)
-        moves = np.maximum(np.abs(change), np.abs(foreseen))
-        bends = np.abs(change - foreseen) * (dt / (dt + self.dt) if name in self.rates else 1.0)
-        in_mean = min(math.sqrt(bends.mean() / mean / _BEND), moves.mean() / mean / _CHANGE)
-        at_worst = min(math.sqrt(bends.max() / peak / _BEND), moves.max() / peak / _CHANGE)
-        at_worst /= _WORST_CELL * (1 + _AFTER_EDIT * self.stirred)
-        load = max(in_mean / (1 + self.stirred), at_worst)
-        if name in self.ways:
-            strictness = min(max(2 * self.ways[name] / self.peaks[name] - 1, 1.0), _MOST_STRICT)
-            load *= 1 + (strictness - 1) * (1 - self.stirred) ** 2
+        predicted = self._predicted(key, change, dt, ids)
+        moves = np.maximum(np.abs(change), np.abs(predicted))
+        departures = np.abs(change - predicted) * (
+            dt / (dt + self.dt) if key in self.rates else 1.0
+        )
+        in_mean = min(
+            math.sqrt(departures.mean() / mean / _DEPARTURE), moves.mean() / mean / _CHANGE
+        )
+        at_worst = min(
+            math.sqrt(departures.max() / peak / _DEPARTURE), moves.max() / peak / _CHANGE
+        )
+        at_worst /= _WORST_CELL * (1 + _AFTER_EDIT * self.edit_transient)
+        ratio = max(in_mean / (1 + self.edit_transient), at_worst)
+        if key in self.total_changes:
+            strictness = min(
+                max(2 * self.total_changes[key] / self.peaks[key] - 1, 1.0), _MOST_STRICT
+            )
+            ratio *= 1 + (strictness - 1) * (1 - self.edit_transient) ** 2
         if len(parts) > 1:
-            undone = (sum(map(np.abs, parts)) - np.abs(change)) / 2
-            load = max(load, undone.mean() / mean / _UNDONE, undone.max() / peak / _UNDONE)
-        return float(load)
+            cancelled = (sum(map(np.abs, parts)) - np.abs(change)) / 2
+            ratio = max(
+                ratio, cancelled.mean() / mean / _CANCELLED, cancelled.max() / peak / _CANCELLED
+            )
+        return float(ratio)
 
-    def _foreseen(self, name: str, change: Array, dt: float, ids: Array) -> Array:
+    def _predicted(self, key: Key, change: Array, dt: float, ids: Array) -> Array:
         """Give the change at the last step's rates; for a new cell, which had none, its own."""
-        rate = self.rates.get(name)
+        rate = self.rates.get(key)
         if rate is None or rate.shape[1:] != change.shape[1:]:
             return np.zeros_like(change)
-        if name.startswith(CELL_DATA) and not np.array_equal(ids, self.cell_ids):
+        if key[:2] == ("surface", "cell_data") and not np.array_equal(ids, self.cell_ids):
             rows = min(len(ids), len(self.cell_ids))
             kept, old, rate = np.flatnonzero(ids[:rows] == self.cell_ids[:rows]), rate, change / dt
             rate[kept] = old[kept]
         return dt * rate if rate.shape == change.shape else np.zeros_like(change)
 
-    def remember(self, values: Any, changes: dict[str, list[Array]], dt: float, ids: Array) -> None:
+    def remember(self, values: Any, changes: dict[Key, list[Array]], dt: float, ids: Array) -> None:
         """Keep what the processes did in a step that was accepted."""
         rates = {}
-        for name, parts in changes.items():
+        for key, parts in changes.items():
             if (change := sum(parts[1:], parts[0])).any():
-                onward = change * self._foreseen(name, change, dt, ids) > 0
-                self.ways[name] = self.ways.get(name, 0.0) + float(np.abs(change * onward).mean())
-                size = float(_sizes(values[name], change).mean())
-                self.peaks[name] = max(self.peaks.get(name, 0.0), size, sys.float_info.min)
-                rates[name] = change / dt
+                is_same_way = change * self._predicted(key, change, dt, ids) > 0
+                self.total_changes[key] = self.total_changes.get(key, 0.0) + float(
+                    np.abs(change * is_same_way).mean()
+                )
+                size = float(_sizes(values[key], change).mean())
+                self.peaks[key] = max(self.peaks.get(key, 0.0), size, sys.float_info.min)
+                rates[key] = change / dt
         self.dt, self.rates, self.cell_ids = dt, rates, ids
-        self.stirred *= _EDIT_FADING
+        self.edit_transient *= _EDIT_DECAY
 
 
 def _sizes(values: Any, change: Any) -> Array:
@@ -133,14 +147,14 @@ def _sizes(values: Any, change: Any) -> Array:
     return sizes if math.isfinite(sizes.sum()) else np.where(np.isfinite(sizes), sizes, 0.0)
 
 
-def random_load(values: Any, parts: list[Array]) -> float:
+def random_error_ratio(values: Any, parts: list[Array]) -> float:
     """Judge changes that were drawn at random, whose square grows with the step."""
     change = sum(parts[1:], parts[0])
     size = float(np.sum(_sizes(values, change) ** 2))
     return float(np.sum(change**2)) / size / _RANDOM_CHANGE**2 if size else 0.0
 
 
-def lag_load(positions: Array, change: Array, dt: float, length: float) -> float:
+def lag_error_ratio(positions: Array, change: Array, dt: float, length: float) -> float:
     """Judge a change of velocity that came at the end of a step, and was due all through it."""
     shift, uneven = mean_and_deviation(lags := change * (dt / 2))
     amplitudes = np.clip(mean_and_deviation(positions)[1], _FLAT * length, length)

@@ -12,16 +12,16 @@ from cellsheet._formats import _arrays
 from cellsheet._formats._decoder import Decoder, generator_from
 from cellsheet._formats._encoder import Encoder
 from cellsheet._formats._trust import Trust, Unbuilt
+from cellsheet._parts import attributes_of
 from cellsheet._support import _files, _lookup
 from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import FileFormatError, MeshError, ParameterError
-from cellsheet.observers._receipts import trust_without_receipts
 from cellsheet.surface import Edit
 from cellsheet.surface._surface import restore_surface, surface_state
-from cellsheet.tissue._ledger import Ledger
+from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._run._step_control import StepControl
-from cellsheet.tissue._saving._old_springs import move_rest_state
+from cellsheet.tissue._saving import _migrations
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -48,26 +48,29 @@ def _own_arrays(tissue: "Tissue") -> dict[str, Array]:
     return data | {"positions": tissue.surface.positions}
 
 
-def _describe(tissue: "Tissue", ledger: Ledger) -> tuple[dict[str, Any], dict[str, Array]]:
+def _describe(tissue: "Tissue", internals: Internals) -> tuple[dict[str, Any], dict[str, Array]]:
     document: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
     document |= {"cellsheet": _files.VERSION, "class": _lookup.path_of(type(tissue))}
     arrays: dict[str, Array] = {}
     attributes = {
         name: value
-        for name, value in vars(tissue).items()
-        if name not in _STORED_APART and value is not ledger
+        for name, value in attributes_of(tissue).items()
+        if name not in _STORED_APART and value is not internals
     }
     encoder = Encoder(arrays, _own_objects(tissue))
     document["attributes"] = encoder.encode(attributes, "attributes")
     document["postponed"] = encoder.postponed()
+    memories = [(part, memory) for part in encoder.parts if (memory := tissue.memory_of(part))]
+    document["memories"] = encoder.encode(memories, "memory")
+    document["postponed_memories"] = encoder.postponed()
     held = dict(arrays)
     state = {
         "surface": surface_state(tissue.surface),
-        "lineage": ledger.lineage.state(),
+        "lineage": internals.lineage.state(),
         "random": tissue.rng.bit_generator.state,
-        "integrator_memory": ledger.integrator_memory,
-        "step_control": vars(ledger.step_control),
-        "unshown_edits": [tuple(edit) for edit in ledger.unshown],
+        "integrator_memory": internals.integrator_memory,
+        "step_control": vars(internals.step_control),
+        "unshown_edits": [tuple(edit) for edit in internals.unshown],
     }
     document |= {key: Encoder(arrays, exact=False).encode(part, key) for key, part in state.items()}
     others = {name: array for name, array in arrays.items() if name not in held}
@@ -75,8 +78,8 @@ def _describe(tissue: "Tissue", ledger: Ledger) -> tuple[dict[str, Any], dict[st
     return document, held | others
 
 
-def save(tissue: "Tissue", ledger: Ledger, path: PathLike) -> None:
-    document, arrays = _describe(tissue, ledger)
+def save(tissue: "Tissue", internals: Internals, path: PathLike) -> None:
+    document, arrays = _describe(tissue, internals)
     with (
         _files.atomic(path) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file,
@@ -95,8 +98,8 @@ def _check_sizes(file: zipfile.ZipFile, path: PathLike) -> None:
         )
 
 
-def load_into(tissue: "Tissue", path: PathLike, trust: Iterable[str] = ()) -> Ledger:
-    """Set the attributes of a blank tissue, and give its ledger. It is built whole, or refused."""
+def load_into(tissue: "Tissue", path: PathLike, trust: Iterable[str] = ()) -> Internals:
+    """Fill a blank tissue, and give its internals. It is built whole, or refused."""
     allowed = Trust(trust)
     try:
         return read_into(tissue, path, allowed)[0]
@@ -104,8 +107,8 @@ def load_into(tissue: "Tissue", path: PathLike, trust: Iterable[str] = ()) -> Le
         allowed.check(path)  # Also after an error, which a stand-in may have caused.
 
 
-def read_into(tissue: "Tissue", path: PathLike, trust: Trust) -> tuple[Ledger, type | Unbuilt]:
-    """Fill a blank tissue, with stand-ins for what is not trusted. Give its ledger and class."""
+def read_into(tissue: "Tissue", path: PathLike, trust: Trust) -> tuple[Internals, type | Unbuilt]:
+    """Fill a blank tissue, with stand-ins for untrusted code. Give its internals and its class."""
     size = Path(_files.existing_file(path)).stat().st_size
     try:
         with zipfile.ZipFile(path) as file:
@@ -117,7 +120,9 @@ def read_into(tissue: "Tissue", path: PathLike, trust: Trust) -> tuple[Ledger, t
                 raise KeyError("format")
             _files.check_format_version(path, document["format_version"], FORMAT_VERSION)
             arrays = _arrays.read_arrays(file)
-        kind = _take_class(tissue, document.get("class", _BASE_CLASS), trust)
+        if document["format_version"] < FORMAT_VERSION:
+            document = _migrations.upgraded_document(document)
+        kind = _take_class(tissue, document["class"], trust)
         return _restore(tissue, document, arrays, trust), kind
     except FileFormatError:
         raise
@@ -133,29 +138,31 @@ def read_into(tissue: "Tissue", path: PathLike, trust: Trust) -> tuple[Ledger, t
 
 def _restore(
     tissue: "Tissue", document: dict[str, Any], arrays: dict[str, Array], trust: Trust
-) -> Ledger:
+) -> Internals:
     def part(key: str) -> Any:
         return Decoder(arrays, trust).decode(document[key])
 
     tissue.surface = restore_surface(**part("surface"))
     tissue.rng = generator_from(part("random"))
-    views = _arrays.restore_views(document.get("views", {}), arrays | _own_arrays(tissue))
+    views = _arrays.restore_views(document["views"], arrays | _own_arrays(tissue))
     decoder = Decoder(arrays | views, trust, _own_objects(tissue))
     attributes = decoder.decode(document["attributes"])
-    decoder.complete(document.get("postponed", []))
+    decoder.complete(document["postponed"])
     for name, value in attributes.items():
         object.__setattr__(tissue, name, value)  # Whatever could be set when it was saved.
-    if document["format_version"] == 1:
-        trust_without_receipts(tissue)
-    if document["format_version"] < 4:
-        move_rest_state(tissue)
-    ledger = Ledger(Lineage(**part("lineage")), part("integrator_memory"))
-    if "step_control" in document:  # From version 3 on.
-        ledger.step_control = StepControl(**part("step_control"))
-    ledger.note_edits(tissue)
-    if "unshown_edits" in document:
-        ledger.unshown = [Edit(kind, tuple(a), tuple(b)) for kind, a, b in part("unshown_edits")]
-    return ledger
+    internals = Internals(Lineage(**part("lineage")), part("integrator_memory"))
+    memories = decoder.decode(document["memories"])
+    decoder.complete(document["postponed_memories"])
+    for owner, memory in memories:
+        internals.memories[owner].update(memory)
+    control = part("step_control")
+    if (version := document["format_version"]) < FORMAT_VERSION:
+        _migrations.upgrade_parts(version, tissue, decoder.parts, internals.memories)
+        control = _migrations.upgraded_step_control(control)
+    internals.step_control = StepControl(**control)
+    internals.publish_edits(tissue)
+    internals.unshown = [Edit(kind, tuple(a), tuple(b)) for kind, a, b in part("unshown_edits")]
+    return internals
 
 
 def _take_class(tissue: "Tissue", path: str, trust: Trust) -> type | Unbuilt:

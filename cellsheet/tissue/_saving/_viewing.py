@@ -14,13 +14,12 @@ def open_to_view(path: PathLike) -> tuple[Tissue, list[str]]:
     Whatever adds up the forces raises a `ParameterError` if one of them is missing.
     """
     tissue, trust = object.__new__(Tissue), NoTrust()
-    tissue.processes = []
-    ledger, kind = _checkpoint.read_into(tissue, path, trust)
+    internals, kind = _checkpoint.read_into(tissue, path, trust)
     # A subclass of Tissue may add forces of its own.
     missing: list[Any] = [part for part in (kind, tissue.bending) if isinstance(part, Unbuilt)]
     tissue.forces = [*tissue.forces, *missing]
     if isinstance(tissue.bending, Unbuilt):
         tissue.bending = None
     tissue.processes = [part for part in tissue.processes if not isinstance(part, Unbuilt)]
-    tissue.__setstate__({"_ledger": ledger})
+    tissue.__setstate__({"_internals": internals})
     return tissue, list(trust.refused)

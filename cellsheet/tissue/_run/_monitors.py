@@ -1,4 +1,4 @@
-"""The warning that a run crawls."""
+"""The warnings that a run has become very slow, or its sheet too flat to buckle by its physics."""
 
 import math
 import time
@@ -9,20 +9,24 @@ import numpy as np
 
 from cellsheet import analysis
 from cellsheet.errors import CellsheetWarning
+from cellsheet.integrators._memory import Memory
 from cellsheet.observers import Observer
 from cellsheet.tissue._diagnosis import diagnose
+from cellsheet.tissue._internals import Internals
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-_EVALUATIONS_BETWEEN_LOOKS, _SECONDS_BETWEEN_LOOKS = 500, 2.0
-_LONG_WAY = 1e5  # Force evaluations.
+_EVALUATIONS_BETWEEN_CHECKS, _SECONDS_BETWEEN_CHECKS = 500, 2.0
+_MANY_EVALUATIONS = 1e5  # Force evaluations.
 _STILL = 1e-5  # The median move in one evaluation, in cell spacings.
 _SLOWER = 30
 _SLIVER = 0.05  # A triangle's quality.
+_UNDERFLOW = 1e-280
+_STEPS_BETWEEN_CHECKS = 16
 
 
-class PaceWatch(Observer):
+class SlowRunMonitor(Observer):
     """Warns once if the end is far off, the cells hardly move, and something has gone wrong."""
 
     def start(self, tissue: "Tissue", until: float) -> None:
@@ -33,14 +37,14 @@ class PaceWatch(Observer):
     def _note(self, tissue: "Tissue") -> None:
         self._time, self._evaluations = tissue.time, tissue.force_evaluations
         self._clock, self._positions = time.perf_counter(), tissue.positions.copy()
-        # The evaluations, the time and the worst triangle, part of the way to the next look.
+        # The evaluations, the time and the worst triangle, part of the way to the next check.
         self._midway: tuple[int, float, float] | None = None
 
     def observe(self, tissue: "Tissue") -> None:
         evaluations = tissue.force_evaluations - self._evaluations
         seconds = time.perf_counter() - self._clock
-        is_due = evaluations >= _EVALUATIONS_BETWEEN_LOOKS and seconds >= _SECONDS_BETWEEN_LOOKS
-        if self._warned or evaluations < _EVALUATIONS_BETWEEN_LOOKS / 2:
+        is_due = evaluations >= _EVALUATIONS_BETWEEN_CHECKS and seconds >= _SECONDS_BETWEEN_CHECKS
+        if self._warned or evaluations < _EVALUATIONS_BETWEEN_CHECKS / 2:
             return
         if self._midway is None:
             self._midway = evaluations, tissue.time, analysis.triangle_quality(tissue.surface).min()
@@ -48,7 +52,9 @@ class PaceWatch(Observer):
             return
         pace = (tissue.time - self._time) / evaluations
         left = (self._until - tissue.time) / pace if pace else math.inf
-        is_slow = left > _LONG_WAY and not self._is_easing(tissue, evaluations, *self._midway)
+        is_slow = left > _MANY_EVALUATIONS and not self._is_recovering(
+            tissue, evaluations, *self._midway
+        )
         if is_slow and self._is_stuck(tissue, pace, evaluations):
             self._warned = True
             total = sum(tissue.forces_by_name().values(), np.zeros((tissue.n_cells, 3)))
@@ -63,10 +69,10 @@ class PaceWatch(Observer):
             )
         self._note(tissue)
 
-    def _is_easing(
+    def _is_recovering(
         self, tissue: "Tissue", evaluations: int, earlier: int, then: float, worst: float
     ) -> bool:
-        """Tell whether the pace is picking up, or a sliver opening, as at the start of a scan."""
+        """Tell whether the run speeds up or a sliver widens, as at first on a measured mesh."""
         before, since = (
             (then - self._time) / earlier,
             (tissue.time - then) / (evaluations - earlier),
@@ -87,3 +93,29 @@ class PaceWatch(Observer):
             or analysis.triangle_quality(surface).min() < _SLIVER
             or analysis.hinge_angles(surface).max() > math.radians(80)
         )
+
+
+class FlatSheetMonitor(Observer):
+    """Warns once if the heights are so small that rounding will decide how the sheet buckles."""
+
+    def __init__(self, internals: Internals) -> None:
+        super().__init__()
+        self._internals, self._steps, self._warned = internals, 0, False
+
+    def observe(self, tissue: "Tissue") -> None:
+        self._steps += 1
+        if self._warned or self._steps % _STEPS_BETWEEN_CHECKS:
+            return
+        heights, sideways = tissue.positions[:, 2], tissue.positions[:, 0]
+        extent = heights.max() - heights.min()
+        noise = Memory.within(self._internals.integrator_memory).noise
+        rounding = max(1e-13 * abs(heights[0]), 1e3 * noise)
+        if 0 < extent < max(rounding, _UNDERFLOW * (sideways.max() - sideways.min())):
+            self._warned = True
+            warnings.warn(
+                f"at t = {tissue.time:.4g} the height range has decayed to {extent:.1e}, so "
+                f"{'rounding' if extent < rounding else 'underflow'} will decide when and how the "
+                "sheet buckles. Give the divisions an imperfection",
+                CellsheetWarning,
+                stacklevel=2,
+            )
