@@ -19,7 +19,7 @@ from scipy.sparse.linalg import LinearOperator, eigs, splu
 from scipy.spatial import Delaunay
 
 import cellsheet as cs
-from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
+from cellsheet.tissue._mechanics import problem_of
 
 Array = np.ndarray
 
@@ -65,7 +65,7 @@ def buckling(cells_per_wave: int, stretch: float) -> tuple[float, float]:
         tissue.surface.box = (length * (1 - share * load), math.inf)
         assert tissue.relax()
         pull = tissue.stress()[:, 0, 0] @ tissue.surface.barycentric_areas / tissue.surface.box[0]
-        stiffness = Stiffness(tissue)
+        stiffness = problem_of(tissue).stiffness(tissue.positions)
         states.append((-pull / (2 * math.pi * radius), stiffness, stiffness.matrix))
     (low, _, before), (high, stiffness, after) = states
     # The stiffness falls in proportion to the load, until one mode has none.
@@ -122,7 +122,8 @@ def deflection(
     """
     mesh = trimesh.Trimesh(points, faces, process=False)
     modulus = young * thickness**3 / (12 * (1 - poisson**2))
-    matrix = Stiffness(solid(mesh, young * thickness, modulus, poisson)).matrix
+    tissue = solid(mesh, young * thickness, modulus, poisson)
+    matrix = problem_of(tissue).stiffness(tissue.positions).matrix
     assert not matrix.left.size
     free, moves = np.flatnonzero(~fixed), np.zeros(points.size)
     factors = splu(sparse.csc_array(matrix.local[free][:, free]), "MMD_AT_PLUS_A", 0.0)

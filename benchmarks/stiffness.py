@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 import cellsheet as cs
-from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
+from cellsheet.tissue._mechanics import Mechanics
 
 
 def shell(n_cells: int) -> cs.Tissue:
@@ -30,18 +30,18 @@ def measure(n_cells: int) -> str:
     tissue, clock = shell(n_cells), [time.process_time()]
     result = tissue.relax()
     clock.append(time.process_time())
-    stiffness = Stiffness(tissue)
-    matrix, by_curvature = stiffness.matrix, stiffness.by_parameter("h0")
+    mechanics = Mechanics(tissue, driven=False)
+    stiffness = mechanics.problem().stiffness(tissue.positions)
     clock.append(time.process_time())
-    load = by_curvature @ np.cos(tissue.positions[:, 0])
+    load = stiffness.matrix @ np.cos(tissue.positions).ravel()
     moves = stiffness.solver().solve(load)
     clock.append(time.process_time())
     relaxing, differences, factors = np.diff(clock)
     return (
         f"{n_cells} cells: relax {relaxing:.2f} s, {result.force_evaluations} evaluations; "
-        f"derivatives {differences / relaxing:.2f} × that, {stiffness.evaluations:.0f} "
+        f"derivatives {differences / relaxing:.2f} × that, {mechanics.evaluations} "
         f"evaluations; factors {factors / relaxing:.2f} ×; residual "
-        f"{np.linalg.norm(matrix @ moves - load) / np.linalg.norm(load):.0e}; "
+        f"{np.linalg.norm(stiffness.matrix @ moves - load) / np.linalg.norm(load):.0e}; "
         f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB"
     )
 

@@ -4,10 +4,11 @@ import difflib
 import importlib
 import math
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from types import ModuleType
+from types import MethodType, ModuleType
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from cellsheet._support._types import Array
 from cellsheet.errors import MissingDependencyError, ParameterError
 
 _MOST_CELLS = 50_000_000
+WRAPPERS: "WeakSet[Any]" = WeakSet()  # Functions that only check the arguments of a method.
+
+
+def unchecked(method: Any) -> Callable[..., Any]:
+    """Give a bound method without its checks, for an inner loop."""
+    if isinstance(method, MethodType) and method.__func__ in WRAPPERS:
+        return MethodType(method.__func__.__wrapped__, method.__self__)  # type: ignore[attr-defined]
+    return method
 
 
 def number(

@@ -93,7 +93,7 @@ def fit(
     """
     from cellsheet.fitting._fit import INTERRUPTED
     from cellsheet.fitting._result import earlier_result, save_into
-    from cellsheet.fitting._targets._any import read_shape
+    from cellsheet.fitting._targets._conversion import read_shape
 
     is_saved = Path(model).suffix.lower() == ".cellsheet"
     tissue = cs.Tissue.load(model, trust) if is_saved else cs.io.read_run_file(model, trust)[0]

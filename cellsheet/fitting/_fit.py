@@ -9,7 +9,7 @@ from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._result import FitResult, result_at
 from cellsheet.fitting._search._search import Search, Settings
-from cellsheet.fitting._targets._any import target_of
+from cellsheet.fitting._targets._conversion import target_of
 from cellsheet.fitting._unknowns._unknowns import Unknowns
 from cellsheet.fitting._verdict import Verdict
 from cellsheet.observers._progress import progress_bar

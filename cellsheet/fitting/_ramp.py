@@ -6,11 +6,12 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
-from cellsheet.fitting._targets._tracked import laid_over
+from cellsheet.fitting._search._alignment import align
+from cellsheet.fitting._targets._tracked import Tracked, TrackedTarget, laid_over
 from cellsheet.fitting._unknowns._unknowns import Unknowns
 from cellsheet.tissue import Tissue
 
-_SHAKE, _SAME = 1e-3, 0.05  # In cell spacings.
+_JITTER, _SAME = 1e-3, 0.05  # In cell spacings.
 
 
 @dataclass(frozen=True)
@@ -50,20 +51,14 @@ def ramp(unknowns: Unknowns, numbers: Array, fitted: Array, steps: int, seed: in
     for share in np.linspace(0, 1, steps + 1)[1:] ** 2:
         unknowns.put(numbers, share)
         # A perfect sheet would stay flat under any load.
-        tissue.displace(rng.normal(0, _SHAKE * spacing, (tissue.n_cells, 3)))
+        tissue.displace(rng.normal(0, _JITTER * spacing, (tissue.n_cells, 3)))
         if not (relaxed := tissue.relax()):
             raise SimulationError(f"at {share:.0%} of the ramp, {relaxed.reason}")
 
-    def distance_of(positions: Array) -> tuple[float, Array]:
-        if not tissue.held.any() and surface.box:
-            positions = positions + (fitted - positions).mean(axis=0)
-        elif not tissue.held.any():
-            positions = laid_over(positions, fitted)
-        return float(np.sqrt(3 * np.mean((positions - fitted) ** 2))), positions
-
-    distance, laid = distance_of(tissue.positions)
+    target = TrackedTarget(Tracked(fitted), surface)
+    align(tissue, target)
+    distance = target.distance(surface)
+    mirror_image = laid_over(tissue.positions * [1, 1, -1], fitted)
     reached = distance < _SAME * spacing
-    mirrored = distance_of(laid_over(tissue.positions * [1, 1, -1], fitted))[0] < _SAME * spacing
-    if all(term.is_isotropic for term in tissue.terms.values()):
-        tissue.positions = laid
-    return Ramp(reached, mirrored and not reached, distance, unknowns.finished())
+    mirrored = not reached and target.misfit(mirror_image - fitted) < _SAME * spacing
+    return Ramp(reached, mirrored, distance, unknowns.finished())

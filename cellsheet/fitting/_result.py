@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 FILES = ("fit.png", "cells.csv", "history.csv", "fit.txt", "checkpoint.cellsheet")
 
 
-class _Ending(NamedTuple):
-    """Where a fit ended. The unknowns' tissue is the fitted one, out of the user's reach."""
+class _Solution(NamedTuple):
+    """Where a fit ended. The unknowns' tissue is a private copy of the fitted one."""
 
     unknowns: Unknowns
     numbers: Array
@@ -70,7 +70,7 @@ class FitResult:
     smoothing: float | None = None
     stable: bool | None = None
     notes: list[str] = field(default_factory=list)
-    _ending: _Ending = field(init=False)
+    _solution: _Solution = field(init=False)
 
     def __bool__(self) -> bool:
         return self.converged
@@ -81,14 +81,14 @@ class FitResult:
         A fit finds an equilibrium, and not the way to it. The cells are shaken a little at each
         step, by `seed` or else by a copy of the tissue's generator.
         """
-        unknowns, numbers, _ = self._ending
+        unknowns, numbers, _ = self._solution
         steps = _checks.integer("steps", steps, at_least=1)
         seed = None if seed is None else _checks.integer("seed", seed, at_least=0)
         return ramp(unknowns.afresh(), numbers, self._fitted.positions, steps, seed)
 
     @property
     def _fitted(self) -> Tissue:
-        return self._ending.unknowns.tissue
+        return self._solution.unknowns.tissue
 
     def _patterns(self) -> dict[str, Array]:
         data = self._fitted.surface.cell_data
@@ -114,7 +114,7 @@ class FitResult:
 
     def figure(self) -> "Figure":
         """Draw the target, the result, the patterns on the starting shape, and the misfit."""
-        unknowns, _, target = self._ending
+        unknowns, _, target = self._solution
         start = unknowns.afresh().tissue.surface
         return picture(
             target, start, self._fitted, self._patterns(), self.cell_misfit, self.history
@@ -199,14 +199,14 @@ def result_at(
     final = unknowns.afresh()
     final.put(numbers)
     final.tissue.positions = positions
-    target.focus(final.tissue.surface)
+    target.select_points(final.tissue.surface)
     result = FitResult(
         tissue=copy.deepcopy(final.finished()),
         values=final.values(numbers.copy()),
         cell_misfit=target.by_cell(final.tissue.surface.copy()),
         **findings,
     )
-    object.__setattr__(result, "_ending", _Ending(final, numbers, target))
+    object.__setattr__(result, "_solution", _Solution(final, numbers, target))
     return result
 
 

@@ -12,10 +12,10 @@ from cellsheet.fitting._search._subspace import INDISTINCT
 from cellsheet.fitting._search._trials import State
 from cellsheet.fitting._unknowns._growth import AXIS
 from cellsheet.tissue._equilibrium._modes import rounding_of_rates, slowest_modes
-from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
+from cellsheet.tissue._mechanics import problem_of
 
-_OPEN = 0.25  # The share of a feature's variance that the data leave.
-_ENTANGLED = 0.02  # The share of a number's effect that is its own.
+_UNDECIDED = 0.25  # A feature's variance after the fit, over that before.
+_COLLINEAR = 0.02  # The share of a number's effect that no others can make.
 
 
 class Verdict:
@@ -25,28 +25,29 @@ class Verdict:
         self._search, self._unknowns, subspace = search, search.unknowns, search.subspace
         self.notes: list[str] = []
         self.errors: dict[str, Any] = {}
-        if len(subspace.few) or len(search.history) == 1:
+        if len(subspace.scalars) or len(search.history) == 1:
             search.linearise()
         best, surface = search.restore(), self._unknowns.tissue.surface
-        spare = len(best.residuals) - subspace.freedom
-        left = float(np.sqrt(best.residuals @ best.residuals / spare)) if spare > 0.5 else None
-        self.noise, self.smoothing = noise or left, search.smoothing
-        if len(subspace.few):
+        dof = len(best.residuals) - subspace.freedom
+        rms = float(np.sqrt(best.residuals @ best.residuals / dof)) if dof > 0.5 else None
+        self.noise, self.smoothing = noise or rms, search.smoothing
+        if len(subspace.scalars):
             self._find_errors(best)
         self._note_bounds(best)
         self.notes += search.target.remarks(surface)
         is_notable = search.history[-1] > 0.01 * max(surface.length_scale, search.history[0])
-        if search.target.points is not None and is_notable and search.is_uneven:
+        if search.target.points is not None and is_notable and search.is_systematic:
             self.notes.append(
-                "what is left of the misfit is no noise, since neighbours miss alike: the model "
+                "what is rms of the misfit is no noise, since neighbours miss alike: the model "
                 "does not make this shape, and any error bars are too small"
             )
         self._note_ambiguous_fields()
-        self._note_open_levels()
+        self._note_undecided_features()
         self._note_processes()
         if count := analysis.crossings(surface):
             self.notes.append(f"the result passes through itself at {count:,} edges")
-        stiffness = search.model.stiffness if search.model else Stiffness(self._unknowns.tissue)
+        problem = problem_of(self._unknowns.tissue)
+        stiffness = search.model.stiffness if search.model else problem.stiffness(best.positions)
         rate = slowest_modes(stiffness, 1).rates[0]
         self.stable = bool(rate > -rounding_of_rates(stiffness))
         if not self.stable:
@@ -68,18 +69,18 @@ class Verdict:
                 "smooth pattern that makes it. Tracked cells would decide"
             )
 
-    def _note_open_levels(self) -> None:
-        """Look at the broadest features of each pattern, as a sphere hides some of its own."""
+    def _note_undecided_features(self) -> None:
+        """Check each pattern's mean and linear trend, which on a sphere hardly change the shape."""
         surface, rows = self._unknowns.tissue.surface, np.arange(len(self._unknowns.start))
         arms = surface.positions - surface.positions.mean(axis=0)
-        slopes = [] if surface.box else linalg.orth(arms, 0.3).T
-        features = {"mean": [np.ones(len(arms))], "difference from side to side": slopes}
+        trends = [] if surface.box else linalg.orth(arms, 0.3).T
+        features = {"mean": [np.ones(len(arms))], "difference from side to side": trends}
         for quantity, own in self._unknowns.split(rows):
             if not quantity.is_field or quantity.width > 1:
                 continue
             for feature, weights in features.items():
-                mixes = (np.bincount(own, each, len(rows)) for each in weights)
-                if any(self._search.subspace.doubt_of(mix) > _OPEN for mix in mixes):
+                sums = (np.bincount(own, each, len(rows)) for each in weights)
+                if any(self._search.subspace.variance_ratio(each) > _UNDECIDED for each in sums):
                     self.notes.append(f"the target hardly decides {quantity.name}'s {feature}")
 
     def _note_processes(self) -> None:
@@ -95,25 +96,27 @@ class Verdict:
     def _note_bounds(self, best: State) -> None:
         for quantity, numbers in self._unknowns.split(best.numbers):
             room = np.minimum(numbers - quantity.low, quantity.high - numbers)
-            if (is_held := room <= 1e-6 * np.abs(numbers).max()).any():
-                where = f" in {is_held.sum():,} of its {len(room):,} values" * (len(room) > 1)
+            if (at_bound := room <= 1e-6 * np.abs(numbers).max()).any():
+                where = f" in {at_bound.sum():,} of its {len(room):,} values" * (len(room) > 1)
                 self.notes.append(f"{quantity.name} is at a bound{where}")
 
     def _find_errors(self, best: State) -> None:
         """Give each single number the error that it has while all others may vary too."""
         subspace = self._search.subspace
-        count, own = len(subspace.few), subspace.own_answers()
-        scaled = np.linalg.norm(subspace.answers[:, :count], axis=0)
-        is_idle = scaled <= INDISTINCT * np.linalg.norm(subspace.answers, axis=0).max()
-        effects = np.where(is_idle, np.inf, scaled / subspace.patterns[subspace.few, range(count)])
+        count, own = len(subspace.scalars), subspace.own_effects()
+        scaled = np.linalg.norm(subspace.effects[:, :count], axis=0)
+        is_inert = scaled <= INDISTINCT * np.linalg.norm(subspace.effects, axis=0).max()
+        effects = np.where(
+            is_inert, np.inf, scaled / subspace.patterns[subspace.scalars, range(count)]
+        )
         own = np.pad(own / effects, ((0, count), (0, 0)))
-        _, sizes, mixes = np.linalg.svd(own, full_matrices=False)
-        is_lost = sizes < 10 * INDISTINCT
-        is_free = np.linalg.norm(mixes[is_lost], axis=0) > 0.01
-        inflation = np.linalg.norm(mixes[~is_lost] / sizes[~is_lost, None], axis=0)
+        _, sizes, directions = np.linalg.svd(own, full_matrices=False)
+        is_null = sizes < 10 * INDISTINCT
+        is_singular = np.linalg.norm(directions[is_null], axis=0) > 0.01
+        inflation = np.linalg.norm(directions[~is_null] / sizes[~is_null, None], axis=0)
         spread = np.zeros(len(best.numbers))
-        spread[subspace.few] = np.where(
-            is_free, np.inf, (self.noise or np.nan) * inflation / effects
+        spread[subspace.scalars] = np.where(
+            is_singular, np.inf, (self.noise or np.nan) * inflation / effects
         )
         labels = []
         pairs = zip(self._unknowns.split(best.numbers), self._unknowns.split(spread), strict=True)
@@ -123,15 +126,17 @@ class Verdict:
                 errors = errors * np.exp(numbers) if quantity.is_log else errors
                 self.errors[quantity.name] = quantity.reported(errors)
         self.errors.pop(AXIS, None)
-        self._note_doubts(np.array(labels), is_idle, is_free, inflation > 1 / _ENTANGLED)
+        self._note_collinearity(np.array(labels), is_inert, is_singular, inflation > 1 / _COLLINEAR)
 
-    def _note_doubts(self, labels: Array, is_idle: Array, is_free: Array, is_weak: Array) -> None:
+    def _note_collinearity(
+        self, labels: Array, is_inert: Array, is_singular: Array, is_weak: Array
+    ) -> None:
         fields = [q.name for q in self._unknowns.quantities if q.is_field]
-        is_told = ~np.char.startswith(labels, AXIS)
-        if len(idle := labels[is_idle & is_told]):
+        is_reported = ~np.char.startswith(labels, AXIS)
+        if len(idle := labels[is_inert & is_reported]):
             self.notes.append(f"the target says nothing of {' and '.join(idle)}")
-        for chosen, verb in ((is_free, "cannot"), (is_weak & ~is_free, "can hardly")):
-            if names := labels[chosen & ~is_idle & is_told].tolist():
+        for chosen, verb in ((is_singular, "cannot"), (is_weak & ~is_singular, "can hardly")):
+            if names := labels[chosen & ~is_inert & is_reported].tolist():
                 self.notes.append(
                     f"the data {verb} tell {' and '.join(names + fields)} apart: a change of one "
                     "is made up for by the others. Fix one of them"

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from functools import wraps
-from types import FunctionType, MethodType
+from types import FunctionType
 from typing import Any
-from weakref import WeakSet
 
 import numpy as np
 
@@ -12,8 +11,6 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Proposal, Surface
-
-_checkers: "WeakSet[Any]" = WeakSet()
 
 
 def _checking_out(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -54,13 +51,7 @@ _WRAPPERS = {
 def add_checks(kind: type) -> None:
     """Wrap those of a class's own methods that are handed arrays."""
     for name, wrapper in _WRAPPERS.items():
-        if isinstance(method := vars(kind).get(name), FunctionType) and method not in _checkers:
-            _checkers.add(checker := wraps(method)(wrapper(method)))
+        method = vars(kind).get(name)
+        if isinstance(method, FunctionType) and method not in _checks.WRAPPERS:
+            _checks.WRAPPERS.add(checker := wraps(method)(wrapper(method)))
             setattr(kind, name, checker)
-
-
-def unchecked(method: Any) -> Callable[..., Any]:
-    """Give a force's bound method without its checks, for the inner loop of a run."""
-    if isinstance(method, MethodType) and method.__func__ in _checkers:
-        return MethodType(method.__func__.__wrapped__, method.__self__)  # type: ignore[attr-defined]
-    return method

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cellsheet._parts import Component
+from cellsheet._problem import Problem
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
@@ -32,6 +33,8 @@ class Motion:
         diagnosis: Gives what is wrong round a cell and its remedy, or None, for `failure`.
         velocity_at: If the forces change with time, as on a schedule, this is `velocity` with a
             second argument: the time since the step began. Otherwise it is None.
+        problem: Makes the balance of forces for an implicit step, with its stiffness matrix and
+            its rigid modes. It is for cellsheet's own integrators, and may change.
     """
 
     time: float
@@ -44,6 +47,7 @@ class Motion:
     refusal: Callable[[Array], str | None] = _nothing
     diagnosis: Callable[[int], tuple[str, str] | None] = _nothing
     velocity_at: Callable[[Array, float], Array] | None = None
+    problem: Callable[[], Problem] | None = None
 
     def __post_init__(self) -> None:
         for name in ("positions", "rate"):

@@ -1,4 +1,4 @@
-"""The stress of a force that defines no `virial`, from how it answers small moves.
+"""The stress of a force that defines no `virial`, from its derivative by the positions.
 
 The forces on the cells do not tell the stress, since they vanish under any even tension. But an
 edge with the tension T and the length L resists a sideways move with the stiffness T / L. An energy
@@ -10,12 +10,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from cellsheet._problem._linear._sparsity import Reach, colouring
 from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError
 from cellsheet.forces import Force
 from cellsheet.surface import Surface, pair_virial
 from cellsheet.surface._geometry._derivatives import shared_out
-from cellsheet.tissue._equilibrium._stiffness._reach import Reach, colouring
 
 _STEP, _JITTER = 3e-4, 0.02  # In shortest edges.
 _TOLERANCE = 1e-4  # The force that may stay unexplained, as a strain of the stiffest edge.
@@ -23,7 +23,7 @@ _TOLERANCE = 1e-4  # The force that may stay unexplained, as a strain of the sti
 
 def derived_virial(force: Force, surface: Surface) -> Array:
     """Give the virial of tensions along the edges that make up the force, or refuse."""
-    # A regular sheet hides what tensions cannot explain, so an irregular one is tried as well.
+    # On a regular sheet, tensions may fit a force that they do not make. So try a jittered one.
     jitter = np.random.default_rng(0).uniform(-_JITTER, _JITTER, (surface.n_cells, 3))
     start, shortest = surface.positions.copy(), surface.edge_lengths.min()
     with surface.displaced(start + jitter * shortest):
@@ -78,7 +78,7 @@ def _tensions(force: Force, surface: Surface, blocks: Array) -> Array:
 def _edge_blocks(force: Force, surface: Surface, step: float) -> Array | None:
     """Give the slope of the force on each edge's first cell as the second moves, (n_edges, 3, 3).
 
-    None means a load from outside: no cell feels where any other is.
+    None means a load from outside: the force on a cell depends on no other's position.
     """
     colours = colouring(surface, Reach(1, 0.0), np.ones(surface.n_cells, bool))[2]
     start, (one, two) = surface.positions.copy(), surface.edges.T

@@ -8,21 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet import kernels as k
+from cellsheet._problem import NetForce, Problem, overturns, refusal_of, to_velocity
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim
 from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.forces import Force
-from cellsheet.forces._array_checks import unchecked
 from cellsheet.integrators import Integrator, Motion
-from cellsheet.kernels._launch import run_kernel, runs_of
-from cellsheet.kernels._rings import spoke_at
 from cellsheet.processes import Process
 from cellsheet.surface import Surface
 from cellsheet.surface._edits._cut import free_marks
 from cellsheet.surface._edits._editable import diluting
-from cellsheet.surface._geometry._cached import ring_blocks
 from cellsheet.surface._values import put_box, stretch_between
 from cellsheet.tissue._diagnosis import diagnose, unsound_advice
 
@@ -30,10 +26,9 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 RIMS = ("free", "pinned", "clamped")
-_SLIGHT_MOVE = 0.01
 
 
-def held_cells(surface: Surface, rim: str) -> Array:
+def _held_by_rim(surface: Surface, rim: str) -> Array:
     """Mark the cells that a rim condition holds still. The array is shared: do not change it."""
     counted = ~free_marks(surface.cell_data) & (rim != "free")
     # The marks may be changed in place at any time, so the last answer is kept with them.
@@ -44,11 +39,32 @@ def held_cells(surface: Surface, rim: str) -> Array:
     return held
 
 
-def mobilities(tissue: "Tissue") -> Array:
+def held_by(force: Force, surface: Surface) -> Array | None:
+    """Give a force's `held_cells`, checked."""
+    if (given := force.held_cells(surface)) is None:
+        return None
+    if (marks := np.asarray(given)).dtype != bool or marks.shape != (surface.n_cells,):
+        raise ParameterError(
+            f"{type(force).__name__}.held_cells must return True or False for each of "
+            f"{surface.n_cells} cells, or None, not {marks.dtype} of shape {marks.shape}"
+        )
+    return marks
+
+
+def mobilities(tissue: "Tissue", with_forces: bool = True) -> Array:
     """Give one over the friction, 0 where a cell is held: one value, or one for each cell."""
     surface, rim = tissue.surface, tissue.rim
     result = 1 / type(tissue).friction.values(tissue, surface)
-    return result if rim == "free" else result * ~held_cells(surface, rim)
+    for force in _overriding("held_cells", (tissue.bending, *tissue.forces)) if with_forces else ():
+        if (held := held_by(force, surface)) is not None:
+            result = result * ~held
+    return result if rim == "free" else result * ~_held_by_rim(surface, rim)
+
+
+def problem_of(tissue: "Tissue", driven: bool = False) -> Problem:
+    """Give a prepared tissue's problem, whose evaluations the tissue does not count."""
+    loads = _drives(tissue, lambda process: driven).values()
+    return Problem(tissue.surface, tissue.terms, tissue.mobilities, loads)
 
 
 def displace(tissue: "Tissue", moves: Array) -> bool:
@@ -89,18 +105,9 @@ def _followers(tissue: "Tissue") -> dict[int, Callable[[], None]]:
     }
 
 
-def _judges(terms: Iterable[Force]) -> list[Force]:
-    return [term for term in terms if type(term).refuses_step is not Force.refuses_step]
-
-
-def refusal_of(terms: Iterable[Force], surface: Surface, start: Array, end: Array) -> str | None:
-    """Give the first reason that a force has against a straight move."""
-    if judges := _judges(terms):
-        with surface.displaced(start):
-            for term in judges:
-                if reason := term.refuses_step(surface, end):
-                    return reason
-    return None
+def _overriding(method: str, forces: Iterable[Any]) -> list[Force]:
+    default = getattr(Force, method)
+    return [force for force in forces if getattr(type(force), method, default) is not default]
 
 
 class Mechanics:
@@ -115,28 +122,26 @@ class Mechanics:
         self._tissue, self._driven = tissue, driven
         self._drives: dict[int, Array] = {}
         self.followers: dict[int, Callable[[], None]] = {}
-        self._adders: list[Callable[[Surface, Array], None]] = []
-        self._judges: list[Force] = []
         self._allowed: Array | None = None
-        self._mobility = np.ones(1)
+        self._mobility, self._is_ahead = np.ones(1), False
         self._evaluations_before = tissue.force_evaluations
 
     @property
     def evaluations(self) -> int:
         return self._tissue.force_evaluations - self._evaluations_before
 
-    def motion(self, memory: dict[str, float], start: Array | None = None) -> Motion:
-        """Set up a step from `start`, or the present state, which must give finite forces."""
+    def motion(self, memory: dict[str, float]) -> Motion:
+        """Set up a step from the present state, which must give finite forces."""
         tissue, surface = self._tissue, self._tissue.surface
         terms = tissue.terms.values()
-        self._adders, self._judges = [unchecked(term.add_force) for term in terms], _judges(terms)
+        self._net_force, self._limiters = NetForce(terms), _overriding("refuses_step", terms)
         self._mobility = mobilities(tissue)
         if self._driven and tissue.processes:
             self._drives, self.followers = _drives(tissue, lambda p: True), _followers(tissue)
         else:
             self._drives, self.followers = {}, {}
         self._began, self._is_ahead = tissue.time, False
-        positions = self._start = surface.positions if start is None else start
+        positions = self._start = surface.positions
         try:
             with surface.displaced(positions):
                 rate, length = self._evaluate(), surface.length_scale
@@ -145,16 +150,11 @@ class Mechanics:
                 f"at t = {tissue.time:.6g} {error}{unsound_advice(tissue)}"
             ) from error
 
-        def overturns(end: Array) -> bool:
-            end = _checks.floats("end", end, positions.shape)
-            way = positions, end, surface.wrapping
-            return _count_overturns(*ring_blocks(surface), *way, _SLIGHT_MOVE * length) > 0
-
         self._allowed = None
         motion = Motion(
             tissue.time, positions, rate, length, self._velocity, memory,
-            overturns, self._refusal, partial(diagnose, tissue),
-            self._velocity_at if self.followers else None,
+            partial(overturns, surface, length, positions), self._refusal,
+            partial(diagnose, tissue), self._velocity_at if self.followers else None, self.problem,
         )  # fmt: skip
         if not np.isfinite(rate.sum()):
             blamed = [
@@ -180,26 +180,29 @@ class Mechanics:
             )
         return end, dt
 
+    def problem(self) -> Problem:
+        """Give the problem of the present step, with its drives. Its evaluations are counted."""
+        self._rewind()
+        tissue, drives = self._tissue, self._drives.values()
+        return Problem(tissue.surface, tissue.terms, tissue.mobilities, drives, self._count)
+
+    def _count(self, evaluations: int) -> None:
+        self._rewind()  # A problem is that of the step's start, even after `velocity_at`.
+        self._tissue.force_evaluations += evaluations
+
     def _refusal(self, end: Array) -> str | None:
-        if not self._judges or (self._allowed is not None and np.array_equal(end, self._allowed)):
+        if not self._limiters or (self._allowed is not None and np.array_equal(end, self._allowed)):
             return None
         self._rewind()  # The walls' own moves are checked afterwards.
-        if reason := refusal_of(self._judges, self._tissue.surface, self._start, end):
+        if reason := refusal_of(self._limiters, self._tissue.surface, self._start, end):
             return reason
         self._allowed = end.copy()
         return None
 
     def _evaluate(self, drives: dict[int, Array] | None = None) -> Array:
         self._tissue.force_evaluations += 1
-        surface = self._tissue.surface
-        total, runs = np.empty((surface.n_cells, 3)), runs_of(surface.n_cells)
-        _clear(runs, total)
-        for add_force in self._adders:
-            add_force(surface, total)
-        for drive in (drives or self._drives).values():
-            total += drive
-        _scale(runs, total, self._mobility)
-        return total
+        total = self._net_force(self._tissue.surface, (drives or self._drives).values())
+        return to_velocity(total, self._mobility)
 
     @property
     def renews_drives(self) -> bool:
@@ -249,47 +252,3 @@ class Mechanics:
         except MeshError:
             shape = self._tissue.n_cells, 3
             return np.full_like(_checks.floats("positions", positions, shape), np.nan)
-
-
-@run_kernel
-def _clear(runs: Array, total: Array) -> None:
-    for run in range(len(runs)):
-        for cell in range(runs[run, 0], runs[run, 1]):
-            total[cell, 0] = total[cell, 1] = total[cell, 2] = 0.0
-
-
-@run_kernel
-def _scale(runs: Array, total: Array, mobilities: Array) -> None:
-    stride = len(mobilities) > 1
-    for run in range(len(runs)):
-        for cell in range(runs[run, 0], runs[run, 1]):
-            mobility = mobilities[cell * stride]
-            for axis in range(3):
-                total[cell, axis] *= mobility
-
-
-@k.kernel
-def _count_overturns(
-    blocks: Array,
-    neighbours: Array,
-    start: Array,
-    end: Array,
-    wrapping: tuple[float, ...],
-    slight: float,
-) -> int:
-    count = 0
-    for index in range(len(blocks)):
-        cells, first, stop, rim = k.block(blocks, index)
-        old, new = k.gather(start, cells), k.gather(end, cells)
-        is_still = k.dot(new - old, new - old) < slight * slight
-        if k.all_lanes(is_still):
-            continue
-        old_b = spoke_at(start, wrapping, old, neighbours, first if rim else stop - 1)
-        new_b = spoke_at(end, wrapping, new, neighbours, first if rim else stop - 1)
-        for slot in range(first + rim, stop):
-            old_c = spoke_at(start, wrapping, old, neighbours, slot)
-            new_c = spoke_at(end, wrapping, new, neighbours, slot)
-            agreement = k.dot(k.cross(old_b, old_c), k.cross(new_b, new_c))
-            count += not k.all_lanes(is_still | (agreement >= 0.0))
-            old_b, new_b = old_c, new_c
-    return count

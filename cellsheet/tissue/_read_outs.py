@@ -4,28 +4,31 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import NotDefinedError
 from cellsheet.forces._lumen import pressure_of
-from cellsheet.forces._walls._base import Obstacle
+from cellsheet.tissue._mechanics import held_by, mobilities, problem_of
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 
 def support_forces(tissue: "Tissue") -> dict[str, Array]:
-    surface, terms, held = tissue.surface, tissue.terms, tissue.held
-    result = {"held": np.zeros(3)}
-    for name, term in terms.items():
-        if not (held.any() or isinstance(term, Obstacle)):
-            continue
-        force = term.force(surface)
-        result["held"] += force[held].sum(axis=0)
-        if isinstance(term, Obstacle):
-            result["held_2" if name == "held" else name] = 0.0 - force.sum(axis=0)  # Never -0.
-    for process in tissue.processes if held.any() else ():
-        if (drive := process.drive(tissue)) is not None:
-            result["held"] += np.asarray(drive)[held].sum(axis=0)
+    surface, net = tissue.surface, np.zeros((tissue.n_cells, 3))
+    if tissue.held.any():
+        net = problem_of(tissue, driven=True).net_force(tissue.positions)
+    counted = np.broadcast_to(mobilities(tissue, with_forces=False) == 0, tissue.n_cells)
+    result = {"held": net[counted].sum(axis=0)}
+    for name, term in tissue.terms.items():
+        shares = []
+        if (load := term.support_force(surface)) is not None:
+            shares.append(_checks.floats(f"{type(term).__name__}.support_force", load, (3,)))
+        if (held := held_by(term, surface)) is not None:
+            shares.append(net[held & ~counted].sum(axis=0))
+            counted = counted | held
+        if shares:
+            result["held_2" if name == "held" else name] = np.sum(shares, axis=0)
     return result
 
 

@@ -6,7 +6,7 @@ from fit_cases import bumps, disc, dome, relaxed, sheet, shell
 
 import cellsheet as cs
 from cellsheet.fitting._search._linear import Linearised
-from cellsheet.fitting._targets._any import target_of
+from cellsheet.fitting._targets._conversion import target_of
 from cellsheet.fitting._unknowns._unknowns import Unknowns
 
 
@@ -44,7 +44,7 @@ def test_slopes_and_gradients_match_differences_of_relaxations(case):
     unknowns = Unknowns(relaxed(make()), vary, {}, {})
     tissue, rng = unknowns.tissue, np.random.default_rng(1)
     rest, target = tissue.positions.copy(), target_of(aim(tissue), tissue, unknowns.grows)
-    target.focus(tissue.surface)
+    target.select_points(tissue.surface)
     model, residuals = (
         Linearised(unknowns, unknowns.start, target, None),
         target.residuals(tissue.surface),
@@ -57,12 +57,12 @@ def test_slopes_and_gradients_match_differences_of_relaxations(case):
         tissue.positions = rest
         assert tissue.relax(1e-12)
         # A relaxation may leave a free tissue anywhere.
-        moves, rigid = (tissue.positions - rest).ravel(), model.stiffness.rigid_motions
+        moves, rigid = (tissue.positions - rest).ravel(), model.stiffness.rigid_modes
         if len(rigid):
             tissue.positions -= (rigid.T @ (rigid @ moves)).reshape(-1, 3)
         ends.append(target.residuals(tissue.surface))
     slopes = (ends[0] - ends[1]) / 2e-5
-    assert np.linalg.norm(model.answers(change[:, None])[:, 0] - slopes) < 1e-4 * np.linalg.norm(
+    assert np.linalg.norm(model.effects(change[:, None])[:, 0] - slopes) < 1e-4 * np.linalg.norm(
         slopes
     )
     gradient = model.gradients(residuals[:, None])[:, 0]

@@ -7,13 +7,13 @@ from support import ROOT, cli
 from user_code import Umbrella
 
 import cellsheet as cs
+from cellsheet._problem._linear._matrix import Solver
 from cellsheet.studies import response
 from cellsheet.studies._response import _meshes as families
 from cellsheet.studies._response._plates import flat_stiffness, scalar_stiffness
 from cellsheet.studies._response._prolate import prolate
 from cellsheet.studies._response._solids import exact_cantilever, exact_disc_modes
 from cellsheet.studies._response._study import _plain
-from cellsheet.tissue._equilibrium._stiffness._matrix import Solver
 
 
 def errors(table, size):

@@ -1,4 +1,4 @@
-"""The search: a linear model proposes a step, and a relaxation judges it."""
+"""The search: a linear model proposes a step, and a relaxation gives its true misfit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError, SimulationError
-from cellsheet.fitting._search import _rigid
+from cellsheet.fitting._search._alignment import align, coefficients_of
 from cellsheet.fitting._search._far_start import far_start
 from cellsheet.fitting._search._linear import Linearised
 from cellsheet.fitting._search._subspace import Subspace
@@ -15,11 +15,10 @@ from cellsheet.fitting._search._trials import State, Trials
 from cellsheet.fitting._targets._base import Target
 from cellsheet.fitting._unknowns._prior import Prior
 from cellsheet.fitting._unknowns._unknowns import Unknowns
-from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
 
-# The share of the possible gain, as a misfit, that a step leaves: from bold to timid.
+# The levels of damping: the share of the possible reduction in misfit that a step leaves out.
 _LEFTOVERS = (0.003, 0.02, 0.08, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997)
-_SNAPS = (
+_SNAP_ADVICE = (
     "The tissue may be about to snap to another shape. Try a start nearer the answer, bounds, more "
     "smoothing, or varying more"
 )
@@ -50,15 +49,11 @@ class Search:
         settings: Settings,
         report: Callable[[float], None],
     ) -> None:
-        self.unknowns, self.target, self._settings, self._report = (
-            unknowns,
-            target,
-            settings,
-            report,
-        )
+        self.unknowns, self.target = unknowns, target
+        self._settings, self._report = settings, report
         self._tissue, self._surface = unknowns.tissue, unknowns.tissue.surface
-        self._hidden = np.empty((0, 6)) if settings.align else None
-        self._caution, self._trials = 1, Trials(unknowns, target)
+        self._excluded = np.empty((0, 6)) if settings.align else None
+        self._damping_level, self._trials = 1, Trials(unknowns, target)
         self.history: list[float] = []
         self.best: State | None = None
         self.model: Linearised | None = None
@@ -68,42 +63,43 @@ class Search:
         best, settings = self._begin(), self._settings
         smallest = 1e-4 if self.subspace.is_smoothed else 1e-7
         tolerance = settings.tolerance or max(
-            smallest * self.history[0], 1e-9 * self._surface.length_scale * self._is_place
+            smallest * self.history[0], 1e-9 * self._surface.length_scale * self._has_points
         )
-        # One standard error of a single number is a gain of one over the count of residuals.
-        slight = 5e-3 if self.subspace.is_smoothed else min(1e-3, 0.01 / len(best.residuals))
-        may_drape, slow_steps = self._is_place, 0
+        # A change by one standard error lowers the cost by one part in the count of residuals.
+        least_gain = 5e-3 if self.subspace.is_smoothed else min(1e-3, 0.01 / len(best.residuals))
+        may_register, slow_steps = self._has_points, 0
         while self.history[-1] > tolerance:
             if len(self.history) > settings.max_steps:
                 return False, f"max_steps = {settings.max_steps} was reached. Try more steps"
             model = self.linearise()
             cost = self._cost(best)
-            hope = 1 - self.subspace.step(0.0)[2] / cost
+            predicted_gain = 1 - self.subspace.step(0.0)[2] / cost
             # A flat sheet does not rise to first order, whatever it grows by.
             is_far = self.unknowns.grows and self.history[-1] > 0.2 * self._surface.length_scale
-            if may_drape and len(self.history) == 1 and (is_far or hope < 0.5) and self.is_uneven:
-                may_drape = False
-                state = far_start(self._trials, self.subspace, model, best, self._hidden)
+            is_first = may_register and len(self.history) == 1
+            if is_first and (is_far or predicted_gain < 0.5) and self.is_systematic:
+                may_register = False
+                state = far_start(self._trials, self.subspace, model, best, self._excluded)
                 if state is None:
                     continue
-            elif hope < slight:
+            elif predicted_gain < least_gain:
                 return self._at_a_minimum()
             elif (state := self._step(model, best, cost)) is None:
-                if hope < 0.1 or self.history[-1] < 1e-3 * self.history[0]:
+                if predicted_gain < 0.1 or self.history[-1] < 1e-3 * self.history[0]:
                     return self._at_a_minimum()
-                return False, f"no step lowers the misfit{self._trials.failure}. {_SNAPS}"
-            slow_steps = (slow_steps + 1) * (abs(self._cost(state) / cost - 1) < 4 * slight)
+                return False, f"no step lowers the misfit{self._trials.failure}. {_SNAP_ADVICE}"
+            slow_steps = (slow_steps + 1) * (abs(self._cost(state) / cost - 1) < 4 * least_gain)
             best = self._accept(state)
             # What is left of an exact target is the error of the relaxations.
             is_exact = self.history[-1] < 1e-3 * self.history[0]
             if slow_steps >= 3 and (self.subspace.is_smoothed or is_exact):
-                if hope > 0.5 and self.history[-1] > 0.1 * self.history[0]:
-                    return False, f"the steps have become too short to get anywhere. {_SNAPS}"
+                if predicted_gain > 0.5 and self.history[-1] > 0.1 * self.history[0]:
+                    return False, f"the steps have become too short to get anywhere. {_SNAP_ADVICE}"
                 return self._at_a_minimum()
         return True, "the misfit is within the tolerance"
 
     def _at_a_minimum(self) -> tuple[bool, str]:
-        if self.history[-1] > 0.99 * self.history[0] and self.is_uneven:
+        if self.history[-1] > 0.99 * self.history[0] and self.is_systematic:
             return False, (
                 "what is varied does not bring the tissue nearer the target from here. Try "
                 "another start, wider bounds, or varying something else"
@@ -111,18 +107,18 @@ class Search:
         return True, "no step would lower the misfit further"
 
     @property
-    def _is_place(self) -> bool:
+    def _has_points(self) -> bool:
         return self.target.points is not None
 
     @property
-    def is_uneven(self) -> bool:
-        """Whether neighbours miss the target alike, as they would not for noise."""
+    def is_systematic(self) -> bool:
+        """Whether the residuals of neighbours are correlated, as those of noise would not be."""
         assert self.best is not None
-        if not self._is_place:
+        if not self._has_points:
             return len(self.best.residuals) <= len(self.unknowns.start)
         if not 1e-3 < (spacings := self.history[-1] / self._surface.length_scale) < 1:
             return spacings >= 1
-        return self.target.likeness(self._surface) > 0.4
+        return self.target.residual_correlation(self._surface) > 0.4
 
     def _begin(self) -> State:
         unknowns, tissue, target = self.unknowns, self._tissue, self.target
@@ -133,21 +129,18 @@ class Search:
             raise SimulationError(
                 f"the tissue finds no equilibrium with its starting values: {relaxed.reason}"
             )
-        may_move = self._settings.align and self._is_place and not tissue.held.any()
-        if may_move and len(motions := Stiffness(tissue).rigid_motions):
-            _rigid.place(tissue, target, motions)
-        best = self._accept(self._trials.here(0 * unknowns.start, unknowns.start))
+        if self._settings.align and self._has_points:
+            align(tissue, target)
+        best = self._accept(self._trials.current(0 * unknowns.start, unknowns.start))
         model = self.model = self._model_at(best.numbers)
-        if not any(
-            slopes.local.count_nonzero() or slopes.left.size for slopes in model.by_unknowns
-        ):
+        if not any(part.local.count_nonzero() or part.left.size for part in model.by_unknowns):
             names = " or ".join(quantity.name for quantity in unknowns.quantities)
             remedy = "Name it in a force, and start where that force is at work"
             if unknowns.grows:
                 remedy = "Growth needs a force that reads the rest state, such as Membrane"
             raise ParameterError(f"no force on a free cell depends on {names}. {remedy}")
         self._prior = Prior(
-            unknowns, self._surface, lambda at, own: model.yielding(model.by_unknowns[at] @ own)
+            unknowns, self._surface, lambda at, own: model.moves_under(model.by_unknowns[at] @ own)
         )
 
         def nonlinear_moves(changes: Array) -> Array:
@@ -155,23 +148,23 @@ class Search:
             moves = model.moves((numbers - best.numbers)[:, None])[:, 0]
             return self._trials.nonlinear_moves(model, numbers, moves)
 
-        self._prior.temper(nonlinear_moves)
+        self._prior.limit_to_linear(nonlinear_moves)
         self.restore()
         smoothing, freedom = self._settings.smoothing, None
         if smoothing is not None:
-            freedom = self._waves / smoothing**2 + self._singles if smoothing else np.inf
+            freedom = self._wave_count / smoothing**2 + self._scalars if smoothing else np.inf
         self.subspace = Subspace(unknowns, self._prior, freedom, self._settings.noise)
-        if self.subspace.is_smoothed and self._hidden is not None:
-            # To turn a sphere would only be to turn its pattern the other way.
-            self._hidden = _rigid.as_mixes(best.positions, model.alignment.unseen)
+        if self.subspace.is_smoothed and self._excluded is not None:
+            # Rotating a sphere is the same as rotating its pattern the other way, so leave it out.
+            self._excluded = coefficients_of(best.positions, model.alignment.unseen)
         return best
 
     @property
-    def _singles(self) -> int:
+    def _scalars(self) -> int:
         return sum(len(q.start) for q in self.unknowns.quantities if not q.is_field)
 
     @property
-    def _waves(self) -> float:
+    def _wave_count(self) -> float:
         """The count of patterns with waves longer than one (Weyl's law)."""
         fields = sum(q.width for q in self.unknowns.quantities if q.is_field)
         return np.pi * self._prior.area * min(fields, self.target.directions)
@@ -181,16 +174,16 @@ class Search:
         """The shortest wavelength that the data decide."""
         if not self.subspace.is_smoothed:
             return None
-        return float(np.sqrt(self._waves / max(self.subspace.freedom - self._singles, 1.0)))
+        return float(np.sqrt(self._wave_count / max(self.subspace.freedom - self._scalars, 1.0)))
 
     def _model_at(self, numbers: Array) -> Linearised:
-        return Linearised(self.unknowns, numbers, self.target, self._hidden)
+        return Linearised(self.unknowns, numbers, self.target, self._excluded)
 
     def linearise(self) -> Linearised:
         """Set the subspace's problem up at the best state."""
         best = self.restore()
         self.model = self.model or self._model_at(best.numbers)
-        leftover = _LEFTOVERS[1 + (self._caution > 1)]
+        leftover = _LEFTOVERS[1 + (self._damping_level > 1)]
         self.subspace.linearise(self.model, best.residuals, best.coordinates, leftover)
         return self.model
 
@@ -202,7 +195,7 @@ class Search:
 
     def _accept(self, state: State) -> State:
         self._trials.go_to(state)
-        state = self._trials.here(state.coordinates, state.numbers)
+        state = self._trials.current(state.coordinates, state.numbers)
         misfit = self.target.misfit(state.residuals)
         self.best, self.model, self.history = state, None, [*self.history, misfit]
         self._report(misfit)
@@ -213,45 +206,47 @@ class Search:
         return float(state.residuals @ state.residuals + smoothness)
 
     def _step(self, model: Linearised, best: State, cost: float) -> State | None:
-        """Try ever more timid steps, until one gains."""
+        """Try ever more damped steps, until one lowers the cost."""
         self._trials.failure = ""
-        while self._caution < len(_LEFTOVERS):
+        while self._damping_level < len(_LEFTOVERS):
             self.restore()
-            leftover = _LEFTOVERS[self._caution]
+            leftover = _LEFTOVERS[self._damping_level]
             coordinates, numbers, expected = self.subspace.step(leftover)
             moves = model.moves((numbers - best.numbers)[:, None])[:, 0]
-            if (excess := self._trials.excess(numbers - best.numbers, moves)) <= 1 and moves.any():
-                lack = self._trials.nonlinear_moves(model, numbers, moves)
-                excess = float(2 * np.linalg.norm(lack) / np.linalg.norm(moves))
-            if excess > 1:
+            ratio = self._trials.trust_ratio(numbers - best.numbers, moves)
+            if ratio <= 1 and moves.any():
+                second_order = self._trials.nonlinear_moves(model, numbers, moves)
+                ratio = float(2 * np.linalg.norm(second_order) / np.linalg.norm(moves))
+            if ratio > 1:
                 if leftover != _LEFTOVERS[-1]:
-                    self._caution += 1
+                    self._damping_level += 1
                     continue
-                coordinates = best.coordinates + (coordinates - best.coordinates) / excess
-                numbers, moves = best.numbers + (numbers - best.numbers) / excess, moves / excess
-            rigid = model.alignment.moves((1 - leftover**2) * best.residuals + model.slopes @ moves)
-            state = self._trials.settled(coordinates, numbers, moves, rigid)
+                coordinates = best.coordinates + (coordinates - best.coordinates) / ratio
+                numbers, moves = best.numbers + (numbers - best.numbers) / ratio, moves / ratio
+            remainder = (1 - leftover**2) * best.residuals + model.by_position @ moves
+            rigid = model.alignment.moves(remainder)
+            state = self._trials.relaxed_state(coordinates, numbers, moves, rigid)
             if state is not None and cost - self._cost(state) < (cost - expected) / 2:
-                linear = best.residuals + model.slopes @ (moves + rigid)
+                linear = best.residuals + model.by_position @ (moves + rigid)
                 state = self._corrected(model, state, leftover, state.residuals - linear)
             if state is not None and (gain := cost - self._cost(state)) > 0:
                 share = gain / max(cost - expected, gain)
                 change = -2 if share > 0.9 else -1 if share > 0.6 else int(share < 0.25)
-                self._caution = min(max(self._caution + change, 0), len(_LEFTOVERS) - 1)
+                self._damping_level = min(max(self._damping_level + change, 0), len(_LEFTOVERS) - 1)
                 return state
-            self._caution = max(self._caution + 2, 4)
-        self._caution = 1
+            self._damping_level = max(self._damping_level + 2, 4)
+        self._damping_level = 1
         return None
 
     def _corrected(
-        self, model: Linearised, trial: State, leftover: float, surprise: Array
+        self, model: Linearised, trial: State, leftover: float, nonlinear: Array
     ) -> State:
-        """Bend a step that fell short, as a curved valley needs. Give the better of the two."""
+        """Add a second-order correction to a step that fell short. Give the better of the two."""
         assert self.best is not None
-        coordinates, numbers, _ = self.subspace.step(leftover, surprise)
+        coordinates, numbers, _ = self.subspace.step(leftover, nonlinear)
         moves = model.moves((numbers - trial.numbers)[:, None])[:, 0]
         if np.linalg.norm(moves) > np.linalg.norm(trial.positions - self.best.positions):
             return trial
-        rigid = model.alignment.moves(surprise + model.slopes @ moves)
-        state = self._trials.settled(coordinates, numbers, moves, rigid)
+        rigid = model.alignment.moves(nonlinear + model.by_position @ moves)
+        state = self._trials.relaxed_state(coordinates, numbers, moves, rigid)
         return state if state and self._cost(state) < self._cost(trial) else trial

@@ -6,8 +6,8 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError, SimulationError
+from cellsheet.fitting._search._alignment import coefficients_of, move_rigidly
 from cellsheet.fitting._search._linear import Linearised
-from cellsheet.fitting._search._rigid import as_mixes, move_rigidly
 from cellsheet.fitting._targets._base import Target
 from cellsheet.fitting._unknowns._unknowns import Unknowns
 from cellsheet.surface import Surface
@@ -33,42 +33,42 @@ class Trials:
 
     Attributes:
         budget: The force evaluations that a relaxation may take.
-        failure: What last went wrong, as an aside for a message.
+        failure: What last went wrong, in brackets for a message.
     """
 
     def __init__(self, unknowns: Unknowns, target: Target) -> None:
         self.unknowns, self.target, self.tissue = unknowns, target, unknowns.tissue
         self.budget, self.failure = _EVALUATIONS, ""
 
-    def here(self, coordinates: Array, numbers: Array) -> State:
+    def current(self, coordinates: Array, numbers: Array) -> State:
         surface = self.tissue.surface
         return State(coordinates, numbers, surface.positions.copy(), self.target.residuals(surface))
 
     def go_to(self, state: State) -> None:
         self.unknowns.put(state.numbers)
         self.tissue.positions = state.positions
-        self.target.focus(self.tissue.surface)
+        self.target.select_points(self.tissue.surface)
 
     def advance(self, numbers: Array, moves: Array, rigid: Array) -> None:
-        mix = as_mixes(self.tissue.positions, rigid)
+        coefficients = coefficients_of(self.tissue.positions, rigid)
         self.unknowns.put(numbers)
-        nudge(self.tissue, moves)
+        try_moving(self.tissue, moves)
         if rigid.any():
-            move_rigidly(self.tissue, mix)
+            move_rigidly(self.tissue, coefficients)
 
-    def settled(self, coordinates: Array, numbers: Array, *moves: Array) -> State | None:
+    def relaxed_state(self, coordinates: Array, numbers: Array, *moves: Array) -> State | None:
         """Relax, after the two kinds of `moves` that `advance` takes, if they are given."""
         try:
             self.advance(numbers, *(moves or np.zeros((2, self.tissue.positions.size))))
             if relaxed := self.tissue.relax(max_evaluations=self.budget):
-                return self.here(coordinates, numbers)
+                return self.current(coordinates, numbers)
             self.budget = min(2 * self.budget, _MOST_EVALUATIONS)
             self.failure = f" (a relaxation failed: {relaxed.reason})"
         except FAILURES as error:
             self.failure = f" (a step failed: {error})"
         return None
 
-    def excess(self, changes: Array, moves: Array) -> float:
+    def trust_ratio(self, changes: Array, moves: Array) -> float:
         """Give the size of a step, over what a linear model can be trusted with."""
         sizes = [
             np.abs(own).max() / (_MOST_LOG if quantity.is_log else _MOST_GROWTH)
@@ -78,10 +78,10 @@ class Trials:
         return max([strain_of(self.tissue.surface, moves) / _MOST_STRAIN, *sizes])
 
     def nonlinear_moves(self, model: Linearised, numbers: Array, moves: Array) -> Array:
-        """Give what a step's moves lack because the forces are not linear in its values."""
+        """Give the error of a step's moves, since the forces are not linear in its values."""
         try:
             self.unknowns.put(numbers)
-            return model.slump() - moves
+            return model.newton_step() - moves
         except FAILURES:
             return moves
 
@@ -92,7 +92,7 @@ def strain_of(surface: Surface, moves: Array) -> float:
     return float((np.linalg.norm(second - first, axis=1) / surface.edge_lengths).max())
 
 
-def nudge(tissue: Tissue, moves: Array) -> None:
+def try_moving(tissue: Tissue, moves: Array) -> None:
     """Make moves, or as much of them as walls and contact allow."""
     for share in 0.5 ** np.arange(6):
         if tissue.displace(share * moves.reshape(-1, 3)):

@@ -1,1 +1,1 @@
-"""What a tissue is compared with, as residuals and their slopes by position."""
+"""What a tissue is compared with, as residuals and their Jacobian by position."""

@@ -28,21 +28,21 @@ class Target(ABC):
         """Give them, flat."""
 
     @abstractmethod
-    def slopes(self, surface: Surface) -> Any:
+    def jacobian(self, surface: Surface) -> Any:
         """Give their derivative, with a column for x, y and z of each cell."""
 
     @abstractmethod
     def by_cell(self, surface: Surface) -> Array:
         """Give the misfit at each cell."""
 
-    def focus(self, surface: Surface) -> None:  # noqa: B027
+    def select_points(self, surface: Surface) -> None:  # noqa: B027
         """Choose which measurements count, until the next call."""
 
-    def blur(self, surface: Surface) -> float:
+    def discretisation_error(self, surface: Surface) -> float:
         """Give the error that a residual has from the coarseness of the mesh alone."""
         return 0.0
 
-    def likeness(self, surface: Surface) -> float:
+    def residual_correlation(self, surface: Surface) -> float:
         """Give the correlation of neighbouring residuals, which is zero for noise."""
         return 0.0
 

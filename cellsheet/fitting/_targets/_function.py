@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cellsheet._problem._linear._directional import DirectionalDerivative
+from cellsheet._problem._linear._jacobian import jacobian
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._targets._base import Target
 from cellsheet.surface import Surface
-from cellsheet.tissue._equilibrium._stiffness._derivative import derivative
-from cellsheet.tissue._equilibrium._stiffness._response import Response
 
 
 class FunctionTarget(Target):
@@ -38,12 +38,12 @@ class FunctionTarget(Target):
     def residuals(self, surface: Surface) -> Array:
         return self._at(surface.positions.copy()).ravel()
 
-    def slopes(self, surface: Surface) -> Any:
+    def jacobian(self, surface: Surface) -> Any:
         steps = np.array([1e-6, 1e-4]) * surface.length_scale
-        response = Response(self._at, surface.positions.copy(), steps, central=True)
-        if len(response.base) == surface.n_cells:
-            return derivative(response, surface)
-        columns = (sparse.csr_array(response.to_one(at)[None]) for at in range(response.trial.size))
+        along = DirectionalDerivative(self._at, surface.positions.copy(), steps, central=True)
+        if len(along.base) == surface.n_cells:
+            return jacobian(along, surface)
+        columns = (sparse.csr_array(along.column(at)[None]) for at in range(along.probe.size))
         return sparse.vstack(list(columns), format="csr").T
 
     def by_cell(self, surface: Surface) -> Array:

@@ -8,7 +8,7 @@ from scipy import sparse
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._targets._base import Target
-from cellsheet.fitting._targets._feet import neighbour_correlation
+from cellsheet.fitting._targets._projection import neighbour_correlation
 from cellsheet.surface import Surface
 
 
@@ -63,11 +63,11 @@ class TrackedTarget(Target):
     def residuals(self, surface: Surface) -> Array:
         return surface.nearest_image(surface.positions[self._cells] - self.points).ravel()
 
-    def slopes(self, surface: Surface) -> Any:
+    def jacobian(self, surface: Surface) -> Any:
         entries = (3 * self._cells[:, None] + np.arange(3)).ravel()
         return sparse.eye_array(3 * surface.n_cells, format="csr")[entries]
 
-    def likeness(self, surface: Surface) -> float:
+    def residual_correlation(self, surface: Surface) -> float:
         misses = self.residuals(surface).reshape(-1, 3)
         return neighbour_correlation(surface, surface.positions[self._cells], misses)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
-from cellsheet.processes import Growth
+from cellsheet.processes import Process
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry._elements import three_sides
 from cellsheet.surface._rest._state import rest_table
@@ -41,11 +41,11 @@ class Grower:
         self._table = rest_table(tissue.surface)
         self._contents, self._lengths = self._table.contents, tissue.surface.rest.lengths
         self.pattern = {GROWTH: np.zeros(tissue.n_cells), AXIS: np.zeros((tissue.n_cells, 5))}
-        self.processes: list[Growth] = []
+        self.processes: list[Process] = []
 
     @cached_property
     def _faces(self) -> tuple[Array, Array]:
-        """Give each face's frame as x + iy, and the doubled direction of each of its sides."""
+        """Give each face's frame as x + iy, and exp(2iθ) for the angle θ of each of its sides."""
         vectors = three_sides(self._start.face_sides)
         frames = _frames(vectors[:, 0], self._start.face_normals)
         sides = np.einsum("fi,fki->fk", frames, vectors)
@@ -57,15 +57,17 @@ class Grower:
         factors = np.exp(self.pattern[GROWTH][faces].mean(axis=1, keepdims=True))
         if self.pattern[AXIS].any():
             parts, sides = self._faces
-            skews = (parts * self.pattern[AXIS][faces].mean(axis=1)).sum(axis=1, keepdims=True)
-            sizes = np.maximum(np.abs(skews), 1e-300)
-            cosines = (skews * sides.conj()).real / sizes
+            deviators = (parts * self.pattern[AXIS][faces].mean(axis=1)).sum(axis=1, keepdims=True)
+            sizes = np.maximum(np.abs(deviators), 1e-300)
+            cosines = (deviators * sides.conj()).real / sizes
             factors = factors * np.sqrt(np.cosh(2 * sizes) + np.sinh(2 * sizes) * cosines)
         self._tissue.surface.rest.lengths = self._lengths * factors
-        for process in self.processes:
-            process.apply(self._tissue, share)
+        # A process may read the positions, as for an axis. They must not depend on the search.
+        with self._tissue.surface.displaced(self._start.positions):
+            for process in self.processes:
+                process.apply(self._tissue, share)
 
-    def pattern_towards(self, surface: Surface, rounds: int) -> dict[str, Array]:
+    def pattern_towards(self, surface: Surface, iterations: int) -> dict[str, Array]:
         """Give about the pattern under which the same cells would be unstrained as `surface`."""
         start, (parts, sides) = self._start, self._faces
         ends = surface.positions[start.faces]
@@ -74,12 +76,12 @@ class Grower:
         mean, x, y = np.linalg.solve(terms, (lengths / self._lengths)[..., None] ** 2)[..., 0].T
         size = np.maximum(np.hypot(x, y), 1e-300)
         along, across = np.log(np.maximum([mean + size, mean - size], 1e-6)) / 2
-        skews = (along - across) / 2 * (x + 1j * y) / size
-        wanted = np.column_stack([(along + across) / 2, (parts * skews.conj()[:, None]).real])
+        deviators = (along - across) / 2 * (x + 1j * y) / size
+        wanted = np.column_stack([(along + across) / 2, (parts * deviators.conj()[:, None]).real])
         sums, counts = np.zeros((start.n_cells, 6)), np.bincount(start.faces.ravel())
-        for _ in range(rounds):  # Each further one makes up for some of the blur of taking means.
-            lacks = wanted - sums[start.faces].mean(axis=1)
-            np.add.at(sums, start.faces, lacks[:, None] / counts[start.faces, None])
+        for _ in range(iterations):  # Each one undoes some of the smoothing of taking means.
+            remainders = wanted - sums[start.faces].mean(axis=1)
+            np.add.at(sums, start.faces, remainders[:, None] / counts[start.faces, None])
         return {GROWTH: sums[:, 0], AXIS: sums[:, 1:]}
 
     def as_cell_data(self, is_directed: bool) -> dict[str, Array]:
@@ -88,12 +90,12 @@ class Grower:
         if not is_directed:
             return {GROWTH: mean}
         frames = _frames(tangents(normals)[0], normals)
-        skews = (_in_sheet(frames) * self.pattern[AXIS]).sum(axis=1)
+        deviators = (_in_sheet(frames) * self.pattern[AXIS]).sum(axis=1)
         return {
             GROWTH: mean,
-            "growth_along": mean + np.abs(skews),
-            "growth_across": mean - np.abs(skews),
-            AXIS: (frames * np.exp(-0.5j * np.angle(skews))[:, None]).real,
+            "growth_along": mean + np.abs(deviators),
+            "growth_across": mean - np.abs(deviators),
+            AXIS: (frames * np.exp(-0.5j * np.angle(deviators))[:, None]).real,
         }
 
 

@@ -9,16 +9,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from cellsheet._problem._linear._matrix import factorised
 from cellsheet._support._types import Array
 from cellsheet.fitting._unknowns._quantity import Quantity
 from cellsheet.fitting._unknowns._unknowns import Unknowns
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry._elements import laplacian
-from cellsheet.tissue._equilibrium._stiffness._matrix import factorised
 
 _OVER_AREA = 3.0  # ε times the area: less than ∇² gives for the longest wave, which is about 10.
 _TYPICAL_MOVE = 0.1  # For a change of length one, over the root of the area.
-_FEW_ARE_FREE = 10.0  # How much more a single number may do for the same length.
+_SCALAR_WIDTH = 10.0  # The width of a single number's prior, over that of a field.
 _LINEAR = 0.03  # The share of a typical move that may be of second order.
 _WIDEST = 100.0  # Times its value, for a number that has hardly any effect at the start.
 
@@ -48,14 +48,14 @@ class Prior:
             effects = np.full(size, np.linalg.norm(moves(place, trials)) / np.sqrt(8))
             typical = float(np.std(trials))
         else:
-            effects = np.linalg.norm(moves(place, np.eye(size)), axis=0) / _FEW_ARE_FREE
+            effects = np.linalg.norm(moves(place, np.eye(size)), axis=0) / _SCALAR_WIDTH
         if quantity.is_log or quantity.is_growth:
-            widest = 1.0 if quantity.is_field else _FEW_ARE_FREE
+            widest = 1.0 if quantity.is_field else _SCALAR_WIDTH
         else:
             widest = _WIDEST * np.abs(quantity.start).max() or (np.inf if effects.all() else 1.0)
         return 1 / np.maximum(effects / wanted, typical / widest)
 
-    def temper(self, nonlinear_moves: Callable[[Array], Array]) -> None:
+    def limit_to_linear(self, nonlinear_moves: Callable[[Array], Array]) -> None:
         """Narrow each field that would need changes far too large for a linear model."""
         noise = np.random.default_rng(0).normal(size=self._scales.shape)
         for quantity, rows in self._unknowns.split(np.arange(len(noise))):

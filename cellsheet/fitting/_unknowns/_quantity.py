@@ -1,11 +1,12 @@
 """One named thing that is varied, and the numbers that stand for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from cellsheet._parts import Setting
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
@@ -20,15 +21,20 @@ class Quantity:
         groups: The label of each group, if cells are tied.
         is_field: Whether each cell has numbers of its own.
         is_growth: Whether it acts through the rest state.
+        force: The name of the only force that depends on it, if that is known.
+        declared: The bounds of the parameters that take its values.
         start, low, high: The numbers at the start, and their limits, flat.
     """
 
     def __init__(
-        self, name: str, given: Any, store: Callable[[Any], None], is_positive: bool = False
+        self, name: str, given: Any, store: Callable[[Any], None], users: Sequence[Setting] = ()
     ) -> None:
         self.name, self.given, self.store = name, np.array(given, float), store
-        self._is_positive, self.is_log = is_positive, is_positive and bool((self.given > 0).all())
+        lows, highs = zip((-np.inf, np.inf), *(user.bounds for user in users), strict=True)
+        self.declared = max(lows), min(highs)
+        self.is_log = self.declared[0] >= 0 and bool((self.given > 0).all())
         self.is_field, self.is_growth = self.given.ndim > 0, False
+        self.force: str | None = None
         self.groups: Array | None = None
         self.start = np.log(self.given.ravel()) if self.is_log else self.given.flatten()
         self._members = sparse.eye_array(self.given.size, format="csr")
@@ -68,15 +74,21 @@ class Quantity:
             default if limit is None else _checks.number(label, limit, infinite=True)
             for limit, default in zip(limits, (-np.inf, np.inf), strict=True)
         )
-        if not (low := max(low, 0.0) if self._is_positive else low) < high:
+        # A declared bound may itself be forbidden, unless a value lies on it already.
+        inner = np.nextafter(self.declared, self.declared[::-1])
+        least, most = np.where(np.isfinite(self.declared), inner, self.declared)
+        low = max(low, min(least, self.given.min()))
+        high = min(high, max(most, self.given.max()))
+        if not low < high:
             raise ParameterError(f"{label} leaves no room between {low:g} and {high:g}")
+        self._limits = low, high
         if self.is_log:
-            low, high = np.log(low) if low else -np.inf, np.log(high)
+            low, high = np.log(low), np.log(high)
         self.low, self.high = np.full(len(self.start), low), np.full(len(self.start), high)
         self.start = self.start.clip(low, high)
 
     def plain(self, numbers: Array) -> Array:
-        return np.exp(numbers) if self.is_log else numbers
+        return np.clip(np.exp(numbers) if self.is_log else numbers, *self._limits)
 
     def values(self, numbers: Array) -> Any:
         """Give what the tissue should have."""
@@ -84,12 +96,12 @@ class Quantity:
         values = np.where(is_set, self._members @ self.plain(numbers), self.given.ravel())
         return values.reshape(self.given.shape) if self.given.ndim else float(values[0])
 
-    def slopes(self, numbers: Array) -> Any:
-        """Give the derivative of the flat values."""
+    def jacobian(self, numbers: Array) -> Any:
+        """Give the derivative of the flat values by the numbers."""
         return self._members * np.exp(numbers) if self.is_log else self._members
 
     def reported(self, numbers: Array) -> Any:
-        """Arrange something that there is one of for each number, as the user gets it."""
+        """Arrange an array with an entry for each number in the form that the user gets."""
         if self.groups is None:
             return numbers.reshape(self.given.shape) if self.given.ndim else float(numbers[0])
         rows = numbers.reshape(len(self.groups), *self.given.shape[1:]).tolist()

@@ -3,23 +3,21 @@
 import copy
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from cellsheet._parts import by_name
+from cellsheet._parts import by_name, find_setting, settings_of
+from cellsheet._problem import Problem
+from cellsheet._problem._linear._matrix import Matrix
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._unknowns._growth import AXIS, GROWTH, Grower
 from cellsheet.fitting._unknowns._quantity import Quantity
-from cellsheet.processes import Growth
+from cellsheet.fitting._unknowns._sensitivity import force_jacobian
 from cellsheet.tissue import Tissue
-from cellsheet.tissue._equilibrium._stiffness._derivative import derivative
-from cellsheet.tissue._equilibrium._stiffness._matrix import Matrix
-from cellsheet.tissue._equilibrium._stiffness._names import name_of_number, parameters_of
-from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
-from cellsheet.tissue._equilibrium._stiffness._response import Response
 from cellsheet.tissue._preparation import prepare
 
 
@@ -28,6 +26,7 @@ class Unknowns:
 
     Attributes:
         tissue: The copy.
+        idle: Its processes and its events.
         quantities: In the order of their numbers.
         start, low, high: The numbers at the start, and their limits.
     """
@@ -38,8 +37,7 @@ class Unknowns:
         prepare(tissue)
         self.idle = tissue.processes, tissue.events
         self._grower: Grower | None = None
-        parts = by_name([p for p in tissue.processes if isinstance(p, Growth)], tissue.terms)
-        self._parameters = parameters_of(parts)
+        self._parts = by_name([p for p in tissue.processes if p.grows_rest_state], tissue.terms)
         tissue.processes, tissue.events = [], []
         self._own_pattern: list[str] = []
         self._keys: list[Any] = []
@@ -67,12 +65,13 @@ class Unknowns:
 
     def _find(self, name: str) -> Quantity:
         data = self.tissue.surface.cell_data
-        readers = [
-            (part, key)
-            for part, key in self._parameters.values()
-            if isinstance(value := getattr(part, key), str) and value == name
+        users = [
+            setting
+            for setting in (settings_of(self._parts) if name in data else ())
+            if isinstance(setting.value, str) and setting.value == name and data[name].ndim == 1
+            if setting.attribute != "name"
         ]
-        if name in (GROWTH, AXIS) and not readers:
+        if name in (GROWTH, AXIS) and not users:
             pattern = self._growing().pattern
             self._own_pattern.append(self._claim(name))
             quantity = Quantity(name, pattern[name], partial(pattern.__setitem__, name))
@@ -81,16 +80,19 @@ class Unknowns:
         if name in data:
             given, store = data[self._claim(name)], partial(data.__setitem__, name)
         else:
-            key = self._claim(name_of_number(name, self._parameters, [*data, GROWTH, AXIS]))
-            readers = [self._parameters[key]]
-            given, store = getattr(*readers[0]), partial(setattr, *readers[0])
+            users = [setting := find_setting(self._parts, name, [*data, GROWTH, AXIS])]
+            key, given, store = self._claim(setting.name), setting.value, setting.put
+            if isinstance(given, bool) or not isinstance(given, Real):
+                hint = f": name the cell data {given!r}" if isinstance(given, str) else ""
+                raise ParameterError(f"{key} is {given!r}, and not a number{hint}")
         if np.asarray(given).dtype.kind == "U" or not np.isfinite(given).all():
             raise ParameterError(f"{name} must hold finite numbers to be varied")
-        quantity = Quantity(name, given, store, any(_refuses_negative(*pair) for pair in readers))
-        for part, _ in readers:
-            if isinstance(part, Growth):
+        quantity = Quantity(name, given, store, users)
+        quantity.force = None if name in data else key.rpartition(".")[0]
+        for process in self.idle[0]:
+            if any(user.part is process for user in users):
                 quantity.is_growth, acting = True, self._growing().processes
-                acting += [part] * (part not in acting)
+                acting += [process] * (process not in acting)
         return quantity
 
     def _claim(self, key: str) -> str:
@@ -118,35 +120,21 @@ class Unknowns:
         if self._grower:
             self._grower.apply(share)
 
-    def slopes(self, stiffness: Stiffness, numbers: Array) -> list[Matrix]:
+    def jacobians(self, problem: Problem, numbers: Array) -> list[Matrix]:
         """Give the derivative of the free cells' forces by each quantity's numbers, once put."""
-        result, rows = [], np.flatnonzero(np.repeat(stiffness.free, 3))
-        for key, (quantity, own) in zip(self._keys, self.split(numbers), strict=True):
-            if quantity.is_growth:
-                by_value = self._by_growth(quantity, own).part(rows, slice(None))
-            else:
-                by_value = stiffness.by_parameter(key)
-            chain = quantity.slopes(own)
-            result.append(Matrix(by_value.local @ chain, by_value.left, chain.T @ by_value.right))
+        result, rows = [], np.flatnonzero(np.repeat(problem.free, 3))
+        for quantity, own in self.split(numbers):
+            put, values = partial(self._put_one, quantity), np.array(quantity.values(own))
+            by_value = force_jacobian(problem, quantity, values, put).part(rows, slice(None))
+            result.append(by_value.times(quantity.jacobian(own)))
         return result
 
-    def _by_growth(self, quantity: Quantity, numbers: Array) -> Matrix:
-        tissue, start = self.tissue, np.array(quantity.values(numbers))
-
-        def forces_with(values: Array) -> Array:
-            quantity.store(values.reshape(start.shape) if start.ndim else values.item())
+    def _put_one(self, quantity: Quantity, values: Array) -> None:
+        quantity.store(values if values.ndim else values.item())
+        if quantity.is_growth:
             self._growing().apply()
-            return sum(tissue.forces_by_name().values(), np.zeros_like(tissue.positions))
 
-        try:
-            response = Response(forces_with, start.reshape(-1, quantity.width), [1e-7])
-            if start.ndim:
-                return derivative(response, tissue.surface)
-            return Matrix.of(response.to_one(0)[:, None])
-        finally:
-            forces_with(start)
-
-    def grown_as_it_lies(self, rounds: int) -> Array | None:
+    def growth_from_positions(self, rounds: int) -> Array | None:
         """Give the starting numbers, with growth read off the positions if it is wholly free."""
         free = [q.name for q in self.quantities if q.name in self._own_pattern and q.is_field]
         if len(free) < 2:
@@ -169,11 +157,3 @@ class Unknowns:
         self.tissue.processes, self.tissue.events = self.idle
         self.tissue.surface.cell_data.update(self._pattern_as_cell_data())
         return self.tissue
-
-
-def _refuses_negative(part: Any, parameter: str) -> bool:
-    try:
-        setattr(copy.copy(part), parameter, -1e-300)
-    except ParameterError:
-        return True
-    return False

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigs
 
+from cellsheet._problem._linear._directional import DirectionalDerivative
+from cellsheet._problem._linear._jacobian import jacobian
+from cellsheet._problem._linear._matrix import Matrix, Solver
 from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim
 from cellsheet.forces import Force
 from cellsheet.surface import Surface
-from cellsheet.tissue._equilibrium._stiffness._derivative import derivative
-from cellsheet.tissue._equilibrium._stiffness._matrix import Matrix, Solver
-from cellsheet.tissue._equilibrium._stiffness._response import Response
 
 Row = dict[str, Any]
 
@@ -25,8 +25,8 @@ def scalar_stiffness(
 ) -> Matrix:
     """Give minus the derivative of `push`, from one displacement to one force for each cell."""
     steps = [1e-7 * surface.length_scale]
-    response = Response(lambda moves: -push(moves[:, 0])[:, None], start[:, None], steps)
-    return derivative(response, surface, tolerance)
+    along = DirectionalDerivative(lambda moves: -push(moves[:, 0])[:, None], start[:, None], steps)
+    return jacobian(along, surface, tolerance)
 
 
 def flat_stiffness(model: Force, surface: Surface) -> Matrix:

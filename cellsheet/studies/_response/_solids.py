@@ -9,12 +9,12 @@ from numpy.polynomial import Legendre, Polynomial, legendre
 from scipy import optimize, special
 from scipy.sparse.linalg import LinearOperator, eigs
 
+from cellsheet._problem._linear._matrix import Solver
 from cellsheet._support._types import Array
 from cellsheet.forces import EdgeElasticity, Force, Membrane
 from cellsheet.studies._response._plates import Row, compare, flat_stiffness
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
-from cellsheet.tissue._equilibrium._stiffness._matrix import Solver
 
 # Each has E h = 1 on a lattice.
 IN_PLANE: dict[str, Callable[[], Force]] = {

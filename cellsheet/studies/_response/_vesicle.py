@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from cellsheet._problem._linear._matrix import Solver
 from cellsheet._support._types import Array
 from cellsheet.bending import BendingModel, cotangent_laplacian
 from cellsheet.studies._response._plates import Row, finite_force, scalar_stiffness
 from cellsheet.studies._response._prolate import prolate
 from cellsheet.surface import Surface
-from cellsheet.tissue._equilibrium._stiffness._matrix import Solver
 
 REDUCED_VOLUME = 0.8
 _FARTHEST = 0.3

@@ -9,26 +9,26 @@ from cellsheet.tissue._diagnosis import diagnose
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-_EVALUATIONS_BETWEEN_LOOKS = 3000
-# The step shrinks as the square of a triangle's quality, so from here the motion gets nowhere.
+_EVALUATIONS_BETWEEN_CHECKS = 3000
+# The step shrinks as the square of a triangle's quality, so below this the motion stalls.
 _COLLAPSED = 1e-3
 
 
 class FailureWatch:
     def __init__(self, tissue: "Tissue") -> None:
-        self._tissue, self._next_look = tissue, _EVALUATIONS_BETWEEN_LOOKS
+        self._tissue, self._next_check = tissue, _EVALUATIONS_BETWEEN_CHECKS
         self._quality, self._residual = 0.0, math.inf
         self._stuck_cell: int | None = None
 
     def is_stuck(self, evaluations: int, residual: float) -> bool:
         """Tell whether a collapsed triangle still gets flatter, while the residual stays."""
-        if evaluations < self._next_look:
+        if evaluations < self._next_check:
             return False
         qualities = analysis.triangle_quality(self._tissue.surface)
         if qualities.min() < min(_COLLAPSED, self._quality) and residual > self._residual / 2:
             self._stuck_cell = int(self._tissue.surface.faces[qualities.argmin(), 0])
         self._quality, self._residual = qualities.min(), residual
-        self._next_look = evaluations + _EVALUATIONS_BETWEEN_LOOKS
+        self._next_check = evaluations + _EVALUATIONS_BETWEEN_CHECKS
         return self._stuck_cell is not None
 
     def reason(self, worst_cell: int) -> str:

@@ -1,6 +1,7 @@
 """The slowest ways in which a disturbance of a tissue fades, or grows."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -8,16 +9,18 @@ import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
-from cellsheet.errors import ParameterError
-from cellsheet.tissue._equilibrium._relax import warn_unless_at_rest
+from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet.tissue._equilibrium._tolerance import default_tolerance
+from cellsheet.tissue._mechanics import problem_of
 
 if TYPE_CHECKING:
+    from cellsheet._problem._linear._stiffness import Stiffness
     from cellsheet.tissue import Tissue
-    from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
 
 _LEAST_SHIFT = 1e-9  # Over the fastest rate. Below this, the matrix has only rounding.
 _SPARE = 6  # Further modes that are sought, so that none is missed among equal rates.
 _FEW_ENTRIES = 200
+_FAR_FROM_REST = 1e4  # Times the default tolerance: a force that strains a cell by 1e-5.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,7 @@ class Modes:
         rates: Slowest first, (n,). A mode with a negative rate grows: the tissue buckles.
         shapes: The move of each cell in each mode, (n, n_cells, 3). The longest is 1.
         frequencies: The angular frequency of each, (n,). Only a force that is no gradient can
-            make a mode swing, between two shapes that are listed one after the other.
+            make a mode oscillate, between two shapes that are listed one after the other.
     """
 
     rates: Array
@@ -37,10 +40,17 @@ class Modes:
 
 
 def modes(tissue: "Tissue", count: int) -> Modes:
-    from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness  # Loads SciPy.
-
-    result = slowest_modes(Stiffness(tissue), count)
-    warn_unless_at_rest(tissue)
+    problem, x = problem_of(tissue), tissue.positions
+    result = slowest_modes(problem.stiffness(x), count)
+    # A load buckles nothing until it has stressed the sheet.
+    residual = np.linalg.norm(problem.residual(x), axis=1).max()
+    if residual > _FAR_FROM_REST * default_tolerance(problem, x):
+        warnings.warn(
+            f"the tissue is not at rest: a cell has a net force of {residual:.3g}. Its modes "
+            "may then miss a buckling, or show a false one. Call relax() first",
+            CellsheetWarning,
+            stacklevel=3,
+        )
     return result
 
 
@@ -51,7 +61,7 @@ def slowest_modes(stiffness: "Stiffness", count: int) -> Modes:
     friction, size = stiffness.friction, len(stiffness.friction)
     if not size:
         raise ParameterError("every cell is held, so the tissue has no modes")
-    count = _checks.integer("n", count, at_least=1, at_most=size - len(stiffness.rigid_motions))
+    count = _checks.integer("n", count, at_least=1, at_most=size - len(stiffness.rigid_modes))
     shift = _shift_past_growing_modes(stiffness)
     solve = stiffness.solver(shift).solve
     if size < max(_FEW_ENTRIES, 4 * (count + _SPARE)):

@@ -47,6 +47,10 @@ class Matrix:
         left, right = np.hstack([self.left, other.left]), np.hstack([self.right, other.right])
         return Matrix(self.local + other.local, left, right)
 
+    def times(self, other: Any) -> "Matrix":
+        """Give the product with a SciPy matrix on the right."""
+        return Matrix(self.local @ other, self.left, other.T @ self.right)
+
     def plus_diagonal(self, values: Array) -> "Matrix":
         return self + Matrix.of(sparse.diags_array(values))
 
@@ -78,8 +82,8 @@ class Solver:
         corner = np.diag([-1.0] * self._rank + [0.0] * len(constraints))
         try:
             self._solve_local = factorised(matrix.local)
-            self._yields = self._solve_local(self._columns)
-            self._border = np.linalg.inv(corner - self._rows @ self._yields)
+            self._solved_columns = self._solve_local(self._columns)
+            self._border = np.linalg.inv(corner - self._rows @ self._solved_columns)
         except (RuntimeError, np.linalg.LinAlgError) as error:
             raise ParameterError("some displacement meets no resistance") from error
 
@@ -93,12 +97,12 @@ class Solver:
         sides = np.zeros((len(self._border), *loads.shape[1:]))
         sides[self._rank : self._rank + len(values)] = values
         if transposed:
-            extras = self._border.T @ (sides - self._yields.T @ forces)
+            extras = self._border.T @ (sides - self._solved_columns.T @ forces)
             moves = self._solve_local(forces - self._rows.T @ extras, "T")
         else:
             moves = self._solve_local(forces)
             extras = self._border @ (sides - self._rows @ moves)
-            moves -= self._yields @ extras
+            moves -= self._solved_columns @ extras
         return np.concatenate([moves, extras[self._rank : self._rank + len(values)]])
 
 

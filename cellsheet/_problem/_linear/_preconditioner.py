@@ -1,8 +1,8 @@
-"""A cheap likeness of a tissue's stiffness, to precondition Newton's method.
+"""A cheap approximation of the stiffness matrix, to precondition iterative solvers.
 
-Moves along the normal meet a mix of bending, tension and substrate, and moves in the plane a
-mix of elasticity and tethers. Each mix is a polynomial in the graph Laplacian, fitted to how the
-real forces answer a rough, a middling and a smooth displacement. That takes six evaluations
+Moves along the normal are resisted by bending, tension and a substrate, and moves in the plane by
+elasticity and tethers. Each of the two is modelled as a polynomial in the graph Laplacian, fitted
+to the true stiffness of a rough, a medium and a smooth displacement. That takes six evaluations
 and two small factorisations, a fraction of what the true matrix costs.
 """
 
@@ -11,16 +11,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, sparse
 
+from cellsheet._problem._linear._matrix import factorised
 from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.surface import Surface
-from cellsheet.tissue._equilibrium._stiffness._matrix import factorised
 
 
-class Likeness:
-    """Works on vectors of the free cells alone, (n_free, 3)."""
+class LaplacianPreconditioner:
+    """Works on vectors of the free cells alone, (n_free, 3). Call `move_to`, and then `fit`."""
 
     def __init__(self, surface: Surface, free: Array, friction: Array) -> None:
+        self._surface, self._free = surface, free
         joins = _graphs.links(*surface.adjacency)
         laplacian = (sparse.diags_array(surface.neighbour_counts * 1.0) - joins)[free][:, free]
         self._powers = [
@@ -34,11 +35,16 @@ class Likeness:
             smooth = factorised(laplacian + floor * self._powers[0])
             self._probes.append(smooth(smooth(self._probes[0] - self._probes[0].mean(axis=0))))
 
-    def fit(self, resist: Callable[[Array], Array], normals: Array, dt: float) -> None:
-        """Match the restoring force `resist(moves)`, and add the drag of a step of length dt."""
-        self._solvers = []
+    def move_to(self, positions: Array) -> None:
+        """Take the normals at new positions. The fitted factors stay."""
+        with self._surface.displaced(positions):
+            self._normals = self._surface.cell_normals[self._free]
+
+    def fit(self, apply_stiffness: Callable[[Array], Array], dt: float) -> None:
+        """Match the true stiffness, and add the drag of a step of length dt."""
+        self._solvers, normals = [], self._normals
         for terms in (3, 2):
-            rows, answers = [], []
+            rows, measured = [], []
             for probe in self._probes:
                 along = np.einsum("ij,ij->i", probe, normals)[:, None] * normals
                 field = probe[:, :1] if terms == 3 else probe
@@ -49,8 +55,8 @@ class Likeness:
                         for power in self._powers[:terms]
                     ]
                 )
-                answers.append(abs(np.vdot(moves, resist(moves))) / np.vdot(moves, moves))
-            sizes = np.maximum(np.nan_to_num(answers), 1e-12 * np.nanmax([*answers, 1e-300]))
+                measured.append(abs(np.vdot(moves, apply_stiffness(moves))) / np.vdot(moves, moves))
+            sizes = np.maximum(np.nan_to_num(measured), 1e-12 * np.nanmax([*measured, 1e-300]))
             scaled = np.array(rows) * (sizes.max() / sizes)[:, None]
             weights = optimize.nnls(scaled, np.ones(len(rows)))[0] * sizes.max()
             matrix = sum(
@@ -58,9 +64,10 @@ class Likeness:
             )
             self._solvers.append(factorised(matrix))
 
-    def solve(self, forces: Array, normals: Array) -> Array:
+    def solve(self, forces: Array) -> Array:
         """Give about the moves that these forces cause in one step."""
+        normals = self._normals
         normal = np.einsum("ij,ij->i", forces, normals)
-        slides = self._solvers[1](forces - normal[:, None] * normals)
-        lifts = self._solvers[0](normal) - np.einsum("ij,ij->i", slides, normals)
-        return slides + lifts[:, None] * normals
+        tangential = self._solvers[1](forces - normal[:, None] * normals)
+        along_normal = self._solvers[0](normal) - np.einsum("ij,ij->i", tangential, normals)
+        return tangential + along_normal[:, None] * normals

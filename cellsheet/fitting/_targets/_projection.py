@@ -1,4 +1,4 @@
-"""The nearest points of a surface's faces or edges, and how they slide when its cells move."""
+"""The nearest points of a surface's faces or edges, and how they move when its cells move."""
 
 from typing import Any
 
@@ -33,14 +33,14 @@ def neighbour_correlation(surface: Surface, points: Array, values: Array) -> flo
     return float(np.vdot(others.sum(axis=1), values) / (3 * np.vdot(values, values) or 1.0))
 
 
-class Feet:
+class Projection:
     """For each point, the nearest place on some faces, (m, 3), or edges, (m, 2).
 
     Attributes:
         cells: The corners of each point's face or edge.
         corners: Their positions, seen from the point.
-        weights: The foot's share of each.
-        offsets: From the point to its foot.
+        weights: The barycentric coordinates of the nearest place.
+        offsets: From the point to that place.
     """
 
     def __init__(self, surface: Surface, elements: Array, points: Array) -> None:
@@ -54,7 +54,7 @@ class Feet:
         self.cells, self.corners = elements[tried[best]], corners[best]
         self.weights, self.offsets, self._n_cells = weights[best], offsets[best], surface.n_cells
 
-    def slopes(self, by_corner: Array, by_weight: Array | None = None) -> Any:
+    def jacobian(self, by_corner: Array, by_weight: Array | None = None) -> Any:
         """Give the derivative of a number for each point, from that by its corners and weights."""
         if by_weight is not None:
             # The weights that are not zero keep |offset|² least, and add up to one.

@@ -1,4 +1,4 @@
-"""Which cells feel each other, and so which may be moved together."""
+"""The sparsity of a Jacobian, and a colouring of the cells that can be changed together."""
 
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ _MARGIN = 1.2  # The pairs that were tried are seldom the farthest apart.
 
 
 class Reach(NamedTuple):
-    """A cell feels those within so many edges, and those within a distance in space."""
+    """A cell depends on those within so many edges, and those within a distance in space."""
 
     edges: int
     radius: float
@@ -25,23 +25,23 @@ class Reach(NamedTuple):
         return self.edges >= other.edges and self.radius >= other.radius
 
 
-class Sightings:
-    """The cells that felt the moves of single cells, by their distance from those."""
+class ReachEstimator:
+    """Collects which cells were affected by changes of single cells, and how far off they are."""
 
     def __init__(self, surface: Surface) -> None:
         self._surface, self._links = surface, _graphs.links(*surface.adjacency)
-        self._seen: list[tuple[Array, Array, Array]] = []
+        self._probes: list[tuple[Array, Array, Array]] = []
 
-    def add(self, cell: int, felt: Array) -> None:
+    def add(self, cell: int, affected: Array) -> None:
         edges = csgraph.dijkstra(self._links, unweighted=True, indices=cell, limit=_MOST_EDGES)
-        self._seen.append((edges, distances_from(self._surface, cell), felt))
+        self._probes.append((edges, distances_from(self._surface, cell), affected))
 
     def narrowest_reach(self, active: Array) -> tuple[Reach, float]:
         """Give the reach that explains them with the fewest pairs, and how many for a cell."""
-        edges, distances, felt = map(np.array, zip(*self._seen, strict=True))
+        edges, distances, affected = map(np.array, zip(*self._probes, strict=True))
         options = []
         for count in range(_MOST_EDGES + 1):
-            radius = _MARGIN * distances[felt & (edges > count)].max(initial=0.0)
+            radius = _MARGIN * distances[affected & (edges > count)].max(initial=0.0)
             within = (edges <= count) | ((distances < radius) & active)
             options.append((within.sum(axis=1).mean(), radius, count))
         pairs, radius, count = min(options)
@@ -54,7 +54,7 @@ def distances_from(surface: Surface, cell: int) -> Array:
 
 
 def colouring(surface: Surface, reach: Reach, active: Array) -> tuple[Array, Array, Array]:
-    """Give the pairs in which an `active` cell feels another, and colours that none feels twice."""
+    """Give the rows and columns of the `active` cells, and colours that no row has twice."""
 
     def find() -> tuple[Array, Array, Array]:
         near = sparse.diags_array(active, dtype=bool, format="csr")

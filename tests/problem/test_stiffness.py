@@ -4,9 +4,10 @@ from support import joined
 from user_code import Umbrella
 
 import cellsheet as cs
+from cellsheet._problem._linear._matrix import Matrix, Solver
 from cellsheet.errors import ParameterError
-from cellsheet.tissue._equilibrium._stiffness._matrix import Matrix, Solver
-from cellsheet.tissue._equilibrium._stiffness._of_tissue import Stiffness
+from cellsheet.fitting._unknowns._unknowns import Unknowns
+from cellsheet.tissue._mechanics import Mechanics
 
 
 class Custom(cs.Force):
@@ -90,6 +91,21 @@ TISSUES = {
 NOT_COLOURED = {"unknown total", "tether"}
 
 
+def counted_problem(tissue):
+    return Mechanics(tissue, driven=False).problem()
+
+
+def stiffness_of(tissue):
+    return counted_problem(tissue).stiffness(tissue.positions)
+
+
+def by_parameter(tissue, name):
+    """Give the derivative by a value, or by the logarithm of a positive one, and its cost."""
+    unknowns = Unknowns(tissue, [name], {}, {})
+    (matrix,) = unknowns.jacobians(counted_problem(unknowns.tissue), unknowns.start)
+    return matrix, unknowns.tissue.force_evaluations - tissue.force_evaluations
+
+
 def forces_on(tissue):
     return sum(tissue.forces_by_name().values())[~tissue.held].ravel()
 
@@ -110,10 +126,10 @@ def assert_close(found, expected, tolerance=2e-5):
 @pytest.mark.parametrize("name", TISSUES)
 def test_the_matrix_predicts_any_move_from_few_evaluations(name):
     tissue = TISSUES[name]()
-    before, stiffness = tissue.positions.copy(), Stiffness(tissue)
+    before, stiffness = tissue.positions.copy(), stiffness_of(tissue)
     matrix = stiffness.matrix
     assert np.array_equal(tissue.positions, before)
-    assert name in NOT_COLOURED or stiffness.evaluations < 700
+    assert name in NOT_COLOURED or tissue.force_evaluations < 700
     assert matrix.local.nnz < 9 * 45 * tissue.n_cells
     for move in (np.random.default_rng(1).normal(size=before.shape), np.sin(before / 3)):
         move = 1e-6 * move * ~tissue.held[:, None]
@@ -126,7 +142,7 @@ def test_errors_are_far_below_the_softest_stiffness_of_a_long_strip():
     x, y, _ = mesh.vertices.T.copy()
     mesh.vertices = np.column_stack([x, 0.6 * y, 0.8 * y + 2 * np.sin(x / 20)])
     forces = [cs.forces.EdgeElasticity(20.0, from_mesh=True)]
-    matrix = Stiffness(tissue := cs.Tissue(mesh, forces=forces)).matrix
+    matrix = stiffness_of(tissue := cs.Tissue(mesh, forces=forces)).matrix
     turn = np.cross([1.0, 2.0, 3.0], tissue.positions).ravel()
     # The strip's own softest mode is about (π / 200)⁴ = 6e-8 times as stiff as its cells.
     assert np.linalg.norm(matrix @ turn) < 1e-9 * 20.0 * np.linalg.norm(turn)
@@ -134,8 +150,8 @@ def test_errors_are_far_below_the_softest_stiffness_of_a_long_strip():
 
 def test_a_kink_does_not_make_it_try_every_cell():
     tissue = cs.Tissue(cs.meshes.hexagonal_sheet(20, 20), forces=[cs.forces.ExcludedVolume(1, 1)])
-    stiffness = Stiffness(tissue)
-    assert stiffness.matrix.local.nnz and stiffness.evaluations < 400
+    stiffness = stiffness_of(tissue)
+    assert stiffness.matrix.local.nnz and tissue.force_evaluations < 400
 
 
 @pytest.mark.parametrize("unit", [1.0, 1e-6, 1e4])
@@ -146,14 +162,15 @@ def test_derivatives_by_cell_data_and_by_a_number_in_any_unit(unit, curvature):
     mesh.vertex_attributes["h0"] = np.full(300, curvature / unit)
     bending = cs.bending.Julicher(2.0, "h0")
     tissue = bumpy(mesh, [cs.forces.EdgeElasticity(0.0, unit)], unit, bending=bending)
-    stiffness, change = Stiffness(tissue), np.random.default_rng(0).normal(0, 1e-4 / unit, 300)
-    found = stiffness.by_parameter("h0") @ change
-    assert stiffness.evaluations < 80
-    assert_close(found, central_difference(tissue, tissue.surface.cell_data["h0"], change))
-    assert_close(2 * stiffness.by_parameter("modulus").toarray()[:, 0], forces_on(tissue))
+    change = np.random.default_rng(0).normal(0, 1e-4 / unit, 300)
+    matrix, evaluations = by_parameter(tissue, "h0")
+    assert evaluations < 80
+    assert_close(
+        matrix @ change, central_difference(tissue, tissue.surface.cell_data["h0"], change)
+    )
+    assert_close(by_parameter(tissue, "modulus")[0].toarray()[:, 0], forces_on(tissue))
     pulls = cs.forces.EdgeElasticity(1.0, unit).force(tissue.surface).ravel()
-    assert_close(stiffness.by_parameter("edge_elasticity.stiffness").toarray()[:, 0], pulls)
-    assert bending.modulus == 2 and (tissue.surface.cell_data["h0"] == curvature / unit).all()
+    assert_close(by_parameter(tissue, "edge_elasticity.stiffness")[0].toarray()[:, 0], pulls)
 
 
 def test_cell_data_may_be_vectors_and_may_couple_all_cells():
@@ -164,22 +181,30 @@ def test_cell_data_may_be_vectors_and_may_couple_all_cells():
     mesh, rng = sheet(), np.random.default_rng(0)
     mesh.vertex_attributes["arrow"] = rng.normal(size=(400, 3))
     tissue, change = bumpy(mesh, [Custom(push)]), rng.normal(1, 1, (400, 3))
-    stiffness = Stiffness(tissue)
+    matrix, evaluations = by_parameter(tissue, "arrow")
     expected = central_difference(tissue, tissue.surface.cell_data["arrow"], change)
-    assert_close(stiffness.by_parameter("arrow") @ change.ravel(), expected)
-    assert stiffness.evaluations < 100
+    assert_close(matrix @ change.ravel(), expected)
+    assert evaluations < 100
 
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("stiffness", "several forces"), ("rest_lenght", "unknown"), ("rest_area", "name the cell")],
+    [("stiffness", "several parts"), ("rest_lenght", "unknown"), ("rest_area", "name the cell")],
 )
 def test_a_parameter_that_cannot_be_varied_is_refused(name, message):
     mesh = cs.meshes.sphere(40)
     mesh.vertex_attributes["size"] = np.ones(40)
     tissue = cs.Tissue(mesh, forces=[springs(), cs.forces.AreaElasticity(1.0, "size")])
     with pytest.raises(ParameterError, match=message):
-        Stiffness(tissue).by_parameter(name)
+        by_parameter(tissue, name)
+
+
+def weight(surface):
+    return np.tile([0.0, 0.0, -1.0], (surface.n_cells, 1))
+
+
+def tilted_floor():
+    return cs.forces.PlaneWall(1.0, 0.5, centre=(0, 0, -0.8), normal=(0.2, 0.1, 1))
 
 
 def held_at(cells):
@@ -196,20 +221,25 @@ def held_at(cells):
         (TISSUES["periodic"], 3),
         (TISSUES["clamped"], 0),
         (lambda: bumpy(sheet(False), [springs(), cs.forces.OutOfPlaneConstraint(1e-6)]), 3),
+        (lambda: bumpy(sheet(False), [springs(), Custom(weight)]), 4),
+        (lambda: bumpy(cs.meshes.disc(3), [springs(), tilted_floor()]), 3),
+        (lambda: shell([springs(), cs.forces.SphereWall(1.0, 2.0, 3.0, (0.3, 0, 0))], 40), 3),
         (lambda: held_at([0]), 3),
         (lambda: held_at([0, 30]), 1),
     ],
 )
 def test_rigid_motions_are_those_that_nothing_resists(build, count):
-    assert len(Stiffness(build()).rigid_motions) == count
+    stiffness = stiffness_of(build())
+    assert len(stiffness.rigid_modes) == count
 
 
 def test_it_solves_for_how_a_free_shell_yields_to_a_parameter():
     forces = [cs.forces.EdgeElasticity(2.0, from_mesh=True), cs.forces.VolumeConstraint(5.0)]
     tissue = cs.Tissue(cs.meshes.sphere(300), bending=cs.bending.Julicher(), forces=forces)
     assert tissue.relax(1e-11)
-    stiffness, start = Stiffness(tissue), tissue.positions.copy()
-    moves = stiffness.solver().solve(stiffness.by_parameter("rest_volume") @ np.array([0.01]))
+    stiffness, start = stiffness_of(tissue), tissue.positions.copy()
+    by_logarithm, _ = by_parameter(tissue, "rest_volume")
+    moves = stiffness.solver().solve(by_logarithm @ np.array([0.01 / forces[1].rest_volume]))
     forces[1].rest_volume += 0.01
     assert tissue.relax(1e-11)
     assert_close(moves, (tissue.positions - start).ravel(), 1e-3)

@@ -1,0 +1,1 @@
+"""Jacobians by finite differences, and linear solvers. SciPy makes these slow to import."""

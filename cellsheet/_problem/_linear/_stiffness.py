@@ -1,0 +1,65 @@
+"""The stiffness matrix."""
+
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from cellsheet._problem._linear._directional import DirectionalDerivative
+from cellsheet._problem._linear._jacobian import jacobian
+from cellsheet._problem._linear._matrix import Matrix, Solver
+from cellsheet._problem._rigid import rigid_basis
+from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
+
+if TYPE_CHECKING:
+    from cellsheet._problem import Problem
+
+_STEPS = np.array([1e-6, 1e-8, 1e-4])  # In spacings: the usual, for slivers, and for noisy forces.
+
+
+class Stiffness:
+    """A problem, linearised at some positions. Vectors are flat: x, y and z of each free cell.
+
+    Attributes:
+        matrix: Minus the Jacobian of the net force. It need not be symmetric.
+        free: Whether each cell is free to move, (n_cells,).
+        friction: The friction of each entry of a vector.
+    """
+
+    def __init__(self, problem: "Problem", positions: Array) -> None:
+        self._problem, self._positions = problem, positions.copy()
+        self.free, self.friction = problem.free, np.repeat(problem.friction, 3)
+        total = Matrix.of(sparse.csr_array((positions.size, positions.size)))
+        with problem.surface.displaced(self._positions):
+            # Each force is differentiated by itself, since each has its own sparsity.
+            total = sum(map(self._jacobian_of, problem.forces), total)
+        entries = np.flatnonzero(np.repeat(problem.free, 3))
+        self.matrix = -total.part(entries, entries)
+
+    @cached_property
+    def rigid_modes(self) -> Array:
+        """The problem's rigid modes at these positions."""
+        return self._problem.rigid_modes(self._positions)
+
+    def solver(self, rate: float = 0.0) -> Solver:
+        """Factorise `matrix + rate × friction`, for moves with no share of the rigid modes.
+
+        A load's net force and torque are borne by the friction, as when a free tissue drifts.
+        """
+        shifted = self.matrix.plus_diagonal(rate * self.friction)
+        return Solver(shifted, self.rigid_modes * self.friction)
+
+    def _jacobian_of(self, name: str) -> Matrix:
+        surface, force_at = self._problem.surface, partial(self._problem.force, name)
+        totals = rigid_basis(self._positions)[:3].T  # The gradients of the centre's coordinates.
+        if not (surface.has_rim or surface.box):
+            totals = np.column_stack([totals, surface.volume_gradient.ravel()])
+        steps = _STEPS * surface.length_scale
+        # Forward differences would err by more than the stiffness of a large sheet's bending.
+        directional = DirectionalDerivative(force_at, self._positions, steps, central=True)
+        try:
+            return jacobian(directional, surface, totals=totals)
+        except ParameterError as error:
+            raise ParameterError(f"the force {name!r}: {error}") from error

@@ -1,0 +1,144 @@
+"""`Problem`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellsheet._problem._net_force import NetForce, to_velocity
+from cellsheet._problem._rigid import rigid_basis, unresisted, without_work
+from cellsheet._problem._steps import overturns, refusal_of
+from cellsheet._support._types import Array
+from cellsheet.errors import MeshError, ParameterError
+from cellsheet.surface import Surface
+
+if TYPE_CHECKING:
+    from cellsheet._problem._linear._preconditioner import LaplacianPreconditioner
+    from cellsheet._problem._linear._stiffness import Stiffness
+    from cellsheet.forces import Force
+
+
+class Problem:
+    """The forces on a surface's free cells, as a function of the positions x, (n_cells, 3).
+
+    It moves no cell, and needs neither an energy nor a symmetric matrix. Make a new one after the
+    mesh or the held cells have changed.
+
+    Args:
+        surface: The mesh and its cell data.
+        forces: The prepared forces, by name.
+        mobilities: One over each cell's friction, and 0 where it is held, (n_cells,).
+        loads: Further forces on the cells, which do not depend on x.
+        count: Is told of evaluations before they are made, in whole evaluations of all forces.
+
+    Attributes:
+        free: Whether each cell may move, (n_cells,).
+        friction: That of each free cell, (n_free,).
+    """
+
+    def __init__(
+        self,
+        surface: Surface,
+        forces: Mapping[str, "Force"],
+        mobilities: Array,
+        loads: Iterable[Array] = (),
+        count: Callable[[int], None] = lambda evaluations: None,
+    ) -> None:
+        self.surface, self.forces, self._loads = surface, forces, list(loads)
+        self.free, self._mobilities = mobilities > 0, np.array(mobilities)
+        self._rows = slice(None) if self.free.all() else np.flatnonzero(self.free)
+        self.friction = 1 / mobilities[self.free]
+        self._start, self._net_force = surface.positions.copy(), NetForce(forces.values())
+        self._count, self._single_calls = count, 0
+
+    def net_force(self, x: Array) -> Array:
+        """Give the sum of the forces on every cell, held or not, (n_cells, 3)."""
+        self._count(1)
+        with self.surface.displaced(x):
+            return self._net_force(self.surface, self._loads)
+
+    def force(self, name: str, x: Array, must_be_finite: bool = True) -> Array:
+        """Give one of the forces, (n_cells, 3)."""
+        whole, self._single_calls = divmod(self._single_calls + 1, len(self.forces))
+        self._count(whole)
+        with self.surface.displaced(x):
+            force = np.array(self.forces[name].force(self.surface), float)
+        if must_be_finite and not np.isfinite(force.sum()):
+            cell = np.isfinite(force).all(axis=1).argmin()
+            raise ParameterError(f"the force {name!r} on cell {cell} is not finite")
+        return force
+
+    def velocity(self, x: Array) -> Array:
+        """Give the velocity less any steady drift, (n_cells, 3). It is NaN if x is unsound."""
+        try:
+            rates = to_velocity(self.net_force(x), self._mobilities)
+        except MeshError:
+            return np.full(x.shape, np.nan)
+        if np.isfinite(rates.sum()) and len(self._drift):
+            modes = self._moves(self._drift, x, self._start)
+            drags = modes * np.repeat(self.friction, 3)
+            speeds = np.linalg.solve(drags @ modes.T, drags @ rates[self._rows].ravel())
+            rates[self._rows] -= (speeds @ modes).reshape(-1, 3)
+        return rates
+
+    def residual(self, x: Array) -> Array:
+        """Give the net force on the free cells less any drift, (n_free, 3). At rest it is 0."""
+        return self.velocity(x)[self._rows] * self.friction[:, None]
+
+    def stiffness(self, x: Array) -> "Stiffness":
+        """Give minus the Jacobian of the net force. It costs some hundred evaluations."""
+        from cellsheet._problem._linear._stiffness import Stiffness
+
+        return Stiffness(self, x)
+
+    def preconditioner(self) -> "LaplacianPreconditioner":
+        """Give a cheap approximation of the stiffness, which is yet to be fitted."""
+        from cellsheet._problem._linear._preconditioner import LaplacianPreconditioner
+
+        return LaplacianPreconditioner(self.surface, np.flatnonzero(self.free), self.friction)
+
+    def allows(self, start: Array, end: Array) -> bool:
+        """Tell whether a straight move overturns no face, and no force refuses it."""
+        if overturns(self.surface, self.spacing(start), start, end):
+            return False
+        return not refusal_of(self.forces.values(), self.surface, start, end)
+
+    def spacing(self, x: Array) -> float:
+        """Give the typical distance between neighbours."""
+        with self.surface.displaced(x):
+            return self.surface.length_scale
+
+    def rigid_modes(self, x: Array) -> Array:
+        """Give the rigid motions that nothing resists, as orthonormal rows, (n, 3 n_free)."""
+        return np.linalg.qr(self._moves(self._unresisted(x), x, x).T)[0].T
+
+    def _unresisted(self, x: Array) -> Array:
+        forces = [partial(self.force, name) for name in self.forces]
+        periods = np.array([*self.surface.wrapping[:2], 0.0])
+        return unresisted(forces, x, self.free, periods, self.spacing(x))
+
+    def _moves(self, motions: Array, x: Array, found_at: Array) -> Array:
+        """Give the free cells' moves at x, for rigid motions about the centre of `found_at`."""
+        return motions @ rigid_basis(x[self._rows], found_at.mean(axis=0))
+
+    @cached_property
+    def _drift(self) -> Array:
+        """The rigid motions in which the tissue would glide or spin for ever.
+
+        An internal force that is no gradient leaves a small net force and torque. The shape is
+        then at rest once only a rigid motion remains. A load from outside makes no such drift,
+        and a wall that is still out of reach may stop one.
+        """
+        others = {n: f for n, f in self.forces.items() if f.is_gradient or not f.is_isotropic}
+        if len(others) == len(self.forces) or any(map(_is_wall, others.values())):
+            return np.empty((0, 6))
+        if not len(motions := self._unresisted(self._start)):
+            return motions
+        forces = [partial(self.force, name) for name in others]
+        return without_work(motions, forces, self._start, self.spacing(self._start))
+
+
+def _is_wall(force: "Force") -> bool:
+    """Tell whether a force acts from outside, and overrides the default that refuses no step."""
+    return not force.is_isotropic and sum("refuses_step" in vars(c) for c in type(force).mro()) > 1

@@ -1,1 +1,0 @@
-"""The derivative of any forces, by position and by parameter, and solving with it."""
