@@ -44,8 +44,8 @@ def test_poissons_ratio_is_found_from_zero_and_near_its_limit():
     true.forces[0].poisson = 0.95
     start = loaded(1.0, 0.05)
     start.forces[0].poisson = 0.0
-    result = fit(start, Tracked(relaxed(true).positions), "poisson")
-    assert result.converged and result.values["poisson"] == pytest.approx(0.95, abs=1e-4)
+    result = fit(start, Tracked(relaxed(true).positions), "membrane.poisson")
+    assert result.converged and result.tissue.forces[0].poisson == pytest.approx(0.95, abs=1e-4)
 
 
 def test_a_plain_attribute_is_varied():

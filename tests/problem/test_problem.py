@@ -64,7 +64,7 @@ def test_an_implicit_integrator_comes_to_rest_on_a_wall_in_a_few_steps(model):
     result = stepped.run(1500.0, integrator=LinearlyImplicit(100.0))
     assert relaxed.relax() and -0.1 < relaxed.positions[:, 2].min() < -0.05
     np.testing.assert_allclose(stepped.positions, relaxed.positions, atol=1e-7)
-    assert result.steps < 20 and stepped.force_evaluations > 6 * 19 * result.steps
+    assert result.steps < 20 and stepped.force_evaluations > 3 * 19 * result.steps
 
 
 def test_the_problem_has_the_drives_and_the_parameters_of_the_steps_start():

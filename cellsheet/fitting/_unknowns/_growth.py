@@ -62,10 +62,15 @@ class Grower:
             cosines = (deviators * sides.conj()).real / sizes
             factors = factors * np.sqrt(np.cosh(2 * sizes) + np.sinh(2 * sizes) * cosines)
         self._tissue.surface.rest.lengths = self._lengths * factors
-        # A process may read the positions, as for an axis. They must not depend on the search.
-        with self._tissue.surface.displaced(self._start.positions):
+        if not self.processes:
+            return
+        # A process may read the positions, as for an axis, so it gets those of the start.
+        present, self._tissue.positions = self._tissue.positions.copy(), self._start.positions
+        try:
             for process in self.processes:
                 process.apply(self._tissue, share)
+        finally:
+            self._tissue.positions = present
 
     def pattern_towards(self, surface: Surface, iterations: int) -> dict[str, Array]:
         """Give about the pattern under which the same cells would be unstrained as `surface`."""
