@@ -45,9 +45,10 @@ def fit(
             should be zero. The function sees new positions, and the cell data as it was.
         vary: Names of cell data, or of parameters, as "bending.modulus" or just "modulus".
             "growth" is the logarithm of the factor by which each cell's rest lengths grow, and
-            "growth_axis" lets that differ by direction. The rates of a `Growth` process may be
-            named too, and act for one unit of time.
-        bounds: By name, the (lowest, highest) value. Either may be None.
+            "growth_axis" lets that differ by direction. The rates of a process that
+            `grows_rest_state`, as `Growth` does, may be named too, and act for one unit of time.
+        bounds: By name, the (lowest, highest) value. Either may be None. The limits that a
+            parameter declares hold in any case.
         tied: By name, a label for each cell, or the name of such cell data. Cells with equal
             labels share one value, and those with a negative label keep theirs.
         smoothing: A wavelength. Finer detail of a pattern is smoothed away. None chooses the

@@ -1,7 +1,7 @@
 """All that is varied, as one vector of numbers that can be put into a tissue."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -77,6 +77,7 @@ class Unknowns:
             quantity = Quantity(name, pattern[name], partial(pattern.__setitem__, name))
             quantity.is_growth = True
             return quantity
+        store: Callable[[Any], None]
         if name in data:
             given, store = data[self._claim(name)], partial(data.__setitem__, name)
         else:
