@@ -213,8 +213,8 @@ def _put_pickled(item: Any, saved: tuple[bytes, dict[int, Any], Key]) -> None:
         def persistent_load(self, at: int) -> Any:
             return known[at]
 
-    _, _, state, *_ = *Unpickler(io.BytesIO(content)).load().__reduce_ex__(4), None
-    if state is None:
+    reduced = Unpickler(io.BytesIO(content)).load().__reduce_ex__(4)
+    if (state := reduced[2] if len(reduced) > 2 else None) is None:
         raise _refusal(key, item, _REPEATED)
     if hasattr(item, "__setstate__"):
         item.__setstate__(state)

@@ -136,9 +136,8 @@ def dividing(
     spacing = cell_size or surface.length_scale
     exchange, count = events.Intercalation(_SHORT_WALL * spacing, cooldown), -1
     draft = Tissue(surface)
-    while count < (count := len(exchange.flipped_at)):
+    while count < (count := len(draft.memory_of(exchange).get("flipped_at", ()))):
         exchange.apply(draft, 0.0)
-    exchange.flipped_at.clear()
     surface = draft.surface.copy()
     size = _DIVISION_SIZE * math.sqrt(3) / 2 * spacing**2
     # Cells that were measured large stay a large line, and do not all divide at the start.

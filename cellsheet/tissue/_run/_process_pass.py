@@ -20,7 +20,7 @@ _NO_TIME = 1e-9  # A share of the step. It is not zero, since a process may divi
 class ProcessChange(NamedTuple):
     """What one process did: its index in the list, the state before it, and its changes by key."""
 
-    index: int
+    order: int
     before: State
     quantities: dict[Key, Array]
     is_random: bool
@@ -70,7 +70,7 @@ class ProcessPass:
                 later = {
                     key
                     for change in self.changes
-                    if change.index > index
+                    if change.order > index
                     for key in change.quantities
                 }
                 before = State(tissue) if later else None
@@ -85,7 +85,7 @@ class ProcessPass:
         for change in self.changes:
             if key in change.quantities:
                 change.before.restore()
-                tissue.processes[change.index].apply(tissue, _NO_TIME * dt)
+                tissue.processes[change.order].apply(tissue, _NO_TIME * dt)
                 at_once = State(tissue).changes_since(change.before).get(key, 0.0)
                 if np.abs(at_once).sum() > np.abs(change.quantities[key]).sum() / 2:
                     return True
@@ -93,7 +93,7 @@ class ProcessPass:
 
     def processes_changing(self, key: Key) -> str:
         """Name the processes that changed a quantity."""
-        indices = (change.index for change in self.changes if key in change.quantities)
+        indices = (change.order for change in self.changes if key in change.quantities)
         return " and ".join(self._tissue.processes[index].name for index in indices)
 
 

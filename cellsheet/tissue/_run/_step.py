@@ -216,7 +216,7 @@ class Step:
         tissue, dt, applied = self._tissue, self.dt, self.processes.changes
         tolerance = getattr(tissue.integrator, "tolerance", DEFAULT_TOLERANCE)
         strictness = math.sqrt(DEFAULT_TOLERANCE / tolerance)
-        first_draw = min((each.index for each in applied if each.is_random), default=math.inf)
+        first_draw = min((each.order for each in applied if each.is_random), default=math.inf)
         binding: dict[Key, float] = {}
         advisory: dict[Key, float] = {}
         needs_restoring = False
@@ -236,7 +236,7 @@ class Step:
                 if self.processes.is_jump(key, dt):  # It is set, not integrated, so has no error.
                     changes.pop(key, None)
                     continue
-            precedes_draws = all(each.index < first_draw for each in causes or applied)
+            precedes_draws = all(each.order < first_draw for each in causes or applied)
             (binding if precedes_draws else advisory)[key] = ratio
         if needs_restoring:
             after.restore()
