@@ -4,7 +4,7 @@ import math
 import zipfile
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -74,12 +74,15 @@ def read_arrays(file: zipfile.ZipFile) -> dict[str, Array]:
     return {item.filename[:-4]: _read_array(file, item) for item in members}
 
 
+def header_of(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Give an array's shape, order and type. NumPy would make room for any that it is told."""
+    is_short = npy.read_magic(stream) == (1, 0)
+    return (npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0)(stream)
+
+
 def _read_array(file: zipfile.ZipFile, item: zipfile.ZipInfo) -> Array:
     with file.open(item) as member:
-        is_short = npy.read_magic(member) == (1, 0)
-        shape, _, kind = (npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0)(
-            member
-        )
+        shape, _, kind = header_of(member)
         size = math.prod(shape) * kind.itemsize
         is_hollow = not size and math.prod(filter(None, shape)) > _MOST_EMPTY_ROWS
         if size != item.file_size - member.tell() or is_hollow:

@@ -1,6 +1,7 @@
 """Text as editors and spreadsheets save it, and blocks of numbers in it."""
 
 import codecs
+import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,12 +11,8 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# In order of preference. Latin-1 fits any bytes, so a name in another code page stops nothing.
+_ENCODINGS = ["utf_32", "utf_16", "utf_8", "cp1252", "latin_1"]
 _LOOK_ALIKES = {"\u2212": "-", "\u00a0": " ", "\u202f": " "}
 
 
@@ -29,32 +26,27 @@ def plainly(text: str) -> str:
 def decode(raw: bytes, repairs: list[str], *, is_exact: bool = False) -> str:
     """Give the text with plain line ends, and note an encoding that had to be guessed.
 
-    Exact text keeps its typographic signs and spaces, and has U+FFFD in place of any guess.
+    Exact text keeps its typographic signs and spaces.
     """
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    head = raw[:200]
-    if encoding == "utf-8" and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise FileFormatError(f"the {encoding} text breaks off at byte {error.start}") from None
-        text = raw.decode("utf-8", errors="replace")
-        # One stray byte in UTF-8 must not garble the rest.
-        is_mostly_right = len(re.findall(r"[^\0-\x7f\ufffd]", text)) > 2 * text.count("\ufffd")
-        if is_exact or is_mostly_right:
-            repairs.append(f"could not read byte {error.start:,}, which is not UTF-8")
-        else:
-            text = raw.decode("cp1252", errors="replace")
-            repairs.append(
-                "read the text, which is not UTF-8, as Windows-1252; names may be misspelt"
-            )
-    if "\0" in text.rstrip("\0"):
-        raise FileFormatError("it holds binary data where text was expected")
-    text = text.replace("\ufeff", "").replace("\x1a", "")
-    text = text if is_exact else plainly(text)
-    return text.rstrip("\0").replace("\r\n", "\n").replace("\r", "\n")
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(
+        raw.removeprefix(codecs.BOM_UTF8),
+        cp_isolation=_ENCODINGS,
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    # The library's own ranking is for prose, and can prefer Windows-1252 for a table in UTF-8.
+    match = min(matches, key=lambda match: _ENCODINGS.index(match.encoding))
+    if not match.encoding.startswith("utf"):
+        repairs.append("read the text, which is not UTF-8, as Windows-1252; names may be misspelt")
+    if "\0" in (text := str(match).rstrip("\0")):
+        raise FileFormatError(
+            "it holds binary data, or UTF-16 that is cut short or has no byte-order mark. "
+            "If it is text, save it as UTF-8"
+        )
+    text = text.replace("\ufeff", "").replace("\x1a", "").replace("\r\n", "\n").replace("\r", "\n")
+    return text if is_exact else plainly(text)
 
 
 class Lines(NamedTuple):

@@ -4,9 +4,8 @@ import hashlib
 import os
 import re
 import shutil
-import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from importlib.metadata import PackageNotFoundError, version
@@ -23,8 +22,6 @@ try:
 except PackageNotFoundError:
     VERSION = "0+unknown"
 
-# In seconds, about five in all.
-_PAUSES = [0.01 * 2**attempt for attempt in range(9)]
 _inputs: ContextVar[dict[str, str] | None] = ContextVar("inputs", default=None)
 
 
@@ -110,7 +107,7 @@ def atomic(path: PathLike, replace: bool = True) -> Iterator[Path]:
                 raise OSError("it is read-only")
             draft.touch(0o600)  # No one else may read a private file's draft.
         yield draft
-        with _patiently(draft.open, "rb+") as file:
+        with draft.open("rb+") as file:
             os.fsync(file.fileno())
         if is_replacing:
             _copy_permissions(target, draft)
@@ -118,7 +115,7 @@ def atomic(path: PathLike, replace: bool = True) -> Iterator[Path]:
             with suppress(OSError):  # It exists, or the file system has no links.
                 os.link(draft, target)
         if replace or not target.exists():
-            _patiently(draft.replace, target)
+            draft.replace(target)
     except OSError as error:
         raise FileAccessError(f"cannot write {given}: {error.strerror or error}") from error
     finally:
@@ -135,15 +132,6 @@ def _copy_permissions(source: Path, target: Path) -> None:
         shutil.copystat(source, target)  # Unlike copymode, it takes access lists along.
     with suppress(OSError):
         os.utime(target)
-
-
-def _patiently(action: Callable[..., Any], *arguments: Any) -> Any:
-    """Wait for a file that a viewer or a virus scanner has open, which Windows refuses to share."""
-    for pause in _PAUSES:
-        with suppress(PermissionError):
-            return action(*arguments)
-        time.sleep(pause)
-    return action(*arguments)
 
 
 def remove_drafts(path: Path) -> None:

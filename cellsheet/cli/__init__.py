@@ -1,10 +1,8 @@
 """The `cellsheet` command."""
 
-import codecs
 import io
 import os
 import sys
-import unicodedata
 import warnings
 from typing import Any
 
@@ -40,7 +38,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command line. An error is one line, and a non-zero exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="cellsheet")
+            stream.reconfigure(errors="backslashreplace")  # Some consoles lack signs such as π.
     with warnings.catch_warnings(), _lookup.keeping_folders():
         warnings.simplefilter("always", CellsheetWarning)
         warnings.showwarning = _show_warning
@@ -57,21 +55,6 @@ def main(arguments: list[str] | None = None) -> None:
             _fail(cause + str(error), 1, *getattr(error, "__notes__", ()))
         except click.Abort:
             _fail("interrupted", 130)
-
-
-def _spell(error: Any) -> tuple[str, int]:
-    """Stand in for what a console cannot show: 0 for ₀, and <pi> for π."""
-
-    def spelling(sign: str) -> str:
-        plain = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode()
-        name = unicodedata.name(sign, "?").lower().rpartition("letter ")[2]
-        return plain or _SPELLINGS.get(sign) or f"<{name}>"
-
-    return "".join(map(spelling, error.object[error.start : error.end])), error.end
-
-
-_SPELLINGS = {"×": "x", "−": "-", "→": "->", "≥": ">=", "≤": "<=", "°": " deg"}
-codecs.register_error("cellsheet", _spell)
 
 
 def _fail(message: str, status: int, *notes: str) -> None:

@@ -1,6 +1,7 @@
 """Runs described in TOML."""
 
 import difflib
+import json
 import re
 import tomllib
 from collections.abc import Iterable, Iterator
@@ -14,7 +15,7 @@ from cellsheet._formats import _export
 from cellsheet._formats._trust import Trust
 from cellsheet._readers._options import OPTIONS
 from cellsheet._readers._read import read_mesh
-from cellsheet._readers._text import decode
+from cellsheet._readers._text import decode, plainly
 from cellsheet._support import _checks, _files, _lookup
 from cellsheet._support._regions import cell_values
 from cellsheet._support._types import PathLike
@@ -154,18 +155,19 @@ def _code_named(document: dict[str, Any]) -> Iterator[str]:
 
 
 def _parsed(content: bytes) -> dict[str, Any]:
-    """Read the text as it stands or, failing that, with plain minus signs and spaces."""
     guesses: list[str] = []
-    exact, plain = decode(content, guesses, is_exact=True), decode(content, [])
+    text = decode(content, guesses, is_exact=True)
     # The parser's time and memory go as a key's length squared.
-    if _LONG_KEY.search(exact) or _LONG_KEY.search(plain):
+    if _LONG_KEY.search(plainly(text)):
         raise RecursionError
     try:
-        return tomllib.loads(exact)
-    except ValueError as error:
-        if guesses:
-            raise ValueError(f"{error}. It is not UTF-8, either; save it as that") from None
-        return tomllib.loads(plain)
+        document = tomllib.loads(text)
+    except ValueError:  # Text that was pasted from a page may have typographic signs and spaces.
+        document = tomllib.loads(plainly(text))
+    # A wrong guess does no harm to a comment, but would to a name.
+    if guesses and not json.dumps(document, ensure_ascii=False, default=str).isascii():
+        raise ValueError("it is not UTF-8; save it as that")
+    return document
 
 
 def read_document(path: PathLike) -> dict[str, Any]:
@@ -185,10 +187,6 @@ def read_document(path: PathLike) -> dict[str, Any]:
         level = [item for group in groups for item in group if isinstance(item, dict | list)]
     if level:
         raise too_deep
-    if garbled := re.search(r"[^'\"]*\ufffd[^'\"]*", repr(document)):
-        raise FileFormatError(
-            f"{file} is not UTF-8, so {garbled[0][:60]!r} cannot be read. Save it as UTF-8"
-        )
     _files.check_format_version(file, document.get("format_version", 1), FORMAT_VERSION)
     return document
 

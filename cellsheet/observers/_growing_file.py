@@ -36,7 +36,6 @@ class GrowingFile:
         """Add what `content` has just gained."""
         was_behind, self.is_behind = self.is_behind, True
         with suppress(OSError):
-            # Opening fails at once on a file that is held, whereas `rewrite` would wait for it.
             with self.path.open("ab") as file:
                 is_whole = not was_behind and (size := file.tell()) > len(self._ending)
                 if is_whole:

@@ -297,8 +297,19 @@ def test_whole_thousands_follow_the_marks_of_the_other_columns(gap, marks):
     np.testing.assert_array_equal(mesh.vertex_attributes["count"], np.arange(1200, 1260))
 
 
-def test_one_stray_byte_garbles_nothing_else():
-    text = "X （µm）,Y （µm）,Z （µm）,kind\n" + rows("{x},{y},{z},crête")
-    Path("cells.csv").write_bytes(text.encode() + b"# \xb5\n")
+def test_a_stray_byte_is_reported_and_moves_no_cell():
+    clean = read(text := "x,y,z,kind\n" + rows("{x},{y},{z},crête"))
+    Path("cells.csv").write_bytes(text.encode("utf-8-sig") + b"# \x81\n")
     mesh = cs.io.read_mesh("cells.csv")
-    assert mesh.vertex_attributes["kind"][0] == "crête" and "not UTF-8" in repairs(mesh)
+    assert mesh.metadata["columns"] == ["x", "y", "z"] and "not UTF-8" in repairs(mesh)
+    np.testing.assert_array_equal(mesh.vertices, clean.vertices)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("word", ["Å", "É®€", "µm²"])
+def test_signs_that_are_rare_in_prose_do_not_mislead(word, encoding):
+    text = "# coding: latin-1\nx,y,z,kind\n" + rows("{x},{y},{z}," + word)
+    Path("cells.csv").write_bytes(text.encode(encoding))
+    mesh = cs.io.read_mesh("cells.csv")
+    assert set(mesh.vertex_attributes["kind"]) == {word}
+    assert ("not UTF-8" in repairs(mesh)) == (encoding == "cp1252")

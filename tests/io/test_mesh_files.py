@@ -68,8 +68,20 @@ def test_stl_corners_are_merged(kind):
     assert len(mesh.vertices) == 30 and mesh.metadata["repairs"] == ["merged 138 repeated vertices"]
 
 
+def test_stl_as_other_programs_write_it():
+    text = exported("text.stl").decode()
+    at = text.index("endfacet", len(text) // 2) + len("endfacet")
+    two_solids = text[:at] + "\nendsolid a\nsolid b" + text[at:]
+    binary = b"solid of facets".ljust(80) + exported("stl")[80:]
+    for content in (two_solids, text.upper(), text.replace(".", ","), binary, binary + b"\r\n\0"):
+        np.testing.assert_allclose(read("a.stl", content).triangles, SHELL.triangles, atol=1e-6)
+    for content in (two_solids[:-200], text.replace("vertex", "vertex x", 1), binary + b"more"):
+        with pytest.raises(cs.errors.FileFormatError, match="damaged or cut short"):
+            read("a.stl", content)
+
+
 @pytest.mark.parametrize("kind", ["off", "obj", "text.ply", "text.stl", "text.vtk"])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
 def test_encodings_and_line_ends_change_nothing(kind, encoding):
     clean = read(f"clean.{kind}", content := exported(kind))
     mesh = read(f"other.{kind}", content.decode().replace("\n", "\r\n").encode(encoding))
@@ -193,7 +205,9 @@ def moebius():
             "ply\nformat binary_little_endian 1.0\nelement vertex 99999999999\nend_header\n",
             "the limit is",
         ),
-        ("a.stl", b"\0" * 80 + b"\xff\xff\xff\xff", "the limit is"),
+        ("a.stl", b"\0" * 80 + b"\xff\xff\xff\xff", "cut short"),
+        ("a.off", off().encode("utf-16-le"), "no byte-order mark"),
+        ("a.off", off().encode("utf-16")[:-1], "UTF-16 that is cut short"),
         (
             "a.vtk",
             "# vtk DataFile Version 3.0\nx\nASCII\nDATASET POLYDATA\nPOINTS 40000000 float\n",

@@ -1,12 +1,12 @@
 """NumPy's files. Nothing is ever unpickled."""
 
-import math
 import zipfile
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
+from cellsheet._formats._arrays import header_of
 from cellsheet._readers._images._picture import check_size
 from cellsheet._readers._raw import decoding, listed
 from cellsheet._support._types import Array
@@ -17,7 +17,7 @@ def read_array(file: Path) -> Array:
     with decoding():
         if file.suffix.lower() == ".npy":
             with file.open("rb") as stream:
-                return _checked(stream, file.stat().st_size)
+                return _checked(stream)
         with zipfile.ZipFile(file) as archive:
             if len(members := archive.infolist()) != 1:
                 names = listed([member.filename.removesuffix(".npy") for member in members])
@@ -25,13 +25,11 @@ def read_array(file: Path) -> Array:
                     f"it holds {len(members)} arrays ({names}); save one alone, with numpy.save"
                 )
             with archive.open(members[0]) as member:
-                return _checked(member, members[0].file_size)
+                return _checked(member)
 
 
-def _checked(stream: IO[bytes], size: int) -> Array:
-    npy = np.lib.format
-    is_first = npy.read_magic(stream) == (1, 0)
-    shape, _, kind = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)
+def _checked(stream: IO[bytes]) -> Array:
+    shape, _, kind = header_of(stream)
     if kind.hasobject:
         raise FileFormatError(
             "it holds pickled Python objects, which could run code and are never opened. If it is "
@@ -41,7 +39,5 @@ def _checked(stream: IO[bytes], size: int) -> Array:
     if kind.kind not in "biuf":
         raise FileFormatError(f"it must hold labels or centres, not {kind}")
     check_size(shape)
-    if math.prod(shape) * kind.itemsize > size:
-        raise FileFormatError(f"it is cut short: it cannot hold the shape {shape} that it claims")
     stream.seek(0)
-    return npy.read_array(stream, allow_pickle=False)
+    return np.lib.format.read_array(stream, allow_pickle=False)

@@ -24,7 +24,7 @@ def read_bitmap(file: Path) -> Picture:
             if count > 1:
                 frames = [np.asarray(one.convert("RGBA")) for one in ImageSequence.Iterator(image)]
                 return Picture(np.stack(frames), "TYXS")
-            if image.format == "PNG" and image.mode.startswith("RGB") and _bits(file) == 16:
+            if image.format == "PNG" and image.mode.startswith("RGB") and "16" in image.tile[0][3]:
                 # Pillow would keep only the upper 8 bits of each.
                 codecs = _checks.optional_module("imagecodecs", "images", "A PNG of deep colour")
                 return Picture(codecs.png_decode(file.read_bytes()), "YXS")
@@ -35,8 +35,3 @@ def read_bitmap(file: Path) -> Picture:
             if image.mode == "P":
                 picture.palette = np.reshape(image.getpalette() or [], (-1, 3))
             return picture
-
-
-def _bits(file: Path) -> int:
-    with file.open("rb") as stream:
-        return stream.read(25)[-1]

@@ -5,59 +5,35 @@ import re
 
 import numpy as np
 
-from cellsheet._readers._raw import RawMesh, check_counts
-from cellsheet._readers._text import Lines, decode, numbers
+from cellsheet._readers._raw import RawMesh, check_counts, decoding
+from cellsheet._readers._text import decode
 from cellsheet.errors import FileFormatError
-
-_HEADER, _RECORD = 84, 50
 
 
 def read_stl(raw: bytes) -> RawMesh:
-    count = int.from_bytes(raw[_HEADER - 4 : _HEADER], "little")
-    looks_like_text = (
-        b"facet" in raw[:4000].replace(b"\0", b"").lower()[5:] and b"\0\0\0\0" not in raw[:4000]
-    )
-    if len(raw) != _HEADER + _RECORD * count and looks_like_text:
-        mesh = _read_text(raw)
-    else:
-        from trimesh.exchange import stl
+    from trimesh.exchange import stl
 
-        check_counts(0, count)
-        if len(raw) < _HEADER + _RECORD * count or count == 0:
-            whole = max(len(raw) - _HEADER, 0) // _RECORD
-            raise FileFormatError(
-                f"it is cut short or empty: it has {whole:,} of {count:,} triangles"
-            )
-        if raw[_HEADER + _RECORD * count :].strip(b"\0\r\n \x1a"):
-            raise FileFormatError(
-                f"it goes on beyond the {count:,} triangles that its header gives"
-            )
-        loaded = stl.load_stl_binary(io.BytesIO(raw[: _HEADER + _RECORD * count]))
-        mesh = RawMesh.of_faces(loaded["vertices"], loaded["faces"])
-        mesh.read_stamp(raw[: _HEADER - 4].decode("latin-1").replace("\0", " "))
-    mesh.is_soup = True
-    return mesh
-
-
-def _read_text(raw: bytes) -> RawMesh:
+    # trimesh refuses a binary file with padding after its triangles, which some programs write.
+    end = 84 + 50 * int.from_bytes(raw[80:84], "little")
+    body = raw if raw[end:].strip(b"\0\r\n \x1a") else raw[:end]
     repairs: list[str] = []
-    text = decode(raw, repairs).lower()
-    lines = Lines.of(text)
-    corners = lines.pick([row for row, line in enumerate(lines.texts) if line.startswith("vertex")])
-    facets = len(re.findall(r"^[ \t]*endfacet", text, re.MULTILINE))
-    if not any(line.replace(" ", "").startswith("endsolid") for line in lines.texts[-5:]):
+    with decoding():
+        if len(body) == end or b"endfacet" not in raw[:4000].replace(b"\0", b"").lower():
+            loaded, facets = stl.load_stl_binary(io.BytesIO(body)), (end - 84) // 50
+        else:
+            text = decode(raw, repairs).replace(",", ".")
+            loaded = stl.load_stl_ascii(io.BytesIO(text.encode()))
+            facets = len(re.findall(r"(?im)^[ \t]*facet", text))
+    solids = loaded.get("geometry", {"": loaded}).values()
+    corners = np.vstack([np.empty((0, 3)), *(solid["vertices"] for solid in solids)])
+    # trimesh leaves out a solid that has no end, and says nothing.
+    if not facets or len(corners) != 3 * facets:
         raise FileFormatError(
-            f"it is cut short: it ends at line {lines.numbers[-1]} without 'endsolid'"
+            f"it is empty, damaged or cut short: its {facets:,} facets need three vertices each "
+            "and then 'endsolid'"
         )
-    if len(corners.texts) != 3 * facets:
-        raise FileFormatError(
-            f"its {facets:,} facets have {len(corners.texts):,} vertices, not three each"
-        )
-    table = numbers(
-        Lines([line[len("vertex") :] for line in corners.texts], corners.numbers), 3, repairs
-    )
-    mesh = RawMesh.of_faces(table[:, :3], np.arange(len(table)).reshape(-1, 3))
-    mesh.repairs = repairs
-    mesh.vertex_lines = corners.numbers
-    mesh.face_lines = corners.numbers[::3]
+    check_counts(0, facets)
+    mesh = RawMesh.of_faces(corners, np.arange(len(corners)).reshape(-1, 3))
+    mesh.repairs, mesh.is_soup = repairs, True
+    mesh.read_stamp(raw[:80].decode("latin-1").replace("\0", " "))
     return mesh

@@ -161,6 +161,4 @@ def _surface_of(dataset: Any) -> Any:
             f"a cell refers to a point beyond the {grid.n_points:,} that there are"
         )
     grid.point_data[_ROW] = np.arange(grid.n_points)
-    if pyvista.version_info < (0, 47):
-        return grid.extract_geometry()
     return grid.extract_surface(algorithm="geometry")
