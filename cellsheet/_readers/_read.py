@@ -55,7 +55,7 @@ def read_mesh(
     box: tuple[float, float] | None = None,
     shape: str = "auto",
     frame: float | str | Mapping[str, float | str] | None = None,
-    columns: Sequence[str | int] | None = None,
+    columns: str | Sequence[str | int] | None = None,
     scale: float | Sequence[float] | None = None,
     cells: str | int | None = None,
     strays: str = "refuse",

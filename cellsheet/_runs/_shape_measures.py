@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from cellsheet.bending._registry import curvature_fields
-from cellsheet.processes import Diffusion, Schedule
 from cellsheet.tissue import Tissue
 
 
@@ -19,9 +18,9 @@ def measures_for(tissue: Tissue) -> dict[str, Callable[[Tissue], float]]:
     measures["mean_curvature"] = partial(_mean_curvature, 1)
     measures["rms_curvature"] = lambda tissue: _mean_curvature(2, tissue) ** 0.5
     for process in tissue.processes:
-        if isinstance(process, Diffusion):
-            measures[f"amount_{process.field}"] = partial(_amount, process.field)
-        elif isinstance(process, Schedule) and process.target == "box":
+        for field in process.diluted_fields():
+            measures[f"amount_{field}"] = partial(_amount, field)
+        if getattr(process, "target", None) == "box":
             for axis in range(2 if np.isfinite(surface.box or np.inf).all() else 0):
                 measures[f"box_{'xy'[axis]}"] = partial(_side, axis)
                 measures[f"stress_{'xy'[axis] * 2}"] = partial(_load, axis)

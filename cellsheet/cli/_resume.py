@@ -48,8 +48,10 @@ def before_crossing(tissue: cs.Tissue, file: Path, trust: Sequence[str]) -> tupl
 
 
 def has_safeguards(tissue: cs.Tissue) -> list[bool]:
-    kinds = cs.forces.ShapeBarrier, cs.forces.SelfContact
-    return [any(isinstance(force, kind) for force in tissue.forces) for kind in kinds]
+    return [
+        any(force.prevents_collapse for force in tissue.forces),
+        any(force.contact_thickness() is not None for force in tissue.forces),
+    ]
 
 
 def command(folder: Path, run_file: str | None = None, *flags: str) -> str:

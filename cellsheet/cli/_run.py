@@ -14,6 +14,7 @@ from cellsheet._support import _files, _lookup
 from cellsheet.cli import _options
 from cellsheet.cli._precompile import compiling_ahead
 from cellsheet.errors import CellsheetWarning, ParameterError, SimulationError
+from cellsheet.io._run_file import RunFile
 from cellsheet.scenarios._onset import PUBLISHED_U_PER_WAVE, can_wrinkle
 from cellsheet.scenarios._safeguards import swap_model
 
@@ -230,14 +231,13 @@ def _go_on(
     source: str | None, place: str | None, parameters: dict[str, Any], trust: tuple[str, ...]
 ) -> _Start:
     from cellsheet.cli import _origin, _resume
-    from cellsheet.io._run_file import read_to_run
 
     model, safeguards = parameters.pop("model", None), parameters.pop("safeguards", None)
     _refuse(parameters, "a resumed run keeps its own settings")
     described, told = None, cs.io.RunSettings()
     with _files.noting_inputs() as inputs:
         if source is not None and _origin.kind_of(source) == "run file":
-            described, told = read_to_run(source)
+            described, told = RunFile(source).build()
     file = _resume.checkpoint_in(place or told.folder)
     tissue = cs.Tissue.load(file, trust)
     if safeguards:
@@ -277,12 +277,11 @@ def _refuse(flags: dict[str, Any], reason: str) -> None:
 
 def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, "RunSettings"]:
     from cellsheet.cli._origin import kind_of
-    from cellsheet.io._run_file import read_to_run
 
     if source is not None and kind_of(source) == "run file":
         safeguards = parameters.pop("safeguards", None)
         _refuse(parameters, "set it in the run file")
-        tissue, settings = read_to_run(source)
+        tissue, settings = RunFile(source).build()
         _guard(tissue, safeguards)
         return tissue, settings
     name = parameters.pop("scenario", None)

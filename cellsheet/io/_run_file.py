@@ -4,9 +4,10 @@ import difflib
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from cellsheet._support import _checks, _files, _lookup
 from cellsheet._support._regions import cell_values
 from cellsheet._support._types import PathLike
 from cellsheet.errors import FileFormatError, ParameterError
+from cellsheet.io._arguments import check_kinds, takes_text
 from cellsheet.scenarios import _registry
 from cellsheet.tissue import Tissue
 
@@ -37,14 +39,7 @@ _KINDS: dict[str, tuple[Any, type]] = {
     "processes": (processes, processes.Process),
     "integrators": (integrators, integrators.Integrator),
 }
-# Arguments that take a function, which a run file names as "module:function".
-_FUNCTIONS = {
-    events.Division: ("daughters",),
-    forces.Wall: ("distance",),
-    processes.Reactions: ("rates",),
-    processes.Response: ("value",),
-    processes.Schedule: ("value",),
-}
+_CODE = re.compile(r"[^\W\d][\w.-]*:[^\W\d][\w.]*")
 
 
 @dataclass
@@ -126,32 +121,7 @@ def read_run_file(path: PathLike, trust: Iterable[str] = ()) -> tuple[Tissue, Ru
         >>> tissue.n_cells, settings.until
         (91, 20.0)
     """
-    file, document = Path(path), read_document(path)
-    allowed = Trust(trust, str(file.parent.resolve()))
-    with _lookup.keeping_folders(), _within(str(file)):
-        for name in _code_named(document):
-            allowed.find(name)
-        allowed.check(file)
-        return _build(document, file.parent)
-
-
-def read_to_run(path: PathLike) -> tuple[Tissue, RunSettings]:
-    """Build a run file that the user runs as a script, with all the code that it names."""
-    file, document = Path(path), read_document(path)
-    with _lookup.searching(str(file.parent.resolve())), _within(str(file)):
-        return _build(document, file.parent)
-
-
-def _code_named(document: dict[str, Any]) -> Iterator[str]:
-    """Give each "module:Name" that `_build` would import."""
-    functions = [key for keys in _FUNCTIONS.values() for key in keys]
-    places = {"scenario": ["name", "model"], "bending": ["model"], "integrator": ["type"]}
-    places |= {kind: ["type", *functions] for kind in ("forces", "events", "processes")}
-    for place, keys in places.items():
-        given = document.get(place)
-        for table in given if isinstance(given, list) else [given]:
-            names = map(table.get, keys) if isinstance(table, dict) else ()
-            yield from (name for name in names if isinstance(name, str) and ":" in name)
+    return RunFile(path, Trust(trust, str(Path(path).parent.resolve()))).build()
 
 
 def _parsed(content: bytes) -> dict[str, Any]:
@@ -207,7 +177,7 @@ def _table(value: Any, keys: tuple[str, ...] | None = None) -> dict[str, Any]:
     return dict(value)
 
 
-def _pop_name(table: dict[str, Any], key: str) -> Any:
+def _pop_key(table: dict[str, Any], key: str) -> Any:
     if key not in table:
         for misspelt in difflib.get_close_matches(key, table, n=1):
             raise ParameterError(_checks.unknown("key", misspelt, [key]))
@@ -217,93 +187,132 @@ def _pop_name(table: dict[str, Any], key: str) -> Any:
     return table.pop(key)
 
 
-def _build(document: dict[str, Any], folder: Path) -> tuple[Tissue, RunSettings]:
-    _table(document, _KEYS)
-    with _within("[output]"):
-        output = _table(document.get("output", {}), tuple(RunSettings.__annotations__)[1:])
-    settings = RunSettings(document.get("until", 100.0), **output)
-    if settings.folder is not None:
-        settings.folder = str(folder / settings.folder)
-    if "scenario" in document:
-        if clash := [key for key in _OWN_SET_UP if key in document]:
+def _pop_name(table: dict[str, Any], key: str) -> str:
+    if not isinstance(name := _pop_key(table, key), str):
+        raise ParameterError(f"{key} must be text, not {name!r}")
+    return name
+
+
+class RunFile:
+    """Builds what a run file describes. Without a `Trust` it runs any code, as a script does."""
+
+    def __init__(self, path: PathLike, trust: Trust | None = None) -> None:
+        self._file, self._folder = Path(path), Path(path).parent
+        self._document, self._trust = read_document(path), trust
+
+    def build(self) -> tuple[Tissue, RunSettings]:
+        beside = str(self._folder.resolve())
+        imports = _lookup.keeping_folders() if self._trust else _lookup.searching(beside)
+        with imports, _within(str(self._file)):
+            document = _table(self._document, _KEYS)
+            settings = self._settings()
+            tissue = self._scenario() if "scenario" in document else self._own_tissue()
+            tissue.events.extend(self._each("ablations", _ablation))
+            if "integrator" in document:
+                with _within("[integrator]"):
+                    tissue.integrator = self._part("integrators", document["integrator"])
+        return tissue, settings
+
+    def _settings(self) -> RunSettings:
+        until = _checks.number("until", self._document.get("until", 100.0), at_least=0)
+        with _within("[output]"):
+            keys = tuple(RunSettings.__annotations__)[1:]
+            settings = RunSettings(until, **_table(self._document.get("output", {}), keys))
+        if settings.folder is not None:
+            settings.folder = str(self._folder / settings.folder)
+        return settings
+
+    def _scenario(self) -> Tissue:
+        if clash := [key for key in _OWN_SET_UP if key in self._document]:
             raise ParameterError(
                 f"[scenario] sets everything up itself, so it cannot go with [{clash[0]}]"
             )
         with _within("[scenario]"):
-            parameters = _table(document["scenario"])
-            if isinstance(parameters.get("mesh"), str):
-                parameters["mesh"] = folder / parameters["mesh"]
-            elif isinstance(given := parameters.get("mesh"), dict) and "file" in given:
-                parameters["mesh"] = _mesh(given, folder)
-            tissue = _lookup.call(_registry.get(_pop_name(parameters, "name")), parameters)
-    else:
-        tissue = _own_tissue(document, folder)
-    for number, table in enumerate(_tables(document, "ablations"), 1):
-        with _within(f"[[ablations]] number {number}"):
-            region = _table(table)
-            tissue.events.append(events.Ablation(_pop_name(region, "time"), region))
-    if "integrator" in document:
-        with _within("[integrator]"):
-            tissue.integrator = _component("integrators", document["integrator"], folder)
-    return tissue, settings
+            arguments = _table(self._document["scenario"])
+            scenario = _registry.get(self._allowed(_pop_name(arguments, "name")))
+            self._allowed(arguments.get("model"))  # The scenario imports it.
+            check_kinds(scenario, arguments)
+            if isinstance(given := arguments.get("mesh"), str):
+                arguments["mesh"] = self._folder / given
+            elif isinstance(given, dict) and "file" in given:
+                arguments["mesh"] = self._mesh(given)
+            return _lookup.call(scenario, arguments)
 
+    def _own_tissue(self) -> Tissue:
+        if "mesh" not in (document := self._document):
+            raise ParameterError("a run file needs a [mesh] or a [scenario]")
+        with _within("[mesh]"):
+            mesh = self._mesh(document["mesh"])
+        with _within("[cell_data]"):
+            box = mesh.metadata.get("box")
+            for name, value in _table(document.get("cell_data", {})).items():
+                with _within(name):
+                    mesh.vertex_attributes[name] = cell_values(name, mesh.vertices, value, box)
+        with _within("[tissue]"):
+            options = _table(document.get("tissue", {}), ("friction", "seed", "rim", "may_cross"))
+            check_kinds(Tissue, options)
+        if "bending" in document:
+            with _within("[bending]"):
+                arguments = _table(document["bending"])
+                model = bending.get(self._allowed(_pop_name(arguments, "model")))
+                options["bending"] = self._built(model, arguments)
+        for kind in ("forces", "events", "processes"):
+            options[kind] = self._each(kind, partial(self._part, kind))
+        return Tissue(mesh, **options)
 
-def _own_tissue(document: dict[str, Any], folder: Path) -> Tissue:
-    if "mesh" not in document:
-        raise ParameterError("a run file needs a [mesh] or a [scenario]")
-    with _within("[mesh]"):
-        mesh = _mesh(document["mesh"], folder)
-    with _within("[cell_data]"):
-        for name, value in _table(document.get("cell_data", {})).items():
-            mesh.vertex_attributes[name] = cell_values(
-                name, mesh.vertices, value, mesh.metadata.get("box")
+    def _mesh(self, given: Any) -> Any:
+        source = _table({"file": given} if isinstance(given, str) else given, ("file", *OPTIONS))
+        check_kinds(read_mesh, source)
+        if isinstance(source.get("heights"), str):
+            source["heights"] = self._folder / source["heights"]
+        return read_mesh(self._folder / _pop_name(source, "file"), **source)
+
+    def _each(self, kind: str, build: Callable[[Any], Any]) -> list[Any]:
+        if not isinstance(tables := self._document.get(kind, []), list):
+            raise ParameterError(
+                f"write each of the {kind} under its own [[{kind}]], with two brackets"
             )
-    with _within("[tissue]"):
-        options = _table(document.get("tissue", {}), ("friction", "seed", "rim", "may_cross"))
-    if "bending" in document:
-        with _within("[bending]"):
-            parameters = _table(document["bending"])
-            options["bending"] = _lookup.call(
-                bending.get(_pop_name(parameters, "model")), parameters
-            )
-    options |= {kind: _parts(document, kind, folder) for kind in ("forces", "events", "processes")}
-    return Tissue(mesh, **options)
+        parts = []
+        for number, table in enumerate(tables, 1):
+            with _within(f"[[{kind}]] number {number}"):
+                parts.append(build(table))
+        return parts
+
+    def _part(self, kind: str, table: Any) -> Any:
+        package, base = _KINDS[kind]
+        classes = (getattr(package, name) for name in package.__all__)
+        built_in = {cls.name: cls for cls in classes if issubclass(cls, base) and cls is not base}
+        arguments = _table(table)
+        name = self._allowed(_pop_name(arguments, "type"))
+        name = next((key for key, cls in built_in.items() if cls.__name__ == name), name)
+        found = _lookup.find_class("type", name, base, built_in, f"cellsheet.{kind}")
+        return self._built(found, arguments)
+
+    def _built(self, part: type, arguments: dict[str, Any]) -> Any:
+        """Call a class, with the mesh and the functions that its arguments name."""
+        named = {}
+        for key, value in arguments.items():
+            if takes_text(part, key):
+                continue
+            if key == "mesh":
+                with _within(key):
+                    named[key] = self._mesh(value)
+            elif isinstance(value, str) and _CODE.fullmatch(value):
+                named[key] = _lookup.import_object(self._allowed(value))
+        check_kinds(part, {k: v for k, v in arguments.items() if k not in named})
+        return _lookup.call(part, arguments | named)
+
+    def _allowed(self, name: Any) -> Any:
+        """Give a name back, unless it is code that is not trusted. Every import passes here."""
+        if self._trust and isinstance(name, str) and ":" in name:
+            self._trust.find(name)
+            if self._trust.refused:  # One error then lists all that the file may need.
+                for other in re.findall(f"'({_CODE.pattern})'", repr(self._document)):
+                    self._trust.find(other)
+            self._trust.check(self._file)
+        return name
 
 
-def _mesh(given: Any, folder: Path) -> Any:
-    source = _table({"file": given} if isinstance(given, str) else given, ("file", *OPTIONS))
-    if isinstance(source.get("heights"), str):
-        source["heights"] = folder / source["heights"]
-    return read_mesh(folder / str(_pop_name(source, "file")), **source)
-
-
-def _tables(document: dict[str, Any], kind: str) -> list[Any]:
-    if not isinstance(tables := document.get(kind, []), list):
-        raise ParameterError(
-            f"write each of the {kind} under its own [[{kind}]], with two brackets"
-        )
-    return tables
-
-
-def _parts(document: dict[str, Any], kind: str, folder: Path) -> list[Any]:
-    parts = []
-    for number, table in enumerate(_tables(document, kind), 1):
-        with _within(f"[[{kind}]] number {number}"):
-            parts.append(_component(kind, table, folder))
-    return parts
-
-
-def _component(kind: str, table: Any, folder: Path) -> Any:
-    package, base = _KINDS[kind]
-    classes = (getattr(package, name) for name in package.__all__)
-    built_in = {item.name: item for item in classes if issubclass(item, base) and item is not base}
-    parameters = _table(table)
-    name = _pop_name(parameters, "type")
-    name = next((key for key, item in built_in.items() if item.__name__ == name), name)
-    found = _lookup.find_class("type", name, base, built_in, f"cellsheet.{kind}")
-    if "mesh" in parameters and issubclass(found, forces.MeshWall | forces.Foundation):
-        parameters["mesh"] = _mesh(parameters["mesh"], folder)
-    for key in _FUNCTIONS.get(found, ()):
-        if isinstance(parameters.get(key), str):
-            parameters[key] = _lookup.import_object(parameters[key])
-    return _lookup.call(found, parameters)
+def _ablation(table: Any) -> events.Ablation:
+    region = _table(table)
+    return events.Ablation(_pop_key(region, "time"), region)

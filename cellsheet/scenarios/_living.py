@@ -7,6 +7,7 @@ import numpy as np
 
 from cellsheet import events, forces, meshes, processes
 from cellsheet._support import _checks
+from cellsheet._support._types import DivisionAxis
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.scenarios._tissues import in_plane
@@ -76,7 +77,7 @@ def ventral_furrow(
 def morphogen(
     model: Any = "plate",
     k_z: float = 0.2,
-    axis: Any = "random",
+    axis: DivisionAxis = "random",
     seed: int = 0,
     size: tuple[int, int] = (48, 32),
     *,

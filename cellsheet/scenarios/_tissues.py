@@ -8,7 +8,7 @@ import numpy as np
 
 from cellsheet import analysis, events, forces, meshes, processes
 from cellsheet._support import _checks
-from cellsheet.bending import BendingModel, Plate
+from cellsheet._support._types import DivisionAxis
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.scenarios._layer import dividing, surface_from
@@ -29,7 +29,7 @@ def growing_mesh(
     mesh: Any,
     model: Any = "plate",
     k_z: float = 0.0,
-    axis: Any = "random",
+    axis: DivisionAxis = "random",
     seed: int = 0,
     *,
     rim: str = "pinned",
@@ -86,8 +86,8 @@ def growing_mesh(
     slow: list[processes.Process] = []
     changes = [division, events.Intercalation(0.25 * spacing)]
     if is_solid:
-        if isinstance(bending, Plate) or not is_flat:
-            bending = _measured_plate(bending)
+        if hasattr(bending, "from_mesh") or not is_flat:
+            bending = _measured(bending)
         surface, changes, slow = _doubling(surface, division)
         _check_no_sliver(surface)
     elif rim == "free" and surface.has_rim:
@@ -108,15 +108,15 @@ def _check_no_sliver(surface: Surface) -> None:
         )
 
 
-def _measured_plate(model: BendingModel) -> Plate:
-    if not isinstance(model, Plate):
+def _measured(model: Any) -> Any:
+    if not hasattr(model, "from_mesh"):
         raise ParameterError(
             f"the model {model.name!r} has no rest shape, so it cannot keep that of the mesh. "
             f"Use the model 'plate', or give {_NOT_KEPT}"
         )
-    plate = copy.copy(model)
-    plate.from_mesh = True
-    return plate
+    model = copy.copy(model)
+    model.from_mesh = True
+    return model
 
 
 def _doubling(
@@ -146,7 +146,7 @@ def in_plane(spacing: float) -> list[forces.Force]:
 
 def growing_shell(
     model: Any = "plate",
-    axis: Any = "random",
+    axis: DivisionAxis = "random",
     seed: int = 0,
     n_cells: int = 800,
     *,
@@ -175,7 +175,7 @@ def growing_shell(
 def growing_disc(
     model: Any = "plate",
     k_z: float = 0.1,
-    axis: Any = "random",
+    axis: DivisionAxis = "random",
     seed: int = 0,
     rings: int = 18,
     *,

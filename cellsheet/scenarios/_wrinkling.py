@@ -6,6 +6,7 @@ from typing import Any
 from cellsheet import events, forces, meshes
 from cellsheet._parts import suits_defaults
 from cellsheet._support import _checks
+from cellsheet._support._types import DivisionAxis
 from cellsheet.bending._registry import as_in_paper
 from cellsheet.errors import ParameterError
 from cellsheet.scenarios._safeguards import finished
@@ -18,7 +19,7 @@ PAPER_MODULUS = 5 * math.sqrt(3)
 def wrinkling(
     model: Any = "hamann",
     k_z: float = 0.2,
-    axis: Any = "x",
+    axis: DivisionAxis = "x",
     seed: int = 0,
     size: tuple[int, int] = (40, 40),
     *,

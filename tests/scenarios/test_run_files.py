@@ -110,3 +110,24 @@ def test_a_checkpoint_is_not_taken_for_a_mesh():
     cs.Tissue(cs.meshes.disc(1)).save("disc.cellsheet")
     with pytest.raises(cs.errors.FileFormatError, match="--resume"):
         cs.io.read_mesh("disc.cellsheet")
+
+
+class Stain(cs.Process):
+    """Says what `Diffusion` and a schedule of the box say."""
+
+    target = "box"
+
+    def diluted_fields(self):
+        return ["stain"]
+
+    def apply(self, tissue, dt):
+        pass
+
+
+def test_a_users_process_gets_the_columns_of_ours():
+    mesh = cs.meshes.hexagonal_sheet(6, 6)
+    mesh.vertex_attributes["stain"] = [2.0] * 36
+    cs.Tissue(mesh, processes=[Stain()]).save("a.cellsheet")
+    assert cli("run", "a.cellsheet", "--until", "0.1", "-o", "out", "-q") == 0
+    row = cs.io.read_table("out/run.csv").iloc[-1]
+    assert row["amount_stain"] == pytest.approx(2 * row["area"]) and row["box_x"] == 6
