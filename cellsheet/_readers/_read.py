@@ -34,7 +34,7 @@ from cellsheet.errors import (
 from cellsheet.meshes import cover
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry._validation import checked_box
-from cellsheet.surface._surface import make_mesh
+from cellsheet.surface._surface import IDENTITY, make_mesh
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -234,12 +234,12 @@ def _keep_foreign_ids(raw: RawMesh) -> None:
     """Keep ids that are not whole numbers as plain cell data."""
     foreign = [
         name
-        for name in ("cell_id", "parent_id")
+        for name in IDENTITY
         if (ids := raw.data.get(name)) is not None
         and (ids.dtype.kind not in "iuf" or not (np.isfinite(ids) & (ids == np.rint(ids))).all())
     ]
     # A mother's id means nothing once the cells are numbered anew.
-    for name in ("cell_id", "parent_id") if "cell_id" in foreign else foreign:
+    for name in IDENTITY if "cell_id" in foreign else foreign:
         if name in raw.data:
             new = f"source_{name}"
             while new in raw.data:

@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from cellsheet import analysis, io, observers
 from cellsheet._formats import _csv
@@ -16,9 +17,6 @@ from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
 from cellsheet.io._run_file import RunSettings
 from cellsheet.observers._receipts import ForeignFileError, branch_label, moved_to
-from cellsheet.plot._fields import fields_of
-from cellsheet.plot._movie_file import writer_for
-from cellsheet.plot._portrait import Portrait
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
 from cellsheet.tissue import RunResult, Tissue
 from cellsheet.tissue._crossing_warning import crossings_left_to_caller
@@ -119,12 +117,16 @@ def interval(tissue: Tissue, settings: RunSettings) -> float:
             "which is the limit. Give a longer --every"
         )
     if settings.movie:
+        from cellsheet.plot._movie_file import writer_for
+
         writer_for(f"movie.{settings.movie}")
     return every
 
 
 def _check_color(tissue: Tissue, settings: RunSettings) -> None:
     """Refuse now a field that the picture or the movie would lack once the run is over."""
+    from cellsheet.plot._fields import fields_of
+
     if settings.color is None:
         return
     prepare(tissue := copy.deepcopy(tissue))  # Processes add their fields.
@@ -268,7 +270,9 @@ def run_into(
     return Outcome(result, [path / name for name in names if name != _FRAMES])
 
 
-def _portrait(tissue: Tissue, settings: RunSettings) -> Portrait:
+def _portrait(tissue: Tissue, settings: RunSettings) -> Any:
+    from cellsheet.plot._portrait import Portrait  # Matplotlib would slow every command's start.
+
     return Portrait(tissue, can_wrinkle(tissue), settings.unit, settings.color)
 
 

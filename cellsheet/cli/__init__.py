@@ -12,9 +12,8 @@ from cellsheet._support import _lookup
 from cellsheet._support._files import VERSION
 from cellsheet.cli._fit import fit
 from cellsheet.cli._inspect import inspect
-from cellsheet.cli._response import response
 from cellsheet.cli._run import run
-from cellsheet.cli._studies import accuracy, benchmark, sweep, wrinkles
+from cellsheet.cli._studies import accuracy, benchmark, response, sweep, wrinkles
 from cellsheet.cli._view import view
 from cellsheet.errors import CellsheetError, CellsheetWarning
 

@@ -4,27 +4,25 @@ import dataclasses
 import inspect
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import click
 
 import cellsheet as cs
+from cellsheet._runs._run_folder import UNCROSSED, FolderTakenError, interval, run_into
 from cellsheet._runs._shape_measures import measures_for
-from cellsheet._support import _files, _lookup
-from cellsheet.cli import _options
+from cellsheet._support import _checks, _files, _lookup
+from cellsheet.cli import _options, _resume
 from cellsheet.cli._precompile import compiling_ahead
 from cellsheet.errors import CellsheetWarning, ParameterError, SimulationError
-from cellsheet.io._run_file import RunFile
+from cellsheet.io._run_file import RunFile, RunSettings
 from cellsheet.scenarios._onset import PUBLISHED_U_PER_WAVE, can_wrinkle
 from cellsheet.scenarios._safeguards import swap_model
-
-if TYPE_CHECKING:
-    from cellsheet.io import RunSettings
 
 
 class _Start(NamedTuple):
     tissue: cs.Tissue
-    settings: "RunSettings"
+    settings: RunSettings
     checkpoint: Path | None = None
     integrator: cs.integrators.Integrator | None = None
 
@@ -153,14 +151,11 @@ def run(
     a table of cell centres or a label image, which then grows by division; a TOML run file; the
     name of a scenario; or a checkpoint, which goes on in a new folder.
     """
-    from cellsheet._runs._run_folder import FolderTakenError, interval, run_into
-    from cellsheet.cli import _origin, _resume
-
     given = {name: value for name, value in flags.items() if value is not None}
-    output = {name: given.pop(name) for name in cs.io.RunSettings.__annotations__ if name in given}
+    output = {name: given.pop(name) for name in RunSettings.__annotations__ if name in given}
     if from_checkpoint := resume is None and Path(source or "").suffix.lower() == ".cellsheet":
         source, resume = None, source
-    if source is None and resume and _origin.kind_of(resume) == "run file":
+    if source is None and resume and _resume.kind_of(resume) == "run file":
         source, resume = resume, ""
     if resume is None:
         tissue, settings, checkpoint, integrator = _begin(source, given | parameters)
@@ -176,7 +171,7 @@ def run(
         folder = checkpoint.parent
     else:
         folder = _files.new_folder(Path(_resume.FOLDER))
-    run_file = source if _origin.kind_of(source) == "run file" else None
+    run_file = source if _resume.kind_of(source) == "run file" else None
     began = tissue.time
     try:
         outcome = run_into(
@@ -217,12 +212,10 @@ def run(
 
 
 def _begin(source: str | None, parameters: dict[str, Any]) -> _Start:
-    from cellsheet.cli import _origin
-
     name = source or parameters.get("scenario", "wrinkling")
     with _files.noting_inputs() as inputs:
         tissue, settings = _set_up(source, parameters)
-    origin = _origin.describe(name, inputs) if source else {"kind": "scenario", "name": name}
+    origin = _resume.describe(name, inputs) if source else {"kind": "scenario", "name": name}
     tissue.metadata["origin"] = origin
     return _Start(tissue, settings)
 
@@ -230,13 +223,11 @@ def _begin(source: str | None, parameters: dict[str, Any]) -> _Start:
 def _go_on(
     source: str | None, place: str | None, parameters: dict[str, Any], trust: tuple[str, ...]
 ) -> _Start:
-    from cellsheet.cli import _origin, _resume
-
     model, safeguards = parameters.pop("model", None), parameters.pop("safeguards", None)
     _refuse(parameters, "a resumed run keeps its own settings")
-    described, told = None, cs.io.RunSettings()
+    described, told = None, RunSettings()
     with _files.noting_inputs() as inputs:
-        if source is not None and _origin.kind_of(source) == "run file":
+        if source is not None and _resume.kind_of(source) == "run file":
             described, told = RunFile(source).build()
     file = _resume.checkpoint_in(place or told.folder)
     tissue = cs.Tissue.load(file, trust)
@@ -244,11 +235,11 @@ def _go_on(
         tissue, file = _resume.before_crossing(tissue, file, trust)
     edited: set[str] = set()
     if source is not None:
-        origin = _origin.describe(source, inputs)
-        edited = _origin.edits_since(tissue, file, origin)
+        origin = _resume.describe(source, inputs)
+        edited = _resume.edits_since(tissue, file, origin)
         tissue.metadata["origin"] = origin
     changes = {name: value for name, value in vars(told).items() if name in edited}
-    settings = cs.io.RunSettings(**(tissue.metadata.get("run", {}) | changes))
+    settings = RunSettings(**(tissue.metadata.get("run", {}) | changes))
     settings.folder = told.folder if place is None else None
     if model is not None:
         swap_model(tissue, model)
@@ -260,13 +251,11 @@ def _go_on(
 
 def _guard(tissue: cs.Tissue, safeguards: Any) -> None:
     """Give safeguards to a tissue whose set-up has no such parameter."""
-    from cellsheet.cli._resume import has_safeguards
-
-    if safeguards not in (None, True, False):
-        raise ParameterError(f"safeguards must be true or false, not {safeguards!r}")
-    if safeguards:
+    if safeguards is None:
+        return
+    if _checks.flag("safeguards", safeguards):
         cs.scenarios.add_safeguards(tissue)
-    elif safeguards is not None and any(has_safeguards(tissue)):
+    elif any(_resume.has_safeguards(tissue)):
         raise ParameterError("--no-safeguards cannot take away the safeguards that this tissue has")
 
 
@@ -275,17 +264,15 @@ def _refuse(flags: dict[str, Any], reason: str) -> None:
         raise ParameterError(f"{', '.join(flags)} cannot be set here: {reason}")
 
 
-def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, "RunSettings"]:
-    from cellsheet.cli._origin import kind_of
-
-    if source is not None and kind_of(source) == "run file":
+def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, RunSettings]:
+    if source is not None and _resume.kind_of(source) == "run file":
         safeguards = parameters.pop("safeguards", None)
         _refuse(parameters, "set it in the run file")
         tissue, settings = RunFile(source).build()
         _guard(tissue, safeguards)
         return tissue, settings
     name = parameters.pop("scenario", None)
-    if source is None or kind_of(source) == "scenario":
+    if source is None or _resume.kind_of(source) == "scenario":
         if source and name and source != name:
             raise ParameterError(f"two scenarios are given: {source} and {name}")
         name = source or name or "wrinkling"
@@ -299,7 +286,7 @@ def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, 
     if not isinstance(tissue, cs.Tissue):
         raise ParameterError(f"the scenario {name} must return a Tissue, not {tissue!r}")
     _guard(tissue, safeguards)
-    return tissue, cs.io.RunSettings()
+    return tissue, RunSettings()
 
 
 def _report(tissue: cs.Tissue, outcome: Any) -> None:
@@ -332,15 +319,12 @@ def _report(tissue: cs.Tissue, outcome: Any) -> None:
 
 
 def _report_crossings(tissue: cs.Tissue, folder: Path, run_file: str | None) -> None:
-    from cellsheet._runs._run_folder import UNCROSSED
-    from cellsheet.cli._resume import own_command
-
     count = cs.analysis.crossings(tissue.surface)
     click.echo(f"crossings: {count or 'none'}")
     if count:
         remedy = "Start anew with --safeguards, from a mesh that has none"
         if (folder / UNCROSSED).exists():
-            command = own_command(folder, run_file, "--safeguards")
+            command = _resume.own_command(folder, run_file, "--safeguards")
             remedy = f"Go back to before that, and on from there, with: {command}"
         message = f"the sheet passes through itself at {count:,} edges. {remedy}"
         warnings.warn(message, CellsheetWarning, stacklevel=2)

@@ -1,4 +1,4 @@
-"""`cellsheet accuracy`, `benchmark`, `sweep` and `wrinkles`."""
+"""`cellsheet accuracy`, `benchmark`, `response`, `sweep` and `wrinkles`."""
 
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,13 @@ from cellsheet.cli import _options
 from cellsheet.errors import ParameterError, SimulationError
 
 
-def store_table(table: Any, path: Path, *figures: str) -> None:
+def _store_table(table: Any, path: Path, *figures: str) -> None:
     if aside := _csv.replace_results(table, path, figures, digits=7):
         click.echo(f"moved the earlier results to {aside}")
     click.echo(f"wrote {path}")
 
 
-def show_table(title: str, table: Any) -> None:
+def _show_table(title: str, table: Any) -> None:
     click.echo(f"{title}\n{table.to_string(float_format='{:.3g}'.format, na_rep='-')}\n")
 
 
@@ -78,12 +78,12 @@ def accuracy(
     table = cs.studies.accuracy(models, cases, steps, digits=digits, progress=not quiet)
     finest = table[table["refinement"] == max(steps)].set_index("model")
     for case, rows in finest.groupby("case", sort=False):
-        show_table(f"{case}, m = {max(steps):g}", rows.filter(regex="_error$|_order$"))
+        _show_table(f"{case}, m = {max(steps):g}", rows.filter(regex="_error$|_order$"))
     for row in (
         (failed := table[table["status"] != "ok"]).drop_duplicates(["model", "status"]).itertuples()
     ):
         click.echo(f"{row.model} failed on {row.case}, m = {row.refinement:g}: {row.status}")
-    store_table(table, folder / "accuracy.csv", *ACCURACY_FIGURES)
+    _store_table(table, folder / "accuracy.csv", *ACCURACY_FIGURES)
     if len(failed) == len(table):
         raise SimulationError("every row of the study failed")
     for file in cs.studies.draw_accuracy(table, folder):
@@ -110,11 +110,11 @@ def benchmark(models: Any, sizes: list[float], threads: int | None, out: str, qu
         cs.kernels.set_threads(threads)
     folder = _files.make_folder(out)
     table = cs.studies.timing(models, [round(size) for size in sizes], progress=not quiet)
-    show_table(
+    _show_table(
         "microseconds per cell",
         table.pivot_table("microseconds_per_cell", "model", "n_cells", sort=False),
     )
-    store_table(table, folder / "timing.csv", "fig10_timing.png")
+    _store_table(table, folder / "timing.csv", "fig10_timing.png")
     click.echo(f"wrote {draw_timing(table, folder)}")
 
 
@@ -173,7 +173,7 @@ def sweep(
     names = ("status", "time", "n_cells", "wavenumber", "u", "z_range", "message")
     labels = {f"final_{name}" if name in vary else name: name for name in names}
     shown = [label for label, name in labels.items() if label in table and name != "message"]
-    show_table("first rows of results.csv", table[[*vary, *shown]].head(20))
+    _show_table("first rows of results.csv", table[[*vary, *shown]].head(20))
     _summarise(table.drop(columns=list(vary)).rename(columns=labels), Path(out))
 
 
@@ -227,7 +227,7 @@ def wrinkles(
     if "u" in table and table["u"].notna().any():
         cleanest = table[table["imperfection"] == table["imperfection"].min()]
         means = cleanest.pivot_table("u", ["axis", "model"], "k_z", sort=False)
-        show_table("mean u", means.sort_index(axis=1))
+        _show_table("mean u", means.sort_index(axis=1))
     _summarise(table, Path(out))
 
 
@@ -246,3 +246,62 @@ def _redraw(folder: Path) -> None:
         click.echo("no run buckled, so there is nothing to draw")
     if (folder / "patterns.csv").exists() and folder / "fig8_patterns.png" not in files:
         click.echo(f"fig8_patterns.png was not drawn: it needs the sheets in {folder / 'patterns'}")
+
+
+@click.command(short_help="Measure the shapes that bending models give under loads.")
+@_options.models
+@click.option(
+    "--cases",
+    "--case",
+    type=_options.Listed(str),
+    help="Any of load_x, load_y, buckling, disc, vesicle, vesicle_energy, free_disc, "
+    "cantilever, modulus_x, modulus_y, stiffness and stiffest_mode.  [default: all, but the moduli "
+    "only without --models]",
+)
+@click.option(
+    "--meshes",
+    "--mesh",
+    type=_options.Listed(str),
+    help="Any of lattice, squeezed, jittered, grown_x and grown_random, or your own function of "
+    "(size, seed) as module:name.  [default: all]",
+)
+@click.option(
+    "--sizes",
+    type=_options.Listed(int),
+    default="100,400,1600",
+    show_default=True,
+    help="Rough numbers of cells.",
+)
+@click.option(
+    "--seeds",
+    type=_options.Listed(int),
+    default="0..2",
+    show_default=True,
+    help="The seeds of the irregular meshes.",
+)
+@_options.out_folder("cellsheet-response")
+@_options.quiet
+def response(
+    models: Any, cases: Any, meshes: Any, sizes: list[int], seeds: list[int], out: str, quiet: bool
+) -> None:
+    """Measure the error of the equilibrium shape, by model, mesh and number of cells."""
+    if meshes is not None:
+        meshes = {name: _lookup.import_object(name) if ":" in name else name for name in meshes}
+    folder = _files.make_folder(out)
+    table = cs.studies.response(models, cases, meshes, sizes, seeds, progress=not quiet)
+    finest = table[(table["size"] == max(sizes)) & table["error"].notna()]
+    for case, rows in finest.groupby("case", sort=False):
+        means = rows.groupby(["model", "mesh"], sort=False)[["error", "order"]].mean()
+        cells = means["error"].map("{:.2g}".format) + means["order"].map(" ({:.1f})".format)
+        shown = cells.str.removesuffix(" (nan)").unstack(sort=False).rename_axis(columns=None)
+        _show_table(f"{case}, about {max(sizes)} cells: error (order)", shown)
+    failed = table[table["status"] != "ok"]
+    for (model, status), rows in failed.groupby(["model", "status"], sort=False):
+        where = ", ".join(rows["case"].unique())
+        count = len(rows.drop_duplicates(["mesh", "size", "seed"]))
+        click.echo(f"{model} failed {where} on {count} of the meshes: {status}")
+    _store_table(table, folder / "response.csv", "response.png", "stiffness.png")
+    if len(failed) == len(table):
+        raise SimulationError("every row of the study failed")
+    for file in cs.studies.draw_response(table, folder):
+        click.echo(f"wrote {file}")

@@ -86,8 +86,7 @@ class RunSettings:
             self.trajectory = self.trajectory or "triangles"
         if self.trajectory is not None:
             _checks.choice("kind of trajectory", self.trajectory, _export.STYLES)
-        if not isinstance(self.events, bool) or not isinstance(self.folder, str | None):
-            raise ParameterError("events must be true or false, and folder must be text")
+        check_kinds(RunSettings, {k: v for k, v in vars(self).items() if v is not None})
         _checks.choice("kind of picture", self.picture, PICTURES)
         width = self.picture_width
         if width is not None and not (
@@ -96,10 +95,6 @@ class RunSettings:
             raise ParameterError(
                 f"picture_width is in millimetres, from {_NARROWEST} to {_WIDEST}, not {width:g}"
             )
-        if not isinstance(self.unit, str | None):
-            raise ParameterError(f'unit must be a name such as "µm", not {self.unit!r}')
-        if not isinstance(self.color, str | None):
-            raise ParameterError(f"color must be the name of a field, not {self.color!r}")
 
 
 def read_run_file(path: PathLike, trust: Iterable[str] = ()) -> tuple[Tissue, RunSettings]:

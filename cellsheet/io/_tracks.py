@@ -21,6 +21,7 @@ from cellsheet.errors import CellsheetWarning, FileFormatError, MeshError, Param
 from cellsheet.io._links import by_earlier_labels, by_tracks, identities
 from cellsheet.io._trajectory import read_trajectory
 from cellsheet.surface import Surface
+from cellsheet.surface._surface import IDENTITY
 
 _LABEL = "(cell|spot|object)?(label|id|number)"
 _HEADINGS = {
@@ -183,9 +184,7 @@ def _of_table(file: Path, named: dict[str, str | None], reading: dict[str, Any])
             raise MeshError(f"{file}, at {times[frame]:g}: {error}") from None
         kept = rows[frame][KDTree(points[rows[frame]]).query(mesh.vertices)[1]]
         for name, values in data.items():
-            mesh.vertex_attributes["source_" * (name in ("cell_id", "parent_id")) + name] = values[
-                kept
-            ]
+            mesh.vertex_attributes["source_" * (name in IDENTITY) + name] = values[kept]
         parents = [mothers[cell] for cell in ids[kept].tolist()]
         mesh.vertex_attributes.update(cell_id=ids[kept], parent_id=np.array(parents))
         return Surface.from_mesh(mesh)

@@ -18,6 +18,7 @@ from cellsheet._support._types import Array, PathLike
 from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.surface import CellData, Surface
+from cellsheet.surface._surface import IDENTITY
 
 # MeshLab deletes a vertex whose "flags" are odd, and cannot read a line of over 511 bytes.
 _PLY_WORDS = {*"xyzst", "flags", "end_header", *NOT_CELL_DATA, *INDEX_LISTS}
@@ -54,7 +55,7 @@ def write_mesh(
     """
     surface = as_surface(source)
     suffix = _checks.choice("kind of file", Path(path).suffix.lower(), [".vtu", *_WRITERS])
-    extra = CellData(surface.n_cells, reserved=("cell_id", "parent_id"))
+    extra = CellData(surface.n_cells, reserved=IDENTITY)
     extra.update(fields or {})
     if _checks.choice("kind of cells", cells, _export.STYLES) == "polygons" and suffix != ".vtu":
         raise ParameterError("only a .vtu file can hold cell polygons")

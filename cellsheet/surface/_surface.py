@@ -22,14 +22,14 @@ from cellsheet.surface._rest._table import restored_table
 if TYPE_CHECKING:
     import trimesh
 
-_IDENTITY = ("cell_id", "parent_id")
+IDENTITY = ("cell_id", "parent_id")
 
 
 class _CellDataSetter:
     """Takes any mapping as a surface's cell data. With no `__get__`, reading costs nothing."""
 
     def __set__(self, surface: "Surface", values: Any) -> None:
-        data = CellData(surface.n_cells, reserved=_IDENTITY)
+        data = CellData(surface.n_cells, reserved=IDENTITY)
         data.update(values)
         vars(surface)["cell_data"] = data
 
@@ -93,13 +93,13 @@ class Surface(Editable, NoIdleAssignments):
             )
         surface = cls(mesh.vertices, mesh.faces, mesh.metadata.get("box") if box is None else box)
         for name, values in mesh.vertex_attributes.items():
-            (surface._own if name in _IDENTITY else surface.cell_data)[name] = values
+            (surface._own if name in IDENTITY else surface.cell_data)[name] = values
         surface._adopt_ids()
         surface._ids_are_rows = "cell_id" not in mesh.vertex_attributes
         return surface
 
     def _adopt_ids(self) -> None:
-        for name in _IDENTITY:
+        for name in IDENTITY:
             given = self._own[name]
             if given.ndim != 1 or given.dtype.kind not in "iuf" or (given != given // 1).any():
                 raise MeshError(f"{name} must be one whole number for each cell; rename that data")

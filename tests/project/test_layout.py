@@ -106,6 +106,8 @@ def test_io_offers_run_files_and_importing_cellsheet_stays_light():
     script = (
         "import sys, cellsheet as cs\n"
         "assert not {'matplotlib', 'pandas', 'cellsheet.io'} & set(sys.modules)\n"
+        "import cellsheet.cli\n"
+        "assert not {'matplotlib', 'pandas'} & set(sys.modules)\n"
         "from cellsheet.io import *\n"
         "assert read_run_file is cs.io.read_run_file and RunSettings().until == 100\n"
         "assert 'RunSettings' in dir(cs.io) and not hasattr(cs.io, 'read_run')"

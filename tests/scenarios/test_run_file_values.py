@@ -89,7 +89,7 @@ def faults(head, table, given, keys):
 
 
 @pytest.mark.parametrize(
-    ("table", "naming", "name", "part"), parts(), ids=[name for _, _, name, _ in parts()]
+    ("table", "naming", "name", "part"), [*parts()], ids=[name for _, _, name, _ in parts()]
 )
 def test_a_wrong_value_for_a_part_is_located(table, naming, name, part):
     keys = inspect.signature(part).parameters
@@ -149,7 +149,8 @@ def test_a_users_class_gets_meshes_and_functions_as_ours_do():
         '[[forces]]\ntype = "lab:Own"\nmesh = {file = "disc.off", scale = 2}\n'
         'shape = "lab:distance"\nlabel = "a:b"\nnote = "c:d"\nstiffness = "gfp:myosin"'
     ).forces
-    assert lid.distance is own.shape is sys.modules["lab"].distance
+    assert own.shape is sys.modules["lab"].distance
+    assert lid.energy(cs.Surface.from_mesh(own.mesh.copy().apply_translation([0, 0, 8.9]))) > 0
     assert own.mesh.vertices.max() == pytest.approx(2)
     assert own.texts == ["a:b", "c:d"] and own.stiffness == "gfp:myosin"
 

@@ -61,3 +61,15 @@ def test_a_flat_mesh_keeps_its_shape_with_any_model_and_on_a_substrate():
 def test_a_kept_shape_keeps_its_plate():
     with pytest.raises(ParameterError, match="would flatten"):
         swap_model(scenarios.growing_mesh(dome()), "julicher")
+
+
+class Measured(cs.bending.Julicher):
+    """Offers a rest shape, and is no `Plate`."""
+
+    from_mesh = False
+
+
+def test_a_users_model_with_a_rest_shape_may_keep_that_of_the_mesh():
+    model = Measured()
+    tissue = cs.scenarios.growing_mesh(cs.meshes.sphere(30), model, safeguards=False)
+    assert tissue.bending.from_mesh and not model.from_mesh
