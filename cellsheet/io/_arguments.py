@@ -54,7 +54,7 @@ def _check(label: str, value: Any, hint: Any) -> None:
 
 def _annotation(factory: Any, key: str) -> Any:
     """Give an argument's annotation. A subclass that gives it none has that of its base."""
-    owners = [cls.__init__ for cls in factory.__mro__] if isinstance(factory, type) else [factory]
+    owners = [cls.__init__ for cls in getattr(factory, "__mro__", ())] or [factory]
     found = (getattr(owner, "__annotations__", {}) for owner in owners)
     return next((hints[key] for hints in found if key in hints), Any)
 

@@ -102,8 +102,8 @@ def test_a_field_that_cannot_be_drawn_is_refused_before_the_run(color, message, 
         ("picture_width = 3.5", "in millimetres"),
         ("picture_width = nan", "picture_width must be finite"),
         ('picture_width = "wide"', "picture_width must be a number"),
-        ("unit = 1e-6", "unit must be a name"),
-        ("color = 1", "color must be the name"),
+        ("unit = 1e-6", "unit must be text"),
+        ("color = 1", "color must be text"),
     ],
 )
 def test_a_bad_value_is_refused_before_the_run(line, message, capsys):

@@ -151,7 +151,7 @@ def test_a_users_class_gets_meshes_and_functions_as_ours_do():
     ).forces
     assert own.shape is sys.modules["lab"].distance
     assert lid.energy(cs.Surface.from_mesh(own.mesh.copy().apply_translation([0, 0, 8.9]))) > 0
-    assert own.mesh.vertices.max() == pytest.approx(2)
+    assert own.mesh.vertices == pytest.approx(2 * cs.meshes.disc(1).vertices)
     assert own.texts == ["a:b", "c:d"] and own.stiffness == "gfp:myosin"
 
 

@@ -24,7 +24,7 @@ def read_bitmap(file: Path) -> Picture:
             if count > 1:
                 frames = [np.asarray(one.convert("RGBA")) for one in ImageSequence.Iterator(image)]
                 return Picture(np.stack(frames), "TYXS")
-            if image.format == "PNG" and image.mode.startswith("RGB") and "16" in image.tile[0][3]:
+            if image.format == "PNG" and image.tile[0][3] in ("RGB;16B", "RGBA;16B", "LA;16B"):
                 # Pillow would keep only the upper 8 bits of each.
                 codecs = _checks.optional_module("imagecodecs", "images", "A PNG of deep colour")
                 return Picture(codecs.png_decode(file.read_bytes()), "YXS")
