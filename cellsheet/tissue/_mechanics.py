@@ -39,6 +39,10 @@ def _held_by_rim(surface: Surface, rim: str) -> Array:
     return held
 
 
+def _holders(forces: Iterable[Force]) -> list[Force]:
+    return [force for force in forces if type(force).held_cells is not Force.held_cells]
+
+
 def held_by(force: Force, surface: Surface) -> Array | None:
     """Give a force's `held_cells`, checked."""
     if (given := force.held_cells(surface)) is None:
@@ -51,11 +55,14 @@ def held_by(force: Force, surface: Surface) -> Array | None:
     return marks
 
 
-def mobilities(tissue: "Tissue", with_forces: bool = True) -> Array:
-    """Give one over the friction, 0 where a cell is held: one value, or one for each cell."""
+def mobilities(tissue: "Tissue", holders: Iterable[Force] | None = None) -> Array:
+    """Give one over the friction, 0 where a cell is held: one value, or one for each cell.
+
+    Of the forces, only `holders` are asked, if they are given.
+    """
     surface, rim = tissue.surface, tissue.rim
     result = 1 / type(tissue).friction.values(tissue, surface)
-    for force in _overriding("held_cells", (tissue.bending, *tissue.forces)) if with_forces else ():
+    for force in _holders(tissue.terms.values()) if holders is None else holders:
         if (held := held_by(force, surface)) is not None:
             result = result * ~held
     return result if rim == "free" else result * ~_held_by_rim(surface, rim)
@@ -69,7 +76,7 @@ def problem_of(tissue: "Tissue", driven: bool = False) -> Problem:
 
 def displace(tissue: "Tissue", moves: Array) -> bool:
     surface = tissue.surface
-    moves = _per_cell("the moves", moves, surface)
+    moves = per_cell("the moves", moves, (surface.n_cells, 3))
     end = surface.positions + moves * (mobilities(tissue) > 0)[:, None]
     if refusal_of(tissue.terms.values(), surface, surface.positions, end):
         return False
@@ -78,20 +85,19 @@ def displace(tissue: "Tissue", moves: Array) -> bool:
     return True
 
 
-def _per_cell(label: str, vectors: Any, surface: Surface) -> Array:
-    if np.shape(vectors) != (surface.n_cells, 3):
-        raise ParameterError(
-            f"{label} must have shape ({surface.n_cells}, 3), not {np.shape(vectors)}"
-        )
-    if not np.isfinite(vectors).all():
-        cell = np.isfinite(vectors).all(axis=1).argmin()
-        raise ParameterError(f"{label} must be finite, and cell {cell} has {vectors[cell]}")
-    return np.asarray(vectors)
+def per_cell(label: str, values: Any, shape: tuple[int, ...]) -> Array:
+    """Refuse an array with a row for each cell if it has another shape, or is not finite."""
+    if np.shape(values) != shape:
+        raise ParameterError(f"{label} must have shape {shape}, not {np.shape(values)}")
+    if not (finite := np.isfinite(values)).all():
+        cell = np.argwhere(~finite)[0, 0]
+        raise ParameterError(f"{label} must be finite, and cell {cell} has {values[cell]}")
+    return np.asarray(values, dtype=float)
 
 
 def _drives(tissue: "Tissue", wanted: Callable[[Process], bool]) -> dict[int, Array]:
     return {
-        place: _per_cell(f"the drive of {process.name}", drive, tissue.surface)
+        place: per_cell(f"the drive of {process.name}", drive, (tissue.n_cells, 3))
         for place, process in enumerate(tissue.processes)
         if wanted(process) and (drive := process.drive(tissue)) is not None
     }
@@ -103,11 +109,6 @@ def _followers(tissue: "Tissue") -> dict[int, Callable[[], None]]:
         for place, process in enumerate(tissue.processes)
         if process.is_instant and (follow := process.follower(tissue)) is not None
     }
-
-
-def _overriding(method: str, forces: Iterable[Any]) -> list[Force]:
-    default = getattr(Force, method)
-    return [force for force in forces if getattr(type(force), method, default) is not default]
 
 
 class Mechanics:
@@ -134,8 +135,9 @@ class Mechanics:
         """Set up a step from the present state, which must give finite forces."""
         tissue, surface = self._tissue, self._tissue.surface
         terms = tissue.terms.values()
-        self._net_force, self._limiters = NetForce(terms), _overriding("refuses_step", terms)
-        self._mobility = mobilities(tissue)
+        self._net_force, self._holders = NetForce(terms), _holders(terms)
+        self._limiters = [f for f in terms if type(f).refuses_step is not Force.refuses_step]
+        self._mobility = mobilities(tissue, self._holders)
         if self._driven and tissue.processes:
             self._drives, self.followers = _drives(tissue, lambda p: True), _followers(tissue)
         else:
@@ -212,7 +214,7 @@ class Mechanics:
     def present_velocity(self, renew_drives: bool) -> Array:
         """Give the velocity as the tissue now is, with the step's drives or with new ones."""
         renewed = _drives(self._tissue, lambda p: renew_drives and not p.limits_own_step)
-        self._mobility = mobilities(self._tissue)
+        self._mobility = mobilities(self._tissue, self._holders)
         try:
             return self._evaluate(self._drives | renewed)
         except MeshError:
@@ -242,7 +244,7 @@ class Mechanics:
     def _rewind(self) -> None:
         if self._is_ahead:
             with self._following(self._start, 0.0):
-                self._mobility, self._is_ahead = mobilities(self._tissue), False
+                self._mobility, self._is_ahead = mobilities(self._tissue, self._holders), False
 
     def _velocity(self, positions: Array) -> Array:
         self._rewind()

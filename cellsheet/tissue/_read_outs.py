@@ -18,7 +18,7 @@ def support_forces(tissue: "Tissue") -> dict[str, Array]:
     surface, net = tissue.surface, np.zeros((tissue.n_cells, 3))
     if tissue.held.any():
         net = problem_of(tissue, driven=True).net_force(tissue.positions)
-    counted = np.broadcast_to(mobilities(tissue, with_forces=False) == 0, tissue.n_cells)
+    counted = np.broadcast_to(mobilities(tissue, holders=()) == 0, tissue.n_cells)
     result = {"held": net[counted].sum(axis=0)}
     for name, term in tissue.terms.items():
         shares = []

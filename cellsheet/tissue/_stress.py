@@ -6,9 +6,10 @@ import numpy as np
 
 from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
-from cellsheet.errors import MeshError, NotDefinedError, ParameterError
+from cellsheet.errors import MeshError, NotDefinedError
 from cellsheet.forces import Force
 from cellsheet.surface import Surface
+from cellsheet.tissue._mechanics import per_cell
 
 
 def stresses(terms: dict[str, Force], surface: Surface) -> dict[str, Array]:
@@ -26,13 +27,7 @@ def stresses(terms: dict[str, Force], surface: Surface) -> dict[str, Array]:
 
 
 def _tensors(label: str, values: Any, surface: Surface) -> Array:
-    if np.shape(values) != (surface.n_cells, 3, 3):
-        raise ParameterError(
-            f"{label} must have shape ({surface.n_cells}, 3, 3), not {np.shape(values)}"
-        )
-    if not (finite := np.isfinite(values).all(axis=(1, 2))).all():
-        raise ParameterError(f"{label} is not finite at cell {finite.argmin()}")
-    return np.asarray(values, dtype=float)
+    return per_cell(label, values, (surface.n_cells, 3, 3))
 
 
 def pressure(surface: Surface, stress: Array) -> Array:

@@ -82,6 +82,8 @@ def test_a_free_shell_with_a_lumen_is_laid_over_its_target(kind):
     result = fit(shell(0, [cs.forces.VolumeConstraint(5.0)]), target, "h0")
     assert result.converged and np.abs(result.tissue.positions - mesh.vertices).max() < 0.05
     assert error(h0(result.tissue), h0(true)) < 0.02
+    ramp = result.ramp(2)
+    assert ramp.reached and np.abs(ramp.tissue.positions - result.tissue.positions).max() < 1e-3
 
 
 def test_a_periodic_sheet_is_fitted_to_points_outside_its_box():

@@ -8,6 +8,7 @@ import pytest
 
 import cellsheet as cs
 from cellsheet.errors import ParameterError
+from cellsheet.tissue._mechanics import problem_of
 
 
 class LinearlyImplicit(cs.integrators.Integrator):
@@ -81,6 +82,21 @@ def test_the_problem_has_the_drives_and_the_parameters_of_the_steps_start():
     assert (
         disc(curvature=0.1, rim="pinned", processes=processes).run(0.01, integrator=Probe()).steps
     )
+
+
+@pytest.mark.parametrize(
+    ("forces", "drifts"),
+    [
+        ([], [True, True, True]),
+        ([Weight(0.1)], [True, True, False]),
+        ([cs.forces.OutOfPlaneConstraint(0.1)], [True, True, False]),
+        ([cs.forces.PlaneWall(1.0, 0.1, centre=(0, 0, -5))], [False, False, False]),
+    ],
+)
+def test_the_residual_leaves_out_drift_only_where_nothing_bears_or_drives_it(forces, drifts):
+    tissue = disc(*forces, model="hamann")
+    tissue.positions += np.random.default_rng(0).normal(0, 0.1, (19, 3))
+    assert (np.abs(problem_of(tissue).residual(tissue.positions).sum(0)) < 1e-9).tolist() == drifts
 
 
 ACTIONS = {

@@ -13,8 +13,7 @@ from cellsheet._support._types import Array
 from cellsheet.integrators import Chebyshev, Motion
 from cellsheet.surface._edits._editable import diluting
 from cellsheet.tissue._diagnosis import diagnose
-from cellsheet.tissue._equilibrium._failure import FailureWatch
-from cellsheet.tissue._equilibrium._tolerance import default_tolerance
+from cellsheet.tissue._equilibrium._convergence import FailureWatch, default_tolerance
 from cellsheet.tissue._mechanics import Mechanics
 
 if TYPE_CHECKING:

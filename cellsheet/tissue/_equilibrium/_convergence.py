@@ -1,14 +1,22 @@
-"""When a relaxation should give up early, and why it did not converge."""
+"""When a relaxation has converged, when it should give up early, and why."""
 
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from cellsheet import analysis
+from cellsheet._problem import Problem
+from cellsheet._support._types import Array
 from cellsheet.tissue._diagnosis import diagnose
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
+_STRAIN = 1e-9
+_SHARE_OF_WEAKEST = 1e-4
+_ROUNDING = 30 * np.finfo(float).eps
+_JITTER = 1e-7  # In cell spacings.
 _EVALUATIONS_BETWEEN_CHECKS = 3000
 # The step shrinks as the square of a triangle's quality, so below this the motion stalls.
 _COLLAPSED = 1e-3
@@ -42,3 +50,29 @@ class FailureWatch:
             text += f": {diagnosis[0]}"
             remedies.append(diagnosis[1])
         return f"{text}. Try {', or '.join(remedies)}"
+
+
+def default_tolerance(problem: Problem, x: Array) -> float:
+    """Give a force that hardly strains a typical cell, and is small even for the weakest force.
+
+    The stiffest mode would not do as a measure. One collapsed triangle, or one very stiff force,
+    raises it until any residual passes.
+    """
+    free, length = problem.free, problem.spacing(x)
+    jitter = np.random.default_rng(0).normal(0, _JITTER * length, x.shape)
+    forces = {name: problem.force(name, x) for name in problem.forces}
+    jittered = {
+        name: problem.force(name, x + jitter, must_be_finite=False) for name in problem.forces
+    }
+    # For each force and cell, the force that a strain of one would take.
+    strengths = {
+        name: np.nan_to_num(np.linalg.norm(jittered[name] - force, axis=1)[free]) / _JITTER
+        for name, force in forces.items()
+    }
+    total = sum(strengths.values(), np.zeros(free.sum()))
+    if not total.any():
+        return 0.0
+    typical = np.median(total[total > 0])
+    sizes = [max(strengths[name].max(), np.abs(forces[name][free]).max()) for name in forces]
+    wanted = min(_STRAIN * typical, _SHARE_OF_WEAKEST * min(filter(None, sizes)))
+    return float(max(wanted, _ROUNDING * typical * np.abs(x).max() / length))
