@@ -39,7 +39,8 @@ def _held_by_rim(surface: Surface, rim: str) -> Array:
     return held
 
 
-def _holders(forces: Iterable[Force]) -> list[Force]:
+def _holders(tissue: "Tissue") -> list[Force]:
+    forces = tissue.forces if tissue.bending is None else [tissue.bending, *tissue.forces]
     return [force for force in forces if type(force).held_cells is not Force.held_cells]
 
 
@@ -62,7 +63,7 @@ def mobilities(tissue: "Tissue", holders: Iterable[Force] | None = None) -> Arra
     """
     surface, rim = tissue.surface, tissue.rim
     result = 1 / type(tissue).friction.values(tissue, surface)
-    for force in _holders(tissue.terms.values()) if holders is None else holders:
+    for force in _holders(tissue) if holders is None else holders:
         if (held := held_by(force, surface)) is not None:
             result = result * ~held
     return result if rim == "free" else result * ~_held_by_rim(surface, rim)
@@ -135,7 +136,7 @@ class Mechanics:
         """Set up a step from the present state, which must give finite forces."""
         tissue, surface = self._tissue, self._tissue.surface
         terms = tissue.terms.values()
-        self._net_force, self._holders = NetForce(terms), _holders(terms)
+        self._net_force, self._holders = NetForce(terms), _holders(tissue)
         self._limiters = [f for f in terms if type(f).refuses_step is not Force.refuses_step]
         self._mobility = mobilities(tissue, self._holders)
         if self._driven and tissue.processes:

@@ -1,4 +1,4 @@
-"""The shifts and turns by which a free tissue is laid over its target."""
+"""Rigid alignment of a free tissue with its target."""
 
 from typing import Any
 
