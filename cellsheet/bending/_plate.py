@@ -12,6 +12,7 @@ the coupling of stretch and bending that the theory of thin shells leaves out, a
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -93,8 +94,13 @@ class Plate(RingEnergyModel):
             raise NotDefinedError("this Plate has no one gaussian_ratio, since its poisson varies")
         return self.poisson - 1
 
+    def bind(self, surface: Surface) -> None:
+        """Take the axis, and with `from_mesh` the rest curvature, unless the surface has them."""
+        with suppress(ParameterError):  # Cell data may still come. If not, `prepare` raises.
+            self._rest_slots(surface)
+
     def prepare(self, surface: Surface) -> None:
-        """Measure the rest curvature, the first time, if `from_mesh` is set."""
+        """Check the axis, and read its cell data where it has changed."""
         self._rest_slots(surface)
 
     def curvature(self, surface: Surface) -> Curvature:

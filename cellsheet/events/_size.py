@@ -13,13 +13,10 @@ _RIM_EDGE_SIZE = 0.6
 
 def cell_sizes(surface: Surface) -> Array:
     """Give the rest areas. A rim cell divides along the rim, so only its edge there counts."""
+    table = rest_table(surface)
     sizes = surface.rest.cell_areas.copy()
     if surface.has_rim:
-        table, rim, (offsets, rings) = (
-            rest_table(surface),
-            np.flatnonzero(surface.on_rim),
-            surface.adjacency,
-        )
+        rim, (offsets, rings) = np.flatnonzero(surface.on_rim), surface.adjacency
         ahead, behind = rings[offsets[rim]], rings[offsets[rim + 1] - 1]
         to_ahead, to_behind = (
             np.linalg.norm(

@@ -7,19 +7,92 @@ import numpy as np
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
-from cellsheet.forces._measured import MeasurableElasticity
+from cellsheet.forces._base import Force
 from cellsheet.surface import Surface
 from cellsheet.surface._geometry._derivatives import pair_virial, shared_out
+from cellsheet.surface._rest._ratios import element_ratios, has_ratios, put_ratios, slot_ratios
+from cellsheet.surface._rest._table import EDGE_RATIOS, FACE_RATIOS
+
+_NO_RATIOS = np.empty((0, 4))
 
 
-class EdgeElasticity(MeasurableElasticity):
+class _Elasticity(Force):
+    """Base of the springs on edges and on faces.
+
+    Attributes:
+        measured: The name under which surfaces hold the sizes that it measured, once it has any.
+    """
+
+    stiffness = Parameter(at_least=0, per_cell=True)
+    _rest: str
+    _ratios: str
+
+    def __init__(self, stiffness: float | str, rest: float | str | None, from_mesh: bool) -> None:
+        self.stiffness = stiffness
+        self.from_mesh = bool(from_mesh)
+        self.measured: str | None = None
+        if rest is not None:
+            setattr(self, self._rest, rest)
+
+    def _elements(self, surface: Surface) -> tuple[Array, Array]:
+        """Give the cells of each element, and its present size."""
+        raise NotImplementedError
+
+    def bind(self, surface: Surface) -> None:
+        """Measure the rest sizes, if `from_mesh` is set."""
+        self._measure(surface)
+
+    def prepare(self, surface: Surface) -> None:
+        """Measure them now, if the force belongs to no tissue or `from_mesh` was set later."""
+        self._measure(surface)
+
+    def _measure(self, surface: Surface) -> str | None:
+        """Name its ratios, if `from_mesh` is set. A new force measures, as does a new surface."""
+        if not self.from_mesh:
+            return None
+        if self.measured is None or not has_ratios(surface, self.measured):
+            cells, sizes = self._elements(surface)
+            totals = np.bincount(cells.ravel(), np.repeat(sizes, cells.shape[1]))
+            surface.cell_data[self._rest] = means = totals / np.bincount(cells.ravel())
+            if self.measured is None:
+                self.measured = self._ratios
+                setattr(self, self._rest, self._rest)
+            put_ratios(surface, self.measured, cells, sizes / means[cells].mean(axis=1))
+        return self.measured
+
+    def _strains(self, surface: Surface) -> tuple[Array, Array, Array]:
+        """Give each element's cells, its stiffness, and its size less its rest size."""
+        measured = self._measure(surface)
+        cells, sizes = self._elements(surface)
+        stiffness, rest = (
+            np.broadcast_to(self.values(name, surface), surface.n_cells)[cells].mean(axis=1)
+            for name in ("stiffness", self._rest)
+        )
+        if measured:
+            rest = rest * element_ratios(surface, measured, cells)
+        return cells, stiffness, sizes - rest
+
+    def energy(self, surface: Surface) -> float:
+        """Give the total energy."""
+        _, stiffness, excess = self._strains(surface)
+        return 0.5 * float(stiffness @ excess**2)
+
+    def _kernel_arguments(self, surface: Surface) -> tuple[Array, ...]:
+        """Give the rings, the stiffness, the rest size and each slot's measured ratio."""
+        measured = self._measure(surface)
+        ratios = slot_ratios(surface, measured) if measured else _NO_RATIOS
+        stiffness, rest = self.values("stiffness", surface), self.values(self._rest, surface)
+        return *surface.rings, stiffness, rest, ratios
+
+
+class EdgeElasticity(_Elasticity):
     """Springs between neighbours: E = Σ ½ K (L - L₀)² over edges.
 
     Args:
         stiffness: K, in force per length, or the name of cell data.
         rest_length: L₀, or the name of cell data. An edge takes the mean of its two cells.
             None is 1, and is refused unless the cells are about that far apart.
-        from_mesh: Take L₀ from the first surface met, edge by edge. Each cell's mean goes to
+        from_mesh: Take L₀ from the mesh as it is now, edge by edge. Each cell's mean goes to
             `cell_data["rest_length"]`, and serves the edges that flips and divisions make.
 
     Examples:
@@ -31,7 +104,7 @@ class EdgeElasticity(MeasurableElasticity):
     """
 
     rest_length = Parameter(at_least=0, per_cell=True, default=1.0, dimension=1)
-    _rest = "rest_length"
+    _rest, _ratios = "rest_length", EDGE_RATIOS
 
     def __init__(
         self,
@@ -40,9 +113,7 @@ class EdgeElasticity(MeasurableElasticity):
         *,
         from_mesh: bool = False,
     ) -> None:
-        super().__init__(stiffness, from_mesh)
-        if rest_length is not None:
-            self.rest_length = rest_length
+        super().__init__(stiffness, rest_length, from_mesh)
 
     def _elements(self, surface: Surface) -> tuple[Array, Array]:
         return surface.edges, surface.edge_lengths
@@ -61,7 +132,7 @@ class EdgeElasticity(MeasurableElasticity):
         return float(self.values("stiffness", surface).mean())
 
 
-class AreaElasticity(MeasurableElasticity):
+class AreaElasticity(_Elasticity):
     """Triangles that resist a change of area: E = Σ ½ K (S - S₀)² over faces.
 
     Args:
@@ -69,12 +140,12 @@ class AreaElasticity(MeasurableElasticity):
         rest_area: S₀ of a triangle, which is half a cell's area, or the name of cell data.
             A face takes the mean of its three cells. None is √3/4, and is refused unless the cells
             are about 1 apart.
-        from_mesh: Take S₀ from the first surface met, face by face. Each cell's mean goes to
+        from_mesh: Take S₀ from the mesh as it is now, face by face. Each cell's mean goes to
             `cell_data["rest_area"]`, and serves the faces that flips and divisions make.
     """
 
     rest_area = Parameter(at_least=0, per_cell=True, default=3**0.5 / 4, dimension=2)
-    _rest = "rest_area"
+    _rest, _ratios = "rest_area", FACE_RATIOS
 
     def __init__(
         self,
@@ -83,9 +154,7 @@ class AreaElasticity(MeasurableElasticity):
         *,
         from_mesh: bool = False,
     ) -> None:
-        super().__init__(stiffness, from_mesh)
-        if rest_area is not None:
-            self.rest_area = rest_area
+        super().__init__(stiffness, rest_area, from_mesh)
 
     def _elements(self, surface: Surface) -> tuple[Array, Array]:
         return surface.faces, surface.face_areas

@@ -1,6 +1,7 @@
 """The in-plane elasticity of a solid sheet."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -70,8 +71,13 @@ class Membrane(Force):
         self.stiffness, self.poisson, self.fibre_stiffness = stiffness, poisson, fibre_stiffness
         self.fibre = None if fibre is None else checked_axis("Membrane: fibre", fibre)
 
+    def bind(self, surface: Surface) -> None:
+        """Take the rest lengths and the fibres from the surface as it lies, unless it has them."""
+        with suppress(ParameterError):  # Cell data may still come. If not, `prepare` raises.
+            self._fibres(surface, rest_table(surface))
+
     def prepare(self, surface: Surface) -> None:
-        """Take the present lengths as the rest lengths, unless the surface has some."""
+        """Check the fibres, and read their cell data where it has changed."""
         self._fibres(surface, rest_table(surface))
 
     def _fibres(self, surface: Surface, table: RestTable) -> Array:

@@ -48,6 +48,11 @@ class CellData(MutableMapping[str, Array]):
             self._names_read.add(name)
         return self._arrays[name][: self._count]
 
+    def get(self, name: str, default: Any = None) -> Any:
+        """Give an array, or `default` if there is none of that name."""
+        # The inherited one would search for a similar name each time, for an error that it drops.
+        return self[name] if name in self._arrays else default
+
     def __setitem__(self, name: str, values: Any) -> None:
         if not isinstance(name, str) or name in self._reserved:
             raise ParameterError(f"{name!r} cannot name cell data: it is reserved or not text")

@@ -83,7 +83,7 @@ class Surface(Editable, NoIdleAssignments):
     def from_mesh(cls, mesh: "trimesh.Trimesh | Surface", box: Any = None) -> "Surface":
         """Copy a mesh, with the box in its `metadata` and its `vertex_attributes` as cell data."""
         if isinstance(mesh, Surface):
-            if box is None:
+            if box is None or _validation.checked_box(box) == mesh.box:
                 return mesh.copy()
             mesh = mesh.to_mesh()
         if not (hasattr(mesh, "vertices") and hasattr(mesh, "faces")):

@@ -12,6 +12,7 @@ from cellsheet.errors import SimulationError
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_removed_cell_takes_just_its_own_rest_area(kind):
     surface, removed = irregular(kind), 0
+    surface.rest.remodel(curvature=0)
     for cell in range(0, 45, 4):
         own, total = surface.rest.cell_areas[cell], surface.rest.face_areas.sum()
         tissue = cs.Tissue(surface, events=[removal := events.Removal()])

@@ -33,6 +33,7 @@ def fused(surface, distance, **options):
 def test_two_sheets_become_one_and_keep_cells_amounts_and_rest_area(shift, distance):
     start = halves(0.3, shift, lift=0.1)
     start.cell_data["c"] = np.random.default_rng(0).random(start.n_cells)
+    start.rest.remodel(curvature=0)
     rest = start.rest.face_areas.sum()
     surface = fused(start, distance, processes=[cs.processes.Diffusion("c", 0.0)]).surface
     assert topology(surface) == (1, 1, 0) and crossings(surface) == 0

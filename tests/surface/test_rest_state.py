@@ -1,5 +1,6 @@
 import copy
 import pickle
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from support import KINDS, irregular, surface_of
 
 import cellsheet as cs
+from cellsheet.surface._surface import surface_state
 
 STRETCH = np.array([[1.3, 0.2, 0], [-0.1, 0.8, 0], [0, 0, 1]])
 
@@ -140,6 +142,7 @@ def test_a_finite_growth_is_a_stretch_along_its_axis():
 )
 def test_bad_values_are_refused_and_change_nothing(change, message):
     surface = flat_sheet()
+    surface.rest.grow(1.1)
     before = surface.rest.lengths
     with pytest.raises(cs.errors.ParameterError, match=message):
         change(surface.rest)
@@ -179,10 +182,50 @@ def test_an_energy_reads_the_rest_state():
     assert force.energy(surface) == pytest.approx(expected)
 
 
-def test_reading_it_does_not_change_how_springs_divide():
+def test_having_one_does_not_change_how_springs_divide():
     tissues = [cs.scenarios.wrinkling(size=(6, 6)) for _ in range(2)]
-    assert tissues[0].surface.rest.cell_areas.all()
+    tissues[0].surface.rest.remodel()
     for tissue in tissues:
         tissue.run(10.0)
     assert tissues[0].n_cells > 36
     np.testing.assert_array_equal(tissues[0].positions, tissues[1].positions)
+
+
+def refused(change):
+    def look(rest):
+        with pytest.raises(cs.errors.ParameterError):
+            change(rest)
+
+    return look
+
+
+@pytest.mark.parametrize(
+    "look",
+    [
+        *map(attrgetter, ["lengths", "curvature", "face_areas", "cell_areas", "angles"]),
+        refused(lambda rest: setattr(rest, "lengths", 0.0)),
+        refused(lambda rest: setattr(rest, "curvature", "flat")),
+        refused(lambda rest: rest.grow(2.0, axis="missing")),
+        refused(lambda rest: rest.remodel(2.0)),
+    ],
+)
+def test_a_look_or_a_refused_change_fixes_no_rest_state(look):
+    surface = irregular("open")
+    look(surface.rest)
+    assert "rest" not in surface_state(surface)
+    surface.positions *= 1.1
+    np.testing.assert_allclose(surface.rest.face_areas, surface.face_areas)
+    assert cs.forces.Membrane(1.0).energy(surface) == pytest.approx(0, abs=1e-12)
+
+
+def test_a_force_that_reads_it_in_a_run_without_saying_so_fixes_it():
+    class Unannounced(cs.Force):
+        def force(self, surface):
+            excess = surface.barycentric_areas - surface.rest.cell_areas
+            return -excess[:, None] * surface.cell_normals
+
+    tissue = cs.Tissue(cs.meshes.sphere(40), forces=[Unannounced(), cs.forces.LumenPressure(0.1)])
+    areas = tissue.surface.face_areas
+    tissue.run(0.1)
+    assert tissue.surface.face_areas.sum() > 1.01 * areas.sum()
+    np.testing.assert_allclose(tissue.surface.rest.face_areas, areas)

@@ -19,7 +19,7 @@ from cellsheet.forces._symbolic._graph import CELL, EDGE, Graph
 from cellsheet.forces._symbolic._snapshot import MISSING, Snapshot
 from cellsheet.forces._symbolic._source import Source
 from cellsheet.surface import Surface
-from cellsheet.surface._connectivity import _ring_data
+from cellsheet.surface._connectivity._twins import twins
 from cellsheet.surface._rest._state import rest_by_slot
 
 
@@ -170,7 +170,7 @@ def _column(force: Any, surface: Surface, kind: str, name: str, axis: int | None
 
 def _twin_indices(surface: Surface) -> Array:
     """Give for each slot the index, in a flat (slots, 4) array, of the slot that points back."""
-    slot, lane = np.divmod(_ring_data.twins(surface), 12)
+    slot, lane = np.divmod(twins(surface), 12)
     return 4 * slot + lane
 
 

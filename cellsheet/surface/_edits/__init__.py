@@ -1,1 +1,1 @@
-"""The only code that changes connectivity."""
+"""Divisions, flips and the other edits of connectivity."""

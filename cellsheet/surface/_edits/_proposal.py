@@ -15,7 +15,7 @@ from cellsheet.surface._geometry._cached import Geometry
 Face = tuple[int, int, int]
 Change = tuple[list[Face], list[Face]]
 # What stands for the daughters of a division in a list of faces.
-_FIRST_DAUGHTER, _SECOND_DAUGHTER = -1, -2
+FIRST_DAUGHTER, SECOND_DAUGHTER = -1, -2
 
 
 class Proposal(NamedTuple):
@@ -50,8 +50,8 @@ def flip_faces(rings: Connectivity, i: int, j: int) -> Change:
 
 def split_faces(rings: Connectivity, cell: int, first: int | None, last: int | None) -> Change:
     (moved, kept), closed = _ring_edits.share_ring(rings, cell, first, last), not rings.on_rim(cell)
-    second = [_FIRST_DAUGHTER, *moved] if last is None else [*moved, _FIRST_DAUGHTER]
-    added = fan(_SECOND_DAUGHTER, second, closed) + fan(_FIRST_DAUGHTER, kept)
+    second = [FIRST_DAUGHTER, *moved] if last is None else [*moved, FIRST_DAUGHTER]
+    added = fan(SECOND_DAUGHTER, second, closed) + fan(FIRST_DAUGHTER, kept)
     return fan(cell, rings.ring(cell), closed), added
 
 
@@ -77,7 +77,7 @@ def widest_span(geometry: Geometry, change: Change, daughters: Array | None) -> 
     corners = np.array(added)
     points = geometry.positions[corners]
     if daughters is not None:
-        points[corners == _FIRST_DAUGHTER], points[corners == _SECOND_DAUGHTER] = daughters
+        points[corners == FIRST_DAUGHTER], points[corners == SECOND_DAUGHTER] = daughters
     # Every corner is a neighbour of the change's first cell, which so tells which image is meant.
     spokes = geometry.nearest_image(points - geometry.positions[(removed or added)[0][0]])
     sides = spokes[:, :, :2] - spokes[:, (1, 2, 0), :2]
@@ -105,7 +105,7 @@ def propose(
     local, cells = local.reshape(-1, 3), np.array(list(places))
     points = positions[cells]
     if daughters is not None:
-        points[places[_FIRST_DAUGHTER]], points[places[_SECOND_DAUGHTER]] = daughters
+        points[places[FIRST_DAUGHTER]], points[places[SECOND_DAUGHTER]] = daughters
     if wrapping[0] or wrapping[1]:
         _join_across_box(points, wrapping, local)
     one, two = len(removed), len(removed) + len(added)

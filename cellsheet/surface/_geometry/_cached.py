@@ -1,4 +1,4 @@
-"""The read-only half of a surface: positions, and quantities cached until they change."""
+"""A surface without its edits: positions, and quantities that are cached until they change."""
 
 import math
 from collections.abc import Callable, Hashable

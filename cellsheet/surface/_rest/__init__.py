@@ -1,1 +1,1 @@
-"""The rest state: the shape that each face would take, and how it would lean on its neighbours."""
+"""The rest state: each face's lengths, curvature and axes, and the springs' measured sizes."""

@@ -1,4 +1,4 @@
-"""Changes of the rest state on a fixed mesh. Each gives new columns, and leaves the old."""
+"""Loops over the faces of a fixed mesh that measure its rest state, or give a changed copy."""
 
 import math
 

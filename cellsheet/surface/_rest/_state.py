@@ -1,5 +1,7 @@
-"""`RestState`: what users see of the rest state."""
+"""`RestState`, which is what users see of the rest state, and when a surface first gets one."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,9 +25,10 @@ NO_DIRECTORS, NO_AXES = np.empty((0, 3, 3)), np.empty((0, 2))
 class RestState(NoIdleAssignments):
     """The shape that each small piece of a sheet would take if cut out. It is `surface.rest`.
 
-    Until something changes it, the rest lengths are those of the surface when they are first
-    needed, and the rest curvature is zero. It turns with the tissue, and follows every edit,
-    which keeps its area. Arrays that you read are copies: assign a whole one to change it.
+    It starts with the lengths that the surface has when a part that needs it is added, or when you
+    first change it, and with no curvature. Until then it reads as the present lengths. It turns
+    with the tissue, and follows every edit, which keeps its area. Arrays that you read are copies:
+    assign a whole one to change it.
 
     Examples:
         Doubling the rest lengths along x doubles the rest area. No cell moves until a run.
@@ -42,9 +45,19 @@ class RestState(NoIdleAssignments):
     def __repr__(self) -> str:
         return f"<RestState of {self._surface.n_cells} cells>"
 
-    def _corners(self) -> Array:
+    def _read(self) -> RestTable:
+        # Only forces see trial positions, and one that reads the rest state needs it to stay.
+        return (_with_lengths if self._surface._trial is None else rest_table)(self._surface)
+
+    @contextmanager
+    def _changing(self) -> Iterator[RestTable]:
+        """Give the table. A change that is refused leaves a surface that had none without one."""
+        yield (table := _with_lengths(self._surface))
+        self._surface._rest_table = table
+
+    def _corners(self, table: RestTable) -> Array:
         """Give the table's corner for each corner of `surface.faces`."""
-        first = rest_table(self._surface).corners(self._surface.faces)[:, None]
+        first = table.corners(self._surface.faces)[:, None]
         return first // 3 * 3 + (first + np.arange(3)) % 3
 
     @property
@@ -54,32 +67,31 @@ class RestState(NoIdleAssignments):
         Two faces may want different lengths of the edge that they share. You may also assign one
         length for each of `surface.edges`, or one for all.
         """
-        return read_only(rest_table(self._surface)[LENGTHS].ravel()[self._corners()])
+        table = self._read()
+        return read_only(table[LENGTHS].ravel()[self._corners(table)])
 
     @lengths.setter
     def lengths(self, values: Any) -> None:
-        surface, table = self._surface, rest_table(self._surface)
+        surface = self._surface
         values = _floats("rest lengths", values, (), surface.faces.shape, (len(surface.edges),))
-        lengths = np.empty((table.count, 3))
-        if values.ndim == 1:
-            for pairs in (surface.edges, surface.edges[:, ::-1]):
-                corners = table.corners(pairs)
-                lengths.ravel()[corners[corners >= 0]] = values[corners >= 0]
-        else:
-            lengths.ravel()[self._corners()] = values
-        _put_lengths(table, lengths)
+        with self._changing() as table:
+            if values.ndim == 1:
+                lengths = table.by_corner(surface.edges, values)
+            else:
+                lengths = np.empty((table.count, 3))
+                lengths.ravel()[self._corners(table)] = values
+            _put_lengths(table, lengths)
 
     @property
     def face_areas(self) -> Array:
         """The rest area of each of `surface.faces`, (n_faces,)."""
-        return read_only(
-            _double_areas(rest_table(self._surface)[LENGTHS])[self._corners()[:, 0] // 3] / 2
-        )
+        table = self._read()
+        return read_only(_double_areas(table[LENGTHS])[self._corners(table)[:, 0] // 3] / 2)
 
     @property
     def cell_areas(self) -> Array:
         """A third of the rest area of each cell's faces, (n_cells,)."""
-        table = rest_table(self._surface)
+        table = self._read()
         return table.derive(
             "cell areas", lambda: read_only(_to_cells(table, _double_areas(table[LENGTHS]) / 6))
         )
@@ -91,6 +103,8 @@ class RestState(NoIdleAssignments):
         It is positive where convex, and 0 on a rim. It follows from the rest curvature.
         """
         surface = self._surface
+        if DIRECTORS not in self._read():
+            return read_only(np.zeros(len(surface.edges)))
         blocks, neighbours = ring_blocks(surface)
         counts = blocks[:, STOP] - blocks[:, START]
         places = np.arange(len(neighbours)) - np.repeat(blocks[:, START], counts)
@@ -111,11 +125,11 @@ class RestState(NoIdleAssignments):
         a number that holds in every direction: one for all cells, or one for each. That replaces
         the whole rest shape, with any roughness that it had between cells.
         """
-        table = rest_table(self._surface)
+        table = self._read()
         if DIRECTORS not in table:
             return read_only(np.zeros((self._surface.n_cells, 3, 3)))
         means, skews = _changes.face_curvatures(table[LENGTHS], table[DIRECTORS])
-        frames = self._frames()
+        frames = self._frames(table)
         parts = means[:, None] * frames.conj() + skews.conj()[:, None] * frames
         tensors = (frames[:, :, None] * parts[:, None, :]).real.reshape(-1, 9)
         sums = np.column_stack([_to_cells(table, column) for column in tensors.T])
@@ -123,19 +137,18 @@ class RestState(NoIdleAssignments):
 
     @curvature.setter
     def curvature(self, values: Any) -> None:
-        table, n = rest_table(self._surface), self._surface.n_cells
+        n = self._surface.n_cells
         values = _floats("the rest curvature", values, (), (n,), (3, 3), (n, 3, 3))
         tensors = values if values.ndim > 1 else values[..., None, None] * np.eye(3)
-        tensors, frames = np.broadcast_to(tensors, (n, 3, 3))[table.faces], self._frames()
+        table = rest_table(self._surface)
+        tensors, frames = np.broadcast_to(tensors, (n, 3, 3))[table.faces], self._frames(table)
         means = np.einsum("fi,fkij,fj->fk", frames.conj(), tensors, frames).real / 2
         skews = np.einsum("fi,fkij,fj->fk", frames, tensors, frames) / 2
         table.put({DIRECTORS: _changes.curved(table[LENGTHS], NO_DIRECTORS, means, skews)})
 
-    def _frames(self) -> Array:
-        surface, table = self._surface, rest_table(self._surface)
-        return _changes.rest_frames(
-            table.faces, surface.positions, surface.wrapping, table[LENGTHS]
-        )
+    def _frames(self, table: RestTable) -> Array:
+        mesh = table.faces, self._surface.positions, self._surface.wrapping
+        return _changes.rest_frames(*mesh, table[LENGTHS])
 
     def grow(self, along: Any, across: Any = None, axis: Any = None) -> None:
         """Multiply the rest lengths at once. Rest angles stay, so a shell grows into a larger one.
@@ -147,16 +160,17 @@ class RestState(NoIdleAssignments):
             axis: A direction in space as the tissue lies now: "x", "y", "z", a vector, one for
                 each cell, or the name of such cell data.
         """
-        surface, axes = self._surface, NO_AXES
         if across is not None and axis is None:
             raise ParameterError("grow: a factor across the axis needs an axis")
         one = np.log(self._per_cell("grow: along", along))
         if across is None:
             across = along if axis is None else 1.0
         two = np.log(self._per_cell("grow: across", across))
-        if axis is not None:
-            axes = present_axes("grow: axis", surface, rest_table(surface), axis)
-        grow(rest_table(surface), one, two, axes)
+        with self._changing() as table:
+            axes = (
+                NO_AXES if axis is None else present_axes("grow: axis", self._surface, table, axis)
+            )
+            grow(table, one, two, axes)
 
     def remodel(self, lengths: Any = 1.0, curvature: Any = 1.0) -> None:
         """Move the rest state towards the present shape. By default that then is at rest.
@@ -166,10 +180,11 @@ class RestState(NoIdleAssignments):
                 each cell, or the name of cell data.
             curvature: The same for the rest curvature.
         """
-        surface, table = self._surface, rest_table(self._surface)
         lengths = self._per_cell("remodel: lengths", lengths, is_share=True)
         curvature = self._per_cell("remodel: curvature", curvature, is_share=True)
-        mesh, normals = (table.faces, surface.positions, surface.wrapping), surface.cell_normals
+        surface, normals = self._surface, self._surface.cell_normals
+        table = rest_table(surface)
+        mesh = table.faces, surface.positions, surface.wrapping
         if lengths.any():
             _put_lengths(table, _changes.relaxed_lengths(*mesh, table[LENGTHS], lengths))
         if curvature.any():
@@ -187,17 +202,28 @@ class RestState(NoIdleAssignments):
 
 
 def rest_table(surface: "Surface") -> RestTable:
-    """Give a surface's rest state, which is its present lengths if it has none yet."""
-    if surface._rest_table is None:
-        faces, points = surface.faces, surface._own["positions"][surface.faces]
-        lengths = np.linalg.norm(surface.nearest_image(points[:, (1, 2, 0)] - points), axis=2)
-        columns = {LENGTHS: np.ascontiguousarray(lengths)}
-        surface._rest_table = RestTable(faces, surface.n_cells, columns, {})
-    return surface._rest_table
+    """Give a surface's rest state. If it has no rest lengths yet, the present ones become those."""
+    if (table := existing_table(surface)) is None:
+        table = surface._rest_table = _with_lengths(surface)
+    return table
 
 
 def existing_table(surface: "Surface") -> RestTable | None:
-    return surface._rest_table
+    """Give the rest state if it has lengths. Springs alone give it none."""
+    table = surface._rest_table
+    return table if table is not None and LENGTHS in table else None
+
+
+def _with_lengths(surface: "Surface") -> RestTable:
+    """Give the rest state, or else a new one with the present lengths, which is not kept."""
+    if (table := existing_table(surface)) is not None:
+        return table
+    state = surface._rest_table.state() if surface._rest_table else {}
+    faces = state.get("faces", surface.faces)
+    points = surface._own["positions"][faces]
+    lengths = np.linalg.norm(surface.nearest_image(points[:, (1, 2, 0)] - points), axis=2)
+    columns = state.get("columns", {}) | {LENGTHS: np.ascontiguousarray(lengths)}
+    return RestTable(faces, surface.n_cells, columns, {})
 
 
 def directors_of(table: RestTable) -> Array:

@@ -8,12 +8,13 @@ import numpy as np
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.kernels import helper, jit
-from cellsheet.kernels._rings import START, STOP
+from cellsheet.kernels._rings import RIM, START, STOP
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface._cell_data import grown
 
 T = TypeVar("T")
 LENGTHS, DIRECTORS, AXIS = "lengths", "directors", "axis "
+EDGE_RATIOS, FACE_RATIOS = "edge ratios", "face ratios"
 _NONE = -1
 
 
@@ -21,7 +22,8 @@ class Contents(NamedTuple):
     """A table's numbers. Only an edit changes them in place, so until then this is a copy.
 
     Attributes:
-        columns: By face: `LENGTHS`, perhaps `DIRECTORS`, and the axes, as `_triangles` has them.
+        columns: By face: `LENGTHS`, `DIRECTORS` and the axes, as `_triangles` has them, and the
+            ratios of `_ratios`. Each is there only once a part has needed it.
         sources: For each axis from cell data, the cells' vectors as they were when last read.
         derived: What has been worked out from the columns.
     """
@@ -101,12 +103,27 @@ class RestTable:
         """Give the corner at which each side (from, to) starts; -1 if it has no face."""
         return _find_corners(*self._lists, np.array(pairs[:, :2], np.int64, order="C"))
 
+    def on_sides(self, name: str, cells: Array) -> Array:
+        """Read a column on the sides of some faces or edges, (n, 3 or 2); 1 where there is none."""
+        return _on_sides(*self._lists, self.contents.columns[name], cells.copy())
+
+    def by_corner(self, cells: Array, values: Array) -> Array:
+        """Spread a value for each edge or each face, (n, 2 or 3), over the corners, (faces, 3)."""
+        result = np.empty(3 * self.count)
+        for turn in range(cells.shape[1]):
+            corners = self.corners(np.roll(cells, turn, axis=1))
+            result[corners[corners >= 0]] = values[corners >= 0]
+        return result.reshape(-1, 3)
+
     def faces_round(self, cells: list[int]) -> Array:
         """Give the rows of the faces that have any of these cells, in order."""
         return np.unique(_corners_round(*self._lists, np.array(cells, np.int64)) // 3)
 
     def by_slot(self, blocks: Array, neighbours: Array, by_corner: Array) -> Array:
-        """Lay (faces, 3, k) out for kernels, (slots, k, 4). A slot with no face gets any."""
+        """Lay (faces, 3, k) out for kernels, (slots, k, 4).
+
+        The last slot of a rim cell has no face, and gets the corner at the far end of its edge.
+        """
         if "slots" not in self._places:
             self._places["slots"] = _slot_corners(*self._lists, blocks, neighbours)
         return _gather(self._places["slots"], by_corner.reshape(3 * self.count, -1))
@@ -146,9 +163,17 @@ class RestTable:
         self._list_corners()
 
 
+def is_ratios(name: str) -> bool:
+    return name.startswith((EDGE_RATIOS, FACE_RATIOS))
+
+
+def _row_shape(name: str) -> tuple[int, ...]:
+    return (3, 3) if name == DIRECTORS else (2,) if name.startswith(AXIS) else (3,)
+
+
 def restored_table(state: dict[str, Any], faces: Array, n_cells: int) -> RestTable:
     """Rebuild a stored table, which kernels will trust to fit the mesh."""
-    own, widths = np.asarray(state["faces"]), {LENGTHS: (3,), DIRECTORS: (3, 3)}
+    own = np.asarray(state["faces"])
     columns, sources = (
         {name: np.array(values, float, order="C") for name, values in state[part].items()}
         for part in ("columns", "sources")
@@ -156,8 +181,8 @@ def restored_table(state: dict[str, Any], faces: Array, n_cells: int) -> RestTab
     if (
         own.shape == faces.shape
         and 0 <= own.min() <= own.max() < n_cells
-        and LENGTHS in columns
-        and all(v.shape == (len(own), *widths.get(name, (2,))) for name, v in columns.items())
+        and (LENGTHS in columns or all(map(is_ratios, columns)))
+        and all(v.shape == (len(own), *_row_shape(name)) for name, v in columns.items())
         and all(vectors.shape == (n_cells, 3) for vectors in sources.values())
     ):
         table = RestTable(own, n_cells, columns, sources)
@@ -186,7 +211,7 @@ def _unlink(faces: Array, first: Array, following: Array, row: int) -> None:
 
 @helper
 def _corner(faces: Array, first: Array, following: Array, cell: int, other: int) -> int:
-    at = first[cell]
+    at = first[cell] if cell >= 0 else _NONE  # A daughter that is yet to come has no faces.
     while at != _NONE and faces[at // 3, (at + 1) % 3] != other:
         at = following[at // 3, at % 3]
     return at
@@ -234,6 +259,19 @@ def _find_corners(faces: Array, first: Array, following: Array, pairs: Array) ->
 
 
 @jit
+def _on_sides(faces: Array, first: Array, following: Array, values: Array, cells: Array) -> Array:
+    result = np.empty(cells.shape)
+    for row in range(len(cells)):
+        for side in range(cells.shape[1]):
+            tail, head = cells[row, side], cells[row, (side + 1) % cells.shape[1]]
+            at = _corner(faces, first, following, tail, head)
+            if at == _NONE:
+                at = _corner(faces, first, following, head, tail)
+            result[row, side] = 1.0 if at == _NONE else values[at // 3, at % 3]
+    return result
+
+
+@jit
 def _corners_round(faces: Array, first: Array, following: Array, cells: Array) -> Array:
     result = np.empty(0, np.int64)
     for _ in range(2):  # To count, and to fill.
@@ -253,16 +291,22 @@ def _corners_round(faces: Array, first: Array, following: Array, cells: Array) -
 def _slot_corners(
     faces: Array, first: Array, following: Array, blocks: Array, neighbours: Array
 ) -> Array:
-    result = np.zeros(neighbours.shape, np.uint32)
+    # Unsigned indices spare the checks for negative ones, which would double the time.
+    result, corner_to = np.empty(neighbours.shape, np.uint32), np.empty(len(first), np.uint32)
+    cells, links = faces.ravel(), following.ravel()
     for index in range(len(blocks)):
+        start, stop = np.uint32(blocks[index, START]), np.uint32(blocks[index, STOP])
         for lane in range(LANES):
-            at = first[blocks[index, lane]]
-            while at != _NONE:
-                other = faces[at // 3, (at + 1) % 3]
-                for slot in range(blocks[index, START], blocks[index, STOP]):
-                    if neighbours[slot, lane] == other:
-                        result[slot, lane] = at
-                at = following[at // 3, at % 3]
+            cell = blocks[index, lane]
+            at = np.uint32(first[cell])
+            for _ in range(stop - start - np.uint32(blocks[index, RIM])):
+                after = np.uint32(at - 2 if at % np.uint32(3) == 2 else at + 1)
+                corner_to[np.uint32(cells[after])], at = at, np.uint32(links[at])
+            if blocks[index, RIM]:
+                last = neighbours[stop - 1, lane]
+                corner_to[last] = _corner(faces, first, following, last, cell)
+            for slot in range(start, stop):
+                result[slot, lane] = corner_to[np.uint32(neighbours[slot, lane])]
     return result
 
 

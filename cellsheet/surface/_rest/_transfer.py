@@ -3,7 +3,8 @@
 New faces take the mean strain and the mean axes of the old. They take the old rest curvature
 too, and not the bending strain, so that a flat plate which divides while it is bent stays flat at
 rest. Only where the rest state is as rough as the shape itself, as in a measured tissue, do they
-keep the shape's new roughness. So a tissue that is at rest stays at rest.
+keep the shape's new roughness. So a tissue that is at rest stays at rest. `_ratios` has the rule
+for springs.
 """
 
 import math
@@ -15,10 +16,11 @@ from cellsheet._support._types import Array
 from cellsheet.errors import EditRefusedError
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, point_at, scaled, summed
-from cellsheet.surface._edits._proposal import Change
+from cellsheet.surface._edits._proposal import FIRST_DAUGHTER, SECOND_DAUGHTER, Change
 from cellsheet.surface._rest import _triangles as t
 from cellsheet.surface._rest._changes import first_flat_face, total_area
-from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, RestTable
+from cellsheet.surface._rest._ratios import added_ratios
+from cellsheet.surface._rest._table import AXIS, DIRECTORS, LENGTHS, RestTable
 
 # Who makes up for a change of rest area: the new faces, all round the edit's cells, or nobody.
 Balance = Literal["new", "around", None]
@@ -44,52 +46,57 @@ def carry(
     With `loses_cell`, the faces that go are those round a cell, which takes its third of them away.
     """
     removed, added = (np.array(faces, np.int64).reshape(-1, 3) for faces in change)
-    gone, cells = table.corners(removed) // 3, sorted({*removed.flat, *added.flat})
-    points, kin = positions[added], added
-    if daughters is not None:
-        mother, is_daughter = removed[0, 0], added < 0
-        points[is_daughter] = daughters[-1 - added[is_daughter]]
-        kin = np.where(is_daughter, mother, added)
-        added = np.where(added == -2, len(positions), kin)
-        cells = [cell for cell in cells if cell >= 0]
-    models = gone if len(gone) else table.faces_round(cells)
-    old = {name: table[name][models] for name in table.contents.columns}
-    new = {name: values[:0] for name, values in old.items()}
-    if len(added):
-        faces = table.faces[models]
-        new = _inherited(old, faces, positions[faces], kin, points, wrapping)
+    gone, ratios = table.corners(removed) // 3, added_ratios(table, added)
+    new, lost = {}, 0.0
+    if LENGTHS in table:
+        cells = sorted({cell for face in change[0] + change[1] for cell in face if cell >= 0})
+        points, kin = positions[added], added
+        if daughters is not None:
+            is_daughter = added < 0
+            points[is_daughter] = daughters[-1 - added[is_daughter]]
+            kin = np.where(is_daughter, removed[0, 0], added)
+        models = gone if len(gone) else table.faces_round(cells)
+        new = _inherited(table, models, positions, kin, points, wrapping)
         if first_flat_face(new[LENGTHS]) >= 0:
             raise EditRefusedError(
                 f"the edit at cells {list(map(int, cells))} would make a face with no rest area"
             )
-    staying = total_area(table[LENGTHS][gone]) * (2 / 3 if loses_cell else 1.0)
-    lost = staying - (made := total_area(new[LENGTHS]))
-    if balance == "new" and len(gone) and len(added):
-        new[LENGTHS] *= math.sqrt(1 + lost / made)
+        staying = total_area(table[LENGTHS][gone]) * (2 / 3 if loses_cell else 1.0)
+        lost = staying - (made := total_area(new[LENGTHS]))
+        if balance == "new" and len(gone) and len(added):
+            new[LENGTHS] *= math.sqrt(1 + lost / made)
     if daughters is not None:
+        added[added == FIRST_DAUGHTER] = removed[0, 0]
+        added[added == SECOND_DAUGHTER] = len(positions)
         table.append_cell(removed[0, 0])
-    table.replace(gone, added, new)
-    if balance == "around" and len(rows := table.faces_round(cells)):
+    table.replace(gone, added, new | ratios)
+    if balance == "around" and lost and len(rows := table.faces_round(cells)):
         lengths = table[LENGTHS]
         lengths[rows] *= math.sqrt(max(1 + lost / total_area(lengths[rows]), _LEAST_SHARE))
 
 
 def _inherited(
-    old: dict[str, Array],
-    old_faces: Array,
-    old_points: Array,
+    table: RestTable,
+    models: Array,
+    positions: Array,
     new_faces: Array,
     new_points: Array,
     wrapping: tuple[float, ...],
 ) -> dict[str, Array]:
-    sides, frames = _unfolded(np.concatenate([old_points, new_points]), wrapping, len(old_faces))
+    """Give the lengths, directors and axes of new faces, after those in the rows `models`."""
+    old = {name: table[name][models] for name in table.contents.columns}
+    if not len(new_faces):
+        return {name: values[:0] for name, values in old.items()}
+    old_faces = table.faces[models]
+    points = np.concatenate([positions[old_faces], new_points])
+    sides, frames = _unfolded(points, wrapping, len(old_faces))
     rest, turns, lengths = _strained_alike(sides, old[LENGTHS])
     new = {LENGTHS: lengths}
     for name, values in old.items():
         if name == DIRECTORS:
             cells = np.concatenate([old_faces, new_faces])
             new[name] = _curved_alike(cells, frames, rest, turns, values)
-        elif name != LENGTHS:
+        elif name.startswith(AXIS):
             new[name] = _aligned_alike(rest, values)
     return new
 

@@ -54,7 +54,7 @@ def upgrade_parts(
     """Move what parts kept of the tissue into the tissue."""
     if version == 1:
         trust_without_receipts(tissue)
-    move_rest_state(tissue)
+    move_rest_state(tissue.surface, parts)
     for part in parts:
         stored, memory = vars(part), memories[part]
         for path in map(_lookup.path_of, type(part).__mro__):
