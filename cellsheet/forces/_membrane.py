@@ -19,6 +19,8 @@ from cellsheet.surface._rest._axes import carried_axes, checked_axis, unit_axes
 from cellsheet.surface._rest._state import rest_table
 from cellsheet.surface._rest._table import RestTable
 
+# Each slot's rest metric and fibre, and the cells' shear, area and fibre stiffnesses.
+_Material = tuple[Array, Array, Array, Array, Array]
 _NO_FIBRES = np.empty((0, 2, 4))
 
 
@@ -95,13 +97,13 @@ class Membrane(Force):
 
         return table.derive(("fibres", name), lay_out)
 
-    def _arguments(self, surface: Surface) -> tuple[Array, ...]:
+    def _arguments(self, surface: Surface) -> tuple[Array, Array, Array, _Material]:
         table = rest_table(surface)
         fibres = self._fibres(surface, table)
         stiffness, poisson = self.values("stiffness", surface), self.values("poisson", surface)
         moduli = stiffness / (2 + 2 * poisson), stiffness / (2 - 2 * poisson)
         fibre_stiffness = self.values("fibre_stiffness", surface)
-        return *surface.rings, rest.metric_slots(surface, table), fibres, *moduli, fibre_stiffness
+        return *surface.rings, (rest.metric_slots(surface, table), fibres, *moduli, fibre_stiffness)
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
@@ -155,17 +157,9 @@ def _fibre(b: k.Vector, c: k.Vector, x: k.Real, y: k.Real, stiffness: k.Real) ->
 
 @k.helper
 def _face(
-    cells: Any,
-    slot: int,
-    after: int,
-    neighbours: Array,
-    spokes: Array,
-    metrics: Array,
-    fibres: Array,
-    shear: Array,
-    bulk: Array,
-    fibre_stiffness: Array,
+    cells: Any, slot: int, after: int, neighbours: Array, spokes: Array, material: _Material
 ) -> Any:
+    metrics, fibres, shear, bulk, fibre_stiffness = material
     b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
     one, two = k.neighbour(neighbours, slot), k.neighbour(neighbours, after)
     metric = k.slot_values(metrics, slot * rest.METRIC_ROWS, 4)
@@ -187,33 +181,14 @@ def _face(
 
 @k.kernel
 def _forces(
-    blocks: Array,
-    neighbours: Array,
-    spokes: Array,
-    metrics: Array,
-    fibres: Array,
-    shear: Array,
-    bulk: Array,
-    fibre_stiffness: Array,
-    out: Array,
+    blocks: Array, neighbours: Array, spokes: Array, material: _Material, out: Array
 ) -> None:
     for index in range(len(blocks)):
         cells, start, stop, rim = k.block(blocks, index)
         total = k.zero_vector()
         for slot in range(start, stop - rim):
             after = k.next_slot(slot, start, stop)
-            _, by_b, by_c = _face(
-                cells,
-                slot,
-                after,
-                neighbours,
-                spokes,
-                metrics,
-                fibres,
-                shear,
-                bulk,
-                fibre_stiffness,
-            )
+            _, by_b, by_c = _face(cells, slot, after, neighbours, spokes, material)
             total += by_b + by_c
         k.add_to(out, cells, total)
 
@@ -223,11 +198,7 @@ def _energies_and_virials(
     blocks: Array,
     neighbours: Array,
     spokes: Array,
-    metrics: Array,
-    fibres: Array,
-    shear: Array,
-    bulk: Array,
-    fibre_stiffness: Array,
+    material: _Material,
     energies: Array,
     rows_x: Array,
     rows_y: Array,
@@ -238,18 +209,7 @@ def _energies_and_virials(
         total, x, y, z = k.lanes(0.0), k.zero_vector(), k.zero_vector(), k.zero_vector()
         for slot in range(start, stop - rim):
             after = k.next_slot(slot, start, stop)
-            energy, by_b, by_c = _face(
-                cells,
-                slot,
-                after,
-                neighbours,
-                spokes,
-                metrics,
-                fibres,
-                shear,
-                bulk,
-                fibre_stiffness,
-            )
+            energy, by_b, by_c = _face(cells, slot, after, neighbours, spokes, material)
             b, c = k.components(k.spoke(spokes, slot)), k.components(k.spoke(spokes, after))
             total += energy
             x += by_b * b[0] + by_c * c[0]
