@@ -19,7 +19,7 @@ from cellsheet.forces._symbolic._graph import CELL, EDGE, Graph
 from cellsheet.forces._symbolic._snapshot import MISSING, Snapshot
 from cellsheet.forces._symbolic._source import Source
 from cellsheet.surface import Surface
-from cellsheet.surface._connectivity._twins import twins
+from cellsheet.surface._connectivity._ring_data import twins
 from cellsheet.surface._rest._state import rest_by_slot
 
 

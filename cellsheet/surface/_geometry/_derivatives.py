@@ -12,7 +12,7 @@ from cellsheet.kernels import jit
 from cellsheet.kernels._memory import gather_slot_vector
 from cellsheet.kernels._rings import START, STOP
 from cellsheet.kernels._symbols import LANES
-from cellsheet.surface._connectivity._twins import twins
+from cellsheet.surface._connectivity._ring_data import twins
 from cellsheet.surface._geometry._cached import Geometry
 
 

@@ -7,8 +7,13 @@ here, since an edit keeps their strain and adds no area.
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from cellsheet._support._types import Array
-from cellsheet.surface._geometry._cached import ring_blocks
+from cellsheet.kernels import jit
+from cellsheet.surface._connectivity._ring_data import RingData, laid_out_by_slot
+from cellsheet.surface._connectivity._rings import DEGREE, FIRST
+from cellsheet.surface._geometry._cached import kept, ring_table
 from cellsheet.surface._rest._table import EDGE_RATIOS, RestTable, is_ratios
 
 if TYPE_CHECKING:
@@ -30,14 +35,26 @@ def element_ratios(surface: "Surface", name: str, cells: Array) -> Array:
     """Give the ratio of each of some edges or faces."""
     table = surface._rest_table
     assert table is not None
-    return table.on_sides(name, cells)[:, 0]
+    return table.on_sides(name, cells[:, :2])[:, 0]
 
 
 def slot_ratios(surface: "Surface", name: str) -> Array:
     """Give the ratio of each slot's edge or face, (slots, 4)."""
     table = surface._rest_table
     assert table is not None
-    return table.derive(name, lambda: table.by_slot(*ring_blocks(surface), table[name])[:, 0])
+
+    def fill(cells: Array, values: Array) -> None:
+        places, spokes = _spokes(cells, *ring_table(surface))
+        values[places] = element_ratios(surface, name, spokes)
+
+    def lay_out() -> Array:
+        # Only the rings round an edit are read again: `by_slot` would cost a large run a tenth.
+        # An edit changes the column in place. The entry holds it, so its id is not used again.
+        column = table.contents.columns[name]
+        _, in_rings = kept(surface, "ratios", id(column), lambda: (column, RingData(float)))
+        return laid_out_by_slot(surface, in_rings.current(surface, fill))
+
+    return table.derive(name, lay_out)
 
 
 def added_ratios(table: RestTable, added: Array) -> dict[str, Any]:
@@ -46,3 +63,17 @@ def added_ratios(table: RestTable, added: Array) -> dict[str, Any]:
         name: table.on_sides(name, added) if name.startswith(EDGE_RATIOS) else 1.0
         for name in filter(is_ratios, table.contents.columns)
     }
+
+
+@jit
+def _spokes(cells: Array, rings: Array, pool: Array) -> tuple[Array, Array]:
+    """List the places of some cells' rings in the pool, and the cell and neighbour at each."""
+    room = 0
+    for cell in cells:
+        room += rings[cell, DEGREE]
+    places, spokes, count = np.empty(room, np.int64), np.empty((room, 2), np.int64), 0
+    for cell in cells:
+        for at in range(rings[cell, FIRST], rings[cell, FIRST] + rings[cell, DEGREE]):
+            places[count], spokes[count, 0], spokes[count, 1] = at, cell, pool[at]
+            count += 1
+    return places, spokes

@@ -104,7 +104,7 @@ class RestTable:
         return _find_corners(*self._lists, np.array(pairs[:, :2], np.int64, order="C"))
 
     def on_sides(self, name: str, cells: Array) -> Array:
-        """Read a column on the sides of some faces or edges, (n, 3 or 2); 1 where there is none."""
+        """Read a column on the 3 sides of some faces, or 1 of some edges. A new side gives 1."""
         return _on_sides(*self._lists, self.contents.columns[name], cells.copy())
 
     def by_corner(self, cells: Array, values: Array) -> Array:
@@ -120,10 +120,7 @@ class RestTable:
         return np.unique(_corners_round(*self._lists, np.array(cells, np.int64)) // 3)
 
     def by_slot(self, blocks: Array, neighbours: Array, by_corner: Array) -> Array:
-        """Lay (faces, 3, k) out for kernels, (slots, k, 4).
-
-        The last slot of a rim cell has no face, and gets the corner at the far end of its edge.
-        """
+        """Lay (faces, 3, k) out for kernels, (slots, k, 4). A slot with no face gets any."""
         if "slots" not in self._places:
             self._places["slots"] = _slot_corners(*self._lists, blocks, neighbours)
         return _gather(self._places["slots"], by_corner.reshape(3 * self.count, -1))
@@ -260,9 +257,9 @@ def _find_corners(faces: Array, first: Array, following: Array, pairs: Array) ->
 
 @jit
 def _on_sides(faces: Array, first: Array, following: Array, values: Array, cells: Array) -> Array:
-    result = np.empty(cells.shape)
+    result = np.empty((len(cells), 3 if cells.shape[1] == 3 else 1))
     for row in range(len(cells)):
-        for side in range(cells.shape[1]):
+        for side in range(result.shape[1]):
             tail, head = cells[row, side], cells[row, (side + 1) % cells.shape[1]]
             at = _corner(faces, first, following, tail, head)
             if at == _NONE:
@@ -297,14 +294,11 @@ def _slot_corners(
     for index in range(len(blocks)):
         start, stop = np.uint32(blocks[index, START]), np.uint32(blocks[index, STOP])
         for lane in range(LANES):
-            cell = blocks[index, lane]
-            at = np.uint32(first[cell])
+            at = np.uint32(first[blocks[index, lane]])
+            corner_to[np.uint32(neighbours[stop - 1, lane])] = 0  # On a rim, no face follows it.
             for _ in range(stop - start - np.uint32(blocks[index, RIM])):
                 after = np.uint32(at - 2 if at % np.uint32(3) == 2 else at + 1)
                 corner_to[np.uint32(cells[after])], at = at, np.uint32(links[at])
-            if blocks[index, RIM]:
-                last = neighbours[stop - 1, lane]
-                corner_to[last] = _corner(faces, first, following, last, cell)
             for slot in range(start, stop):
                 result[slot, lane] = corner_to[np.uint32(neighbours[slot, lane])]
     return result

@@ -3,7 +3,7 @@ import pytest
 from support import KINDS, irregular
 
 import cellsheet as cs
-from cellsheet.surface._connectivity import _twins
+from cellsheet.surface._connectivity._ring_data import RingData
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -36,14 +36,19 @@ def test_data_kept_through_edits_gives_the_forces_of_a_fresh_copy(kind, edits_be
                 np.testing.assert_array_equal(term.force(surface), term.force(surface.copy()))
 
 
-def test_spokes_are_paired_again_only_round_an_edit(monkeypatch):
-    surface, filled = cs.Surface.from_mesh(cs.meshes.hexagonal_sheet(30, 30)), []
-    find = _twins._find_places
-    monkeypatch.setattr(
-        _twins, "_find_places", lambda cells, *more: (filled.append({*cells}), find(cells, *more))
+def test_only_the_rings_round_an_edit_are_filled_again():
+    surface, data, filled = (
+        cs.Surface.from_mesh(cs.meshes.hexagonal_sheet(30, 30)),
+        RingData(float),
+        [],
     )
-    _twins.twins(surface)
+
+    def look():
+        data.current(surface, lambda cells, values: filled.append(set(cells.tolist())))
+
+    look()
+    look()
     changed = [400, 401, *surface.flip(400, 401)]
-    _twins.twins(surface)
+    look()
     around = {other for cell in changed for other in surface.neighbours(cell)}
-    assert filled == [set(range(900)), around]
+    assert filled == [set(range(900)), set(), around]

@@ -1,4 +1,6 @@
-"""The spoke that points back along each spoke, found again only round an edit."""
+"""Numbers on edges and faces that follow edits locally, as cell data does."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,31 +19,44 @@ from cellsheet.surface._geometry._cached import (
 )
 
 
-class _Places:
-    """Where each cell stands in the ring of each neighbour, laid out like the pool of rings."""
+class RingData:
+    """A number for each entry of each ring: for its edge, or for the face that follows it.
 
-    def __init__(self) -> None:
-        self._places: Array = np.empty(0, np.int32)
+    It may depend on the rings and ids of the cell and its neighbours. Only the rings round an
+    edit are filled again.
+    """
+
+    def __init__(self, dtype: type) -> None:
+        self._values: Array = np.empty(0, dtype)
         self._watch = EditWatch()
 
-    def current(self, surface: Geometry) -> Array:
+    def current(self, surface: Geometry, fill: Callable[[Array, Array], None]) -> Array:
+        """Give the numbers, laid out like the pool of rings, after `fill(cells, values)`."""
         table, pool = ring_table(surface)
-        if (edited := self._watch.edited(connectivity(surface))) is None:
-            cells = np.arange(surface.n_cells)
-        else:
-            cells = _with_neighbours(edited[edited < surface.n_cells], table, pool)
-        self._places = grown(self._places, len(pool))
-        _find_places(cells, table, pool, self._places)
+        edited = self._watch.edited(connectivity(surface))
+        self._values = grown(self._values, len(pool))
+        cells = np.arange(surface.n_cells) if edited is None else edited[edited < surface.n_cells]
+        fill(cells if edited is None else _with_neighbours(cells, table, pool), self._values)
         self._watch.catch_up(connectivity(surface))
-        return self._places
+        return self._values
+
+
+def laid_out_by_slot(surface: Geometry, values: Array) -> Array:
+    """Lay the numbers of a `RingData` out for kernels, (slots, 4)."""
+    blocks, neighbours = ring_blocks(surface)
+    result = np.empty(neighbours.shape)
+    _spread_over_slots(blocks, ring_table(surface)[0], values, result)
+    return result
 
 
 def twins(surface: Geometry) -> Array:
     """For each spoke, give the flat position in a (slots, 3, 4) array of the one pointing back."""
 
     def find() -> Array:
-        (blocks, neighbours), (table, _) = ring_blocks(surface), ring_table(surface)
-        places = kept(surface, "places", None, _Places).current(surface)
+        (blocks, neighbours), (table, pool) = ring_blocks(surface), ring_table(surface)
+        places = kept(surface, "places", None, lambda: RingData(np.int32)).current(
+            surface, lambda cells, values: _find_places(cells, table, pool, values)
+        )
         homes, result = np.empty(surface.n_cells, np.int32), np.empty_like(neighbours)
         _find_homes(blocks, homes)
         _find_twins(blocks, neighbours, table, places, homes, result)
@@ -63,8 +78,19 @@ def _with_neighbours(cells: Array, table: Array, pool: Array) -> Array:
     return result[:count]
 
 
+@kernel
+def _spread_over_slots(blocks: Array, table: Array, values: Array, result: Array) -> None:
+    for index in range(len(blocks)):
+        start, stop = np.uint32(blocks[index, START]), np.uint32(blocks[index, STOP])
+        for lane in range(LANES):
+            shift = table[np.uint32(blocks[index, lane]), FIRST] - np.int64(start)
+            for slot in range(start, stop):
+                result[slot, lane] = values[np.uint32(slot + shift)]
+
+
 @jit
 def _find_places(cells: Array, table: Array, pool: Array, places: Array) -> None:
+    """Note where each cell stands in the ring of each of its neighbours."""
     for cell in cells:
         for at in range(table[cell, FIRST], table[cell, FIRST] + table[cell, DEGREE]):
             first, place = table[pool[at], FIRST], 0
