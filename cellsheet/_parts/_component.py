@@ -4,6 +4,7 @@ import inspect
 import re
 import reprlib
 from collections.abc import Collection
+from functools import cache
 from typing import Any
 
 from cellsheet._parts._parameter import uniform
@@ -15,7 +16,12 @@ from cellsheet.surface import Surface
 class _SnakeCaseName:
     # Unlike a property, this gives way to a name that an instance sets.
     def __get__(self, instance: Any, owner: type) -> str:
-        return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", owner.__name__).lower()
+        return _snake_case(owner.__name__)
+
+
+@cache
+def _snake_case(name: str) -> str:
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()
 
 
 class Component(NoIdleAssignments):

@@ -24,7 +24,7 @@ from cellsheet.errors import ParameterError
 # The attribute names, indices and keys that lead to a value, such as ("forces", 0, "stiffness").
 Key = tuple[str | int, ...]
 
-_CODE = type | types.FunctionType | types.ModuleType
+_CODE = type | types.FunctionType | types.ModuleType | np.ufunc
 _ROLES: dict[str, Any] = {
     "constant": _CODE | types.NoneType | bool | enum.Enum | str | bytes | weakref.ref,
     "number": float | int | np.floating | np.integer,
@@ -35,6 +35,7 @@ _ROLES: dict[str, Any] = {
     "object": Component | types.SimpleNamespace,
 }
 _REPEATED = "put back when a step is taken again"
+_WRITTEN_IN_C = 1 << 8  # Py_TPFLAGS_IMMUTABLETYPE. Such a class keeps data outside its attributes.
 _LONG = 64  # The numbers in a longer container are one quantity, which is quicker to compare.
 
 
@@ -124,11 +125,11 @@ class Snapshot:
         elif role == "method":
             held = (getattr(item, name, None) for name in ("__self__", "func", "args", "keywords"))
             self._pending.append((key, None, enumerate(held), declared))
-        elif isinstance(item, self._ignored) or hasattr(type(item), "py_func"):  # Or is compiled.
-            pass
+        elif isinstance(item, self._ignored):
+            return None
         elif role == "object":
             self._keep_object(key, item, declared)
-        else:
+        elif not hasattr(item, "__wrapped__"):  # A compiled or cached function is code.
             self._opaque.append((key, item))
             return _as_floats(item)
         return None
@@ -283,4 +284,5 @@ def _role(kind: type) -> str:
             return role
     hooks = ("__new__", "__reduce__", "__reduce_ex__", "__getstate__")
     is_plain = all(getattr(kind, name) is getattr(object, name) for name in hooks)
+    is_plain &= not any(base.__flags__ & _WRITTEN_IN_C for base in kind.__mro__[:-1])
     return "object" if is_plain or dataclasses.is_dataclass(kind) else "opaque"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet._parts import Parameter
+from cellsheet._problem import NetForce
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.processes._base import Process
@@ -79,12 +80,13 @@ def _resolving_step(tissue: "Tissue") -> float:
     surface, mobilities, rates = tissue.surface, tissue.mobilities[:, None], []
     nudge = 1e-6 * surface.length_scale
     probe = tissue.rng.standard_normal((tissue.n_cells, 3)) * (mobilities > 0)
-    forces = sum(tissue.forces_by_name().values(), np.zeros_like(probe))
+    net_force = NetForce(tissue.terms.values())
+    forces = net_force(surface, ())
     for _ in range(4):
         probe /= math.sqrt(np.sum(probe * probe))
         try:
             with surface.displaced(surface.positions + nudge * probe):
-                probe = (sum(tissue.forces_by_name().values()) - forces) * mobilities / nudge
+                probe = (net_force(surface, ()) - forces) * mobilities / nudge
         except MeshError:
             break
         if not 0 < (rate := math.sqrt(np.sum(probe * probe))) < math.inf:

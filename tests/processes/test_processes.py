@@ -113,8 +113,8 @@ def test_schedules_with_patterns_can_share_one_field():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Schedule("bendng.modulus", [[0, 1]]), "Did you mean 'bending'"),
-        (lambda: Schedule("bending.modulos", [[0, 1]]), "Did you mean 'modulus'"),
+        (lambda: Schedule("bendng.modulus", [[0, 1]]), "Did you mean 'bending.modulus'"),
+        (lambda: Schedule("bending.modulos", [[0, 1]]), "Did you mean 'bending.modulus'"),
         (lambda: Schedule("bending.modulus", [[0, -1]]), "at least 0"),
         (lambda: Schedule("friction", [[1, 1], [0, 2]]), "must rise"),
         (lambda: Schedule("friction", [1, 2]), "rows of numbers"),

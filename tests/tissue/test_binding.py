@@ -93,7 +93,7 @@ def test_one_cut_serves_many_tissues_and_cuts_again_when_it_is_changed():
     tissue.run(1.5)
     tissue.events = [cut]
     assert tissue.run(2.0).reason == "until"
-    cut.time, cut.region = 2.5, {"centre": [3, 0, 0], "radius": 0.5}
+    cut.time, cut.region = 2.5, {"centre": tissue.positions[-1].tolist(), "radius": 0.5}
     tissue.run(3.0)
     assert tissue.n_cells == 29 and tissue.lineage()["ended"].max() == 2.5
 
@@ -111,9 +111,7 @@ def test_a_users_event_that_remembers_another_tissue_is_refused():
     event = Once()
     first, second = (cs.Tissue(cs.meshes.disc(2), events=[event]) for _ in range(2))
     first.run(0.1)
-    with pytest.raises(
-        ParameterError, match="Once has run in another tissue, and its attribute 'is_"
-    ):
+    with pytest.raises(ParameterError, match="Once has run in another tissue.* 'is_done'"):
         second.run(0.1)
     assert first.run(0.2).reason == "until" and second.time == 0
     event.is_done = False
@@ -123,6 +121,8 @@ def test_a_users_event_that_remembers_another_tissue_is_refused():
 
 class Twice(cs.Process):
     """It holds built-in parts, which are in no list of the tissue."""
+
+    limits_own_step = True
 
     def __init__(self):
         self.inner = cs.processes.Noise(1e-3), cs.processes.Noise(2e-3)

@@ -17,7 +17,7 @@ import types
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import interpolate, sparse
+from scipy import interpolate, sparse, spatial, stats
 from support import assert_same_state
 
 import cellsheet as cs
@@ -144,6 +144,7 @@ def test_only_the_draws_of_accepted_steps_count(make):
 
 
 def test_what_never_changes_may_be_of_any_library():
+    (vectorised := np.vectorize(lambda x: x, otypes=[float]))([1.0])
     held = [
         interpolate.CubicSpline([0, 1, 2], [0, 1, 0]),
         interpolate.interp1d([0, 1], [0, 1]),
@@ -152,6 +153,10 @@ def test_what_never_changes_may_be_of_any_library():
         fractions.Fraction(1, 3),
         logging.getLogger("lab"),
         functools.cache(lambda: 1),
+        vectorised,
+        stats.norm(0, 1),
+        np.polynomial.Polynomial([1.0, 2.0]),
+        spatial.KDTree(np.eye(3)),
         cs.kernels.jit(lambda x: x),
         cs.meshes.disc(1),
         cs.Tissue(cs.meshes.disc(1)),
@@ -164,9 +169,11 @@ def test_what_never_changes_may_be_of_any_library():
     assert all(now is then for now, then in zip(held, before, strict=True))
 
 
-@pytest.mark.parametrize(
-    "make", [threading.Lock, lambda: (x for x in "ab"), lambda: open("a", "w")]
-)  # noqa: SIM115
+def open_log():
+    return pathlib.Path("log.txt").open("w")
+
+
+@pytest.mark.parametrize("make", [threading.Lock, lambda: (x for x in "ab"), open_log])
 def test_what_cannot_be_kept_is_refused_by_name_everywhere(make):
     tissue = tissue_with(Jumpy({"log": make()}))
     with pytest.raises(ParameterError, match=r"processes\.0\.held\.log, a .* __getstate__"):

@@ -13,6 +13,7 @@ from cellsheet.integrators._memory import Memory
 from cellsheet.observers import Observer
 from cellsheet.tissue._diagnosis import diagnose
 from cellsheet.tissue._internals import Internals
+from cellsheet.tissue._mechanics import problem_of
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -57,7 +58,7 @@ class SlowRunMonitor(Observer):
         )
         if is_slow and self._is_stuck(tissue, pace, evaluations):
             self._warned = True
-            total = sum(tissue.forces_by_name().values(), np.zeros((tissue.n_cells, 3)))
+            total = problem_of(tissue).net_force(tissue.positions)
             speeds = np.linalg.norm(total, axis=1) * ~tissue.held
             found = diagnose(tissue, cell := int(speeds.argmax()))
             warnings.warn(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet._parts import Key
+from cellsheet._problem import refusal_of
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetError, ParameterError, SimulationError
 from cellsheet.events import TopologyEvent
@@ -18,7 +19,7 @@ from cellsheet.processes import Process
 from cellsheet.surface._edits._editable import diluting, pending_edits
 from cellsheet.surface._values import noting_reads, stretch_between
 from cellsheet.tissue._internals import Internals
-from cellsheet.tissue._mechanics import Mechanics, refusal_of
+from cellsheet.tissue._mechanics import Mechanics
 from cellsheet.tissue._run._crossing_guard import CrossingGuard
 from cellsheet.tissue._run._process_pass import ProcessPass
 from cellsheet.tissue._run._state import State, describe
