@@ -111,7 +111,7 @@ def test_a_users_event_that_remembers_another_tissue_is_refused():
     event = Once()
     first, second = (cs.Tissue(cs.meshes.disc(2), events=[event]) for _ in range(2))
     first.run(0.1)
-    with pytest.raises(ParameterError, match="Once has run in another tissue.* 'is_done'"):
+    with pytest.raises(ParameterError, match=r"Once has run in another tissue.* 'is_done'"):
         second.run(0.1)
     assert first.run(0.2).reason == "until" and second.time == 0
     event.is_done = False
