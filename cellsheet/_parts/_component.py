@@ -1,9 +1,9 @@
-"""The base of forces, events, processes and integrators."""
+"""The base of forces, events, processes and integrators, and the lists that hold them."""
 
 import inspect
 import re
 import reprlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cache
 from typing import Any
 
@@ -54,6 +54,31 @@ class Component(NoIdleAssignments):
         names = inspect.signature(type(self)).parameters
         shown = (f"{name}={getattr(self, name)!r}" for name in names if name in vars(self))
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _notifying(name: str) -> Callable[..., Any]:
+    def method(self: "PartList", *arguments: Any) -> Any:
+        before = list(self)
+        result = getattr(list, name)(self, *arguments)
+        try:
+            self.on_add()
+        except BaseException:
+            list.__setitem__(self, slice(None), before)
+            raise
+        return result
+
+    return method
+
+
+class PartList(list[Any]):
+    """A tissue's forces, events or processes. If `on_add` raises, the addition is undone."""
+
+    on_add: Callable[[], Any] = tuple
+    append, extend, insert = map(_notifying, ("append", "extend", "insert"))
+    __iadd__, __setitem__ = map(_notifying, ("__iadd__", "__setitem__"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {}  # A copy belongs to no tissue until one takes it.
 
 
 def time_scale(time: float) -> float:

@@ -7,17 +7,18 @@ import dataclasses
 import enum
 import functools
 import io
+import operator
 import pickle
 import types
 import weakref
 from collections import deque
-from collections.abc import Callable, Collection, Container, Iterable
-from itertools import chain
+from collections.abc import Callable, Container, Iterable
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 
-from cellsheet._parts._component import Component
+from cellsheet._parts._component import Component, PartList
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 
@@ -74,10 +75,10 @@ class Snapshot:
     def __init__(
         self,
         root: Any,
-        leave_out: Container[str] = (),
-        shared: Iterable[Any] = (),
-        memory_of: Callable[[Component], dict[str, Any]] | None = None,
-        ignored: tuple[type, ...] = (),
+        leave_out: Container[str],
+        shared: Iterable[Any],
+        memory_of: Callable[[Component], dict[str, Any]],
+        ignored: tuple[type, ...],
     ) -> None:
         self.quantities: dict[Key, Any] = {}
         self.random_states: list[Any] = []
@@ -98,7 +99,7 @@ class Snapshot:
 
     def _visit(self, path: Key, holder: Any, items: Iterable[Any], declared: Any) -> None:
         for place, value in items:
-            if (role := _role(type(value))) == "constant" or id(value) in self._seen:  # type: ignore[arg-type]
+            if (role := _role(type(value))) == "constant" or id(value) in self._seen:
                 continue
             key = (*path, place if type(place) in (str, int) else str(place))
             is_declared = declared is None or place in declared
@@ -135,28 +136,43 @@ class Snapshot:
         return None
 
     def _keep_object(self, key: Key, item: Any, declared: Any) -> None:
-        self._restorers.append((key, _put_attributes, item, attributes := attributes_of(item)))
+        if _is_its_dictionary(type(item)):  # type: ignore[arg-type]
+            self._restorers.append((key, _put_items, vars(item), attributes := vars(item).copy()))
+        else:
+            self._restorers.append((key, _put_attributes, item, attributes := attributes_of(item)))
         if isinstance(item, Component):
             declared = item.quantity_names() if declared is None else declared
-            if self._memory_of is not None:
-                self._keep_container((*key, "memory"), self._memory_of(item), declared)
+            memory = self._memory_of(item)
+            self._restorers.append((key, _put_items, memory, memory.copy()))
+            if memory:
+                self._pending.append(((*key, "memory"), memory, memory.items(), declared))
         self._pending.append((key, item, attributes.items(), declared))
 
     def _keep_container(self, key: Key, item: Any, declared: Any) -> Array | None:
-        is_dict, is_sequence = isinstance(item, dict), isinstance(item, tuple | list)
+        is_dict = isinstance(item, dict)
         if not isinstance(item, tuple | frozenset):
             self._restorers.append((key, _put_items, item, dict(item) if is_dict else list(item)))
-        if type(item) not in (tuple, list, dict):  # A subclass may have attributes too.
+        if type(item) not in (tuple, list, dict, PartList):  # A subclass may have attributes too.
             self._keep_object(key, item, declared)
-        if len(item) > _LONG and (floats := _floats_in(item.values() if is_dict else item)):
-            return floats[0]
-        if is_sequence and 0 < len(item) <= 3 and all(_role(type(x)) == "number" for x in item):  # type: ignore[arg-type]
+        if len(item) > _LONG:
+            floats = self._keep_rows(key, list(item.values() if is_dict else item))
+            if floats is not None:
+                return floats
+        elif _is_vector(item):
             return np.array(item, float)
-        if item:
-            self._pending.append(
-                (key, item, item.items() if is_dict else enumerate(item), declared)
-            )
+        self._pending.append((key, item, item.items() if is_dict else enumerate(item), declared))
         return None
+
+    def _keep_rows(self, key: Key, rows: list[Any]) -> Array | None:
+        """Keep a log all at once, and give its floats, if its rows hold only plain values."""
+        values, kinds = rows, set(map(type, rows))
+        if kinds in ({tuple}, {list}, {dict}):
+            values = list(chain.from_iterable(map(dict.values, rows) if dict in kinds else rows))
+        if any(_role(kind) not in ("constant", "number") for kind in set(map(type, values))):
+            return None
+        if kinds in ({list}, {dict}):
+            self._restorers.append((key, _put_rows, rows, list(map(kinds.pop().copy, rows))))
+        return np.array([value for value in values if isinstance(value, float)])
 
     def _pickle(self, key: Key, item: Any) -> None:
         """Keep an object whose attributes do not tell all, such as a table of pandas."""
@@ -182,26 +198,30 @@ class Snapshot:
     def put(self, key: Key, values: Any) -> None:
         """Set a quantity where it is held. One within a tuple or a long list stays as it is."""
         holder, place, present = self._holders[key]
-        if _role(type(present)) not in ("number", "array"):  # type: ignore[arg-type]
-            if type(present) not in (tuple, list) or len(present) > 3:
-                return
-            values = type(present)(np.asarray(values).tolist())
+        if _is_vector(present):
+            values = (list if isinstance(present, list) else tuple)(np.asarray(values).tolist())
+        elif _role(type(present)) not in ("number", "array"):
+            return
         if isinstance(holder, dict | list | deque):
             holder[place] = values
         elif holder is not None and not isinstance(holder, tuple | set | frozenset):
             _put_attribute(holder, place, values)
 
 
+class _Pickler(pickle.Pickler):
+    known: dict[int, Any]
+
+    def persistent_id(self, item: Any) -> int | None:
+        if isinstance(item, _CODE):
+            self.known[id(item)] = item
+        return id(item) if id(item) in self.known else None
+
+
 def pickled(item: Any, known: dict[int, Any]) -> bytes:
     """Give an object's contents as bytes. Code and `known` objects stand in it by their ids."""
-
-    class Pickler(pickle.Pickler):
-        def persistent_id(self, other: Any) -> int | None:
-            if isinstance(other, _CODE):
-                known[id(other)] = other
-            return id(other) if id(other) in known else None
-
-    Pickler(file := io.BytesIO()).dump(item)
+    pickler = _Pickler(file := io.BytesIO())
+    pickler.known = known
+    pickler.dump(item)
     return file.getvalue()
 
 
@@ -211,8 +231,7 @@ def _put_pickled(item: Any, saved: tuple[bytes, dict[int, Any], Key]) -> None:
         return
 
     class Unpickler(pickle.Unpickler):
-        def persistent_load(self, at: int) -> Any:
-            return known[at]
+        persistent_load = known.__getitem__
 
     reduced = Unpickler(io.BytesIO(content)).load().__reduce_ex__(4)
     if (state := reduced[2] if len(reduced) > 2 else None) is None:
@@ -263,13 +282,14 @@ def _put_random_state(generator: np.random.Generator, state: Any) -> None:
     generator.bit_generator.state = state
 
 
-def _floats_in(items: Collection[Any]) -> tuple[Array] | None:
-    """Give the floats among plain values or tuples of them; None if anything else is there."""
-    if (kinds := set(map(type, items))) == {tuple}:
-        kinds = set(map(type, items := list(chain.from_iterable(items))))
-    if any(_role(kind) not in ("constant", "number") for kind in kinds):  # type: ignore[arg-type]
-        return None
-    return (np.array([item for item in items if isinstance(item, float)]),)
+def _put_rows(rows: list[Any], saved: list[Any]) -> None:
+    for row, old in compress(zip(rows, saved, strict=True), map(operator.ne, rows, saved)):
+        _put_items(row, old)
+
+
+def _is_vector(item: Any) -> bool:
+    is_short = isinstance(item, tuple | list) and 0 < len(item) <= 3
+    return is_short and {_role(type(value)) for value in item} == {"number"}
 
 
 def _as_floats(item: Any) -> Array | None:
@@ -278,7 +298,14 @@ def _as_floats(item: Any) -> Array | None:
 
 
 @functools.cache
-def _role(kind: type) -> str:
+def _is_its_dictionary(kind: Any) -> bool:
+    """Tell whether `vars` gives all of an instance's state, which is quicker."""
+    has_slots = any(vars(base).get("__slots__") for base in kind.__mro__)
+    return kind.__getstate__ is object.__getstate__ and bool(kind.__dictoffset__) and not has_slots
+
+
+@functools.cache
+def _role(kind: Any) -> str:
     for role, bases in _ROLES.items():
         if issubclass(kind, bases):
             return role

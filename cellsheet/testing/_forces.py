@@ -15,6 +15,7 @@ from cellsheet.forces._differences import force_by_differences
 from cellsheet.forces._overrides import unless_nested
 from cellsheet.surface import Surface
 from cellsheet.testing._report import Problem, Report, describe_ratio, differs, scaled
+from cellsheet.tissue._preparation import bind_force
 
 Result = tuple[Array, float]
 
@@ -89,7 +90,7 @@ def check_force(
 
 
 def _set_up(force: Force, surface: Surface) -> None:
-    force.bind(surface)
+    bind_force(force, surface)
     force.prepare(surface)
 
 

@@ -11,6 +11,7 @@ from cellsheet.errors import CellsheetError, MeshError, ParameterError
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.processes import Process
+from cellsheet.surface import Surface
 from cellsheet.surface._edits._editable import conserve, set_judges
 from cellsheet.surface._rest._state import rest_table
 from cellsheet.tissue._first_draws import noting_draws
@@ -30,14 +31,12 @@ def parts_of(tissue: "Tissue") -> list[Any]:
     return [item for item in items if isinstance(item, Force | Process | TopologyEvent)]
 
 
-def bind(part: Force | Process | TopologyEvent, tissue: "Tissue") -> None:
-    """Let a part measure the tissue as it lies."""
-    if not isinstance(part, Force):
-        return part.bind(tissue)
-    part.bind(tissue.surface)
+def bind_force(force: Force, surface: Surface) -> None:
+    """Let a force measure the surface as it lies, and lay the rest state if it reads that."""
+    force.bind(surface)
     with suppress(CellsheetError):  # An energy that cannot be read says why at its first use.
-        if part.reads_rest_state:
-            rest_table(tissue.surface)
+        if force.reads_rest_state:
+            rest_table(surface)
 
 
 def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> None:

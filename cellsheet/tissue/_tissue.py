@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -35,7 +35,7 @@ from cellsheet.tissue._preparation import (
     FIRST_SPACING,
     PART_LISTS,
     attach,
-    bind,
+    bind_force,
     check_cut,
     parts_of,
     prepare,
@@ -163,12 +163,14 @@ class Tissue(NoIdleAssignments):
 
     def _bind_parts(self, has_new_surface: bool = False) -> None:
         for part in parts_of(self):
-            if id(part) not in self._internals.bound:
-                bind(part, self)
-                self._internals.bound[id(part)] = part
-            elif has_new_surface and isinstance(part, Force):
-                with suppress(ParameterError):  # What it measured of the old one stays.
-                    bind(part, self)
+            is_new = id(part) not in self._internals.bound
+            if isinstance(part, Force) and (is_new or has_new_surface):
+                # A force that cannot measure a second surface keeps what it has.
+                with nullcontext() if is_new else suppress(ParameterError):
+                    bind_force(part, self.surface)
+            elif is_new:
+                part.bind(self)
+            self._internals.bound[id(part)] = part
 
     def _reassign(self, name: str, value: Any) -> None:
         """Give effect to, or refuse, a new value of what only `__init__` would look at."""

@@ -80,6 +80,7 @@ def item(*path):
 
 HOLDERS = {
     "many dictionaries": (lambda: [{"t": 0.0} for _ in range(70)], item(69, "t")),
+    "many lists": (lambda: [[0.0, "a"] for _ in range(70)], item(69, 0)),
     "many arrays": (lambda: [np.zeros(1) for _ in range(70)], item(69, 0)),
     "many numbers": (lambda: [0.0] * 70, item(69)),
     "many keys": (lambda: dict.fromkeys(range(70), 0.0), item(69)),

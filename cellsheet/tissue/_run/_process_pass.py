@@ -32,12 +32,14 @@ class ProcessPass:
     Attributes:
         changes: Those of each process whose error is to be judged.
         moved_cells: Whether one of those moved the cells.
+        final: The state after the last process, if it has been taken.
     """
 
     def __init__(self, tissue: "Tissue") -> None:
         self._tissue = tissue
         self.changes: list[ProcessChange] = []
         self.moved_cells = False
+        self.final: State | None = None
 
     def apply(self, dt: float, up_to_date: Collection[int], state: State | None) -> None:
         """Apply the processes whose indices are not `up_to_date`, from `state` if it is known."""
@@ -60,6 +62,7 @@ class ProcessPass:
             self.moved_cells |= not np.array_equal(
                 state.surface.positions, before.surface.positions
             )
+        self.final = None if any(p.is_instant for p in tissue.processes) else state
         self.refresh()
 
     def refresh(self) -> None:

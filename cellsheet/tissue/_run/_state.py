@@ -39,13 +39,17 @@ def describe(key: Key) -> str:
 class State:
     """The time, the cells' positions and data, and the attributes of the tissue and its parts.
 
+    Args:
+        tissue: The tissue.
+        same_parts: An earlier state since which only the surface has changed.
+
     Attributes:
         quantities: The numbers that error control compares, by key. Positions are not among them.
     """
 
-    def __init__(self, tissue: "Tissue") -> None:
-        self._tissue, self.time = tissue, tissue.time
-        self.surface, self.parts = SurfaceValues(tissue.surface), snapshot_of(tissue)
+    def __init__(self, tissue: "Tissue", same_parts: "State | None" = None) -> None:
+        self._tissue, self.time, self.surface = tissue, tissue.time, SurfaceValues(tissue.surface)
+        self.parts: Snapshot = snapshot_of(tissue) if same_parts is None else same_parts.parts
         self.quantities: dict[Key, Any] = self.surface.quantities | self.parts.quantities
 
     def restore(self, metadata: bool = True) -> None:

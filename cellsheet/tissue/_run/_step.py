@@ -124,7 +124,7 @@ class Step:
             if self._is_edited():  # An edit cannot be undone.
                 self._before = None
                 return True
-            after = State(tissue)
+            after = State(tissue, same_parts=self.processes.final)
             self._check_walls(before, after)
         except CellsheetError:
             if is_shortest or self._is_edited():

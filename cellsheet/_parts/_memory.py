@@ -1,39 +1,14 @@
-"""Which parts belong to a tissue, and what it remembers for each."""
+"""What a tissue remembers for each part, and the refusal of a part that remembers another."""
 
 import contextlib
 import weakref
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from cellsheet._parts._component import Component
 from cellsheet._parts._state import attributes_of, pickled
 from cellsheet.errors import ParameterError
-
-
-def _notifying(name: str) -> Callable[..., Any]:
-    def method(self: "PartList", *arguments: Any) -> Any:
-        before = list(self)
-        result = getattr(list, name)(self, *arguments)
-        try:
-            self.on_add()
-        except BaseException:
-            list.__setitem__(self, slice(None), before)
-            raise
-        return result
-
-    return method
-
-
-class PartList(list[Any]):
-    """A tissue's forces, events or processes. If `on_add` raises, the addition is undone."""
-
-    on_add: Callable[[], Any] = tuple
-    append, extend, insert = map(_notifying, ("append", "extend", "insert"))
-    __iadd__, __setitem__ = map(_notifying, ("__iadd__", "__setitem__"))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {}  # A copy belongs to no tissue until one takes it.
 
 
 class PartRecords:
