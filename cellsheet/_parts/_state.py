@@ -165,7 +165,8 @@ class Snapshot:
 
     def _keep_rows(self, key: Key, rows: list[Any]) -> Array | None:
         """Keep a log all at once, and give its floats, if its rows hold only plain values."""
-        values, kinds = rows, set(map(type, rows))
+        values = rows
+        kinds: set[Any] = set(map(type, rows))
         if kinds in ({tuple}, {list}, {dict}):
             values = list(chain.from_iterable(map(dict.values, rows) if dict in kinds else rows))
         if any(_role(kind) not in ("constant", "number") for kind in set(map(type, values))):
@@ -304,8 +305,7 @@ def _is_its_dictionary(kind: Any) -> bool:
     return kind.__getstate__ is object.__getstate__ and bool(kind.__dictoffset__) and not has_slots
 
 
-@functools.cache
-def _role(kind: Any) -> str:
+def _find_role(kind: type) -> str:
     for role, bases in _ROLES.items():
         if issubclass(kind, bases):
             return role
@@ -313,3 +313,6 @@ def _role(kind: Any) -> str:
     is_plain = all(getattr(kind, name) is getattr(object, name) for name in hooks)
     is_plain &= not any(base.__flags__ & _WRITTEN_IN_C for base in kind.__mro__[:-1])
     return "object" if is_plain or dataclasses.is_dataclass(kind) else "opaque"
+
+
+_role: Callable[[type], str] = functools.cache(_find_role)

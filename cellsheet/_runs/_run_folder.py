@@ -19,7 +19,7 @@ from cellsheet.io._run_file import RunSettings
 from cellsheet.observers._receipts import ForeignFileError, branch_label, moved_to
 from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
 from cellsheet.tissue import RunResult, Tissue
-from cellsheet.tissue._crossing_warning import crossings_left_to_caller
+from cellsheet.tissue._crossings import crossings_left_to_caller
 from cellsheet.tissue._preparation import prepare
 
 CHECKPOINT, UNCROSSED, CROSSED = (

@@ -94,7 +94,7 @@ class Plate(RingEnergyModel):
             raise NotDefinedError("this Plate has no one gaussian_ratio, since its poisson varies")
         return self.poisson - 1
 
-    def bind(self, surface: Surface) -> None:
+    def bind_to(self, surface: Surface) -> None:
         """Take the axis, and with `from_mesh` the rest curvature, unless the surface has them."""
         with suppress(ParameterError):  # Cell data may still come. If not, `prepare` raises.
             self._rest_slots(surface)

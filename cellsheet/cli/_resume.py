@@ -56,7 +56,7 @@ def before_crossing(tissue: cs.Tissue, file: Path, trust: Sequence[str]) -> tupl
 def has_safeguards(tissue: cs.Tissue) -> list[bool]:
     return [
         any(force.prevents_collapse for force in tissue.forces),
-        any(force.contact_thickness() is not None for force in tissue.forces),
+        any(force.layer_separation() is not None for force in tissue.forces),
     ]
 
 

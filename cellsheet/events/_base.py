@@ -20,7 +20,7 @@ class TopologyEvent(Component, ABC):
     state in attributes or in `tissue.memory_of(self)`, so that checkpoints hold it.
     """
 
-    def bind(self, tissue: "Tissue") -> None:
+    def bind_to(self, tissue: "Tissue") -> None:
         """Measure what it needs of a tissue. Called once, when it is added to that tissue."""
 
     def prepare(self, tissue: "Tissue") -> None:
@@ -42,7 +42,7 @@ class TopologyEvent(Component, ABC):
         The run undoes each shift, so `apply` must still advance the clocks.
         """
 
-    def cycle_times(self, surface: Surface) -> Array | None:
+    def cycle_times_of(self, surface: Surface) -> Array | None:
         """Give the time from a cell's birth to its division, one or (n_cells,), if it sets that."""
         return None
 

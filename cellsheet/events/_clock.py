@@ -1,4 +1,4 @@
-"""Each cell's progress through its cycle, which is kept when the cycle time changes.
+"""When a cell is due to divide: by its progress through its cycle, or by its size.
 
 Progress is what a cell had when its cycle time last changed, plus its age since then over that
 time. Both are in `cell_data["cycle_clock"]`, which a tissue with constant cycles never needs.
@@ -10,12 +10,16 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.kernels import jit
-from cellsheet.surface import CellData
+from cellsheet.surface import CellData, Surface
+from cellsheet.surface._rest._state import rest_table
+from cellsheet.surface._rest._table import LENGTHS
 
 CLOCK = "cycle_clock"
 BANKED, SINCE = range(2)
 # A division may come late by this fraction of the cycle, so that one step can serve several.
 _LATENESS = 1e-3
+# Of its square. A rim edge is then halved at about √2 times the mean spacing.
+_RIM_EDGE_SIZE = 0.6
 
 
 def clocks(data: CellData) -> Array:
@@ -49,3 +53,22 @@ def time_to_next(left: Array, cycle: Array) -> float:
     for cell in range(len(left)):
         soonest = min(soonest, max(left[cell], 0.0) + _LATENESS * cycle[cell * stride])
     return soonest
+
+
+def cell_sizes(surface: Surface) -> Array:
+    """Give the rest areas. A rim cell divides along the rim, so only its edge there counts."""
+    table = rest_table(surface)
+    sizes = surface.rest.cell_areas.copy()
+    if surface.has_rim:
+        rim, (offsets, rings) = np.flatnonzero(surface.on_rim), surface.adjacency
+        ahead, behind = rings[offsets[rim]], rings[offsets[rim + 1] - 1]
+        to_ahead, to_behind = (
+            np.linalg.norm(
+                surface.nearest_image(surface.positions[end] - surface.positions[rim]), axis=1
+            )
+            for end in (ahead, behind)
+        )
+        # It is the edge that is longer now which a division halves.
+        edges = np.where(to_ahead >= to_behind, [rim, ahead], [behind, rim]).T
+        sizes[rim] = _RIM_EDGE_SIZE * table[LENGTHS].ravel()[table.corners(edges)] ** 2
+    return sizes

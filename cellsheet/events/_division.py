@@ -14,7 +14,7 @@ from cellsheet.errors import EditRefusedError, ParameterError
 from cellsheet.events import _clock
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._cleavage import plan_division
-from cellsheet.events._size import cell_sizes
+from cellsheet.events._clock import cell_sizes
 from cellsheet.surface import Surface
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ class Division(TopologyEvent):
         self._cycle(tissue)
         self._fullness(tissue.surface)
 
-    def cycle_times(self, surface: Surface) -> Array:
+    def cycle_times_of(self, surface: Surface) -> Array:
         """Give `cycle`, as one value or one for each cell."""
         return self.values("cycle", surface)
 

@@ -64,7 +64,7 @@ class Fusion(TopologyEvent):
         marks = surface.cell_data.setdefault("fused", np.zeros(surface.n_cells, bool))
         if marks.ndim != 1 or marks.dtype.kind == "U":
             raise ParameterError("Fusion: cell data 'fused' must be True or False for each cell")
-        thickness = max((force.contact_thickness() or 0.0 for force in tissue.forces), default=0.0)
+        thickness = max((force.layer_separation() or 0.0 for force in tissue.forces), default=0.0)
         if self.distance < thickness:
             warnings.warn(
                 f"Fusion: the distance {self.distance:g} is below the thickness {thickness:g} at "

@@ -88,7 +88,7 @@ class Removal(TopologyEvent):
         if self.grace is not None:
             return self.grace
         for event in tissue.events:
-            cycle = event.cycle_times(tissue.surface)
+            cycle = event.cycle_times_of(tissue.surface)
             # A newborn may be arrested at once. It then gets the time of the quickest cells.
             if cycle is not None and np.isfinite(quickest := np.min(cycle)):
                 return _CYCLE_SHARE * np.where(np.isfinite(cycle), cycle, quickest)

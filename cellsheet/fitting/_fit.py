@@ -14,7 +14,7 @@ from cellsheet.fitting._unknowns._unknowns import Unknowns
 from cellsheet.fitting._verdict import Verdict
 from cellsheet.observers._progress import progress_bar
 from cellsheet.tissue import Tissue
-from cellsheet.tissue._crossing_warning import crossings_left_to_caller
+from cellsheet.tissue._crossings import crossings_left_to_caller
 
 INTERRUPTED = "it was interrupted, and this is the best so far"
 

@@ -69,7 +69,7 @@ class Force(Component):
             cls.force = force  # type: ignore[method-assign]
         add_checks(cls)
 
-    def bind(self, surface: Surface) -> None:
+    def bind_to(self, surface: Surface) -> None:
         """Measure what it needs of a tissue. Called once, when it is added to that tissue.
 
         Cell data that its parameters name may not be there yet.
@@ -102,7 +102,7 @@ class Force(Component):
         """
         raise NotDefinedError(f"{type(self).__name__} defines no virial(surface)")
 
-    def held_cells(self, surface: Surface) -> Array | None:
+    def holds_cells(self, surface: Surface) -> Array | None:
         """Mark the cells that it keeps from moving, (n_cells,), or give None."""
         return None
 
@@ -114,14 +114,14 @@ class Force(Component):
         is_wall = not self.is_isotropic and type(self).refuses_step is not Force.refuses_step
         return borne_load(self, surface) if is_wall else None
 
-    def spring_stiffness(self, surface: Surface) -> float:
+    def stiffness_scale(self, surface: Surface) -> float:
         """Give the stiffness of springs between neighbours that would resist stretch as it does.
 
         The safeguards scale with the sum over all forces.
         """
         return 0.0
 
-    def contact_thickness(self) -> float | None:
+    def layer_separation(self) -> float | None:
         """Give the gap that it keeps between layers, if it never lets the sheet cross itself."""
         return None
 

@@ -38,7 +38,7 @@ class _Elasticity(Force):
         """Give the cells of each element, and its present size."""
         raise NotImplementedError
 
-    def bind(self, surface: Surface) -> None:
+    def bind_to(self, surface: Surface) -> None:
         """Measure the rest sizes, if `from_mesh` is set."""
         self._measure(surface)
 
@@ -127,7 +127,7 @@ class EdgeElasticity(_Elasticity):
         edges, stiffness, excess = self._strains(surface)
         return pair_virial(surface, edges, stiffness * excess)
 
-    def spring_stiffness(self, surface: Surface) -> float:
+    def stiffness_scale(self, surface: Surface) -> float:
         """Give the mean of K over the cells."""
         return float(self.values("stiffness", surface).mean())
 

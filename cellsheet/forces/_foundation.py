@@ -64,7 +64,7 @@ class Foundation(Force):
             except (MeshError, ParameterError) as error:
                 raise type(error)(f"Foundation cannot use its mesh: {error}") from None
 
-    def bind(self, surface: Surface) -> None:
+    def bind_to(self, surface: Surface) -> None:
         """Take the tissue's shape if no mesh was given. Refuse to serve a second, other tissue."""
         if self._met is None:
             shape, self._is_measured = self._shape or _shape_of(surface), self._shape is None
@@ -84,7 +84,7 @@ class Foundation(Force):
     def prepare(self, surface: Surface) -> None:
         """Lay it, if it is used on a surface with no tissue."""
         if self._met is None:
-            self.bind(surface)
+            self.bind_to(surface)
         if type(self).add_force is Foundation.add_force:
             remedy = "Subclass cs.forces.EnergyForce instead"
             refuse_overrides(self, "add_force", ("distances",), lambda _, f: f(surface), remedy)

@@ -76,7 +76,7 @@ class VolumeConstraint(Force):
     def __init__(self, stiffness: float, rest_volume: float | None = None) -> None:
         self.stiffness, self.rest_volume = stiffness, rest_volume
 
-    def bind(self, surface: Surface) -> None:
+    def bind_to(self, surface: Surface) -> None:
         """Measure the lumens. Refuse a second tissue if what was measured does not hold for it."""
         if self._shares and self.rest_volume is not None:
             volumes = volumes_of(surface, find_lumens(surface))

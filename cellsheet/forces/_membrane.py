@@ -73,7 +73,7 @@ class Membrane(Force):
         self.stiffness, self.poisson, self.fibre_stiffness = stiffness, poisson, fibre_stiffness
         self.fibre = None if fibre is None else checked_axis("Membrane: fibre", fibre)
 
-    def bind(self, surface: Surface) -> None:
+    def bind_to(self, surface: Surface) -> None:
         """Take the rest lengths and the fibres from the surface as it lies, unless it has them."""
         with suppress(ParameterError):  # Cell data may still come. If not, `prepare` raises.
             self._fibres(surface, rest_table(surface))
@@ -122,7 +122,7 @@ class Membrane(Force):
         """Give each cell's stress times its area."""
         return np.ascontiguousarray(self._stored(surface)[1].swapaxes(0, 1))
 
-    def spring_stiffness(self, surface: Surface) -> float:
+    def stiffness_scale(self, surface: Surface) -> float:
         """Give √3/2 times the mean of Y: a regular lattice of such springs has that Y."""
         return float(self.values("stiffness", surface).mean()) * (3**0.5 / 2)
 

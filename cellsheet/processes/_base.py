@@ -43,7 +43,7 @@ class Process(Component, ABC):
         if "apply" in vars(cls):  # What was true of the parent's may not be of this one.
             cls.is_instant = vars(cls).get("is_instant", False)
 
-    def bind(self, tissue: "Tissue") -> None:
+    def bind_to(self, tissue: "Tissue") -> None:
         """Measure what it needs of a tissue. Called once, when it is added to that tissue."""
 
     def prepare(self, tissue: "Tissue") -> None:

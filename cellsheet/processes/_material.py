@@ -66,7 +66,7 @@ class Growth(Process):
         self.rate, self.across = rate, across
         self.axis = None if axis is None else checked_axis("Growth: axis", axis)
 
-    def bind(self, tissue: "Tissue") -> None:
+    def bind_to(self, tissue: "Tissue") -> None:
         """Take the axis from the tissue as it lies, and the rest lengths unless it has some."""
         with suppress(ParameterError):  # Its cell data may be yet to come.
             self._axes(tissue.surface, anew=True)
@@ -153,7 +153,7 @@ class Remodelling(Process):
     def __init__(self, time: float | str, curvature_time: float | str | None = None) -> None:
         self.time, self.curvature_time = time, curvature_time
 
-    def bind(self, tissue: "Tissue") -> None:
+    def bind_to(self, tissue: "Tissue") -> None:
         """Take the present lengths as the rest lengths, unless the surface has some."""
         rest_table(tissue.surface)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cellsheet._support._types import Array
 from cellsheet.processes._base import Process, scalar_field
-from cellsheet.processes._tables import Table, checked_table, look_up
+from cellsheet.processes._curves import Table, checked_table, look_up
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

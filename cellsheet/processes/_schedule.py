@@ -9,8 +9,14 @@ import numpy as np
 from cellsheet._parts import Parameter, Setting, by_name, find_setting, time_scale
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process, scalar_field
-from cellsheet.processes._look_ahead import Stretch, stretch_of_function, stretch_of_table
-from cellsheet.processes._tables import Table, checked_table, look_up
+from cellsheet.processes._curves import (
+    Interval,
+    Table,
+    checked_table,
+    interval_of_function,
+    interval_of_table,
+    look_up,
+)
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -77,22 +83,22 @@ class Schedule(Process):
         """Name none, since it integrates nothing."""
         return ()
 
-    def _stretch(self, tissue: "Tissue") -> Stretch:
+    def _interval(self, tissue: "Tissue") -> Interval:
         time, memory = tissue.time * (1 + _SLACK), tissue.memory_of(self)
         if not callable(self.value):
-            return stretch_of_table(self.value, time)
+            return interval_of_table(self.value, time)
         # The part of the function that has been sampled, as a plain tuple for checkpoints.
-        if not (known := Stretch(*memory.get("known", (0.0, 0.0, 0.0)))).start <= time < known.end:
-            known = stretch_of_function(self.value, time, self.resolution, known)
+        if not (known := Interval(*memory.get("known", (0.0, 0.0, 0.0)))).start <= time < known.end:
+            known = interval_of_function(self.value, time, self.resolution, known)
             memory["known"] = tuple(known)
         return known
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time to the next row or jump, or to a change of a hundredth of the range."""
-        stretch, instant = self._stretch(tissue), _JUMP * time_scale(tissue.time)
-        left = stretch.end - tissue.time
+        interval, instant = self._interval(tissue), _JUMP * time_scale(tissue.time)
+        left = interval.end - tissue.time
         # A jump gets a step of its own, or processes and events would apply it to the time before.
-        return left - instant if stretch.last < stretch.end and left > 2 * instant else left
+        return left - instant if interval.last < interval.end and left > 2 * instant else left
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Set the value for the present time."""
@@ -100,7 +106,7 @@ class Schedule(Process):
 
     def follower(self, tissue: "Tissue") -> Callable[[], None] | None:
         """Give a function that sets the value within the next step, short of a jump at its end."""
-        began, last = tissue.time, self._stretch(tissue).last
+        began, last = tissue.time, self._interval(tissue).last
         if last == math.inf or not self._holds(tissue, first := self._value_at(began)):
             return None  # Either nothing is to come, or something else has the last word.
         put = self._setter(tissue)

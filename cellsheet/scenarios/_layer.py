@@ -11,7 +11,7 @@ from cellsheet import bending, events, forces, processes
 from cellsheet._readers._read import read_mesh
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
-from cellsheet.events._size import cell_sizes
+from cellsheet.events._clock import cell_sizes
 from cellsheet.processes._drag import harmless_lag
 from cellsheet.processes._material import fastest_rate, watch_drag
 from cellsheet.scenarios._safeguards import finished

@@ -24,7 +24,7 @@ def add_safeguards(tissue: Tissue) -> None:
     also set to `yields_in_folds`.
 
     The contact's thickness is a quarter of the cell spacing. Both stiffnesses are 1 in the paper's
-    units, and scale with the spacing and the `spring_stiffness` of the tissue's forces.
+    units, and scale with the spacing and the `stiffness_scale` of the tissue's forces.
 
     A shape that a `Plate` takes `from_mesh` may have creases and narrow gaps of its own. The guards
     are then made so soft or thin that they leave it as it is; they still let nothing cross.
@@ -39,12 +39,12 @@ def add_safeguards(tissue: Tissue) -> None:
         ['membrane', 'shape_barrier', 'self_contact']
     """
     surface, spacing = tissue.surface, _spacing(tissue)
-    springs = sum(force.spring_stiffness(surface) for force in tissue.forces)
+    springs = sum(force.stiffness_scale(surface) for force in tissue.forces)
     energy = spacing**2 * (springs / _PAPER_EDGE_STIFFNESS or 1.0)
     missing: list[forces.Force] = []
     if not any(force.prevents_collapse for force in tissue.forces):
         missing.append(forces.ShapeBarrier(energy))
-    if all(force.contact_thickness() is None for force in tissue.forces):
+    if all(force.layer_separation() is None for force in tissue.forces):
         missing.append(forces.SelfContact(energy, _THICKNESS * spacing))
     for guard in missing:
         guard.prepare(surface)
@@ -56,7 +56,7 @@ def add_safeguards(tissue: Tissue) -> None:
 
 
 def _spare_shape(guard: Any, surface: Surface, bearable: float) -> None:
-    while guard.contact_thickness() and guard.energy(surface):
+    while guard.layer_separation() and guard.energy(surface):
         guard.thickness /= 2
     guard.stiffness /= max(np.abs(guard.force(surface)).max() / bearable, 1.0)
 

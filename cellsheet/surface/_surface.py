@@ -72,12 +72,12 @@ class Surface(Editable, NoIdleAssignments):
         self._own["parent_id"] = np.int64(-1)
         self._next_id = self.n_cells
         self._journal: list[Edit] | None = None
-        self._judges: Callable[[], list[Any]] = list
+        self._edit_checkers: Callable[[], list[Any]] = list
         self._conserved: list[str] = []
         self.cell_data = CellData(self.n_cells)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_judges": list}
+        return super().__getstate__() | {"_edit_checkers": list}
 
     @classmethod
     def from_mesh(cls, mesh: "trimesh.Trimesh | Surface", box: Any = None) -> "Surface":

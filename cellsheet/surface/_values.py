@@ -33,6 +33,19 @@ def noting_reads(surface: Surface) -> Iterator[set[str]]:
         del data._names_read
 
 
+@contextmanager
+def keeping_rest_state(surface: Surface) -> Iterator[None]:
+    """Undo what forces add to the rest state in the block, such as an axis that is new to them."""
+    table = surface._rest_table
+    contents = table and table.contents
+    try:
+        yield
+    finally:
+        surface._rest_table = table
+        if table and contents and table.contents is not contents:
+            table.contents = contents
+
+
 def stretch_between(old: Box, new: Box) -> Array:
     """Give the factors, (3,), by which positions go from one box to another."""
     factors = [b / a if a != b else 1.0 for a, b in zip(old or (), new or (), strict=True)]

@@ -12,8 +12,7 @@ from cellsheet.surface import Surface
 from cellsheet.testing._bending import check_bending
 from cellsheet.testing._events import check_event, torn_sheet
 from cellsheet.testing._forces import check_force
-from cellsheet.testing._in_a_run import check_in_a_run
-from cellsheet.testing._processes import check_process
+from cellsheet.testing._in_a_run import check_in_a_run, check_process
 from cellsheet.testing._report import Report, pressed_shell, sample_surfaces
 
 __all__ = ["CheckError", "check"]

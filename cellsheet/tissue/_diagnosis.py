@@ -21,7 +21,7 @@ _JULICHER = "the bending model julicher, which bears tight folds (--resume --mod
 
 
 def prevents_crossing(tissue: "Tissue") -> bool:
-    return any(force.contact_thickness() is not None for force in tissue.forces)
+    return any(force.layer_separation() is not None for force in tissue.forces)
 
 
 def _missing_barrier(tissue: "Tissue") -> str | None:

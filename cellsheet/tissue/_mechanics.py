@@ -41,16 +41,16 @@ def _held_by_rim(surface: Surface, rim: str) -> Array:
 
 def _holders(tissue: "Tissue") -> list[Force]:
     forces = tissue.forces if tissue.bending is None else [tissue.bending, *tissue.forces]
-    return [force for force in forces if type(force).held_cells is not Force.held_cells]
+    return [force for force in forces if type(force).holds_cells is not Force.holds_cells]
 
 
 def held_by(force: Force, surface: Surface) -> Array | None:
-    """Give a force's `held_cells`, checked."""
-    if (given := force.held_cells(surface)) is None:
+    """Give a force's `holds_cells`, checked."""
+    if (given := force.holds_cells(surface)) is None:
         return None
     if (marks := np.asarray(given)).dtype != bool or marks.shape != (surface.n_cells,):
         raise ParameterError(
-            f"{type(force).__name__}.held_cells must return True or False for each of "
+            f"{type(force).__name__}.holds_cells must return True or False for each of "
             f"{surface.n_cells} cells, or None, not {marks.dtype} of shape {marks.shape}"
         )
     return marks

@@ -12,7 +12,7 @@ from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.processes import Process
 from cellsheet.surface import Surface
-from cellsheet.surface._edits._editable import conserve, set_judges
+from cellsheet.surface._edits._editable import conserve, set_edit_checkers
 from cellsheet.surface._rest._state import rest_table
 from cellsheet.tissue._first_draws import noting_draws
 
@@ -33,7 +33,7 @@ def parts_of(tissue: "Tissue") -> list[Any]:
 
 def bind_force(force: Force, surface: Surface) -> None:
     """Let a force measure the surface as it lies, and lay the rest state if it reads that."""
-    force.bind(surface)
+    force.bind_to(surface)
     with suppress(CellsheetError):  # An energy that cannot be read says why at its first use.
         if force.reads_rest_state:
             rest_table(surface)
@@ -54,7 +54,7 @@ def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> N
             t for t in terms if t is not None and type(t).refuses_edit is not Force.refuses_edit
         ]
 
-    set_judges(tissue.surface, edit_checkers)
+    set_edit_checkers(tissue.surface, edit_checkers)
 
 
 def check_cut(tissue: "Tissue", cells: Any) -> None:

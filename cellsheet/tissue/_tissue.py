@@ -24,8 +24,9 @@ from cellsheet.observers._progress import Progress
 from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
 from cellsheet.surface._edits._editable import pending_edits
+from cellsheet.surface._values import keeping_rest_state
 from cellsheet.tissue import _read_outs, _stress
-from cellsheet.tissue._crossing_warning import warn_of_crossings
+from cellsheet.tissue._crossings import warn_of_crossings
 from cellsheet.tissue._equilibrium import Modes, RelaxResult, modes, relax
 from cellsheet.tissue._first_draws import draw_again, forget_draws
 from cellsheet.tissue._internals import Internals
@@ -169,7 +170,7 @@ class Tissue(NoIdleAssignments):
                 with nullcontext() if is_new else suppress(ParameterError):
                     bind_force(part, self.surface)
             elif is_new:
-                part.bind(self)
+                part.bind_to(self)
             self._internals.bound[id(part)] = part
 
     def _reassign(self, name: str, value: Any) -> None:
@@ -241,16 +242,15 @@ class Tissue(NoIdleAssignments):
 
     def forces_by_name(self) -> dict[str, Array]:
         """Give each of `terms`' force on the cells, (n_cells, 3)."""
-        return {name: term.force(self.surface) for name, term in self.terms.items()}
+        with keeping_rest_state(self.surface):
+            return {name: term.force(self.surface) for name, term in self.terms.items()}
 
     def energies(self) -> dict[str, float]:
         """Give the energy of each of `terms` that defines one."""
         result = {}
         for name, term in self.terms.items():
-            try:
+            with keeping_rest_state(self.surface), suppress(NotDefinedError):
                 result[name] = float(term.energy(self.surface))
-            except NotDefinedError:
-                continue
         return result
 
     def stress(self) -> Array:
@@ -273,12 +273,12 @@ class Tissue(NoIdleAssignments):
             >>> print(f"{tensions.mean():.1f}")
             0.3
         """
-        shares = _stress.stresses(self.terms, self.surface).values()
-        return sum(shares, np.zeros((self.n_cells, 3, 3)))
+        return sum(self.stress_by_name().values(), np.zeros((self.n_cells, 3, 3)))
 
     def stress_by_name(self) -> dict[str, Array]:
         """Give each of `terms`' share of the `stress`."""
-        return _stress.stresses(self.terms, self.surface)
+        with keeping_rest_state(self.surface):
+            return _stress.stresses(self.terms, self.surface)
 
     def pressure(self, stress: Array | None = None) -> Array:
         """Give minus each cell's mean tension, (n_cells,), from `stress` or from the total."""
@@ -293,11 +293,13 @@ class Tissue(NoIdleAssignments):
         return _stress.box_stress(self.surface, self.stress() if stress is None else stress)
 
     def support_forces(self) -> dict[str, Array]:
-        """Give the force, (3,), with which the tissue pushes on each wall, by the wall's name.
+        """Give the force, (3,), with which the tissue pushes on each support, by its name.
 
-        Under "held" is its force on whatever holds the cells that are `held`.
+        Supports are walls, matrices, substrates and forces that hold cells. Under "held" is the
+        force on the cells that the rim or an infinite friction holds.
         """
-        return _read_outs.support_forces(self)
+        with keeping_rest_state(self.surface):
+            return _read_outs.support_forces(self)
 
     def lumen_pressure(self) -> float | Array:
         """Give the pressure inside a closed shell, from its `LumenPressure` or `VolumeConstraint`.

@@ -86,8 +86,8 @@ def test_bad_parameters_are_named():
 
 def test_springs_of_its_spring_stiffness_resist_a_small_stretch_as_it_does():
     sheet, membrane = cs.Surface.from_mesh(cs.meshes.hexagonal_sheet(4, 4)), cs.forces.Membrane(5)
-    springs = cs.forces.EdgeElasticity(membrane.spring_stiffness(sheet), 1.0)
+    springs = cs.forces.EdgeElasticity(membrane.stiffness_scale(sheet), 1.0)
     membrane.energy(sheet)
     sheet.box = np.multiply(sheet.box, (1.0001, 1.0))
     assert springs.energy(sheet) == pytest.approx(membrane.energy(sheet), rel=1e-3)
-    assert springs.spring_stiffness(sheet) == springs.stiffness
+    assert springs.stiffness_scale(sheet) == springs.stiffness

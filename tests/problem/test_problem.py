@@ -35,7 +35,7 @@ class Pin(cs.Force):
     def force(self, surface):
         return np.zeros((surface.n_cells, 3))
 
-    def held_cells(self, surface):
+    def holds_cells(self, surface):
         return np.isin(surface.cell_ids, self.cells)
 
 
@@ -122,10 +122,12 @@ def test_cells_that_a_force_holds_behave_as_a_pinned_rim(action):
 @pytest.mark.parametrize("marks", [[0, 1], np.ones(19), True])
 def test_held_cells_must_be_a_mark_for_each_cell(marks):
     class Wrong(Weight):
-        def held_cells(self, surface):
+        def holds_cells(self, surface):
             return marks
 
-    with pytest.raises(ParameterError, match="held_cells must return True or False for each of 19"):
+    with pytest.raises(
+        ParameterError, match="holds_cells must return True or False for each of 19"
+    ):
         disc(Wrong(0.1)).run(0.1)
 
 

@@ -169,6 +169,20 @@ def test_a_tissue_keeps_no_part_alive_and_no_part_its_tissue():
     assert gone[1]() is None and event.is_done
 
 
+@pytest.mark.parametrize("read", ["energies", "forces_by_name", "stress", "support_forces"])
+def test_a_look_does_not_fix_an_axis_that_has_just_been_changed(read):
+    def run(look):
+        solid = cs.forces.Membrane(1.0, fibre="x", fibre_stiffness=5.0)
+        tissue = cs.Tissue(cs.meshes.disc(2), forces=[solid], rim="pinned")
+        solid.fibre = "y"
+        if look:
+            getattr(tissue, read)()
+        tissue.positions[:, 0] += 0.3 * tissue.positions[:, 1]
+        return tissue.energies()
+
+    assert run(look=True) == run(look=False)
+
+
 def test_reading_the_progress_of_cells_draws_nothing():
     division = cs.events.Division(np.inf)
     tissue = cs.Tissue(cs.meshes.disc(2), events=[division])
@@ -180,7 +194,7 @@ def test_reading_the_progress_of_cells_draws_nothing():
 class Anchors(cs.Force):
     calls = 0
 
-    def bind(self, surface):
+    def bind_to(self, surface):
         self.calls += 1
         surface.cell_data["anchor"] = surface.positions.copy()
 

@@ -87,7 +87,7 @@ class SelfContact(Force):
             one, two = name_parts(surface, table, n_faces, int(gaps.argmin()))
             raise MeshError(f"the mesh touches itself: {one} lies on {two}. {advice}")
 
-    def contact_thickness(self) -> float:
+    def layer_separation(self) -> float:
         """Give the thickness."""
         return self.thickness
 

@@ -38,7 +38,7 @@ class Editable(Geometry):
     cell_data: CellData
     _next_id: int
     _journal: list[Edit] | None
-    _judges: Callable[[], list[Any]]
+    _edit_checkers: Callable[[], list[Any]]
     _conserved: list[str]
     _rest_table: RestTable | None = None
     _ids_are_rows = False
@@ -260,17 +260,17 @@ class Editable(Geometry):
         faces: Callable[[], _proposal.Change],
         daughters: Array | None = None,
     ) -> EditRefusedError | None:
-        judges = self._judges()
-        if not (judges or self.box):
+        checkers = self._edit_checkers()
+        if not (checkers or self.box):
             return None
         change = faces()
         if self.box and _proposal.widest_span(self, change, daughters) >= _validation.HALF_BOX:
             box = f"{self.box[0]:g} x {self.box[1]:g}"
             return EditRefusedError(f"cannot {what}: a new edge would span half the box, {box}")
-        if judges:
+        if checkers:
             mesh = self._rings, self.positions, self.wrapping
             edit = _proposal.propose(kind, *mesh, change, daughters)
-            for force in judges:
+            for force in checkers:
                 if reason := force.refuses_edit(self, edit):
                     return EditRefusedError(f"{force.name} refuses to {what}: {reason}")
         return None
@@ -310,9 +310,9 @@ class Editable(Geometry):
 # These are for tissues. As functions, they stay out of the users' interface.
 
 
-def set_judges(surface: Editable, judges: Callable[[], list[Any]]) -> None:
-    """Put every edit to the forces that `judges()` lists at the time. A copy has no judges."""
-    surface._judges = judges
+def set_edit_checkers(surface: Editable, checkers: Callable[[], list[Any]]) -> None:
+    """Put every edit to the forces that `checkers()` lists at the time. A copy has no checkers."""
+    surface._edit_checkers = checkers
 
 
 def conserve(surface: Editable, names: list[str]) -> None:

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 from cellsheet._parts import refusing_reuse
 from cellsheet.errors import EditRefusedError, MeshError
 from cellsheet.observers._base import Observer, multiples
+from cellsheet.tissue._crossings import CrossingGuard
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics
 from cellsheet.tissue._preparation import attach, parts_of
-from cellsheet.tissue._run._crossing_guard import CrossingGuard
 from cellsheet.tissue._run._state import State, snapshot_of
 from cellsheet.tissue._run._step import Step
 from cellsheet.tissue._run._step_control import shortest_step

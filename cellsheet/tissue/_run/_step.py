@@ -18,9 +18,9 @@ from cellsheet.integrators._chebyshev import DEFAULT_TOLERANCE
 from cellsheet.processes import Process
 from cellsheet.surface._edits._editable import diluting, pending_edits
 from cellsheet.surface._values import noting_reads, stretch_between
+from cellsheet.tissue._crossings import CrossingGuard
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics
-from cellsheet.tissue._run._crossing_guard import CrossingGuard
 from cellsheet.tissue._run._process_pass import ProcessPass
 from cellsheet.tissue._run._state import State, describe
 from cellsheet.tissue._run._step_control import lag_error_ratio, random_error_ratio, shortest_step

@@ -1,16 +1,19 @@
 """Bringing a checkpoint of versions 1 to 3 to the present format."""
 
 import ast
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cellsheet._parts import Component, Key, PartRecords
 from cellsheet._support import _lookup
+from cellsheet._support._types import Array
 from cellsheet.observers._receipts import trust_without_receipts
+from cellsheet.surface import Surface
+from cellsheet.surface._rest._ratios import put_ratios
+from cellsheet.surface._rest._table import EDGE_RATIOS, FACE_RATIOS
 from cellsheet.tissue._preparation import PART_LISTS
-from cellsheet.tissue._saving._old_springs import move_rest_state
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -54,7 +57,7 @@ def upgrade_parts(
     """Move what parts kept of the tissue into the tissue."""
     if version == 1:
         trust_without_receipts(tissue)
-    move_rest_state(tissue.surface, parts)
+    _move_rest_state(tissue.surface, parts)
     for part in parts:
         stored, memory = vars(part), memories[part]
         for path in map(_lookup.path_of, type(part).__mro__):
@@ -82,3 +85,21 @@ def _key(text: str) -> Key:
     if text.startswith("the rest ") or text == "box":
         return "surface", *text.removeprefix("the ").split()
     return tuple(int(word) if word.isdecimal() else word for word in text.split("."))
+
+
+def _move_rest_state(surface: Surface, parts: Iterable[Any]) -> None:
+    """Move what springs measured, a ratio for each element by its cells' ids, into the surface."""
+    for number, part in enumerate(parts):
+        old = vars(part).get("measured")
+        if isinstance(old, dict) and old.keys() == {"ids", "ratios"}:
+            is_edges = old["ids"].shape[1] == 2
+            cells, kind = (surface.edges, EDGE_RATIOS) if is_edges else (surface.faces, FACE_RATIOS)
+            known = dict(zip(_sorted_ids(old["ids"]), old["ratios"].tolist(), strict=True))
+            ratios = np.array([known.get(key, 1.0) for key in _sorted_ids(surface.cell_ids[cells])])
+            # Two springs of one kind may have measured at different times, so each gets a name.
+            part.measured = f"{kind} {number}"
+            put_ratios(surface, part.measured, cells, ratios)
+
+
+def _sorted_ids(ids: Array) -> Iterator[tuple[int, ...]]:
+    return map(tuple, np.sort(ids, axis=1).tolist())

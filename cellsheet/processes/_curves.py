@@ -1,21 +1,23 @@
-"""How far ahead a schedule stays smooth, and changes little."""
+"""Tables and functions, as schedules and responses take them, and how far they stay smooth."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cellsheet._parts import time_scale
 from cellsheet._support._types import Array
+from cellsheet.errors import ParameterError
 
 _SHARE = 0.01  # Of the value's range, in one step.
 _LEAST_RANGE = 0.1  # Of the value itself, so that a ripple on it does not set the step.
 _RESOLUTION = 2e-4  # In the time so far, or in one unit of time at first.
-_LOOKS, _HALVINGS = 200, 30  # In one stretch, and to place a jump.
+_LOOKS, _HALVINGS = 200, 30  # In one interval, and to place a jump.
+Table = Sequence[Sequence[Any]]
 
 
-class Stretch(NamedTuple):
+class Interval(NamedTuple):
     """A span of time that no step may pass the end of.
 
     Attributes:
@@ -33,15 +35,15 @@ class Stretch(NamedTuple):
     high: float = -math.inf
 
 
-def stretch_of_table(table: Array, time: float) -> Stretch:
+def interval_of_table(table: Array, time: float) -> Interval:
     times, values = table[:, 0], table[:, 1:]
     row = int(np.searchsorted(times, time, side="right"))
     if row == len(table):
-        return Stretch(time, math.inf, math.inf)
+        return Interval(time, math.inf, math.inf)
     end, before = float(times[row]), values[max(row - 1, 0)]
     last = math.nextafter(end, 0) if (values[times == end] != values[row]).any() else end
     if (before == values[row]).all():
-        return Stretch(time, last if last < end else math.inf, end)
+        return Interval(time, last if last < end else math.inf, end)
     finite = np.where(np.isfinite(values), values, 0.0)
     whole = np.ptp(finite, axis=0).max()
     rise = (
@@ -52,13 +54,13 @@ def stretch_of_table(table: Array, time: float) -> Stretch:
     pieces = math.ceil(rise / (_SHARE * whole)) if whole else 1
     piece = (end - times[row - 1]) / pieces
     if end - time > 1.5 * piece:
-        return Stretch(time, float(time + piece), float(time + piece))
-    return Stretch(time, last, end)
+        return Interval(time, float(time + piece), float(time + piece))
+    return Interval(time, last, end)
 
 
-def stretch_of_function(
-    function: Callable[[float], Any], time: float, resolution: float | None, known: Stretch
-) -> Stretch:
+def interval_of_function(
+    function: Callable[[float], Any], time: float, resolution: float | None, known: Interval
+) -> Interval:
     """Look ahead until the value has changed by its share, and place any jump by halving."""
     spacing, low, high = resolution or _RESOLUTION * time_scale(time), known.low, known.high
 
@@ -85,12 +87,12 @@ def stretch_of_function(
     for _ in range(_HALVINGS):
         # Nothing much briefer than the resolution is followed.
         if not differ(before, after) or end - time < spacing / 4:
-            return Stretch(time, end, end, low, high)
+            return Interval(time, end, end, low, high)
         if differ(before, between := _value(function, middle := (last + end) / 2)):
             end, after = middle, between
         else:
             last, before = middle, between
-    return Stretch(time, last, end, low, high)
+    return Interval(time, last, end, low, high)
 
 
 def _value(function: Callable[[float], Any], time: float) -> Any:
@@ -105,3 +107,28 @@ def _value(function: Callable[[float], Any], time: float) -> Any:
         return np.array(value, dtype=float)
     except (TypeError, ValueError):
         return repr(value)
+
+
+def checked_table(owner: str, rows: Any) -> Array:
+    try:
+        table = np.array([np.hstack(row) for row in rows], dtype=float)
+    except (TypeError, ValueError):
+        table = np.empty(0)
+    if table.ndim != 2 or table.shape[1] < 2 or np.isnan(table).any():
+        raise ParameterError(
+            f"{owner}: value must be a function, or rows of numbers such as [[0, 1.0], [5, 2.0]], "
+            f"not {rows!r}"
+        )
+    if not np.isfinite(table[:, 0]).all() or (np.diff(table[:, 0]) < 0).any():
+        raise ParameterError(f"{owner}: the table's first column must rise: {table[:, 0].tolist()}")
+    return table
+
+
+def look_up(table: Array, keys: Array) -> Array:
+    after = np.searchsorted(table[:, 0], keys, side="right")
+    low, high = table[np.maximum(after - 1, 0)], table[np.minimum(after, len(table) - 1)]
+    with np.errstate(all="ignore"):
+        share = np.clip((keys - low[:, 0]) / (high[:, 0] - low[:, 0]), 0, 1)[:, None]
+        low, high = low[:, 1:], high[:, 1:]
+        linear, harmonic = low + share * (high - low), 1 / ((1 - share) / low + share / high)
+    return np.where(low == high, low, np.where(np.isinf(low + high), harmonic, linear))
