@@ -85,6 +85,14 @@ def test_a_checkpoint_of_version_3_keeps_its_rest_state_and_its_cut():
     assert "ablation" in log.table["kind"].tolist()
 
 
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_run_with_parts_that_remember_goes_on_as_it_would_have(version):
+    tissue = cs.Tissue.load(ROOT / f"tests/stored/v{version}/half_way.cellsheet", trust=["numpy"])
+    assert tissue.energies() == pytest.approx(tissue.metadata["energies"])
+    assert tissue.run(0.7).steps == tissue.metadata["end_steps"]
+    np.testing.assert_allclose(tissue.positions, tissue.metadata["end_positions"], atol=1e-6)
+
+
 def test_a_parameter_that_is_newer_than_a_checkpoint_has_its_default_before_any_run():
     intercalation, removal = (
         next(

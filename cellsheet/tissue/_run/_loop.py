@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from cellsheet._parts import refusing_reuse
 from cellsheet.errors import EditRefusedError, MeshError
+from cellsheet.events import TopologyEvent
 from cellsheet.observers._base import Observer, multiples
 from cellsheet.tissue._crossings import CrossingGuard
 from cellsheet.tissue._internals import Internals
@@ -61,7 +62,10 @@ class Run:
         self._guard = CrossingGuard(tissue)
         self._steps, self._reason, self._began = 0, "failed", time.perf_counter()
         # A tissue at rest takes long steps, and a change by hand may have made an event due.
-        is_changed = tissue.events and internals.step_control.digest not in (None, _digest(tissue))
+        is_changed = tissue.events and internals.step_control.digest not in (
+            None,
+            events_digest(tissue),
+        )
         self._limit = shortest_step(tissue.time) if is_changed else math.inf
 
     def execute(self) -> RunResult:
@@ -86,7 +90,7 @@ class Run:
                 reason = self._step()
             self._reason = reason or "interrupted"
             if self._steps:
-                self._internals.step_control.digest = _digest(tissue)
+                self._internals.step_control.digest = events_digest(tissue)
         return self._result()
 
     def _finish(self, observer: Observer) -> None:
@@ -155,11 +159,12 @@ class Run:
         return "until" if self._tissue.time >= self._until else None
 
 
-def _digest(tissue: "Tissue") -> int:
+def events_digest(tissue: "Tissue") -> int:
     """Give a checksum of what decides whether events are due."""
     settings = [
         (event.name, [value for value in vars(event).values() if isinstance(value, float | str)])
         for event in tissue.events
+        if isinstance(event, TopologyEvent)  # A file that is only viewed has stand-ins.
     ]
     digest = zlib.crc32(repr(settings).encode())
     for values in (tissue.positions, *tissue.surface.cell_data.values()):

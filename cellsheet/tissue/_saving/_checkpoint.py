@@ -20,6 +20,7 @@ from cellsheet.surface import Edit
 from cellsheet.surface._surface import restore_surface, surface_state
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._lineage import Lineage
+from cellsheet.tissue._run._loop import events_digest
 from cellsheet.tissue._run._step_control import StepControl
 from cellsheet.tissue._saving import _migrations
 
@@ -157,8 +158,11 @@ def _restore(
         internals.memories[owner].update(memory)
     control = part("step_control")
     if (version := document["format_version"]) < FORMAT_VERSION:
-        _migrations.upgrade_parts(version, tissue, decoder.parts, internals.memories)
         control = _migrations.upgraded_step_control(control)
+        is_as_run_left_it = control.get("digest") == events_digest(tissue)
+        _migrations.upgrade_parts(version, tissue, decoder.parts, internals.memories)
+        if is_as_run_left_it:  # Attributes have moved, and that is no change by hand.
+            control["digest"] = events_digest(tissue)
     internals.step_control = StepControl(**control)
     internals.publish_edits(tissue)
     internals.unshown = [Edit(kind, tuple(a), tuple(b)) for kind, a, b in part("unshown_edits")]
