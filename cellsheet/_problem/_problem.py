@@ -1,4 +1,4 @@
-"""`Problem`."""
+"""The net force as a function of the positions, with what a solver needs to know about it."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial

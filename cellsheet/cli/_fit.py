@@ -91,9 +91,8 @@ def fit(
     MODEL is a TOML run file or a checkpoint. TARGET is any file that `view` reads. The exit status
     is 1 if the fit did not converge, and the best result is written all the same.
     """
-    from cellsheet.fitting._fit import INTERRUPTED
+    from cellsheet.fitting._fit import INTERRUPTED, read_shape
     from cellsheet.fitting._result import earlier_result, save_into
-    from cellsheet.fitting._targets._conversion import read_shape
 
     is_saved = Path(model).suffix.lower() == ".cellsheet"
     tissue = cs.Tissue.load(model, trust) if is_saved else cs.io.read_run_file(model, trust)[0]

@@ -1,18 +1,27 @@
-"""`fit`."""
+"""`fit`, and the reading of its arguments."""
 
+import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from cellsheet._support import _checks
-from cellsheet.errors import ParameterError
+from cellsheet._support._types import Array, PathLike
+from cellsheet.analysis._source import as_surface
+from cellsheet.errors import MeshError, ParameterError
 from cellsheet.fitting._result import FitResult, result_at
-from cellsheet.fitting._search._search import Search, Settings
-from cellsheet.fitting._targets._conversion import target_of
+from cellsheet.fitting._search._search import Search
+from cellsheet.fitting._targets._base import Target
+from cellsheet.fitting._targets._function import FunctionTarget
+from cellsheet.fitting._targets._shape import ShapeTarget
+from cellsheet.fitting._targets._tracked import Tracked, TrackedTarget, checked_points
 from cellsheet.fitting._unknowns._unknowns import Unknowns
 from cellsheet.fitting._verdict import Verdict
 from cellsheet.observers._progress import progress_bar
+from cellsheet.plot._viewer._sources import film_of
+from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 from cellsheet.tissue._crossings import crossings_left_to_caller
 
@@ -54,7 +63,7 @@ def fit(
         smoothing: A wavelength. Finer detail of a pattern is smoothed away. None chooses the
             one that makes the data most likely, and 0 keeps all.
         noise: The standard deviation of one measurement. None estimates it.
-        tolerance: Stop at this misfit. None goes on while the data have more to say.
+        tolerance: Stop at this misfit. None goes on while the misfit still falls.
         max_steps: Give up after this many steps.
         align: Shift and turn a free tissue to lie over the target.
         progress: Show a progress bar.
@@ -84,13 +93,10 @@ def fit(
     for label, given in (("bounds", bounds), ("tied", tied)):
         if not isinstance(given, Mapping | None):
             raise ParameterError(f"{label} must be a dictionary by name, not {given!r}")
-    settings = Settings(
-        None if smoothing is None else _checks.number("smoothing", smoothing, at_least=0),
-        None if noise is None else _checks.number("noise", noise, above=0),
-        None if tolerance is None else _checks.number("tolerance", tolerance, above=0),
-        _checks.integer("max_steps", max_steps, at_least=0),
-        bool(align),
-    )
+    smoothing = None if smoothing is None else _checks.number("smoothing", smoothing, at_least=0)
+    noise = None if noise is None else _checks.number("noise", noise, above=0)
+    tolerance = None if tolerance is None else _checks.number("tolerance", tolerance, above=0)
+    max_steps = _checks.integer("max_steps", max_steps, at_least=0)
     unknowns = Unknowns(tissue, names, bounds or {}, tied or {})
     goal = target_of(target, unknowns.tissue, unknowns.grows)
     bar = progress_bar(progress, bar_format="fitting: {n} steps{postfix} [{elapsed}]")
@@ -99,11 +105,11 @@ def fit(
         bar.set_postfix_str(f"misfit {misfit:.3g}", refresh=False)
         bar.update(len(search.history) - 1 - bar.n)
 
-    search, judged = Search(unknowns, goal, settings, report), {}
+    search, judged = Search(unknowns, goal, bool(align), report), {}
     try:
         with bar, crossings_left_to_caller(unknowns.tissue):
-            converged, reason = search.run()
-            verdict = Verdict(search, settings.noise)
+            converged, reason = search.run(smoothing, noise, tolerance, max_steps)
+            verdict = Verdict(search, noise)
         judged = {name: value for name, value in vars(verdict).items() if name[0] != "_"}
     except KeyboardInterrupt:
         if search.best is None:
@@ -121,3 +127,35 @@ def fit(
         history=np.array(search.history),
         **judged,
     )
+
+
+def read_shape(path: PathLike, **reading: Any) -> Surface | Array:
+    """Read a file's last surface. Points that join into none will do as they are."""
+    try:
+        film = film_of(path, **reading)
+    except MeshError as error:
+        if (points := getattr(error, "points", None)) is None:
+            raise
+        return points
+    return film.read(len(film.times) - 1)
+
+
+def target_of(given: Any, tissue: Tissue, grows: bool) -> Target:
+    surface = tissue.surface
+    if isinstance(given, str | os.PathLike):
+        given = read_shape(given)
+    if isinstance(given, Tracked):
+        return TrackedTarget(given, surface)
+    if callable(given):
+        return FunctionTarget(given, surface)
+    if isinstance(given, Tissue) or hasattr(given, "faces"):
+        # Nothing else would say how far a free rim should grow.
+        with_rim = grows and bool((surface.on_rim & ~tissue.held).any())
+        with suppress(MeshError):  # The vertices of an unsound mesh will do.
+            return ShapeTarget(as_surface(given).copy(), surface, with_rim)
+    if not np.ndim(given := getattr(given, "vertices", given)):
+        raise ParameterError(
+            "the target must be a mesh, a surface, a tissue, points of shape (n, 3), a file, "
+            f"cs.fitting.Tracked or a function of the surface, not {given!r}"
+        )
+    return ShapeTarget(checked_points("the target's points", given), surface, False)

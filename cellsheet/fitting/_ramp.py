@@ -1,4 +1,4 @@
-"""Raising a fitted pattern little by little, to see where the tissue really goes."""
+"""Raising the fitted values in small steps, to see if the tissue reaches the fitted shape."""
 
 from dataclasses import dataclass
 

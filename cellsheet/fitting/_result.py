@@ -1,4 +1,4 @@
-"""What a fit gives back."""
+"""The result of a fit, as a summary, a table, a figure and files."""
 
 import copy
 from dataclasses import dataclass, field
@@ -12,11 +12,13 @@ from cellsheet._support import _checks, _files
 from cellsheet._support._folder import TRAJECTORY, OutputFolder, holding
 from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import ParameterError
-from cellsheet.fitting._picture import picture
 from cellsheet.fitting._ramp import Ramp, ramp
 from cellsheet.fitting._targets._base import Target
+from cellsheet.fitting._unknowns._growth import AXIS
 from cellsheet.fitting._unknowns._unknowns import Unknowns
-from cellsheet.plot._figure import png_of, save_figure
+from cellsheet.plot import cells
+from cellsheet.plot._figure import literal, new_figure, png_of, save_figure
+from cellsheet.plot._sheet import camera
 from cellsheet.tissue import Tissue
 
 if TYPE_CHECKING:
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FILES = ("fit.png", "cells.csv", "history.csv", "fit.txt", "checkpoint.cellsheet")
+_VIEW, _ABOVE = (35.0, -60.0), (90.0, -90.0)
+_MOST_PATTERNS = 4
+_FLAT = 0.01  # The least range of heights, in spacings. Or rounding would colour a flat sheet.
 
 
 class _Solution(NamedTuple):
@@ -38,7 +43,7 @@ class _Solution(NamedTuple):
 class FitResult:
     """How a fit went. It is true if it converged, and prints as a summary.
 
-    Its methods tell of the tissue as the fit left it, so you may change `tissue` or run it on.
+    Its methods describe the tissue as the fit left it, so you may change `tissue` or run it on.
 
     Attributes:
         tissue: A copy of the tissue, with the fitted values and at equilibrium.
@@ -115,10 +120,51 @@ class FitResult:
     def figure(self) -> "Figure":
         """Draw the target, the result, the patterns on the starting shape, and the misfit."""
         unknowns, _, target = self._solution
-        start = unknowns.afresh().tissue.surface
-        return picture(
-            target, start, self._fitted, self._patterns(), self.cell_misfit, self.history
-        )
+        start, tissue = unknowns.afresh().tissue.surface, self._fitted
+        patterns, strokes = self._patterns(), None
+        if "growth_along" in patterns:
+            strokes = patterns.pop(AXIS)
+            difference = patterns.pop("growth_along") - patterns.pop("growth_across")
+            patterns["growth along less across"] = difference
+        shown = list(patterns.items())[:_MOST_PATTERNS]
+        has_misfits = bool(np.isfinite(self.cell_misfit).any())
+        count = 2 + len(shown) + has_misfits + (target.points is not None)
+        rows = 1 if count < 4 else 2
+        figure, grid = new_figure(rows, -(-count // rows), (4.2, 3.4))
+        panels = iter(grid.flat)
+
+        heights = (tissue.positions if target.points is None else target.points)[:, 2]
+        margin = max(_FLAT * start.length_scale - np.ptp(heights), 0.0) / 2
+        limits = low, high = heights.min() - margin, heights.max() + margin
+        if target.surface is not None:
+            ax = cells(target.surface, ax=next(panels), view=_VIEW, limits=limits, colorbar=False)
+            ax.set_title("target")
+        elif target.points is not None:
+            x, y, depth = (tissue.surface.nearest_image(target.points) @ camera(_VIEW).T).T
+            ax, order = next(panels), np.argsort(depth)
+            size = min(30, 6000 / len(x))
+            ax.scatter(x[order], y[order], size, heights[order], vmin=low, vmax=high)
+            ax.set(title="target", aspect="equal")
+            ax.set_axis_off()
+        ax = cells(tissue, ax=next(panels), view=_VIEW, limits=limits, colorbar=False)
+        ax.set_title("result")
+
+        extents = np.ptp(start.positions, axis=0)
+        view = _ABOVE if extents[2] < 0.2 * extents.max() else _VIEW
+        for name, values in shown:
+            axes = strokes if name.startswith("growth along") else None
+            cells(start, values, ax=next(panels), view=view, strokes=axes).set_title(literal(name))
+        if has_misfits:
+            ax = cells(tissue, self.cell_misfit, ax=next(panels), view=_VIEW, cmap="magma")
+            ax.set_title("misfit")
+
+        ax = next(panels)
+        ax.plot(self.history, "o-")
+        ax.set(xlabel="step", ylabel="misfit", yscale="log" if self.history.all() else "linear")
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        for ax in panels:
+            ax.set_axis_off()
+        return figure
 
     def save(self, folder: PathLike, overwrite: bool = False) -> list[Path]:
         """Write the result into a folder, and list the files.

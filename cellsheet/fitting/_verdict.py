@@ -38,7 +38,7 @@ class Verdict:
         is_notable = search.history[-1] > 0.01 * max(surface.length_scale, search.history[0])
         if search.target.points is not None and is_notable and search.is_systematic:
             self.notes.append(
-                "what is rms of the misfit is no noise, since neighbours miss alike: the model "
+                "what is left of the misfit is no noise, since neighbours miss alike: the model "
                 "does not make this shape, and any error bars are too small"
             )
         self._note_ambiguous_fields()
@@ -106,18 +106,16 @@ class Verdict:
         count, own = len(subspace.scalars), subspace.own_effects()
         scaled = np.linalg.norm(subspace.effects[:, :count], axis=0)
         is_inert = scaled <= INDISTINCT * np.linalg.norm(subspace.effects, axis=0).max()
-        effects = np.where(
-            is_inert, np.inf, scaled / subspace.patterns[subspace.scalars, range(count)]
-        )
+        effects = scaled / subspace.patterns[subspace.scalars, range(count)]
+        effects[is_inert] = np.inf
         own = np.pad(own / effects, ((0, count), (0, 0)))
         _, sizes, directions = np.linalg.svd(own, full_matrices=False)
         is_null = sizes < 10 * INDISTINCT
         is_singular = np.linalg.norm(directions[is_null], axis=0) > 0.01
         inflation = np.linalg.norm(directions[~is_null] / sizes[~is_null, None], axis=0)
         spread = np.zeros(len(best.numbers))
-        spread[subspace.scalars] = np.where(
-            is_singular, np.inf, (self.noise or np.nan) * inflation / effects
-        )
+        spread[subspace.scalars] = (self.noise or np.nan) * inflation / effects
+        spread[subspace.scalars[is_singular]] = np.inf
         labels = []
         pairs = zip(self._unknowns.split(best.numbers), self._unknowns.split(spread), strict=True)
         for (quantity, numbers), (_, errors) in pairs:

@@ -9,7 +9,7 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
 from cellsheet.kernels import jit
-from cellsheet.kernels._points import dot, offset
+from cellsheet.kernels._points import Mesh, dot, offset, point_at
 from cellsheet.surface import Surface, pair_virial
 
 
@@ -63,13 +63,9 @@ class EdgeTension(Force):
     def _pull(self, surface: Surface, out: Array) -> Array:
         """Add the forces to `out`, and give the tension of each of `surface.edges`."""
         least = _checks.choice("EdgeTension: between", self.between, ("mean", "least")) == "least"
-        settings = (
-            self.values("tension", surface),
-            self._directions(surface),
-            self.anisotropy,
-            least,
-        )
-        return _tensions(surface.positions, surface.wrapping, *surface.adjacency, *settings, out)
+        mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
+        tension = self.values("tension", surface)
+        return _tensions(mesh, tension, self._directions(surface), self.anisotropy, least, out)
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
@@ -87,16 +83,9 @@ class EdgeTension(Force):
 
 @jit
 def _tensions(
-    positions: Array,
-    wrapping: tuple[float, ...],
-    offsets: Array,
-    rings: Array,
-    tension: Array,
-    directions: Array,
-    anisotropy: float,
-    least: bool,
-    out: Array,
+    mesh: Mesh, tension: Array, directions: Array, anisotropy: float, least: bool, out: Array
 ) -> Array:
+    positions, wrapping, offsets, rings, _ = mesh
     result, edge = np.zeros(len(rings) // 2), -1
     for cell in range(len(positions)):
         for at in range(offsets[cell], offsets[cell + 1]):
@@ -111,8 +100,7 @@ def _tensions(
             spoke, across = offset(positions, wrapping, cell, other), 0.0
             square = dot(spoke, spoke)
             for end in (cell, other):
-                row = end * (len(directions) > 1)
-                way = directions[row, 0], directions[row, 1], directions[row, 2]
+                way = point_at(directions, end * (len(directions) > 1))
                 if dot(way, way):
                     across += 0.5 - 0.5 * dot(way, spoke) ** 2 / (dot(way, way) * square)
             result[edge] = pull * (1 - anisotropy * across)

@@ -14,12 +14,11 @@ from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.kernels import helper, jit
-from cellsheet.kernels._points import Point, dot, offset, scaled, summed
+from cellsheet.kernels._points import NO_VIRIAL, Mesh, Point, dot, offset, scaled, summed
 from cellsheet.surface import Surface
 
 CellType = str | float
 Pairs = Mapping[tuple[CellType, CellType], float] | Iterable[Sequence[CellType]]
-_NO_VIRIAL = np.zeros((0, 3, 3))
 
 
 class JunctionTension(Force):
@@ -77,10 +76,8 @@ class JunctionTension(Force):
 
     def _classes(self, surface: Surface) -> tuple[Array, Array, Array]:
         """Give a code for each cell's type, its row in the table of tensions, and that table."""
-        name = _checks.choice(
-            "cell data for JunctionTension's types", self.types, surface.cell_data
-        )
-        types = surface.cell_data[name]
+        data = surface.cell_data
+        types = data[_checks.choice("cell data for JunctionTension's types", self.types, data)]
         last: dict[str, Any] = surface.cached(self, dict, moves=False)
         if last.get("from") != (source := (types.dtype, types.shape, types.tobytes(), self.pairs)):
             last.update({"from": source, "classes": self._classify(types)})
@@ -105,10 +102,10 @@ class JunctionTension(Force):
             table[one, two] = table[two, one] = tension
         return np.unique(types, return_inverse=True)[1], rows, table
 
-    def _pull(self, surface: Surface, out: Array, virial: Array = _NO_VIRIAL) -> float:
+    def _pull(self, surface: Surface, out: Array, virial: Array = NO_VIRIAL) -> float:
         mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
         tensions = *self._classes(surface), self.values("tension", surface)
-        return _pull_junctions(*mesh, *tensions, out, virial)
+        return _pull_junctions(mesh, *tensions, out, virial)
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
@@ -143,30 +140,17 @@ def _checked_rows(given: Any) -> tuple[tuple[Any, ...], ...]:
 
 
 @helper
-def _third_of_the_way(
-    positions: Array, wrapping: tuple[float, ...], cell: int, ends: tuple[int, int]
-) -> Point:
-    one, two = (
-        offset(positions, wrapping, cell, ends[0]),
-        offset(positions, wrapping, cell, ends[1]),
-    )
+def _third_of_the_way(mesh: Mesh, cell: int, ends: tuple[int, int]) -> Point:
+    one = offset(mesh[0], mesh[1], cell, ends[0])
+    two = offset(mesh[0], mesh[1], cell, ends[1])
     return scaled(summed(one, two), 1 / 6)
 
 
 @jit
 def _pull_junctions(
-    positions: Array,
-    wrapping: tuple[float, ...],
-    offsets: Array,
-    rings: Array,
-    on_rim: Array,
-    codes: Array,
-    rows: Array,
-    table: Array,
-    unlike: Array,
-    out: Array,
-    virial: Array,
+    mesh: Mesh, codes: Array, rows: Array, table: Array, unlike: Array, out: Array, virial: Array
 ) -> float:
+    positions, _, offsets, rings, on_rim = mesh
     energy, each = 0.0, len(unlike) > 1
     for cell in range(len(positions)):
         first, last = offsets[cell], offsets[cell + 1] - 1
@@ -185,8 +169,8 @@ def _pull_junctions(
             # Beyond a rim, the middle of the edge stands in for the missing cell.
             lefts = (cell, other) if on_rim[cell] and at == last else (left, left)
             rights = (cell, other) if on_rim[cell] and at == first else (right, right)
-            to_left = _third_of_the_way(positions, wrapping, cell, lefts)
-            to_right = _third_of_the_way(positions, wrapping, cell, rights)
+            to_left = _third_of_the_way(mesh, cell, lefts)
+            to_right = _third_of_the_way(mesh, cell, rights)
             junction = summed(to_left, scaled(to_right, -1.0))
             length = math.sqrt(dot(junction, junction))
             if length == 0:

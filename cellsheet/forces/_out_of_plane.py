@@ -34,13 +34,8 @@ class OutOfPlaneConstraint(Force):
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        _pull(
-            runs_of(len(out)),
-            surface.positions,
-            surface.projected_areas,
-            self.values("stiffness", surface),
-            out,
-        )
+        stiffness = self.values("stiffness", surface)
+        _pull(runs_of(len(out)), surface.positions, surface.projected_areas, stiffness, out)
 
 
 @run_kernel

@@ -8,7 +8,18 @@ from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.forces._base import Force
-from cellsheet.kernels._points import NO_BOX, Point, cross, dot, offset, scaled, summed
+from cellsheet.kernels._points import (
+    NO_BOX,
+    NO_VIRIAL,
+    Mesh,
+    Point,
+    add_pull,
+    cross,
+    dot,
+    offset,
+    scaled,
+    summed,
+)
 from cellsheet.kernels._rings import spoke_at
 from cellsheet.surface import Proposal, Surface
 from cellsheet.surface._geometry._cached import ring_blocks
@@ -19,7 +30,6 @@ _HINGE_WEIGHT = 10.0
 # What an edit may make. The barrier undoes this much in a few steps.
 _BEARABLE_QUALITY, _BEARABLE_COSINE = 0.1, math.cos(math.radians(100))
 _LEAP = 0.1  # The most that one step may take off the cosine of a hinge beyond that.
-_UNWANTED = np.zeros((0, 3, 3))
 
 
 class ShapeBarrier(Force):
@@ -55,20 +65,20 @@ class ShapeBarrier(Force):
         self._apply(surface, np.zeros((surface.n_cells, 3)), virial)
         return virial
 
-    def _apply(self, surface: Surface, out: Array, virial: Array = _UNWANTED) -> float:
+    def _apply(self, surface: Surface, out: Array, virial: Array = NO_VIRIAL) -> float:
         blocks, _, spokes = surface.rings
         strained = np.zeros(surface.n_cells)
         if not _mark_strained(blocks, spokes, strained):
             return 0.0
         mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
-        return _barriers(strained, *mesh, self.stiffness, out, virial)
+        return _barriers(strained, mesh, self.stiffness, out, virial)
 
     def refuses_step(self, surface: Surface, end: Array) -> str | None:
         """Refuse to leap into a crease, as a long step can just after a division."""
         if not _count_sharp(*ring_blocks(surface), end, surface.wrapping):
             return None
-        mesh = surface.wrapping, *surface.adjacency, surface.on_rim
-        cell, other = _snapping_hinge(surface.positions, end, *mesh)
+        mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
+        cell, other = _snapping_hinge(mesh, end)
         return f"the edge of cells {cell} and {other} would crease" if cell >= 0 else None
 
     def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
@@ -95,10 +105,8 @@ def _mark_strained(blocks: Array, spokes: Array, strained: Array) -> int:
         before = k.cross(k.spoke(spokes, last), k.spoke(spokes, k.next_slot(last, start, stop)))
         before = before * k.inverse_double_area(spokes, last)
         for slot in range(start, stop - rim):
-            c, inverse = (
-                k.spoke(spokes, k.next_slot(slot, start, stop)),
-                k.inverse_double_area(spokes, slot),
-            )
+            c = k.spoke(spokes, k.next_slot(slot, start, stop))
+            inverse = k.inverse_double_area(spokes, slot)
             normal, squares = k.cross(b, c) * inverse, k.dot(b, b - c) + k.dot(c, c)
             flat = squares * inverse > 0.5 * _QUALITY_SCALE / _SOUND_QUALITY
             marks = k.where(flat | (k.dot(before, normal) < _SOUND_COSINE), 1.0, marks)
@@ -110,18 +118,9 @@ def _mark_strained(blocks: Array, spokes: Array, strained: Array) -> int:
 
 
 @k.jit
-def _barriers(
-    strained: Array,
-    positions: Array,
-    wrapping: tuple[float, ...],
-    offsets: Array,
-    rings: Array,
-    on_rim: Array,
-    stiffness: float,
-    out: Array,
-    virial: Array,
-) -> float:
+def _barriers(strained: Array, mesh: Mesh, stiffness: float, out: Array, virial: Array) -> float:
     """Add the forces of each face and hinge, from its lowest cell, and give their energy."""
+    positions, wrapping, offsets, rings, on_rim = mesh
     energy = 0.0
     for cell in range(len(strained)):
         if not strained[cell]:
@@ -135,35 +134,17 @@ def _barriers(
             if cell < c:
                 stored, by_b, by_c = _face_barrier(to_b, to_c)
                 energy += stored
-                _pull(out, virial, cell, b, to_b, by_b, stiffness)
-                _pull(out, virial, cell, c, to_c, by_c, stiffness)
+                add_pull(out, virial, cell, b, to_b, by_b, stiffness)
+                add_pull(out, virial, cell, c, to_c, by_c, stiffness)
             if at > first or not on_rim[cell]:
                 a = rings[at - 1 if at > first else stop - 1]
                 to_a = offset(positions, wrapping, cell, a)
                 stored, by_a, by_b, by_c = _hinge_barrier(to_a, to_b, to_c)
                 energy += stored
-                _pull(out, virial, cell, a, to_a, by_a, stiffness)
-                _pull(out, virial, cell, b, to_b, by_b, stiffness)
-                _pull(out, virial, cell, c, to_c, by_c, stiffness)
+                add_pull(out, virial, cell, a, to_a, by_a, stiffness)
+                add_pull(out, virial, cell, b, to_b, by_b, stiffness)
+                add_pull(out, virial, cell, c, to_c, by_c, stiffness)
     return stiffness * energy
-
-
-@k.helper
-def _pull(
-    out: Array,
-    virial: Array,
-    cell: int,
-    other: int,
-    spoke: Point,
-    by_spoke: Point,
-    stiffness: float,
-) -> None:
-    for axis in range(3):
-        for row in range(3 if len(virial) else 0):
-            virial[cell, row, axis] += 0.5 * stiffness * spoke[row] * by_spoke[axis]
-            virial[other, row, axis] += 0.5 * stiffness * spoke[row] * by_spoke[axis]
-        out[cell, axis] += stiffness * by_spoke[axis]
-        out[other, axis] -= stiffness * by_spoke[axis]
 
 
 @k.helper
@@ -224,14 +205,8 @@ def _count_sharp(
 
 
 @k.jit
-def _snapping_hinge(
-    start: Array,
-    end: Array,
-    wrapping: tuple[float, ...],
-    offsets: Array,
-    rings: Array,
-    on_rim: Array,
-) -> tuple[int, int]:
+def _snapping_hinge(mesh: Mesh, end: Array) -> tuple[int, int]:
+    start, wrapping, offsets, rings, on_rim = mesh
     for cell in range(len(start)):
         first, stop = offsets[cell], offsets[cell + 1]
         for at in range(first + on_rim[cell], stop - on_rim[cell]):
@@ -250,10 +225,8 @@ def _sharp_cosine(
 ) -> float:
     """Give the cosine of the hinge from a cell to b, or 0 if it is positive."""
     edge = offset(points, wrapping, cell, b)
-    one, two = (
-        cross(offset(points, wrapping, cell, a), edge),
-        cross(edge, offset(points, wrapping, cell, c)),
-    )
+    one = cross(offset(points, wrapping, cell, a), edge)
+    two = cross(edge, offset(points, wrapping, cell, c))
     return dot(one, two) / math.sqrt(dot(one, one) * dot(two, two)) if dot(one, two) < 0 else 0.0
 
 

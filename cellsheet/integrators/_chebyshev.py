@@ -5,11 +5,11 @@ import numpy as np
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.errors import SimulationError
-from cellsheet.integrators import _stages, _transients
-from cellsheet.integrators._attempt import PERTURBATION, Attempt, Stages
 from cellsheet.integrators._base import Integrator, Motion
 from cellsheet.integrators._memory import Memory, rename_old_keys
+from cellsheet.integrators._stages import PERTURBATION, Attempt, Stages, mean_and_deviation
 from cellsheet.integrators._thin_axis import GrowthFrame, amplitudes
+from cellsheet.kernels import jit
 
 DEFAULT_TOLERANCE = 4e-3
 _TARGET_RATIO = 0.55  # Of the error to its limit. Aiming below 1 avoids most rejected attempts.
@@ -91,9 +91,9 @@ class _Step:
 
     def __init__(self, motion: Motion, memory: Memory, tolerance: float) -> None:
         self._motion, self._memory, self._tolerance = motion, memory, tolerance
-        centre, extent = _stages.mean_and_deviation(motion.positions)
+        centre, extent = mean_and_deviation(motion.positions)
         self._amplitude = amplitudes(motion, memory, centre, extent)
-        self._tolerance_factor, self._offsets = _transients.allowances(motion, memory)
+        self._tolerance_factor, self._offsets = memory.allowances(motion.positions)
         if self._offsets > self._amplitude.min():
             memory.growth = 0.0  # Its estimate is meaningless while the offsets exceed the height.
         self._frame = GrowthFrame(motion, memory, centre, extent, self._amplitude)
@@ -119,15 +119,15 @@ class _Step:
         self._stages.record_success(attempt, dt)
         self._check_for_stall(dt, limit)
         end, taken = accepted
-        centre, extent = _stages.mean_and_deviation(end)
+        centre, extent = mean_and_deviation(end)
         self._frame.update_growth(centre, extent, taken)
-        _transients.record_end(memory, end, extent)
+        memory.record_end(end, extent)
         return accepted
 
     def _error_ratio(self, attempt: Attempt, dt: float) -> float:
         """Give the largest ratio of error to limit: in the mean, on a thin axis, or at one cell."""
         length = self._motion.length
-        total, deviation, extent, worst = _stages.errors(
+        total, deviation, extent, worst = _errors(
             self._motion.positions, attempt.end, attempt.middle, attempt.fraction
         )
         # A height that a schedule raises from nothing has no amplitude to be measured against.
@@ -172,3 +172,24 @@ class _Step:
         why = f" ({self._refusal})" if self._refusal else ""
         cell = int(np.abs(moves).argmax()) // 3
         return self._motion.failure(f"the time step shrank to {dt:.1e}{why}", cell, advice="")
+
+
+@jit
+def _errors(
+    start: Array, end: Array, middle: Array, fraction: float
+) -> tuple[Array, Array, Array, float]:
+    """Estimate a step's error by comparing its end with a straight line through its middle stage.
+
+    Give, by axis, the mean error, the errors' mean deviation, and the sheet's new extent. Last
+    comes the largest error of any one coordinate.
+    """
+    error, worst = np.empty_like(start), 0.0
+    to_end, to_error = 1 / fraction, 1 / (1 - fraction)
+    for cell in range(len(start)):
+        for axis in range(3):
+            extrapolated = (middle[cell, axis] - start[cell, axis]) * to_end
+            error[cell, axis] = (end[cell, axis] - start[cell, axis] - extrapolated) * to_error
+            if abs(error[cell, axis]) > worst:
+                worst = abs(error[cell, axis])
+    shift, deviation = mean_and_deviation(error)
+    return np.abs(shift) + deviation, deviation, mean_and_deviation(end)[1], worst

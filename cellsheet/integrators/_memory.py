@@ -2,6 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from cellsheet._support._types import Array
+
+_DECAY = 0.9  # The weight of a past division or offset is multiplied by this at each step.
+# Each recent division adds the tolerance of this many cells to the sheet's total.
+_CELLS_PER_DIVISION = 300
+# One cell's offset adds as much to a flat sheet's amplitude as if this many cells had it.
+_CELLS_PER_OFFSET = 5000
+# Daughters on a smooth sheet stay within its range of heights, widened by this share each way.
+_RANGE_MARGIN = 0.15
 # The names under which older checkpoints hold some of the numbers.
 _RENAMED = {
     "thin axis": "thin_axis",
@@ -61,6 +72,35 @@ class Memory:
         memory = cls.__new__(cls)
         memory.__dict__ = numbers
         return memory
+
+    def allowances(self, positions: Array) -> tuple[float, float]:
+        """Give a factor on the tolerance, and a length to add to the sheet's amplitude.
+
+        They allow for the transient after a division or a displacement, which is local and dies
+        within a few steps. Its long waves, which last, are slow, and any step follows those well.
+        Resolving the rest would make the whole sheet take short steps.
+        """
+        n, offset = len(positions), 0.0
+        daughters = positions[self.cells or n :]  # New cells take the last rows.
+        if len(daughters):
+            heights = np.abs(daughters[:, self.thin_axis] - self.middle)
+            offset = float(heights[heights > (0.5 + _RANGE_MARGIN) * self.range].sum())
+        self.divisions = _DECAY * self.divisions + len(daughters)
+        self.offset = _DECAY * self.offset + offset
+        return 1 + _CELLS_PER_DIVISION * self.divisions / n, _CELLS_PER_OFFSET * self.offset / n
+
+    def record_end(self, end: Array, extent: Array) -> None:
+        """Record the end of a step, so that the next can tell which cells events have added."""
+        axis = int(extent.argmin())
+        low, high = float(end[:, axis].min()), float(end[:, axis].max())
+        self.cells, self.thin_axis = len(end), axis
+        self.middle, self.range = (low + high) / 2, high - low
+
+    def record_displacement(self, moves: Array) -> None:
+        """Take into account that something other than the integrator has moved the cells."""
+        if self.stiffness:
+            self.growth = 0.0  # The measured growth rate of the height no longer holds.
+            self.offset += float(np.abs(moves).sum()) / 3
 
 
 def rename_old_keys(numbers: dict[str, float]) -> None:

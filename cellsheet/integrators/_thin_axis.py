@@ -31,9 +31,8 @@ def amplitudes(motion: Motion, memory: Memory, centre: Array, extent: Array) -> 
         memory.noise = float(np.nan_to_num(np.abs(change).mean())) / memory.stiffness
         # All noise may come from one contact, which one check may miss, so the total decays slowly.
         is_significant = memory.noise > _THIN * extent[thin].max()
-        memory.total_noise = max(
-            memory.total_noise / 2, is_significant * memory.noise * len(perturbed)
-        )
+        total = is_significant * memory.noise * len(perturbed)
+        memory.total_noise = max(memory.total_noise / 2, total)
     memory.n_steps += 1
     floor = max(_NOISE_MARGIN * memory.noise, _SMALLEST_SCALE * motion.length)
     return np.maximum(extent, np.maximum(_THIN * np.abs(centre), floor))
@@ -63,10 +62,8 @@ class GrowthFrame:
         self.longest_step = 1 / abs(self._rate) if self._rate else math.inf
         self.start_rate = motion.rate
         if self._rate:
-            self.start_rate = motion.rate.copy()
-            _rate_to_frame(
-                self._runs, self.start_rate, motion.positions, self._axis, self._rate, 1.0
-            )
+            self.start_rate = rate = motion.rate.copy()
+            _rate_to_frame(self._runs, rate, motion.positions, self._axis, self._rate, 1.0)
 
     def positions(self, scaled: Array, elapsed: float) -> Array:
         if not self._rate:
@@ -81,9 +78,8 @@ class GrowthFrame:
         if rate.shape != scaled.shape:
             raise ParameterError(f"velocity must give shape {scaled.shape}, not {rate.shape}")
         if self._rate:
-            _rate_to_frame(
-                self._runs, rate, scaled, self._axis, self._rate, math.exp(-self._rate * elapsed)
-            )
+            factor = math.exp(-self._rate * elapsed)
+            _rate_to_frame(self._runs, rate, scaled, self._axis, self._rate, factor)
         return rate
 
     def update_growth(self, centre: Array, extent: Array, dt: float) -> None:
@@ -95,11 +91,9 @@ class GrowthFrame:
 
 @run_kernel
 def _scale_axis(runs: Array, positions: Array, axis: int, factor: float, result: Array) -> None:
-    x, y, z = (
-        factor if axis == 0 else 1.0,
-        factor if axis == 1 else 1.0,
-        factor if axis == 2 else 1.0,
-    )
+    x = factor if axis == 0 else 1.0
+    y = factor if axis == 1 else 1.0
+    z = factor if axis == 2 else 1.0
     for run in range(len(runs)):
         for cell in range(runs[run, 0], runs[run, 1]):
             result[cell, 0], result[cell, 1] = positions[cell, 0] * x, positions[cell, 1] * y

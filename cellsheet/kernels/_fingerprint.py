@@ -21,13 +21,9 @@ from numba.core.extending import _Intrinsic
 # Lanes have operators that no function names, so these two modules count as a library.
 _LANE_MODULES = ("_formula", "_symbols")
 _LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
-_VERSIONS = (
-    *(sys.version, numba.__version__, llvmlite.__version__, np.__version__),
-    *(
-        hashlib.sha256(get_data(__package__, f"{name}.py") or b"").digest()
-        for name in _LANE_MODULES
-    ),
-)
+_LANE_SOURCES = [get_data(__package__, f"{name}.py") or b"" for name in _LANE_MODULES]
+_LANE_DIGESTS = [hashlib.sha256(source).digest() for source in _LANE_SOURCES]
+_VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__, *_LANE_DIGESTS
 _SETTINGS = (
     *("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX"),
     *("DISABLE_INTEL_SVML", "DEBUGINFO_DEFAULT", "DEBUG_NRT", "JIT_COVERAGE"),

@@ -6,7 +6,9 @@ from cellsheet._support._types import Array
 from cellsheet.kernels import helper
 
 Point = tuple[float, float, float]
+Mesh = tuple[Array, tuple[float, ...], Array, Array, Array]  # Points, box, offsets, rings, rim.
 NO_BOX = (0.0, 0.0, 0.0, 0.0)
+NO_VIRIAL = np.zeros((0, 3, 3))
 
 
 @helper
@@ -47,3 +49,16 @@ def summed(a: Point, b: Point) -> Point:
 @helper
 def scaled(a: Point, factor: float) -> Point:
     return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@helper
+def add_pull(
+    out: Array, virial: Array, cell: int, other: int, spoke: Point, slope: Point, factor: float
+) -> None:
+    """Add the forces of an energy whose slope by the spoke from `cell` is `factor` × `slope`."""
+    for axis in range(3):
+        for row in range(3 if len(virial) else 0):
+            virial[cell, row, axis] += 0.5 * factor * spoke[row] * slope[axis]
+            virial[other, row, axis] += 0.5 * factor * spoke[row] * slope[axis]
+        out[cell, axis] += factor * slope[axis]
+        out[other, axis] -= factor * slope[axis]

@@ -12,8 +12,7 @@ from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetWarning, MeshError, SimulationError
 from cellsheet.forces import Force
 from cellsheet.forces._contact._edit_check import least_gap
-from cellsheet.forces._contact._path import first_meeting
-from cellsheet.forces._contact._watch_list import WatchList
+from cellsheet.forces._contact._watch_list import WatchList, first_meeting
 from cellsheet.surface import Proposal, Surface
 from cellsheet.surface._geometry._cached import kept
 from cellsheet.surface._search._crossings import describe_crossing

@@ -7,7 +7,6 @@ faces. So the part along the normals of an edge's two faces gives T.
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from cellsheet._problem._linear._sparsity import Reach, colouring
@@ -16,6 +15,7 @@ from cellsheet.errors import NotDefinedError
 from cellsheet.forces import Force
 from cellsheet.surface import Surface, pair_virial
 from cellsheet.surface._geometry._derivatives import shared_out
+from cellsheet.surface._geometry._elements import assembled
 
 _STEP, _JITTER = 3e-4, 0.02  # In shortest edges.
 _TOLERANCE = 1e-4  # The force that may stay unexplained, as a strain of the stiffest edge.
@@ -49,8 +49,7 @@ def _within_faces(surface: Surface, works: Array) -> Array:
     edges = _edges_of_faces(surface)
     along = (surface.edge_vectors / surface.edge_lengths[:, None])[edges]
     weights = surface.face_areas[:, None, None] * np.linalg.inv((along @ along.swapaxes(1, 2)) ** 2)
-    places = np.repeat(edges, 3, axis=1).ravel(), np.tile(edges, 3).ravel()
-    multipliers = spsolve(sparse.csc_array((weights.ravel(), places)), works)
+    multipliers = spsolve(assembled(edges, weights).tocsc(), works)
     shares = np.einsum("fab,fb->fa", weights, multipliers[edges])
     return shared_out(surface, surface.faces, np.einsum("fa,fai,faj->fij", shares, along, along))
 

@@ -104,14 +104,6 @@ def _drives(tissue: "Tissue", wanted: Callable[[Process], bool]) -> dict[int, Ar
     }
 
 
-def _followers(tissue: "Tissue") -> dict[int, Callable[[], None]]:
-    return {
-        place: follow
-        for place, process in enumerate(tissue.processes)
-        if process.is_instant and (follow := process.follower(tissue)) is not None
-    }
-
-
 class Mechanics:
     """Evaluates the forces of a tissue, and counts how often.
 
@@ -139,19 +131,21 @@ class Mechanics:
         self._net_force, self._holders = NetForce(terms), _holders(tissue)
         self._limiters = [f for f in terms if type(f).refuses_step is not Force.refuses_step]
         self._mobility = mobilities(tissue, self._holders)
-        if self._driven and tissue.processes:
-            self._drives, self.followers = _drives(tissue, lambda p: True), _followers(tissue)
-        else:
-            self._drives, self.followers = {}, {}
+        if self._driven:
+            self._drives = _drives(tissue, lambda process: True)
+            self.followers = {
+                place: follow
+                for place, process in enumerate(tissue.processes)
+                if process.is_instant and (follow := process.follower(tissue)) is not None
+            }
         self._began, self._is_ahead = tissue.time, False
         positions = self._start = surface.positions
         try:
             with surface.displaced(positions):
                 rate, length = self._evaluate(), surface.length_scale
         except MeshError as error:
-            raise SimulationError(
-                f"at t = {tissue.time:.6g} {error}{unsound_advice(tissue)}"
-            ) from error
+            advice = unsound_advice(tissue)
+            raise SimulationError(f"at t = {tissue.time:.6g} {error}{advice}") from error
 
         self._allowed = None
         motion = Motion(
@@ -160,11 +154,8 @@ class Mechanics:
             partial(diagnose, tissue), self._velocity_at if self.followers else None, self.problem,
         )  # fmt: skip
         if not np.isfinite(rate.sum()):
-            blamed = [
-                name
-                for name, force in tissue.forces_by_name().items()
-                if not np.isfinite(force).all()
-            ]
+            forces = tissue.forces_by_name()
+            blamed = [name for name, force in forces.items() if not np.isfinite(force).all()]
             raise replace(motion, diagnosis=lambda cell: None).failure(
                 f"the force {' and '.join(map(repr, blamed))} is not finite",
                 int(np.argmin(np.isfinite(rate).all(axis=1))),

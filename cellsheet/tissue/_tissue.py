@@ -18,14 +18,13 @@ from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.integrators import Chebyshev, Integrator
 from cellsheet.integrators._memory import Memory
-from cellsheet.integrators._transients import record_displacement
 from cellsheet.observers import Observer
 from cellsheet.observers._progress import Progress
 from cellsheet.processes import Process
 from cellsheet.surface import Edit, Surface
 from cellsheet.surface._edits._editable import pending_edits
 from cellsheet.surface._values import keeping_rest_state
-from cellsheet.tissue import _read_outs, _stress
+from cellsheet.tissue import _read_outs
 from cellsheet.tissue._crossings import warn_of_crossings
 from cellsheet.tissue._equilibrium import Modes, RelaxResult, modes, relax
 from cellsheet.tissue._first_draws import draw_again, forget_draws
@@ -278,19 +277,19 @@ class Tissue(NoIdleAssignments):
     def stress_by_name(self) -> dict[str, Array]:
         """Give each of `terms`' share of the `stress`."""
         with keeping_rest_state(self.surface):
-            return _stress.stresses(self.terms, self.surface)
+            return _read_outs.stresses(self.terms, self.surface)
 
     def pressure(self, stress: Array | None = None) -> Array:
         """Give minus each cell's mean tension, (n_cells,), from `stress` or from the total."""
-        return _stress.pressure(self.surface, self.stress() if stress is None else stress)
+        return _read_outs.pressure(self.surface, self.stress() if stress is None else stress)
 
     def tension_axes(self, stress: Array | None = None) -> Array:
         """Give the unit tangent along which each cell's tension is greatest, (n_cells, 3)."""
-        return _stress.tension_axes(self.surface, self.stress() if stress is None else stress)
+        return _read_outs.tension_axes(self.surface, self.stress() if stress is None else stress)
 
     def box_stress(self, stress: Array | None = None) -> Array:
         """Give the force per length with which the sheet pulls on its periodic box, (2, 2)."""
-        return _stress.box_stress(self.surface, self.stress() if stress is None else stress)
+        return _read_outs.box_stress(self.surface, self.stress() if stress is None else stress)
 
     def support_forces(self) -> dict[str, Array]:
         """Give the force, (3,), with which the tissue pushes on each support, by its name.
@@ -320,7 +319,7 @@ class Tissue(NoIdleAssignments):
         Return whether they moved.
         """
         if moved := displace(self, moves):
-            record_displacement(Memory.within(self._internals.integrator_memory), moves)
+            Memory.within(self._internals.integrator_memory).record_displacement(moves)
         return moved
 
     def ablate(self, cells: Any) -> Array:

@@ -278,3 +278,8 @@ def test_refusals(change, message):
     arguments = {"tissue": disc(rings=2), "target": np.ones((5, 3)), "vary": "h0"} | change
     with pytest.raises(ParameterError, match=message):
         fit(**arguments)
+
+
+def test_a_shape_that_the_model_cannot_make_is_noted(pit):
+    result = fit(disc(), pit, "h0", tied={"h0": np.zeros(pit.n_cells, int)})
+    assert any(note.startswith("what is left of the misfit is no noise") for note in result.notes)

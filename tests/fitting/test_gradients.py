@@ -5,8 +5,8 @@ import pytest
 from fit_cases import bumps, disc, dome, relaxed, sheet, shell
 
 import cellsheet as cs
+from cellsheet.fitting._fit import target_of
 from cellsheet.fitting._search._linear import Linearised
-from cellsheet.fitting._targets._conversion import target_of
 from cellsheet.fitting._unknowns._unknowns import Unknowns
 
 

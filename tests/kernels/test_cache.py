@@ -172,7 +172,7 @@ def test_the_files_longest_unused_are_cleared_away(load, monkeypatch):
 
 
 def test_copies_of_the_package_share_one_cache_and_keep_nothing_inside(tmp_path):
-    script = "import cellsheet as cs; cs.kernels._team._signal_and_watch({}, 0, 0, 0, 0, 0)"
+    script = "import cellsheet as cs; cs.kernels._launch._signal_and_watch({}, 0, 0, 0, 0, 0)"
     script = "import numpy; " + script.format("numpy.zeros(1, 'int64')") + "; print(cs.__file__)"
     said = []
     for place in (tmp_path / "first", tmp_path / "second"):

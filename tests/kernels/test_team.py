@@ -5,7 +5,7 @@ import pytest
 from support import assert_same_state
 
 import cellsheet as cs
-from cellsheet.kernels._team import Team
+from cellsheet.kernels._launch import Team
 
 
 def test_every_job_is_done_once_and_an_error_comes_back():

@@ -1,30 +1,86 @@
-"""The Jacobian of any function of the cells, by finite differences.
+"""The derivatives of any function of the cells, by finite differences.
 
-Cells that share no row of it get one colour, and are changed together, so the cost does
+Cells that share no row of the Jacobian get one colour, and are changed together, so the cost does
 not grow with their number (Curtis, Powell and Reid). The sparsity is estimated by changing single
-cells. The result must predict the slope along a random change, or else more cells are probed.
+cells. Totals such as a volume couple all cells, and make a separate part of low rank. The result
+must predict the slope along a random change, or else more cells are probed.
 """
+
+import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import linalg, sparse
 
-from cellsheet._problem._linear._directional import DirectionalDerivative
-from cellsheet._problem._linear._low_rank import low_rank_basis, without_low_rank
 from cellsheet._problem._linear._matrix import Matrix
 from cellsheet._problem._linear._sparsity import Reach, ReachEstimator, colouring, distances_from
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 
-_FEW_CELLS = 100  # Up to here, changing one at a time costs about as much as a search.
+_FEW_CELLS = 100  # Up to here, changing one at a time is as quick as finding the sparsity.
 _ROUNDS, _CELLS_PROBED = 6, 4
 _MOST_COUPLED = 400  # Of one cell. Beyond this, colouring takes more memory than it saves time.
 _NOISE_IN_A_ROW = 30  # A prediction adds up the noise of all its entries.
-_MOST_ROUNDING = 1e-4  # Greater noise is a kink, which spoils entries but not the sparsity.
+_MOST_ROUNDING = 1e-4  # Greater noise is from a kink, which spoils entries but not the sparsity.
 # An error that no missing pair explains is the curvature of a steep force, up to this many times
 # what is allowed otherwise.
 _CURVATURE_EXCESS = 30
 _MOST_ENTRIES = 100_000_000
+# For the low-rank part: the cells that are changed, and how often. Its rank must be lower.
+_PATCH, _PROBES = 7, 7
+# In finite-difference steps. With less, a few cells change a total by no more than its rounding.
+LARGEST_CHANGE = 256
+_RANK_CUTOFF = 1e-5  # Of the singular values, over the largest.
+_NEGLIGIBLE_NOISE = 1e-6  # Below this, no other step size is tried.
+
+
+class DirectionalDerivative:
+    """The slope of `function` at `start` along any change. `start` has a row for each cell.
+
+    Of `steps`, the first with little noise is used. Unless differences are `central`, changes
+    only go up, since a parameter may stand at its lower limit.
+
+    Attributes:
+        base: The function's value at `start`.
+        probe: A random change.
+        probe_slope: The slope along it.
+        noise: The relative error with which slopes add up, from rounding or from a kink.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Array], Array],
+        start: Array,
+        steps: Iterable[float],
+        central: bool = False,
+    ) -> None:
+        self._function, self._start, self.base = function, start, function(start)
+        self._is_central = central
+        # Steps and probes have few binary digits, so that adding them to `start` is exact.
+        halves = np.random.default_rng(0).integers(1, 257, (2, *start.shape)) / 512
+        self.probe, self.noise = halves.sum(axis=0), math.inf
+        for step in (2.0 ** round(math.log2(step)) for step in steps):
+            whole, one, two = (self._slope(change, step) for change in (self.probe, *halves))
+            size = np.linalg.norm(whole)
+            noise = float(np.linalg.norm(whole - one - two) / size) if size else 1.0
+            if noise < self.noise / 10:
+                self._step, self.probe_slope, self.noise = step, whole, noise
+            if noise < _NEGLIGIBLE_NOISE:
+                break
+
+    def __call__(self, change: Array) -> Array:
+        return self._slope(change.reshape(self._start.shape), self._step)
+
+    def column(self, entry: int) -> Array:
+        """Give one column of the Jacobian, flat."""
+        return self(np.arange(self._start.size) == entry).ravel()
+
+    def _slope(self, change: Array, step: float) -> Array:
+        ahead = self._function(self._start + step * change)
+        if self._is_central:
+            return (ahead - self._function(self._start - step * change)) / (2 * step)
+        return (ahead - self.base) / step
 
 
 def jacobian(
@@ -45,7 +101,7 @@ def jacobian(
     if not along.probe_slope.any():
         return Matrix.of(sparse.csr_array((along.base.size, along.probe.size)))
     found = None
-    if surface.n_cells > _FEW_CELLS:
+    if len(along.base) == surface.n_cells > _FEW_CELLS:
         found = _ColouredJacobian(along, surface, tolerance).result(totals)
     return found or _column_by_column(along)
 
@@ -70,7 +126,7 @@ class _ColouredJacobian:
                 self._active |= missed.any(axis=1)
                 reach = self._next_reach(reach, self._reach_after_probing(missed))
                 continue
-            errors = without_low_rank(self._error(local), self._basis, self._active)
+            errors = _without_low_rank(self._error(local), self._basis, self._active)
             excess = np.linalg.norm(errors) / self._allowed_error
             if excess <= 1:
                 return self._with_low_rank(local, totals)
@@ -105,15 +161,15 @@ class _ColouredJacobian:
         distances = distances_from(self._surface, cell)
         is_far = distances > np.median(distances)
         if not self._basis.size and (np.abs(slopes[is_far]) > threshold).any(axis=1).mean() > 0.5:
-            basis = low_rank_basis(self._along, self._surface, cell)
+            basis = _low_rank_basis(self._along, self._surface, cell)
             self._basis = self._basis if basis is None else basis
-        slopes = without_low_rank(slopes, self._basis, is_far)
+        slopes = _without_low_rank(slopes, self._basis, is_far)
         self._estimator.add(cell, (np.abs(slopes) > threshold).any(axis=1))
 
     def _by_colours(self, reach: Reach) -> tuple[Matrix, Array]:
         """Give the sparse part, and each cell's largest slope that lies outside its sparsity."""
         rows, columns, colours = colouring(self._surface, reach, self._active)
-        if self._basis.size:  # Half a colour leaves some cells remote, to show the low-rank part.
+        if self._basis.size:  # Split each colour, so that some cells show only the low-rank part.
             colours = 2 * colours + np.random.default_rng(0).integers(2, size=self._n)
         outputs, inputs = self._along.base.shape[1], self._along.probe.shape[1]
         blocks, missed = np.zeros((len(rows), outputs, inputs)), np.zeros((self._n, outputs))
@@ -124,7 +180,7 @@ class _ColouredJacobian:
             for axis, unit in enumerate(np.eye(inputs)):
                 slopes = self._along(np.outer(colours == colour, unit))
                 strongest = max(strongest, np.abs(slopes).max())
-                slopes = without_low_rank(slopes, self._basis, is_remote)
+                slopes = _without_low_rank(slopes, self._basis, is_remote)
                 blocks[pairs, :, axis] = slopes[rows[pairs]]
                 missed = np.maximum(missed, np.abs(slopes) * is_remote[:, None])
         starts = np.searchsorted(rows, np.arange(self._n + 1))
@@ -170,7 +226,40 @@ def _column_by_column(along: DirectionalDerivative) -> Matrix:
                 "it couples too many pairs of cells for its derivative to be stored: "
                 "give it a cut-off, or use fewer cells"
             )
-    shape = along.base.size, along.probe.size
-    return Matrix.of(
-        sparse.csc_array((np.concatenate(values), np.concatenate(rows), starts), shape)
-    )
+    entries = np.concatenate(values), np.concatenate(rows), starts
+    return Matrix.of(sparse.csc_array(entries, (along.base.size, along.probe.size)))
+
+
+def _low_rank_basis(along: DirectionalDerivative, surface: Surface, cell: int) -> Array | None:
+    """Give orthonormal columns that span the slopes far from any change, if a few do.
+
+    Round a changed patch the sparse part hides them. So a second patch is changed at the other
+    end of the tissue, and the two results are matched on the cells between.
+    """
+    first = distances_from(surface, cell)
+    second = distances_from(surface, int(first.argmax()))
+    rng, slopes = np.random.default_rng(0), []
+    for distances in (first, second):
+        changes = np.zeros((_PROBES, *along.probe.shape))
+        patch = np.argsort(distances)[:_PATCH]
+        changes[:, patch] = rng.uniform(0, LARGEST_CHANGE, changes[:, patch].shape)
+        slopes.append(np.stack([along(change) for change in changes], axis=-1))
+    clearance = np.minimum(first, second)
+    is_between = clearance >= np.quantile(clearance, 0.75)
+    one, two = (each[is_between].reshape(-1, _PROBES) for each in slopes)
+    combinations = linalg.orth(one.T, _RANK_CUTOFF)
+    if not 0 < combinations.shape[1] < _PROBES:
+        return None
+    matching = np.linalg.lstsq(two, one @ combinations, _RANK_CUTOFF)[0]
+    is_remote = (first > second)[:, None, None]
+    basis = np.where(is_remote, slopes[0] @ combinations, slopes[1] @ matching)
+    return np.linalg.qr(basis.reshape(-1, combinations.shape[1]))[0]
+
+
+def _without_low_rank(slopes: Array, basis: Array, is_remote: Array) -> Array:
+    """Subtract the combination of `basis` that fits the slopes at the remote cells."""
+    if not basis.size:
+        return slopes
+    basis = basis.reshape(*slopes.shape, -1)
+    seen = basis[is_remote].reshape(-1, basis.shape[-1])
+    return slopes - basis @ np.linalg.lstsq(seen, slopes[is_remote].ravel(), None)[0]

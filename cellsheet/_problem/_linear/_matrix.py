@@ -90,8 +90,8 @@ class Solver:
     def solve(self, loads: Array, transposed: bool = False) -> Array:
         """Give the moves for a vector of forces, or for each column of several.
 
-        If the constraints' values follow the forces, their multipliers follow the moves.
-        Otherwise the constraints are zero.
+        `loads` may end with the constraints' values, which are otherwise zero. The result then
+        ends with their multipliers.
         """
         forces, values = loads[: self._size], loads[self._size :]
         sides = np.zeros((len(self._border), *loads.shape[1:]))

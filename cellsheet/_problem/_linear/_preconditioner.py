@@ -7,6 +7,7 @@ and two small factorisations, a fraction of what the true matrix costs.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
@@ -24,15 +25,12 @@ class LaplacianPreconditioner:
         self._surface, self._free = surface, free
         joins = _graphs.links(*surface.adjacency)
         laplacian = (sparse.diags_array(surface.neighbour_counts * 1.0) - joins)[free][:, free]
-        self._powers = [
-            sparse.eye_array(len(friction), format="csr"),
-            laplacian,
-            laplacian @ laplacian,
-        ]
+        identity = sparse.eye_array(len(friction), format="csr")
+        self._powers = [identity, laplacian, laplacian @ laplacian]
         self._drag = sparse.diags_array(friction)
         self._probes = [np.random.default_rng(0).normal(size=(len(friction), 3))]
         for floor in (0.1, 1 / len(friction)):
-            smooth = factorised(laplacian + floor * self._powers[0])
+            smooth = factorised(laplacian + floor * identity)
             self._probes.append(smooth(smooth(self._probes[0] - self._probes[0].mean(axis=0))))
 
     def move_to(self, positions: Array) -> None:
@@ -42,32 +40,27 @@ class LaplacianPreconditioner:
 
     def fit(self, apply_stiffness: Callable[[Array], Array], dt: float) -> None:
         """Match the true stiffness, and add the drag of a step of length dt."""
-        self._solvers, normals = [], self._normals
-        for terms in (3, 2):
-            rows, measured = [], []
-            for probe in self._probes:
-                along = np.einsum("ij,ij->i", probe, normals)[:, None] * normals
-                field = probe[:, :1] if terms == 3 else probe
-                moves = field * normals if terms == 3 else probe - along
-                rows.append(
-                    [
-                        np.vdot(field, power @ field) / np.vdot(field, field)
-                        for power in self._powers[:terms]
-                    ]
-                )
-                measured.append(abs(np.vdot(moves, apply_stiffness(moves))) / np.vdot(moves, moves))
+        normals, probes = self._normals, self._probes
+        heights = [probe[:, :1] for probe in probes]
+        normal_moves = [height * normals for height in heights]
+        in_plane_moves = [p - np.einsum("ij,ij->i", p, normals)[:, None] * normals for p in probes]
+
+        def fitted(fields: list[Array], moves: list[Array], powers: list[Any]) -> Callable:
+            rows = [[np.vdot(f, power @ f) / np.vdot(f, f) for power in powers] for f in fields]
+            measured = [abs(np.vdot(m, apply_stiffness(m))) / np.vdot(m, m) for m in moves]
             sizes = np.maximum(np.nan_to_num(measured), 1e-12 * np.nanmax([*measured, 1e-300]))
             scaled = np.array(rows) * (sizes.max() / sizes)[:, None]
             weights = optimize.nnls(scaled, np.ones(len(rows)))[0] * sizes.max()
-            matrix = sum(
-                (w * p for w, p in zip(weights, self._powers, strict=False) if w), self._drag / dt
-            )
-            self._solvers.append(factorised(matrix))
+            terms = (w * power for w, power in zip(weights, powers, strict=True) if w)
+            return factorised(sum(terms, self._drag / dt))
+
+        self._solve_normal = fitted(heights, normal_moves, self._powers)
+        self._solve_tangential = fitted(probes, in_plane_moves, self._powers[:2])
 
     def solve(self, forces: Array) -> Array:
-        """Give about the moves that these forces cause in one step."""
+        """Estimate the moves that these forces cause in one step."""
         normals = self._normals
         normal = np.einsum("ij,ij->i", forces, normals)
-        tangential = self._solvers[1](forces - normal[:, None] * normals)
-        along_normal = self._solvers[0](normal) - np.einsum("ij,ij->i", tangential, normals)
+        tangential = self._solve_tangential(forces - normal[:, None] * normals)
+        along_normal = self._solve_normal(normal) - np.einsum("ij,ij->i", tangential, normals)
         return tangential + along_normal[:, None] * normals

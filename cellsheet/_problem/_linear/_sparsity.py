@@ -37,7 +37,7 @@ class ReachEstimator:
         self._probes.append((edges, distances_from(self._surface, cell), affected))
 
     def narrowest_reach(self, active: Array) -> tuple[Reach, float]:
-        """Give the reach that explains them with the fewest pairs, and how many for a cell."""
+        """Give the smallest reach that covers those cells, and its mean count of neighbours."""
         edges, distances, affected = map(np.array, zip(*self._probes, strict=True))
         options = []
         for count in range(_MOST_EDGES + 1):

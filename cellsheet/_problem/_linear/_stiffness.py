@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from cellsheet._problem._linear._directional import DirectionalDerivative
-from cellsheet._problem._linear._jacobian import jacobian
+from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
 from cellsheet._problem._linear._matrix import Matrix, Solver
 from cellsheet._problem._rigid import rigid_basis
 from cellsheet._support._types import Array

@@ -12,25 +12,23 @@ from cellsheet.fitting._targets._base import Target
 from cellsheet.tissue import Tissue
 from cellsheet.tissue._mechanics import problem_of
 
-_UNSEEN = 0.02  # A motion's effect on the residuals, over that of a random move as large.
+_NO_EFFECT = 0.02  # A motion's effect on the residuals, over that of a random move as large.
 _ROUNDS = 8
 _CLEARLY_BETTER = 0.8
 
 
 class Alignment:
-    """The rigid motions, as orthonormal rows, that change the residuals."""
+    """Splits rigid motions, as orthonormal rows, into those that change the residuals and not."""
 
     def __init__(self, motions: Array, jacobian: Any) -> None:
-        if len(motions):
-            left, sizes, right = np.linalg.svd(jacobian @ motions.T, full_matrices=False)
-            motions = right @ motions
-        else:
-            left, sizes = np.empty((jacobian.shape[0], 0)), np.empty(0)
+        left, sizes, right = np.linalg.svd(jacobian @ motions.T, full_matrices=False)
+        motions = right @ motions
         # A random move sets the scale, since it may be that no rigid motion has an effect.
         noise = np.random.default_rng(0).normal(size=jacobian.shape[1])
-        is_seen = sizes > _UNSEEN * np.linalg.norm(jacobian @ noise) / np.linalg.norm(noise)
-        self._left, self._motions = left[:, is_seen], motions[is_seen] / sizes[is_seen, None]
-        self.unseen = motions[~is_seen]
+        has_effect = sizes > _NO_EFFECT * np.linalg.norm(jacobian @ noise) / np.linalg.norm(noise)
+        self._left = left[:, has_effect]
+        self._motions = motions[has_effect] / sizes[has_effect, None]
+        self.without_effect = motions[~has_effect]
 
     def remainder(self, residuals: Array) -> Array:
         """Give what no rigid motion can take away."""
@@ -62,17 +60,17 @@ def without(motions: Array, positions: Array, coefficients: Array) -> Array:
 def move_rigidly(tissue: Tissue, coefficients: Array) -> None:
     """Make a shift and a finite rotation, so that nothing is strained."""
     centre, turn = tissue.positions.mean(axis=0), Rotation.from_rotvec(coefficients[3:])
-    _jump(tissue, turn.apply(tissue.positions - centre) + centre + coefficients[:3])
+    _place_if_allowed(tissue, turn.apply(tissue.positions - centre) + centre + coefficients[:3])
 
 
-def _jump(tissue: Tissue, end: Array) -> None:
+def _place_if_allowed(tissue: Tissue, end: Array) -> None:
     walls = [term for term in tissue.terms.values() if not term.is_isotropic]
     if not refusal_of(walls, tissue.surface, tissue.positions, end):
         tissue.positions = end
 
 
 def align(tissue: Tissue, target: Target) -> None:
-    """Lay the tissue over the target, as far as it is free. Of equal poses, keep the first."""
+    """Align the tissue with the target, as far as it is free. Of equal poses, keep the first."""
     surface, start = tissue.surface, tissue.positions.copy()
     problem = problem_of(tissue)
     if not (is_movable(problem) and len(motions := problem.rigid_modes(start))):
@@ -84,7 +82,7 @@ def align(tissue: Tissue, target: Target) -> None:
         placements.insert(0, start)
     for placement in placements:
         tissue.positions = start
-        _jump(tissue, placement)
+        _place_if_allowed(tissue, placement)
         for _ in range(_ROUNDS):
             target.select_points(surface)
             motions = linalg.orth((allowed @ rigid_basis(surface.positions)).T).T

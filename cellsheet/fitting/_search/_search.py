@@ -1,7 +1,6 @@
 """The search: a linear model proposes a step, and a relaxation gives its true misfit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,17 +23,8 @@ _SNAP_ADVICE = (
 )
 
 
-@dataclass(frozen=True)
-class Settings:
-    smoothing: float | None
-    noise: float | None
-    tolerance: float | None
-    max_steps: int
-    align: bool
-
-
 class Search:
-    """Holds the best state so far at any moment.
+    """A damped Gauss–Newton search. It keeps its best state, so it may be interrupted at any time.
 
     Attributes:
         best: That state. None until the tissue has first relaxed.
@@ -43,34 +33,31 @@ class Search:
     """
 
     def __init__(
-        self,
-        unknowns: Unknowns,
-        target: Target,
-        settings: Settings,
-        report: Callable[[float], None],
+        self, unknowns: Unknowns, target: Target, aligns: bool, report: Callable[[float], None]
     ) -> None:
-        self.unknowns, self.target = unknowns, target
-        self._settings, self._report = settings, report
-        self._tissue, self._surface = unknowns.tissue, unknowns.tissue.surface
-        self._excluded = np.empty((0, 6)) if settings.align else None
+        self.unknowns, self.target, self._report = unknowns, target, report
+        self._surface, self._has_points = unknowns.tissue.surface, target.points is not None
+        self._excluded = np.empty((0, 6)) if aligns else None
         self._damping_level, self._trials = 1, Trials(unknowns, target)
         self.history: list[float] = []
         self.best: State | None = None
         self.model: Linearised | None = None
 
-    def run(self) -> tuple[bool, str]:
-        """Search, and say whether it converged and why it stopped."""
-        best, settings = self._begin(), self._settings
+    def run(
+        self, smoothing: float | None, noise: float | None, tolerance: float | None, max_steps: int
+    ) -> tuple[bool, str]:
+        """Search with `fit`'s settings, and say whether it converged and why it stopped."""
+        best = self._begin(smoothing, noise)
         smallest = 1e-4 if self.subspace.is_smoothed else 1e-7
-        tolerance = settings.tolerance or max(
+        tolerance = tolerance or max(
             smallest * self.history[0], 1e-9 * self._surface.length_scale * self._has_points
         )
         # A change by one standard error lowers the cost by one part in the count of residuals.
         least_gain = 5e-3 if self.subspace.is_smoothed else min(1e-3, 0.01 / len(best.residuals))
         may_register, slow_steps = self._has_points, 0
         while self.history[-1] > tolerance:
-            if len(self.history) > settings.max_steps:
-                return False, f"max_steps = {settings.max_steps} was reached. Try more steps"
+            if len(self.history) > max_steps:
+                return False, f"max_steps = {max_steps} was reached. Try more steps"
             model = self.linearise()
             cost = self._cost(best)
             predicted_gain = 1 - self.subspace.step(0.0)[2] / cost
@@ -107,10 +94,6 @@ class Search:
         return True, "no step would lower the misfit further"
 
     @property
-    def _has_points(self) -> bool:
-        return self.target.points is not None
-
-    @property
     def is_systematic(self) -> bool:
         """Whether the residuals of neighbours are correlated, as those of noise would not be."""
         assert self.best is not None
@@ -120,8 +103,8 @@ class Search:
             return spacings >= 1
         return self.target.residual_correlation(self._surface) > 0.4
 
-    def _begin(self) -> State:
-        unknowns, tissue, target = self.unknowns, self._tissue, self.target
+    def _begin(self, smoothing: float | None, noise: float | None) -> State:
+        unknowns, tissue, target = self.unknowns, self.unknowns.tissue, self.target
         if tissue.held.all():
             raise ParameterError("every cell is held, so nothing can be fitted")
         unknowns.put(unknowns.start)
@@ -129,10 +112,10 @@ class Search:
             raise SimulationError(
                 f"the tissue finds no equilibrium with its starting values: {relaxed.reason}"
             )
-        if self._settings.align and self._has_points:
+        if self._excluded is not None and self._has_points:
             align(tissue, target)
         best = self._accept(self._trials.current(0 * unknowns.start, unknowns.start))
-        model = self.model = self._model_at(best.numbers)
+        model = self.model = Linearised(unknowns, best.numbers, target, self._excluded)
         if not any(part.local.count_nonzero() or part.left.size for part in model.by_unknowns):
             names = " or ".join(quantity.name for quantity in unknowns.quantities)
             remedy = "Name it in a force, and start where that force is at work"
@@ -150,18 +133,15 @@ class Search:
 
         self._prior.limit_to_linear(nonlinear_moves)
         self.restore()
-        smoothing, freedom = self._settings.smoothing, None
+        self._scalars = sum(len(q.start) for q in unknowns.quantities if not q.is_field)
+        freedom = None
         if smoothing is not None:
             freedom = self._wave_count / smoothing**2 + self._scalars if smoothing else np.inf
-        self.subspace = Subspace(unknowns, self._prior, freedom, self._settings.noise)
+        self.subspace = Subspace(unknowns, self._prior, freedom, noise)
         if self.subspace.is_smoothed and self._excluded is not None:
             # Rotating a sphere is the same as rotating its pattern the other way, so leave it out.
-            self._excluded = coefficients_of(best.positions, model.alignment.unseen)
+            self._excluded = coefficients_of(best.positions, model.alignment.without_effect)
         return best
-
-    @property
-    def _scalars(self) -> int:
-        return sum(len(q.start) for q in self.unknowns.quantities if not q.is_field)
 
     @property
     def _wave_count(self) -> float:
@@ -176,13 +156,11 @@ class Search:
             return None
         return float(np.sqrt(self._wave_count / max(self.subspace.freedom - self._scalars, 1.0)))
 
-    def _model_at(self, numbers: Array) -> Linearised:
-        return Linearised(self.unknowns, numbers, self.target, self._excluded)
-
     def linearise(self) -> Linearised:
         """Set the subspace's problem up at the best state."""
         best = self.restore()
-        self.model = self.model or self._model_at(best.numbers)
+        if self.model is None:
+            self.model = Linearised(self.unknowns, best.numbers, self.target, self._excluded)
         leftover = _LEFTOVERS[1 + (self._damping_level > 1)]
         self.subspace.linearise(self.model, best.residuals, best.coordinates, leftover)
         return self.model

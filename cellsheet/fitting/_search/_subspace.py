@@ -12,7 +12,6 @@ import numpy as np
 from scipy import linalg, optimize
 
 from cellsheet._support._types import Array
-from cellsheet.fitting._search._bounds import shortest_within
 from cellsheet.fitting._search._linear import Linearised
 from cellsheet.fitting._unknowns._prior import Prior
 from cellsheet.fitting._unknowns._unknowns import Unknowns
@@ -21,6 +20,8 @@ _FIRST_PATTERNS, _MOST_PATTERNS, _MOST_ENTRIES = 32, 1000, 40_000_000
 _WORTHWHILE = 0.9  # More patterns are sought while the last ones cut the misfit to this share.
 _SMALLEST = 1e-8  # Of the singular values, over the largest.
 INDISTINCT = 1e-5  # The same for single numbers, which have no smoothing to keep out rounding.
+_BOUND_ROUNDS = 30
+_BOUND_SLACK = 1e-6  # The violation of a bound that is allowed, over the largest at first.
 
 
 class Subspace:
@@ -36,7 +37,7 @@ class Subspace:
         wanted: The `freedom` that was asked for.
         scalars: The places of the numbers that belong to no field.
         centre: The numbers whose coordinates are zero.
-        weight: That of the smoothing, at present.
+        weight: The present weight of the smoothing.
         patterns: The change of the unknowns for each direction, as columns.
         effects: The change of the residuals for each.
     """
@@ -47,9 +48,7 @@ class Subspace:
         self._unknowns, self._prior, self.wanted, self._noise = unknowns, prior, freedom, noise
         self.is_smoothed = any(quantity.is_field for quantity in unknowns.quantities)
         self._rng, self.weight, self.centre = np.random.default_rng(0), 0.0, unknowns.start
-        is_scalar = np.concatenate(
-            [np.full(len(q.start), not q.is_field) for q in unknowns.quantities]
-        )
+        is_scalar = np.hstack([np.full(len(q.start), not q.is_field) for q in unknowns.quantities])
         self.scalars = np.flatnonzero(is_scalar)  # They are the first directions.
         self._basis = (np.arange(len(is_scalar))[:, None] == self.scalars).astype(float)
         self.patterns = prior.changes(self._basis) if is_scalar.any() else self._basis
@@ -72,9 +71,8 @@ class Subspace:
         unexplained, before = self._residuals, np.inf
         while True:
             noise = self._rng.normal(size=(rows, count))
-            has_grown = self._extend(
-                np.column_stack([unexplained, noise - left @ (left.T @ noise)])
-            )
+            noise -= left @ (left.T @ noise)
+            has_grown = self._extend(np.column_stack([unexplained, noise]))
             left, size = self._decompose(), self.patterns.shape[1]
             unexplained = self._residuals + self.effects @ (self._right.T @ self._free_step(0.0))
             share = np.linalg.norm(unexplained) / (np.linalg.norm(residuals) or 1.0)
@@ -109,7 +107,7 @@ class Subspace:
         left, self._largest = left[:rows], float(sizes.max(initial=0.0)) or 1.0
         self._sigmas = sizes * (sizes > (0.0 if self.is_smoothed else INDISTINCT) * self._largest)
         self._now = self._right @ (self._basis.T @ self._at)
-        # The residuals in the basis of the singular vectors, and the square of what is left.
+        # The residuals along the singular vectors, and the squared norm of the rest.
         self._left, self._inside = left, left.T @ self._residuals
         self._outside = float(np.sum((self._residuals - left @ self._inside) ** 2))
         self._floor = (_SMALLEST * self._largest) ** 2
@@ -119,7 +117,7 @@ class Subspace:
     def _choose_weight(self) -> float:
         """Give the weight with the wanted freedom, or the one that makes the data most likely."""
         if (wanted := self.wanted) is not None:
-            return self._solve_for(lambda weight: wanted - self._freedom(weight))
+            return self._root_of(lambda weight: wanted - self._freedom(weight))
         weights = self._floor * np.logspace(0, 19, 381)[:, None]
         gains = 1 + self._sigmas**2 / weights
         squares = self._outside + ((self._sigmas * self._now - self._inside) ** 2 / gains).sum(1)
@@ -129,7 +127,7 @@ class Subspace:
         deviance = count * np.log(variances) + squares / variances
         return float(weights[np.argmin(deviance + np.log(gains).sum(axis=1)), 0])
 
-    def _solve_for(self, rising: Callable[[float], float]) -> float:
+    def _root_of(self, rising: Callable[[float], float]) -> float:
         low, high = self._floor, 1e24 * self._floor
         if rising(low) >= 0 or rising(high) <= 0:
             return low if rising(low) >= 0 else high
@@ -161,17 +159,17 @@ class Subspace:
         """
         least, now = self._cost(self._free_step(0.0)), self._cost(0 * self._now)
         goal = least + leftover**2 * (now - least)
-        damping = leftover and self._solve_for(lambda d: self._cost(self._free_step(d)) - goal)
+        damping = leftover and self._root_of(lambda d: self._cost(self._free_step(d)) - goal)
         step, unknowns = self._free_step(damping), self._unknowns
         if nonlinear is not None:
             step -= self._sigmas * (self._left.T @ nonlinear) / self._curvatures(damping)
         numbers = self.centre + self.patterns @ (self._right.T @ (self._now + step))
         if ((numbers < unknowns.low) | (numbers > unknowns.high)).any():
             curvatures = self._curvatures(damping)
-            if not self.is_smoothed:  # Slide along a bound, but not to infinity.
+            if not self.is_smoothed:  # Or a direction with no effect could take an endless step.
                 curvatures = curvatures + (INDISTINCT * self._largest) ** 2
             changes = self.patterns @ (self._right.T / np.sqrt(curvatures))
-            more, self._multipliers = shortest_within(
+            more, self._multipliers = _shortest_within(
                 changes, unknowns.low - numbers, unknowns.high - numbers
             )
             step, numbers = step + more / np.sqrt(curvatures), numbers + changes @ more
@@ -181,10 +179,9 @@ class Subspace:
     def variance_ratio(self, weights: Array) -> float:
         """Give the variance of a weighted sum of the numbers, over what it was before any data."""
         whole = self._prior.changes(weights[:, None], transposed=True)
-        seen = (
-            self._right @ (weights @ self.patterns) * self._sigmas / np.sqrt(self._curvatures(0.0))
-        )
-        return float(1 - seen @ seen / np.sum(whole**2))
+        components = self._right @ (weights @ self.patterns)
+        measured = components * self._sigmas / np.sqrt(self._curvatures(0.0))
+        return float(1 - measured @ measured / np.sum(whole**2))
 
     def own_effects(self) -> Array:
         """Give what each single number does to the residuals, beyond what a field could do too."""
@@ -195,3 +192,33 @@ class Subspace:
         others = np.vstack([others, np.sqrt(self.weight) * np.eye(others.shape[1])])
         own, basis = np.pad(own, ((0, others.shape[1]), (0, 0))), linalg.orth(others)
         return own - basis @ (basis.T @ own)
+
+
+def _shortest_within(effects: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """Give the shortest x with low ≤ effects @ x ≤ high, and each row's Lagrange multiplier.
+
+    Its dual is a least-squares problem with no negative unknown (Lawson and Hanson). Only the rows
+    that are violated are taken in.
+    """
+    count, sizes = len(effects), np.linalg.norm(effects, axis=1)
+    sizes[sizes == 0] = 1.0
+    limits = np.concatenate([low / sizes, -high / sizes])
+    scale, shortest = limits.max(), np.zeros(effects.shape[1])
+    rows, duals = np.empty(0, int), np.empty(0)
+    for _ in range(_BOUND_ROUNDS):
+        reached = effects @ shortest / sizes
+        violations = limits - np.concatenate([reached, -reached])
+        worst = np.argsort(-violations)[: 4 * len(shortest)]
+        if not len(worst := worst[violations[worst] > _BOUND_SLACK * scale]):
+            break
+        rows = np.union1d(rows[duals > 0], worst)
+        signs = np.where(rows < count, 1, -1)
+        normals = effects[rows % count] * (signs / sizes[rows % count])[:, None]
+        system = np.vstack([normals.T, limits[rows] / scale])
+        duals = optimize.nnls(system, np.eye(len(system))[-1], maxiter=30 * len(rows))[0]
+        if not (rest := 1 - system[-1] @ duals) > 1e-14:
+            break
+        shortest = scale * (system[:-1] @ duals) / rest
+    multipliers = np.zeros(count)
+    multipliers[rows % count] = np.where(rows < count, duals, -duals) / sizes[rows % count]
+    return shortest, multipliers

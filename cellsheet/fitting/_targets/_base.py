@@ -13,9 +13,9 @@ class Target(ABC):
     """Gives numbers that are zero where a surface matches.
 
     Attributes:
-        points: Where the target lies, (n, 3), if it is a place. Residuals then are lengths.
+        points: Where the target lies, (n, 3), unless it is a function. Residuals then are lengths.
         surface: The target as a surface, if it is one.
-        directions: How many directions of a cell's move it can see.
+        directions: How many directions of a cell's move change the residuals.
         per_point: How many residuals make one distance.
     """
 
@@ -25,7 +25,7 @@ class Target(ABC):
 
     @abstractmethod
     def residuals(self, surface: Surface) -> Array:
-        """Give them, flat."""
+        """Give the residuals, flat."""
 
     @abstractmethod
     def jacobian(self, surface: Surface) -> Any:

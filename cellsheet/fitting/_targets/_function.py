@@ -4,10 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from cellsheet._problem._linear._directional import DirectionalDerivative
-from cellsheet._problem._linear._jacobian import jacobian
+from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._targets._base import Target
@@ -41,10 +39,7 @@ class FunctionTarget(Target):
     def jacobian(self, surface: Surface) -> Any:
         steps = np.array([1e-6, 1e-4]) * surface.length_scale
         along = DirectionalDerivative(self._at, surface.positions.copy(), steps, central=True)
-        if len(along.base) == surface.n_cells:
-            return jacobian(along, surface)
-        columns = (sparse.csr_array(along.column(at)[None]) for at in range(along.probe.size))
-        return sparse.vstack(list(columns), format="csr").T
+        return jacobian(along, surface)
 
     def by_cell(self, surface: Surface) -> Array:
         values = self._at(surface.positions.copy())

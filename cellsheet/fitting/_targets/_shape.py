@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cellsheet._problem._linear._directional import DirectionalDerivative
-from cellsheet._problem._linear._jacobian import jacobian
+from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._targets._base import Target
@@ -41,9 +40,8 @@ class ShapeTarget(Target):
         self.points = self._counted = shape
 
     def _project(self, surface: Surface, points: Array) -> Projection:
-        return surface.cached(
-            (self, points.tobytes()), lambda: Projection(surface, surface.faces, points)
-        )
+        key = self, points.tobytes()
+        return surface.cached(key, lambda: Projection(surface, surface.faces, points))
 
     def _heights(self, surface: Surface) -> "_Heights":
         return _Heights(self._project(surface, self._counted), surface)
@@ -86,10 +84,8 @@ class ShapeTarget(Target):
     def by_cell(self, surface: Surface) -> Array:
         closest, n = self._project(surface, self._counted), surface.n_cells
         squares = closest.weights * _Heights(closest, surface).values[:, None] ** 2
-        sums, weights = (
-            np.bincount(closest.cells.ravel(), values.ravel(), n)
-            for values in (squares, closest.weights)
-        )
+        sums = np.bincount(closest.cells.ravel(), squares.ravel(), n)
+        weights = np.bincount(closest.cells.ravel(), closest.weights.ravel(), n)
         alone = np.abs(dot(self._to_nearest_point(surface), surface.cell_normals))
         return np.where(weights > 0, np.sqrt(sums / np.where(weights > 0, weights, 1)), alone)
 

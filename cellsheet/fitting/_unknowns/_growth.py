@@ -1,4 +1,4 @@
-"""Growth that is applied at once to the rest state with which a tissue came."""
+"""Growth that is applied at once to a tissue's original rest state."""
 
 from functools import cached_property
 
@@ -73,7 +73,7 @@ class Grower:
             self._tissue.positions = present
 
     def pattern_towards(self, surface: Surface, iterations: int) -> dict[str, Array]:
-        """Give about the pattern under which the same cells would be unstrained as `surface`."""
+        """Estimate the pattern with which the cells would be unstrained in `surface`."""
         start, (parts, sides) = self._start, self._faces
         ends = surface.positions[start.faces]
         lengths = np.linalg.norm(surface.nearest_image(np.roll(ends, -1, axis=1) - ends), axis=2)
@@ -90,7 +90,7 @@ class Grower:
         return {GROWTH: sums[:, 0], AXIS: sums[:, 1:]}
 
     def as_cell_data(self, is_directed: bool) -> dict[str, Array]:
-        """Give the pattern as `Growth` takes it, with axes in the tissue as it came."""
+        """Give the pattern as `Growth` takes it, with axes in the tissue's original shape."""
         mean, normals = self.pattern[GROWTH].copy(), self._start.cell_normals
         if not is_directed:
             return {GROWTH: mean}

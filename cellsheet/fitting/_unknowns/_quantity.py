@@ -13,7 +13,7 @@ from cellsheet.errors import ParameterError
 
 
 class Quantity:
-    """Its numbers are its values, or those of groups of cells; for a positive one, their logs.
+    """Its *numbers* are its values, or those of groups of cells, as logarithms if positive.
 
     Attributes:
         name: As the user wrote it.

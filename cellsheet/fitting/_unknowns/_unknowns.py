@@ -7,18 +7,22 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from cellsheet._parts import by_name, find_setting, settings_of
 from cellsheet._problem import Problem
+from cellsheet._problem._linear._jacobian import LARGEST_CHANGE, DirectionalDerivative, jacobian
 from cellsheet._problem._linear._matrix import Matrix
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._unknowns._growth import AXIS, GROWTH, Grower
 from cellsheet.fitting._unknowns._quantity import Quantity
-from cellsheet.fitting._unknowns._sensitivity import force_jacobian
 from cellsheet.tissue import Tissue
 from cellsheet.tissue._preparation import prepare
+
+# A parameter that is zero has no scale, and in the user's units it may have any.
+_STEPS = 1e-7 * 1e3 ** np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6])
 
 
 class Unknowns:
@@ -26,7 +30,7 @@ class Unknowns:
 
     Attributes:
         tissue: The copy.
-        idle: Its processes and its events.
+        idle: The processes and the events that were turned off.
         quantities: In the order of their numbers.
         start, low, high: The numbers at the start, and their limits.
     """
@@ -56,7 +60,7 @@ class Unknowns:
         )
 
     def afresh(self) -> "Unknowns":
-        """Give the same unknowns in a new copy of the tissue as it came."""
+        """Give the same unknowns in a new copy of the original tissue."""
         return Unknowns(*self._arguments)
 
     @property
@@ -112,7 +116,7 @@ class Unknowns:
         return zip(self.quantities, np.split(numbers, ends[:-1]), strict=True)
 
     def put(self, numbers: Array, share: float = 1.0) -> None:
-        """Give the tissue these numbers, or go a share of the way from how it came."""
+        """Give the tissue these numbers, or go a share of the way from its original values."""
         for quantity, own in self.split(numbers):
             values = quantity.values(own)
             if share < 1 and (not quantity.is_growth or quantity.name in self._own_pattern):
@@ -125,10 +129,41 @@ class Unknowns:
         """Give the derivative of the free cells' forces by each quantity's numbers, once put."""
         result, rows = [], np.flatnonzero(np.repeat(problem.free, 3))
         for quantity, own in self.split(numbers):
-            put, values = partial(self._put_one, quantity), np.array(quantity.values(own))
-            by_value = force_jacobian(problem, quantity, values, put).part(rows, slice(None))
-            result.append(by_value.times(quantity.jacobian(own)))
+            by_value = self._force_jacobian(problem, quantity, np.array(quantity.values(own)))
+            result.append(by_value.part(rows, slice(None)).times(quantity.jacobian(own)))
         return result
+
+    def _force_jacobian(self, problem: Problem, quantity: Quantity, values: Array) -> Matrix:
+        """Give the derivative of the net force on all cells, with a column for each value."""
+        x, scale = problem.surface.positions.copy(), np.abs(values).max()
+        if quantity.is_growth:  # Growing costs more than a force, so all forces share it.
+            functions, steps = [problem.net_force], _STEPS[:1]
+        else:
+            names = [quantity.force] if quantity.force else problem.forces
+            functions = [partial(problem.force, name) for name in names]
+            steps = _STEPS[:3] * scale if scale else _STEPS
+        # Each value is changed towards its farther bound, and by too little to reach it.
+        low, high = quantity.declared
+        signs = np.where(high - values >= values - low, 1.0, -1.0)
+        steps = np.minimum(steps, (high - low) / (4 * LARGEST_CHANGE))
+
+        def force_with(function: Callable[[Array], Array], change: Array) -> Array:
+            self._put_one(quantity, values + signs * change.reshape(values.shape))
+            return function(x)
+
+        start = np.zeros(values.size).reshape(-1, quantity.width)
+        totals = np.tile(np.eye(quantity.width), (len(start), 1))
+        result = Matrix.of(sparse.csr_array((x.size, values.size)))
+        try:
+            for function in functions:
+                directional = DirectionalDerivative(partial(force_with, function), start, steps)
+                if values.ndim:
+                    result += jacobian(directional, problem.surface, totals=totals)
+                else:
+                    result += Matrix.of(directional.column(0)[:, None])
+        finally:
+            self._put_one(quantity, values)
+        return result.times(sparse.diags_array(signs.ravel()))
 
     def _put_one(self, quantity: Quantity, values: Array) -> None:
         quantity.store(values if values.ndim else values.item())
@@ -136,7 +171,7 @@ class Unknowns:
             self._growing().apply()
 
     def growth_from_positions(self, rounds: int) -> Array | None:
-        """Give the starting numbers, with growth read off the positions if it is wholly free."""
+        """Give the starting numbers, with growth from the positions if both its fields vary."""
         free = [q.name for q in self.quantities if q.name in self._own_pattern and q.is_field]
         if len(free) < 2:
             return None

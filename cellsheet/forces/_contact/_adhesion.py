@@ -14,9 +14,18 @@ import math
 import numpy as np
 
 from cellsheet._support._types import Array
-from cellsheet.forces._contact._candidates import Mesh
 from cellsheet.kernels import helper, jit
-from cellsheet.kernels._points import Point, cross, dot, offset, offset_from, scaled, summed
+from cellsheet.kernels._points import (
+    Mesh,
+    Point,
+    add_pull,
+    cross,
+    dot,
+    offset,
+    offset_from,
+    scaled,
+    summed,
+)
 
 _ASKEW, _FACING = 0.5, 0.85
 _ZERO = (0.0, 0.0, 0.0)
@@ -68,17 +77,6 @@ def _star(mesh: Mesh, cell: int) -> tuple[Point, float]:
         doubled = cross(b, c)
         total, area = summed(total, doubled), area + math.sqrt(dot(doubled, doubled)) / 6
     return total, area
-
-
-@helper
-def _pull(out: Array, virial: Array, start: int, end: int, vector: Point, slope: Point) -> None:
-    """Add the forces of an energy that has this slope by the vector between two cells."""
-    for i in range(3):
-        out[start, i] += slope[i]
-        out[end, i] -= slope[i]
-        for j in range(3 if len(virial) else 0):
-            virial[start, i, j] += vector[i] * slope[j] / 2
-            virial[end, i, j] += vector[i] * slope[j] / 2
 
 
 @helper
@@ -156,15 +154,15 @@ def attract(
             turn = _mixed(o, by_depth, normal, by_alike)
             turn = _mixed(turn, 1 / face_size, across, -dot(turn, across) / face_size)
             along = scaled(summed(o, _mixed(u, s, v, t)), by_gap / gap)
-            first = table[1, pair]
-            _pull(out, virial, cell, first, o, _mixed(along, 1.0, across, by_depth))
-            _pull(out, virial, first, table[2, pair], u, _mixed(along, s, cross(v, turn), 1.0))
-            _pull(out, virial, first, table[3, pair], v, _mixed(along, t, cross(turn, u), 1.0))
+            first, second, third = table[1, pair], table[2, pair], table[3, pair]
+            add_pull(out, virial, cell, first, o, _mixed(along, 1.0, across, by_depth), 1.0)
+            add_pull(out, virial, first, second, u, _mixed(along, s, cross(v, turn), 1.0), 1.0)
+            add_pull(out, virial, first, third, v, _mixed(along, t, cross(turn, u), 1.0), 1.0)
         total += by_area * area
         by_normal = _mixed(by_normal, 1 / size, normal, -dot(by_normal, normal) / size)
         for at in range(mesh[2][cell], mesh[2][cell + 1] - mesh[4][cell]):
             one, two, b, c = _corner(mesh, cell, at)
             turn = _mixed(by_normal, 1.0, _unit(cross(b, c))[0], by_area / 6)
-            _pull(out, virial, cell, one, b, cross(c, turn))
-            _pull(out, virial, cell, two, c, cross(turn, b))
+            add_pull(out, virial, cell, one, b, cross(c, turn), 1.0)
+            add_pull(out, virial, cell, two, c, cross(turn, b), 1.0)
     return total

@@ -13,10 +13,9 @@ import numpy as np
 
 from cellsheet._support._types import Array
 from cellsheet.kernels import helper, jit
-from cellsheet.kernels._points import dot, offset
+from cellsheet.kernels._points import Mesh, dot, offset
 from cellsheet.kernels._symbols import LANES
 
-Mesh = tuple[Array, tuple[float, ...], Array, Array, Array]  # Points, box, offsets, rings, rim.
 _EDGE, _FACE, _SLACK = range(3)
 # Where cells are equally near but for rounding, each of them gives the pair.
 _TIE = 1 - 1e-9

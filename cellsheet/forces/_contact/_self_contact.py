@@ -12,11 +12,9 @@ from cellsheet.forces._base import Force
 from cellsheet.forces._contact._adhesion import attract
 from cellsheet.forces._contact._edit_check import least_gap
 from cellsheet.forces._contact._gaps import Pairs, gap_sizes, nearest_on_faces, repel
-from cellsheet.forces._contact._path import first_meeting, name_parts
-from cellsheet.forces._contact._watch_list import WatchList
+from cellsheet.forces._contact._watch_list import WatchList, first_meeting, name_parts
 from cellsheet.kernels import jit
-from cellsheet.kernels._points import offset
-from cellsheet.kernels._symbols import LANES
+from cellsheet.kernels._points import NO_VIRIAL, offset
 from cellsheet.surface import Proposal, Surface
 from cellsheet.surface._geometry._cached import kept
 from cellsheet.surface._geometry._derivatives import shared_out
@@ -30,7 +28,6 @@ _LONGEST_EDGE = 0.375  # In sides of the box.
 _TOUCHING = 1e-9
 # The least gap that an edit may leave, in thicknesses and in the sides of its own faces.
 _EDIT_GAP, _EDIT_GAP_IN_SIDES = 0.2, 0.05
-_NO_VIRIAL = np.zeros((0, 3, 3))
 
 
 class SelfContact(Force):
@@ -114,13 +111,12 @@ class SelfContact(Force):
         self._repel(surface, out)
         self._attract(surface, out)
 
-    def _attract(self, surface: Surface, out: Array, virial: Array = _NO_VIRIAL) -> float:
+    def _attract(self, surface: Surface, out: Array, virial: Array = NO_VIRIAL) -> float:
         if not self.adhesion:
             return 0.0
         points, energies = surface.positions, self.values("adhesion", surface)
-        table, reaches, count = self._watched_for_adhesion(surface).covering(
-            surface, points, points
-        )
+        watched = self._watched_for_adhesion(surface)
+        table, reaches, count = watched.covering(surface, points, points)
         nearest = nearest_on_faces(points, surface.wrapping, table, count)
         mesh = points, surface.wrapping, *surface.adjacency, surface.on_rim
         return attract(mesh, table, reaches, nearest, energies, self.thickness, out, virial)
@@ -135,14 +131,11 @@ class SelfContact(Force):
         # Each pair gets four points of its own, so that its forces can be told apart.
         points, wrapping = surface.positions, surface.wrapping
         table, reaches, n_faces = self._watched(surface).covering(surface, points, points)
-        rows = np.flatnonzero(
-            gap_sizes(points, wrapping, table, n_faces) < reaches[: table.shape[1] - LANES]
-        )
+        gaps = gap_sizes(points, wrapping, table, n_faces)
+        rows = np.flatnonzero(gaps < reaches[: len(gaps)])
         cells, cut = table[:, rows].T, int(np.sum(rows < n_faces))
-        own, apart = (
-            np.arange(cells.size).reshape(-1, 4),
-            surface.nearest_image(points[cells] - points[cells[:, :1]]),
-        )
+        own = np.arange(cells.size).reshape(-1, 4)
+        apart = surface.nearest_image(points[cells] - points[cells[:, :1]])
         pairs, forces = Pairs.from_rows(own[:cut], own[cut:], 0.0), np.zeros((cells.size + 1, 3))
         pairs.reaches[: len(rows)] = reaches[rows]
         copies = np.concatenate([apart.reshape(-1, 3), np.zeros((1, 3))])
@@ -213,9 +206,8 @@ def _overlong_edge(
             if cell < other:
                 before = offset(start, wrapping, cell, other)
                 for axis in range(2):
-                    change = (end[other, axis] - start[other, axis]) - (
-                        end[cell, axis] - start[cell, axis]
-                    )
+                    change = end[other, axis] - start[other, axis]
+                    change -= end[cell, axis] - start[cell, axis]
                     after = abs(before[axis] + change)
                     if after * wrapping[2 + axis] > _LONGEST_EDGE and after > abs(before[axis]):
                         return cell, other

@@ -4,9 +4,12 @@ A pair is listed unless it stays out of reach wherever its cells are within thei
 is sorted, so sums over it do not depend on its age.
 """
 
+import math
+
 import numpy as np
 
 from cellsheet._support._types import Array
+from cellsheet.errors import MeshError
 from cellsheet.forces._contact._candidates import (
     are_joined,
     lowest_first,
@@ -14,7 +17,7 @@ from cellsheet.forces._contact._candidates import (
     parts_round,
     put_pair,
 )
-from cellsheet.forces._contact._gaps import Pairs, gap_sizes
+from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Surface
@@ -27,6 +30,7 @@ _SLACK = 0.18  # In cell spacings.
 _MOST_CELLS_MET = 500
 _BATCH = 1024  # Cells at a time, to bound the memory for their candidates.
 _NO_PAIRS = Pairs(np.zeros((4, LANES), np.int32), np.zeros(LANES), 0)
+_MOST_PIECES = 500
 
 
 class WatchList:
@@ -88,6 +92,45 @@ class WatchList:
         marks = self._search.near(surface.positions, point, reach)
         marks[edited[edited < len(marks)]] = True
         return marks
+
+
+def first_meeting(surface: Surface, watched: WatchList, start: Array, end: Array) -> str | None:
+    """Name two parts whose gap all but closes on the way, if there are any.
+
+    Raises:
+        MeshError: If the way is too long to check.
+    """
+    moves = end - start
+    # A long way is checked in pieces, since the cost of one grows as its length cubed.
+    piece = min(surface.length_scale / 2, min(surface.box or [math.inf]) / 16)
+    if (longest := max(moves.max(), -moves.min())) > piece:
+        moves -= moves.mean(axis=0)
+        longest = np.abs(moves).max()
+        if not longest < _MOST_PIECES * piece:
+            cell = np.abs(moves).argmax() // 3
+            raise MeshError(f"cell {cell} would move too far to check its way")
+        moves /= max(math.ceil(longest / piece), 1)
+    for _ in range(max(math.ceil(longest / piece), 1)):
+        pairs = watched.covering(surface, start, after := start + moves)
+        if (closing := closing_pairs(start, moves, surface.wrapping, *pairs)).any():
+            one, two = name_parts(surface, pairs.points, pairs.n_faces, int(closing.argmax()))
+            return f"{one} would pass through {two}"
+        start = after
+    return None
+
+
+def name_parts(surface: Surface, table: Array, n_faces: int, pair: int) -> tuple[str, str]:
+    """Name the two sides of a pair, each with a face."""
+    cells = table[:, pair].tolist()
+
+    def named(part: list[int]) -> str:
+        face = int(np.isin(surface.faces, part).sum(axis=1).argmax())
+        if len(part) == 3:
+            return f"face {face} (cells {part})"
+        return f"{f'the edge of cells {part}' if part[1:] else f'cell {part[0]}'} in face {face}"
+
+    cut = 1 if pair < n_faces else 2
+    return named(cells[:cut]), named(cells[cut:])
 
 
 @jit

@@ -74,9 +74,8 @@ class Cell(_Element):
     @cached_property
     def normal(self) -> Any:
         b, c = self._spoke(FACE), self._spoke(FACE, "next")
-        total = self.sum(
-            self._add_vector(b.cross(c)) * self._graph.add_expression(1 / (b.dot(b) * c.dot(c)))
-        )
+        across = self._add_vector(b.cross(c))
+        total = self.sum(across * self._graph.add_expression(1 / (b.dot(b) * c.dot(c))))
         return self._add_vector(total / self._norm(total))
 
     @cached_property
@@ -111,9 +110,9 @@ class Edge(_Element):
 
     @cached_property
     def angle(self) -> Any:
-        before, own, after = (
-            self._spoke(HINGE, *shifts) for shifts in (["previous"], [], ["next"])
-        )
+        before = self._spoke(HINGE, "previous")
+        own = self._spoke(HINGE)
+        after = self._spoke(HINGE, "next")
         first, second = self._add_vector(before.cross(own)), self._add_vector(own.cross(after))
         angle = sympy.atan2(-self.length * before.dot(second), first.dot(second), evaluate=False)
         return self._graph.convert(angle, EDGE)
@@ -125,9 +124,8 @@ class Edge(_Element):
     @cached_property
     def rest_length(self) -> Any:
         graph, (own, _, last) = self._graph, Face(self._graph).rest_lengths
-        return graph.add_expression(
-            (graph.shift(own) + graph.shift(last, "previous")) / self.sum(1)
-        )
+        total = graph.shift(own) + graph.shift(last, "previous")
+        return graph.add_expression(total / self.sum(1))
 
     @cached_property
     def rest_angle(self) -> Any:

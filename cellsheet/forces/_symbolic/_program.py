@@ -48,7 +48,7 @@ class Program:
             known, self._constants = len(self._names), self._constants_of(force)
 
     def matches(self, force: Any) -> bool:
-        """Tell whether all that may have been compiled in as a constant still has that value."""
+        """Tell whether everything that may be compiled in as a constant still has that value."""
         return bool(self._constants_of(force) == self._constants)
 
     def _constants_of(self, force: Any) -> list[Any]:
@@ -64,9 +64,8 @@ class Program:
     def _trace(self, force: Any) -> Source:
         graph = Graph()
         try:
-            result = self._tracing_proxy(force, graph).cell_energy(
-                Cell(graph), Edge(graph), Face(graph)
-            )
+            proxy = self._tracing_proxy(force, graph)
+            result = proxy.cell_energy(Cell(graph), Edge(graph), Face(graph))
         except TypeError as error:
             if isinstance(error, CellsheetError):
                 raise
@@ -77,9 +76,8 @@ class Program:
         result = sympy.Float(result) if isinstance(result, int | float) else result
         check_domain(graph, result, "the result", CELL)
         energy = graph.convert(result, CELL)
-        positions = [
-            s for s, n in graph.nodes.items() if n.op == "input" and n.detail[0] == "position"
-        ]
+        inputs = {symbol: node.detail for symbol, node in graph.nodes.items() if node.op == "input"}
+        positions = [symbol for symbol, source in inputs.items() if source[0] == "position"]
         spokes = [graph.input(EDGE, "spoke", axis) for axis in range(3)]
         gradient = graph.gradient(energy, spokes + positions)
         self._has_positions = bool(positions)
@@ -91,9 +89,7 @@ class Program:
         def read(proxy: Any, name: str) -> Any:
             if name.startswith("__"):
                 return object.__getattribute__(proxy, name)
-            self._attributes_read[name] = (
-                None  # Also if it is missing: another instance may have it.
-            )
+            self._attributes_read[name] = None  # Even if missing: another instance may have it.
             value = getattr(force, name)
             if _is_method_of(force, value):
                 return MethodType(value.__func__, proxy)
@@ -101,9 +97,8 @@ class Program:
                 return graph.input(CELL, "attribute", name)
             return value
 
-        return object.__new__(
-            type(type(force).__name__, (type(force),), {"__getattribute__": read})
-        )
+        subclass = type(type(force).__name__, (type(force),), {"__getattribute__": read})
+        return object.__new__(subclass)
 
     @property
     def reads_rest_state(self) -> bool:
@@ -115,6 +110,7 @@ class Program:
         twins = rings.neighbours
         if source.n_passes > 1:
             twins = surface.cached("twin indices", partial(_twin_indices, surface), moves=False)
+        rows = source.scratch_rows
         energies = np.empty(n)
         by_spoke = surface.workspace("spoke gradient", (slots, 3, 4))
         by_position = np.empty((n * self._has_positions, 3))
@@ -123,9 +119,7 @@ class Program:
             twins,
             surface.positions,
             surface.workspace(("saved", len(source.saved)), (len(source.saved) + 1, 4 * slots)),
-            surface.workspace(
-                ("scratch", source.scratch_rows), (slots, source.scratch_rows + 1, 4)
-            ),
+            surface.workspace(("scratch", rows), (slots, rows + 1, 4)),
             energies,
             by_spoke,
             by_position,

@@ -1,4 +1,4 @@
-"""The state of all that some Python code can reach, as a value that is quick to compare.
+"""The state of every object that some Python code can read, as a value that is quick to compare.
 
 Comparing `id` or `repr` is not enough: an address can be reused, and an object may change in place.
 """
@@ -89,11 +89,8 @@ class Snapshot:
         return self.of(kind), self._as_pickled(item), self.of(getattr(item, "__dict__", None))
 
     def _used_members(self, members: dict[str, Any]) -> Any:
-        return [
-            (name, self.of(member))
-            for name, member in list(members.items())
-            if self._may_use(name, member)
-        ]
+        pairs = list(members.items())
+        return [(name, self.of(member)) for name, member in pairs if self._may_use(name, member)]
 
     def _function(self, function: Any) -> Any:
         scope, code = function.__globals__, function.__code__

@@ -7,10 +7,13 @@ Later passes compute the rest again, which is faster than loading it from memory
 """
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
+import sympy
+
+from cellsheet.errors import ParameterError
 from cellsheet.forces._symbolic._graph import CELL, FACE, Graph, Node
-from cellsheet.forces._symbolic._printing import code_of
 
 _HEADER = """\
 from cellsheet import kernels as k
@@ -23,6 +26,25 @@ _ARGUMENTS = (
 _SAVE_SLOT, _SAVE_CELL = "store_at(saved{}, 4 * slot, {{}})", "k.put(saved{}, cells, {{}})"
 _COLUMNS = ("attribute", "data", "rest")
 _SHIFTS = {"next": "after", "previous": "before"}
+_IN_LLVM = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+_INFIX = {"Add": " + ", "Mul": " * ", "And": " & ", "Or": " | "}
+_TEMPLATES = {
+    **{name: f"call_llvm({name!r}, {{0}})" for name in _IN_LLVM},
+    "Pow": "call_llvm('pow', {0}, {1})",
+    "atan2": "k.atan2({0}, {1})",
+    "Abs": "abs({0})",
+    "sign": "k.where({0} > 0.0, 1.0, k.where({0} < 0.0, -1.0, 0.0))",
+    "Heaviside": "k.where({0} > 0.0, 1.0, k.where({0} < 0.0, 0.0, 0.5))",
+    "StrictLessThan": "({0} < {1})",
+    "LessThan": "({0} <= {1})",
+    "StrictGreaterThan": "({0} > {1})",
+    "GreaterThan": "({0} >= {1})",
+    "Equality": "(({0} <= {1}) & ({0} >= {1}))",
+    "Unequality": "(({0} < {1}) | ({0} > {1}))",
+    # Adding zero times the second keeps a NaN that the comparison would drop.
+    "Max": "k.where({0} < {1}, {1}, {0} + 0.0 * {1})",
+    "Min": "k.where({0} > {1}, {1}, {0} + 0.0 * {1})",
+}
 
 
 class Source:
@@ -160,15 +182,12 @@ class _Pass:
         symbols = [s for s in ready if self._per_slot(s) and nodes[s].op in ("formula", "mask")]
         results = dict.fromkeys(value for _, values in stores[True] for value in values)
         used = dict.fromkeys([*(need for s in symbols for need in self._arguments(s)), *results])
+        loaded = [s for s in used if self._per_slot(s) and s not in symbols]
         body = [
             "after, before = k.next_slot(slot, start, stop), (slot if slot > start else stop) - 1",
             "is_face = k.lanes(slot < stop - rim)",
             "is_hinge = k.lanes(start + rim <= slot < stop - rim)",
-            *(
-                f"{s} = {self._load(s, 'slot')}"
-                for s in used
-                if self._per_slot(s) and s not in symbols
-            ),
+            *(f"{s} = {self._load(s, 'slot')}" for s in loaded),
             *self._call(symbols, [s for s in results if s in symbols], "is_face", "is_hinge"),
             *_statements(stores[True]),
         ]
@@ -215,10 +234,44 @@ class _Pass:
                 mask = "is_face" if source.masks_faces(node) else "is_hinge"
                 code = f"k.where({mask} > 0.0, {self._arguments(symbol)[0]}, 0.0)"
             else:
-                code = code_of(node.detail, source.names)
+                code = _code_of(node.detail, source.names)
             lines.append(f"    {symbol} = {code}")
         self._formulas.append("\n".join([*lines, f"    return ({_join(results)},)"]))
         return [f"({_join(results)},) = {call}"]
+
+
+def _code_of(expression: Any, names: dict[Any, str]) -> str:
+    """Write a SymPy expression as the code of a `kernels.formula`."""
+    kind = type(expression).__name__
+    if expression.is_Symbol:
+        return names[expression]
+    if expression.is_number:
+        if not expression.is_real:
+            raise ParameterError(f"it holds {expression}, which is not a finite real number")
+        return f"k.lanes({float(expression)!r})"
+    if kind == "Piecewise":
+        if expression.args[-1].cond is not sympy.true:
+            raise ParameterError("the last condition of a Piecewise must be True")
+        *cases, (result, _) = expression.args
+        result = _code_of(result, names)
+        for value, condition in reversed(cases):
+            result = f"k.where({_code_of(condition, names)}, {_code_of(value, names)}, {result})"
+        return result
+    if kind not in _INFIX and kind not in _TEMPLATES:
+        raise ParameterError(
+            f"{kind} cannot be compiled. Use arithmetic, sqrt, {', '.join(_IN_LLVM)}, atan2, "
+            "Abs, Min, Max and Piecewise"
+        )
+    parts = [_code_of(part, names) for part in expression.args]
+    if kind in _INFIX:
+        return f"({_INFIX[kind].join(parts)})"
+    if kind in ("Max", "Min"):
+        return reduce(_TEMPLATES[kind].format, parts)
+    if kind == "Pow" and (power := expression.exp).is_Rational and power.q <= 2:
+        base = parts[0] if power.q == 1 else f"k.sqrt({parts[0]})"
+        product = f"({' * '.join([base] * abs(power.p))})"
+        return product if power > 0 else f"(1.0 / {product})"
+    return _TEMPLATES[kind].format(*parts)
 
 
 def _join(items: Iterable[Any]) -> str:

@@ -76,9 +76,8 @@ class MeshWall(Obstacle):
         rows = np.column_stack([cells + n_fixed, self.faces[faces]])
         table = Pairs.from_rows(rows, rows[:0], self.margin).points
         near = np.flatnonzero(gap_sizes(points, NO_BOX, table, len(rows)) < reaches[cells])
-        return Pairs.from_rows(
-            rows[near[np.lexsort((faces[near], cells[near]))]], rows[:0], self.margin
-        )
+        near = near[np.lexsort((faces[near], cells[near]))]
+        return Pairs.from_rows(rows[near], rows[:0], self.margin)
 
     def _covering(self, surface: Surface, start: Array, end: Array) -> Pairs:
         def empty() -> tuple[NeighbourSearch, dict[str, Any]]:
@@ -86,16 +85,14 @@ class MeshWall(Obstacle):
 
         start, end = start[len(self.vertices) :], end[len(self.vertices) :]
         is_whole = len(start) == surface.n_cells  # The few cells of an edit are not worth keeping.
-        search, listed = (
-            kept(surface, "mesh wall", (self, self.margin), empty) if is_whole else empty()
-        )
+        settings = self, self.margin
+        search, listed = kept(surface, "mesh wall", settings, empty) if is_whole else empty()
         is_same = np.array_equal(listed.get("wall", ()), self.vertices)
         if not (is_same and search.holds(start) and search.holds(end)):
             listed.clear()
             search.follow(start, end, _SLACK * surface.length_scale, None)
-            listed.update(
-                pairs=self._pairs_within(search.anchors, search.slacks), wall=self.vertices.copy()
-            )
+            listed["pairs"] = self._pairs_within(search.anchors, search.slacks)
+            listed["wall"] = self.vertices.copy()
         return listed["pairs"]
 
     def prepare(self, surface: Surface) -> None:

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigs
 
-from cellsheet._problem._linear._directional import DirectionalDerivative
-from cellsheet._problem._linear._jacobian import jacobian
+from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
 from cellsheet._problem._linear._matrix import Matrix, Solver
 from cellsheet._support._types import Array
 from cellsheet.analysis._topology import near_rim

@@ -10,7 +10,7 @@ import numpy as np
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import CellsheetWarning, ParameterError
-from cellsheet.tissue._equilibrium._convergence import default_tolerance
+from cellsheet.tissue._equilibrium._relax import default_tolerance
 from cellsheet.tissue._mechanics import problem_of
 
 if TYPE_CHECKING:
