@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._readers._cloud import SHAPES
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 from cellsheet.surface._geometry._validation import checked_box
+
+SHAPES, STRAYS = ("auto", "sheet", "shell"), ("refuse", "drop")
 
 
 @dataclass
@@ -30,7 +31,7 @@ class Options:
     def __post_init__(self) -> None:
         self.box = checked_box(self.box)
         _checks.choice("shape", self.shape, SHAPES)
-        _checks.choice("way with strays", self.strays, ("refuse", "drop"))
+        _checks.choice("way with strays", self.strays, STRAYS)
         self.frame, self.columns = _frame(self.frame), _columns(self.columns)
         self.scale = _scale(self.scale)
         if isinstance(self.cells, numbers.Number):

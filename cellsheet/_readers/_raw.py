@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from cellsheet._readers._contacts import Contacts
+from cellsheet._support import _graphs
 from cellsheet._support._files import check_format_version
 from cellsheet._support._types import Array
-from cellsheet.errors import CellsheetError, FileFormatError
+from cellsheet.errors import CellsheetError, FileFormatError, MeshError
+from cellsheet.meshes import _triangles as tri
 
 MOST_VERTICES = 50_000_000
 MOST_FACES = 100_000_000
@@ -19,13 +21,50 @@ FORMAT_VERSION = 1
 _STAMP = re.compile(r"cellsheet format (\d{1,9})(?: box (\S+) (\S+))?")
 
 
+class CloudError(MeshError):
+    """A refusal that can be drawn: it has the points, and marks the places that it names."""
+
+    def __init__(self, message: str, points: Any = None, marks: Any = None) -> None:
+        super().__init__(message)
+        self.points, self.marks = points, marks
+
+
+class Contacts:
+    """Pairs of cells that are known to touch, and the length or area that each pair shares."""
+
+    def __init__(self, one: Array, two: Array, sizes: Array) -> None:
+        self.keys, which = np.unique(tri.edge_keys(one, two), return_inverse=True)
+        self.sizes = np.bincount(which, sizes, len(self.keys))
+        # Where both diagonals of four cells touch, the wider contact wins.
+        usual = np.median(self.sizes) if len(self.keys) else 1
+        self._worths = np.append(4 + 3 * np.minimum(self.sizes / usual, 1), 0)
+        self._ends = np.append(self.keys, -1)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def pairs(self) -> tuple[Array, Array]:
+        return self.keys >> 32, self.keys & 0xFFFFFFFF
+
+    def groups(self, count: int) -> Array:
+        """Give each of `count` cells the number of the group that its contacts join it to."""
+        return _graphs.components(*self.pairs, count)
+
+    def worth(self, one: Array, two: Array) -> Array:
+        """Give how much worse a shape is accepted for the sake of each edge; 0 if not a contact."""
+        keys = tri.edge_keys(one, two)
+        at = np.searchsorted(self.keys, keys)
+        return np.where(self._ends[at] == keys, self._worths[at], 0)
+
+
 @dataclass
 class RawMesh:
     """Polygons stand end to end in `corners`, and `sizes` gives their lengths."""
 
     vertices: Array
-    corners: Array
-    sizes: Array
+    corners: Array = field(default_factory=lambda: np.empty(0, int))
+    sizes: Array = field(default_factory=lambda: np.empty(0, int))
     data: dict[str, Array] = field(default_factory=dict)
     box: tuple[float, ...] | None = None
     repairs: list[str] = field(default_factory=list)
@@ -52,16 +91,6 @@ class RawMesh:
     noun: str = "vertex"
     numbers: Array | None = None
 
-    @classmethod
-    def of_points(cls, points: Array) -> "RawMesh":
-        return cls(points, np.empty(0, int), np.empty(0, int))
-
-    @classmethod
-    def of_faces(cls, vertices: Array, faces: Array) -> "RawMesh":
-        return cls(
-            np.asarray(vertices, float), np.ravel(faces), np.full(len(faces), faces.shape[1])
-        )
-
     def read_stamp(self, header: str) -> None:
         """Take what our own `stamp` says, if the header has one."""
         if not (match := _STAMP.search(header)):
@@ -86,6 +115,17 @@ class RawMesh:
         else:
             self.repairs.append(
                 "found that few cells touch, and took their neighbours from their positions"
+            )
+
+    def note_lost_contacts(self, faces: Array) -> None:
+        if not self.contacts:
+            return
+        if (lost := ~np.isin(self.contacts.keys, tri.edge_keys(*tri.ends(faces)))).any():
+            one, two = (cells[lost] for cells in self.contacts.pairs)
+            widest = self.contacts.sizes[lost].argmax()
+            self.repairs.append(
+                f"left out {lost.sum():,} of {len(lost):,} contacts that fit no sound mesh, the "
+                f"widest between {self.vertex(one[widest])} and {self.vertex(two[widest])}"
             )
 
     def use_edges(self, edges: Array) -> None:
@@ -124,14 +164,12 @@ class RawMesh:
         self.marks.setdefault(kind, []).extend(self.vertices[np.unique(vertices)].tolist())
 
     def vertex(self, index: int) -> str:
-        return f"{self.noun} {index if self.numbers is None else self.numbers[index]}" + (
-            "" if self.vertex_lines is None else f" (line {self.vertex_lines[index]})"
-        )
+        name = f"{self.noun} {index if self.numbers is None else self.numbers[index]}"
+        return name if self.vertex_lines is None else f"{name} (line {self.vertex_lines[index]})"
 
     def face(self, index: int) -> str:
-        return f"face {index}" + (
-            "" if self.face_lines is None else f" (line {self.face_lines[index]})"
-        )
+        name = f"face {index}"
+        return name if self.face_lines is None else f"{name} (line {self.face_lines[index]})"
 
 
 def counted(count: int, noun: str) -> str:
@@ -139,9 +177,8 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(names: list[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (
-        f" and {len(names) - most:,} more" if len(names) > most else ""
-    )
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
 
 
 def check_counts(vertices: int, faces: int) -> None:

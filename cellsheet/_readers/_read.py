@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._readers._cloud._centres import join_centres, note_lost_contacts
-from cellsheet._readers._images._arrays import read_array
-from cellsheet._readers._images._image import DECODERS, read_image
+from cellsheet._readers._images._decoders import DECODERS, read_array
 from cellsheet._readers._images._picture import Picture
-from cellsheet._readers._meshes import _labelled, _outlines
+from cellsheet._readers._meshes import _gathering
 from cellsheet._readers._meshes._ply import read_ply
 from cellsheet._readers._meshes._repair import Repair
 from cellsheet._readers._meshes._stl import read_stl
@@ -20,8 +18,7 @@ from cellsheet._readers._meshes._text_formats import read_obj, read_off
 from cellsheet._readers._meshes._vtk import read_vtk
 from cellsheet._readers._options import Options
 from cellsheet._readers._raw import MOST_BYTES, RawMesh
-from cellsheet._readers._tables._sheets import rows_of_dataframe, rows_of_workbook
-from cellsheet._readers._tables._table import read_rows, read_table
+from cellsheet._readers._tables import _table
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array, PathLike
 from cellsheet.errors import (
@@ -129,16 +126,18 @@ def read_mesh(
 def _as_cells(raw: RawMesh, options: Options) -> "trimesh.Trimesh":
     _place(raw, options)
     if options.cells is None:
-        outlines = _outlines.HINT if _outlines.looks_like_outlines(raw) else None
-        raw.doubts += filter(None, [_labelled.hint(raw) or outlines])
+        raw.doubts += filter(None, [_gathering.hint(raw)])
     elif options.cells == "faces":
-        raw = _outlines.cells_of(raw) if raw.noun == "vertex" and not raw.was_outlines else raw
+        if raw.noun == "vertex" and not raw.was_outlines:
+            raw = _gathering.cells_of_faces(raw)
     elif isinstance(options.cells, str) and options.cells != "vertices":
-        raw = _labelled.cells_of(raw, options.cells)
+        raw = _gathering.cells_of_labels(raw, options.cells)
     if raw.contacts and len(raw.sizes):
-        note_lost_contacts(raw, raw.corners.reshape(-1, 3))
+        raw.note_lost_contacts(raw.corners.reshape(-1, 3))
     try:
         if not len(raw.sizes):
+            from cellsheet._readers._cloud._triangulate import join_centres  # SciPy loads slowly.
+
             join_centres(raw, options)
         if raw.heights is not None:
             raw.vertices[:, 2] = raw.heights
@@ -154,9 +153,8 @@ def _as_cells(raw: RawMesh, options: Options) -> "trimesh.Trimesh":
 
 
 def _parse(file: Path, options: Options) -> RawMesh:
-    if (suffix := file.suffix.lower()) not in (
-        known := [*_READERS, *_VTK, *_TABLES, ".xlsx", *DECODERS]
-    ):
+    known = [*_READERS, *_VTK, *_TABLES, ".xlsx", *DECODERS]
+    if (suffix := file.suffix.lower()) not in known:
         if suffix == ".cellsheet":
             raise FileFormatError(
                 "it is a checkpoint: open it with Tissue.load, or go on from it with "
@@ -178,10 +176,12 @@ def _parse(file: Path, options: Options) -> RawMesh:
     if len(content) < 80 and not content.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
         raise FileFormatError("the file is empty")
     if suffix in _TABLES:
-        return read_table(content, options)
+        return _table.read_table(content, options)
     if suffix == ".xlsx":
         repairs: list[str] = []
-        return read_rows(rows_of_workbook(content, options, repairs), options, repairs)
+        return _table.read_rows(
+            _table.rows_of_workbook(content, options, repairs), options, repairs
+        )
     _refuse(options, ("frame", "columns"), "a mesh file")
     raw = read_vtk(file, content) if suffix in _VTK else _READERS[suffix](content)
     if not len(raw.sizes) and not raw.contacts:
@@ -193,7 +193,7 @@ def _of_object(source: Any, options: Options) -> RawMesh:
     if not hasattr(source, "columns"):
         return _of_array(np.asarray(source), options)
     _refuse(options, ("heights",), "a table")
-    return read_rows(rows_of_dataframe(source), options, [])
+    return _table.read_rows(_table.rows_of_dataframe(source), options, [])
 
 
 def _of_array(array: Array, options: Options) -> RawMesh:
@@ -202,10 +202,12 @@ def _of_array(array: Array, options: Options) -> RawMesh:
     if array.ndim != 2 or array.shape[1] not in (2, 3):
         return _of_picture(Picture.of_array(array), options)
     _refuse(options, ("frame", "columns", "heights"), "an array of centres")
-    return RawMesh.of_points(np.pad(array.astype(float), ((0, 0), (0, 3 - array.shape[1]))))
+    return RawMesh(np.pad(array.astype(float), ((0, 0), (0, 3 - array.shape[1]))))
 
 
 def _of_picture(picture: Picture, options: Options) -> RawMesh:
+    from cellsheet._readers._images._image import read_image  # SciPy loads slowly.
+
     _refuse(options, ("columns",), "a label image")
     return read_image(picture, options)
 
@@ -250,12 +252,8 @@ def _keep_foreign_ids(raw: RawMesh) -> None:
 
 def _repaired(raw: RawMesh, options: Options) -> "trimesh.Trimesh":
     kept, faces, sources = Repair(raw, drop_specks=options.strays == "drop").finish()
-    mesh = make_mesh(
-        raw.vertices[kept],
-        faces,
-        raw.box,
-        {name: values[kept] for name, values in raw.data.items()},
-    )
+    data = {name: values[kept] for name, values in raw.data.items()}
+    mesh = make_mesh(raw.vertices[kept], faces, raw.box, data)
     if isinstance(options.cells, int):
         return cover(mesh, options.cells)
     try:

@@ -3,7 +3,6 @@
 import codecs
 import math
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,9 +59,6 @@ class Lines(NamedTuple):
         """Split text, dropping comments and blank lines."""
         texts = [line.partition("#")[0].strip() for line in text.split("\n")]
         return cls([line for line in texts if line], np.flatnonzero(list(map(bool, texts))) + first)
-
-    def pick(self, rows: Sequence[int]) -> "Lines":
-        return Lines([self.texts[row] for row in rows], self.numbers[np.asarray(rows, int)])
 
     def take(self, start: int, count: int, what: str) -> "Lines":
         if len(self.texts) < start + count:

@@ -4,7 +4,6 @@ import copy
 import os
 import shutil
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
 from cellsheet.io._run_file import RunSettings
 from cellsheet.observers._receipts import ForeignFileError, branch_label, moved_to
-from cellsheet.scenarios._onset import can_wrinkle, is_crumpled, onset_height
+from cellsheet.scenarios._wrinkling import can_wrinkle, is_crumpled, onset_height
 from cellsheet.tissue import RunResult, Tissue
 from cellsheet.tissue._crossings import crossings_left_to_caller
 from cellsheet.tissue._preparation import prepare
@@ -34,12 +33,6 @@ _MOST_ROWS = 10_000_000
 
 class FolderTakenError(ParameterError):
     """The folder holds a run that could be resumed."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    result: RunResult
-    files: list[Path]
 
 
 class _AtStart(observers.Observer):
@@ -60,13 +53,10 @@ class _OnsetNote(observers.Observer):
     """Notes the onset in the tissue's metadata, so that it survives a resume."""
 
     def observe(self, tissue: Tissue) -> None:
-        if "onset" not in tissue.metadata and analysis.z_range(tissue.surface) >= onset_height(
-            tissue
-        ):
-            tissue.metadata["onset"] = {
-                "time": tissue.time,
-                "wavenumber": None if is_crumpled(tissue) else analysis.wavenumber(tissue.surface),
-            }
+        surface = tissue.surface
+        if "onset" not in tissue.metadata and analysis.z_range(surface) >= onset_height(tissue):
+            waves = None if is_crumpled(tissue) else analysis.wavenumber(surface)
+            tissue.metadata["onset"] = {"time": tissue.time, "wavenumber": waves}
 
 
 def is_sound(tissue: Tissue) -> bool:
@@ -232,7 +222,7 @@ def run_into(
     integrator: Integrator | None,
     overwrite: bool,
     progress: bool,
-) -> Outcome:
+) -> tuple[RunResult, list[Path]]:
     """Run a new tissue, or one `resumed` from a file. Its metadata gets the settings."""
     every = interval(tissue, settings)
     _check_color(tissue, settings)
@@ -267,7 +257,7 @@ def run_into(
             frames = io.read_trajectory(path / TRAJECTORY)
             _portrait(tissue, settings).film(frames, path / finals[-1])
     names = [*finals[:2], series[0], CHECKPOINT, *series[1:], *finals[2:]]
-    return Outcome(result, [path / name for name in names if name != _FRAMES])
+    return result, [path / name for name in names if name != _FRAMES]
 
 
 def _portrait(tissue: Tissue, settings: RunSettings) -> Any:

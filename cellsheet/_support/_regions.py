@@ -56,20 +56,16 @@ def _within(
         raise ParameterError(f"a {kind} has no {extra[0]!r}, only {allowed}")
     sides = np.array([*(box or (np.inf, np.inf)), np.inf])
     slack = _ROUNDING * np.abs(points).max(initial=0)
-    return (
-        _in_ball(points, given, slack) if kind == "ball" else _in_box(points, given, sides, slack)
-    )
+    if kind == "ball":
+        distances = np.linalg.norm(points - _checks.vector("centre", given["centre"]), axis=1)
+        return distances < _checks.number("radius", given["radius"], above=0) - slack
+    return _in_box(points, given, sides, slack)
 
 
 def _value(name: str, value: Any) -> Array:
     if isinstance(value, list):
         return _checks.vector(name, value)
     return np.array(_checks.number(name, value, infinite=True))
-
-
-def _in_ball(points: Array, ball: dict[str, Any], slack: float) -> Array:
-    distances = np.linalg.norm(points - _checks.vector("centre", ball["centre"]), axis=1)
-    return distances < _checks.number("radius", ball["radius"], above=0) - slack
 
 
 def _in_box(points: Array, region: dict[str, Any], sides: Array, slack: float) -> Array:

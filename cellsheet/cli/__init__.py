@@ -11,10 +11,9 @@ import click
 from cellsheet._support import _lookup
 from cellsheet._support._files import VERSION
 from cellsheet.cli._fit import fit
-from cellsheet.cli._inspect import inspect
+from cellsheet.cli._inspect import inspect, view
 from cellsheet.cli._run import run
 from cellsheet.cli._studies import accuracy, benchmark, response, sweep, wrinkles
-from cellsheet.cli._view import view
 from cellsheet.errors import CellsheetError, CellsheetWarning
 
 __all__ = ["main"]

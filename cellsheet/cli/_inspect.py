@@ -1,5 +1,6 @@
-"""`cellsheet inspect`."""
+"""`cellsheet inspect` and `view`, which show what a file holds."""
 
+import os
 import warnings
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ import numpy as np
 
 import cellsheet as cs
 from cellsheet._formats import _export
-from cellsheet._readers._cloud import CloudError
+from cellsheet._readers._raw import CloudError
 from cellsheet._support import _checks
+from cellsheet._support._folder import PAGE, is_page
 from cellsheet._support._types import Array
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.cli import _options
@@ -87,15 +89,13 @@ def inspect(
             rows[name] += (
                 f"; H {_spread(own['mean_curvature'])}; G {_spread(own['gaussian_curvature'])}"
             )
-        fields |= {
-            key if len(built) == 1 else f"{name}_{key}": values for key, values in own.items()
-        }
+        prefix = f"{name}_" if len(built) > 1 else ""
+        fields |= {prefix + key: values for key, values in own.items()}
     for label, text in rows.items():
         click.echo(f"{label:<15} {text}")
     if out:
-        cs.io.write_mesh(
-            surface, out, fields=fields | {"neighbours": surface.neighbour_counts}, cells=style
-        )
+        fields["neighbours"] = surface.neighbour_counts
+        cs.io.write_mesh(surface, out, fields=fields, cells=style)
         click.echo(f"wrote {out}")
 
 
@@ -162,3 +162,41 @@ def _describe(surface: cs.Surface) -> dict[str, str]:
         "crossings": f"{cs.analysis.crossings(surface):,} edges pass through a face",
         "cell data": ", ".join(surface.cell_data) or "none",
     }
+
+
+@click.command(cls=_options.PairCommand, short_help="Make a web page that turns and plays a run.")
+@click.argument("source")
+@click.option(
+    "--out",
+    "-o",
+    metavar="FILE.html",
+    help="Where to write.  [default: view.html in a folder, or a file's name with .html added]",
+)
+@click.option(
+    "--color",
+    "--colour",
+    metavar="FIELD",
+    help="The field to colour by at first.  [default: height, or a shell's mean_curvature]",
+)
+@click.option("--open", "launch", is_flag=True, help="Open the page in a browser.")
+@_options.mesh_reading
+@_options.cells
+def view(source: str, out: str | None, color: str | None, launch: bool, **flags: Any) -> None:
+    """Write one HTML page, which works offline, to turn, play, colour and cut a tissue.
+
+    SOURCE is a run's folder, a .pvd trajectory, a checkpoint, or any file that `inspect` reads.
+    A run can be played if it was made with --trajectory or --movie.
+    """
+    from cellsheet.plot._viewer import Page, page_path
+    from cellsheet.plot._viewer._sources import film_of
+
+    beside = Path(source, PAGE) if Path(source).is_dir() else Path(f"{source}.html")
+    if not out and os.path.lexists(beside) and not is_page(beside):
+        raise ParameterError(f"{beside} is not a page that cellsheet made: name another with --out")
+    path = page_path(out or beside)
+    page = Page(film_of(source, **_options.take_reading(flags)), color)
+    for note in page.notes:
+        click.echo(note)
+    click.echo(f"wrote {page.save(path)}")
+    if launch:
+        click.launch(str(path))

@@ -3,11 +3,12 @@
 import re
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import click
 
-from cellsheet._readers._options import OPTIONS
+from cellsheet._readers._options import OPTIONS, SHAPES, STRAYS
 
 _LONGEST_RANGE = 1_000_000
 
@@ -16,18 +17,12 @@ def parse_value(text: str) -> Any:
     """Read a number, true or false, a size such as 20x20, a [list], or else text."""
     if match := re.fullmatch(r"(\d+)x(\d+)", text):
         return int(match[1]), int(match[2])
-    try:
+    with suppress(ValueError):
         return int(text) if re.fullmatch(r"[+-]?\d+", text) else float(text)
-    except ValueError:
-        pass
-    try:
-        return (
-            tomllib.loads(f"value = {text}")["value"]
-            if text[:1] == "[" or text in ("true", "false")
-            else text
-        )
-    except (ValueError, RecursionError):
-        return text
+    if text[:1] == "[" or text in ("true", "false"):
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = {text}")["value"]
+    return text
 
 
 class Listed(click.ParamType):
@@ -38,9 +33,7 @@ class Listed(click.ParamType):
     def __init__(self, kind: Callable[[str], Any] = parse_value) -> None:
         self._kind = kind
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> list[Any]:
-        if not isinstance(value, str):
-            return value
+    def convert(self, value: str, param: Any, ctx: Any) -> list[Any]:
         items: list[Any] = []
         for part in re.split(r",(?![^\[]*\])", value):
             span = re.fullmatch(r"(\d+)\.\.(\d+)", part.strip())
@@ -60,13 +53,9 @@ class Pair(click.ParamType):
     def __init__(self, kind: type, name: str) -> None:
         self._kind, self.name = kind, name
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[Any, Any]:
+    def convert(self, value: str, param: Any, ctx: Any) -> tuple[Any, Any]:
         try:
-            parts = (
-                [self._kind(part) for part in re.split(r"[x, ]+", value)]
-                if isinstance(value, str)
-                else value
-            )
+            parts = [self._kind(part) for part in re.split(r"[x, ]+", value)]
             first, second = parts * 2 if len(parts) == 1 else parts
         except ValueError:
             self.fail(f"{value!r} is not of the form {self.name}", param, ctx)
@@ -79,9 +68,8 @@ class PairCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         joined: list[str] = []
         for word in args:
-            if joined[-2:-1] in (["--size"], ["--box"], ["--scale"]) and re.fullmatch(
-                r"[\d.]+(e-?\d+)?|inf", word
-            ):
+            follows_pair = joined[-2:-1] in (["--size"], ["--box"], ["--scale"])
+            if follows_pair and re.fullmatch(r"[\d.]+(e-?\d+)?|inf", word):
                 joined[-1] += f",{word}"
             else:
                 joined.append(word)
@@ -95,11 +83,8 @@ def assignments(context: Any, option: Any, texts: tuple[str, ...]) -> dict[str, 
         name, equals, value = text.partition("=")
         if not (name and equals and value):
             raise click.BadParameter(f"{text!r} is not of the form NAME=VALUE")
-        parsed = (
-            Listed().convert(value, option, context)
-            if option.name == "vary"
-            else parse_value(value)
-        )
+        is_list = option.name == "vary"
+        parsed = Listed().convert(value, option, context) if is_list else parse_value(value)
         result[name.strip().replace("-", "_")] = parsed
     return result
 
@@ -170,7 +155,7 @@ mesh_reading = combined(
     ),
     click.option(
         "--shape",
-        type=click.Choice(["auto", "sheet", "shell"]),
+        type=click.Choice(SHAPES),
         help="What cell centres form; a sheet has one rim.  [default: auto]",
     ),
     click.option(
@@ -187,7 +172,7 @@ mesh_reading = combined(
     ),
     click.option(
         "--strays",
-        type=click.Choice(["refuse", "drop"]),
+        type=click.Choice(STRAYS),
         help="What to do with points that lie apart from the tissue.  [default: refuse]",
     ),
     click.option("--heights", metavar="IMAGE", help="A height map that lifts a 2D segmentation."),

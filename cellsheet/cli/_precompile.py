@@ -8,6 +8,7 @@ import contextlib
 import subprocess
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import cellsheet as cs
 from cellsheet.kernels import _cache, _launch
@@ -20,17 +21,12 @@ def compiling_ahead() -> Iterator[None]:
 
     def start() -> None:
         if not started and _launch.most_threads() > 1:
-            nowhere = subprocess.DEVNULL
+            command = [sys.executable, "-P", "-c", f"import {__name__} as m; m.exercise_kernels()"]
+            nowhere: dict[str, Any] = dict.fromkeys(
+                ("stdin", "stdout", "stderr"), subprocess.DEVNULL
+            )
             with contextlib.suppress(OSError):
-                command = [
-                    sys.executable,
-                    "-P",
-                    "-c",
-                    f"import {__name__} as m; m.exercise_kernels()",
-                ]
-                started.append(
-                    subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
-                )
+                started.append(subprocess.Popen(command, **nowhere))
 
     _cache.on_miss.append(start)
     try:

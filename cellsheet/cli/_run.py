@@ -15,9 +15,10 @@ from cellsheet._support import _checks, _files, _lookup
 from cellsheet.cli import _options, _resume
 from cellsheet.cli._precompile import compiling_ahead
 from cellsheet.errors import CellsheetWarning, ParameterError, SimulationError
-from cellsheet.io._run_file import RunFile, RunSettings
-from cellsheet.scenarios._onset import PUBLISHED_U_PER_WAVE, can_wrinkle
+from cellsheet.io._run_file import MOVIES, PICTURES, RunFile, RunSettings
 from cellsheet.scenarios._safeguards import swap_model
+from cellsheet.scenarios._wrinkling import PUBLISHED_U_PER_WAVE, can_wrinkle
+from cellsheet.tissue import RunResult
 
 
 class _Start(NamedTuple):
@@ -96,14 +97,14 @@ class _Start(NamedTuple):
 )
 @click.option(
     "--movie",
-    type=click.Choice(["gif", "mp4"]),
+    type=click.Choice(MOVIES),
     is_flag=False,
     flag_value="gif",
     help="Write a movie, and the trajectory that it is made from. An mp4 needs ffmpeg.",
 )
 @click.option(
     "--picture",
-    type=click.Choice(["png", "pdf", "svg"]),
+    type=click.Choice(PICTURES),
     help="The format of the final picture.  [default: png]",
 )
 @click.option(
@@ -174,7 +175,7 @@ def run(
     run_file = source if _resume.kind_of(source) == "run file" else None
     began = tissue.time
     try:
-        outcome = run_into(
+        result, files = run_into(
             folder,
             tissue,
             settings,
@@ -207,7 +208,7 @@ def run(
             command = _resume.own_command(folder, run_file)
             error.add_note(f"the last checkpoint is kept. Go on with: {command}")
         raise
-    _report(tissue, outcome)
+    _report(tissue, result, files)
     _report_crossings(tissue, folder, run_file)
 
 
@@ -289,8 +290,7 @@ def _set_up(source: str | None, parameters: dict[str, Any]) -> tuple[cs.Tissue, 
     return tissue, RunSettings()
 
 
-def _report(tissue: cs.Tissue, outcome: Any) -> None:
-    result = outcome.result
+def _report(tissue: cs.Tissue, result: RunResult, files: list[Path]) -> None:
     click.echo(
         f"reached t = {tissue.time:g} with {tissue.n_cells:,} cells, in {result.seconds:.1f} s "
         f"and {result.force_evaluations:,} force evaluations"
@@ -314,7 +314,7 @@ def _report(tissue: cs.Tissue, outcome: Any) -> None:
             f"no onset yet: the height range is {cs.analysis.z_range(tissue.surface):.2g}. "
             "Go on with --resume and a later --until"
         )
-    for file in outcome.files:
+    for file in files:
         click.echo(f"wrote {file}")
 
 

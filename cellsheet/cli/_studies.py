@@ -69,19 +69,16 @@ def accuracy(
     if cases is not None:
         cases = [_lookup.import_object(name) if ":" in name else name for name in cases]
     if height is not None:
-        cases = [
-            *(cases or []),
-            cs.studies.Case.from_height(height, *[box] * bool(box), periodic=not is_open),
-        ]
+        own = cs.studies.Case.from_height(height, *[box] * bool(box), periodic=not is_open)
+        cases = [*(cases or []), own]
     steps = refinements or (PAPER_REFINEMENTS if paper else (1, 2, 4))
     folder = Path(out)
     table = cs.studies.accuracy(models, cases, steps, digits=digits, progress=not quiet)
     finest = table[table["refinement"] == max(steps)].set_index("model")
     for case, rows in finest.groupby("case", sort=False):
         _show_table(f"{case}, m = {max(steps):g}", rows.filter(regex="_error$|_order$"))
-    for row in (
-        (failed := table[table["status"] != "ok"]).drop_duplicates(["model", "status"]).itertuples()
-    ):
+    failed = table[table["status"] != "ok"]
+    for row in failed.drop_duplicates(["model", "status"]).itertuples():
         click.echo(f"{row.model} failed on {row.case}, m = {row.refinement:g}: {row.status}")
     _store_table(table, folder / "accuracy.csv", *ACCURACY_FIGURES)
     if len(failed) == len(table):
@@ -110,10 +107,8 @@ def benchmark(models: Any, sizes: list[float], threads: int | None, out: str, qu
         cs.kernels.set_threads(threads)
     folder = _files.make_folder(out)
     table = cs.studies.timing(models, [round(size) for size in sizes], progress=not quiet)
-    _show_table(
-        "microseconds per cell",
-        table.pivot_table("microseconds_per_cell", "model", "n_cells", sort=False),
-    )
+    times = table.pivot_table("microseconds_per_cell", "model", "n_cells", sort=False)
+    _show_table("microseconds per cell", times)
     _store_table(table, folder / "timing.csv", "fig10_timing.png")
     click.echo(f"wrote {draw_timing(table, folder)}")
 

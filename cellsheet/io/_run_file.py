@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cellsheet import bending, events, forces, integrators, processes
+from cellsheet import bending, events, forces, integrators, processes, scenarios
 from cellsheet._formats import _export
 from cellsheet._formats._trust import Trust
 from cellsheet._readers._options import OPTIONS
@@ -22,7 +22,6 @@ from cellsheet._support._regions import cell_values
 from cellsheet._support._types import PathLike
 from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.io._arguments import check_kinds, takes_text
-from cellsheet.scenarios import _registry
 from cellsheet.tissue import Tissue
 
 FORMAT_VERSION = 1
@@ -88,10 +87,8 @@ class RunSettings:
             _checks.choice("kind of trajectory", self.trajectory, _export.STYLES)
         check_kinds(RunSettings, {k: v for k, v in vars(self).items() if v is not None})
         _checks.choice("kind of picture", self.picture, PICTURES)
-        width = self.picture_width
-        if width is not None and not (
-            _NARROWEST <= _checks.number("picture_width", width) <= _WIDEST
-        ):
+        width = _NARROWEST if self.picture_width is None else self.picture_width
+        if not _NARROWEST <= _checks.number("picture_width", width) <= _WIDEST:
             raise ParameterError(
                 f"picture_width is in millimetres, from {_NARROWEST} to {_WIDEST}, not {width:g}"
             )
@@ -224,7 +221,7 @@ class RunFile:
             )
         with _within("[scenario]"):
             arguments = _table(self._document["scenario"])
-            scenario = _registry.get(self._allowed(_pop_name(arguments, "name")))
+            scenario = scenarios.get(self._allowed(_pop_name(arguments, "name")))
             self._allowed(arguments.get("model"))  # The scenario imports it.
             check_kinds(scenario, arguments)
             if isinstance(given := arguments.get("mesh"), str):

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,6 @@ from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array, PathLike
 from cellsheet.analysis._deformation import ANCESTORS
 from cellsheet.errors import CellsheetWarning, FileFormatError, MeshError, ParameterError
-from cellsheet.io._links import by_earlier_labels, by_tracks, identities
 from cellsheet.io._trajectory import read_trajectory
 from cellsheet.surface import Surface
 from cellsheet.surface._surface import IDENTITY
@@ -173,7 +173,7 @@ def _of_table(file: Path, named: dict[str, str | None], reading: dict[str, Any])
     times = data[clock or counter][firsts].astype(float)
     times = times if (np.diff(times) > 0).all() else data[counter][firsts].astype(float)
     rows = np.split(np.argsort(frames, kind="stable"), np.cumsum(np.bincount(frames))[:-1])
-    ids, mothers = identities(_earlier_rows(data, named, rows, points), rows)
+    ids, mothers = _identities(_earlier_rows(data, named, rows, points), rows)
     if raw.repairs:
         warnings.warn(f"{file}: {'; '.join(raw.repairs)}", CellsheetWarning, stacklevel=3)
 
@@ -195,6 +195,7 @@ def _of_table(file: Path, named: dict[str, str | None], reading: dict[str, Any])
 def _earlier_rows(
     data: dict[str, Array], named: dict[str, str | None], rows: list[Array], points: Array
 ) -> Array:
+    """Give the earlier row that each row comes from, or -1. `rows` lists those of each frame."""
     labels, previous, tracks = (
         _column(data, r, named[r]) for r in ("labels", "previous", "tracks")
     )
@@ -202,9 +203,9 @@ def _earlier_rows(
     advice = f"Name the links, with tracks=, or labels= and previous=: there are {', '.join(data)}"
     if tracks and (named["tracks"] or not previous):
         used = [tracks]
-        earlier = by_tracks(data[tracks], data[mothers] if mothers else None, rows, points)
+        earlier = _by_tracks(data[tracks], data[mothers] if mothers else None, rows, points)
     elif labels and (previous := previous or mothers):
-        used, earlier = [labels, previous], by_earlier_labels(data[labels], data[previous], rows)
+        used, earlier = [labels, previous], _by_earlier_labels(data[labels], data[previous], rows)
     else:
         raise FileFormatError(f"no column is known to link its frames. {advice}")
     if len(rows) < 2:
@@ -212,3 +213,59 @@ def _earlier_rows(
     if (linked := np.count_nonzero(earlier >= 0)) < _FEWEST_LINKED * (len(points) - len(rows[0])):
         raise FileFormatError(f"by {' and '.join(used)}, only {linked} rows are linked. {advice}")
     return earlier
+
+
+def _keys(column: Array) -> list[Any]:
+    """Give labels that compare across columns, with None for a gap or a negative number."""
+    if column.dtype.kind == "U":
+        return [text or None for text in column.tolist()]
+    return [value if value >= 0 else None for value in column.tolist()]
+
+
+def _by_earlier_labels(labels: Array, previous: Array, frames: list[Array]) -> Array:
+    own, wanted, result = _keys(labels), _keys(previous), np.full(len(labels), -1)
+    known: dict[Any, int] = {}
+    for number, rows in enumerate(frames):
+        result[rows] = [known.get(wanted[row], -1) for row in rows]
+        known = {}
+        for row in rows:
+            if own[row] is not None and known.setdefault(own[row], row) != row:
+                raise FileFormatError(f"frame {number} has the label {own[row]} twice")
+    return result
+
+
+def _by_tracks(tracks: Array, mothers: Array | None, frames: list[Array], points: Array) -> Array:
+    """Link within each track. The cells of one that has split are paired by least distance."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    own, result = _keys(tracks), np.full(len(tracks), -1)
+    parents = own if mothers is None else _keys(mothers)
+    last: dict[Any, list[int]] = {}
+    for rows in frames:
+        present = defaultdict(list)
+        for row in rows:
+            present[own[row]].append(row)
+        present.pop(None, None)
+        for track, cells in present.items():
+            if before := last.get(track) or last.get(parents[cells[0]]):
+                now, then = (points[each] - points[each].mean(axis=0) for each in (cells, before))
+                costs = cdist(now, then, "sqeuclidean")
+                choices, (paired, partners) = costs.argmin(axis=1), linear_sum_assignment(costs)
+                choices[paired] = partners
+                result[cells] = np.take(before, choices)
+        last |= present
+    return result
+
+
+def _identities(earlier: Array, frames: list[Array]) -> tuple[Array, dict[int, int]]:
+    """Give each row an id that lasts until its cell divides, and each id's mother or -1."""
+    heirs, ids = np.bincount(earlier + 1, minlength=len(earlier) + 1)[1:], np.full(len(earlier), -1)
+    mothers: dict[int, int] = {}
+    for rows in frames:
+        sources = earlier[rows]
+        inherited = np.where(sources >= 0, ids[sources], -1)
+        is_new = (sources < 0) | (heirs[sources] > 1)
+        ids[rows] = np.where(is_new, len(mothers) + np.cumsum(is_new) - 1, inherited)
+        mothers.update(zip(ids[rows[is_new]].tolist(), inherited[is_new].tolist(), strict=True))
+    return ids, mothers

@@ -23,6 +23,7 @@ from cellsheet.surface._surface import IDENTITY
 # MeshLab deletes a vertex whose "flags" are odd, and cannot read a line of over 511 bytes.
 _PLY_WORDS = {*"xyzst", "flags", "end_header", *NOT_CELL_DATA, *INDEX_LISTS}
 _LONGEST_WORD = 200
+_PLY_TYPES = {"f": "double", "i": "int"}
 
 
 def write_mesh(
@@ -68,26 +69,24 @@ def write_mesh(
         draft.write_bytes(_WRITERS[suffix](surface, _export.all_fields(surface, extra)))
 
 
-def _rows(values: Array, layout: str) -> str:
+def _text(header: str, *blocks: tuple[Array, str]) -> bytes:
+    """Give a header, and below it the rows of each array in their layout."""
     text = io.StringIO()
-    np.savetxt(text, values, layout)
-    return text.getvalue()
+    text.write(header)
+    for values, layout in blocks:
+        np.savetxt(text, values, layout)
+    return text.getvalue().encode()
 
 
 def _off(surface: Surface, fields: dict[str, Array]) -> bytes:
     header = f"OFF\n# {stamp(surface.box)}\n{surface.n_cells} {len(surface.faces)} 0\n"
-    return (
-        header + _rows(surface.positions, "%.17g") + _rows(surface.faces, "3 %d %d %d")
-    ).encode()
+    return _text(header, (surface.positions, "%.17g"), (surface.faces, "3 %d %d %d"))
 
 
 def _obj(surface: Surface, fields: dict[str, Array]) -> bytes:
     header = f"# {stamp(surface.box)}\n# Faces: {len(surface.faces)}\n"
-    return (
-        header
-        + _rows(surface.positions, "v %.17g %.17g %.17g")
-        + _rows(surface.faces + 1, "f %d %d %d")
-    ).encode()
+    vertices, faces = (surface.positions, "v %.17g %.17g %.17g"), (surface.faces + 1, "f %d %d %d")
+    return _text(header, vertices, faces)
 
 
 def _stl(surface: Surface, fields: dict[str, Array]) -> bytes:
@@ -120,24 +119,20 @@ def _ply(surface: Surface, fields: dict[str, Array]) -> bytes:
         text = json.dumps(about, separators=(",", ":")).replace(" ", r"\u0020")
         starts = range(0, len(text), _LONGEST_WORD)
         notes += [f"cellsheet key {text[at : at + _LONGEST_WORD]}" for at in starts]
-    header = ["ply", "format binary_little_endian 1.0", *(f"comment {note}" for note in notes)]
-    header.append(f"element vertex {surface.n_cells}")
-    header += [
-        f"property {'double' if part.dtype.kind == 'f' else 'int'} {name}"
-        for name, part in columns.items()
-    ]
-    header += [
+    header = [
+        "ply",
+        "format binary_little_endian 1.0",
+        *(f"comment {note}" for note in notes),
+        f"element vertex {surface.n_cells}",
+        *(f"property {_PLY_TYPES[part.dtype.kind]} {name}" for name, part in columns.items()),
         f"element face {len(surface.faces)}",
         "property list uchar int vertex_indices",
         "end_header\n",
     ]
     faces = np.empty(len(surface.faces), [("size", "u1"), ("corners", "<i4", 3)])
     faces["size"], faces["corners"] = 3, surface.faces
-    return (
-        "\n".join(header).encode()
-        + np.rec.fromarrays(list(columns.values())).tobytes()
-        + faces.tobytes()
-    )
+    vertices = np.rec.fromarrays(list(columns.values()))
+    return "\n".join(header).encode() + vertices.tobytes() + faces.tobytes()
 
 
 def _ply_label(name: str, suffixes: list[str], columns: Mapping[str, Array]) -> str:

@@ -234,9 +234,8 @@ def invagination(
         safeguards: Whether to `add_safeguards`.
     """
     mesh = meshes.disc(rings)
-    patch = np.linalg.norm(mesh.vertices, axis=1) < _checks.number(
-        "patch_radius", patch_radius, above=0
-    )
+    radius = _checks.number("patch_radius", patch_radius, above=0)
+    patch = np.linalg.norm(mesh.vertices, axis=1) < radius
     mesh.vertex_attributes["constriction"] = patch * _checks.number("curvature", curvature)
     bending = as_in_paper(model, modulus, growing=True, spontaneous_curvature="constriction")
     tissue = Tissue(

@@ -1,4 +1,4 @@
-"""The paper's growing sheet."""
+"""The paper's growing sheet, and when a periodic sheet counts as wrinkled."""
 
 import math
 from typing import Any
@@ -14,6 +14,7 @@ from cellsheet.tissue import Tissue
 from cellsheet.tissue._first_draws import roughen
 
 PAPER_MODULUS = 5 * math.sqrt(3)
+PUBLISHED_U_PER_WAVE = 4 / 3
 
 
 def wrinkling(
@@ -117,3 +118,17 @@ def checked_size(size: Any) -> tuple[int, int]:
     if not hasattr(size, "__len__") or len(size) != 2:
         raise ParameterError(f"size must be two numbers of cells, (nx, ny), not {size!r}")
     return size[0], size[1]
+
+
+def can_wrinkle(tissue: Tissue) -> bool:
+    return tissue.surface.box is not None and math.isfinite(sum(tissue.surface.box))
+
+
+def onset_height(tissue: Tissue) -> float:
+    return math.sqrt(2) * tissue.metadata.get("spacing", 1.0)
+
+
+def is_crumpled(tissue: Tissue) -> bool:
+    """Say whether faces point both up and down, so that the sheet is no height field."""
+    upward = tissue.surface.face_normals[:, 2] > 0
+    return bool(upward.any() and not upward.all())

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
 
-from cellsheet._readers._cloud import _mending, _projections, _rims
-from cellsheet._readers._cloud._layer import Cloud, Layer
+from cellsheet._readers._cloud import _mending, _rims
+from cellsheet._readers._cloud._layer import Cloud, Layer, principal_axes
 from cellsheet._readers._cloud._verdict import (
     NotALayerError,
     SecondLayerError,
@@ -55,8 +55,21 @@ def joined(cloud: Cloud, shape: str) -> tuple[Array, Array]:
     return _oriented(cloud.points, best[1]), best[2]
 
 
+def periodic(points: Array, box: tuple[float, ...]) -> Array:
+    if not np.isfinite(box).all():
+        raise MeshError("a box for points needs two finite sides")
+    laps = np.array([(i, j) for i in (0, -1, 1) for j in (0, -1, 1)])
+    # The same tiny shear in every copy breaks the ties of a square lattice the same way.
+    tiled = (points[:, :2] % box + (laps * box)[:, None]).reshape(-1, 2)
+    margin = 12 * np.sqrt(np.prod(box) / len(points))
+    near = np.flatnonzero(((tiled > -margin) & (tiled < np.add(box, margin))).all(axis=1))
+    faces = near[Delaunay(tiled[near] @ [[1, 0], [1e-6, 1]] / max(box)).simplices]
+    cells = faces % len(points)
+    return cells[faces[np.arange(len(faces)), cells.argmin(axis=1)] < len(points)]
+
+
 def _ways(cloud: Cloud, shape: str) -> Iterator[tuple[bool, Callable[[], Array]]]:
-    sizes = _projections.principal_axes(cloud.points)[0]
+    sizes = principal_axes(cloud.points)[0]
     is_tiny = len(cloud) <= 20
     # A handful of points can be joined either way, and is a shell unless it is thin.
     is_ball = is_tiny and sizes[2] > (0.3 if len(cloud) <= 12 else 0.6) * sizes[0]
@@ -65,14 +78,32 @@ def _ways(cloud: Cloud, shape: str) -> Iterator[tuple[bool, Callable[[], Array]]
         for smoothing in _SMOOTHINGS:
             yield True, partial(_locally, cloud, *smoothing, {"sheet": 1, "shell": 0}.get(shape))
     if shape == "shell" or (shape == "auto" and not is_thin):
-        yield False, partial(_projections.from_centre, cloud.points)
+        yield False, partial(_from_centre, cloud.points)
     if shape == "sheet" or (shape == "auto" and not is_ball):
-        yield (
-            False,
-            lambda: _rims.trimmed(
-                cloud, _projections.from_above(cloud.points), open_holes=shape == "auto"
-            ),
-        )
+        yield False, partial(_from_above, cloud, open_holes=shape == "auto")
+
+
+def _from_above(cloud: Cloud, open_holes: bool) -> Array:
+    flat = (cloud.points - cloud.points.mean(axis=0)) @ principal_axes(cloud.points)[1][:2].T
+    faces = Delaunay(flat / abs(flat).max()).simplices.astype(int)
+    return _rims.trimmed(cloud, faces, open_holes=open_holes)
+
+
+def _from_centre(points: Array) -> Array:
+    # Seen from the centre after undoing any elongation, the cells are points on a sphere.
+    (sizes, axes), points = principal_axes(points), points - points.mean(axis=0)
+    if len(points) < 4 or sizes[-1] < 0.05 * sizes[0]:
+        raise MeshError("they lie near a plane, and make no shell")
+    if sizes[0] > 1.5 * sizes[-1]:
+        points = points @ axes.T / sizes
+    directions = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-150)
+    try:
+        faces = ConvexHull(directions).simplices.astype(int)
+    except QhullError:
+        raise MeshError("they make no shell") from None
+    inward = np.linalg.det(directions[faces]) < 0
+    faces[inward] = faces[inward, ::-1]
+    return faces
 
 
 def _locally(cloud: Cloud, neighbours: int, passes: int, most_rims: int | None) -> Array:
@@ -132,7 +163,7 @@ def _finished(cloud: Cloud, faces: Array, shape: str) -> Array:
 
 def _oriented(points: Array, faces: Array) -> Array:
     """Point the normals outwards if the surface curls round, and otherwise towards +z."""
-    areas, axis = tri.area_vectors(points, faces), _projections.principal_axes(points)[1][2]
+    areas, axis = tri.area_vectors(points, faces), principal_axes(points)[1][2]
     arms = points[faces].mean(axis=1) - points.mean(axis=0)
     sizes, outwards = tri.norm(areas), tri.dot(areas, arms).sum()
     overhang = min(sizes[areas @ axis > 0].sum(), sizes[areas @ axis < 0].sum()) / sizes.sum()

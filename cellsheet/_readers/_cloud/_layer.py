@@ -1,4 +1,4 @@
-"""The smooth layer that a cloud of centres samples: its spacing, its place and its normals."""
+"""The smooth layer that a cloud of centres samples: its spacing, its normals and its strays."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -7,18 +7,25 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
-from cellsheet._readers._cloud._projections import principal_axes
 from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.meshes import _triangles as tri
 from cellsheet.meshes._flips import Worth
 
 _NEIGHBOURS = 28
+# How far a cell may stand out of the layer, in units of the distance between cells.
+_TALLEST = 2.0
 
 
 def chunks(count: int, size: int = 4096) -> Iterator[slice]:
     """Cut rows into runs whose temporary arrays stay small."""
     return (slice(start, start + size) for start in range(0, count, size))
+
+
+def principal_axes(points: Array) -> tuple[Array, Array]:
+    """Give a cloud's extents, the largest first, and their directions as rows."""
+    _, sizes, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    return sizes, axes
 
 
 class Cloud:
@@ -132,3 +139,22 @@ def _sides(points: Array, normals: Array, nearest: Array) -> Array:
     one, two = tree.nonzero()
     front, back = _graphs.sides(one, two, agreement(one, two)[0] < 0, count)
     return np.where(front < back, 1, -1)
+
+
+def find_strays(cloud: Cloud) -> Array:
+    """Mark the points that are cut off from the largest group, or stand far out of its layer."""
+    count = len(cloud)
+    if count < 16:
+        return np.zeros(count, bool)
+    sample = np.arange(0, count, count // 5000 + 1)
+    lonely = np.flatnonzero(cloud.distances[:, 5] > 1.5 * cloud.spacing)
+    usual, heights = (
+        abs(cloud.fit_planes(cloud.points, 12, cells)[1]) / cloud.spacing[cells]
+        for cells in (sample, lonely)
+    )
+    is_out = tri.marked(lonely[heights > max(_TALLEST, 8 * np.median(usual))], count)
+    reach, others = cloud.longest_edges, cloud.nearest
+    linked = (cloud.distances < np.minimum(reach[:, None], reach[others])) & ~is_out[others]
+    linked[is_out] = False
+    group = _graphs.components(np.nonzero(linked)[0].astype(np.int32), others[linked], count)
+    return group != np.bincount(group).argmax()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cellsheet._readers._cloud._layer import Cloud
+from cellsheet._readers._meshes._polygons import nearest_images
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
 from cellsheet.meshes import _triangles as tri
@@ -28,9 +29,7 @@ def blemishes(cloud: Cloud, faces: Array, box: tuple[float, ...] | None = None) 
     if not (used := tri.marked(faces, count)).all():
         raise NotALayerError("{} lies behind another", int(used.argmin()))
     corners = cloud.points[faces]
-    sides = np.roll(corners, -1, axis=1) - corners
-    if box:
-        sides[..., :2] -= np.rint(sides[..., :2] / box) * box
+    sides = nearest_images(np.roll(corners, -1, axis=1) - corners, box)
     lengths = (tri.norm(sides) / cloud.spacing[faces]).ravel()
     areas = np.cross(sides[:, 0], sides[:, 1])
     quality = np.sqrt(12) * tri.norm(areas) / tri.dot(sides, sides).sum(axis=1)

@@ -1,8 +1,13 @@
 """The height of each cell of a flat segmentation, from a map of heights."""
 
 import numpy as np
+from scipy import ndimage
 
-from cellsheet._readers._raw import RawMesh, counted
+from cellsheet._readers._images._decoders import DECODERS
+from cellsheet._readers._images._picture import Picture, one_image
+from cellsheet._readers._options import Options
+from cellsheet._readers._raw import RawMesh, counted, decoding
+from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array
 from cellsheet.errors import FileFormatError, ParameterError
 
@@ -10,10 +15,40 @@ from cellsheet.errors import FileFormatError, ParameterError
 _STEEPEST = 4
 
 
+def height_map(options: Options, repairs: list[str]) -> Array:
+    given = options.heights
+    try:
+        if isinstance(given, np.ndarray):
+            picture = Picture.of_array(given)
+        elif (suffix := (file := _files.existing_file(given)).suffix.lower()) in DECODERS:
+            picture = DECODERS[suffix](file)
+            _look_up_greys(picture, suffix, repairs)
+        else:
+            raise FileFormatError(_checks.unknown("kind of image", suffix, DECODERS))
+        if picture.axes.endswith("S") and np.ptp(picture.values[..., :3], axis=-1).any():
+            raise FileFormatError("it has colours, and heights must be numbers")
+        # One map may serve every frame of a movie.
+        is_movie = picture.values.squeeze().ndim > 2 + ("S" in picture.axes)
+        return one_image(picture, options.frame if is_movie else None)
+    except FileFormatError as error:
+        raise FileFormatError(f"its height map: {error}") from None
+
+
+def _look_up_greys(picture: Picture, suffix: str, repairs: list[str]) -> None:
+    """Heights are a palette's greys. Its colours may be only a way to show the numbers."""
+    if picture.palette is None:
+        return
+    with decoding():
+        colours = picture.palette[picture.values]
+    # A GIF's palette is often put in a new order, so its places mean nothing.
+    if suffix == ".gif" or not np.ptp(colours, axis=-1).any():
+        picture.values, picture.axes = colours, picture.axes + "S"
+    else:
+        repairs.append("took the places in its height map's palette of colours as heights")
+
+
 def cell_heights(heights: Array, cells: Array, mesh: RawMesh) -> Array:
     """Give the mean height of each cell, over the pixels that have one."""
-    from scipy import ndimage
-
     if cells.ndim != 2 or heights.shape != cells.shape:
         raise ParameterError(
             f"heights lift a 2D image of their own shape, but they are {heights.shape} and the "
@@ -41,8 +76,6 @@ def cell_heights(heights: Array, cells: Array, mesh: RawMesh) -> Array:
 
 def _blanks(heights: Array, cells: Array) -> Array:
     """Mark the zeros that a projection wrote where it found no tissue."""
-    from scipy import ndimage
-
     is_zero = heights == 0
     if not is_zero.any() or not np.nan_to_num(heights).any():
         return np.zeros_like(is_zero)

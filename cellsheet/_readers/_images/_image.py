@@ -1,34 +1,25 @@
 """From a segmented image to cell centres and contacts, with no faces yet."""
 
-from collections.abc import Callable
-from pathlib import Path
-
 import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
 
-from cellsheet._readers._images._arrays import read_array
-from cellsheet._readers._images._bitmaps import read_bitmap
-from cellsheet._readers._images._heights import cell_heights
-from cellsheet._readers._images._islands import cells_apart
+from cellsheet._readers._images._heights import cell_heights, height_map
 from cellsheet._readers._images._labels import find_cells
 from cellsheet._readers._images._picture import Picture, one_image
-from cellsheet._readers._images._tiff import read_tiff
 from cellsheet._readers._options import Options
-from cellsheet._readers._raw import RawMesh, decoding
-from cellsheet._support import _checks, _files
+from cellsheet._readers._raw import Contacts, RawMesh
 from cellsheet._support._types import Array
-from cellsheet.errors import FileFormatError
+from cellsheet.meshes import _triangles as tri
 
-DECODERS: dict[str, Callable[[Path], Picture]] = {
-    **dict.fromkeys((".tif", ".tiff"), read_tiff),
-    **dict.fromkeys((".png", ".bmp", ".gif"), read_bitmap),
-    **dict.fromkeys((".npy", ".npz"), lambda file: Picture.of_array(read_array(file))),
-}
 _GIVE_SCALE = "give the voxel size as scale=(x, y, z) or --scale X,Y,Z"
+# In units of the usual distance between neighbours.
+_WIDEST_CRACK = 0.6
 
 
 def read_image(picture: Picture, options: Options) -> RawMesh:
     """Give the cells in the units of the scale, which is thereby used up."""
-    image, mesh = one_image(picture, options.frame), RawMesh.of_points(np.empty((0, 3)))
+    image, mesh = one_image(picture, options.frame), RawMesh(np.empty((0, 3)))
     mesh.repairs = picture.notes
     axes = "xyz" if image.ndim == 3 or options.heights is not None else "xy"
     mesh.voxel = _voxel(picture, options.scale or (), axes, mesh.doubts)[: len(axes)]
@@ -45,9 +36,9 @@ def read_image(picture: Picture, options: Options) -> RawMesh:
     mesh.noun, mesh.numbers = "label", labels
     mesh.use_contacts(contacts)
     if mesh.contacts:
-        mesh.is_apart = cells_apart(cells, steps, mesh.vertices, contacts)
+        mesh.is_apart = _cells_apart(cells, steps, mesh.vertices, contacts)
     if options.heights is not None:
-        mesh.heights = cell_heights(_height_map(options, mesh.repairs), cells, mesh) * mesh.voxel[2]
+        mesh.heights = cell_heights(height_map(options, mesh.repairs), cells, mesh) * mesh.voxel[2]
     return mesh
 
 
@@ -76,33 +67,19 @@ def _voxel(
     return tuple(size or 1.0 for size in sizes)
 
 
-def _height_map(options: Options, repairs: list[str]) -> Array:
-    given = options.heights
-    try:
-        if isinstance(given, np.ndarray):
-            picture = Picture.of_array(given)
-        elif (suffix := (file := _files.existing_file(given)).suffix.lower()) in DECODERS:
-            picture = DECODERS[suffix](file)
-            _look_up_greys(picture, suffix, repairs)
-        else:
-            raise FileFormatError(_checks.unknown("kind of image", suffix, DECODERS))
-        if picture.axes.endswith("S") and np.ptp(picture.values[..., :3], axis=-1).any():
-            raise FileFormatError("it has colours, and heights must be numbers")
-        # One map may serve every frame of a movie.
-        is_movie = picture.values.squeeze().ndim > 2 + ("S" in picture.axes)
-        return one_image(picture, options.frame if is_movie else None)
-    except FileFormatError as error:
-        raise FileFormatError(f"its height map: {error}") from None
-
-
-def _look_up_greys(picture: Picture, suffix: str, repairs: list[str]) -> None:
-    """Heights are a palette's greys. Its colours may be only a way to show the numbers."""
-    if picture.palette is None:
-        return
-    with decoding():
-        colours = picture.palette[picture.values]
-    # A GIF's palette is often put in a new order, so its places mean nothing.
-    if suffix == ".gif" or not np.ptp(colours, axis=-1).any():
-        picture.values, picture.axes = colours, picture.axes + "S"
-    else:
-        repairs.append("took the places in its height map's palette of colours as heights")
+def _cells_apart(cells: Array, steps: Array, centres: Array, contacts: Contacts) -> Array:
+    """Mark the cells that cannot be reached from the largest group by crossing only cracks."""
+    groups = contacts.groups(len(centres))
+    if not groups.any():
+        return np.zeros(len(centres), bool)
+    one, two = contacts.pairs
+    reach = _WIDEST_CRACK * np.median(tri.norm(centres[one] - centres[two])) + steps.min()
+    shores = np.nonzero((cells > 0) & ndimage.binary_dilation(cells == 0))
+    points, owners = np.column_stack(shores) * steps, groups[cells[shores] - 1]
+    reached = latest = np.bincount(groups).argmax(axis=0, keepdims=True)
+    while len(latest) and (is_left := ~np.isin(owners, reached)).any():
+        tree = KDTree(points[np.isin(owners, latest)])
+        gaps = tree.query(points[is_left], distance_upper_bound=reach)[0]
+        latest = np.unique(owners[is_left][np.isfinite(gaps)])
+        reached = np.append(reached, latest)
+    return ~np.isin(groups, reached)

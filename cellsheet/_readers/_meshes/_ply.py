@@ -81,7 +81,7 @@ def read_ply(raw: bytes) -> RawMesh:
     if vertex.lists:
         repairs.append(f"skipped the vertices' lists {', '.join(map(repr, vertex.lists))}")
 
-    mesh = RawMesh.of_points(np.empty((0, 3)))
+    mesh = RawMesh(np.empty((0, 3)))
     if is_binary:
         tables = _read_binary(raw, end.end(), elements)
     else:
@@ -127,14 +127,10 @@ def _parse_header(header: str) -> dict[str, _Element]:
                     raise ValueError
                 elements[words[0].lower()] = _Element(int(words[1]))
             elif keyword.lower() == "property":
-                types = (
-                    (kind(words[2]), kind(words[1]))
-                    if words[0].lower() == "list"
-                    else (kind(words[0]), None)
-                )
-                name = (
-                    words[-1].lower() if words[-1].lower() in (*"xyz", *INDEX_LISTS) else words[-1]
-                )
+                is_list = words[0].lower() == "list"
+                types = (kind(words[2]), kind(words[1])) if is_list else (kind(words[0]), None)
+                is_known = words[-1].lower() in (*"xyz", *INDEX_LISTS)
+                name = words[-1].lower() if is_known else words[-1]
                 properties = list(elements.values())[-1].properties
                 if name in properties or (types[1] is not None and types[1].kind == "f"):
                     raise ValueError
@@ -167,9 +163,8 @@ def _read_text(lines: Lines, element: _Element, repairs: list[str]) -> _Table:
     if element.lists:
         lines, indices = _without_lists(lines, element)
     scalars = {}
-    for name, values in zip(
-        names, numbers(lines, len(names), repairs).T if names else (), strict=False
-    ):
+    columns = numbers(lines, len(names), repairs).T if names else ()
+    for name, values in zip(names, columns, strict=False):
         is_whole = element.properties[name][0].kind in "iu" and (values == np.rint(values)).all()
         scalars[name] = values.astype(int) if is_whole and (abs(values) < 2**63).all() else values
     return _Table(scalars, indices)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cellsheet._readers._meshes._nesting import outermost
 from cellsheet._readers._meshes._polygons import nearest_images, triangles
 from cellsheet._readers._raw import RawMesh, counted
 from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError
+from cellsheet.forces._shells import enclosed
 from cellsheet.meshes import _triangles as tri
 from cellsheet.meshes._flips import improved, without_flat_faces
 
@@ -46,7 +46,8 @@ class Repair:
             sizes = np.bincount(piece)
             self._keep_faces(sizes[piece] >= 0.05 * sizes.max(), "faces of stray pieces")
         if raw.box is None:
-            self._mend_flat_faces()
+            faces = without_flat_faces(self._points, self.faces)
+            self._take_flipped(faces, "faces whose corners lay in a line")
             if self._welded or self._had_scraps:
                 self._unfold()
 
@@ -57,16 +58,17 @@ class Repair:
             self._notes.append(f"dropped {unused:,} vertices that no face uses")
         return np.flatnonzero(used), (np.cumsum(used) - 1)[self.faces], self._sources
 
+    def _name(self, faces: Array) -> str:
+        """Name the first of some faces, given as rows or as a mask, as the file has it."""
+        return self._raw.face(self._sources[faces][0])
+
     def _merge(self, target: Array) -> None:
         self._merged += int(np.sum(target != np.arange(len(target))))
         self.faces = target[self.faces]
 
     def _keep_faces(self, kept: Array, what: str) -> None:
         if not kept.all():
-            self._notes.append(
-                f"dropped {np.sum(~kept):,} {what}, from "
-                f"{self._raw.face(self._sources[kept.argmin()])}"
-            )
+            self._notes.append(f"dropped {np.sum(~kept):,} {what}, from {self._name(~kept)}")
             self._raw.mark("dropped faces", self.faces[~kept])
             self.faces, self._sources = self.faces[kept], self._sources[kept]
         if not len(self.faces):
@@ -99,10 +101,6 @@ class Repair:
         self.faces, self._sources = self.faces[kept], self._sources[kept]
         self._drop_void_faces()
 
-    def _mend_flat_faces(self) -> None:
-        faces = without_flat_faces(self._points, self.faces)
-        self._take_flipped(faces, "faces whose corners lay in a line")
-
     def _unfold(self) -> None:
         """Flip away the folded faces that come with such defects. A clean file keeps its edges."""
         hinges = tri.hinge_angles(self._points, self.faces, tri.twins(self.faces))
@@ -118,8 +116,7 @@ class Repair:
     def _take_flipped(self, faces: Array, what: str) -> None:
         if (changed := (faces != self.faces).any(axis=1)).any():
             what = what.format(count=changed.sum())
-            first = self._raw.face(self._sources[changed.argmax()])
-            self._notes.append(f"flipped the edges of {what}, from {first}")
+            self._notes.append(f"flipped the edges of {what}, from {self._name(changed)}")
             self._raw.mark("flipped edges", faces[changed])
             self.faces = faces
 
@@ -154,13 +151,9 @@ class Repair:
             piece = _graphs.components(one[is_plain] // 3, two[is_plain] // 3, len(self.faces))
             if self._drop_dangling(piece, triples // 3):
                 return self._sort_edges()
-            three = triples[0]
-            raise MeshError(
-                f"the edge from {self._raw.vertex(tails[three[0]])} to "
-                f"{self._raw.vertex(heads[three[0]])} "
-                "is in three faces: "
-                f"{', '.join(self._raw.face(self._sources[edge // 3]) for edge in three)}"
-            )
+            tail, head = (self._raw.vertex(cells[triples[0, 0]]) for cells in (tails, heads))
+            three = ", ".join(map(self._raw.face, self._sources[triples[0] // 3]))
+            raise MeshError(f"the edge from {tail} to {head} is in three faces: {three}")
         self._pairs, self._twin = (one, two), np.full(len(keys), -1)
         self._twin[one], self._twin[two] = two, one
         return None
@@ -190,18 +183,12 @@ class Repair:
         if clashes.any():
             front, back = _graphs.sides(one, two, clashes, count)
             if (is_twisted := front == back).any():
-                face = one[clashes & is_twisted[one]][0]
-                raise MeshError(
-                    "the surface is not orientable: it has a twist through "
-                    f"{self._raw.face(self._sources[face])}"
-                )
+                face = self._name(one[clashes & is_twisted[one]])
+                raise MeshError(f"the surface is not orientable: it has a twist through {face}")
             flip = front > back
             flip ^= (2 * np.bincount(pieces, flip) > np.bincount(pieces))[pieces]
             self._reverse(flip)
-            self._notes.append(
-                f"reversed {flip.sum():,} faces, from "
-                f"{self._raw.face(self._sources[flip.argmax()])}"
-            )
+            self._notes.append(f"reversed {flip.sum():,} faces, from {self._name(flip)}")
         if self._raw.box is None and not self._raw.is_own:
             self._turn_outward(pieces)
 
@@ -210,14 +197,19 @@ class Repair:
         is_closed = np.bincount(pieces.repeat(3), self._twin < 0) == 0
         if not is_closed.any():
             return
-        corners = (self._points - self._points[self.faces[0, 0]])[self.faces]
-        a, b, c = corners.swapaxes(0, 1)
+        points = self._points - self._points[self.faces[0, 0]]
+        a, b, c = points[self.faces.T]
         volumes = is_closed * np.bincount(pieces, tri.dot(a, np.cross(b, c)))
-        if (volumes < 0).any():
-            inside_out = is_closed & (volumes[outermost(corners, pieces, np.abs(volumes))] < 0)
-            if inside_out.any():
-                self._reverse(inside_out[pieces])
-                self._notes.append("turned an inside-out shell so that its normals point outwards")
+        if not (is_inside_out := volumes < 0).any():
+            return
+        probes, sizes = ((a + b + c) / 3)[np.unique(pieces, return_index=True)[1]], abs(volumes)
+        for shell in np.argsort(sizes):  # The largest shell round a piece has the last word.
+            if len(smaller := np.flatnonzero((sizes > 0) & (sizes < sizes[shell]))):
+                is_within = enclosed(probes[smaller], points, self.faces[pieces == shell])
+                is_inside_out[smaller[is_within]] = volumes[shell] < 0
+        if is_inside_out.any():
+            self._reverse(is_inside_out[pieces])
+            self._notes.append("turned an inside-out shell so that its normals point outwards")
 
     def _reverse(self, chosen: Array) -> None:
         self.faces[chosen] = self.faces[chosen][:, [0, 2, 1]]

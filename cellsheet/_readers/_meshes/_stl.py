@@ -33,7 +33,7 @@ def read_stl(raw: bytes) -> RawMesh:
             "and then 'endsolid'"
         )
     check_counts(0, facets)
-    mesh = RawMesh.of_faces(corners, np.arange(len(corners)).reshape(-1, 3))
-    mesh.repairs, mesh.is_soup = repairs, True
+    mesh = RawMesh(corners, np.arange(len(corners)), np.full(facets, 3), repairs=repairs)
+    mesh.is_soup = True
     mesh.read_stamp(raw[:80].decode("latin-1").replace("\0", " "))
     return mesh

@@ -18,11 +18,8 @@ _OBJ_KEYWORDS = {"vt", "vn", "vp", "g", "o", "s", "l", "p", "mg", "mtllib", "use
 
 
 def _colours(columns: Array) -> dict[str, Array]:
-    return (
-        dict(zip(("red", "green", "blue", "alpha"), columns.T, strict=False))
-        if columns.shape[1] > 2
-        else {}
-    )
+    names = ("red", "green", "blue", "alpha")
+    return dict(zip(names, columns.T, strict=False)) if columns.shape[1] > 2 else {}
 
 
 def read_off(raw: bytes) -> RawMesh:
@@ -50,18 +47,11 @@ def read_off(raw: bytes) -> RawMesh:
             f"line {lines.numbers[end]} is beyond the {n_faces:,} faces that the header gives"
         )
     table = numbers(vertex_lines, 3, repairs)
-    data = _colours(table[:, 6 if header[2] else 3 :]) if header and header[1] else {}
-    polygons = counted_polygons(face_lines)
-    mesh = RawMesh(
-        table[:, :3],
-        *polygons,
-        data,
-        None,
-        repairs,
-        vertex_lines.numbers,
-        face_lines.numbers,
-        face_data=_face_colours(face_lines, polygons[1]),
-    )
+    mesh = RawMesh(table[:, :3], *counted_polygons(face_lines), repairs=repairs)
+    mesh.vertex_lines, mesh.face_lines = vertex_lines.numbers, face_lines.numbers
+    if header and header[1]:
+        mesh.data = _colours(table[:, 6 if header[2] else 3 :])
+    mesh.face_data = _face_colours(face_lines, mesh.sizes)
     mesh.read_stamp(text[:2000])
     return mesh
 
@@ -110,13 +100,11 @@ def read_obj(raw: bytes) -> RawMesh:
         raise FileFormatError(
             f"it is cut short: it has {len(sizes):,} of the {int(claimed[1]):,} faces in its header"
         )
-    vertex_lines = lines.pick(vertex_rows)
-    table = numbers(
-        Lines([line[1:] for line in vertex_lines.texts], vertex_lines.numbers), 3, repairs
-    )
-    places = vertex_lines.numbers, lines.pick(face_rows).numbers
-    polygons = as_indices(corners), np.array(sizes, int)
-    mesh = RawMesh(table[:, :3], *polygons, _colours(table[:, 3:]), None, repairs, *places)
+    vertex_lines = Lines([lines.texts[row][1:] for row in vertex_rows], lines.numbers[vertex_rows])
+    table = numbers(vertex_lines, 3, repairs)
+    mesh = RawMesh(table[:, :3], as_indices(corners), np.array(sizes, int), repairs=repairs)
+    mesh.vertex_lines, mesh.face_lines = vertex_lines.numbers, lines.numbers[face_rows]
+    mesh.data = _colours(table[:, 3:])
     mesh.read_stamp(text[:2000])
     return mesh
 

@@ -31,8 +31,9 @@ def read_vtk(path: Path, raw: bytes) -> RawMesh:
         grid = _vtu.read(path)
         has_polygons = not grid.point_data
         points, faces, box, data = _export.from_grid(grid, path)
-        mesh = RawMesh.of_faces(points, faces)
-        mesh.box, mesh.data, mesh.was_outlines, mesh.is_own = box, data, has_polygons, True
+        mesh = RawMesh(points.astype(float), data=data, box=box, is_own=True)
+        mesh.was_outlines = has_polygons
+        mesh.set_faces(faces)
         return mesh
     repairs: list[str] = []
     is_xml = path.suffix.lower() != ".vtk"
@@ -42,27 +43,25 @@ def read_vtk(path: Path, raw: bytes) -> RawMesh:
     dataset = _load(raw, path.suffix.lower())
     if not dataset.n_points:
         raise FileFormatError("it has no points")
-    surface = dataset if hasattr(dataset, "faces") else _surface_of(dataset)
+    is_grid = not hasattr(dataset, "faces")
+    surface = _surface_of(dataset) if is_grid else dataset
     if surface.GetNumberOfStrips():
         surface = surface.triangulate()
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
-    polygons = surface.GetPolys()
-    corners, offsets = (
-        np.array(vtk_to_numpy(a), int)
-        for a in (polygons.GetConnectivityArray(), polygons.GetOffsetsArray())
-    )
-    if len(corners) and not hasattr(dataset, "faces"):
-        corners = np.array(surface.point_data[_ROW])[corners]
-    mesh = RawMesh(np.array(dataset.points, float), corners, np.diff(offsets), repairs=repairs)
+    def rows_of(cells: Any) -> Array:
+        rows = np.array(vtk_to_numpy(cells.GetConnectivityArray()), int)
+        return np.array(surface.point_data[_ROW])[rows] if is_grid and len(rows) else rows
+
+    corners = rows_of(surface.GetPolys())
+    sizes = np.diff(vtk_to_numpy(surface.GetPolys().GetOffsetsArray())).astype(int)
+    mesh = RawMesh(np.array(dataset.points, float), corners, sizes, repairs=repairs)
     mesh.data = _arrays(dataset.point_data, 0)
     # Points and lines come before the polygons.
     mesh.face_data = _arrays(surface.cell_data, surface.n_verts + surface.n_lines)
     if not len(corners) and surface.n_lines:
-        lines = surface.GetLines()
-        ends = np.array(vtk_to_numpy(lines.GetConnectivityArray()), int)
+        ends = rows_of(surface.GetLines())
         if len(ends) == 2 * surface.n_lines:  # Longer lines are tracks, and not contacts.
-            ends = ends if hasattr(dataset, "faces") else np.array(surface.point_data[_ROW])[ends]
             mesh.use_edges(ends.reshape(-1, 2))
     return mesh
 

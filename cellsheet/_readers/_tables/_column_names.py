@@ -86,11 +86,8 @@ def chosen_columns(names: list[str], wanted: list[str | int]) -> list[str]:
     """Look up the columns that the user gave, by heading or by place from 1."""
     axes = []
     for name in wanted:
-        if (
-            name not in names
-            and re.fullmatch(r"[0-9]{1,6}", str(name))
-            and 1 <= int(name) <= len(names)
-        ):
+        is_place = re.fullmatch(r"[0-9]{1,6}", str(name)) and 1 <= int(name) <= len(names)
+        if is_place and name not in names:
             name = names[int(name) - 1]
         if name not in names:
             raise FileFormatError(_checks.unknown("column", name, names))

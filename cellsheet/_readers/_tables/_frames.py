@@ -100,7 +100,11 @@ def rows_of_frame(
     for name in candidates:
         values = _values(columns[name], rows)
         if _is_stack(values):
-            advice = _ask_for_frame(name, values, chosen)
+            advice = (
+                f"it holds several frames: the column {name!r} has {_listed(values)}. Choose one, "
+                f"as {_choice(name, values, chosen, not chosen)}. If all rows are one tissue, give "
+                'frame="all"'
+            )
             if len(axes) == 2 and "slice" in name.lower():
                 advice += (
                     f". If {name!r} is z, give columns={[*axes, name]} or --columns "
@@ -164,10 +168,3 @@ def _choice(name: str, values: Array, chosen: dict[str, Any], is_bare: bool = Fa
         keyword = "{" + ", ".join(f"{key!r}: {value}" for key, value in pairs) + "}"
         flag = ",".join(f"{shlex.quote(key)}={value}" for key, value in pairs)
     return f"frame={keyword} or --frame {flag}"
-
-
-def _ask_for_frame(name: str, values: Array, chosen: dict[str, Any]) -> str:
-    return (
-        f"it holds several frames: the column {name!r} has {_listed(values)}. Choose one, as "
-        f'{_choice(name, values, chosen, not chosen)}. If all rows are one tissue, give frame="all"'
-    )

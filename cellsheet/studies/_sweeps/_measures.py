@@ -4,7 +4,12 @@ import math
 from typing import Any
 
 from cellsheet import analysis
-from cellsheet.scenarios._onset import PUBLISHED_U_PER_WAVE, can_wrinkle, is_crumpled, onset_height
+from cellsheet.scenarios._wrinkling import (
+    PUBLISHED_U_PER_WAVE,
+    can_wrinkle,
+    is_crumpled,
+    onset_height,
+)
 from cellsheet.tissue import Tissue
 
 _MOST_EVALUATIONS_PER_TIME = 5000  # What the paper's Euler step costs.
