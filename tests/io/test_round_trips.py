@@ -166,3 +166,11 @@ def test_a_checkpoint_names_the_reader_by_its_public_package():
     tissue.save("kept.cellsheet")
     again = cs.Tissue.load("kept.cellsheet", trust=["cellsheet.io"])
     assert again.metadata["reader"] is cs.io.read_mesh
+
+
+def test_a_cavity_right_under_an_edge_of_its_shell_stays_a_cavity(tmp_path):
+    shell = trimesh.creation.box([10, 10, 10]).subdivide()
+    cavity = trimesh.creation.box([2, 2, 2]).apply_translation([1, 0, 0])
+    cavity.invert()
+    trimesh.util.concatenate([shell, cavity]).export(tmp_path / "hollow.off")
+    assert cs.io.read_mesh(tmp_path / "hollow.off").volume == pytest.approx(1000 - 8)
