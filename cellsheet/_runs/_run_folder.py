@@ -107,7 +107,7 @@ def interval(tissue: Tissue, settings: RunSettings) -> float:
             "which is the limit. Give a longer --every"
         )
     if settings.movie:
-        from cellsheet.plot._movie_file import writer_for
+        from cellsheet.plot._animation import writer_for
 
         writer_for(f"movie.{settings.movie}")
     return every

@@ -4,18 +4,17 @@ from cellsheet.analysis._cells import (
     cell_areas,
     cell_polygons,
     cell_shapes,
+    clone_sizes,
     neighbour_counts,
     neighbour_mean,
     neighbour_shares,
     polygon_classes,
     triangle_quality,
 )
-from cellsheet.analysis._clones import clone_sizes
 from cellsheet.analysis._deformation import Deformation, deformation
 from cellsheet.analysis._exact import ExactFields, ExactSurface
 from cellsheet.analysis._height import height_spectrum, rms_height, wavenumber, z_range
-from cellsheet.analysis._soundness import crossings, hinge_angles
-from cellsheet.analysis._topology import Topology, rims, topology
+from cellsheet.analysis._topology import Topology, crossings, hinge_angles, rims, topology
 from cellsheet.analysis._wavelength import wavelength
 
 __all__ = [

@@ -1,9 +1,10 @@
-"""The shapes and neighbours of single cells."""
+"""The shapes, neighbours and clones of single cells."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cellsheet._support import _checks, _graphs
 from cellsheet._support._types import Array
 from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.errors import MeshError, ParameterError
@@ -13,17 +14,17 @@ from cellsheet.surface._geometry._elements import polygon_corners
 if TYPE_CHECKING:
     import pandas as pd
 
+    from cellsheet.tissue import Tissue
+
 
 def neighbour_counts(surface: SurfaceLike) -> Array:
     """Give the number of neighbours of each cell, (n_cells,)."""
-    surface = as_surface(surface)
-    return surface.neighbour_counts.copy()
+    return as_surface(surface).neighbour_counts.copy()
 
 
 def neighbour_shares(surface: SurfaceLike) -> dict[int, float]:
     """Give the share of cells that have each number of neighbours."""
-    surface = as_surface(surface)
-    return _shares(surface.neighbour_counts)
+    return _shares(neighbour_counts(surface))
 
 
 def polygon_classes(surface: SurfaceLike) -> dict[int, float]:
@@ -42,10 +43,9 @@ def _shares(values: Array) -> dict[int, float]:
 def neighbour_mean(surface: SurfaceLike, values: Array) -> Array:
     """Give the mean of per-cell values over each cell's neighbours, as in lateral inhibition."""
     surface = as_surface(surface)
-    if np.shape(values)[:1] != (surface.n_cells,):
-        raise ParameterError(
-            f"values must have {surface.n_cells} rows, not shape {np.shape(values)}"
-        )
+    shape = np.shape(values)
+    if shape[:1] != (surface.n_cells,):
+        raise ParameterError(f"values must have {surface.n_cells} rows, not shape {shape}")
     offsets, rings = surface.adjacency
     sums = np.add.reduceat(np.asarray(values, dtype=float)[rings], offsets[:-1])
     return (sums.T / surface.neighbour_counts).T
@@ -63,8 +63,7 @@ def cell_polygons(surface: SurfaceLike) -> list[Array]:
 
 def cell_areas(surface: SurfaceLike) -> Array:
     """Give the area of each cell's outline, as the length of its area vector, (n_cells,)."""
-    surface = as_surface(surface)
-    offsets, one, two = _outline_sides(surface)
+    offsets, one, two = _outline_sides(as_surface(surface))
     return np.linalg.norm(np.add.reduceat(np.cross(one, two), offsets[:-1]), axis=1) / 2
 
 
@@ -138,3 +137,56 @@ def triangle_quality(surface: SurfaceLike) -> Array:
     surface = as_surface(surface)
     b, c = surface.face_sides.swapaxes(0, 1)
     return 4 * np.sqrt(3) * surface.face_areas / (b * b + c * c + (b - c) ** 2).sum(axis=1)
+
+
+def clone_sizes(tissue: "Tissue", since: float | None = None) -> "pd.DataFrame":
+    """Tabulate each founder's living descendants. A clone that has died out has a row of zeros.
+
+    The columns are founder_id, n_cells, area, and pieces: the number of separate patches.
+
+    Args:
+        tissue: The tissue, which knows its lineage.
+        since: Take as founders the cells that lived at this time, as if they were labelled then.
+            None takes the tissue's first cells.
+
+    Examples:
+        After one cycle, each clone has two cells:
+
+        >>> tissue = cs.Tissue(
+        ...     cs.meshes.hexagonal_sheet(6, 6),
+        ...     forces=[cs.forces.EdgeElasticity(1.0, rest_length=0.0)],
+        ...     events=[cs.events.Division(cycle=5.0)],
+        ... )
+        >>> result = tissue.run(until=5.0)
+        >>> clones = cs.analysis.clone_sizes(tissue)
+        >>> print(len(clones), clones["n_cells"].min(), clones["n_cells"].max())
+        36 2 2
+    """
+    import pandas as pd
+
+    if not hasattr(tissue, "lineage"):
+        raise ParameterError(f"clone_sizes needs a Tissue, not a {type(tissue).__name__}")
+    time = -np.inf if since is None else _checks.number("since", since, at_least=0)
+    if time > tissue.time:
+        raise ParameterError(f"since is {time:g}, which is after the present {tissue.time:g}")
+    lineage, surface = tissue.lineage(), tissue.surface
+    founders: list[int] = []
+    clone_of: dict[int, int] = {}
+    for cell in lineage[~(lineage["ended"] <= time)].itertuples():
+        if cell.generation == 0 or cell.born <= time:
+            clone_of[cell.cell_id] = len(founders)
+            founders.append(cell.cell_id)
+        else:
+            clone_of[cell.cell_id] = clone_of[cell.parent_id]
+    clones = np.array([clone_of[cell] for cell in surface.cell_ids.tolist()])
+    within = surface.edges[np.equal(*clones[surface.edges.T])]
+    patches = _graphs.components(within[:, 0], within[:, 1], surface.n_cells)
+    one_of_each = np.unique(patches, return_index=True)[1]
+    return pd.DataFrame(
+        {
+            "founder_id": founders,
+            "n_cells": np.bincount(clones, minlength=len(founders)),
+            "area": np.bincount(clones, cell_areas(surface), len(founders)),
+            "pieces": np.bincount(clones[one_of_each], minlength=len(founders)),
+        }
+    )

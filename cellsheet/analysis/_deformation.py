@@ -115,9 +115,8 @@ def deformation(before: Any, after: Any, rings: int = 2) -> Deformation:
             )
         near = wider if len(cells) else near
     _, stretches, turns = np.linalg.svd(maps, full_matrices=False)
-    return Deformation(
-        stretches[:, 0], stretches[:, 1], np.einsum("nij,nj->ni", frames, turns[:, 0]), ends
-    )
+    axes = np.einsum("nij,nj->ni", frames, turns[:, 0])
+    return Deformation(stretches[:, 0], stretches[:, 1], axes, ends)
 
 
 def _edges_by_id(surface: Surface) -> set[frozenset[int]]:

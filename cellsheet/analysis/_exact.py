@@ -192,10 +192,8 @@ class ExactSurface:
     def at(self, points: Array) -> ExactFields:
         """Give the exact fields at points on the surface, (n, 3)."""
         u, v = np.broadcast_arrays(*self._coordinates(*np.asarray(points, float).T))
-        values, usual = (
-            self._values("fields", u, v),
-            np.nanmedian(self._regularity(*self._grid[:2])),
-        )
+        values = self._values("fields", u, v)
+        usual = np.nanmedian(self._regularity(*self._grid[:2]))
         regular = np.isfinite(values).all(axis=0) & (self._regularity(u, v) > _NEAR_POLE * usual)
         if not regular.all():
             values[:, ~regular] = self._at_poles(u[~regular], v[~regular])
@@ -206,9 +204,8 @@ class ExactSurface:
     ) -> Array:
         """Give the bending force per area at points on the surface, (n, 3)."""
         (h, g, laplacian, normals), rest = self.at(points), spontaneous_curvature
-        return (-2 * modulus * (2 * (h - rest) * (h * h + rest * h - g) + laplacian))[
-            :, None
-        ] * normals
+        pressure = -2 * modulus * (2 * (h - rest) * (h * h + rest * h - g) + laplacian)
+        return pressure[:, None] * normals
 
     def energy(self, modulus: float = 1.0, spontaneous_curvature: float = 0.0) -> float:
         """Give 2 K ∫ (H - H₀)² dA, by Gauss quadrature on 20 panels of 16 points each way."""
@@ -244,10 +241,9 @@ def boundary_points(exact: ExactSurface) -> Array:
     """Sample the sides of the domain, but for seams and poles."""
     u, v = (np.linspace(low, high, 4000) for low, high in exact._domain)
     found, rounding = [np.empty((0, 3))], 1e-6 * np.ptp(exact._quadrature.points, axis=0).max()
-    for sides in (
-        [(0 * v + end, v) for end in u[[0, -1]]],
-        [(u, 0 * u + end) for end in v[[0, -1]]],
-    ):
+    along_v = [(0 * v + end, v) for end in u[[0, -1]]]
+    along_u = [(u, 0 * u + end) for end in v[[0, -1]]]
+    for sides in (along_v, along_u):
         first, last = (exact._values("position", *side).T for side in sides)
         if not abs(first - last).max() < rounding:
             found += [side for side in (first, last) if np.ptp(side, axis=0).max() > rounding]

@@ -11,8 +11,7 @@ from cellsheet.surface import Surface
 
 def z_range(surface: SurfaceLike) -> float:
     """Give the highest z less the lowest."""
-    surface = as_surface(surface)
-    heights = surface.positions[:, 2]
+    heights = as_surface(surface).positions[:, 2]
     return float(heights.max() - heights.min())
 
 
@@ -84,6 +83,5 @@ def wavenumber(surface: SurfaceLike) -> float:
 
     Three stripes give 3. The `u` that the paper publishes is 4/3 of this.
     """
-    surface = as_surface(surface)
     waves, shares = height_spectrum(surface)
     return float(waves @ shares)

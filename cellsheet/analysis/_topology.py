@@ -1,4 +1,4 @@
-"""The topology of a surface."""
+"""How a surface hangs together: its pieces, rims and handles, and any crossings and creases."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from cellsheet._support import _graphs
 from cellsheet._support._types import Array
 from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.surface import Surface
+from cellsheet.surface._search._crossings import crossed_faces
 
 
 class Topology(NamedTuple):
@@ -29,10 +30,8 @@ def topology(surface: SurfaceLike) -> Topology:
     """
     surface = as_surface(surface)
     one, two = surface.edges.T
-    pieces, n_rims = (
-        int(_graphs.components(one, two, surface.n_cells).max()) + 1,
-        len(rims(surface)),
-    )
+    pieces = int(_graphs.components(one, two, surface.n_cells).max()) + 1
+    n_rims = len(rims(surface))
     return Topology(pieces, n_rims, (2 * pieces - n_rims - surface.euler_characteristic) // 2)
 
 
@@ -58,3 +57,28 @@ def near_rim(surface: Surface, edges: int, counted: Array | np.bool_ = np.True_)
         owners, others = surface.directed_edges.T
         near[others[near[owners]]] = True
     return near
+
+
+def crossings(surface: SurfaceLike) -> int:
+    """Count the edges that pass through a face, across a periodic box too. A sheet has none."""
+    return len(np.unique(crossed_faces(as_surface(surface))[1], axis=0))
+
+
+def hinge_angles(surface: SurfaceLike) -> Array:
+    """Give the angle between the normals of the two faces at each of `edges`, (n_edges,).
+
+    It is 0 where the sheet is flat and on a rim, and π where it is folded right back.
+    """
+    surface = as_surface(surface)
+    (offsets, rings), (owners, _) = surface.adjacency, surface.directed_edges.T
+    slots = np.flatnonzero(owners < rings)
+    cells = owners[slots]
+    first, last = offsets[cells], offsets[cells + 1] - 1
+    around = np.where(slots > first, slots - 1, last), np.where(slots < last, slots + 1, first)
+    before, after = (
+        surface.nearest_image(surface.positions[rings[at]] - surface.positions[cells])
+        for at in around
+    )
+    one, two = np.cross(before, surface.edge_vectors), np.cross(surface.edge_vectors, after)
+    angles = np.arctan2(np.linalg.norm(np.cross(one, two), axis=1), np.einsum("ij,ij->i", one, two))
+    return np.where(surface.on_rim[cells] & ((slots == first) | (slots == last)), 0.0, angles)

@@ -1,20 +1,25 @@
-"""The wavelength of wrinkles on any surface."""
+"""The wavelength of wrinkles on any surface, from their height above a smooth shape."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from cellsheet._support._axes import tangents
 from cellsheet._support._types import Array
-from cellsheet.analysis._smooth_shapes import ADVICE, heights_above_fit
 from cellsheet.analysis._source import SurfaceLike, as_surface
+from cellsheet.analysis._topology import topology
 from cellsheet.errors import MeshError
+from cellsheet.surface import Surface
 from cellsheet.surface._distance._blend import SmoothDistance
 from cellsheet.surface._geometry._elements import assembled, laplacian
 
 _MOST_HIDDEN = 0.1  # The share of the smooth shape that may lie under overhangs.
 _BAND = (1.6, 2.0)  # Waves fade out of the mean between these factors from the median.
 _STEPS, _FEWEST_CELLS = 80, 10
+Heights = tuple[Array, Array]  # Of each cell above the shape, and the shape's normal there.
+_ADVICE = "Give its smooth shape, such as the mesh that it began with, as `reference`"
+_ONE_SIDED = 0.7  # A sheet's shadow covers more than this share of its area, if it is smooth.
 
 
 def wavelength(surface: SurfaceLike, reference: Any = None) -> float:
@@ -38,7 +43,7 @@ def wavelength(surface: SurfaceLike, reference: Any = None) -> float:
     """
     surface = as_surface(surface)
     if reference is None:
-        heights, normals = heights_above_fit(surface)
+        heights, normals = _heights_above_fit(surface)
     else:
         distance = SmoothDistance(as_surface(reference), surface.length_scale)
         heights, normals = distance(surface.positions)
@@ -49,15 +54,14 @@ def wavelength(surface: SurfaceLike, reference: Any = None) -> float:
     sides = (surface.face_sides - lifts[:, 1:] + lifts[:, :1]) / surface.length_scale
     shadows = np.sum(np.cross(sides[:, 0], sides[:, 1]) * normals[faces].sum(axis=1), axis=1)
     if abs(shadows.sum()) < (1 - 2 * _MOST_HIDDEN) * np.abs(shadows).sum():
-        advice = f". {ADVICE}" if reference is None else ""
+        advice = f". {_ADVICE}" if reference is None else ""
         raise MeshError(f"the surface overhangs too much to have a height{advice}")
     (stiffness, mass), values = _operators(faces, sides), heights / np.ptp(heights)
     values -= (mass @ values).sum() / mass.sum()
-    square = (
-        _square_within_rim(stiffness, mass, values, np.flatnonzero(~surface.on_rim))
-        if surface.has_rim
-        else _main_square(stiffness, mass, values)
-    )
+    if surface.has_rim:
+        square = _square_within_rim(stiffness, mass, values, np.flatnonzero(~surface.on_rim))
+    else:
+        square = _main_square(stiffness, mass, values)
     return 2 * math.pi * surface.length_scale / math.sqrt(square)
 
 
@@ -116,3 +120,83 @@ def _main_square(stiffness: Any, mass: Any, values: Array) -> float:
     median = squares[np.searchsorted(np.cumsum(shares), 0.5)]
     ratios = np.maximum(squares / median, median / squares) ** 0.5
     return float(np.average(squares, weights=shares * np.interp(ratios, _BAND, (1, 0))))
+
+
+def _heights_above_fit(surface: Surface) -> Heights:
+    """Choose the kind of shape by the surface's rims and box, and fit it."""
+    areas, periodic = surface.barycentric_areas, np.array([*surface.wrapping[:2], 0]) > 0
+    points = surface.positions - np.average(surface.positions, axis=0, weights=areas)
+    if periodic.sum() == 2:
+        return points[:, 2], np.broadcast_to([0.0, 0.0, 1.0], points.shape)
+    pieces, rims, genus = topology(surface)
+    if pieces > 1 or genus > periodic.sum():
+        raise MeshError(f"this surface is not one sheet, tube or shell. {_ADVICE}")
+    shadow, weights = surface.face_areas @ surface.face_normals, np.sqrt(areas / areas.mean())
+    openness = np.linalg.norm(shadow) / areas.sum()
+    if periodic.any():
+        if not rims:
+            return _above_cylinder(points, weights, periodic.astype(float))
+        if openness > _ONE_SIDED / 2:
+            return _above_sheet(points * ~periodic, weights, shadow * ~periodic)
+        raise MeshError(f"this strip is rolled up. {_ADVICE}")
+    if openness > _ONE_SIDED:
+        return _above_sheet(points, weights, shadow)
+    if rims == 2 and openness < _ONE_SIDED / 2:
+        # The rims' cells lie at the two ends of the axis, and round it.
+        axes = np.linalg.eigh(np.cov(points[surface.on_rim].T))[1].T
+        fits = [_above_cylinder(points, weights, axis) for axis in axes]
+    else:
+        fits = [_above_sheet(points, weights, shadow)] if openness > _ONE_SIDED / 2 else []
+    fits += _above_ellipsoid(points, weights)
+    if not fits:
+        raise MeshError(f"no ellipsoid fits this surface. {_ADVICE}")
+    # A wrong shape may pass as near the cells as the right one, but does not face their way.
+    return max(fits, key=lambda fit: abs(areas @ np.sum(fit[1] * surface.cell_normals, axis=1)))
+
+
+def _frame(axis: Array) -> Array:
+    """Give three unit vectors at right angles, of which the last is along an axis."""
+    axis = axis / np.linalg.norm(axis)
+    return np.array([*tangents(axis), axis])
+
+
+def _fit(terms: Array, values: Array, weights: Array) -> Array:
+    return np.linalg.lstsq(terms * weights[:, None], values * weights, rcond=1e-10)[0]
+
+
+def _above_sheet(points: Array, weights: Array, normal: Array) -> Heights:
+    frame, size = _frame(normal), np.ptp(points)
+    x, y, z = frame @ points.T / size
+    terms = np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y])
+    c = _fit(terms, z, weights)
+    slopes = c[1] + 2 * c[3] * x + c[4] * y, c[2] + c[4] * x + 2 * c[5] * y
+    normals = np.column_stack([-slopes[0], -slopes[1], np.ones(len(x))])
+    lengths = np.linalg.norm(normals, axis=1)
+    return size * (z - terms @ c) / lengths, normals @ frame / lengths[:, None]
+
+
+def _above_cylinder(points: Array, weights: Array, axis: Array) -> Heights:
+    frame = _frame(axis)[:2]
+    size = np.ptp(across := points @ frame.T)
+    terms = np.column_stack([2 * across / size, np.ones(len(across))])
+    across -= size * _fit(terms, np.sum((across / size) ** 2, axis=1), weights)[:2]
+    radii = np.maximum(np.linalg.norm(across, axis=1), 1e-12 * size)
+    return radii - np.average(radii, weights=weights**2), across @ frame / radii[:, None]
+
+
+def _above_ellipsoid(points: Array, weights: Array) -> list[Heights]:
+    """Give one fit, or none if the best quadric is no ellipsoid."""
+    size = np.ptp(points)
+    start = points / size
+    terms = np.column_stack([(start[:, :, None] * start[:, None, :]).reshape(-1, 9), start])
+    c = _fit(terms, np.ones(len(start)), weights)
+    square, linear, feet = c[:9].reshape(3, 3), c[9:], start
+    if np.linalg.eigvalsh(square)[0] <= 0:
+        return []
+    for _ in range(8):  # Each round drops the cell on the tangent plane near its last foot.
+        slopes = 2 * feet @ square + linear
+        lengths = np.linalg.norm(slopes, axis=1)
+        normals, excess = slopes / lengths[:, None], np.sum(feet * (feet @ square + linear), 1) - 1
+        heights = excess / lengths + np.sum((start - feet) * normals, axis=1)
+        feet = (feet + start - heights[:, None] * normals) / 2
+    return [(size * heights, normals)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
+from cellsheet._support import _checks
 from cellsheet._support._assignments import refusal
 from cellsheet._support._types import Array
 from cellsheet.bending._folds import hand_over_folds, hinge_spoke_gradient
@@ -111,10 +112,7 @@ class BendingModel(Force):
         """Add the force on each cell to `out`."""
         curvature = self._curvature(surface)
         mean, gaussian, normals = curvature
-        modulus, rest = (
-            self.values("modulus", surface),
-            self.values("spontaneous_curvature", surface),
-        )
+        modulus, rest = self._modulus_and_rest(surface)
         kept = hand_over_folds(surface, modulus, rest, out) if self.yields_in_folds else 1.0
         moments = kept * modulus * (mean - rest)
         if surface.has_rim:
@@ -126,26 +124,17 @@ class BendingModel(Force):
             mean, gaussian = (np.where(surface.on_rim, 0.0, field) for field in (mean, gaussian))
         normals = surface.cell_normals if normals is None else normals
         laplacian = self._field("laplacian", laplacian, surface.n_cells)
-        _shape_equation(
-            runs_of(len(out)),
-            mean,
-            gaussian,
-            rest,
-            moments,
-            laplacian,
-            surface.mixed_areas,
-            normals,
-            out,
-        )
+        areas, runs = surface.mixed_areas, runs_of(len(out))
+        _shape_equation(runs, mean, gaussian, rest, moments, laplacian, areas, normals, out)
         if len(modulus) > 1:
-            slope = 2 * kept * (mean - rest) ** 2 * surface.mixed_areas * ~surface.on_rim
+            slope = 2 * kept * (mean - rest) ** 2 * areas * ~surface.on_rim
             out += slope[:, None] * surface_gradient(surface, modulus)
         if len(rest) > 1:
-            out -= (4 * moments * surface.mixed_areas)[:, None] * surface_gradient(surface, rest)
+            out -= (4 * moments * areas)[:, None] * surface_gradient(surface, rest)
 
     def virial(self, surface: Surface) -> Array:
         """Give each cell's stress times its area. For the shape equation it is Jülicher's."""
-        modulus, rest = (self.values(n, surface) for n in ("modulus", "spontaneous_curvature"))
+        modulus, rest = self._modulus_and_rest(surface)
         models = (kind for kind in type(self).__mro__ if issubclass(kind, BendingModel))
         *estimators, _ = (kind for kind in models if "curvature" in vars(kind))
         if estimators and type(self).curvature is not estimators[-1].curvature:
@@ -154,6 +143,9 @@ class BendingModel(Force):
             rest = read_only(rest - added)
         gradient = hinge_spoke_gradient(surface, modulus, rest, surface.rings.blocks)
         return spoke_virial(surface, gradient)
+
+    def _modulus_and_rest(self, surface: Surface) -> tuple[Array, Array]:
+        return self.values("modulus", surface), self.values("spontaneous_curvature", surface)
 
     def _refuse_overrides(self, surface: Surface, formula: str, *unused: str) -> None:
         def call(name: str, method: Any) -> Any:
@@ -170,20 +162,13 @@ class BendingModel(Force):
                 f"{type(self).__name__}.curvature must return cs.bending.Curvature(mean, gaussian)"
             )
         normals = None if result.normals is None else self._field("normals", result.normals, n, 3)
-        mean, gaussian = (
-            self._field("mean", result.mean, n),
-            self._field("gaussian", result.gaussian, n),
-        )
+        mean = self._field("mean", result.mean, n)
+        gaussian = self._field("gaussian", result.gaussian, n)
         return Curvature(mean, gaussian, normals)
 
     def _field(self, name: str, values: Any, *shape: int) -> Array:
         # Kernels do not check bounds, so a subclass's arrays are checked here.
-        array = np.ascontiguousarray(values, dtype=float)
-        if array.shape != shape:
-            raise ParameterError(
-                f"{type(self).__name__}: {name} must have shape {shape}, not {array.shape}"
-            )
-        return array
+        return _checks.floats(f"{type(self).__name__}: {name}", values, shape)
 
 
 @run_kernel

@@ -9,7 +9,6 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._operators import angle_deficit_curvature, per_cell
-from cellsheet.errors import ParameterError
 from cellsheet.kernels._memory import lane_sum, load_at
 from cellsheet.surface import Surface
 from cellsheet.surface._search._grid import build_grid, run_of, search_window
@@ -31,7 +30,7 @@ class Belkin(BendingModel):
     """
 
     is_smoothing = True
-    tail = Parameter(at_least=1e-100)
+    tail = Parameter(at_least=1e-100, below=1)
 
     def __init__(
         self,
@@ -40,8 +39,6 @@ class Belkin(BendingModel):
         tail: float = 1e-8,
     ) -> None:
         super().__init__(modulus, spontaneous_curvature)
-        if not isinstance(tail, str) and tail >= 1:
-            raise ParameterError(f"Belkin: tail must be less than 1, not {tail}")
         self.tail = tail
 
     def curvature(self, surface: Surface) -> Curvature:

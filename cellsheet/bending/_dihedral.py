@@ -96,9 +96,8 @@ def _hinge_energies(
                 torque, energy = torque * weight, energy * weight
                 by_length, by_width = energy * inverse, by_width * weight - energy * over_width
             by_length -= by_width * width * inverse
-            k.put_slot_vector(
-                gradient, slot, k.vector(torque, by_length, by_width * (2 / 3)) * inverse
-            )
+            partials = k.vector(torque, by_length, by_width * (2 / 3))
+            k.put_slot_vector(gradient, slot, partials * inverse)
             total, previous, double_area = total + energy, slot, next_area
         # Each end of an edge holds half of its energy.
         half_stiffness = k.parameter(modulus, cells) * (1 / math.sqrt(3))

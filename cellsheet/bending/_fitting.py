@@ -125,9 +125,8 @@ def fitted_laplacian(surface: Surface, values: Array, normals: Array | None = No
     result = np.empty(surface.n_cells)
     normals = surface.cell_normals if normals is None else normals
     normals = _checks.floats("normals", normals, (surface.n_cells, 3))
-    _fitted_laplacian(
-        *surface.rings, normals, surface.mixed_areas, per_cell(surface, values), result
-    )
+    values = per_cell(surface, values)
+    _fitted_laplacian(*surface.rings, normals, surface.mixed_areas, values, result)
     return result
 
 

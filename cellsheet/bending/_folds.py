@@ -10,7 +10,7 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._support._types import Array
-from cellsheet.bending._hinge_energy import hinge_energies
+from cellsheet.bending._hinges import hinge_energies
 from cellsheet.kernels._rings import START, STOP
 from cellsheet.kernels._symbols import LANES
 from cellsheet.surface import Surface

@@ -6,14 +6,8 @@ from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.bending._base import Curvature, curvature_inside_rim
-from cellsheet.bending._gradient import (
-    RingEnergyModel,
-    clear_ring,
-    face_gradient,
-    normal_pull,
-)
-from cellsheet.bending._hinge_energy import helfrich
-from cellsheet.bending._hinges import close_ring
+from cellsheet.bending._gradient import RingEnergyModel, clear_ring, face_gradient, normal_pull
+from cellsheet.bending._hinges import close_ring, helfrich
 from cellsheet.bending._operators import angle_deficit_curvature, cotangents
 from cellsheet.errors import MeshError
 from cellsheet.surface import Surface
@@ -52,9 +46,8 @@ class GompperKroll(RingEnergyModel):
     def _differentiate(self, surface: Surface, *arrays: Array) -> None:
         blocks, _, spokes = surface.rings
         least = -math.inf if self.least_area is None else self.least_area
-        if _gompper_kroll(
-            blocks, spokes, surface.cell_normals, surface.barycentric_areas, least, *arrays
-        ):
+        frames = surface.cell_normals, surface.barycentric_areas
+        if _gompper_kroll(blocks, spokes, *frames, least, *arrays):
             cell = (~(abs(arrays[3]) < math.inf) & ~surface.on_rim).argmax()
             raise MeshError(f"GompperKroll: the Voronoi area of cell {cell} is zero")
 
@@ -96,10 +89,8 @@ def _gompper_kroll(
         k.put(mean, cells, h)
 
         by_sum, by_area = 0.25 * by_h / area, by_area - by_h * h / area
-        by_size, by_area = (
-            k.where(floored, by_area * (least / 6), 0.0),
-            k.where(floored, 0.0, by_area),
-        )
+        by_size = k.where(floored, by_area * (least / 6), 0.0)
+        by_area = k.where(floored, 0.0, by_area)
         pull = normal_pull(spokes, start, stop, normal, laplacian * by_sum)
         carried = k.zero_vector()
         for slot in range(start, stop):

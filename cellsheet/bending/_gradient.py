@@ -23,8 +23,7 @@ class RingEnergyModel(BendingModel):
     def _evaluate(self, surface: Surface) -> tuple[Array, Array, Array]:
         gradient = surface.workspace("spoke gradient", (len(surface.rings.neighbours), 3, 4))
         results = np.empty(surface.n_cells), np.empty(surface.n_cells), gradient
-        parameters = self.values("modulus", surface), self.values("spontaneous_curvature", surface)
-        self._differentiate(surface, *parameters, *results)
+        self._differentiate(surface, *self._modulus_and_rest(surface), *results)
         return results
 
     def _total_energy(self, surface: Surface) -> float:
@@ -58,9 +57,8 @@ def normal_pull(spokes: Array, start: int, stop: int, normal: k.Vector, by_norma
     for slot in range(start, stop):
         after = k.next_slot(slot, start, stop)
         weight = k.inverse_length(spokes, slot) * k.inverse_length(spokes, after)
-        size += (
-            k.dot(k.cross(k.spoke(spokes, slot), k.spoke(spokes, after)), normal) * weight * weight
-        )
+        face = k.cross(k.spoke(spokes, slot), k.spoke(spokes, after))
+        size += k.dot(face, normal) * weight * weight
     return (by_normal - normal * k.dot(by_normal, normal)) / size
 
 

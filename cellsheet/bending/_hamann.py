@@ -44,9 +44,8 @@ def _paraboloids(
         fit = k.empty_fit(3)
         for slot in range(start, stop):
             b = k.spoke(spokes, slot)
-            fit = k.add_equation(
-                fit, quadratic_terms(k.dot(b, xi), k.dot(b, eta)), k.dot(b, normal)
-            )
+            terms = quadratic_terms(k.dot(b, xi), k.dot(b, eta))
+            fit = k.add_equation(fit, terms, k.dot(b, normal))
         p, q, r = k.solve_fit(fit)
         factor = 2.0 * scale * scale
         k.put(mean, cells, factor * r)

@@ -57,9 +57,8 @@ def add_point(
         _accumulate(scratch, _RADIAL + order, radial)
     for a in range(2 * degree + 1):
         for b in range(2 * degree + 1 - a):
-            _accumulate(
-                scratch, _MOMENTS + a * _SIDE + b, weight * k.slot_value(scratch, _POWERS + b)
-            )
+            term = weight * k.slot_value(scratch, _POWERS + b)
+            _accumulate(scratch, _MOMENTS + a * _SIDE + b, term)
         for b in range(a == 0, degree + 1 - a):
             term = weight * height * k.slot_value(scratch, _POWERS + b)
             _accumulate(scratch, SOLUTION + _first_term(a + b) + b, term)
@@ -75,13 +74,11 @@ def solve(scratch: Array, degree: int) -> k.Real:
             row = _MATRIX + (_first_term(order) + b) * _WIDTH
             for other in range(order, degree + 1):
                 for c in range(other + 1):
-                    moment = k.slot_value(
-                        scratch, _MOMENTS + (order - b + other - c) * _SIDE + b + c
-                    )
+                    at = _MOMENTS + (order - b + other - c) * _SIDE + b + c
+                    moment = k.slot_value(scratch, at)
                     k.put_slot_value(scratch, row + _first_term(other) + c, moment)
-            k.put_slot_value(
-                scratch, row + count, k.slot_value(scratch, SOLUTION + _first_term(order) + b)
-            )
+            right_side = k.slot_value(scratch, SOLUTION + _first_term(order) + b)
+            k.put_slot_value(scratch, row + count, right_side)
 
     fitted = k.lanes(0.0)
     sound = fitted < 1.0
@@ -101,9 +98,8 @@ def solve(scratch: Array, degree: int) -> k.Real:
             row = _MATRIX + term * _WIDTH
             value = k.slot_value(scratch, row + count)
             for later in range(term + 1, count):
-                value -= k.slot_value(scratch, row + later) * k.slot_value(
-                    scratch, SOLUTION + later
-                )
+                known = k.slot_value(scratch, SOLUTION + later)
+                value -= k.slot_value(scratch, row + later) * known
             value = value / k.slot_value(scratch, row + term)
             k.put_slot_value(scratch, SOLUTION + term, k.where(fitted >= order, value, 0.0))
     return fitted
@@ -113,9 +109,7 @@ def solve(scratch: Array, degree: int) -> k.Real:
 def _eliminate(scratch: Array, term: int, count: int, inverse_pivot: k.Real) -> None:
     source = _MATRIX + term * _WIDTH
     for later in range(term + 1, count):
-        factor, target = (
-            -k.slot_value(scratch, source + later) * inverse_pivot,
-            _MATRIX + later * _WIDTH,
-        )
+        factor = -k.slot_value(scratch, source + later) * inverse_pivot
+        target = _MATRIX + later * _WIDTH
         for column in range(later, count + 1):
             _accumulate(scratch, target + column, factor * k.slot_value(scratch, source + column))

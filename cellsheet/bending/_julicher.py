@@ -3,7 +3,7 @@
 from cellsheet._support._types import Array
 from cellsheet.bending._base import Curvature
 from cellsheet.bending._gradient import RingEnergyModel
-from cellsheet.bending._hinge_energy import hinge_energies
+from cellsheet.bending._hinges import hinge_energies
 from cellsheet.bending._operators import angle_deficit_curvature
 from cellsheet.surface import Surface
 
@@ -20,6 +20,5 @@ class Julicher(RingEnergyModel):
         return Curvature(self._evaluate(surface)[1], angle_deficit_curvature(surface))
 
     def _differentiate(self, surface: Surface, *arrays: Array) -> None:
-        hinge_energies(
-            surface.rings.blocks, surface.rings.spokes, surface.barycentric_areas, *arrays
-        )
+        blocks, _, spokes = surface.rings
+        hinge_energies(blocks, spokes, surface.barycentric_areas, *arrays)

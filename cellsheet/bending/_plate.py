@@ -22,8 +22,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support._types import Array
 from cellsheet.bending._base import Curvature
 from cellsheet.bending._gradient import RingEnergyModel
-from cellsheet.bending._hinge_energy import helfrich
-from cellsheet.bending._hinges import hinge_angle, hinge_gradient
+from cellsheet.bending._hinges import helfrich, hinge_angle, hinge_gradient
 from cellsheet.bending._julicher import Julicher
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.surface import Surface

@@ -92,9 +92,8 @@ def label_of(model: Any) -> str:
 
 def curvature_fields(model: BendingModel | None, surface: Surface) -> dict[str, Array]:
     """Give H and G for files and pictures: the model's, or Hamann's if it defines none."""
-    defined = model is not None and type(model).curvature is not BendingModel.curvature
-    curvature = (model if model is not None and defined else Hamann()).curvature(surface)
-    return {
-        "mean_curvature": np.asarray(curvature.mean),
-        "gaussian_curvature": np.asarray(curvature.gaussian),
-    }
+    if model is None or type(model).curvature is BendingModel.curvature:
+        model = Hamann()
+    curvature = model.curvature(surface)
+    mean, gaussian = np.asarray(curvature.mean), np.asarray(curvature.gaussian)
+    return {"mean_curvature": mean, "gaussian_curvature": gaussian}

@@ -6,14 +6,8 @@ from typing import Any
 from cellsheet import kernels as k
 from cellsheet._support._types import Array
 from cellsheet.bending._base import Curvature, curvature_inside_rim
-from cellsheet.bending._gradient import (
-    RingEnergyModel,
-    clear_ring,
-    face_gradient,
-    normal_pull,
-)
-from cellsheet.bending._hinge_energy import helfrich
-from cellsheet.bending._hinges import close_ring
+from cellsheet.bending._gradient import RingEnergyModel, clear_ring, face_gradient, normal_pull
+from cellsheet.bending._hinges import close_ring, helfrich
 from cellsheet.bending._operators import angle_deficit_curvature
 from cellsheet.surface import Surface
 
@@ -63,9 +57,8 @@ def _watanabe(
             continue
         normal, total, by_normal = k.gather(normals, cells), k.lanes(0.0), k.zero_vector()
         for slot in range(start, stop):
-            b, c, inverted_b, inverted_c, x, y = _sector(
-                spokes, slot, k.next_slot(slot, start, stop), normal
-            )
+            after = k.next_slot(slot, start, stop)
+            b, c, inverted_b, inverted_c, x, y = _sector(spokes, slot, after, normal)
             angle, bend = k.atan2(abs(y), x), k.dot(inverted_b + inverted_c, normal)
             rate = k.where(y < 0.0, -bend, bend) / (x * x + y * y)
             tilt = b * k.dot(c, normal) + c * k.dot(b, normal)

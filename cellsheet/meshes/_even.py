@@ -9,8 +9,8 @@ from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.meshes import _triangles as tri
-from cellsheet.meshes._curved import cylinder, sphere
 from cellsheet.meshes._flips import improved
+from cellsheet.meshes._regular import cylinder, sphere
 from cellsheet.surface._connectivity._rings import Connectivity
 from cellsheet.surface._geometry._validation import checked_faces, checked_positions
 from cellsheet.surface._surface import make_mesh
@@ -30,8 +30,6 @@ def cover(mesh: "trimesh.Trimesh", n_cells: int) -> "trimesh.Trimesh":
     """
     from scipy.spatial import KDTree
 
-    from cellsheet.meshes._resizing import collapse, split
-
     count = _checks.integer("n_cells", n_cells, at_least=4, at_most=_MOST_CELLS)
     if not hasattr(mesh, "vertex_attributes") or mesh.metadata.get("box") is not None:
         raise ParameterError("only a trimesh.Trimesh with no periodic box can be covered")
@@ -47,16 +45,16 @@ def cover(mesh: "trimesh.Trimesh", n_cells: int) -> "trimesh.Trimesh":
 
     # Too many cells are made first, since merging the closest leaves the rest evenly spread.
     while True:
-        before, (points, faces) = len(points), split(points, faces, 0.8)
+        before, (points, faces) = len(points), _split(points, faces, 0.8)
         if len(points) == before:
             break
         # Left alone, the long thin faces of a drawn shape would split into very many.
         faces = improved(points, faces, np.arange(len(points)) >= before, steepest=0.05)
     while len(points) < count:
-        points, faces = split(points, faces, 0, count - len(points))
+        points, faces = _split(points, faces, 0, count - len(points))
     shape = _Shape(points, faces)
     while len(points) > count:
-        before, (points, faces) = len(points), collapse(points, faces, len(points) - count)
+        before, (points, faces) = len(points), _collapse(points, faces, len(points) - count)
         if len(points) == before:
             raise MeshError(f"{count:,} cells are too few for its pieces, handles and rims")
         faces = improved(points, faces)
@@ -104,9 +102,8 @@ class _Shape:
         normals = tri.unit(normals)
         moves = sums / np.bincount(tails, weights.repeat(3))[:, None] - points
         moves /= 2  # A whole step overshoots.
-        moved = self._onto_faces(
-            points + moves - tri.dot(moves, normals)[:, None] * normals, normals
-        )
+        slid = points + moves - tri.dot(moves, normals)[:, None] * normals
+        moved = self._onto_faces(slid, normals)
         if len(self._rim):
             is_rim = tri.twins(faces) < 0
             tails, heads = tails[is_rim], heads[is_rim]
@@ -122,9 +119,8 @@ class _Shape:
         feet = np.stack([closest_point(self._corners[faces], points) for faces in nearby.T], axis=1)
         # The far wall of a fold or of a thin plate faces the other way.
         is_back = tri.dot(self._normals[nearby], normals[:, None]) < -0.3
-        return feet[
-            np.arange(len(points)), (tri.norm(feet - points[:, None]) + is_back).argmin(axis=1)
-        ]
+        distances = tri.norm(feet - points[:, None]) + is_back
+        return feet[np.arange(len(points)), distances.argmin(axis=1)]
 
     def _onto_rim(self, points: Array) -> Array:
         edges = self._rim[self._rim_tree.query(points, range(1, min(4, self._rim_tree.n) + 1))[1]]
@@ -137,9 +133,7 @@ class _Shape:
 def ellipsoid(n_cells: int, semi_axes: Any) -> "trimesh.Trimesh":
     """Make an ellipsoid of evenly spaced cells, with these semi-axes along x, y and z."""
     count = _checks.integer("n_cells", n_cells, at_least=6, at_most=_MOST_CELLS)
-    if np.shape(semi_axes) != (3,):
-        raise ParameterError(f"semi_axes must be three lengths, not {semi_axes!r}")
-    axes = np.array([_checks.number("a semi-axis", axis, above=0) for axis in semi_axes])
+    axes = _checks.vector("semi_axes", semi_axes, above=0)
     ball = sphere(max(2 * count, 500), 1.0)
     mesh = cover(make_mesh(ball.vertices * axes, ball.faces), count)
     return make_mesh(tri.unit(mesh.vertices / axes) * axes, mesh.faces)
@@ -167,3 +161,56 @@ def tube(n_cells: int, radius: float, length: float) -> "trimesh.Trimesh":
     points = np.array(mesh.vertices)
     points[:, 1:] = radius * tri.unit(points[:, 1:])
     return make_mesh(points, mesh.faces)
+
+
+def _split(
+    points: Array, faces: Array, longer_than: float, most: int | None = None
+) -> tuple[Array, Array]:
+    """Halve the long edges that are the longest in their faces, the longest first."""
+    twin, (tails, heads) = tri.twins(faces), tri.ends(faces)
+    lengths = tri.norm(points[heads] - points[tails])
+    rank = np.empty(len(twin), int)
+    rank[np.lexsort((tri.edge_keys(tails, heads), lengths))] = np.arange(len(twin))
+    is_top = (rank.reshape(-1, 3) == rank.reshape(-1, 3).max(axis=1, keepdims=True)).ravel()
+    is_top_of_both = is_top & (is_top[twin] | (twin < 0))
+    edges = np.flatnonzero(is_top_of_both & (twin < np.arange(len(twin))) & (lengths > longer_than))
+    edges = edges[np.argsort(-rank[edges])][:most]
+    middles, is_inner = len(points) + np.arange(len(edges)), twin[edges] >= 0
+    halves, middles = np.append(edges, twin[edges][is_inner]), np.append(middles, middles[is_inner])
+    a, b, c = tails[halves], heads[halves], heads[tri.following(halves)]
+    kept = np.delete(faces, halves // 3, axis=0)
+    return (
+        np.concatenate([points, (points[tails[edges]] + points[heads[edges]]) / 2]),
+        np.concatenate([kept, np.column_stack([a, middles, c]), np.column_stack([middles, b, c])]),
+    )
+
+
+def _collapse(points: Array, faces: Array, most: int) -> tuple[Array, Array]:
+    """Merge the ends of short edges that lie clear of each other, the shortest first."""
+    from scipy.sparse import coo_array
+
+    count, twin, (tails, heads) = len(points), tri.twins(faces), tri.ends(faces)
+    edges, on_rim = np.flatnonzero(twin < np.arange(len(twin))), tri.marked(tails[twin < 0], count)
+    a, b, is_rim = tails[edges], heads[edges], twin[edges] < 0
+    links = coo_array((np.ones(2 * len(a), np.int8), (np.append(a, b), np.append(b, a)))).tocsr()
+    degrees = np.diff(links.indptr)
+    # The ends may share only the corners of their own faces, and may not pinch or close a rim.
+    allowed = links[a].multiply(links[b]).sum(axis=1) == 2 - is_rim
+    allowed &= (is_rim | ~(on_rim[a] & on_rim[b])) & (degrees[a] + degrees[b] > 6 - 2 * is_rim)
+    order = np.argsort(tri.norm(points[a] - points[b]), kind="stable")
+    order = order[allowed[order]]
+
+    is_busy = np.zeros(count, bool)
+    chosen: list[int] = []
+    for edge in order[: len(order) // 5 + 1].tolist():
+        if not (is_busy[a[edge]] or is_busy[b[edge]]) and len(chosen) < most:
+            chosen.append(edge)
+            for end in (a[edge], b[edge]):
+                is_busy[links.indices[links.indptr[end] : links.indptr[end + 1]]] = True
+    a, b, points = a[chosen], b[chosen], points.copy()
+    share = (1 + on_rim[a].astype(int) - on_rim[b])[:, None] / 2
+    points[a] = share * points[a] + (1 - share) * points[b]
+    target, kept = np.arange(count), ~tri.marked(b, count)
+    target[b] = a
+    faces = (np.cumsum(kept) - 1)[target[faces]]
+    return points[kept], faces[tri.are_proper(faces)]

@@ -11,8 +11,7 @@ import numpy as np
 from cellsheet._support import _checks, _files
 from cellsheet._support._types import Array
 from cellsheet.errors import FileAccessError, MissingDependencyError
-from cellsheet.meshes._curved import sphere
-from cellsheet.meshes._sheets import PAPER_BOX, lattice
+from cellsheet.meshes._regular import PAPER_BOX, lattice, sphere
 from cellsheet.surface._surface import make_mesh
 
 if TYPE_CHECKING:
@@ -101,13 +100,11 @@ def _pymeshlab() -> Any:
     try:
         import pymeshlab
     except ModuleNotFoundError as error:
-        raise MissingDependencyError(
-            "remeshing needs pymeshlab: `pip install pymeshlab`"
-        ) from error
+        message = "remeshing needs pymeshlab: `pip install pymeshlab`"
+        raise MissingDependencyError(message) from error
     except ImportError as error:
-        raise MissingDependencyError(
-            f"pymeshlab does not load ({error}). {_SYSTEM_PACKAGES}"
-        ) from error
+        message = f"pymeshlab does not load ({error}). {_SYSTEM_PACKAGES}"
+        raise MissingDependencyError(message) from error
     if not hasattr(pymeshlab.MeshSet, _FILTER):
         raise MissingDependencyError(f"pymeshlab has no filter {_FILTER}. {_SYSTEM_PACKAGES}")
     return pymeshlab

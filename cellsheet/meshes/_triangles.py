@@ -60,6 +60,16 @@ def area_vectors(points: Array, faces: Array) -> Array:
     return np.cross(b - a, c - a) / 2
 
 
+def hull(directions: Array) -> Array:
+    """Give the Delaunay faces of points on a sphere round the origin, with outward normals."""
+    from scipy.spatial import ConvexHull
+
+    faces = ConvexHull(directions).simplices
+    inward = np.linalg.det(directions[faces]) < 0
+    faces[inward] = faces[inward, ::-1]
+    return faces
+
+
 def side_lengths(points: Array, faces: Array) -> Array:
     corners = points[faces]
     return norm(np.roll(corners, -1, axis=-2) - corners)

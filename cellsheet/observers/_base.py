@@ -1,4 +1,4 @@
-"""The abstract observer, and when observers are called."""
+"""The abstract observers, and when observers are called."""
 
 import math
 from abc import ABC, abstractmethod
@@ -76,3 +76,37 @@ def multiples(observer: Observer, after: float, until: float) -> list[float]:
     if not observer.read_only:
         return [until] if last > first else []
     return [min(float(f"{count * every:.15g}"), until) for count in range(first + 1, last + 1)]
+
+
+class TimeSeries(Observer):
+    """A recorder that stores each time once, also across a resume."""
+
+    read_only = True
+
+    @abstractmethod
+    def _rewind(self, tissue: "Tissue") -> bool:
+        """Forget what is later than the tissue, and tell whether anything is left."""
+
+    @abstractmethod
+    def _record(self, tissue: "Tissue") -> None: ...
+
+    @abstractmethod
+    def _close(self) -> None: ...
+
+    def start(self, tissue: "Tissue", until: float) -> None:
+        """Continue this tissue's series from the present time, and refuse another's."""
+        self._stored_at = tissue.time if self._rewind(tissue) else None
+
+    def observe(self, tissue: "Tissue") -> None:
+        """Store the present state, unless it is stored already."""
+        if tissue.time != self._stored_at:
+            self._record(tissue)
+            self._stored_at = tissue.time
+
+    def finish(self, tissue: "Tissue", result: "RunResult") -> None:
+        """Store the final state of a run that was not cut short."""
+        try:
+            if result.reason not in ("interrupted", "failed"):
+                self.observe(tissue)
+        finally:
+            self._close()

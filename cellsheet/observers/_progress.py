@@ -1,5 +1,7 @@
 """The progress bar."""
 
+import sys
+import warnings
 from typing import TYPE_CHECKING, Any
 
 from cellsheet.observers._base import Observer
@@ -9,9 +11,6 @@ if TYPE_CHECKING:
 
 
 def progress_bar(show: bool, **options: Any) -> Any:
-    import sys
-    import warnings
-
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # tqdm warns when a notebook has no widgets.
         from tqdm.auto import tqdm

@@ -127,9 +127,8 @@ class Claim:
 
     def keep_dropped(self, tissue: "Tissue", files: Sequence[Path]) -> None:
         """Set the files aside if `count_own` left out entries that may not be overwritten."""
-        if self._dropped and (
-            aside := _files.set_aside(files, folder := files[0].parent, branch_label(tissue))
-        ):
+        folder = files[0].parent
+        if self._dropped and (aside := _files.set_aside(files, folder, branch_label(tissue))):
             self._copies = [aside / file.relative_to(folder) for file in files]
 
     def _owns(
@@ -149,12 +148,8 @@ class Claim:
             is_telling = place == _place(self._path) or common > 1
             # A checkpoint may have been saved just before the entries of its own time.
             unknown = {time for time, _ in entries[common:passed]} - {tissue.time}
-            if (
-                is_telling
-                and common <= passed
-                and sums[:common] == written[:common]
-                and not unknown
-            ):
+            agrees = common <= passed and sums[:common] == written[:common]
+            if is_telling and agrees and not unknown:
                 if len(written) > common:
                     message = f"{self._path} has lost its end, so it will have a gap"
                     warnings.warn(message, CellsheetWarning, stacklevel=2)

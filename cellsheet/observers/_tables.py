@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cellsheet import analysis
+from cellsheet._formats import _csv
 from cellsheet._support._types import PathLike
 from cellsheet.errors import NotDefinedError
-from cellsheet.observers._base import Observer
-from cellsheet.observers._receipts import living_ids
-from cellsheet.observers._rows import Row, Rows
-from cellsheet.observers._series import TimeSeries
+from cellsheet.observers._base import Observer, TimeSeries
+from cellsheet.observers._growing_file import GrowingFile
+from cellsheet.observers._receipts import Claim, Entry, checksum, living_ids
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from cellsheet.tissue import RunResult, Tissue
+
+Row = dict[str, Any]
 
 
 def _counts_fit(tissue: "Tissue", rows: list[Row]) -> bool:
@@ -70,8 +73,6 @@ class Recorder(TimeSeries):
         2   0.2  1.04
     """
 
-    _has_read_outs = False
-
     def __init__(
         self,
         every: float | None,
@@ -83,7 +84,7 @@ class Recorder(TimeSeries):
     ) -> None:
         super().__init__(every)
         self._has_read_outs = read_outs
-        self._measures, self._rows = dict(measures or {}), Rows(path, overwrite, _counts_fit)
+        self._measures, self._rows = dict(measures or {}), _Rows(path, overwrite, _counts_fit)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -96,18 +97,13 @@ class Recorder(TimeSeries):
         self._rows.rewind(tissue)
         return bool(self._rows.rows)
 
-    def _last_time(self) -> float | None:
-        return self._rows.rows[-1]["time"] if self._rows.rows else None
-
     def _close(self) -> None:
         self._rows.close()
 
     def _record(self, tissue: "Tissue") -> None:
         row: dict[str, Any] = {"time": tissue.time, "n_cells": tissue.n_cells}
-        row |= {
-            "z_range": analysis.z_range(tissue.surface),
-            "rms_height": analysis.rms_height(tissue.surface),
-        }
+        row["z_range"] = analysis.z_range(tissue.surface)
+        row["rms_height"] = analysis.rms_height(tissue.surface)
         row |= {f"energy_{name}": energy for name, energy in tissue.energies().items()}
         row |= _read_outs(tissue) if self._has_read_outs else {}
         self._rows.add([row | {name: measure(tissue) for name, measure in self._measures.items()}])
@@ -142,7 +138,7 @@ class EventLog(Observer):
 
     def __init__(self, path: PathLike | None = None, *, overwrite: bool = False) -> None:
         super().__init__()
-        self._rows = Rows(path, overwrite, _endings_fit)
+        self._rows = _Rows(path, overwrite, _endings_fit)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -170,3 +166,97 @@ class EventLog(Observer):
     def finish(self, tissue: "Tissue", result: "RunResult") -> None:
         """Write any rows that could not be written when they came."""
         self._rows.close()
+
+
+class _Log(NamedTuple):
+    columns: list[str]
+    rows: list[Row]
+    lines: list[str]
+
+    def entries(self) -> list[Entry]:
+        return [(row["time"], _sum(line)) for row, line in zip(self.rows, self.lines, strict=True)]
+
+
+def _sum(line: str) -> int:
+    return checksum(line.rstrip(","))  # A later column pads the earlier rows.
+
+
+class _Rows:
+    """A row is never written anew from its values, so a resumed run changes none of its text.
+
+    Args:
+        path: The file, if any.
+        overwrite: Whether to replace another run's file.
+        fits: Tells whether some rows agree with a tissue's lineage.
+    """
+
+    def __init__(
+        self, path: PathLike | None, overwrite: bool, fits: Callable[["Tissue", list[Row]], bool]
+    ) -> None:
+        self._file = None if path is None else GrowingFile(Path(path), self._content)
+        self._claim = Claim(None if path is None else Path(path), overwrite)
+        self._log, self._fits = _Log([], [], []), fits
+
+    @property
+    def rows(self) -> list[Row]:
+        return self._log.rows
+
+    def rewind(self, tissue: "Tissue") -> None:
+        """Keep only what this tissue has recorded up to now."""
+        log, claim = self._log, self._claim
+        stored = None if self._file is None else self._file.latest()
+        if stored is not None and stored.exists():
+            log = self._read(stored)
+        elif stored is not None:
+            claim = Claim(stored, overwrite=True)  # Only rows in memory are at stake.
+        count = claim.count_own(tissue, log.entries(), lambda n: self._fits(tissue, log.rows[:n]))
+        if stored is not None and stored.exists():
+            claim.keep_dropped(tissue, [stored])
+        self._log = _Log(list(log.columns) if count else [], log.rows[:count], log.lines[:count])
+        if self._file is not None:
+            self._file.rewrite()
+        self._claim.begin(tissue, self._log.entries())
+
+    def _read(self, path: Path) -> _Log:
+        # A run that was killed may have left half a line.
+        text = path.read_bytes().decode("utf-8-sig", "replace")
+        try:
+            (columns, _), *records = _csv.records(text)
+            rows = [dict(zip(columns, values, strict=True)) for values, _ in records]
+            if rows and all(isinstance(row.get("time"), int | float) for row in rows):
+                return _Log(columns, rows, [line for _, line in records])
+        except ValueError:
+            pass
+        # A header alone, or a part of one, is what a run leaves that is killed at its start.
+        if "\n" in text.rstrip("\n") or not "time,".startswith(text[:5]):
+            self._claim.refuse_unless_overwriting()
+        return _Log([], [], [])
+
+    def _content(self) -> bytes:
+        header = [_csv.line_of(self._log.columns)] if self._log.columns else []
+        return _joined(header + self._log.lines)
+
+    def add(self, rows: list[Row]) -> None:
+        if not rows:
+            return
+        log = self._log
+        if new := [name for name in rows[0] if name not in log.columns]:
+            log.columns.extend(new)
+            log.lines[:] = [line + "," * len(new) for line in log.lines]
+        lines = [_csv.line_of(map(row.get, log.columns)) for row in rows]
+        log.rows.extend(rows)
+        log.lines.extend(lines)
+        for line in lines:
+            self._claim.note(_sum(line))
+        if self._file is not None:
+            self._file.is_behind |= bool(new)
+            self._file.append(_joined(lines))
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+            self._claim.end()
+
+
+def _joined(lines: list[str]) -> bytes:
+    return _csv.to_bytes("".join(line + "\n" for line in lines))

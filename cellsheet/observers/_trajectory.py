@@ -10,9 +10,9 @@ from cellsheet._support import _checks, _files
 from cellsheet._support._types import PathLike
 from cellsheet.bending._registry import curvature_fields
 from cellsheet.errors import FileFormatError, ParameterError
+from cellsheet.observers._base import TimeSeries
 from cellsheet.observers._growing_file import GrowingFile
 from cellsheet.observers._receipts import Claim, Entry, checksum, living_ids
-from cellsheet.observers._series import TimeSeries
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -129,9 +129,6 @@ class Trajectory(TimeSeries):
             if int(file.stem) >= len(self._frames):
                 file.unlink(missing_ok=True)
         return bool(self._frames)
-
-    def _last_time(self) -> float | None:
-        return self._frames[-1].time if self._frames else None
 
     def _record(self, tissue: "Tissue") -> None:
         name = f"{self._path.stem}_frames/{len(self._frames):06d}.vtu"

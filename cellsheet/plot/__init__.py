@@ -1,8 +1,7 @@
 """Pictures. The Matplotlib functions need no display, take `ax`, and return it."""
 
 from cellsheet.plot._animation import animate
-from cellsheet.plot._comparisons import convergence, error_bars, timings, wavenumbers
-from cellsheet.plot._curves import energies, spectrum
+from cellsheet.plot._graphs import convergence, energies, error_bars, spectrum, timings, wavenumbers
 from cellsheet.plot._interactive import interactive, to_pyvista
 from cellsheet.plot._section import section
 from cellsheet.plot._sheet import cells, triangles

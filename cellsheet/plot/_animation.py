@@ -1,19 +1,27 @@
-"""Films of a stored trajectory."""
+"""Films of a stored trajectory, written to a GIF or, through ffmpeg, to a video."""
 
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import animation
+from matplotlib.figure import Figure
+from PIL import Image
 
 from cellsheet import io
-from cellsheet._support import _checks
+from cellsheet._support import _checks, _files
 from cellsheet._support._types import PathLike
-from cellsheet.errors import ParameterError
+from cellsheet.errors import FileAccessError, MissingDependencyError, ParameterError
 from cellsheet.plot._colours import AUTOMATIC, categories, ends_of, paint, scale_for, span
 from cellsheet.plot._fields import label_of, numbers_of, rows_of
-from cellsheet.plot._figure import new_figure
-from cellsheet.plot._movie_file import movie_draft, writer_for
 from cellsheet.plot._sheet import cells, frame_3d
+
+# Browsers show a frame of under 20 ms for 100 ms.
+_SLOWEST_GIF, _FASTEST_GIF = 0.01, 50
 
 
 def animate(
@@ -51,11 +59,9 @@ def animate(
         ...     print(gif.n_frames, "frames of", gif.info["duration"], "ms")
         2 frames of 500 ms
     """
-    frames = (
-        trajectory
-        if isinstance(trajectory, io.StoredTrajectory)
-        else io.read_trajectory(trajectory)
-    )
+    frames = trajectory
+    if not isinstance(frames, io.StoredTrajectory):
+        frames = io.read_trajectory(frames)
     if not len(frames):
         raise ParameterError("the trajectory has no frames")
     _checks.number("fps", fps, above=0)
@@ -72,7 +78,8 @@ def animate(
         limits = ends_of(values, limits)
     low, high = np.min(ranges, axis=0), np.max(ranges, axis=0)
     if ax is None:
-        ax = new_figure(0, 0, (6.0, 4.8))[0].add_subplot(projection="3d" if view == "3d" else None)
+        figure = Figure((6.0, 4.8), layout="constrained")
+        ax = figure.add_subplot(projection="3d" if view == "3d" else None)
     style = {"ax": ax, "view": view, "cmap": cmap, "limits": limits, "unit": unit}
     style["categorical"] = names
     cells(frames[-1], color, colorbar=False, **style)
@@ -81,9 +88,8 @@ def animate(
 
     def draw(index: int) -> Any:
         ax.clear()
-        cells(frames[index], color, colorbar=False, **style).set_title(
-            f"t = {frames.times[index]:g}"
-        )
+        cells(frames[index], color, colorbar=False, **style)
+        ax.set_title(f"t = {frames.times[index]:g}")
         if ax.name == "3d":
             frame_3d(ax, low, high)
         else:
@@ -94,3 +100,45 @@ def animate(
         with movie_draft(path) as draft:
             film.save(draft, writer=writer)
     return film
+
+
+class _GifWriter(animation.AbstractMovieWriter):
+    """A GIF's delays are whole hundredths of a second, and Matplotlib's writer rounds all down."""
+
+    def setup(self, fig: Any, outfile: Any, dpi: float | None = None) -> None:
+        super().setup(fig, outfile, dpi)
+        self._pictures: list[Image.Image] = []
+
+    def grab_frame(self, **options: Any) -> None:
+        self.fig.savefig(content := BytesIO(), **options, format="rgba", dpi=self.dpi)
+        self._pictures.append(Image.frombytes("RGBA", self.frame_size, content.getvalue()))
+
+    def finish(self) -> None:
+        if self._pictures:  # There are none if drawing failed, and that error is the one to see.
+            first, *others = (picture.convert("RGB") for picture in self._pictures)
+            starts = 10 * np.rint(100 * np.arange(len(others) + 2) / self.fps).astype(int)
+            delays = np.diff(starts).tolist()
+            first.save(self.outfile, save_all=True, append_images=others, duration=delays, loop=0)
+
+
+def writer_for(path: PathLike, fps: Any = 10) -> animation.AbstractMovieWriter:
+    if Path(path).suffix.lower() == ".gif":
+        if not _SLOWEST_GIF <= _checks.number("fps", fps) <= _FASTEST_GIF:
+            raise ParameterError(
+                f"a GIF plays at {_SLOWEST_GIF} to {_FASTEST_GIF} frames a second, not {fps:g}. "
+                "Give another fps, or save an .mp4"
+            )
+        return _GifWriter(fps)
+    if not animation.writers.is_available("ffmpeg"):
+        raise MissingDependencyError(f"saving {path} needs the program ffmpeg; a .gif does not")
+    return animation.FFMpegWriter(fps)
+
+
+@contextmanager
+def movie_draft(path: PathLike) -> Iterator[Path]:
+    """Give a path for a writer, as `_files.atomic` does."""
+    try:
+        with _files.atomic(path) as draft:
+            yield draft.absolute()  # In a relative path, ffmpeg takes "12:30" for a protocol.
+    except subprocess.CalledProcessError as error:
+        raise FileAccessError(f"ffmpeg could not write {path}: {error.stderr or error}") from error

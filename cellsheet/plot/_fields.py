@@ -15,6 +15,7 @@ from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
+Fields = dict[str, Callable[[], Array]]
 CURVATURES = ("mean_curvature", "gaussian_curvature")
 _MEASURES = {
     "height": lambda surface: surface.positions[:, 2],
@@ -38,11 +39,9 @@ def default_field(surface: Surface) -> str:
     return "height" if surface.has_rim or surface.box is not None else "mean_curvature"
 
 
-def computed_fields(source: Any, surface: Surface) -> dict[str, Callable[[], Array]]:
+def computed_fields(source: Any, surface: Surface) -> Fields:
     """Give a function for each field that does not come from the user's cell data."""
-    fields: dict[str, Callable[[], Array]] = {
-        name: partial(measure, surface) for name, measure in _MEASURES.items()
-    }
+    fields: Fields = {name: partial(measure, surface) for name, measure in _MEASURES.items()}
     fields |= {name: partial(_curvature, source, surface, name) for name in CURVATURES}
     if isinstance(source, Tissue):
         return fields | {name: partial(own, source) for name, own in _OF_A_TISSUE.items()}
@@ -53,7 +52,7 @@ def _curvature(source: Any, surface: Surface, name: str) -> Array:
     return curvature_fields(getattr(source, "bending", None), surface)[name]
 
 
-def fields_of(source: Any, surface: Surface) -> dict[str, Callable[[], Array]]:
+def fields_of(source: Any, surface: Surface) -> Fields:
     """Give a function for each name that a picture can be coloured by."""
     computed, data = computed_fields(source, surface), dict(surface.cell_data)
     if not isinstance(source, Tissue):

@@ -11,6 +11,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from cellsheet._support import _files
 from cellsheet.errors import ParameterError
 
+SCREEN_DPI = 110
 _FULL_LINES_FROM = 3.0  # The width of a panel, in inches.
 
 
@@ -25,11 +26,11 @@ def new_figure(
     rows: int, columns: int, panel: tuple[float, float], **options: Any
 ) -> tuple[Figure, Any]:
     """Make a figure that pyplot does not track, so that it needs no display and no closing."""
-    figure = Figure((panel[0] * max(columns, 1), panel[1] * max(rows, 1)), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **options) if rows else None
+    figure = Figure((panel[0] * columns, panel[1] * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def save_figure(figure: Figure, path: Path, dpi: float = 110) -> Path:
+def save_figure(figure: Figure, path: Path, dpi: float = SCREEN_DPI) -> Path:
     with _files.atomic(path) as draft:
         figure.savefig(draft, dpi=dpi)
     return path

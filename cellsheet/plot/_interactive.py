@@ -35,9 +35,8 @@ def _pyvista() -> Any:
 def _poly_data(surface: Any, style: str, extra: dict[str, Any]) -> Any:
     grid = _export.to_grid(surface, _checks.choice("kind of cells", style, _export.STYLES), extra)
     sizes = np.diff(grid.ends, prepend=0)
-    data = _pyvista().PolyData(
-        grid.points.copy(), np.insert(grid.connectivity, grid.ends - sizes, sizes)
-    )
+    faces = np.insert(grid.connectivity, grid.ends - sizes, sizes)
+    data = _pyvista().PolyData(grid.points.copy(), faces)
     for target, fields in ((data.point_data, grid.point_data), (data.cell_data, grid.cell_data)):
         target.update({name: _for_vtk(values) for name, values in fields.items()})
     return data

@@ -10,14 +10,13 @@ from matplotlib.figure import Figure
 
 from cellsheet._support._types import Array
 from cellsheet.io import StoredTrajectory
+from cellsheet.plot._animation import movie_draft, writer_for
 from cellsheet.plot._colours import categories, paint, scale_for, span
 from cellsheet.plot._fields import CURVATURES, default_field, in_box, label_of, numbers_of, rows_of
-from cellsheet.plot._figure import literal, save_figure, show_unit
-from cellsheet.plot._movie_file import movie_draft, writer_for
+from cellsheet.plot._figure import SCREEN_DPI, literal, save_figure, show_unit
 from cellsheet.plot._section import cut_cells, section
 from cellsheet.plot._sheet import camera, cells
-from cellsheet.plot._slices import plane_axes
-from cellsheet.plot._walls import cage, cut, fixed_walls, walls_of
+from cellsheet.plot._walls import cage, cut, fixed_walls, plane_axes, walls_of
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
@@ -50,10 +49,7 @@ class Portrait:
         with rc_context(_TRUE_TYPE | (_IN_PRINT if inches else {})):
             figure, panels = self._lay_out(in_box(tissue.surface), [values], inches)
             self._draw(panels, tissue, tissue.surface, tissue.time)
-            if inches:
-                save_figure(figure, path, _PRINT_DPI)
-            else:
-                save_figure(figure, path)
+            save_figure(figure, path, _PRINT_DPI if inches else SCREEN_DPI)
 
     def film(self, frames: StoredTrajectory, path: Path) -> None:
         """Write a movie of how it got here, with one framing throughout."""

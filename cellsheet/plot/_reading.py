@@ -23,14 +23,12 @@ def draw_reading(read: Surface | Array, marks: Mapping[str, Any], title: str, pa
     shown = np.concatenate([points, *places.values()])
     is_flat = np.ptp(shown[:, 2]) == 0
     views = [(90, -90)] if is_flat else [(35, -60), (-25, 120)]
-    figure, panels = new_figure(
-        1, len(views), (6.5, 6), subplot_kw={"projection": "3d", "computed_zorder": False}
-    )
+    in_3d = {"projection": "3d", "computed_zorder": False}
+    figure, panels = new_figure(1, len(views), (6.5, 6), subplot_kw=in_3d)
     for ax, view in zip(panels[0], views, strict=True):
         if isinstance(read, Surface):
-            triangles(
-                read, np.zeros(read.n_cells), ax=ax, cmap="Greys", limits=(-1, 9), colorbar=False
-            )
+            blank = np.zeros(read.n_cells)
+            triangles(read, blank, ax=ax, cmap="Greys", limits=(-1, 9), colorbar=False)
             _draw_rims(ax, read)
         else:
             ax.scatter(*points[:: len(points) // _MOST_POINTS + 1].T, s=6, color="0.4")
@@ -54,8 +52,5 @@ def _draw_rims(ax: Any, surface: Surface) -> None:
         (offsets, rings), rim = surface.adjacency, np.flatnonzero(surface.on_rim)
         starts = surface.positions[rim]
         ends = starts + surface.nearest_image(surface.positions[rings[offsets[rim]]] - starts)
-        ax.add_collection3d(
-            Line3DCollection(
-                np.stack([starts, ends], axis=1), colors="#1f77b4", linewidths=2.5, label="rims"
-            )
-        )
+        edges = np.stack([starts, ends], axis=1)
+        ax.add_collection3d(Line3DCollection(edges, colors="#1f77b4", linewidths=2.5, label="rims"))

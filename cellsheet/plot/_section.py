@@ -13,8 +13,7 @@ from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import AUTOMATIC, paint
 from cellsheet.plot._fields import label_of, rows_of
 from cellsheet.plot._figure import axes_or_new, line_scale, show_unit
-from cellsheet.plot._slices import plane_axes, slice_triangles
-from cellsheet.plot._walls import WALL_COLOUR, cut, walls_of
+from cellsheet.plot._walls import WALL_COLOUR, cut, plane_axes, slice_triangles, walls_of
 from cellsheet.surface import Surface
 
 
@@ -55,9 +54,8 @@ def section(
         ('y (µm)', 'z (µm)')
     """
     surface, axes = as_surface(source), plane_axes(normal)
-    origin = (
-        surface.positions.mean(axis=0) if through is None else _checks.vector("through", through)
-    )
+    middle = surface.positions.mean(axis=0)
+    origin = middle if through is None else _checks.vector("through", through)
     rows, obstacles = rows_of(source, surface, color), walls_of(source, walls)
     halves, owners = cut_cells(surface, origin, axes[2])
     if not len(halves):

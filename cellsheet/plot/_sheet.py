@@ -83,9 +83,8 @@ def cells(
     surface = as_surface(source)
     offsets, corners = polygon_corners(surface)
     # Repeating a polygon's last corner gives all the same length, which draws much faster.
-    places = np.minimum(
-        offsets[:-1, None] + np.arange(np.diff(offsets).max()), offsets[1:, None] - 1
-    )
+    longest = np.diff(offsets).max()
+    places = np.minimum(offsets[:-1, None] + np.arange(longest), offsets[1:, None] - 1)
     shapes = surface.positions[:, None] + corners[places]
     rows = rows_of(source, surface, color)
     marks = [] if strokes is None else [_strokes(source, surface, strokes)]
@@ -164,9 +163,8 @@ def _strokes(source: Any, surface: Surface, strokes: Any) -> _Patches:
     tail, head = (0.16, 0.0) if is_signed else (0.06, 0.06)
     outline = np.array([[-0.38, -tail], [0.38, -head], [0.38, head], [-0.38, tail]])
     sizes = np.sqrt(surface.barycentric_areas)[:, None, None]
-    shapes = surface.positions[:, None] + sizes * (
-        outline @ np.stack([along, np.cross(normals, along)], axis=1)
-    )
+    frames = np.stack([along, np.cross(normals, along)], axis=1)
+    shapes = surface.positions[:, None] + sizes * (outline @ frames)
     # One on either side of its cell, since the sheet may be seen from either.
     lift, shown = 0.1 * sizes * normals[:, None], along.any(axis=1)
     both = np.concatenate([(shapes + lift)[shown], (shapes - lift)[shown]])
@@ -218,12 +216,8 @@ def _draw(ax: Any, view: View, surface: Surface, parts: list[_Patches], walls: l
 
 def frame_3d(ax: Any, low: Array, high: Array) -> None:
     size, centre = np.maximum(high - low, 0.1 * (high - low).max()), (low + high) / 2
-    ax.set(
-        **{
-            f"{name}lim": (c - s / 2, c + s / 2)
-            for name, c, s in zip("xyz", centre, size, strict=True)
-        }
-    )
+    x, y, z = zip(centre - size / 2, centre + size / 2, strict=True)
+    ax.set(xlim=x, ylim=y, zlim=z)
     ax.set_box_aspect(size, zoom=1.1)
     ax.set_axis_off()
 
@@ -233,9 +227,8 @@ def _with_images(shapes: Array, lengths: Array) -> tuple[Array, Array]:
     pieces, owners = [], []
     for laps in itertools.product(*([0, -1, 1] if length else [0] for length in lengths)):
         moved = shapes + np.append(laps * lengths, 0)
-        outside = (moved[..., :2].min(axis=1) > lengths / 2) | (
-            moved[..., :2].max(axis=1) < -lengths / 2
-        )
+        low, high = moved[..., :2].min(axis=1), moved[..., :2].max(axis=1)
+        outside = (low > lengths / 2) | (high < -lengths / 2)
         inside = np.flatnonzero(~(outside & (lengths > 0)).any(axis=1))
         pieces.append(moved[inside])
         owners.append(inside)

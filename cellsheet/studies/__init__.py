@@ -1,13 +1,12 @@
 """Accuracy, response, timing and wrinkling studies, and sweeps over any scenario."""
 
 from cellsheet.studies._accuracy._cases import Case, case_names, get_case
-from cellsheet.studies._accuracy._figures import draw_accuracy
 from cellsheet.studies._accuracy._study import accuracy
-from cellsheet.studies._response._figures import draw_response
+from cellsheet.studies._figures import draw_accuracy, draw_response
 from cellsheet.studies._response._study import response
 from cellsheet.studies._sweeps._sweep import sweep
 from cellsheet.studies._timing import timing
-from cellsheet.studies._wrinkles._study import wrinkles
+from cellsheet.studies._wrinkles import wrinkles
 
 __all__ = [
     "Case",

@@ -44,9 +44,8 @@ def timing(
                 rows.append((label, surface.n_cells, seconds, seconds / surface.n_cells * 1e6))
                 bar.update()
     table = pd.DataFrame(rows, columns=["model", "n_cells", "seconds", "microseconds_per_cell"])
-    return table.assign(
-        relative=table["seconds"] / table.groupby("n_cells")["seconds"].transform("min")
-    )
+    fastest = table.groupby("n_cells")["seconds"].transform("min")
+    return table.assign(relative=table["seconds"] / fastest)
 
 
 def wrinkled_sheet(n_cells: int) -> Surface:

@@ -10,10 +10,14 @@ import cellsheet as cs
 from cellsheet._problem._linear._matrix import Solver
 from cellsheet.studies import response
 from cellsheet.studies._response import _meshes as families
-from cellsheet.studies._response._plates import flat_stiffness, scalar_stiffness
-from cellsheet.studies._response._prolate import prolate
-from cellsheet.studies._response._solids import exact_cantilever, exact_disc_modes
+from cellsheet.studies._response._plates import (
+    exact_cantilever,
+    exact_disc_modes,
+    flat_stiffness,
+    scalar_stiffness,
+)
 from cellsheet.studies._response._study import _plain
+from cellsheet.studies._response._vesicle import prolate
 
 
 def errors(table, size):

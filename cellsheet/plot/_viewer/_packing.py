@@ -93,14 +93,8 @@ def pack(film: Film) -> tuple[dict[str, Any], list[str]]:
             arrays.append(fields.setdefault(name, _Field(name)).encode(rows)[kept])
             places.append(list(fields).index(name))
         layout, text = _as_text(arrays, coarse=2)
-        frames.append(
-            {
-                "time": film.times[index],
-                "cells": surface.n_cells,
-                "fields": places,
-                "arrays": layout,
-            }
-        )
+        time = film.times[index]
+        frames.append({"time": time, "cells": surface.n_cells, "fields": places, "arrays": layout})
         texts.append(text)
     if is_sampled:
         notes.append(f"Thinned to at most {MOST_CELLS_IN_A_FRAME:,} cells, which are drawn larger.")
@@ -129,9 +123,8 @@ def _outlines(surface: Surface) -> tuple[Array, Array, Array]:
     sizes, kept, growth = np.diff(offsets), np.arange(surface.n_cells), 1.0
     while len(kept) > MOST_CELLS_IN_A_FRAME:
         growth *= 1.1 * np.sqrt(len(kept) / MOST_CELLS_IN_A_FRAME)
-        boxes = (surface.positions - surface.positions.min(axis=0)) / (
-            growth * surface.length_scale
-        )
+        side = growth * surface.length_scale
+        boxes = (surface.positions - surface.positions.min(axis=0)) / side
         keys = boxes.astype(np.int64) @ [2**42, 2**21, 1]
         kept = np.sort(np.unique(keys, return_index=True)[1])
     is_kept = np.isin(np.arange(surface.n_cells), kept)

@@ -136,7 +136,6 @@ def _of_folder(title: str, folder: Path) -> Film:
 
 def _sole(folder: Path, name: str) -> Path | None:
     """Give the file of that name, or else the only one of its kind."""
-    files = (
-        [folder / name] if (folder / name).exists() else list(folder.glob(f"*{Path(name).suffix}"))
-    )
+    file = folder / name
+    files = [file] if file.exists() else list(folder.glob(f"*{file.suffix}"))
     return files[0] if len(files) == 1 else None

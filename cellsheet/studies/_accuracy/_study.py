@@ -16,14 +16,15 @@ from cellsheet.analysis._exact import ExactSurface, quadrature
 from cellsheet.analysis._topology import near_rim
 from cellsheet.bending._registry import as_in_paper, label_of
 from cellsheet.errors import MeshError, NotDefinedError, ParameterError
+from cellsheet.forces import Force
 from cellsheet.observers._progress import progress_bar
-from cellsheet.studies._accuracy._cases import Case, case_names, get_case
-from cellsheet.studies._accuracy._coverage import mismatch
+from cellsheet.studies._accuracy._cases import Case, case_names, get_case, mismatch
 from cellsheet.surface import Surface
 
 PAPER_REFINEMENTS = tuple(round(1 + step / 5, 1) for step in range(16))
 ERRORS = ("energy_error", "force_error", "vector_force_error")
 _ALL_ERRORS = (*ERRORS, "mean_curvature_error", "gaussian_curvature_error")
+_COLUMNS = ("case", "refinement", "model", "n_cells", "energy", "exact_energy")
 _RIM_MARGIN = 4
 
 
@@ -81,29 +82,15 @@ def accuracy(
             # Only the built-in cases are known to be in the paper's unit of length.
             tried = built if _is_built_in(case) else unitless
             for m in steps:
-                rows += [
-                    {"case": case.name, "refinement": m, **row}
-                    for row in _on_mesh(case, m, tried, digits)
-                ]
+                where = {"case": case.name, "refinement": m}
+                rows += [where | row for row in _on_mesh(case, m, tried, digits)]
                 bar.update()
-    columns = [
-        "case",
-        "refinement",
-        "model",
-        "n_cells",
-        "energy",
-        "exact_energy",
-        *_ALL_ERRORS,
-        "status",
-    ]
-    table = pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=[*_COLUMNS, *_ALL_ERRORS, "status"])
     for error in _ALL_ERRORS:
         order = error.replace("error", "order")
         table.insert(len(table.columns) - 1, order, math.nan)
         for _, group in table.groupby(["case", "model"]):
-            table.loc[group.index, order] = fitted_order(
-                group["refinement"].to_numpy(), group[error].to_numpy(float)
-            )
+            table.loc[group.index, order] = fitted_order(group["refinement"], group[error])
     return table
 
 
@@ -116,18 +103,16 @@ def listed(items: Any, default: list[str]) -> list[Any]:
 def labelled_models(
     models: Any, rest_length: float | None = 1.0
 ) -> dict[str, bending.BendingModel]:
+    build = partial(as_in_paper, modulus=1.0, rest_length=rest_length)
     if isinstance(models, dict):
-        return {
-            label: as_in_paper(model, 1.0, rest_length=rest_length)
-            for label, model in models.items()
-        }
+        return {label: build(model) for label, model in models.items()}
     named: dict[str, bending.BendingModel] = {}
     for model in listed(models, bending.names()):
         if (label := label_of(model)) in named:
             raise ParameterError(
                 f"two models are called {label!r}: give a dictionary with a label for each"
             )
-        named[label] = as_in_paper(model, 1.0, rest_length=rest_length)
+        named[label] = build(model)
     return named
 
 
@@ -181,9 +166,7 @@ class _Comparison:
         parameters = model.modulus, self._side * model.spontaneous_curvature
         exact_energy, exact = self._energy(*parameters), self._force(*parameters)
         energy = model.energy(surface) - model.gaussian_ratio * model.modulus * self._total_gaussian
-        density = model.force(surface) / surface.mixed_areas[:, None]
-        if not (finite := np.isfinite(density).all(axis=1)).all():
-            raise ValueError(f"the force on cell {finite.argmin()} is not finite")
+        density = finite_force(model, surface) / surface.mixed_areas[:, None]
         if not math.isfinite(energy):
             raise ValueError("the energy is not finite")
         size, exact_size, difference = np.linalg.norm([density, exact, density - exact], axis=2)
@@ -204,7 +187,15 @@ class _Comparison:
         return abs(errors[self._counted]).mean() if self._counted.any() else math.nan
 
 
-def fitted_order(refinements: Array, errors: Array) -> float:
+def finite_force(model: Force, surface: Surface) -> Array:
+    """Give a model's force, or say where it has none."""
+    force = model.force(surface)
+    if not (finite := np.isfinite(force).all(axis=1)).all():
+        raise ValueError(f"the force on cell {finite.argmin()} is not finite")
+    return force
+
+
+def fitted_order(refinements: pd.Series, errors: pd.Series) -> float:
     usable = errors > 0
     if len(set(refinements[usable])) < 2:
         return math.nan

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.spatial import ConvexHull, Delaunay
+from scipy.spatial import Delaunay
 
 from cellsheet import meshes, scenarios
 from cellsheet._support._types import Array
 from cellsheet.bending import Julicher
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces import Force
-from cellsheet.studies._response._prolate import prolate, revolve
-from cellsheet.studies._response._vesicle import REDUCED_VOLUME
+from cellsheet.meshes._triangles import hull
+from cellsheet.studies._response._vesicle import REDUCED_VOLUME, prolate, revolve
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
@@ -46,14 +46,9 @@ def sheet(kind: str | Surface, size: int, seed: int) -> Surface:
     if not kind.startswith("grown"):
         side, jitter = _even_root(size), _JITTER * (kind == "jittered")
         return Surface.from_mesh(meshes.jittered_sheet(side, side, jitter=jitter, seed=seed))
-    side = _even_root(size / _GROWTH)
-    tissue = scenarios.wrinkling(
-        axis=kind.removeprefix("grown_"),
-        seed=seed,
-        size=(side, side),
-        roughness=0.0,
-        imperfection=0.0,
-    )
+    axis, side = kind.removeprefix("grown_"), _even_root(size / _GROWTH)
+    flat: dict[str, Any] = {"roughness": 0.0, "imperfection": 0.0}
+    tissue = scenarios.wrinkling(axis=axis, seed=seed, size=(side, side), **flat)
     tissue.bending = None  # It has no force on a flat sheet.
     tissue.run(_GROWN_UNTIL)
     return Surface(tissue.positions, tissue.surface.faces, tissue.surface.box)
@@ -76,20 +71,16 @@ def own_sheet(label: str, make: Callable[[int, int], Any], size: int, seed: int)
         raise ParameterError(f"{which} must cover its box once, but some of its faces overlap")
     if not size / _SIZE_FACTOR <= given.n_cells <= size * _SIZE_FACTOR:
         raise ParameterError(f"{which} must have about {size} cells, not {given.n_cells}")
-    return Surface(
-        given.positions * [1, 1, 0] / spacing, given.faces, np.divide(given.box, spacing)
-    )
+    points = given.positions * [1, 1, 0] / spacing
+    return Surface(points, given.faces, np.divide(given.box, spacing))
 
 
 def disc(kind: str | Surface, size: int, seed: int) -> Surface:
     """Cut a round patch from `sheet`, and put two circles of cells round it to be clamped."""
     whole = sheet(kind, size, seed)
     assert whole.box is not None
-    points, spacing, reach = (
-        whole.nearest_image(whole.positions),
-        whole.length_scale,
-        min(whole.box) / 2,
-    )
+    points = whole.nearest_image(whole.positions)
+    spacing, reach = whole.length_scale, min(whole.box) / 2
     inside = np.flatnonzero(np.linalg.norm(points, axis=1) < reach - spacing / 2)
     pitch = spacing * math.sqrt(3) / 2
     count = round(2 * math.pi * (reach + pitch / 2) / spacing)
@@ -154,10 +145,7 @@ def vesicle(kind: str, size: int, seed: int) -> Surface:
     across = np.hypot(points[:, 1], points[:, 2])
     level = np.interp(np.arctan2(across, points[:, 0]), angles[1:-1], mercator - mercator[-1] / 2)
     image = revolve(1j / np.cosh(level) - np.tanh(level), np.arctan2(points[:, 2], points[:, 1]))
-    faces = ConvexHull(image).simplices
-    inward = np.linalg.det(image[faces]) < 0
-    faces[inward] = faces[inward, ::-1]
-    return Surface(points, faces)
+    return Surface(points, hull(image))
 
 
 class _Mould(Force):
@@ -171,19 +159,15 @@ class _Mould(Force):
     def force(self, surface: Surface) -> Array:
         x, y, z = surface.positions.T
         here = x + 1j * np.hypot(y, z)
-        point, normal = (
-            np.interp(np.angle(here), self._angles, field)
-            for field in (self._points, self._normals)
-        )
+        point = np.interp(np.angle(here), self._angles, self._points)
+        normal = np.interp(np.angle(here), self._angles, self._normals)
         return revolve(_MOULD_STIFFNESS * normal * ((point - here) / normal).real, np.arctan2(z, y))
 
 
 def _grown_vesicle(axis: str, size: int, seed: int) -> Surface:
     start = vesicle("lattice", round(size / _GROWTH), 0)
-    paper, scale = (
-        scenarios.wrinkling(axis=axis, size=(4, 4), imperfection=0.0),
-        1 / start.length_scale,
-    )
+    paper = scenarios.wrinkling(axis=axis, size=(4, 4), imperfection=0.0)
+    scale = 1 / start.length_scale
     in_plane = [force for force in paper.forces if force.is_isotropic]
     tissue = Tissue(
         Surface(scale * start.positions, start.faces),

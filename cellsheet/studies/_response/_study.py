@@ -16,8 +16,8 @@ from cellsheet.forces import Force
 from cellsheet.observers._progress import progress_bar
 from cellsheet.studies._accuracy._study import fitted_order, labelled_models, listed
 from cellsheet.studies._response import _meshes as families
-from cellsheet.studies._response import _solids as solids
-from cellsheet.studies._response._plates import PeriodicPlate, Row, clamped_disc
+from cellsheet.studies._response import _plates as plates
+from cellsheet.studies._response._plates import PeriodicPlate, Row
 from cellsheet.studies._response._vesicle import Vesicle
 from cellsheet.surface import Surface
 
@@ -119,8 +119,8 @@ def response(
     table = pd.DataFrame(rows, columns=_COLUMNS + _RESULTS).assign(order=math.nan)
     for _, group in table.groupby(["case", "mesh", "model"]):
         if (measured := group.dropna(subset="error"))["size"].nunique() > 1:
-            fineness = np.sqrt(measured["n_cells"].to_numpy(float))
-            table.loc[group.index, "order"] = fitted_order(fineness, measured["error"].to_numpy())
+            fineness = np.sqrt(measured["n_cells"])
+            table.loc[group.index, "order"] = fitted_order(fineness, measured["error"])
     return table
 
 
@@ -156,7 +156,7 @@ def _on_mesh(
 ) -> Iterator[Row]:
     made = cache(lambda make: make(kind, size, seed).copy())
     measurers = [(label, _measurer(copy.deepcopy(model)), False) for label, model in models.items()]
-    measurers += [(label, _moduli(make()), True) for label, make in solids.IN_PLANE.items()]
+    measurers += [(label, _moduli(make()), True) for label, make in plates.IN_PLANE.items()]
     for label, measure, is_in_plane in measurers:
         for case in (case for case in cases if (case in _MODULI) == is_in_plane):
             row: Row = {"case": case, "model": label, "status": "ok"}
@@ -169,7 +169,7 @@ def _on_mesh(
 
 
 def _moduli(force: Force) -> Callable[[str, Any], list[Row]]:
-    both = cache(lambda surface: solids.young_moduli(force, surface))
+    both = cache(lambda surface: plates.young_moduli(force, surface))
 
     def measure(case: str, surface: Any) -> list[Row]:
         found = both(surface)[_MODULI.index(case)]
@@ -186,9 +186,9 @@ def _measurer(model: BendingModel) -> Callable[[str, Any], list[Row]]:
         "load_x": lambda surface: plate(surface).load(0),
         "load_y": lambda surface: plate(surface).load(1),
         "buckling": lambda surface: plate(surface).buckling(),
-        "disc": lambda surface: clamped_disc(model, surface),
-        "free_disc": lambda surface: solids.free_disc(model, surface),
-        "cantilever": lambda surface: solids.cantilever(model, surface),
+        "disc": lambda surface: plates.clamped_disc(model, surface),
+        "free_disc": lambda surface: plates.free_disc(model, surface),
+        "cantilever": lambda surface: plates.cantilever(model, surface),
         "vesicle": lambda surface: vesicle(surface).shape(),
         "vesicle_energy": lambda surface: vesicle(surface).energy(),
         "stiffness": lambda surface: plate(surface).stiffness(),

@@ -15,7 +15,7 @@ from cellsheet._formats._csv import free_name
 from cellsheet._support import _files
 from cellsheet._support._threads import Shared, collecting_warnings
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError, SimulationError
-from cellsheet.studies._sweeps import _usage
+from cellsheet.studies._sweeps import _code
 from cellsheet.studies._sweeps._store import leaves, named_files, plain
 from cellsheet.tissue import Tissue
 
@@ -48,7 +48,7 @@ def run_one(
     began, tissue = time.thread_time(), None
     named, started = _digests(named_files(parameters)), time.time()
     packages = _packages_of([factory, action, *leaves(parameters)])
-    _usage.modules(packages)  # Now, before a file can be edited while the run goes on.
+    _code.used_modules(packages)  # Now, before a file can be edited while the run goes on.
     with (
         _on_one_core,
         collecting_warnings(CellsheetWarning) as caught,
@@ -78,8 +78,8 @@ def run_one(
                 row["message"] = "; ".join(filter(None, [str(row["message"]), record["unsaved"]]))
     # A file that a parameter names and the run has changed is an output.
     unchanged = dict(named.items() & _digests(list(named)).items())
-    record["inputs"] = _usage.inputs(unchanged | inputs)
-    record["modules"] = _usage.modules(packages, since=started)
+    record["inputs"] = _code.used_inputs(unchanged | inputs)
+    record["modules"] = _code.used_modules(packages, since=started)
     return record | {"row": row, "seconds": round(time.thread_time() - began, 2)}
 
 

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cellsheet import scenarios
 from cellsheet._formats import _csv
@@ -23,9 +24,6 @@ from cellsheet.bending._registry import BUILT_IN as MODELS
 from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.studies._sweeps import _code
 from cellsheet.studies._sweeps._measures import BUILT_IN
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FORMAT_VERSION = 1
 _TABLE = "results.csv"
@@ -196,7 +194,7 @@ class Store:
         origin = {"settings": self._settings, "definitions": self._code(parameters)}
         _write(self.path(parameters), {"parameters": plain(parameters), **record, **origin})
 
-    def write_table(self, table: "pd.DataFrame") -> None:
+    def write_table(self, table: pd.DataFrame) -> None:
         if not self._folder.owns(_TABLE):
             self._set_table_aside()
         self._folder.take(_TABLE)

@@ -67,11 +67,9 @@ def sweep(
     factory = scenario if callable(scenario) else scenarios.get(scenario)
     if measure is None:
         measure = "onset" if factory is scenarios.wrinkling else "final_state"
-    action = (
-        measure
-        if callable(measure)
-        else _lookup.find("measure", measure, _measures.BUILT_IN, "cellsheet.measures")
-    )
+    action: Any = measure
+    if not callable(measure):
+        action = _lookup.find("measure", measure, _measures.BUILT_IN, "cellsheet.measures")
     until = _checks.number("until", until, at_least=0)
     fixed = dict(fixed or {})
     runs = _expand(vary)
@@ -93,11 +91,10 @@ def sweep(
             warnings.warn(message, CellsheetWarning, stacklevel=2)
         missing = [index for index, record in enumerate(records) if record is None]
         jobs = [fixed | runs[index] for index in missing]
-        outcomes = (
-            _workers.on_processes(task, jobs, workers)
-            if client is None
-            else _workers.on_dask(task, jobs, client)
-        )
+        if client is None:
+            outcomes = _workers.on_processes(task, jobs, workers)
+        else:
+            outcomes = _workers.on_dask(task, jobs, client)
         done = len(runs) - len(missing)
         bar = progress_bar(progress, total=len(runs), initial=done, unit="run", smoothing=0.05)
         with bar, closing(outcomes):

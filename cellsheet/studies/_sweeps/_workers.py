@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import signal
 import threading
 import time
 from collections import deque
@@ -15,7 +16,7 @@ import cloudpickle
 
 from cellsheet._support import _checks, _lookup
 from cellsheet.errors import ParameterError
-from cellsheet.studies._sweeps import _usage
+from cellsheet.studies._sweeps import _code
 
 # A job's index, and its result or its `Failure`.
 Outcomes = Generator[tuple[int, Any], None, None]
@@ -46,7 +47,7 @@ def _packed(function: Callable[[Any], Any], job: Any) -> Callable[[], Any]:
 
 def _unpack_and_run(folder: str, content: bytes) -> Any:
     try:
-        with _lookup.searching(folder), _usage.watching():
+        with _lookup.searching(folder), _code.watching_files():
             function, job = cloudpickle.loads(content)
             return function(job)
     except BaseException as error:
@@ -54,8 +55,6 @@ def _unpack_and_run(folder: str, content: bytes) -> Any:
 
 
 def _exit_with_parent(parent: int) -> None:
-    import signal
-
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)

@@ -1,4 +1,4 @@
-"""Sheets on a hexagonal lattice."""
+"""Meshes on a lattice, on rings or on a spiral. The normals of closed ones point outwards."""
 
 import math
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import numpy as np
 from cellsheet._support import _checks
 from cellsheet._support._types import Array
 from cellsheet.errors import ParameterError
+from cellsheet.meshes._triangles import hull
 from cellsheet.surface._surface import make_mesh
 
 if TYPE_CHECKING:
@@ -74,9 +75,8 @@ def jittered_sheet(
     if not 0 <= _checks.number("jitter", jitter) <= 0.3:
         raise ParameterError(f"jitter must be from 0 to 0.3, or triangles may fold; not {jitter}")
     mesh = hexagonal_sheet(nx, ny, spacing, periodic=periodic)
-    mesh.vertices[:, :2] += (
-        np.random.default_rng(seed).uniform(-jitter, jitter, (nx * ny, 2)) * spacing
-    )
+    shifts = np.random.default_rng(seed).uniform(-jitter, jitter, (nx * ny, 2))
+    mesh.vertices[:, :2] += shifts * spacing
     return mesh
 
 
@@ -133,3 +133,52 @@ def disc(rings: int, spacing: float = 1.0) -> "trimesh.Trimesh":
     points = np.concatenate([[0], *turns])
     flat = np.column_stack([points.real, points.imag])
     return make_mesh(np.column_stack([flat * pitch, np.zeros(len(flat))]), Delaunay(flat).simplices)
+
+
+def sphere(n_cells: int, radius: float | None = None) -> "trimesh.Trimesh":
+    """Make a shell of any number of cells, spread evenly on a Fibonacci spiral.
+
+    With no radius, neighbours are about 1 apart.
+
+    Examples:
+        By Euler's formula, the neighbour counts of n cells on a sphere add up to 6 n - 12.
+
+        >>> shell = cs.Surface.from_mesh(cs.meshes.sphere(100))
+        >>> print(shell.neighbour_counts.sum())
+        588
+    """
+    n = _checks.integer("n_cells", n_cells, at_least=6)
+    _checks.cell_count(n)
+    if radius is None:
+        radius = math.sqrt(math.sqrt(3) * n / (8 * math.pi))
+    heights, angles = 1 - (2 * np.arange(n) + 1) / n, np.arange(n) * math.pi * (3 - math.sqrt(5))
+    across = np.sqrt(1 - heights**2)
+    points = np.column_stack([across * np.cos(angles), across * np.sin(angles), heights])
+    return make_mesh(points * _checks.number("radius", radius, above=0), hull(points))
+
+
+def cylinder(
+    radius: float, length: float, n_along: int, n_around: int, *, periodic: bool = True
+) -> "trimesh.Trimesh":
+    """Make a tube along x, periodic or with two rims. `n_around` must be even."""
+    radius = _checks.number("radius", radius, above=0)
+    length = _checks.number("length", length, above=0)
+    u, v, faces = lattice(n_along, n_around, periodic, True)
+    angle = 2 * np.pi * v
+    points = np.column_stack([(u - 0.5) * length, radius * np.sin(angle), radius * np.cos(angle)])
+    return make_mesh(points, faces, (length, math.inf) if periodic else None)
+
+
+def torus(
+    major_radius: float, minor_radius: float, n_major: int, n_minor: int
+) -> "trimesh.Trimesh":
+    """Make a torus round the z axis. `n_minor`, the count round the tube, must be even."""
+    major = _checks.number("major_radius", major_radius)
+    minor = _checks.number("minor_radius", minor_radius, above=0)
+    if major <= minor:
+        raise ParameterError(f"major_radius must exceed minor_radius, {minor:g}, but is {major:g}")
+    u, v, faces = lattice(n_major, n_minor, True, True)
+    around, tube = 2 * np.pi * u, 2 * np.pi * v
+    distance = major + minor * np.cos(tube)
+    ring = [distance * np.cos(around), distance * np.sin(around), minor * np.sin(tube)]
+    return make_mesh(np.column_stack(ring), faces)

@@ -10,6 +10,7 @@ import pandas as pd
 from cellsheet._formats import _csv
 from cellsheet._support import _checks
 from cellsheet._support._types import PathLike
+from cellsheet.studies._figures import draw_patterns, draw_wavenumbers
 from cellsheet.studies._sweeps._sweep import sweep
 
 PAPER_MODELS = (
@@ -87,23 +88,14 @@ def wrinkles(
     )
     drawings = ["fig9_wavenumber.png", "imperfection.png"]
     _csv.replace_results(table, folder / "wavenumber.csv", drawings)
-    from cellsheet.studies._wrinkles import _figures as figures
-
-    figures.draw_wavenumbers(table, folder)
+    draw_wavenumbers(table, folder)
     if patterns:
         vary = {"axis": axes or AXES, "model": models or PATTERN_MODELS, "k_z": [0.2]}
         # With seed 0, Vlachos diverges on the random axis before t = 100.
         vary["seed"] = [1 if seeds is None else seeds[0]]
-        sheets = sweep(
-            "wrinkling",
-            vary,
-            folder / "patterns",
-            until=min(100.0, until),
-            measure="final_state",
-            keep_tissues=True,
-            **common,
-        )
+        common |= {"until": min(100.0, until), "measure": "final_state", "keep_tissues": True}
+        sheets = sweep("wrinkling", vary, folder / "patterns", **common)
         summary = sheets.drop(columns="checkpoint", errors="ignore")
         _csv.replace_results(summary, folder / "patterns.csv", ["fig8_patterns.png"])
-        figures.draw_patterns(sheets, folder)
+        draw_patterns(sheets, folder)
     return table

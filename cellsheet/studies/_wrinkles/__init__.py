@@ -1,1 +1,0 @@
-"""The wavenumber of a growing sheet against the stiffness of its substrate."""
