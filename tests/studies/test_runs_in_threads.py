@@ -1,12 +1,15 @@
 """Runs of a sweep that share a process, as on a Dask worker with several threads."""
 
+import gc
 import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import cellsheet as cs
+from cellsheet.studies._sweeps import _code
 from cellsheet.studies._sweeps._run_record import run_one
 
 
@@ -36,3 +39,15 @@ def test_each_run_keeps_its_warnings_and_the_process_its_settings():
     assert cs.kernels.set_threads(threads) == 3
     assert [(row["message"], row["threads"]) for row in rows] == [("of run 0", 1), ("of run 1", 1)]
     assert [str(note.message) for note in outside] == ["of neither"]
+
+
+def test_threads_take_digests_of_modules_at_once():
+    def digest(depth):
+        return digest(depth - 1) if depth else _code.digest_of_module(_code.__file__)
+
+    gc.callbacks.append(lambda *_: time.sleep(0.0005))  # Lets the other thread in during a parse.
+    try:
+        with ThreadPoolExecutor(2) as pool:
+            assert set(pool.map(digest, range(20))) == {digest(0)}
+    finally:
+        gc.callbacks.pop()

@@ -13,6 +13,7 @@ import importlib.util
 import os
 import sys
 import sysconfig
+import threading
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -32,6 +33,7 @@ _ATOMS = (type(None), type(...), bool, int, float, complex, str)
 # What Python keeps in a class for itself, and may change without an edit.
 _BOOKKEEPING = {"__dict__", "__weakref__", "_abc_impl", "__firstlineno__", "__slotnames__"}
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
+_PARSING = threading.Lock()  # Python 3.11's parser fails if two threads use it at once.
 _modules: dict[str, tuple[Any, str | None]] = {}
 _read: dict[str, str] = {}
 _written: set[str] = set()
@@ -108,7 +110,8 @@ def digest_of_module(file: str) -> str | None:
         content = Path(file).read_bytes()
     except OSError:
         return None
-    with suppress(SyntaxError, ValueError, RecursionError):  # A compiled module has no syntax.
+    # A compiled module has no syntax.
+    with _PARSING, suppress(SyntaxError, ValueError, RecursionError):
         content = ast.dump(ast.parse(content)).encode()
     return hashlib.sha256(content).hexdigest()[:16]
 
