@@ -30,8 +30,8 @@ class Schedule(Process):
 
     Args:
         target: "box", "friction", "cell_data.NAME", or "PART.PARAMETER" with the name of a
-            force, event or process: "bending.modulus", "division.cycle". Or a pair of any
-            object and the name of its attribute.
+            force, event or process: "bending.modulus", "division.cycle". The part's name can be
+            left out if no other has that parameter. Or a pair of any object and its attribute.
         value: A function of time, or a table of rows [time, value], such as
             `[[0, 0.0], [10, 0.4]]`. It is linear between rows and constant beyond them, and two
             rows with one time make a jump. The box's rows are [time, Lx, Ly].

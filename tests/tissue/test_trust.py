@@ -263,6 +263,7 @@ assert tissue.processes[0].value is ramp and type(tissue.forces[0]) is sys.modul
 def test_every_stored_checkpoint_is_shown_and_opens_as_advised(file):
     assert "founder_id" in fields(cs.plot.view(file))[0]
     needs = {"entangled": ["entangled", "numpy", "user_code"], "living": ["user_code"]}
+    needs |= {"half_way": ["numpy"], "subclass": ["user_springs"]}
     if trust := needs.get(file.stem, []):
         assert advice(lambda: cs.Tissue.load(file)) == trust
     tissue = cs.Tissue.load(file, trust=trust)
