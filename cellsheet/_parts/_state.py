@@ -37,6 +37,7 @@ _ROLES: dict[str, Any] = {
 }
 _REPEATED = "put back when a step is taken again"
 _WRITTEN_IN_C = 1 << 8  # Py_TPFLAGS_IMMUTABLETYPE. Such a class keeps data outside its attributes.
+_PLAIN_PLACES = {str, int}
 _LONG = 64  # The numbers in a longer container are one quantity, which is quicker to compare.
 
 
@@ -91,9 +92,9 @@ class Snapshot:
         own = {name: value for name, value in attributes_of(root).items() if name not in leave_out}
         self._restorers.append(((), functools.partial(_put_attributes, keep=leave_out), root, own))
         # Breadth first, so that what is held twice gets the shorter key.
-        self._pending: list[tuple[Key, Any, Iterable[Any], Any]] = [((), root, own.items(), None)]
-        for holder in self._pending:
-            self._visit(*holder)
+        self._pending: deque[tuple[Any, ...]] = deque([((), root, own.items(), None)])
+        while self._pending:
+            self._visit(*self._pending.popleft())
         for key, item in self._opaque:
             self._pickle(key, item)
 
@@ -101,7 +102,7 @@ class Snapshot:
         for place, value in items:
             if (role := _role(type(value))) == "constant" or id(value) in self._seen:
                 continue
-            key = (*path, place if type(place) in (str, int) else str(place))
+            key = (*path, place if type(place) in _PLAIN_PLACES else str(place))
             is_declared = declared is None or place in declared
             numbers = value if role == "number" else self._keep(key, value, role, is_declared)
             if is_declared and numbers is not None:
@@ -150,7 +151,7 @@ class Snapshot:
 
     def _keep_container(self, key: Key, item: Any, declared: Any) -> Array | None:
         is_dict = isinstance(item, dict)
-        if not isinstance(item, tuple | frozenset):
+        if not isinstance(item, (tuple, frozenset)):
             self._restorers.append((key, _put_items, item, dict(item) if is_dict else list(item)))
         if type(item) not in (tuple, list, dict, PartList):  # A subclass may have attributes too.
             self._keep_object(key, item, declared)
@@ -289,8 +290,8 @@ def _put_rows(rows: list[Any], saved: list[Any]) -> None:
 
 
 def _is_vector(item: Any) -> bool:
-    is_short = isinstance(item, tuple | list) and 0 < len(item) <= 3
-    return is_short and {_role(type(value)) for value in item} == {"number"}
+    is_short = isinstance(item, (tuple, list)) and 0 < len(item) <= 3
+    return is_short and set(map(_role, map(type, item))) == {"number"}
 
 
 def _as_floats(item: Any) -> Array | None:

@@ -68,7 +68,7 @@ class State:
         changes = {}
         for key, new in self.quantities.items():
             old = earlier.quantities.get(key)
-            if old is new or old is None or key in but or isinstance(new, int | np.integer):
+            if old is new or old is None or key in but or isinstance(new, (int, np.integer)):
                 continue
             if (
                 getattr(old, "shape", ()) == getattr(new, "shape", ())
