@@ -18,7 +18,7 @@ from cellsheet import (
     surface,
 )
 from cellsheet._parts import Parameter
-from cellsheet._support._files import VERSION as _VERSION
+from cellsheet._support import VERSION as _VERSION
 from cellsheet.bending import BendingModel
 from cellsheet.errors import CellsheetError, CellsheetWarning
 from cellsheet.events import TopologyEvent

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.lib.array_utils import byte_bounds
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 
 _MOST_EMPTY_ROWS = 2**24
 

@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._support import _files
-from cellsheet._support._types import PathLike
+from cellsheet._support import PathLike, _files
 from cellsheet.errors import FileFormatError
 
 if TYPE_CHECKING:

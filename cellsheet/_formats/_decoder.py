@@ -12,9 +12,9 @@ import numpy as np
 from cellsheet._formats._encoder import holds_plain_state
 from cellsheet._formats._trust import Trust, Unbuilt
 from cellsheet._parts import Component, PartList
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import FileFormatError
-from cellsheet.surface._surface import restore_surface
+from cellsheet.surface import restore_surface
 
 
 def generator_from(state: dict[str, Any]) -> np.random.Generator:

@@ -17,11 +17,9 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Component, PartList, as_attributes, attributes_of
-from cellsheet._support import _lookup
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _lookup
 from cellsheet.errors import ParameterError
-from cellsheet.surface import Surface
-from cellsheet.surface._surface import surface_state
+from cellsheet.surface import Surface, surface_state
 
 # Instances below this depth are written afterwards, so a long chain of them needs no deep stack.
 _INLINE_DEPTH, _DEEPEST = 24, 150

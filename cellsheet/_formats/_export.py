@@ -5,10 +5,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from cellsheet._formats._vtu import Grid
-from cellsheet._support import _files
-from cellsheet._support._types import Array, PathLike
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._elements import polygon_corners
+from cellsheet._support import Array, PathLike, _files
+from cellsheet.surface import Surface, polygon_corners
 
 FORMAT_VERSION = 1
 STYLES = ("triangles", "polygons")

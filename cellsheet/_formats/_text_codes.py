@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 
 
 def to_codes(texts: Array) -> tuple[Array, dict[int, str]]:

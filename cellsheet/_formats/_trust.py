@@ -10,8 +10,7 @@ from types import MethodType, SimpleNamespace
 from typing import Any, NoReturn
 
 from cellsheet._parts import Component
-from cellsheet._support import _lookup
-from cellsheet._support._types import PathLike
+from cellsheet._support import PathLike, _lookup
 from cellsheet.errors import FileFormatError, ParameterError
 
 # These only hold data. Trusting their module, builtins, would let in eval as well.

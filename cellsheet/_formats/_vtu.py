@@ -15,8 +15,7 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from cellsheet._formats._text_codes import from_codes, to_codes
-from cellsheet._support import _files
-from cellsheet._support._types import Array, PathLike
+from cellsheet._support import Array, PathLike, _files
 from cellsheet.errors import FileFormatError
 
 _TRIANGLE, _POLYGON = 5, 7

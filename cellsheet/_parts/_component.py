@@ -8,8 +8,7 @@ from functools import cache
 from typing import Any
 
 from cellsheet._parts._parameter import uniform
-from cellsheet._support._assignments import NoIdleAssignments
-from cellsheet._support._types import Array
+from cellsheet._support import Array, NoIdleAssignments
 from cellsheet.surface import Surface
 
 

@@ -7,12 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._axes import NAMED_AXES
-from cellsheet._support._types import Array
+from cellsheet._support import NAMED_AXES, Array, _checks
 from cellsheet.errors import ParameterError
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._cached import read_only
+from cellsheet.surface import Surface, read_only
 
 _MOST_MISMATCH = 1.5
 

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts._component import Component, PartList
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 
 # The attribute names, indices and keys that lead to a value, such as ("forces", 0, "stiffness").

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet._support._checks import unchecked
-from cellsheet._support._types import Array
-from cellsheet.kernels._launch import run_kernel, runs_of
+from cellsheet._support import Array, unchecked
+from cellsheet.kernels import run_kernel, runs_of
 from cellsheet.surface import Surface
 
 if TYPE_CHECKING:

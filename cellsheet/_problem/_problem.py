@@ -9,7 +9,7 @@ import numpy as np
 from cellsheet._problem._net_force import NetForce, to_velocity
 from cellsheet._problem._rigid import rigid_basis, unresisted, without_work
 from cellsheet._problem._steps import overturns, refusal_of
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface import Surface
 

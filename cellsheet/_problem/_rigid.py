@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 
 ForceAt = Callable[[Array], Array]
 

@@ -4,11 +4,9 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from cellsheet import kernels as k
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
-from cellsheet.kernels._rings import spoke_at
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._cached import ring_blocks
+from cellsheet._support import Array, _checks
+from cellsheet.kernels import spoke_at
+from cellsheet.surface import Surface, ring_blocks
 
 if TYPE_CHECKING:
     from cellsheet.forces import Force

@@ -10,7 +10,7 @@ import numpy as np
 
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
-from cellsheet.surface._geometry._validation import checked_box
+from cellsheet.surface import checked_box
 
 SHAPES, STRAYS = ("auto", "sheet", "shell"), ("refuse", "drop")
 

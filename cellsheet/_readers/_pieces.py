@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellsheet._readers._raw import counted
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.meshes import _triangles as tri
 
 

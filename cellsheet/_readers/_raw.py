@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support import _graphs
-from cellsheet._support._files import check_format_version
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _graphs, check_format_version
 from cellsheet.errors import CellsheetError, FileFormatError, MeshError
 from cellsheet.meshes import _triangles as tri
 

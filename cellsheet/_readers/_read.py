@@ -19,8 +19,7 @@ from cellsheet._readers._meshes._vtk import read_vtk
 from cellsheet._readers._options import Options
 from cellsheet._readers._raw import MOST_BYTES, RawMesh
 from cellsheet._readers._tables import _table
-from cellsheet._support import _checks, _files
-from cellsheet._support._types import Array, PathLike
+from cellsheet._support import Array, PathLike, _checks, _files
 from cellsheet.errors import (
     CellsheetWarning,
     FileAccessError,
@@ -29,9 +28,7 @@ from cellsheet.errors import (
     ParameterError,
 )
 from cellsheet.meshes import cover
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._validation import checked_box
-from cellsheet.surface._surface import IDENTITY, make_mesh
+from cellsheet.surface import IDENTITY, Surface, checked_box, make_mesh
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import FileFormatError
 
 # In order of preference. Latin-1 fits any bytes, so a name in another code page stops nothing.

@@ -10,16 +10,13 @@ from typing import Any
 from cellsheet import analysis, io, observers
 from cellsheet._formats import _csv
 from cellsheet._runs._shape_measures import measures_for
-from cellsheet._support import _checks, _files
-from cellsheet._support._folder import TRAJECTORY, OutputFolder, holding
+from cellsheet._support import TRAJECTORY, OutputFolder, _checks, _files, holding
 from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.integrators import Integrator
-from cellsheet.io._run_file import RunSettings
-from cellsheet.observers._receipts import ForeignFileError, branch_label, moved_to
-from cellsheet.scenarios._wrinkling import can_wrinkle, is_crumpled, onset_height
-from cellsheet.tissue import RunResult, Tissue
-from cellsheet.tissue._crossings import crossings_left_to_caller
-from cellsheet.tissue._preparation import prepare
+from cellsheet.io import RunSettings
+from cellsheet.observers import ForeignFileError, branch_label, moved_to
+from cellsheet.scenarios import can_wrinkle, is_crumpled, onset_height
+from cellsheet.tissue import RunResult, Tissue, crossings_left_to_caller, prepare
 
 CHECKPOINT, UNCROSSED, CROSSED = (
     f"{name}.cellsheet" for name in ("checkpoint", "uncrossed", "crossed")
@@ -107,7 +104,7 @@ def interval(tissue: Tissue, settings: RunSettings) -> float:
             "which is the limit. Give a longer --every"
         )
     if settings.movie:
-        from cellsheet.plot._animation import writer_for
+        from cellsheet.plot import writer_for
 
         writer_for(f"movie.{settings.movie}")
     return every
@@ -115,7 +112,7 @@ def interval(tissue: Tissue, settings: RunSettings) -> float:
 
 def _check_color(tissue: Tissue, settings: RunSettings) -> None:
     """Refuse now a field that the picture or the movie would lack once the run is over."""
-    from cellsheet.plot._fields import fields_of
+    from cellsheet.plot import fields_of
 
     if settings.color is None:
         return
@@ -261,7 +258,7 @@ def run_into(
 
 
 def _portrait(tissue: Tissue, settings: RunSettings) -> Any:
-    from cellsheet.plot._portrait import Portrait  # Matplotlib would slow every command's start.
+    from cellsheet.plot import Portrait  # Matplotlib would slow every command's start.
 
     return Portrait(tissue, can_wrinkle(tissue), settings.unit, settings.color)
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from cellsheet.bending._registry import curvature_fields
+from cellsheet.bending import curvature_fields
 from cellsheet.tissue import Tissue
 
 

@@ -11,10 +11,11 @@ from cellsheet.analysis._cells import (
     polygon_classes,
     triangle_quality,
 )
-from cellsheet.analysis._deformation import Deformation, deformation
-from cellsheet.analysis._exact import ExactFields, ExactSurface
+from cellsheet.analysis._deformation import ANCESTORS, Deformation, deformation
+from cellsheet.analysis._exact import ExactFields, ExactSurface, boundary_points, feet, quadrature
 from cellsheet.analysis._height import height_spectrum, rms_height, wavenumber, z_range
-from cellsheet.analysis._topology import Topology, crossings, hinge_angles, rims, topology
+from cellsheet.analysis._source import as_surface
+from cellsheet.analysis._topology import Topology, crossings, hinge_angles, near_rim, rims, topology
 from cellsheet.analysis._wavelength import wavelength
 
 __all__ = [

@@ -4,12 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet._support import _checks, _graphs
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, _graphs
 from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.errors import MeshError, ParameterError
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._elements import polygon_corners
+from cellsheet.surface import Surface, polygon_corners
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,13 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support import _checks, _graphs
-from cellsheet._support._axes import tangents
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, _graphs, tangents
 from cellsheet.analysis._source import as_surface
 from cellsheet.errors import ParameterError
-from cellsheet.surface import Surface
-from cellsheet.surface._edits._editable import ids_are_rows
+from cellsheet.surface import Surface, ids_are_rows
 
 ANCESTORS = "ancestor_ids"
 _FEWEST = 5  # Tracked cells, for a map.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.errors import MeshError
 from cellsheet.kernels import jit

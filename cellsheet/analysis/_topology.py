@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsheet._support import _graphs
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _graphs
 from cellsheet.analysis._source import SurfaceLike, as_surface
-from cellsheet.surface import Surface
-from cellsheet.surface._search._crossings import crossed_faces
+from cellsheet.surface import Surface, crossed_faces
 
 
 class Topology(NamedTuple):

@@ -5,14 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support._axes import tangents
-from cellsheet._support._types import Array
+from cellsheet._support import Array, tangents
 from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.analysis._topology import topology
 from cellsheet.errors import MeshError
-from cellsheet.surface import Surface
-from cellsheet.surface._distance._blend import SmoothDistance
-from cellsheet.surface._geometry._elements import assembled, laplacian
+from cellsheet.surface import SmoothDistance, Surface, assembled, laplacian
 
 _MOST_HIDDEN = 0.1  # The share of the smooth shape that may lie under overhangs.
 _BAND = (1.6, 2.0)  # Waves fade out of the mean between these factors from the median.

@@ -15,7 +15,14 @@ from cellsheet.bending._julicher import Julicher
 from cellsheet.bending._meyer import Meyer
 from cellsheet.bending._operators import angle_deficit_curvature, cotangent_laplacian
 from cellsheet.bending._plate import Plate
-from cellsheet.bending._registry import get, names
+from cellsheet.bending._registry import (
+    BUILT_IN,
+    as_in_paper,
+    curvature_fields,
+    get,
+    label_of,
+    names,
+)
 from cellsheet.bending._watanabe import Watanabe
 
 __all__ = [

@@ -6,18 +6,13 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._support import _checks
-from cellsheet._support._assignments import refusal
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, refusal
 from cellsheet.bending._folds import hand_over_folds, hinge_spoke_gradient
 from cellsheet.bending._operators import cotangent_laplacian, surface_gradient
 from cellsheet.errors import NotDefinedError, ParameterError
-from cellsheet.forces import Force
-from cellsheet.forces._overrides import refuse_overrides
-from cellsheet.kernels._launch import run_kernel, runs_of
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._cached import read_only
-from cellsheet.surface._geometry._derivatives import spoke_virial
+from cellsheet.forces import Force, refuse_overrides
+from cellsheet.kernels import run_kernel, runs_of
+from cellsheet.surface import Surface, read_only, spoke_virial
 
 _REMEDY = (
     "Subclass cs.bending.Meyer instead, whose energy and force follow from curvature() and "

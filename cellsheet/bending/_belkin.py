@@ -6,12 +6,11 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._operators import angle_deficit_curvature, per_cell
-from cellsheet.kernels._memory import lane_sum, load_at
-from cellsheet.surface import Surface
-from cellsheet.surface._search._grid import build_grid, run_of, search_window
+from cellsheet.kernels import lane_sum, load_at
+from cellsheet.surface import Surface, build_grid, run_of, search_window
 
 _LANE_NUMBERS = np.arange(4.0)
 

@@ -4,7 +4,7 @@ import math
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._gradient import RingEnergyModel
 from cellsheet.bending._hinges import hinge_angle, hinge_gradient
 from cellsheet.surface import Surface

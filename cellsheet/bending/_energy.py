@@ -1,6 +1,6 @@
 """A bending model that is written as its energy alone."""
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._base import BendingModel
 from cellsheet.forces import EnergyForce
 from cellsheet.surface import Surface

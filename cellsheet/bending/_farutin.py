@@ -3,8 +3,7 @@
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._fitting import (
     CONIC_GUARD,

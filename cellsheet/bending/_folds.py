@@ -9,12 +9,10 @@ import math
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._hinges import hinge_energies
-from cellsheet.kernels._rings import START, STOP
-from cellsheet.kernels._symbols import LANES
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._cached import read_only
+from cellsheet.kernels import LANES, START, STOP
+from cellsheet.surface import Surface, read_only
 
 # A cell's share fades out between these cosines of its normal to a neighbour's.
 _SMOOTH, _FOLDED = math.cos(math.radians(20)), math.cos(math.radians(50))

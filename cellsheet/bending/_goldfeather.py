@@ -6,7 +6,7 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._fitting import (
     fitted_laplacian,

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._base import BendingModel
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._derivatives import add_spoke_forces_unchecked, spoke_virial
+from cellsheet.surface import Surface, add_spoke_forces_unchecked, spoke_virial
 
 
 class RingEnergyModel(BendingModel):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cellsheet import kernels as k
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 
 
 @k.formula

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.surface import Surface
 

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
-from cellsheet.analysis._topology import near_rim
+from cellsheet._support import Array, _checks
+from cellsheet.analysis import near_rim
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._fitting import (
     fitted_laplacian,

@@ -5,7 +5,7 @@ equations, and one elimination serves every degree.
 """
 
 from cellsheet import kernels as k
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 
 HIGHEST_DEGREE = 8
 _SIDE = 2 * HIGHEST_DEGREE + 1

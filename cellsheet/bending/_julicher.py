@@ -1,6 +1,6 @@
 """Jülicher's curvature from edge lengths and hinge angles."""
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._base import Curvature
 from cellsheet.bending._gradient import RingEnergyModel
 from cellsheet.bending._hinges import hinge_energies

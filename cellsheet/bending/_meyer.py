@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._base import BendingModel, Curvature, curvature_inside_rim
 from cellsheet.bending._operators import angle_deficit_curvature, cotangents
 from cellsheet.surface import Surface

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.surface import Surface
 
 

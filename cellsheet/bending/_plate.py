@@ -19,19 +19,26 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._base import Curvature
 from cellsheet.bending._gradient import RingEnergyModel
 from cellsheet.bending._hinges import helfrich, hinge_angle, hinge_gradient
 from cellsheet.bending._julicher import Julicher
 from cellsheet.errors import NotDefinedError, ParameterError
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._cached import read_only
+from cellsheet.surface import (
+    DIRECTORS,
+    LENGTHS,
+    Surface,
+    carried_axes,
+    checked_axis,
+    curved,
+    directors_of,
+    existing_table,
+    read_only,
+    rest_table,
+    unit_axes,
+)
 from cellsheet.surface._rest import _slots as rest
-from cellsheet.surface._rest._axes import carried_axes, checked_axis, unit_axes
-from cellsheet.surface._rest._changes import curved
-from cellsheet.surface._rest._state import directors_of, existing_table, rest_table
-from cellsheet.surface._rest._table import DIRECTORS, LENGTHS
 
 _FLAT, _ZERO = np.empty((0, rest.BEND_ROWS, 4)), read_only(np.zeros(1))
 # Of that resistance. Measured meristems are then stable with no membrane at all; with 2, not quite.

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support import _lookup
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _lookup
 from cellsheet.bending._base import BendingModel
 from cellsheet.bending._belkin import Belkin
 from cellsheet.bending._dihedral import KN1, KN2, KN3

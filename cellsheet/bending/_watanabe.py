@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from cellsheet import kernels as k
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending._base import Curvature, curvature_inside_rim
 from cellsheet.bending._gradient import RingEnergyModel, clear_ring, face_gradient, normal_pull
 from cellsheet.bending._hinges import close_ring, helfrich

@@ -8,8 +8,7 @@ from typing import Any
 
 import click
 
-from cellsheet._support import _lookup
-from cellsheet._support._files import VERSION
+from cellsheet._support import VERSION, _lookup
 from cellsheet.cli._fit import fit
 from cellsheet.cli._inspect import inspect, view
 from cellsheet.cli._run import run

@@ -7,8 +7,7 @@ from typing import Any
 import click
 
 import cellsheet as cs
-from cellsheet._support import _files
-from cellsheet._support._folder import holding
+from cellsheet._support import _files, holding
 from cellsheet.cli import _options
 from cellsheet.errors import ParameterError
 
@@ -91,8 +90,7 @@ def fit(
     MODEL is a TOML run file or a checkpoint. TARGET is any file that `view` reads. The exit status
     is 1 if the fit did not converge, and the best result is written all the same.
     """
-    from cellsheet.fitting._fit import INTERRUPTED, read_shape
-    from cellsheet.fitting._result import earlier_result, save_into
+    from cellsheet.fitting import INTERRUPTED, earlier_result, read_shape, save_into
 
     is_saved = Path(model).suffix.lower() == ".cellsheet"
     tissue = cs.Tissue.load(model, trust) if is_saved else cs.io.read_run_file(model, trust)[0]

@@ -10,14 +10,12 @@ import numpy as np
 
 import cellsheet as cs
 from cellsheet._formats import _export
-from cellsheet._readers._raw import CloudError
-from cellsheet._support import _checks
-from cellsheet._support._folder import PAGE, is_page
-from cellsheet._support._types import Array
-from cellsheet.bending._registry import curvature_fields
+from cellsheet._readers import CloudError
+from cellsheet._support import PAGE, Array, _checks, is_page
+from cellsheet.bending import curvature_fields
 from cellsheet.cli import _options
 from cellsheet.errors import ParameterError
-from cellsheet.tissue._saving._viewing import open_to_view
+from cellsheet.tissue import open_to_view
 
 
 @click.command(cls=_options.PairCommand, short_help="Report on a mesh, table or label image.")
@@ -121,7 +119,7 @@ def _read(file: str, reading: dict[str, Any], plot: str | None) -> Any:
 
 
 def _draw(read: Any, marks: dict[str, Any], file: str, plot: str) -> None:
-    from cellsheet.plot._reading import draw_reading
+    from cellsheet.plot import draw_reading
 
     click.echo(f"wrote {draw_reading(read, marks, Path(file).name, Path(plot))}")
 
@@ -187,8 +185,7 @@ def view(source: str, out: str | None, color: str | None, launch: bool, **flags:
     SOURCE is a run's folder, a .pvd trajectory, a checkpoint, or any file that `inspect` reads.
     A run can be played if it was made with --trajectory or --movie.
     """
-    from cellsheet.plot._viewer import Page, page_path
-    from cellsheet.plot._viewer._sources import film_of
+    from cellsheet.plot import Page, film_of, page_path
 
     beside = Path(source, PAGE) if Path(source).is_dir() else Path(f"{source}.html")
     if not out and os.path.lexists(beside) and not is_page(beside):

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from cellsheet._readers._options import OPTIONS, SHAPES, STRAYS
+from cellsheet._readers import OPTIONS, SHAPES, STRAYS
 
 _LONGEST_RANGE = 1_000_000
 

@@ -13,11 +13,11 @@ from typing import Any
 import click
 
 import cellsheet as cs
-from cellsheet._runs._run_folder import CHECKPOINT, UNCROSSED, is_sound
+from cellsheet._runs import CHECKPOINT, UNCROSSED, is_sound
 from cellsheet._support import _files
 from cellsheet.errors import CellsheetError, MeshError, ParameterError
-from cellsheet.io._run_file import read_document
-from cellsheet.tissue._saving._viewing import open_to_view
+from cellsheet.io import read_document
+from cellsheet.tissue import open_to_view
 
 FOLDER = "cellsheet-run"
 # The parts of a run file that may be edited between a run and its resume.

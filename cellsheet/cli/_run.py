@@ -9,15 +9,13 @@ from typing import Any, NamedTuple
 import click
 
 import cellsheet as cs
-from cellsheet._runs._run_folder import UNCROSSED, FolderTakenError, interval, run_into
-from cellsheet._runs._shape_measures import measures_for
+from cellsheet._runs import UNCROSSED, FolderTakenError, interval, measures_for, run_into
 from cellsheet._support import _checks, _files, _lookup
 from cellsheet.cli import _options, _resume
 from cellsheet.cli._precompile import compiling_ahead
 from cellsheet.errors import CellsheetWarning, ParameterError, SimulationError
-from cellsheet.io._run_file import MOVIES, PICTURES, RunFile, RunSettings
-from cellsheet.scenarios._safeguards import swap_model
-from cellsheet.scenarios._wrinkling import PUBLISHED_U_PER_WAVE, can_wrinkle
+from cellsheet.io import MOVIES, PICTURES, RunFile, RunSettings
+from cellsheet.scenarios import PUBLISHED_U_PER_WAVE, can_wrinkle, swap_model
 from cellsheet.tissue import RunResult
 
 

@@ -63,8 +63,7 @@ def accuracy(
     quiet: bool,
 ) -> None:
     """Measure bending models against exact surfaces, as in the paper's Figs. 5 to 7."""
-    from cellsheet.studies._accuracy._study import PAPER_REFINEMENTS
-    from cellsheet.studies._figures import ACCURACY_FIGURES
+    from cellsheet.studies import ACCURACY_FIGURES, PAPER_REFINEMENTS
 
     if cases is not None:
         cases = [_lookup.import_object(name) if ":" in name else name for name in cases]
@@ -101,7 +100,7 @@ def accuracy(
 @_options.quiet
 def benchmark(models: Any, sizes: list[float], threads: int | None, out: str, quiet: bool) -> None:
     """Time one force evaluation of each model against size, as in the paper's Fig. 10."""
-    from cellsheet.studies._figures import draw_timing
+    from cellsheet.studies import draw_timing
 
     if threads is not None:
         cs.kernels.set_threads(threads)
@@ -227,7 +226,7 @@ def wrinkles(
 
 
 def _redraw(folder: Path) -> None:
-    from cellsheet.studies._figures import redraw
+    from cellsheet.studies import redraw
 
     context = click.get_current_context()
     for option in context.command.params:

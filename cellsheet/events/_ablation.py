@@ -6,13 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support import _checks
-from cellsheet._support._regions import in_region
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, in_region
 from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.events._base import TopologyEvent, at_once
-from cellsheet.surface import Surface
-from cellsheet.surface._edits._cut import FREE_RIM
+from cellsheet.surface import FREE_RIM, Surface
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

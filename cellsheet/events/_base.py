@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 from cellsheet._parts import Component, time_scale
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.surface import Surface
 
 if TYPE_CHECKING:

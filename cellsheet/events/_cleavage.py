@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.events._solid_cleavage import rim_has_room, spread_daughters
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, scaled, summed

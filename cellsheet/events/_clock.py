@@ -8,11 +8,9 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import jit
-from cellsheet.surface import CellData, Surface
-from cellsheet.surface._rest._state import rest_table
-from cellsheet.surface._rest._table import LENGTHS
+from cellsheet.surface import LENGTHS, CellData, Surface, rest_table
 
 CLOCK = "cycle_clock"
 BANKED, SINCE = range(2)

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support import _checks
-from cellsheet._support._axes import NAMED_AXES
-from cellsheet._support._types import Array
+from cellsheet._support import NAMED_AXES, Array, _checks
 from cellsheet.errors import EditRefusedError, ParameterError
 from cellsheet.events import _clock
 from cellsheet.events._base import TopologyEvent

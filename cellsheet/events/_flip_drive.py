@@ -4,12 +4,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet._support._types import Array
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._elements import unit_vectors
-from cellsheet.surface._rest._changes import reframed, total_area
-from cellsheet.surface._rest._state import existing_table
-from cellsheet.surface._rest._table import DIRECTORS, LENGTHS
+from cellsheet._support import Array
+from cellsheet.surface import (
+    DIRECTORS,
+    LENGTHS,
+    Surface,
+    existing_table,
+    reframed,
+    total_area,
+    unit_vectors,
+)
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

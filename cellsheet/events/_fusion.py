@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._seams import bridge_spans, mesh_of, notch_spans, wound_reaches
-from cellsheet.surface import Surface
-from cellsheet.surface._search._neighbours import BallGrid
+from cellsheet.surface import BallGrid, Surface
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

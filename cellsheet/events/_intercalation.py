@@ -10,15 +10,13 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter, directions
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._flip_drive import edge_means, flip_and_pull, shares_of_rate
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import cross, dot, offset
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._cached import ring_blocks
-from cellsheet.surface._rest._axes import Axis, checked_axis
+from cellsheet.surface import Axis, Surface, checked_axis, ring_blocks
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import SimulationError
 from cellsheet.events._base import TopologyEvent, at_once
 from cellsheet.surface import Surface

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._seams import wound_reaches
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import cross, dot, offset, summed
-from cellsheet.surface._edits._cut import free_marks
+from cellsheet.surface import free_marks
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

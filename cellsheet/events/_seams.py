@@ -7,13 +7,10 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, scaled, summed
-from cellsheet.surface import Surface
-from cellsheet.surface._connectivity._rings import DEGREE, FIRST, ON_RIM
-from cellsheet.surface._edits._cut import free_marks
-from cellsheet.surface._geometry._cached import ring_table
+from cellsheet.surface import DEGREE, FIRST, ON_RIM, Surface, free_marks, ring_table
 
 # The positions, the wrapping, the table and pool of the rings, and the rows that were on a rim.
 Mesh = tuple[Array, tuple[float, ...], Array, Array, Array]

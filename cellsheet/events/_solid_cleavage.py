@@ -5,9 +5,9 @@ The mother's neighbours are given in her tangent plane, with the division axis a
 
 import math
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import helper
-from cellsheet.surface._rest._triangles import size, square, wedge
+from cellsheet.surface import size, square, wedge
 
 # A rim edge is halved only if it is this many times as long as the mother's mean spoke.
 _ROOMY = 1.1

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array, PathLike
-from cellsheet.analysis._source import as_surface
+from cellsheet._support import Array, PathLike, _checks
+from cellsheet.analysis import as_surface
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.fitting._result import FitResult, result_at
 from cellsheet.fitting._search._search import Search
@@ -19,11 +18,10 @@ from cellsheet.fitting._targets._shape import ShapeTarget
 from cellsheet.fitting._targets._tracked import Tracked, TrackedTarget, checked_points
 from cellsheet.fitting._unknowns._unknowns import Unknowns
 from cellsheet.fitting._verdict import Verdict
-from cellsheet.observers._progress import progress_bar
-from cellsheet.plot._viewer._sources import film_of
+from cellsheet.observers import progress_bar
+from cellsheet.plot import film_of
 from cellsheet.surface import Surface
-from cellsheet.tissue import Tissue
-from cellsheet.tissue._crossings import crossings_left_to_caller
+from cellsheet.tissue import Tissue, crossings_left_to_caller
 
 INTERRUPTED = "it was interrupted, and this is the best so far"
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import SimulationError
 from cellsheet.fitting._search._alignment import align
 from cellsheet.fitting._targets._tracked import Tracked, TrackedTarget, laid_over

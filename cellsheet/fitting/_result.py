@@ -7,18 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cellsheet._formats._csv import free_name, table_text, to_bytes, write_table
-from cellsheet._support import _checks, _files
-from cellsheet._support._folder import TRAJECTORY, OutputFolder, holding
-from cellsheet._support._types import Array, PathLike
+from cellsheet._formats import free_name, table_text, to_bytes, write_table
+from cellsheet._support import TRAJECTORY, Array, OutputFolder, PathLike, _checks, _files, holding
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._ramp import Ramp, ramp
 from cellsheet.fitting._targets._base import Target
 from cellsheet.fitting._unknowns._growth import AXIS
 from cellsheet.fitting._unknowns._unknowns import Unknowns
-from cellsheet.plot import cells
-from cellsheet.plot._figure import literal, new_figure, png_of, save_figure
-from cellsheet.plot._sheet import camera
+from cellsheet.plot import camera, cells, literal, new_figure, png_of, save_figure
 from cellsheet.tissue import Tissue
 
 if TYPE_CHECKING:

@@ -6,13 +6,12 @@ import numpy as np
 from scipy import linalg
 
 from cellsheet import analysis
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.fitting._search._search import Search
 from cellsheet.fitting._search._subspace import INDISTINCT
 from cellsheet.fitting._search._trials import State
 from cellsheet.fitting._unknowns._growth import AXIS
-from cellsheet.tissue._equilibrium._modes import rounding_of_rates, slowest_modes
-from cellsheet.tissue._mechanics import problem_of
+from cellsheet.tissue import problem_of, rounding_of_rates, slowest_modes
 
 _UNDECIDED = 0.25  # A feature's variance after the fit, over that before.
 _COLLINEAR = 0.02  # The share of a number's effect that no others can make.

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Component
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces._array_checks import add_checks
 from cellsheet.forces._differences import force_by_differences, warn_of_differences

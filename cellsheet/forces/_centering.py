@@ -4,7 +4,7 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.forces._base import Force
 from cellsheet.surface import Surface
 

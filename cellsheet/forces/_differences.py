@@ -7,7 +7,7 @@ from weakref import WeakSet
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import CellsheetWarning
 from cellsheet.surface import Surface
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellsheet._parts import Parameter, directions
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.forces._base import Force
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import Mesh, dot, offset, point_at

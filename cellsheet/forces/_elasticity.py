@@ -6,12 +6,19 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.forces._base import Force
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._derivatives import pair_virial, shared_out
-from cellsheet.surface._rest._ratios import element_ratios, has_ratios, put_ratios, slot_ratios
-from cellsheet.surface._rest._table import EDGE_RATIOS, FACE_RATIOS
+from cellsheet.surface import (
+    EDGE_RATIOS,
+    FACE_RATIOS,
+    Surface,
+    element_ratios,
+    has_ratios,
+    pair_virial,
+    put_ratios,
+    shared_out,
+    slot_ratios,
+)
 
 _NO_RATIOS = np.empty((0, 4))
 

@@ -6,12 +6,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import CellsheetError, NotDefinedError
 from cellsheet.forces._base import Force
-from cellsheet.surface import Surface, add_spoke_forces
-from cellsheet.surface._geometry._derivatives import spoke_virial
-from cellsheet.surface._rest._state import rest_table
+from cellsheet.surface import Surface, add_spoke_forces, rest_table, spoke_virial
 
 if TYPE_CHECKING:
     from cellsheet.forces._symbolic._program import Evaluation, Program

@@ -4,10 +4,9 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.forces._base import Force
-from cellsheet.surface import Surface, close_pairs, pair_virial
-from cellsheet.surface._search._neighbours import BallGrid
+from cellsheet.surface import BallGrid, Surface, close_pairs, pair_virial
 
 
 class ExcludedVolume(Force):

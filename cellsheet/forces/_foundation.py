@@ -6,14 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import Force, borne_load, outside_load
 from cellsheet.forces._overrides import refuse_overrides
 from cellsheet.kernels import jit
-from cellsheet.surface import Surface
-from cellsheet.surface._distance._blend import SmoothDistance
-from cellsheet.surface._geometry._cached import kept, read_only
+from cellsheet.surface import SmoothDistance, Surface, kept, read_only
 
 
 class Foundation(Force):

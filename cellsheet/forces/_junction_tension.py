@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.kernels import helper, jit

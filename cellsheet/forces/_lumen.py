@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces._base import Force, outside_load
 from cellsheet.forces._shells import find_lumens, volumes_of

@@ -8,16 +8,20 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.forces._elasticity import face_mean
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._cached import ring_blocks
+from cellsheet.surface import (
+    RestTable,
+    Surface,
+    carried_axes,
+    checked_axis,
+    rest_table,
+    ring_blocks,
+    unit_axes,
+)
 from cellsheet.surface._rest import _slots as rest
-from cellsheet.surface._rest._axes import carried_axes, checked_axis, unit_axes
-from cellsheet.surface._rest._state import rest_table
-from cellsheet.surface._rest._table import RestTable
 
 # Each slot's rest metric and fibre, and the cells' shear, area and fibre stiffnesses.
 _Material = tuple[Array, Array, Array, Array, Array]

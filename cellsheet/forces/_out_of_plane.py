@@ -3,9 +3,9 @@
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.forces._base import Force, borne_load, outside_load
-from cellsheet.kernels._launch import run_kernel, runs_of
+from cellsheet.kernels import run_kernel, runs_of
 from cellsheet.surface import Surface
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Component
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces._differences import force_by_differences, warn_of_differences
 from cellsheet.surface import Surface

@@ -6,8 +6,9 @@ import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.forces._base import Force
+from cellsheet.kernels import spoke_at
 from cellsheet.kernels._points import (
     NO_BOX,
     NO_VIRIAL,
@@ -20,9 +21,7 @@ from cellsheet.kernels._points import (
     scaled,
     summed,
 )
-from cellsheet.kernels._rings import spoke_at
-from cellsheet.surface import Proposal, Surface
-from cellsheet.surface._geometry._cached import ring_blocks
+from cellsheet.surface import Proposal, Surface, ring_blocks
 
 _QUALITY_SCALE = 2 * math.sqrt(3)
 _SOUND_QUALITY, _SOUND_COSINE = 0.3, math.cos(math.radians(60))

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cellsheet._support import _graphs
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _graphs
 from cellsheet.errors import MeshError
 from cellsheet.kernels import jit
 from cellsheet.surface import Surface

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from cellsheet._parts import Component
 from cellsheet._problem import Problem
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import SimulationError
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import SimulationError
 from cellsheet.integrators._base import Integrator, Motion
 from cellsheet.integrators._memory import Memory, rename_old_keys

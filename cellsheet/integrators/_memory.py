@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 
 _DECAY = 0.9  # The weight of a past division or offset is multiplied by this at each step.
 # Each recent division adds the tolerance of this many cells to the sheet's total.

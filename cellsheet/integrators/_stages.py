@@ -5,14 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.integrators._base import Motion
 from cellsheet.integrators._memory import Memory
 from cellsheet.integrators._thin_axis import GrowthFrame
-from cellsheet.kernels import Real, formula, jit, lanes, stack_array, where
-from cellsheet.kernels._launch import run_kernel, runs_of
-from cellsheet.kernels._memory import load_at, store_at
-from cellsheet.kernels._symbols import LANES
+from cellsheet.kernels import (
+    LANES,
+    Real,
+    formula,
+    jit,
+    lanes,
+    load_at,
+    run_kernel,
+    runs_of,
+    stack_array,
+    store_at,
+    where,
+)
 
 _MAX_STAGES = 100  # This bounds what a failed attempt costs.
 _MIDDLE = 0.7  # Time goes as the stages squared, so this fraction of them is half of the step.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.integrators._base import Motion
 from cellsheet.integrators._memory import Memory
-from cellsheet.kernels._launch import run_kernel, runs_of
+from cellsheet.kernels import run_kernel, runs_of
 
 _SMALLEST_SCALE = 1e-290  # In cell spacings. One over it must not overflow.
 _NOISE_CHECK_STEPS = 10  # Each check costs a force evaluation.

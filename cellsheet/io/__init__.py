@@ -1,8 +1,15 @@
 """Mesh files, tables of cell centres, trajectories and run files."""
 
-from cellsheet._formats._csv import read_table
-from cellsheet._readers._read import read_mesh
-from cellsheet.io._run_file import RunSettings, read_run_file
+from cellsheet._formats import read_table
+from cellsheet._readers import read_mesh
+from cellsheet.io._run_file import (
+    MOVIES,
+    PICTURES,
+    RunFile,
+    RunSettings,
+    read_document,
+    read_run_file,
+)
 from cellsheet.io._tracks import read_tracks
 from cellsheet.io._trajectory import StoredTrajectory, read_trajectory
 from cellsheet.io._write import write_mesh

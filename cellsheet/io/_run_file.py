@@ -12,14 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from cellsheet import bending, events, forces, integrators, processes, scenarios
-from cellsheet._formats import _export
-from cellsheet._formats._trust import Trust
-from cellsheet._readers._options import OPTIONS
-from cellsheet._readers._read import read_mesh
-from cellsheet._readers._text import decode, plainly
-from cellsheet._support import _checks, _files, _lookup
-from cellsheet._support._regions import cell_values
-from cellsheet._support._types import PathLike
+from cellsheet._formats import Trust, _export
+from cellsheet._readers import OPTIONS, decode, plainly, read_mesh
+from cellsheet._support import PathLike, _checks, _files, _lookup, cell_values
 from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.io._arguments import check_kinds, takes_text
 from cellsheet.tissue import Tissue

@@ -9,19 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._formats._csv import read_table as read_csv
-from cellsheet._readers._options import Options
-from cellsheet._readers._read import read_mesh
-from cellsheet._readers._tables._column_names import words_of
-from cellsheet._readers._tables._frames import frame_columns
-from cellsheet._readers._tables._table import read_table
-from cellsheet._support import _checks, _files
-from cellsheet._support._types import Array, PathLike
-from cellsheet.analysis._deformation import ANCESTORS
+from cellsheet._formats import read_table as read_csv
+from cellsheet._readers import Options, frame_columns, read_mesh, read_table, words_of
+from cellsheet._support import Array, PathLike, _checks, _files
+from cellsheet.analysis import ANCESTORS
 from cellsheet.errors import CellsheetWarning, FileFormatError, MeshError, ParameterError
 from cellsheet.io._trajectory import read_trajectory
-from cellsheet.surface import Surface
-from cellsheet.surface._surface import IDENTITY
+from cellsheet.surface import IDENTITY, Surface
 
 _LABEL = "(cell|spot|object)?(label|id|number)"
 _HEADINGS = {

@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from cellsheet._formats import _export, _vtu
-from cellsheet._support._types import PathLike
-from cellsheet.observers._trajectory import read_index
-from cellsheet.surface import Surface
-from cellsheet.surface._surface import restore_surface
+from cellsheet._support import PathLike
+from cellsheet.observers import read_index
+from cellsheet.surface import Surface, restore_surface
 
 
 class StoredTrajectory:

@@ -9,16 +9,12 @@ from urllib.parse import quote
 
 import numpy as np
 
-from cellsheet._formats import _export, _vtu
-from cellsheet._formats._text_codes import to_codes
-from cellsheet._readers._meshes._ply import INDEX_LISTS, LAST_BITS, NOT_CELL_DATA
-from cellsheet._readers._raw import stamp
-from cellsheet._support import _checks, _files
-from cellsheet._support._types import Array, PathLike
-from cellsheet.analysis._source import as_surface
+from cellsheet._formats import _export, _vtu, to_codes
+from cellsheet._readers import INDEX_LISTS, LAST_BITS, NOT_CELL_DATA, stamp
+from cellsheet._support import Array, PathLike, _checks, _files
+from cellsheet.analysis import as_surface
 from cellsheet.errors import ParameterError
-from cellsheet.surface import CellData, Surface
-from cellsheet.surface._surface import IDENTITY
+from cellsheet.surface import IDENTITY, CellData, Surface
 
 # MeshLab deletes a vertex whose "flags" are odd, and cannot read a line of over 511 bytes.
 _PLY_WORDS = {*"xyzst", "flags", "end_header", *NOT_CELL_DATA, *INDEX_LISTS}

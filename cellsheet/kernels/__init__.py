@@ -5,9 +5,10 @@ each *lane* of a vector register; the other names here are what such a loop is w
 """
 
 from cellsheet.kernels import _internals
+from cellsheet.kernels._fingerprint import ATTRIBUTES, GLOBALS, in_library, names_in
 from cellsheet.kernels._formula import formula
 from cellsheet.kernels._jit import helper, jit
-from cellsheet.kernels._launch import kernel, set_threads
+from cellsheet.kernels._launch import kernel, run_kernel, runs_of, set_threads
 from cellsheet.kernels._least_squares import add_equation, empty_fit, solve_fit
 from cellsheet.kernels._math import (
     atan2,
@@ -25,8 +26,24 @@ from cellsheet.kernels._math import (
     where,
     zero_vector,
 )
-from cellsheet.kernels._memory import all_lanes, gather, put, slot_values, stack_array
+from cellsheet.kernels._memory import (
+    all_lanes,
+    gather,
+    gather_slot_vector,
+    indices_at,
+    lane_sum,
+    load_at,
+    put,
+    slot_values,
+    stack_array,
+    store_at,
+)
 from cellsheet.kernels._rings import (
+    BLOCK_COLUMNS,
+    RIM,
+    SPOKE_ROWS,
+    START,
+    STOP,
     add_to,
     block,
     inverse_double_area,
@@ -40,9 +57,11 @@ from cellsheet.kernels._rings import (
     slot_value,
     slot_vector,
     spoke,
+    spoke_at,
+    store_vector,
     voronoi_share,
 )
-from cellsheet.kernels._symbols import Real, Vector
+from cellsheet.kernels._symbols import LANES, Real, Vector
 
 __all__ = [
     "Real",

@@ -18,8 +18,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import MissingDependencyError
 from cellsheet.kernels._jit import compile_with, jit
 from cellsheet.kernels._symbols import LANES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import helper
 
 Point = tuple[float, float, float]

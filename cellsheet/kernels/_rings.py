@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels._formula import formula
 from cellsheet.kernels._jit import helper
 from cellsheet.kernels._math import components as _components

@@ -1,7 +1,10 @@
 """Mesh generators. Each gives a `trimesh.Trimesh`; a periodic one carries `metadata["box"]`."""
 
 from cellsheet.meshes._even import cover, ellipsoid, tube
+from cellsheet.meshes._flips import Worth, improved, without_flat_faces
 from cellsheet.meshes._regular import (
+    PAPER_BOX,
+    ROW_PITCH,
     cylinder,
     disc,
     hexagonal_sheet,
@@ -11,7 +14,8 @@ from cellsheet.meshes._regular import (
     torus,
     wrinkled_plane,
 )
-from cellsheet.meshes._remeshed import remeshed_plane, remeshed_sphere
+from cellsheet.meshes._remeshed import PAPER_RADIUS, remeshed_plane, remeshed_sphere
+from cellsheet.meshes._triangles import hull
 
 __all__ = [
     "cover",

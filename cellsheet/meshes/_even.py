@@ -5,15 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.meshes import _triangles as tri
 from cellsheet.meshes._flips import improved
 from cellsheet.meshes._regular import cylinder, sphere
-from cellsheet.surface._connectivity._rings import Connectivity
-from cellsheet.surface._geometry._validation import checked_faces, checked_positions
-from cellsheet.surface._surface import make_mesh
+from cellsheet.surface import Connectivity, checked_faces, checked_positions, make_mesh
 
 if TYPE_CHECKING:
     import trimesh

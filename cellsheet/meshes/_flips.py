@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.meshes import _triangles as tri
-from cellsheet.surface._geometry._ring_pass import FLATNESS_LIMIT
+from cellsheet.surface import FLATNESS_LIMIT
 
 Worth = Callable[[Array, Array], Array]
 _FREE_BEND = np.radians(60)

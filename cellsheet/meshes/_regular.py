@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.meshes._triangles import hull
-from cellsheet.surface._surface import make_mesh
+from cellsheet.surface import make_mesh
 
 if TYPE_CHECKING:
     import trimesh

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._support import _checks, _files
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, _files
 from cellsheet.errors import FileAccessError, MissingDependencyError
 from cellsheet.meshes._regular import PAPER_BOX, lattice, sphere
-from cellsheet.surface._surface import make_mesh
+from cellsheet.surface import make_mesh
 
 if TYPE_CHECKING:
     import trimesh

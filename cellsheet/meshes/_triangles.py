@@ -5,8 +5,7 @@ Half-edge 3 f + k runs from corner k of face f to the next corner.
 
 import numpy as np
 
-from cellsheet._support import _graphs
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _graphs
 
 
 def dot(a: Array, b: Array) -> Array:

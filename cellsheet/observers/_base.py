@@ -4,8 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
-from cellsheet._support import _checks
-from cellsheet._support._assignments import NoIdleAssignments
+from cellsheet._support import NoIdleAssignments, _checks
 from cellsheet.errors import ParameterError
 
 if TYPE_CHECKING:

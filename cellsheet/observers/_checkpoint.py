@@ -5,9 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cellsheet._support import _files
-from cellsheet._support._stored_state import UNREADABLE, stored_value
-from cellsheet._support._types import Array, PathLike
+from cellsheet._support import UNREADABLE, Array, PathLike, _files, stored_value
 from cellsheet.observers._base import Observer
 from cellsheet.observers._receipts import ForeignFileError, branch_label, note_save, receipts_of
 

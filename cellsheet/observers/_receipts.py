@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._formats._csv import to_bytes
+from cellsheet._formats import to_bytes
 from cellsheet._support import _files
 from cellsheet.errors import CellsheetWarning, ParameterError
-from cellsheet.surface._cell_data import grown
+from cellsheet.surface import grown
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cellsheet import analysis
 from cellsheet._formats import _csv
-from cellsheet._support._types import PathLike
+from cellsheet._support import PathLike
 from cellsheet.errors import NotDefinedError
 from cellsheet.observers._base import Observer, TimeSeries
 from cellsheet.observers._growing_file import GrowingFile

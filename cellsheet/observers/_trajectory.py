@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from cellsheet._formats import _export, _vtu
-from cellsheet._support import _checks, _files
-from cellsheet._support._types import PathLike
-from cellsheet.bending._registry import curvature_fields
+from cellsheet._support import PathLike, _checks, _files
+from cellsheet.bending import curvature_fields
 from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.observers._base import TimeSeries
 from cellsheet.observers._growing_file import GrowingFile

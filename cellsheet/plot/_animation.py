@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from cellsheet import io
-from cellsheet._support import _checks, _files
-from cellsheet._support._types import PathLike
+from cellsheet._support import PathLike, _checks, _files
 from cellsheet.errors import FileAccessError, MissingDependencyError, ParameterError
 from cellsheet.plot._colours import AUTOMATIC, categories, ends_of, paint, scale_for, span
 from cellsheet.plot._fields import label_of, numbers_of, rows_of

@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, hsv_to_rgb
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.plot._fields import numbers_of
 from cellsheet.plot._figure import literal
 

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from cellsheet import analysis
-from cellsheet._formats._export import computed_columns, named_apart
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
-from cellsheet.bending._registry import curvature_fields
+from cellsheet._formats import computed_columns, named_apart
+from cellsheet._support import Array, _checks
+from cellsheet.bending import curvature_fields
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue

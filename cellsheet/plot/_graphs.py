@@ -8,7 +8,7 @@ from matplotlib import colormaps, ticker
 
 from cellsheet import analysis
 from cellsheet._support import _checks
-from cellsheet.bending._registry import BUILT_IN
+from cellsheet.bending import BUILT_IN
 from cellsheet.errors import ParameterError
 from cellsheet.plot._fields import label_of
 from cellsheet.plot._figure import axes_or_new, literal

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from cellsheet._formats import _export
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
-from cellsheet.analysis._source import as_surface
+from cellsheet._support import Array, _checks
+from cellsheet.analysis import as_surface
 from cellsheet.plot._fields import label_of, numbers_of, rows_of
 
 

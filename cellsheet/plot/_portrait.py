@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.io import StoredTrajectory
 from cellsheet.plot._animation import movie_draft, writer_for
 from cellsheet.plot._colours import categories, paint, scale_for, span

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.plot._figure import literal, new_figure, save_figure
 from cellsheet.plot._sheet import frame_3d, triangles
 from cellsheet.surface import Surface

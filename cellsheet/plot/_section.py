@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
-from cellsheet.analysis._source import as_surface
+from cellsheet._support import Array, _checks
+from cellsheet.analysis import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import AUTOMATIC, paint
 from cellsheet.plot._fields import label_of, rows_of

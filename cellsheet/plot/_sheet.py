@@ -8,16 +8,14 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
-from cellsheet.analysis._source import as_surface
+from cellsheet._support import Array, _checks
+from cellsheet.analysis import as_surface
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import AUTOMATIC, paint
 from cellsheet.plot._fields import directions_of, label_of, numbers_of, rows_of
 from cellsheet.plot._figure import axes_or_new, line_scale, show_unit
 from cellsheet.plot._walls import WALL_COLOUR, cage, walls_of
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._elements import polygon_corners
+from cellsheet.surface import Surface, polygon_corners
 
 View = str | tuple[float, float] | None
 _LIGHT = np.array([0.1, -0.5, 0.86])

@@ -2,7 +2,8 @@
 
 from cellsheet.processes._base import Process
 from cellsheet.processes._diffusion import Diffusion
-from cellsheet.processes._material import Growth, Remodelling
+from cellsheet.processes._drag import harmless_lag
+from cellsheet.processes._material import Growth, Remodelling, fastest_rate, watch_drag
 from cellsheet.processes._noise import Noise
 from cellsheet.processes._propulsion import Propulsion
 from cellsheet.processes._reactions import Reactions

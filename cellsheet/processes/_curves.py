@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cellsheet._parts import time_scale
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 
 _SHARE = 0.01  # Of the value's range, in one step.

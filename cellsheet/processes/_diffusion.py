@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import jit
 from cellsheet.processes._base import Process, scalar_field
 from cellsheet.processes._conductances import conductances

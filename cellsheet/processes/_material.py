@@ -8,13 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process
 from cellsheet.processes._drag import warn_if_outgrown
-from cellsheet.surface import Surface
-from cellsheet.surface._rest._axes import carried_axes, checked_axis
-from cellsheet.surface._rest._state import NO_AXES, grow, rest_table
+from cellsheet.surface import NO_AXES, Surface, carried_axes, checked_axis, grow, rest_table
 
 if TYPE_CHECKING:
     from cellsheet.forces import Force

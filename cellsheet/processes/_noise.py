@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._problem import NetForce
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.processes._base import Process
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process
-from cellsheet.surface._geometry._elements import unit_vectors
+from cellsheet.surface import unit_vectors
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.processes._base import Process, scalar_field
 from cellsheet.processes._curves import Table, checked_table, look_up
 

@@ -5,9 +5,15 @@ from collections.abc import Callable
 from cellsheet._support import _lookup
 from cellsheet.scenarios._layer import layer
 from cellsheet.scenarios._living import morphogen, ventral_furrow
-from cellsheet.scenarios._safeguards import add_safeguards
+from cellsheet.scenarios._safeguards import add_safeguards, swap_model
 from cellsheet.scenarios._tissues import growing_disc, growing_mesh, growing_shell, invagination
-from cellsheet.scenarios._wrinkling import wrinkling
+from cellsheet.scenarios._wrinkling import (
+    PUBLISHED_U_PER_WAVE,
+    can_wrinkle,
+    is_crumpled,
+    onset_height,
+    wrinkling,
+)
 from cellsheet.tissue import Tissue
 
 __all__ = [

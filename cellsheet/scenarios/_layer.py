@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from cellsheet import bending, events, forces, processes
-from cellsheet._readers._read import read_mesh
+from cellsheet._readers import read_mesh
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
-from cellsheet.events._clock import cell_sizes
-from cellsheet.processes._drag import harmless_lag
-from cellsheet.processes._material import fastest_rate, watch_drag
+from cellsheet.events import cell_sizes
+from cellsheet.processes import fastest_rate, harmless_lag, watch_drag
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from cellsheet import events, forces, meshes, processes
-from cellsheet._support import _checks
-from cellsheet._support._types import DivisionAxis
-from cellsheet.bending._registry import as_in_paper
+from cellsheet._support import DivisionAxis, _checks
+from cellsheet.bending import as_in_paper
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.scenarios._tissues import in_plane
 from cellsheet.scenarios._wrinkling import PAPER_MODULUS, checked_size

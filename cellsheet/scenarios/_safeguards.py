@@ -6,7 +6,7 @@ import numpy as np
 
 from cellsheet import forces
 from cellsheet._support import _checks
-from cellsheet.bending._registry import as_in_paper
+from cellsheet.bending import as_in_paper
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue

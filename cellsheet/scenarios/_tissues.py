@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from cellsheet import analysis, events, forces, meshes, processes
-from cellsheet._support import _checks
-from cellsheet._support._types import DivisionAxis
-from cellsheet.bending._registry import as_in_paper
+from cellsheet._support import DivisionAxis, _checks
+from cellsheet.bending import as_in_paper
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.scenarios._layer import dividing, surface_from
 from cellsheet.scenarios._safeguards import finished

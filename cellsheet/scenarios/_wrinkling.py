@@ -5,13 +5,11 @@ from typing import Any
 
 from cellsheet import events, forces, meshes
 from cellsheet._parts import suits_defaults
-from cellsheet._support import _checks
-from cellsheet._support._types import DivisionAxis
-from cellsheet.bending._registry import as_in_paper
+from cellsheet._support import DivisionAxis, _checks
+from cellsheet.bending import as_in_paper
 from cellsheet.errors import ParameterError
 from cellsheet.scenarios._safeguards import finished
-from cellsheet.tissue import Tissue
-from cellsheet.tissue._first_draws import roughen
+from cellsheet.tissue import Tissue, roughen
 
 PAPER_MODULUS = 5 * math.sqrt(3)
 PUBLISHED_U_PER_WAVE = 4 / 3

@@ -8,12 +8,11 @@ import pandas as pd
 from matplotlib import ticker
 
 from cellsheet import plot
-from cellsheet._support import _files
-from cellsheet._support._types import PathLike
+from cellsheet._support import PathLike, _files
 from cellsheet.errors import FileFormatError, ParameterError
-from cellsheet.plot._figure import literal, new_figure, save_figure
+from cellsheet.plot import literal, new_figure, save_figure
 from cellsheet.studies._accuracy._study import ERRORS
-from cellsheet.tissue._saving._viewing import open_to_view
+from cellsheet.tissue import open_to_view
 
 _SPHERES = [
     f"sphere_{kind}{form}" for form in ("", "_unprojected") for kind in ("isotropic", "anisotropic")

@@ -12,7 +12,7 @@ import pandas as pd
 from cellsheet import meshes
 from cellsheet._support import _checks
 from cellsheet.forces import Force
-from cellsheet.observers._progress import progress_bar
+from cellsheet.observers import progress_bar
 from cellsheet.studies._accuracy._study import labelled_models
 from cellsheet.surface import Surface
 

@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cellsheet._formats import _csv
-from cellsheet._support import _checks
-from cellsheet._support._types import PathLike
+from cellsheet._support import PathLike, _checks
 from cellsheet.studies._figures import draw_patterns, draw_wavenumbers
 from cellsheet.studies._sweeps._sweep import sweep
 

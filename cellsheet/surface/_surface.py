@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from cellsheet._support import _graphs
-from cellsheet._support._assignments import NoIdleAssignments
-from cellsheet._support._types import Array
+from cellsheet._support import Array, NoIdleAssignments, _graphs
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._connectivity._rings import Connectivity

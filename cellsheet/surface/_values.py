@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.surface._rest._table import DIRECTORS, LENGTHS
 from cellsheet.surface._surface import Surface
 

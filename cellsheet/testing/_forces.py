@@ -8,14 +8,12 @@ from contextlib import suppress
 import numpy as np
 
 from cellsheet._parts import checksums
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError, NotDefinedError
-from cellsheet.forces import Force
-from cellsheet.forces._differences import force_by_differences
-from cellsheet.forces._overrides import unless_nested
+from cellsheet.forces import Force, force_by_differences, unless_nested
 from cellsheet.surface import Surface
 from cellsheet.testing._report import Problem, Report, describe_ratio, differs, scaled
-from cellsheet.tissue._preparation import bind_force
+from cellsheet.tissue import bind_force
 
 Result = tuple[Array, float]
 

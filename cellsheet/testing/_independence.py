@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.observers import Observer
-from cellsheet.surface._values import SurfaceValues
+from cellsheet.surface import SurfaceValues
 from cellsheet.testing._report import Problem, Report
 from cellsheet.tissue import Tissue
 

@@ -8,14 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet import analysis
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import CellsheetWarning, MeshError, SimulationError
-from cellsheet.forces import Force
-from cellsheet.forces._contact._edit_check import least_gap
-from cellsheet.forces._contact._watch_list import WatchList, first_meeting
-from cellsheet.surface import Proposal, Surface
-from cellsheet.surface._geometry._cached import kept
-from cellsheet.surface._search._crossings import describe_crossing
+from cellsheet.forces import Force, WatchList, first_meeting, least_gap
+from cellsheet.surface import Proposal, Surface, describe_crossing, kept
 from cellsheet.tissue._diagnosis import prevents_crossing
 
 if TYPE_CHECKING:

@@ -10,12 +10,10 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from cellsheet._problem._linear._sparsity import Reach, colouring
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import NotDefinedError
 from cellsheet.forces import Force
-from cellsheet.surface import Surface, pair_virial
-from cellsheet.surface._geometry._derivatives import shared_out
-from cellsheet.surface._geometry._elements import assembled
+from cellsheet.surface import Surface, assembled, pair_virial, shared_out
 
 _STEP, _JITTER = 3e-4, 0.02  # In shortest edges.
 _TOLERANCE = 1e-4  # The force that may stay unexplained, as a strain of the stiffest edge.

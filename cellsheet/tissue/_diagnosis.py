@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet import analysis
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
-from cellsheet.surface._search._crossings import crossed_faces
+from cellsheet.surface import crossed_faces
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

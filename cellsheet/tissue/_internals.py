@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
 from cellsheet._parts import PartRecords
-from cellsheet.surface import Edit
-from cellsheet.surface._edits._editable import take_edits
+from cellsheet.surface import Edit, take_edits
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._run._step_control import StepControl
 

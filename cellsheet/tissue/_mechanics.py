@@ -9,17 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cellsheet._problem import NetForce, Problem, overturns, refusal_of, to_velocity
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
-from cellsheet.analysis._topology import near_rim
+from cellsheet._support import Array, _checks
+from cellsheet.analysis import near_rim
 from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.forces import Force
 from cellsheet.integrators import Integrator, Motion
 from cellsheet.processes import Process
-from cellsheet.surface import Surface
-from cellsheet.surface._edits._cut import free_marks
-from cellsheet.surface._edits._editable import diluting
-from cellsheet.surface._values import put_box, stretch_between
+from cellsheet.surface import Surface, diluting, free_marks, put_box, stretch_between
 from cellsheet.tissue._diagnosis import diagnose, unsound_advice
 
 if TYPE_CHECKING:

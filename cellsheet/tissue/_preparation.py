@@ -11,9 +11,7 @@ from cellsheet.errors import CellsheetError, MeshError, ParameterError
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.processes import Process
-from cellsheet.surface import Surface
-from cellsheet.surface._edits._editable import conserve, set_edit_checkers
-from cellsheet.surface._rest._state import rest_table
+from cellsheet.surface import Surface, conserve, rest_table, set_edit_checkers
 from cellsheet.tissue._first_draws import noting_draws
 
 if TYPE_CHECKING:

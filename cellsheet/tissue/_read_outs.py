@@ -4,12 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._axes import tangents
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, tangents
 from cellsheet.errors import MeshError, NotDefinedError
-from cellsheet.forces import Force
-from cellsheet.forces._lumen import pressure_of
+from cellsheet.forces import Force, pressure_of
 from cellsheet.surface import Surface
 from cellsheet.tissue._mechanics import held_by, mobilities, per_cell, problem_of
 

@@ -9,21 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from cellsheet._parts import Component, Parameter, PartList, as_attributes, by_name
-from cellsheet._support import _checks
-from cellsheet._support._assignments import NoIdleAssignments, refusal
-from cellsheet._support._types import Array, PathLike
+from cellsheet._support import Array, NoIdleAssignments, PathLike, _checks, refusal
 from cellsheet.bending import BendingModel
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
-from cellsheet.integrators import Chebyshev, Integrator
-from cellsheet.integrators._memory import Memory
-from cellsheet.observers import Observer
-from cellsheet.observers._progress import Progress
+from cellsheet.integrators import Chebyshev, Integrator, Memory
+from cellsheet.observers import Observer, Progress
 from cellsheet.processes import Process
-from cellsheet.surface import Edit, Surface
-from cellsheet.surface._edits._editable import pending_edits
-from cellsheet.surface._values import keeping_rest_state
+from cellsheet.surface import Edit, Surface, keeping_rest_state, pending_edits
 from cellsheet.tissue import _read_outs
 from cellsheet.tissue._crossings import warn_of_crossings
 from cellsheet.tissue._equilibrium import Modes, RelaxResult, modes, relax

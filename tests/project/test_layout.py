@@ -78,6 +78,29 @@ def test_only_the_root_fetches_our_own_packages_by_name():
     assert fetching == {"cellsheet"}
 
 
+def test_packages_enter_each_other_by_the_front_door():
+    inside = []
+    for module, tree in SOURCES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                inside += [
+                    name
+                    for name in set(imports(node))
+                    if re.match(r"cellsheet\.[a-z]\w*\._", name)
+                    and package_of(name) != package_of(module)
+                ]
+    assert 0 < len(inside) <= 40, sorted(inside)
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    paths = set(re.findall(r"`([\w/]*(?:/|\.py|\.js))`", page))
+    folders = [ROOT / name for name in ("cellsheet", "tests", "benchmarks")]
+    known = [path.as_posix() for folder in folders for path in (folder, *folder.rglob("*"))]
+    missing = [path for path in paths if not any(k.endswith("/" + path.rstrip("/")) for k in known)]
+    assert len(paths) > 20 and missing == []
+
+
 def test_the_root_holds_no_helpers():
     files = {path.stem for path in (ROOT / "cellsheet").glob("*.py")}
     assert files == {"__init__", "__main__", "errors"}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import user_sweep
 from support import ROOT, cli
 
 import cellsheet as cs
@@ -120,6 +121,21 @@ def test_the_folder_of_a_fit_opens_and_its_tissue_makes_only_the_cut_that_is_to_
     with warnings.catch_warnings(action="error", category=cs.CellsheetWarning):
         tissue.run(1.1, observers=[log := cs.observers.EventLog()])
     assert set(log.table["time"]) == {1.0} and tissue.positions[:, 0].max() < 2
+
+
+def test_a_sweep_whose_settings_hold_a_part_goes_on_and_keeps_its_old_row():
+    def sweep(stiffness):
+        fixed = {"springs": cs.forces.EdgeElasticity(stiffness)}
+        options = {"fixed": fixed, "measure": user_sweep.energy, "workers": 1, "progress": False}
+        return cs.studies.sweep(user_sweep.stretched, {"size": [1.1]}, "a", until=0.0, **options)
+
+    shutil.copytree(STORED / "sweep_with_part", "a")
+    stored = cs.io.read_table("a/results.csv")["energy"].tolist()
+    with pytest.warns(cs.CellsheetWarning):
+        assert sweep(2.0)["energy"].tolist() == pytest.approx(stored)
+    assert len(list(Path("a/previous_runs").glob("*.json"))) == 1
+    with pytest.raises(cs.errors.ParameterError, match="other settings"):
+        sweep(3.0)
 
 
 def test_a_recorded_folder_goes_on_with_its_files():

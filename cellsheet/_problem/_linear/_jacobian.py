@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 
 from cellsheet._problem._linear._matrix import Matrix
 from cellsheet._problem._linear._sparsity import Reach, ReachEstimator, colouring, distances_from
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
 

@@ -13,8 +13,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from cellsheet._problem._linear._matrix import factorised
-from cellsheet._support import _graphs
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _graphs
 from cellsheet.surface import Surface
 
 

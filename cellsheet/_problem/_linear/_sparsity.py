@@ -6,10 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from cellsheet._support import _graphs
-from cellsheet._support._types import Array
-from cellsheet.surface import Surface
-from cellsheet.surface._search._neighbours import BallGrid
+from cellsheet._support import Array, _graphs
+from cellsheet.surface import BallGrid, Surface
 
 _MOST_EDGES = 6
 _MARGIN = 1.2  # The pairs that were tried are seldom the farthest apart.

@@ -9,7 +9,7 @@ from scipy import sparse
 from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
 from cellsheet._problem._linear._matrix import Matrix, Solver
 from cellsheet._problem._rigid import rigid_basis
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 
 if TYPE_CHECKING:

@@ -15,10 +15,10 @@ from cellsheet._readers._cloud._verdict import (
     crossing_edges,
 )
 from cellsheet._readers._cloud._votes import agreed_faces
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.meshes import _triangles as tri
-from cellsheet.meshes._flips import improved
+from cellsheet.meshes import improved
 
 # Neighbours in a plane's fit, and passes of smoothing. Tight folds want few, and noise many.
 _SMOOTHINGS = ((10, 1), (8, 2), (20, 2), (12, 2), (7, 0), (28, 1))

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
-from cellsheet._support import _graphs
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _graphs
+from cellsheet.meshes import Worth
 from cellsheet.meshes import _triangles as tri
-from cellsheet.meshes._flips import Worth
 
 _NEIGHBOURS = 28
 # How far a cell may stand out of the layer, in units of the distance between cells.

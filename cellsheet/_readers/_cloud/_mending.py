@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from cellsheet._readers._cloud._layer import Layer
 from cellsheet._readers._cloud._rims import is_mouth
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.meshes import _triangles as tri
 
 _LONGEST_LOOP = 300

@@ -3,9 +3,9 @@
 import numpy as np
 
 from cellsheet._readers._cloud._layer import Cloud
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.meshes import _triangles as tri
-from cellsheet.meshes._flips import improved
+from cellsheet.meshes import improved
 
 _WIDEST_ANGLE, _SHARPEST_HINGE = np.cos(np.radians(118)), np.radians(100)
 _WIDEST_KNOWN_ANGLE = np.cos(np.radians(155))

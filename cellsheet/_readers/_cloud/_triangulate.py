@@ -7,7 +7,7 @@ from cellsheet._readers._cloud import _joining, _rims, _verdict
 from cellsheet._readers._cloud._layer import Cloud, find_strays, principal_axes
 from cellsheet._readers._options import Options
 from cellsheet._readers._raw import CloudError, RawMesh, counted, listed
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.meshes import _triangles as tri
 

@@ -4,11 +4,10 @@ import numpy as np
 
 from cellsheet._readers._cloud._layer import Cloud
 from cellsheet._readers._meshes._polygons import nearest_images
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.meshes import _triangles as tri
-from cellsheet.surface import Surface
-from cellsheet.surface._search._crossings import crossed_faces
+from cellsheet.surface import Surface, crossed_faces
 
 
 class NotALayerError(MeshError):

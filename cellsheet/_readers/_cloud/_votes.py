@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from cellsheet._readers._cloud._layer import Layer, chunks
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.meshes import _triangles as tri
 
 _FENCE = np.exp(2j * np.pi * np.arange(6) / 6)

@@ -7,12 +7,11 @@ from typing import IO
 
 import numpy as np
 
-from cellsheet._formats._arrays import header_of
+from cellsheet._formats import header_of
 from cellsheet._readers._images._picture import Picture, check_size
 from cellsheet._readers._images._tiff import read_tiff
 from cellsheet._readers._raw import decoding, listed
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import FileFormatError
 
 

@@ -7,8 +7,7 @@ from cellsheet._readers._images._decoders import DECODERS
 from cellsheet._readers._images._picture import Picture, one_image
 from cellsheet._readers._options import Options
 from cellsheet._readers._raw import RawMesh, counted, decoding
-from cellsheet._support import _checks, _files
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, _files
 from cellsheet.errors import FileFormatError, ParameterError
 
 # A drop to 0 of more than this many of the map's usual steps is no slope of the tissue.

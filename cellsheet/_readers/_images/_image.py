@@ -9,7 +9,7 @@ from cellsheet._readers._images._labels import find_cells
 from cellsheet._readers._images._picture import Picture, one_image
 from cellsheet._readers._options import Options
 from cellsheet._readers._raw import Contacts, RawMesh
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.meshes import _triangles as tri
 
 _GIVE_SCALE = "give the voxel size as scale=(x, y, z) or --scale X,Y,Z"

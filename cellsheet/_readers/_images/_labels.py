@@ -5,8 +5,7 @@ from scipy import ndimage
 
 from cellsheet._readers import _pieces
 from cellsheet._readers._raw import Contacts, counted, listed
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import FileFormatError
 
 # Segmentations often leave a line of background between cells, up to this many voxels wide.

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import FileFormatError
 
 MOST_VOXELS = 2**31

@@ -9,11 +9,10 @@ from cellsheet._readers import _pieces
 from cellsheet._readers._meshes._polygons import check_indices, nearest_images
 from cellsheet._readers._meshes._repair import Repair
 from cellsheet._readers._raw import Contacts, RawMesh, counted
-from cellsheet._support import _checks, _graphs
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, _graphs
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.meshes import _triangles as tri
-from cellsheet.meshes._flips import improved
+from cellsheet.meshes import improved
 
 _LABEL = re.compile(r".*labels?|(cell|segment|region)s?[ _]?(id|nr|number|index)?s?|segmentation")
 # What programs write on the borders between cells, and where nothing was segmented.

@@ -13,10 +13,10 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from cellsheet._formats._text_codes import from_codes
+from cellsheet._formats import from_codes
 from cellsheet._readers._raw import RawMesh, check_counts, decoding
 from cellsheet._readers._text import Lines, as_indices, decode, numbers
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import FileFormatError
 
 _OLD_NAMES = {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellsheet._readers._raw import RawMesh
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
 
 

@@ -4,12 +4,11 @@ import numpy as np
 
 from cellsheet._readers._meshes._polygons import nearest_images, triangles
 from cellsheet._readers._raw import RawMesh, counted
-from cellsheet._support import _graphs
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _graphs
 from cellsheet.errors import MeshError
-from cellsheet.forces._shells import enclosed
+from cellsheet.forces import enclosed
 from cellsheet.meshes import _triangles as tri
-from cellsheet.meshes._flips import improved, without_flat_faces
+from cellsheet.meshes import improved, without_flat_faces
 
 # Rim vertices are one cell when they are this fraction of an edge apart.
 _WELD_DISTANCE = 1e-5

@@ -10,7 +10,7 @@ import numpy as np
 
 from cellsheet._readers._raw import RawMesh, check_counts
 from cellsheet._readers._text import Lines, as_indices, counted_polygons, decode, numbers
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import FileFormatError
 
 _OFF_HEADER = re.compile(r"(?:ST)?(C?)(N?)OFF(?![a-z])\s*(.*)", re.IGNORECASE)

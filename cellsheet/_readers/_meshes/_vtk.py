@@ -11,9 +11,7 @@ import numpy as np
 from cellsheet._formats import _export, _vtu
 from cellsheet._readers._raw import RawMesh, check_counts
 from cellsheet._readers._text import decode
-from cellsheet._support import _checks
-from cellsheet._support._threads import collecting_warnings
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, collecting_warnings
 from cellsheet.errors import FileFormatError
 
 _SURFACE_CELLS = {5, 6, 7, 8, 9}

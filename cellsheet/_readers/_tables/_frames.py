@@ -10,8 +10,7 @@ import numpy as np
 from cellsheet._readers._raw import counted
 from cellsheet._readers._tables._column_names import Columns, numbered_axes, words_of
 from cellsheet._readers._tables._values import as_floats
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import FileFormatError
 
 _SUFFIX = "(number|num|no|nr|id|index|idx|name|point|step|stamp|s|sec|min|h|hr|hours?)?"

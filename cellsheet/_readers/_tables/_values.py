@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsheet._readers._raw import counted
 from cellsheet._readers._text import is_number
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import FileFormatError
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|#{3,}|Err:\d{3}|#(NV|NAME|N/B|N/D)")

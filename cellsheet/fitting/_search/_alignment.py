@@ -7,10 +7,9 @@ from scipy import linalg
 from scipy.spatial.transform import Rotation
 
 from cellsheet._problem import Problem, refusal_of, rigid_basis
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.fitting._targets._base import Target
-from cellsheet.tissue import Tissue
-from cellsheet.tissue._mechanics import problem_of
+from cellsheet.tissue import Tissue, problem_of
 
 _NO_EFFECT = 0.02  # A motion's effect on the residuals, over that of a random move as large.
 _ROUNDS = 8

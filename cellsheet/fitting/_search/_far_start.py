@@ -9,13 +9,12 @@ from scipy import linalg, sparse
 from scipy.spatial import KDTree
 
 from cellsheet._problem._linear._matrix import factorised
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.fitting._search._linear import Linearised
 from cellsheet.fitting._search._subspace import Subspace
 from cellsheet.fitting._search._trials import FAILURES, State, Trials, strain_of, try_moving
 from cellsheet.fitting._targets._base import Target
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._elements import laplacian
+from cellsheet.surface import Surface, laplacian
 from cellsheet.tissue import Tissue
 
 # If the tissue leaves the target or collapses, a smoother pattern is tried.

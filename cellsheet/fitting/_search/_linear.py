@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.fitting._search._alignment import Alignment, is_movable, without
 from cellsheet.fitting._targets._base import Target
 from cellsheet.fitting._unknowns._unknowns import Unknowns
-from cellsheet.tissue._mechanics import problem_of
+from cellsheet.tissue import problem_of
 
 _COLUMNS_AT_ONCE = 16  # More would leave the processor's cache.
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.fitting._search._alignment import align, coefficients_of
 from cellsheet.fitting._search._far_start import far_start

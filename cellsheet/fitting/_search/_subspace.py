@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, optimize
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.fitting._search._linear import Linearised
 from cellsheet.fitting._unknowns._prior import Prior
 from cellsheet.fitting._unknowns._unknowns import Unknowns

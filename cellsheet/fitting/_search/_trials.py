@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.fitting._search._alignment import coefficients_of, move_rigidly
 from cellsheet.fitting._search._linear import Linearised

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._targets._base import Target
 from cellsheet.surface import Surface

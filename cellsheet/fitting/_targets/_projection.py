@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.surface import Surface
 
 _CANDIDATES = 8

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._targets._base import Target
 from cellsheet.fitting._targets._projection import Projection, dot, nearest, neighbour_correlation

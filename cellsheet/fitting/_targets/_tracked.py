@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._targets._base import Target
 from cellsheet.fitting._targets._projection import neighbour_correlation

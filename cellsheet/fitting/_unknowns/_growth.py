@@ -4,12 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cellsheet._support._axes import tangents
-from cellsheet._support._types import Array
+from cellsheet._support import Array, tangents
 from cellsheet.processes import Process
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._elements import three_sides
-from cellsheet.surface._rest._state import rest_table
+from cellsheet.surface import Surface, rest_table, three_sides
 from cellsheet.tissue import Tissue
 
 GROWTH, AXIS = "growth", "growth_axis"

@@ -10,11 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from cellsheet._problem._linear._matrix import factorised
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.fitting._unknowns._quantity import Quantity
 from cellsheet.fitting._unknowns._unknowns import Unknowns
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._elements import laplacian
+from cellsheet.surface import Surface, laplacian
 
 _OVER_AREA = 3.0  # ε times the area: less than ∇² gives for the longest wave, which is about 10.
 _TYPICAL_MOVE = 0.1  # For a change of length one, over the root of the area.

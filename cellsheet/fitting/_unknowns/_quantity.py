@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cellsheet._parts import Setting
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 
 

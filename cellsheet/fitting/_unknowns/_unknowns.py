@@ -13,13 +13,11 @@ from cellsheet._parts import by_name, find_setting, settings_of
 from cellsheet._problem import Problem
 from cellsheet._problem._linear._jacobian import LARGEST_CHANGE, DirectionalDerivative, jacobian
 from cellsheet._problem._linear._matrix import Matrix
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._unknowns._growth import AXIS, GROWTH, Grower
 from cellsheet.fitting._unknowns._quantity import Quantity
-from cellsheet.tissue import Tissue
-from cellsheet.tissue._preparation import prepare
+from cellsheet.tissue import Tissue, prepare
 
 # A parameter that is zero has no scale, and in the user's units it may have any.
 _STEPS = 1e-7 * 1e3 ** np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6])

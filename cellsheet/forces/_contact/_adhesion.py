@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import (
     Mesh,

@@ -11,10 +11,9 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
-from cellsheet.kernels import helper, jit
+from cellsheet._support import Array
+from cellsheet.kernels import LANES, helper, jit
 from cellsheet.kernels._points import Mesh, dot, offset
-from cellsheet.kernels._symbols import LANES
 
 _EDGE, _FACE, _SLACK = range(3)
 # Where cells are equally near but for rounding, each of them gives the pair.

@@ -4,18 +4,22 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.forces._contact._candidates import lowest_first, put_pair
 from cellsheet.forces._contact._gaps import gap_sizes
 from cellsheet.forces._contact._watch_list import WatchList
-from cellsheet.kernels import jit
+from cellsheet.kernels import LANES, jit
 from cellsheet.kernels._points import dot, offset
-from cellsheet.kernels._symbols import LANES
-from cellsheet.surface import Proposal, Surface
-from cellsheet.surface._connectivity._rings import DEGREE, FIRST, ON_RIM
-from cellsheet.surface._geometry._cached import ring_table
-from cellsheet.surface._search._crossings import piercing_sides
-from cellsheet.surface._search._neighbours import face_balls
+from cellsheet.surface import (
+    DEGREE,
+    FIRST,
+    ON_RIM,
+    Proposal,
+    Surface,
+    face_balls,
+    piercing_sides,
+    ring_table,
+)
 
 
 def least_gap(

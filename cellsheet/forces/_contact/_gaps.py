@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._support._types import Array
-from cellsheet.kernels._memory import indices_at, load_at, store_at
-from cellsheet.kernels._rings import store_vector
-from cellsheet.kernels._symbols import LANES
+from cellsheet._support import Array
+from cellsheet.kernels import LANES, indices_at, load_at, store_at, store_vector
 
 # A step may close a gap to this fraction of its reach, or to half of what it was.
 _LEAST_GAP = 0.01

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.forces._contact._adhesion import attract
@@ -15,10 +15,7 @@ from cellsheet.forces._contact._gaps import Pairs, gap_sizes, nearest_on_faces, 
 from cellsheet.forces._contact._watch_list import WatchList, first_meeting, name_parts
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import NO_VIRIAL, offset
-from cellsheet.surface import Proposal, Surface
-from cellsheet.surface._geometry._cached import kept
-from cellsheet.surface._geometry._derivatives import shared_out
-from cellsheet.surface._search._crossings import describe_crossing
+from cellsheet.surface import Proposal, Surface, describe_crossing, kept, shared_out
 
 # Parts joined by an edge repel only within this fraction of the thickness. Without any barrier
 # they could close in a crease, and then every step would be refused.

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.forces._contact._candidates import (
     are_joined,
@@ -18,13 +18,8 @@ from cellsheet.forces._contact._candidates import (
     put_pair,
 )
 from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes
-from cellsheet.kernels import helper, jit
-from cellsheet.kernels._symbols import LANES
-from cellsheet.surface import Surface
-from cellsheet.surface._cell_data import grown
-from cellsheet.surface._connectivity._rings import EditWatch
-from cellsheet.surface._geometry._cached import connectivity
-from cellsheet.surface._search._neighbours import NeighbourSearch
+from cellsheet.kernels import LANES, helper, jit
+from cellsheet.surface import EditWatch, NeighbourSearch, Surface, connectivity, grown
 
 _SLACK = 0.18  # In cell spacings.
 _MOST_CELLS_MET = 500

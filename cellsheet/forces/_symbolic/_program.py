@@ -11,16 +11,13 @@ import numpy as np
 import sympy
 
 from cellsheet._parts import Parameter
-from cellsheet._support import _checks, _files
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, _files
 from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
 from cellsheet.forces._symbolic._elements import Cell, Edge, Face, check_domain
 from cellsheet.forces._symbolic._graph import CELL, EDGE, Graph
 from cellsheet.forces._symbolic._snapshot import MISSING, Snapshot
 from cellsheet.forces._symbolic._source import Source
-from cellsheet.surface import Surface
-from cellsheet.surface._connectivity._ring_data import twins
-from cellsheet.surface._rest._state import rest_by_slot
+from cellsheet.surface import Surface, rest_by_slot, twins
 
 
 class Evaluation(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 import sympy
 
 from cellsheet._parts import Parameter
-from cellsheet.kernels._fingerprint import ATTRIBUTES, GLOBALS, in_library, names_in
+from cellsheet.kernels import ATTRIBUTES, GLOBALS, in_library, names_in
 
 MISSING = object()
 _LIBRARIES = {"cellsheet", "sympy", "mpmath", "scipy", "pandas"}

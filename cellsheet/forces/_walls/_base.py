@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import MeshError, NotDefinedError, ParameterError
 from cellsheet.forces._base import Force, outside_load
 from cellsheet.surface import Proposal, Surface

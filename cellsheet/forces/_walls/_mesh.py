@@ -5,8 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import outside_load
 from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, repel
@@ -14,9 +13,7 @@ from cellsheet.forces._overrides import refuse_overrides
 from cellsheet.forces._shells import enclosed
 from cellsheet.forces._walls._base import Obstacle
 from cellsheet.kernels._points import NO_BOX
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._cached import kept, read_only
-from cellsheet.surface._search._neighbours import BallGrid, NeighbourSearch, face_balls
+from cellsheet.surface import BallGrid, NeighbourSearch, Surface, face_balls, kept, read_only
 
 _SLACK = 0.25  # In cell spacings.
 

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.forces._walls._base import Wall
 from cellsheet.kernels import jit
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._elements import unit_vectors
+from cellsheet.surface import Surface, unit_vectors
 
 _ORIGIN = (0.0, 0.0, 0.0)
 

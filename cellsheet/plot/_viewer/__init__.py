@@ -9,8 +9,7 @@ from typing import Any
 
 from matplotlib import colormaps
 
-from cellsheet._support import _files
-from cellsheet._support._types import PathLike
+from cellsheet._support import PathLike, _files
 from cellsheet.errors import ParameterError
 from cellsheet.plot._colours import MOST_NAMED, PALETTE
 from cellsheet.plot._fields import chosen_field, default_field

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import CellsheetError
 from cellsheet.plot._colours import scale_for
 from cellsheet.plot._fields import fields_of, in_box, label_of, numbers_of, rows_of
 from cellsheet.plot._viewer._sources import Film
 from cellsheet.plot._walls import cage
-from cellsheet.surface import Surface
-from cellsheet.surface._geometry._elements import polygon_corners
+from cellsheet.surface import Surface, polygon_corners
 
 MOST_CELLS_IN_ALL, MOST_CELLS_IN_A_FRAME, MOST_FRAMES = 400_000, 60_000, 500
 _NAMES_OF_KINDS = ("founder_id", "cell_id", "parent_id")

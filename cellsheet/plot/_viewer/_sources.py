@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from cellsheet import io
-from cellsheet._formats._export import computed_columns, named_apart
-from cellsheet.analysis._source import as_surface
+from cellsheet._formats import computed_columns, named_apart
+from cellsheet.analysis import as_surface
 from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
 from cellsheet.plot._fields import computed_fields
 from cellsheet.plot._walls import cage, fixed_walls, walls_of
 from cellsheet.surface import Surface
-from cellsheet.tissue import Tissue
-from cellsheet.tissue._saving._viewing import open_to_view
+from cellsheet.tissue import Tissue, open_to_view
 
 
 @dataclass

@@ -10,16 +10,11 @@ import trimesh
 from scipy.spatial import KDTree
 
 from cellsheet import meshes
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
-from cellsheet.analysis import ExactSurface
-from cellsheet.analysis._exact import boundary_points, feet, quadrature
+from cellsheet._support import Array, _checks
+from cellsheet.analysis import ExactSurface, boundary_points, feet, quadrature
 from cellsheet.errors import ParameterError
-from cellsheet.meshes._regular import PAPER_BOX, ROW_PITCH
-from cellsheet.meshes._remeshed import PAPER_RADIUS
-from cellsheet.meshes._triangles import hull
-from cellsheet.surface import Surface
-from cellsheet.surface._surface import make_mesh
+from cellsheet.meshes import PAPER_BOX, PAPER_RADIUS, ROW_PITCH, hull
+from cellsheet.surface import Surface, make_mesh
 
 # Of the surface's relief. The cells of the published spheres lie up to 0.3% of the radius off.
 _NOISE = 0.005

@@ -10,14 +10,12 @@ import numpy as np
 import pandas as pd
 
 from cellsheet import bending
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
-from cellsheet.analysis._exact import ExactSurface, quadrature
-from cellsheet.analysis._topology import near_rim
-from cellsheet.bending._registry import as_in_paper, label_of
+from cellsheet._support import Array, _checks
+from cellsheet.analysis import ExactSurface, near_rim, quadrature
+from cellsheet.bending import as_in_paper, label_of
 from cellsheet.errors import MeshError, NotDefinedError, ParameterError
 from cellsheet.forces import Force
-from cellsheet.observers._progress import progress_bar
+from cellsheet.observers import progress_bar
 from cellsheet.studies._accuracy._cases import Case, case_names, get_case, mismatch
 from cellsheet.surface import Surface
 

@@ -10,11 +10,11 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import Delaunay
 
 from cellsheet import meshes, scenarios
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending import Julicher
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces import Force
-from cellsheet.meshes._triangles import hull
+from cellsheet.meshes import hull
 from cellsheet.studies._response._vesicle import REDUCED_VOLUME, prolate, revolve
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue

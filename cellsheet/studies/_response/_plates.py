@@ -12,8 +12,8 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
 from cellsheet._problem._linear._matrix import Matrix, Solver
-from cellsheet._support._types import Array
-from cellsheet.analysis._topology import near_rim
+from cellsheet._support import Array
+from cellsheet.analysis import near_rim
 from cellsheet.forces import EdgeElasticity, Force, Membrane
 from cellsheet.studies._accuracy._study import finite_force
 from cellsheet.surface import Surface

@@ -13,7 +13,7 @@ from cellsheet._support import _checks
 from cellsheet.bending import BendingModel
 from cellsheet.errors import ParameterError
 from cellsheet.forces import Force
-from cellsheet.observers._progress import progress_bar
+from cellsheet.observers import progress_bar
 from cellsheet.studies._accuracy._study import fitted_order, labelled_models, listed
 from cellsheet.studies._response import _meshes as families
 from cellsheet.studies._response import _plates as plates

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from cellsheet._problem._linear._matrix import Solver
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.bending import BendingModel, cotangent_laplacian
 from cellsheet.studies._accuracy._study import finite_force
 from cellsheet.studies._response._plates import Row, scalar_stiffness

@@ -27,7 +27,7 @@ from typing import Any
 import cloudpickle
 
 from cellsheet._support import _files, _lookup
-from cellsheet.kernels._fingerprint import GLOBALS, names_in
+from cellsheet.kernels import GLOBALS, names_in
 
 _ATOMS = (type(None), type(...), bool, int, float, complex, str)
 # What Python keeps in a class for itself, and may change without an edit.

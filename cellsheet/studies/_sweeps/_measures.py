@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from cellsheet import analysis
-from cellsheet.scenarios._wrinkling import (
+from cellsheet.scenarios import (
     PUBLISHED_U_PER_WAVE,
     can_wrinkle,
     is_crumpled,

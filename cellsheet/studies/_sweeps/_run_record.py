@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from cellsheet import kernels
-from cellsheet._formats._csv import free_name
-from cellsheet._support import _files
-from cellsheet._support._threads import Shared, collecting_warnings
+from cellsheet._formats import free_name
+from cellsheet._support import Shared, _files, collecting_warnings
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError, SimulationError
 from cellsheet.studies._sweeps import _code
 from cellsheet.studies._sweeps._store import leaves, named_files, plain

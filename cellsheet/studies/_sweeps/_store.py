@@ -15,17 +15,15 @@ import numpy as np
 import pandas as pd
 
 from cellsheet import scenarios
-from cellsheet._formats import _csv
-from cellsheet._formats._encoder import Encoder
-from cellsheet._support import _files
-from cellsheet._support._folder import OutputFolder
-from cellsheet._support._types import Array
-from cellsheet.bending._registry import BUILT_IN as MODELS
+from cellsheet._formats import Encoder, _csv
+from cellsheet._support import Array, OutputFolder, _files
+from cellsheet.bending import BUILT_IN as MODELS
 from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.studies._sweeps import _code
 from cellsheet.studies._sweeps._measures import BUILT_IN
 
 FORMAT_VERSION = 1
+_DELETE = "so delete it to have the run made again"
 _TABLE = "results.csv"
 
 
@@ -45,6 +43,11 @@ def plain(value: Any) -> Any:
     if isinstance(data, dict) and "import" in data:
         return data["import"]
     return f"{re.sub(r' at 0x[0-9a-fA-F]+', '', repr(value))} {_digest(content)[:8]}"
+
+
+def _without_parts(settings: dict[str, Any]) -> str:
+    """Give settings as text, in which only the class is left of each object."""
+    return re.sub(r'"(\w+)\((?:[^"\\]|\\.)*\) [0-9a-f]{8}"', r"\1", json.dumps(settings))
 
 
 def _digest(text: str) -> str:
@@ -112,6 +115,12 @@ class Store:
             self._set_table_aside()
             _write(file, {"settings": settings}, replace=False)
         stored = _read(file, "settings", "or not a sweep's. Use another folder")["settings"]
+        # The first releases described a part by other attributes. Their runs are made again anyway.
+        if stored != settings and _without_parts(stored) == _without_parts(settings):
+            records = (self._folder.path / "runs").glob("*.json")
+            if not any("modules" in _read(run, "row", _DELETE) for run in records):
+                _write(file, {"settings": settings})
+                return settings
         changes = [
             f"{name} was {stored.get(name)!r} and is now {value!r}"
             for name, value in settings.items()
@@ -139,7 +148,7 @@ class Store:
         """Give a run's record, unless it is missing or out of date."""
         if not (file := self.path(parameters)).exists():
             return None
-        record = _read(file, "row", "so delete it to have the run made again")
+        record = _read(file, "row", _DELETE)
         if changed := self._what_changed(record, parameters):
             if not self.changes:
                 self._set_table_aside()

@@ -12,12 +12,10 @@ from typing import Any
 import pandas as pd
 
 from cellsheet import scenarios
-from cellsheet._formats._csv import free_name
-from cellsheet._support import _checks, _lookup
-from cellsheet._support._folder import holding
-from cellsheet._support._types import PathLike
+from cellsheet._formats import free_name
+from cellsheet._support import PathLike, _checks, _lookup, holding
 from cellsheet.errors import CellsheetWarning, ParameterError
-from cellsheet.observers._progress import progress_bar
+from cellsheet.observers import progress_bar
 from cellsheet.studies._sweeps import _measures, _workers
 from cellsheet.studies._sweeps._run_record import OWN_COLUMNS, Measure, run_one
 from cellsheet.studies._sweeps._store import Store, plain

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from cellsheet._support._types import Array
-from cellsheet.kernels import jit
-from cellsheet.kernels._rings import BLOCK_COLUMNS, RIM, START, STOP
-from cellsheet.kernels._symbols import LANES
+from cellsheet._support import Array
+from cellsheet.kernels import BLOCK_COLUMNS, LANES, RIM, START, STOP, jit
 
 # Cells are grouped by their number of neighbours only within a window, to stay near in memory.
 _WINDOW = 2048

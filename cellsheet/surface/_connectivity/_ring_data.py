@@ -4,10 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cellsheet._support._types import Array
-from cellsheet.kernels import jit, kernel
-from cellsheet.kernels._rings import START, STOP
-from cellsheet.kernels._symbols import LANES
+from cellsheet._support import Array
+from cellsheet.kernels import LANES, START, STOP, jit, kernel
 from cellsheet.surface._cell_data import grown
 from cellsheet.surface._connectivity._rings import DEGREE, FIRST, EditWatch
 from cellsheet.surface._geometry._cached import (

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.kernels import jit
 from cellsheet.surface._cell_data import grown

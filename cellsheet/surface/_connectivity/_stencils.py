@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.kernels import jit
 from cellsheet.surface._connectivity._layout import pack_blocks
 from cellsheet.surface._geometry._cached import Geometry

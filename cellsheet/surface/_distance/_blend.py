@@ -12,9 +12,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cellsheet._support._types import Array
-from cellsheet.kernels import helper, jit
-from cellsheet.kernels._launch import run_kernel, runs_of
+from cellsheet._support import Array
+from cellsheet.kernels import helper, jit, run_kernel, runs_of
 from cellsheet.kernels._points import NO_BOX, Point, dot, offset_from, point_at, scaled, summed
 from cellsheet.surface._distance._patches import (
     CURVATURE,

@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from cellsheet._support import _graphs
-from cellsheet._support._axes import tangents
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _graphs, tangents
 from cellsheet.surface._geometry._elements import three_sides, unit_vectors
 from cellsheet.surface._surface import Surface
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import cross, dot, offset
 from cellsheet.surface._connectivity._rings import DEGREE, FIRST, ON_RIM

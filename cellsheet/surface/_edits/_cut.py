@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._connectivity._rings import Connectivity

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import EditRefusedError, MeshError
 from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._edits import _cut, _proposal, _ring_edits

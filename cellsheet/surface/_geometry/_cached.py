@@ -6,11 +6,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
-from cellsheet.kernels import jit
-from cellsheet.kernels._rings import SPOKE_ROWS, START, STOP
-from cellsheet.kernels._symbols import LANES
+from cellsheet.kernels import LANES, SPOKE_ROWS, START, STOP, jit
 from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._connectivity._layout import aligned_empty, pack_blocks
 from cellsheet.surface._connectivity._rings import DEGREE, ON_RIM, Connectivity

@@ -5,13 +5,9 @@ from typing import Any
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
-from cellsheet.kernels import jit
-from cellsheet.kernels._memory import gather_slot_vector
-from cellsheet.kernels._rings import START, STOP
-from cellsheet.kernels._symbols import LANES
+from cellsheet.kernels import LANES, START, STOP, gather_slot_vector, jit
 from cellsheet.surface._connectivity._ring_data import twins
 from cellsheet.surface._geometry._cached import Geometry
 

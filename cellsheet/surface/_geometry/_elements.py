@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.surface._geometry._cached import Geometry
 
 

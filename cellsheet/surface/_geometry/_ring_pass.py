@@ -1,10 +1,8 @@
 """The single pass over every ring whose results all forces share."""
 
 from cellsheet import kernels as k
-from cellsheet._support._types import Array
-from cellsheet.kernels._memory import all_lanes, store_at
-from cellsheet.kernels._rings import SPOKE_ROWS, mixed_share, store_vector
-from cellsheet.kernels._symbols import LANES
+from cellsheet._support import Array
+from cellsheet.kernels import LANES, SPOKE_ROWS, all_lanes, mixed_share, store_at, store_vector
 
 # A face is degenerate when its height is below about this fraction of its longest side.
 FLATNESS_LIMIT = 1e-10

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsheet._support import _checks, _graphs
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks, _graphs
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface._geometry._ring_pass import FLATNESS_LIMIT
 

@@ -4,9 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._axes import NAMED_AXES
-from cellsheet._support._types import Array
+from cellsheet._support import NAMED_AXES, Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.surface._geometry._elements import unit_vectors
 from cellsheet.surface._rest._changes import imprinted, third_corners

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, dot, offset, point_at
 from cellsheet.surface._rest import _triangles as t

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import jit
 from cellsheet.surface._connectivity._ring_data import RingData, laid_out_by_slot
 from cellsheet.surface._connectivity._rings import DEGREE, FIRST

@@ -3,9 +3,8 @@
 import numpy as np
 
 from cellsheet import kernels as k
-from cellsheet._support._types import Array
-from cellsheet.kernels._memory import load_at, store_at
-from cellsheet.kernels._symbols import LANES
+from cellsheet._support import Array
+from cellsheet.kernels import LANES, load_at, store_at
 from cellsheet.surface._geometry._cached import Geometry, ring_blocks
 from cellsheet.surface._rest import _triangles as t
 from cellsheet.surface._rest._table import LENGTHS, RestTable

@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._support._assignments import NoIdleAssignments
-from cellsheet._support._types import Array
+from cellsheet._support import Array, NoIdleAssignments
 from cellsheet.errors import ParameterError
-from cellsheet.kernels._rings import START, STOP
-from cellsheet.kernels._symbols import LANES
+from cellsheet.kernels import LANES, START, STOP
 from cellsheet.surface._geometry._cached import read_only, ring_blocks
 from cellsheet.surface._rest import _changes, _slots
 from cellsheet.surface._rest._axes import present_axes

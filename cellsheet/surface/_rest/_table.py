@@ -5,11 +5,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
-from cellsheet.kernels import helper, jit
-from cellsheet.kernels._rings import RIM, START, STOP
-from cellsheet.kernels._symbols import LANES
+from cellsheet.kernels import LANES, RIM, START, STOP, helper, jit
 from cellsheet.surface._cell_data import grown
 
 T = TypeVar("T")

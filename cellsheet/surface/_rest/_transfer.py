@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import EditRefusedError
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, point_at, scaled, summed

@@ -9,7 +9,7 @@ A symmetric tensor is a pair (mean, skew), which takes z to mean z + skew z̄.
 
 import math
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import helper
 from cellsheet.kernels._points import Point, cross, dot, scaled
 

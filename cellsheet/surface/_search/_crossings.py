@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import cross, dot, offset, scaled, summed
 from cellsheet.surface._geometry._cached import Geometry

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.kernels import helper, jit
 
 _MOST_BOXES_PER_CELL = 4

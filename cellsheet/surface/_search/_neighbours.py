@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
-from cellsheet.kernels import helper, jit
-from cellsheet.kernels._launch import run_kernel, runs_of
+from cellsheet.kernels import helper, jit, run_kernel, runs_of
 from cellsheet.kernels._points import dot, offset, offset_from, point_at, scaled, summed
 from cellsheet.surface._cell_data import grown
 from cellsheet.surface._search._grid import build_grid, run_of, search_window

@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
-from cellsheet.kernels import helper, jit
-from cellsheet.kernels._launch import run_kernel, runs_of
-from cellsheet.kernels._rings import BLOCK_COLUMNS, RIM, START, STOP
-from cellsheet.kernels._symbols import LANES
+from cellsheet.kernels import (
+    BLOCK_COLUMNS,
+    LANES,
+    RIM,
+    START,
+    STOP,
+    helper,
+    jit,
+    run_kernel,
+    runs_of,
+)
 from cellsheet.surface._geometry._cached import Geometry, kept
 from cellsheet.surface._search._neighbours import NeighbourSearch
 

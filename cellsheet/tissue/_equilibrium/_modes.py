@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.tissue._equilibrium._relax import default_tolerance
 from cellsheet.tissue._mechanics import problem_of

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from cellsheet._problem import Problem
 from cellsheet._problem._linear._matrix import Solver
 from cellsheet._problem._linear._preconditioner import LaplacianPreconditioner
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
 
 _MOST_ITERATIONS, _INEXACTNESS = 80, 0.1

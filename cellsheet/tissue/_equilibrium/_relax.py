@@ -9,10 +9,9 @@ import numpy as np
 
 from cellsheet import analysis
 from cellsheet._problem import Problem, overturns, refusal_of
-from cellsheet._support import _checks
-from cellsheet._support._types import Array
+from cellsheet._support import Array, _checks
 from cellsheet.integrators import Chebyshev, Motion
-from cellsheet.surface._edits._editable import diluting
+from cellsheet.surface import diluting
 from cellsheet.tissue._diagnosis import diagnose
 from cellsheet.tissue._mechanics import Mechanics
 

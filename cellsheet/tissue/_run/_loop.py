@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from cellsheet._parts import refusing_reuse
 from cellsheet.errors import EditRefusedError, MeshError
 from cellsheet.events import TopologyEvent
-from cellsheet.observers._base import Observer, multiples
+from cellsheet.observers import Observer, multiples
 from cellsheet.tissue._crossings import CrossingGuard
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics

@@ -9,7 +9,7 @@ import numpy as np
 
 from cellsheet import analysis
 from cellsheet.errors import CellsheetWarning
-from cellsheet.integrators._memory import Memory
+from cellsheet.integrators import Memory
 from cellsheet.observers import Observer
 from cellsheet.tissue._diagnosis import diagnose
 from cellsheet.tissue._internals import Internals

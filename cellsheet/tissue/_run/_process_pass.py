@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cellsheet._parts import Key, names_taking_infinity
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import SimulationError
 from cellsheet.processes import Process
 from cellsheet.tissue._run._state import State

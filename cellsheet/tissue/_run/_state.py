@@ -8,7 +8,7 @@ import numpy as np
 
 from cellsheet._parts import Key, Snapshot
 from cellsheet.observers import Observer
-from cellsheet.surface._values import SurfaceValues
+from cellsheet.surface import SurfaceValues
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue

@@ -10,14 +10,13 @@ import numpy as np
 
 from cellsheet._parts import Key
 from cellsheet._problem import refusal_of
-from cellsheet._support._types import Array
+from cellsheet._support import Array
 from cellsheet.errors import CellsheetError, ParameterError, SimulationError
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
-from cellsheet.integrators._chebyshev import DEFAULT_TOLERANCE
+from cellsheet.integrators import DEFAULT_TOLERANCE
 from cellsheet.processes import Process
-from cellsheet.surface._edits._editable import diluting, pending_edits
-from cellsheet.surface._values import noting_reads, stretch_between
+from cellsheet.surface import diluting, noting_reads, pending_edits, stretch_between
 from cellsheet.tissue._crossings import CrossingGuard
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics

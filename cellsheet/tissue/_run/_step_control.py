@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Key, time_scale
-from cellsheet._support._types import Array
-from cellsheet.integrators._stages import mean_and_deviation
+from cellsheet._support import Array
+from cellsheet.integrators import mean_and_deviation
 
 # These hold at the default tolerance, and are shares of a quantity's size. A first-order step is
 # accurate if the quantity departs little from its trend, or hardly changes: either leaves an error

@@ -8,16 +8,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cellsheet._formats import _arrays
-from cellsheet._formats._decoder import Decoder, generator_from
-from cellsheet._formats._encoder import Encoder
-from cellsheet._formats._trust import Trust, Unbuilt
+from cellsheet._formats import Decoder, Encoder, Trust, Unbuilt, _arrays, generator_from
 from cellsheet._parts import attributes_of
-from cellsheet._support import _files, _lookup
-from cellsheet._support._types import Array, PathLike
+from cellsheet._support import Array, PathLike, _files, _lookup
 from cellsheet.errors import FileFormatError, MeshError, ParameterError
-from cellsheet.surface import Edit
-from cellsheet.surface._surface import restore_surface, surface_state
+from cellsheet.surface import Edit, restore_surface, surface_state
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._run._loop import events_digest

@@ -7,12 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cellsheet._parts import Component, Key, PartRecords
-from cellsheet._support import _lookup
-from cellsheet._support._types import Array
-from cellsheet.observers._receipts import trust_without_receipts
-from cellsheet.surface import Surface
-from cellsheet.surface._rest._ratios import put_ratios
-from cellsheet.surface._rest._table import EDGE_RATIOS, FACE_RATIOS
+from cellsheet._support import Array, _lookup
+from cellsheet.observers import trust_without_receipts
+from cellsheet.surface import EDGE_RATIOS, FACE_RATIOS, Surface, put_ratios
 from cellsheet.tissue._preparation import PART_LISTS
 
 if TYPE_CHECKING:

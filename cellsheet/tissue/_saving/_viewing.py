@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from cellsheet._formats._trust import NoTrust, Unbuilt
-from cellsheet._support._types import PathLike
+from cellsheet._formats import NoTrust, Unbuilt
+from cellsheet._support import PathLike
 from cellsheet.tissue._saving import _checkpoint
 from cellsheet.tissue._tissue import Tissue
 
