@@ -1,7 +1,6 @@
 """What all parts of a simulation share: a name, parameters and state."""
 
-from cellsheet._parts._component import Component, PartList, time_scale
-from cellsheet._parts._memory import PartRecords, checksums, refusing_reuse
+from cellsheet._parts._component import Component, PartList, PartRecords, time_scale
 from cellsheet._parts._names import Setting, by_name, find_setting, settings_of
 from cellsheet._parts._parameter import (
     Parameter,
@@ -12,4 +11,4 @@ from cellsheet._parts._parameter import (
     names_taking_infinity,
     suits_defaults,
 )
-from cellsheet._parts._state import Key, Snapshot, as_attributes, attributes_of
+from cellsheet._parts._state import Key, Snapshot, as_attributes, attributes_of, checksums

@@ -1,8 +1,9 @@
-"""The base of forces, events, processes and integrators, and the lists that hold them."""
+"""The base of forces, events, processes and integrators, and the containers that hold them."""
 
 import inspect
 import re
 import reprlib
+import weakref
 from collections.abc import Callable, Collection
 from functools import cache
 from typing import Any
@@ -60,7 +61,7 @@ def _notifying(name: str) -> Callable[..., Any]:
         before = list(self)
         result = getattr(list, name)(self, *arguments)
         try:
-            self.on_add()
+            self.on_add([part for part in self if all(part is not old for old in before)])
         except BaseException:
             list.__setitem__(self, slice(None), before)
             raise
@@ -72,12 +73,33 @@ def _notifying(name: str) -> Callable[..., Any]:
 class PartList(list[Any]):
     """A tissue's forces, events or processes. If `on_add` raises, the addition is undone."""
 
-    on_add: Callable[[], Any] = tuple
+    on_add: Callable[[list[Any]], Any] = list
     append, extend, insert = map(_notifying, ("append", "extend", "insert"))
     __iadd__, __setitem__ = map(_notifying, ("__iadd__", "__setitem__"))
 
     def __getstate__(self) -> dict[str, Any]:
         return {}  # A copy belongs to no tissue until one takes it.
+
+
+class PartRecords:
+    """A dictionary for each part, found by identity, and dropped when the part is."""
+
+    def __init__(self) -> None:
+        self._entries: dict[int, tuple[weakref.ref[Component], dict[str, Any]]] = {}
+
+    def __getitem__(self, part: Component) -> dict[str, Any]:
+        if (entry := self._entries.get(at := id(part))) is None:
+            entries = self._entries
+            entry = entries[at] = weakref.ref(part, lambda _: entries.pop(at)), {}
+        return entry[1]
+
+    def __getstate__(self) -> tuple[list[tuple[Any, dict[str, Any]]]]:
+        return ([(part(), record) for part, record in self._entries.copy().values() if record],)
+
+    def __setstate__(self, state: tuple[list[tuple[Any, dict[str, Any]]]]) -> None:
+        self._entries = {}
+        for part, record in state[0]:
+            self[part].update(record)
 
 
 def time_scale(time: float) -> float:

@@ -11,8 +11,10 @@ import operator
 import pickle
 import types
 import weakref
+import zlib
 from collections import deque
 from collections.abc import Callable, Container, Iterable
+from contextlib import suppress
 from itertools import chain, compress
 from typing import Any
 
@@ -120,7 +122,7 @@ class Snapshot:
                 self._restorers.append((key, _put_array, item, values := item.copy()))
             if item.dtype.hasobject:
                 self._pending.append((key, None, enumerate(item.flat), declared))
-            return values if item.dtype.kind == "f" else None
+            return values if item.dtype.kind == "f" else _as_floats(values)
         if role == "generator":
             self.random_states.append(state := item.bit_generator.state)
             self._restorers.append((key, _put_random_state, item, state))
@@ -155,6 +157,8 @@ class Snapshot:
             self._restorers.append((key, _put_items, item, dict(item) if is_dict else list(item)))
         if type(item) not in (tuple, list, dict, PartList):  # A subclass may have attributes too.
             self._keep_object(key, item, declared)
+        if declared is None and isinstance(item, list) and item and isinstance(item[-1], float):
+            self.quantities[*key, "last"] = item[-1]  # The list may be a growing history.
         if len(item) > _LONG:
             floats = self._keep_rows(key, list(item.values() if is_dict else item))
             if floats is not None:
@@ -198,11 +202,11 @@ class Snapshot:
                 put(item, saved)
 
     def put(self, key: Key, values: Any) -> None:
-        """Set a quantity where it is held. One within a tuple or a long list stays as it is."""
-        holder, place, present = self._holders[key]
+        """Set a quantity where it is held. One in a tuple, table or long list stays as it is."""
+        holder, place, present = self._holders.get(key, (None, None, None))
         if _is_vector(present):
-            values = (list if isinstance(present, list) else tuple)(np.asarray(values).tolist())
-        elif _role(type(present)) not in ("number", "array"):
+            values = tuple(np.asarray(values).tolist())
+        elif _role(type(present)) not in ("number", "array") or not _is_real(present):
             return
         if isinstance(holder, dict | list | deque):
             holder[place] = values
@@ -225,6 +229,18 @@ def pickled(item: Any, known: dict[int, Any]) -> bytes:
     pickler.known = known
     pickler.dump(item)
     return file.getvalue()
+
+
+def checksums(part: Component, known: dict[int, Any]) -> dict[str, Any]:
+    """Give something for each attribute that changes when its contents do."""
+    result = {}
+    for name, value in attributes_of(part).items():
+        if isinstance(value, float | int | str | None):
+            result[name] = repr(value)
+        else:
+            with suppress(Exception):  # An open file, say, has no contents to compare.
+                result[name] = str(zlib.crc32(pickled(value, known)))
+    return result
 
 
 def _put_pickled(item: Any, saved: tuple[bytes, dict[int, Any], Key]) -> None:
@@ -289,14 +305,25 @@ def _put_rows(rows: list[Any], saved: list[Any]) -> None:
         _put_items(row, old)
 
 
+def _is_real(item: Any) -> bool:
+    return np.asarray(item).dtype.kind in "fi"
+
+
 def _is_vector(item: Any) -> bool:
-    is_short = isinstance(item, (tuple, list)) and 0 < len(item) <= 3
+    is_short = type(item) is tuple and 0 < len(item) <= 3
     return is_short and set(map(_role, map(type, item))) == {"number"}
 
 
 def _as_floats(item: Any) -> Array | None:
-    values = np.array(item) if hasattr(item, "to_numpy") else None
-    return values if values is not None and values.dtype.kind == "f" else None
+    """Give the floats in a table of pandas, a structured array or complex numbers."""
+    if hasattr(item, "select_dtypes"):
+        item = item.select_dtypes("floating")
+    if not (hasattr(item, "to_numpy") or isinstance(item, np.ndarray | complex)):
+        return None
+    values = np.array(item, ndmin=1)
+    columns = [values[name] for name in values.dtype.names or ()] or [values]
+    columns = [column.ravel() for column in columns if column.dtype.kind in "fc"]
+    return np.concatenate([c.view(c.real.dtype) for c in columns]) if columns else None
 
 
 @functools.cache

@@ -16,7 +16,7 @@ from cellsheet.integrators import Integrator
 from cellsheet.io import RunSettings
 from cellsheet.observers import ForeignFileError, branch_label, moved_to
 from cellsheet.scenarios import can_wrinkle, is_crumpled, onset_height
-from cellsheet.tissue import RunResult, Tissue, crossings_left_to_caller, prepare
+from cellsheet.tissue import RunResult, Tissue, crossings_left_to_caller, prepare_tissue
 
 CHECKPOINT, UNCROSSED, CROSSED = (
     f"{name}.cellsheet" for name in ("checkpoint", "uncrossed", "crossed")
@@ -116,7 +116,7 @@ def _check_color(tissue: Tissue, settings: RunSettings) -> None:
 
     if settings.color is None:
         return
-    prepare(tissue := copy.deepcopy(tissue))  # Processes add their fields.
+    prepare_tissue(tissue := copy.deepcopy(tissue))  # Processes add their fields.
     name = _checks.choice("color", settings.color, list(fields_of(tissue, tissue.surface)))
     if settings.movie and name not in fields_of(tissue.surface, tissue.surface):
         remedy = ". The process Stress records it" * (name == "pressure")

@@ -84,6 +84,8 @@ class Force(Component):
     def force(self, surface: Surface) -> Array:
         """Give the force on each cell, (n_cells, 3)."""
         if type(self).energy is Force.energy:
+            if type(self).holds_cells is not Force.holds_cells:
+                return np.zeros((surface.n_cells, 3))
             raise NotDefinedError(f"{type(self).__name__} must define force() or energy()")
         warn_of_differences(self, surface)
         return force_by_differences(self, surface)

@@ -30,7 +30,7 @@ class Process(Component, ABC):
         limits_own_step: Set this on a class that is accurate for any step that its `max_step`
             allows. The run then does not judge its changes.
         grows_rest_state: Set this on a class whose `apply` only changes the rest state, at rates
-            that its parameters give. A fit can then vary those, and applies it for a time of 1.
+            that its parameters give. A fit can then vary those, and runs it for a time of 1.
     """
 
     is_instant = False

@@ -91,7 +91,8 @@ class Growth(Process):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time in which the fastest length changes by 0.2%."""
-        _check_felt(self, tissue.forces, "lengths, which no force", _MEMBRANE)
+        check_rest_state_is_read(self, tissue.forces)
+        self._check_drag(tissue)
         fastest = fastest_rate(self, tissue.surface)
         return _MOST_STRAIN / fastest if fastest else math.inf
 
@@ -105,7 +106,6 @@ class Growth(Process):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Grow for a time `dt`."""
         surface, (along, across) = tissue.surface, self._rates(tissue.surface)
-        self._check_drag(tissue)
         if along.any() or across.any():
             grow(rest_table(surface), along * dt, across * dt, self._axes(surface))
 
@@ -164,11 +164,13 @@ class Remodelling(Process):
         lengths, curvature = (times.min() for times in self._times(tissue.surface))
         if lengths < math.inf:
             remedy = f"{_MEMBRANE}, or give time=inf and a curvature_time"
-            _check_felt(self, tissue.forces, "lengths, which no force", remedy)
+            check_rest_state_is_read(self, tissue.forces, remedy=remedy)
         # A membrane that cannot bend has no fold to remember.
         if curvature < math.inf and (tissue.bending is not None or lengths == math.inf):
             remedy = "Use cs.bending.Plate, or give curvature_time=inf"
-            _check_felt(self, [tissue.bending], "curvature, which no bending model", remedy)
+            check_rest_state_is_read(
+                self, [tissue.bending], "curvature, which no bending model", remedy
+            )
         return _SHARE_OF_TIME * min(lengths, curvature)
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
@@ -177,7 +179,12 @@ class Remodelling(Process):
         tissue.surface.rest.remodel(lengths, curvature)
 
 
-def _check_felt(process: Process, terms: Iterable["Force | None"], what: str, remedy: str) -> None:
+def check_rest_state_is_read(
+    process: Process,
+    terms: Iterable["Force | None"],
+    what: str = "lengths, which no force",
+    remedy: str = _MEMBRANE,
+) -> None:
     """Refuse a run in which a process can have no effect. Forces may be added until it starts."""
     if not any(term is not None and term.reads_rest_state for term in terms):
         raise ParameterError(

@@ -49,7 +49,7 @@ def check_force(
                 continue
         if "shapes and finiteness" in report.problems:
             return False
-        acted |= bool(result[0].any())
+        acted |= bool(result[0].any() or np.any(force.holds_cells(surface)))
         with report.checking("no memory between calls", where):
             _check_no_memory(force, surface)
         if "no memory between calls" in report.problems:

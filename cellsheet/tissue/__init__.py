@@ -5,9 +5,10 @@ from cellsheet.tissue._equilibrium import Modes, RelaxResult
 from cellsheet.tissue._equilibrium._modes import rounding_of_rates, slowest_modes
 from cellsheet.tissue._first_draws import roughen
 from cellsheet.tissue._mechanics import problem_of
-from cellsheet.tissue._preparation import bind_force, prepare
+from cellsheet.tissue._preparation import bind_force
 from cellsheet.tissue._run._loop import RunResult
+from cellsheet.tissue._run._state import snapshot_of
 from cellsheet.tissue._saving._viewing import open_to_view
-from cellsheet.tissue._tissue import Tissue
+from cellsheet.tissue._tissue import Tissue, prepare_tissue
 
 __all__ = ["Modes", "RelaxResult", "RunResult", "Tissue"]

@@ -24,6 +24,8 @@ class Internals:
         unshown: The edits in the lineage that have yet to be a tissue's `last_edits`.
         memories: What `Tissue.memory_of` gives.
         bound: The parts that have been bound to the tissue, by id, also those taken out since.
+        prepared: Those of them that have been prepared.
+        is_running: Whether a run is going on. A part that is added is then prepared at once.
     """
 
     lineage: Lineage
@@ -32,9 +34,11 @@ class Internals:
     unshown: list[Edit] = field(default_factory=list)
     memories: PartRecords = field(default_factory=PartRecords)
     bound: WeakValueDictionary[int, Any] = field(default_factory=WeakValueDictionary)
+    prepared: WeakValueDictionary[int, Any] = field(default_factory=WeakValueDictionary)
+    is_running: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"bound": None}  # A copy's parts have other ids.
+        return vars(self) | {"bound": None, "prepared": None, "is_running": False}  # Ids differ.
 
     def record_edits(self, tissue: "Tissue") -> None:
         """Put the surface's new edits into the lineage, and keep them for a run's observers."""

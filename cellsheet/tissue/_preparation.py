@@ -13,6 +13,8 @@ from cellsheet.forces import Force
 from cellsheet.processes import Process
 from cellsheet.surface import Surface, conserve, rest_table, set_edit_checkers
 from cellsheet.tissue._first_draws import noting_draws
+from cellsheet.tissue._internals import Internals
+from cellsheet.tissue._reuse import binding, prepare_first
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -37,13 +39,42 @@ def bind_force(force: Force, surface: Surface) -> None:
             rest_table(surface)
 
 
+def bind_parts(tissue: "Tissue", internals: Internals, added: Iterable[Any] = ()) -> None:
+    """Bind the parts that are new to the tissue. During a run, also prepare those just `added`."""
+    for part in parts_of(tissue):
+        if id(part) not in internals.bound:
+            with binding(tissue, part):
+                if isinstance(part, Force):
+                    bind_force(part, tissue.surface)
+                else:
+                    part.bind_to(tissue)
+            internals.bound[id(part)] = part
+        if internals.is_running and any(part is new for new in added):
+            with suppress(ParameterError):  # Its cell data may be set next.
+                _prepare_part(tissue, internals, part)
+            conserve(tissue.surface, _diluted_fields(tissue))
+
+
+def _prepare_part(tissue: "Tissue", internals: Internals, part: Any) -> None:
+    prepare_it = partial(part.prepare, tissue.surface if isinstance(part, Force) else tissue)
+    if id(part) in internals.prepared:
+        prepare_it()
+    else:
+        prepare_first(tissue, part, prepare_it)
+        internals.prepared[id(part)] = part
+
+
+def _diluted_fields(tissue: "Tissue") -> list[str]:
+    return [name for process in tissue.processes for name in process.diluted_fields()]
+
+
 def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> None:
     """Have the surface ask the tissue's forces before each edit, and conserve its fields' amounts.
 
     A surface is stored and copied without these links, so every way to a tissue ends here. A run
     adds its `guards`, asked for at each edit, for as long as it lasts.
     """
-    conserve(tissue.surface, [name for p in tissue.processes for name in p.diluted_fields()])
+    conserve(tissue.surface, _diluted_fields(tissue))
     alive = weakref.ref(tissue)  # A cycle would hold a large tissue's memory after its last use.
 
     def edit_checkers() -> list[Force]:
@@ -70,24 +101,24 @@ def check_cut(tissue: "Tissue", cells: Any) -> None:
             ) from error
 
 
-def prepare(tissue: "Tissue") -> None:
+def prepare(tissue: "Tissue", internals: Internals) -> None:
     """Prepare processes, forces and events. One that fails waits for data that others may make."""
     surface = tissue.surface
     spacing = vars(tissue)[FIRST_SPACING] = vars(tissue).get(FIRST_SPACING) or surface.length_scale
 
-    def get_ready(part: Any, subject: Any) -> None:
+    def get_ready(part: Any) -> None:
         try:
-            part.prepare(subject)
+            _prepare_part(tissue, internals, part)
         finally:  # A part may measure its own sizes, or fail because of a default.
             check_default_scales(part, spacing)
         check_cell_parameters(part, surface)
 
     conserve(surface, [])  # A schedule's first box sets the tissue up, and dilutes nothing.
-    waiting: list[Callable[[], Any]] = [partial(p.prepare, tissue) for p in tissue.processes]
+    waiting: list[Callable[[], Any]]
+    waiting = [partial(_prepare_part, tissue, internals, p) for p in tissue.processes]
     waiting += [partial(check_cell_parameters, process, surface) for process in tissue.processes]
     waiting += [partial(type(tissue).friction.values, tissue, surface), partial(attach, tissue)]
-    waiting += [partial(get_ready, term, surface) for term in tissue.terms.values()]
-    waiting += [partial(get_ready, event, tissue) for event in tissue.events]
+    waiting += [partial(get_ready, part) for part in (*tissue.terms.values(), *tissue.events)]
     while waiting:
         known, failures = set(surface.cell_data), []
         for job in waiting:

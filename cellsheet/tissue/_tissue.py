@@ -1,8 +1,9 @@
 """`Tissue`: a surface together with its forces, events and clock."""
 
+import copy
 import weakref
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -30,10 +31,12 @@ from cellsheet.tissue._preparation import (
     PART_LISTS,
     attach,
     bind_force,
+    bind_parts,
     check_cut,
     parts_of,
     prepare,
 )
+from cellsheet.tissue._reuse import claim
 from cellsheet.tissue._run._loop import Run, RunResult
 from cellsheet.tissue._run._monitors import FlatSheetMonitor, SlowRunMonitor
 from cellsheet.tissue._run._state import snapshot_of
@@ -134,37 +137,32 @@ class Tissue(NoIdleAssignments):
         def __setattr__(self, name: str, value: Any) -> None:
             if name not in _ACTED_ON or "_internals" not in self.__dict__:
                 return super().__setattr__(name, value)
-            old = getattr(self, name, None)
+            old, before = getattr(self, name, None), parts_of(self)
             self._reassign(name, value)
             if name in PART_LISTS and value is not old and isinstance(value, Iterable):
                 value = PartList(value)
             super().__setattr__(name, value)
             try:
                 self._own_lists()
-                self._bind_parts(has_new_surface=name == "surface" and value is not old)
+                self._bind([p for p in parts_of(self) if all(p is not q for q in before)])
             except BaseException:
                 super().__setattr__(name, old)
                 raise
+            for force in self.terms.values() if name == "surface" and value is not old else ():
+                with suppress(ParameterError):  # One that cannot measure again keeps what it has.
+                    bind_force(force, value)
 
     def _own_lists(self) -> None:
         """Have each list of parts bind whatever is added to it."""
-        bind_parts = weakref.WeakMethod(self._bind_parts)
+        bind = weakref.WeakMethod(self._bind)
         for name in PART_LISTS:
             if type(parts := getattr(self, name)) is list:
                 object.__setattr__(self, name, parts := PartList(parts))
             if isinstance(parts, PartList):
-                parts.on_add = lambda: (bind_parts() or tuple)()
+                parts.on_add = lambda added: (bind() or list)(added)
 
-    def _bind_parts(self, has_new_surface: bool = False) -> None:
-        for part in parts_of(self):
-            is_new = id(part) not in self._internals.bound
-            if isinstance(part, Force) and (is_new or has_new_surface):
-                # A force that cannot measure a second surface keeps what it has.
-                with nullcontext() if is_new else suppress(ParameterError):
-                    bind_force(part, self.surface)
-            elif is_new:
-                part.bind_to(self)
-            self._internals.bound[id(part)] = part
+    def _bind(self, added: Iterable[Any] = ()) -> None:
+        bind_parts(self, self._internals, added)
 
     def _reassign(self, name: str, value: Any) -> None:
         """Give effect to, or refuse, a new value of what only `__init__` would look at."""
@@ -473,8 +471,9 @@ class Tissue(NoIdleAssignments):
             >>> print(*(f"{rate:.2f}" for rate in tissue.modes(3).rates))
             0.60 3.30 3.30
         """
-        self._prepare()
-        return modes(self, n)
+        with keeping_rest_state(self.surface):
+            self._prepare()
+            return modes(self, n)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint: one file with the whole tissue, which `Tissue.load` reads back.
@@ -520,13 +519,13 @@ class Tissue(NoIdleAssignments):
         for name, value in as_attributes(state).items():
             object.__setattr__(self, name, value)
         self._internals.bound = weakref.WeakValueDictionary({id(p): p for p in parts_of(self)})
+        self._internals.prepared = self._internals.bound.copy()
+        claim(self, parts_of(self))
         self._own_lists()
         attach(self)
 
     def __copy__(self) -> "Tissue":
-        twin = object.__new__(type(self))  # It shares the surface, which stays tied to this one.
-        vars(twin).update(vars(self))
-        return twin
+        return copy.deepcopy(self)  # Two tissues with one surface would each move the other.
 
     def _prepare(self) -> None:
         if self.bending is not None:
@@ -537,8 +536,8 @@ class Tissue(NoIdleAssignments):
         _checks.choice("rim", self.rim, RIMS)
         _checks.flag("may_cross", self.may_cross)
         self._internals.record_edits(self)
-        self._bind_parts()
-        prepare(self)
+        self._bind()
+        prepare(self, self._internals)
 
     def _summary(self) -> dict[str, str]:
         box = self.surface.box
@@ -562,6 +561,11 @@ class Tissue(NoIdleAssignments):
             for key, text in self._summary().items()
         )
         return "<table><caption>Tissue</caption><tr>" + "</tr><tr>".join(rows) + "</tr></table>"
+
+
+def prepare_tissue(tissue: Tissue) -> None:
+    """Check a tissue and set up what its parts need, as a run does."""
+    tissue._prepare()
 
 
 def _list_of(kind: type, argument: str, items: Any) -> list[Any]:

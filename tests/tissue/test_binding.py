@@ -111,12 +111,101 @@ def test_a_users_event_that_remembers_another_tissue_is_refused():
     event = Once()
     first, second = (cs.Tissue(cs.meshes.disc(2), events=[event]) for _ in range(2))
     first.run(0.1)
-    with pytest.raises(ParameterError, match=r"Once has run in another tissue.* 'is_done'"):
+    with pytest.raises(ParameterError, match=r"Once has been used in another tissue.* 'is_done'"):
         second.run(0.1)
     assert first.run(0.2).reason == "until" and second.time == 0
     event.is_done = False
     second.run(0.1)
     assert first.n_cells == second.n_cells == 18
+
+
+@pytest.mark.parametrize("origin", ORIGINS[1:])
+def test_so_is_one_from_a_copied_or_loaded_tissue(origin):
+    (tissue := cs.Tissue(cs.meshes.disc(2), events=[Once()])).run(0.1)
+    twin = origin(tissue)
+    with pytest.raises(ParameterError, match="holds what a run left there"):
+        cs.Tissue(cs.meshes.disc(2), events=twin.events).run(0.1)
+    assert twin.run(0.2).reason == "until"
+
+
+class Bed(cs.Force):
+    def bind_to(self, surface):
+        self.area = surface.face_areas.sum()
+
+
+class LateBed(cs.Force):
+    def prepare(self, surface):
+        if not hasattr(self, "area"):
+            self.area = surface.face_areas.sum()
+
+
+class Homeostat(cs.Process):
+    def __init__(self):
+        self.area = None
+
+    def prepare(self, tissue):
+        self.area = self.area or tissue.surface.face_areas.sum()
+
+    def apply(self, tissue, dt):
+        pass
+
+
+@pytest.mark.parametrize("kind", [Bed, LateBed, Homeostat])
+def test_a_users_part_that_has_measured_one_shape_serves_only_that_shape(kind):
+    parts = {"processes" if kind is Homeostat else "forces": [part := kind()]}
+    area = cs.Tissue(cs.meshes.disc(2), **parts).surface.face_areas.sum()
+    cs.Tissue(cs.meshes.disc(2), **parts)
+    with pytest.raises(ParameterError, match="'area' holds what it measured there"):
+        cs.Tissue(cs.meshes.disc(3), **parts)
+    assert part.area == area
+
+
+class Switch(cs.TopologyEvent):
+    def __init__(self, action):
+        self.action, self.elapsed = action, 0.0
+
+    def apply(self, tissue, dt):
+        self.elapsed += dt
+        self.action(tissue, self)
+
+
+def test_parts_may_come_and_go_during_a_run():
+    def hand_over(tissue, event):
+        tissue.events.remove(event)
+        tissue.events += [cs.events.Division(0.5)]
+        tissue.processes.append(cs.processes.Diffusion("c", 0.1, source=1.0))
+
+    clock = Switch(lambda tissue, event: None)
+    tissue = cs.Tissue(cs.meshes.hexagonal_sheet(4, 4), events=[Switch(hand_over), clock])
+    tissue.run(0.5)
+    assert tissue.n_cells == 32 and clock.elapsed == pytest.approx(0.5, abs=1e-12)
+    assert tissue.surface.cell_data["c"].mean() == pytest.approx(0.5, rel=0.01)
+
+
+def test_a_shallow_copy_is_a_tissue_of_its_own():
+    tissue = cs.Tissue(cs.meshes.disc(1), forces=[cs.forces.EdgeElasticity(1.0, 1.2)])
+    start = tissue.positions.copy()
+    copy.copy(tissue).run(1.0)
+    np.testing.assert_array_equal(tissue.positions, start)
+
+
+class Clamp(cs.Force):
+    def holds_cells(self, surface):
+        return np.arange(surface.n_cells) < 3
+
+
+def test_a_force_may_do_nothing_but_hold_cells():
+    assert "saved and resumed" in cs.testing.check(Clamp)
+
+
+def sheet_on(matrix, rings):
+    return cs.Tissue(cs.meshes.disc(rings), forces=[matrix])
+
+
+def test_a_sweep_gives_each_run_a_part_that_no_tissue_has_used():
+    options = {"until": 0.0, "fixed": {"matrix": cs.forces.Foundation(1.0)}, "progress": False}
+    table = cs.studies.sweep(sheet_on, {"rings": [1, 2]}, "a", workers=1, **options)
+    assert table["status"].tolist() == ["finished"] * 2
 
 
 class Twice(cs.Process):
@@ -169,7 +258,9 @@ def test_a_tissue_keeps_no_part_alive_and_no_part_its_tissue():
     assert gone[1]() is None and event.is_done
 
 
-@pytest.mark.parametrize("read", ["energies", "forces_by_name", "stress", "support_forces"])
+@pytest.mark.parametrize(
+    "read", ["energies", "forces_by_name", "stress", "support_forces", "modes"]
+)
 def test_a_look_does_not_fix_an_axis_that_has_just_been_changed(read):
     def run(look):
         solid = cs.forces.Membrane(1.0, fibre="x", fibre_stiffness=5.0)

@@ -94,6 +94,10 @@ HOLDERS = {
     "namespace": (lambda: types.SimpleNamespace(t=0.0), lambda held: (vars(held), "t")),
     "series": (lambda: pd.Series([0.0]), item(0)),
     "table": (lambda: pd.DataFrame({"t": [0.0]}), lambda held: (held.at, (0, "t"))),
+    "mixed table": (lambda: pd.DataFrame({"t": [0.0], "a": ["b"]}), lambda t: (t.at, (0, "t"))),
+    "complex": (lambda: np.zeros(1, complex), item(0)),
+    "structured": (lambda: np.zeros(1, [("t", float), ("n", int)]), item("t", 0)),
+    "unlike sizes": (lambda: [0.0, 1000.0], item(0)),
     "sparse": (lambda: sparse.eye_array(2, format="csr") * 0.0, lambda held: (held.data, 0)),
     "method": (lambda: [0.0].append, lambda held: (held.__self__, 0)),
     "partial": (lambda: functools.partial(max, [0.0]), lambda held: (held.args[0], 0)),
@@ -241,7 +245,18 @@ class Decay(cs.Process):
         container[key] -= 60 * dt * container[key]
 
 
-@pytest.mark.parametrize("name", ["many dictionaries", "many numbers", "deep", "series"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "many dictionaries",
+        "many numbers",
+        "deep",
+        "series",
+        "mixed table",
+        "complex",
+        "unlike sizes",
+    ],
+)
 def test_error_control_sees_every_quantity_unless_the_part_names_some(name):
     def left(declared):
         make, find = HOLDERS[name]
@@ -249,7 +264,16 @@ def test_error_control_sees_every_quantity_unless_the_part_names_some(name):
         container[key] = 1.0
         (process := Decay(held, declared)).find = find
         tissue_with(process).run(0.03)
-        return container[key] / np.exp(-1.8)
+        return abs(container[key]) / np.exp(-1.8)
 
     assert left(None) == left(["held"]) == pytest.approx(1, abs=0.03)
     assert left([]) < 0.7
+
+
+def test_error_control_follows_the_end_of_a_history():
+    class History(Decay):
+        def apply(self, tissue, dt):
+            self.held.append(self.held[-1] * (1 - 60 * dt))
+
+    tissue_with(History(held := [1.0])).run(0.03)
+    assert held[-1] == pytest.approx(np.exp(-1.8), rel=0.03)

@@ -1,15 +1,18 @@
 """Growth that is applied at once to a tissue's original rest state."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cellsheet._support import Array, tangents
+from cellsheet.errors import ParameterError
 from cellsheet.processes import Process
-from cellsheet.surface import Surface, rest_table, three_sides
-from cellsheet.tissue import Tissue
+from cellsheet.surface import LENGTHS, Surface, SurfaceValues, rest_table, three_sides
+from cellsheet.tissue import Tissue, snapshot_of
 
 GROWTH, AXIS = "growth", "growth_axis"
+_TOLERANCE, _MOST_STEPS = 1e-4, 4096  # For the rest lengths that a process grows.
 
 
 def _traceless_tensors() -> Array:
@@ -39,6 +42,7 @@ class Grower:
         self._contents, self._lengths = self._table.contents, tissue.surface.rest.lengths
         self.pattern = {GROWTH: np.zeros(tissue.n_cells), AXIS: np.zeros((tissue.n_cells, 5))}
         self.processes: list[Process] = []
+        self._steps = 1
 
     @cached_property
     def _faces(self) -> tuple[Array, Array]:
@@ -48,8 +52,11 @@ class Grower:
         sides = np.einsum("fi,fki->fk", frames, vectors)
         return _in_sheet(frames), sides / sides.conj()
 
-    def apply(self, share: float = 1.0) -> None:
-        """Set the rest state anew. The processes get a `share` of their time."""
+    def apply(self, share: float = 1.0, refine: bool = False) -> None:
+        """Set the rest state anew. The processes get a `share` of their time.
+
+        With `refine`, their steps are halved until that changes little. Differences need it off.
+        """
         faces, self._table.contents = self._start.faces, self._contents
         factors = np.exp(self.pattern[GROWTH][faces].mean(axis=1, keepdims=True))
         if self.pattern[AXIS].any():
@@ -59,15 +66,32 @@ class Grower:
             cosines = (deviators * sides.conj()).real / sizes
             factors = factors * np.sqrt(np.cosh(2 * sizes) + np.sinh(2 * sizes) * cosines)
         self._tissue.surface.rest.lengths = self._lengths * factors
-        if not self.processes:
-            return
-        # A process may read the positions, as for an axis, so it gets those of the start.
-        present, self._tissue.positions = self._tissue.positions.copy(), self._start.positions
+        if self.processes:
+            grown = self._integrated(share, self._steps)
+            while refine and not _agree(grown, finer := self._integrated(share, 2 * self._steps)):
+                if self._steps >= _MOST_STEPS:
+                    raise ParameterError(
+                        f"what {' and '.join(p.name for p in self.processes)} grows in one unit of "
+                        f"time still depends on dt after {_MOST_STEPS} steps. Is it random?"
+                    )
+                grown, self._steps = finer, 2 * self._steps
+            self._table.contents = grown
+
+    def _integrated(self, duration: float, steps: int) -> Any:
+        """Give the rest state that the processes make in equal steps, and change nothing."""
+        tissue, began = self._tissue, self._tissue.time
+        surface, parts = SurfaceValues(tissue.surface), snapshot_of(tissue, self.processes)
         try:
-            for process in self.processes:
-                process.apply(self._tissue, share)
+            tissue.positions = self._start.positions  # A process may read them, as for an axis.
+            for step in range(1, steps + 1):
+                tissue.time = began + duration * step / steps
+                for process in self.processes:
+                    process.apply(tissue, duration / steps)
+            return self._table.contents
         finally:
-            self._tissue.positions = present
+            tissue.time = began
+            surface.restore()
+            parts.restore()
 
     def pattern_towards(self, surface: Surface, iterations: int) -> dict[str, Array]:
         """Estimate the pattern with which the cells would be unstrained in `surface`."""
@@ -99,6 +123,10 @@ class Grower:
             "growth_across": mean - np.abs(deviators),
             AXIS: (frames * np.exp(-0.5j * np.angle(deviators))[:, None]).real,
         }
+
+
+def _agree(one: Any, two: Any) -> bool:
+    return np.allclose(one.columns[LENGTHS], two.columns[LENGTHS], rtol=_TOLERANCE, atol=0)
 
 
 def _frames(along: Array, normals: Array) -> Array:

@@ -17,7 +17,7 @@ from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._unknowns._growth import AXIS, GROWTH, Grower
 from cellsheet.fitting._unknowns._quantity import Quantity
-from cellsheet.tissue import Tissue, prepare
+from cellsheet.tissue import Tissue, prepare_tissue
 
 # A parameter that is zero has no scale, and in the user's units it may have any.
 _STEPS = 1e-7 * 1e3 ** np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6])
@@ -36,7 +36,7 @@ class Unknowns:
     def __init__(self, tissue: Tissue, vary: Sequence[str], bounds: Mapping, tied: Mapping) -> None:
         self._arguments = copy.deepcopy((tissue, vary, bounds, tied))
         self.tissue = tissue = copy.deepcopy(tissue)
-        prepare(tissue)
+        prepare_tissue(tissue)
         self.idle = tissue.processes, tissue.events
         self._grower: Grower | None = None
         self._parts = by_name([p for p in tissue.processes if p.grows_rest_state], tissue.terms)
@@ -121,7 +121,7 @@ class Unknowns:
                 values = quantity.given + share * (values - quantity.given)
             quantity.store(values)
         if self._grower:
-            self._grower.apply(share)
+            self._grower.apply(share, refine=True)
 
     def jacobians(self, problem: Problem, numbers: Array) -> list[Matrix]:
         """Give the derivative of the free cells' forces by each quantity's numbers, once put."""

@@ -1,5 +1,6 @@
 """Many runs of a scenario, stored as they finish."""
 
+import copy
 import itertools
 import math
 import os
@@ -177,5 +178,5 @@ def _try_each_value(
         if not seen or values - seen:
             # A run that exits gets its row from its worker.
             with suppress(SystemExit), _lookup.searching(os.getcwd()):
-                _lookup.call(factory, fixed | run)
+                _lookup.call(factory, copy.deepcopy(fixed | run))  # A tissue binds its parts.
         seen |= values | {"any"}

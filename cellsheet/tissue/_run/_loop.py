@@ -10,14 +10,15 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cellsheet._parts import refusing_reuse
 from cellsheet.errors import EditRefusedError, MeshError
 from cellsheet.events import TopologyEvent
 from cellsheet.observers import Observer, multiples
+from cellsheet.processes import check_rest_state_is_read
 from cellsheet.tissue._crossings import CrossingGuard
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics
-from cellsheet.tissue._preparation import attach, parts_of
+from cellsheet.tissue._preparation import attach
+from cellsheet.tissue._reuse import running
 from cellsheet.tissue._run._state import State, snapshot_of
 from cellsheet.tissue._run._step import Step
 from cellsheet.tissue._run._step_control import shortest_step
@@ -73,15 +74,17 @@ class Run:
         with deferred_interrupt() as interrupted, ExitStack() as closing:
             # What cannot be run is refused before an observer replaces any file.
             self._guard.check_state(MeshError)
-            parts, surface = [*tissue.processes, *tissue.events], tissue.surface
-            shared = tissue, surface, surface.cell_data, tissue.rng, *parts_of(tissue)
-            closing.enter_context(refusing_reuse(parts, self._internals, shared))
+            closing.enter_context(running(tissue))
             if tissue.processes:
                 snapshot_of(tissue).check_complete()
             for process in tissue.processes:
                 process.max_step(tissue)
+                if process.grows_rest_state:
+                    check_rest_state_is_read(process, tissue.terms.values())
             attach(tissue, self._guard.edit_checkers)
             closing.callback(attach, tissue)
+            self._internals.is_running = True
+            closing.callback(setattr, self._internals, "is_running", False)
             for observer in self._observers:
                 observer.start(tissue, self._until)
                 closing.callback(self._finish, observer)
@@ -137,7 +140,7 @@ class Run:
         if step.is_checked:
             self._guard.note_checked()
         try:
-            for event in self._tissue.events:
+            for event in list(self._tissue.events):  # One may add or remove another.
                 # An event that does not expect a refusal waits for the next step.
                 with suppress(EditRefusedError):
                     event.apply(self._tissue, step.dt)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Iterable
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,10 +19,11 @@ _NOT_RESTORED = {"surface", "time", "force_evaluations", "integrator", "last_edi
 _NOT_RESTORED |= {"_internals", "_receipts"}
 
 
-def snapshot_of(tissue: "Tissue") -> Snapshot:
-    """Keep the attributes of a tissue and of its parts."""
-    shared = tissue.surface, tissue.surface.cell_data
-    return Snapshot(tissue, _NOT_RESTORED, shared, tissue.memory_of, (Observer,))
+def snapshot_of(tissue: "Tissue", parts: list[Any] | None = None) -> Snapshot:
+    """Keep the attributes of a tissue and of its parts, or those of some `parts` alone."""
+    root = tissue if parts is None else SimpleNamespace(parts=parts)
+    shared = tissue, tissue.surface, tissue.surface.cell_data
+    return Snapshot(root, _NOT_RESTORED, shared, tissue.memory_of, (Observer,))
 
 
 def describe(key: Key) -> str:
