@@ -13,7 +13,6 @@ the coupling of stretch and bending that the theory of thin shells leaves out, a
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -25,22 +24,10 @@ from cellsheet.bending._gradient import RingEnergyModel
 from cellsheet.bending._hinges import helfrich, hinge_angle, hinge_gradient
 from cellsheet.bending._julicher import Julicher
 from cellsheet.errors import NotDefinedError, ParameterError
-from cellsheet.surface import (
-    DIRECTORS,
-    LENGTHS,
-    Surface,
-    carried_axes,
-    checked_axis,
-    curved,
-    directors_of,
-    existing_table,
-    read_only,
-    rest_table,
-    unit_axes,
-)
+from cellsheet.surface import DIRECTORS, Surface, carried_axes, checked_axis, read_only, rest_table
 from cellsheet.surface._rest import _slots as rest
 
-_FLAT, _ZERO = np.empty((0, rest.BEND_ROWS, 4)), read_only(np.zeros(1))
+_ZERO = read_only(np.zeros(1))
 # Of that resistance. Measured meristems are then stable with no membrane at all; with 2, not quite.
 _GRIP = 4.0
 
@@ -116,27 +103,15 @@ class Plate(RingEnergyModel):
     def _rest_slots(self, surface: Surface) -> Array:
         if self.from_mesh and DIRECTORS not in rest_table(surface):
             surface.rest.remodel(lengths=0.0)
-        if self.axis is not None:
-            return self._directed_slots(surface)
-        if self.across is not None:
-            raise ParameterError("Plate: a curvature across the axis needs an axis")
-        if (table := existing_table(surface)) is None or DIRECTORS not in table:
-            return _FLAT
-        return table.derive("bends", lambda: rest.bend_slots(surface, table, table[DIRECTORS]))
-
-    def _directed_slots(self, surface: Surface) -> Array:
+        if self.axis is None:
+            if self.across is not None:
+                raise ParameterError("Plate: a curvature across the axis needs an axis")
+            return rest.bend_slots(surface)
         table = rest_table(surface)
         name = carried_axes("Plate: axis", surface, table, self.axis)
         along = self.values("spontaneous_curvature", surface)
         across = _ZERO if self.across is None else self.values("across", surface)
-        last: dict[str, Any] = table.derive(("bends", name), dict)
-        values = along.tobytes(), across.tobytes()
-        if last.get("values") != values:
-            one, two = (np.broadcast_to(v, surface.n_cells)[table.faces] for v in (along, across))
-            skews = (one - two) / 2 * unit_axes(table, name)[1][:, None] ** 2
-            directors = curved(table[LENGTHS], directors_of(table), (one + two) / 2, skews)
-            last.update(values=values, slots=rest.bend_slots(surface, table, directors))
-        return last["slots"]
+        return rest.directed_bends(surface, table, name, along, across)
 
     def _differentiate(self, surface: Surface, *arrays: Array) -> None:
         modulus, spontaneous, energies, _, gradient = arrays
@@ -189,10 +164,8 @@ def _plate(
         density = twist * h0 * (2.0 * h - h0)
         k.put(energies, cells, energy + density * area - twist * crossed)
         by_h += 2.0 * twist * h0 * area
-        bend, stretch = (
-            -0.25 * by_h * over_area,
-            (by_area + density - by_h * h * over_area) * (1 / 6),
-        )
+        bend = -0.25 * by_h * over_area
+        stretch = (by_area + density - by_h * h * over_area) * (1 / 6)
         for slot in range(start + rim, stop - rim):
             rise, angle, _ = k.components(k.slot_vector(gradient, slot))
             k.put_slot_vector(gradient, slot, k.vector(bend - twist * rise, bend * angle, 1.0))
@@ -245,12 +218,8 @@ def _deficits(blocks: Array, spokes: Array, bends: Array, deficits: Array) -> No
             b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
             angle = k.atan2(1.0 / k.inverse_double_area(spokes, slot), k.dot(b, c))
             if len(bends):
-                height = rest.slot_row(bends, slot, rest.HEIGHT)
-                cosine = rest.slot_row(bends, slot, rest.COSINE)
-                sine = rest.slot_row(bends, slot, rest.SINE)
-                rises = rest.slot_row(bends, slot, rest.RISE) * rest.slot_row(
-                    bends, after, rest.RISE
-                )
+                _, rise, height, cosine, sine = k.slot_values(bends, slot * rest.BEND_ROWS, 5)
+                rises = rise * rest.slot_row(bends, after, rest.RISE)
                 # Seen along the director, the corners of a cell at rest fill a whole turn.
                 seen = k.atan2(height * sine, cosine - rises)
                 angle = seen + height * (angle - k.atan2(sine, cosine))

@@ -1,16 +1,21 @@
-"""Where the daughters of a dividing cell go, and which neighbours they share."""
+"""Where the daughters of a dividing cell go, and which neighbours they share.
+
+The mother's neighbours are laid `flat` in her tangent plane, with the division axis along x.
+"""
 
 import math
 
 import numpy as np
 
 from cellsheet._support import Array
-from cellsheet.events._solid_cleavage import rim_has_room, spread_daughters
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, scaled, summed
+from cellsheet.surface import size, square, wedge
 
 # A new triangle must keep this fraction of the mean area of the mother's.
 _LEAST_AREA = 1e-3
+# A rim edge is halved only if it is this many times as long as the mother's mean spoke.
+_ROOMY = 1.1
 
 
 @jit
@@ -55,10 +60,10 @@ def plan_division(
         near, far = 0.0, dot(direction, along) / parts
         shifts = ((0.0, 0.0, 0.0), scaled(direction, 1 / parts))
         first, last = _shared_on_rim(flat, far, towards_head)
-        if is_solid and not rim_has_room(flat, 2 * far):
+        if is_solid and not _rim_has_room(flat, 2 * far):
             first = last = -1
     elif is_solid:
-        first, last, one, two = spread_daughters(flat)
+        first, last, one, two = _spread_daughters(flat)
         lifts = imperfection * (2 * draws[1] - 1), imperfection * (2 * draws[2] - 1)
         shifts = (
             _in_space(one, lifts[0], along, across, normal),
@@ -170,3 +175,70 @@ def _shared_on_rim(flat: Array, far: float, towards_head: bool) -> tuple[int, in
         ):
             best, choice = score, (-1, at) if towards_head else (at, -1)
     return choice
+
+
+@helper
+def _at(flat: Array, place: int) -> complex:
+    return complex(flat[place % len(flat), 0], flat[place % len(flat), 1])
+
+
+@helper
+def _rim_has_room(flat: Array, edge: float) -> bool:
+    """Tell whether a rim cell may divide. A rim lengthens more slowly than the area grows."""
+    total = 0.0
+    for place in range(1, len(flat) - 1):
+        total += size(_at(flat, place))
+    return edge * (len(flat) - 2) >= _ROOMY * total
+
+
+@helper
+def _spread_daughters(flat: Array) -> tuple[int, int, complex, complex]:
+    """Give the shared neighbours and the daughters' places that best combine three aims.
+
+    These are sound triangles, an even share of the neighbours, and the axis.
+    """
+    best, choice = 0.0, (-1, -1, 0j, 0j)
+    for first in range(len(flat)):
+        for last in range(len(flat)):
+            if first != last:
+                one, two = _centred(flat, first, last)
+                alignment = max((two - one).real, 0.0) ** 2 / square(two - one)
+                share = (last - first) % len(flat) / len(flat)
+                score = (
+                    (share * (1 - share)) ** 3
+                    * alignment
+                    * _worst_quality(flat, first, last, one, two)
+                )
+                if score > best + 1e-12:  # So a tie on a lattice falls the same way in any unit.
+                    best, choice = score, (first, last, one, two)
+    return choice
+
+
+@helper
+def _centred(flat: Array, first: int, last: int) -> tuple[complex, complex]:
+    """Give the places at which each daughter is the mean of its neighbours, its sister included."""
+    n_two, one, two = (last - first) % len(flat) + 1, 0j, 0j
+    n_one = len(flat) + 2 - n_two
+    for step in range(n_one):
+        one += _at(flat, last + step)
+    for step in range(n_two):
+        two += _at(flat, first + step)
+    over = 1 / ((n_one + 1) * (n_two + 1) - 1)
+    return ((n_two + 1) * one + two) * over, ((n_one + 1) * two + one) * over
+
+
+@helper
+def _quality(b: complex, c: complex) -> float:
+    return 2 * math.sqrt(3) * wedge(b, c) / (square(b) + square(c) + square(b - c))
+
+
+@helper
+def _worst_quality(flat: Array, first: int, last: int, one: complex, two: complex) -> float:
+    worst = min(
+        _quality(two - one, _at(flat, last) - one), _quality(_at(flat, first) - one, two - one)
+    )
+    for step in range(len(flat)):
+        centre = two if step < (last - first) % len(flat) else one
+        b, c = _at(flat, first + step) - centre, _at(flat, first + step + 1) - centre
+        worst = min(worst, _quality(b, c))
+    return worst

@@ -10,7 +10,7 @@ import numpy as np
 
 from cellsheet._support import Array
 from cellsheet.kernels import jit
-from cellsheet.surface import LENGTHS, CellData, Surface, rest_table
+from cellsheet.surface import LENGTHS, CellData, Surface, rest_table, vectors_between
 
 CLOCK = "cycle_clock"
 BANKED, SINCE = range(2)
@@ -60,12 +60,8 @@ def cell_sizes(surface: Surface) -> Array:
     if surface.has_rim:
         rim, (offsets, rings) = np.flatnonzero(surface.on_rim), surface.adjacency
         ahead, behind = rings[offsets[rim]], rings[offsets[rim + 1] - 1]
-        to_ahead, to_behind = (
-            np.linalg.norm(
-                surface.nearest_image(surface.positions[end] - surface.positions[rim]), axis=1
-            )
-            for end in (ahead, behind)
-        )
+        to_ahead = np.linalg.norm(vectors_between(surface, rim, ahead), axis=1)
+        to_behind = np.linalg.norm(vectors_between(surface, rim, behind), axis=1)
         # It is the edge that is longer now which a division halves.
         edges = np.where(to_ahead >= to_behind, [rim, ahead], [behind, rim]).T
         sizes[rim] = _RIM_EDGE_SIZE * table[LENGTHS].ravel()[table.corners(edges)] ** 2

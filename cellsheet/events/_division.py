@@ -13,7 +13,7 @@ from cellsheet.events import _clock
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._cleavage import plan_division
 from cellsheet.events._clock import cell_sizes
-from cellsheet.surface import Surface
+from cellsheet.surface import Surface, vectors_between
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -112,9 +112,8 @@ class Division(TopologyEvent):
             data[name] = data[name].astype(float)
         if self.spread and _clock.CLOCK not in data:
             ahead = np.maximum(1 - _clock.progress(data, cycle), 0.0) * np.isfinite(cycle)
-            _clock.clocks(data)[:, _clock.BANKED] = ahead * (
-                1 - self._own_cycles(tissue, len(ahead))
-            )
+            own = self._own_cycles(tissue, len(ahead))
+            _clock.clocks(data)[:, _clock.BANKED] = ahead * (1 - own)
         self._cycle(tissue)
         self._fullness(tissue.surface)
 
@@ -136,10 +135,8 @@ class Division(TopologyEvent):
             _clock.bank(data, old, changed)
             # Founders that had no cycle to be spread over start theirs at random too.
             unstarted = changed & (data[_clock.CLOCK][:, _clock.BANKED] == 0) & np.isinf(old)
-            if (
-                memory.get("drew_ages")
-                and (unstarted := unstarted & (surface.parent_ids < 0)).any()
-            ):
+            if memory.get("drew_ages") and unstarted.any():
+                unstarted &= surface.parent_ids < 0
                 data[_clock.CLOCK][unstarted, _clock.BANKED] = tissue.rng.random(unstarted.sum())
         memory["running"] = cycle.copy(), surface.cell_ids if len(cycle) > 1 else None
         return cycle
@@ -231,7 +228,8 @@ class Division(TopologyEvent):
             return self.imperfection
         if tissue.bending is None:
             return 0.0  # With nothing to resist it, the sheet would crumple from cell to cell.
-        return _IMPERFECTION * float(np.linalg.norm(_spokes(tissue.surface, cell), axis=1).mean())
+        spokes = vectors_between(tissue.surface, cell, tissue.surface.neighbours(cell))
+        return _IMPERFECTION * float(np.linalg.norm(spokes, axis=1).mean())
 
     def axes(self, tissue: "Tissue") -> Array:
         """Give the axis that each cell would take now, (n_cells, 3); zero where it is random."""
@@ -264,12 +262,9 @@ def _running_cycle(memory: dict[str, Any], surface: Surface, cycle: Array) -> Ar
     old, old_ids = memory.get("running") or (cycle, None)
     if old_ids is None or np.array_equal(old_ids, surface.cell_ids):
         return old
-    return _by_id(old, old_ids, surface.cell_ids, cycle)
-
-
-def _by_id(old: Array, old_ids: Array, ids: Array, otherwise: Array) -> Array:
-    """Carry values over to the present rows. Only cells that have changed row are looked for."""
-    result, rows = np.full(len(ids), otherwise), min(len(ids), len(old_ids))
+    ids = surface.cell_ids
+    # Only cells that have changed row are looked for.
+    result, rows = np.full(len(ids), cycle), min(len(ids), len(old_ids))
     settled = np.zeros(len(ids), bool)
     settled[:rows] = old_ids[:rows] == ids[:rows]
     np.copyto(result[:rows], old[:rows], where=settled[:rows])
@@ -284,17 +279,11 @@ def _dying(surface: Surface) -> Array | None:
     return marks if marks is not None and marks.ndim == 1 and marks.dtype.kind != "U" else None
 
 
-def _spokes(surface: Surface, cell: int) -> Array:
-    return surface.nearest_image(
-        surface.positions[surface.neighbours(cell)] - surface.positions[cell]
-    )
-
-
 def _long_axis(surface: Surface, cell: int) -> Array:
     """Give the axis along which a cell's outline spreads most; zero if it is round."""
     if surface.is_on_rim(cell):
         return np.zeros(3)
-    spokes = _spokes(surface, cell)
+    spokes = vectors_between(surface, cell, surface.neighbours(cell))
     one = (spokes + np.roll(spokes, -1, axis=0)) / 3
     two = np.roll(one, -1, axis=0)
     areas = np.linalg.norm(np.cross(one, two), axis=1)

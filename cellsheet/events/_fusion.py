@@ -12,7 +12,7 @@ from cellsheet._support import Array
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._seams import bridge_spans, mesh_of, notch_spans, wound_reaches
-from cellsheet.surface import BallGrid, Surface
+from cellsheet.surface import BallGrid, Surface, vectors_between
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -89,7 +89,7 @@ class Fusion(TopologyEvent):
         if not len(rim):
             return
         (offsets, rings), points = surface.adjacency, surface.positions[rim]
-        edges = surface.nearest_image(surface.positions[rings[offsets[rim]]] - points)
+        edges = vectors_between(surface, rim, rings[offsets[rim]])
         lengths = np.sqrt(np.einsum("ij,ij->i", edges, edges))
         grid = BallGrid((points + edges / 2, (lengths + self.distance) / 2), surface.wrapping)
         pairs = rim[grid.meeting(np.arange(len(rim)))]

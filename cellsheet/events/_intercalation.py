@@ -13,10 +13,17 @@ from cellsheet._parts import Parameter, directions
 from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.events._base import TopologyEvent
-from cellsheet.events._flip_drive import edge_means, flip_and_pull, shares_of_rate
 from cellsheet.kernels import helper, jit
-from cellsheet.kernels._points import cross, dot, offset
-from cellsheet.surface import Axis, Surface, checked_axis, ring_blocks
+from cellsheet.kernels._points import Mesh, cross, dot, offset
+from cellsheet.surface import (
+    Axis,
+    Surface,
+    checked_axis,
+    flip_and_pull,
+    ring_blocks,
+    ring_mesh,
+    unit_vectors,
+)
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -25,6 +32,8 @@ if TYPE_CHECKING:
 _WIDEST, _WIDEST_DRIVEN = -0.5, math.cos(math.radians(140))
 _FEWEST_NEIGHBOURS = 4  # That a driven flip leaves to a cell inside the rim.
 _SHARE_IN_A_STEP = 0.01
+# The two cells of an edge, and those to its left and right.
+_Quad = tuple[int, int, int, int]
 
 
 class Intercalation(TopologyEvent):
@@ -111,10 +120,10 @@ class Intercalation(TopologyEvent):
         name = partial(_name, surface)
         _mark_short_walls(*ring_blocks(surface), *geometry, marks := np.empty(surface.n_cells))
         near = (marks > 0).nonzero()[0]
-        for i, j in _candidates(near, *geometry, *surface.adjacency, surface.on_rim).tolist():
+        for i, j in _candidates(ring_mesh(surface), near, 3 * self.threshold).tolist():
             # An earlier flip may have changed this edge's faces.
             if _is_free(memory, name(i, j)) and _should_flip(
-                *geometry, i, j, *surface.opposite_cells(i, j)
+                *geometry, (i, j, *surface.opposite_cells(i, j))
             ):
                 with suppress(MeshError):
                     recent[name(*surface.flip(i, j))] = tissue.time
@@ -125,11 +134,11 @@ class Intercalation(TopologyEvent):
         surface, rng = tissue.surface, tissue.rng
         edges = surface.edges
         # Edges are drawn at the full rate and then thinned, so that most steps need no stress.
-        edges = edges[rng.random(len(edges)) < edge_means(surface, chances, edges)]
+        edges = edges[rng.random(len(edges)) < _edge_means(surface, chances, edges)]
         if not len(edges):
             return
         stress = None if self.stress is None else self.values("stress", surface)
-        shares = shares_of_rate(tissue, edges, self._axes(surface), stress)
+        shares = _shares_of_rate(tissue, edges, self._axes(surface), stress)
         edges = edges[rng.random(len(edges)) < shares]
         held, made, memory = tissue.held, set(), tissue.memory_of(self)
         for i, j in rng.permutation(edges).tolist():
@@ -138,6 +147,29 @@ class Intercalation(TopologyEvent):
                     made.add(new := _name(surface, *flip_and_pull(surface, i, j)))
                     memory["flipped_at"][new] = tissue.time
         memory["opening"] |= made
+
+
+def _shares_of_rate(
+    tissue: "Tissue", edges: Array, axes: Array | None, stress: Array | None
+) -> Array:
+    """Give the share of the full rate, at most 1, at which each of some edges flips."""
+    surface, shares = tissue.surface, np.ones(len(edges))
+    spokes = surface.nearest_image(np.diff(surface.positions[edges], axis=1))
+    across = unit_vectors(np.cross(normals := surface.cell_normals[edges], spokes))
+    along = np.cross(across, normals)
+    if axes is not None:
+        vectors = unit_vectors(np.broadcast_to(axes, (surface.n_cells, 3))[edges])
+        doubled = (vectors * along).sum(axis=2) ** 2 - (vectors * across).sum(axis=2) ** 2
+        shares *= doubled.mean(axis=1).clip(0, 1)
+    if stress is not None:
+        tensors = tissue.stress()[edges]
+        one, two = (np.einsum("eci,ecij,ecj->e", way, tensors, way) / 2 for way in (along, across))
+        shares *= ((one - two) / _edge_means(surface, stress, edges)).clip(0, 1)
+    return shares
+
+
+def _edge_means(surface: Surface, values: Array, edges: Array) -> Array:
+    return np.broadcast_to(values, surface.n_cells)[edges].mean(axis=1)
 
 
 def _is_free(memory: dict[str, Any], edge: tuple[int, ...]) -> bool:
@@ -157,7 +189,7 @@ def _can_be_driven(surface: Surface, held: Array, i: int, j: int) -> bool:
         for end in (i, j)
     )
     mesh = surface.positions, surface.wrapping
-    return all(is_spared) and _may_drive(*mesh, i, j, *beside)
+    return all(is_spared) and _leaves_sound_faces(*mesh, _WIDEST_DRIVEN, (i, j, *beside))
 
 
 def _still_opening(
@@ -167,20 +199,13 @@ def _still_opening(
     ids, named = surface.cell_ids, np.array(list(edges))
     order = np.argsort(ids)
     rows = order[np.searchsorted(ids, named, sorter=order).clip(max=len(ids) - 1)]
-    mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
-    stays = (ids[rows] == named).all(axis=1) & _are_longer_than_flipped(rows, *mesh)
+    stays = (ids[rows] == named).all(axis=1) & _are_longer_than_flipped(ring_mesh(surface), rows)
     return frozenset(map(tuple, named[stays].tolist()))
 
 
 @jit
-def _are_longer_than_flipped(
-    pairs: Array,
-    positions: Array,
-    wrapping: tuple[float, ...],
-    offsets: Array,
-    rings: Array,
-    on_rim: Array,
-) -> Array:
+def _are_longer_than_flipped(mesh: Mesh, pairs: Array) -> Array:
+    positions, wrapping, offsets, rings, on_rim = mesh
     result = np.zeros(len(pairs), np.bool_)
     for row in range(len(pairs)):
         i, j = pairs[row, 0], pairs[row, 1]
@@ -188,10 +213,8 @@ def _are_longer_than_flipped(
         for at in range(start + on_rim[i], stop - on_rim[i]):
             if rings[at] == j:
                 left, right = _beside(rings, start, stop, at)
-                wall, edge = (
-                    offset(positions, wrapping, left, right),
-                    offset(positions, wrapping, i, j),
-                )
+                wall = offset(positions, wrapping, left, right)
+                edge = offset(positions, wrapping, i, j)
                 result[row] = dot(wall, wall) < dot(edge, edge)
     return result
 
@@ -202,31 +225,19 @@ def _beside(rings: Array, start: int, stop: int, at: int) -> tuple[int, int]:
 
 
 @helper
-def _qualifies(
-    positions: Array,
-    wrapping: tuple[float, ...],
-    reach: float,
-    i: int,
-    j: int,
-    left: int,
-    right: int,
-) -> bool:
+def _qualifies(positions: Array, wrapping: tuple[float, ...], reach: float, quad: _Quad) -> bool:
+    i, j, left, right = quad
     wall, edge = offset(positions, wrapping, left, right), offset(positions, wrapping, i, j)
     if dot(wall, wall) >= min(reach * reach, dot(edge, edge)):
         return False
-    return _leaves_sound_faces(positions, wrapping, _WIDEST, i, j, left, right)
+    return _leaves_sound_faces(positions, wrapping, _WIDEST, quad)
 
 
-@helper
+@jit
 def _leaves_sound_faces(
-    positions: Array,
-    wrapping: tuple[float, ...],
-    widest: float,
-    i: int,
-    j: int,
-    left: int,
-    right: int,
+    positions: Array, wrapping: tuple[float, ...], widest: float, quad: _Quad
 ) -> bool:
+    i, j, left, right = quad
     edge = offset(positions, wrapping, i, j)
     for end in (np.int64(i), np.int64(j)):
         a, b = offset(positions, wrapping, end, left), offset(positions, wrapping, end, right)
@@ -242,11 +253,6 @@ def _leaves_sound_faces(
 def _should_flip(*arguments: Any) -> bool:
     """Let Python call `_qualifies`, which is a helper so that `_candidates` inlines it."""
     return _qualifies(*arguments)
-
-
-@jit
-def _may_drive(positions: Array, wrapping: tuple[float, ...], *cells: int) -> bool:
-    return _leaves_sound_faces(positions, wrapping, _WIDEST_DRIVEN, *cells)
 
 
 @k.kernel
@@ -272,21 +278,15 @@ def _mark_short_walls(
 
 
 @jit
-def _candidates(
-    cells: Array,
-    positions: Array,
-    wrapping: tuple[float, ...],
-    reach: float,
-    offsets: Array,
-    rings: Array,
-    on_rim: Array,
-) -> Array:
+def _candidates(mesh: Mesh, cells: Array, reach: float) -> Array:
+    positions, wrapping, offsets, rings, on_rim = mesh
     found, count = np.empty((len(rings) // 2, 2), np.int32), 0
     for i in cells:
         start, stop = offsets[i], offsets[i + 1]
         for at in range(start + on_rim[i], stop - on_rim[i]):
             left, right = _beside(rings, start, stop, at)
-            if i < rings[at] and _qualifies(positions, wrapping, reach, i, rings[at], left, right):
+            quad = i, rings[at], left, right
+            if i < rings[at] and _qualifies(positions, wrapping, reach, quad):
                 found[count, 0], found[count, 1] = i, rings[at]
                 count += 1
     return found[:count]

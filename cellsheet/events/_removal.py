@@ -9,7 +9,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.errors import SimulationError
 from cellsheet.events._base import TopologyEvent, at_once
-from cellsheet.surface import Surface
+from cellsheet.surface import Surface, vectors_between
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -128,7 +128,7 @@ class Removal(TopologyEvent):
 def _best_heir(surface: Surface, cell: int) -> int | None:
     """Find the neighbour that closes the gap with the best worst triangle."""
     ring = surface.neighbours(cell)
-    spokes = surface.nearest_image(surface.positions[ring] - surface.positions[cell])
+    spokes = vectors_between(surface, cell, ring)
     faces = np.arange(len(ring) - surface.is_on_rim(cell))
     following = (faces + 1) % len(ring)
     normal = np.cross(spokes[faces], spokes[following]).sum(axis=0)

@@ -12,8 +12,8 @@ from cellsheet.errors import MeshError, ParameterError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._seams import wound_reaches
 from cellsheet.kernels import jit
-from cellsheet.kernels._points import cross, dot, offset, summed
-from cellsheet.surface import free_marks
+from cellsheet.kernels._points import Mesh, cross, dot, offset, summed
+from cellsheet.surface import free_marks, ring_mesh
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -53,9 +53,8 @@ class RimExchange(TopologyEvent):
                 f"RimExchange: opening_angle, {self.opening_angle:g}, must lie between "
                 f"closing_angle, {self.closing_angle:g}, and 180"
             )
-        return math.cos(math.radians(self.closing_angle)), math.cos(
-            math.radians(self.opening_angle)
-        )
+        closing, opening = math.radians(self.closing_angle), math.radians(self.opening_angle)
+        return math.cos(closing), math.cos(opening)
 
     def max_step(self, tissue: "Tissue") -> float:
         """Allow any step, since only the cells' motion can make an edit due."""
@@ -64,9 +63,8 @@ class RimExchange(TopologyEvent):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Close every notch and open every edge that qualifies."""
         surface = tissue.surface
-        mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
-        fusing = [event.seam_reach(surface) for event in tissue.events]
-        due = _due(*mesh, wound_reaches(surface), max(fusing, default=0.0), *self._cosines())
+        fusing = max((event.seam_reach(surface) for event in tissue.events), default=0.0)
+        due = _due(ring_mesh(surface), wound_reaches(surface), fusing, *self._cosines())
         if not due.any():
             return
         # Cells that an edit has touched wait for the next step, when they are judged anew.
@@ -88,18 +86,9 @@ class RimExchange(TopologyEvent):
 
 
 @jit
-def _due(
-    positions: Array,
-    wrapping: tuple[float, ...],
-    offsets: Array,
-    rings: Array,
-    on_rim: Array,
-    reaches: Array,
-    fusing: float,
-    closing: float,
-    opening: float,
-) -> Array:
+def _due(mesh: Mesh, reaches: Array, fusing: float, closing: float, opening: float) -> Array:
     """Tell whether the notch at each cell closes, or the rim edge that leaves it opens."""
+    positions, wrapping, offsets, rings, on_rim = mesh
     due = np.full(len(on_rim), _STAY, np.int8)
     for cell in range(len(on_rim)):
         if not on_rim[cell]:

@@ -13,7 +13,7 @@ from cellsheet.kernels._points import Point, cross, dot, offset, scaled, summed
 from cellsheet.surface import DEGREE, FIRST, ON_RIM, Surface, free_marks, ring_table
 
 # The positions, the wrapping, the table and pool of the rings, and the rows that were on a rim.
-Mesh = tuple[Array, tuple[float, ...], Array, Array, Array]
+RimMesh = tuple[Array, tuple[float, ...], Array, Array, Array]
 
 # These are the limits of `ShapeBarrier`. A hole's last face has no other shape to choose.
 _LEAST_QUALITY, _LEAST_LAST_QUALITY = 0.1, 0.01
@@ -23,28 +23,23 @@ _NARROW = math.cos(math.radians(111))  # Just over a regular pentagon's angle.
 _HEADROOM = 0.25
 
 
-def mesh_of(surface: Surface, rim: Array) -> Mesh:
+def mesh_of(surface: Surface, rim: Array) -> RimMesh:
     return surface.positions, surface.wrapping, *ring_table(surface), rim
 
 
 @helper
-def _neighbour(mesh: Mesh, cell: int, place: int) -> int:
+def _neighbour(mesh: RimMesh, cell: int, place: int) -> int:
     return np.int64(mesh[3][mesh[2][cell, FIRST] + place])  # type: ignore[return-value]
 
 
 @helper
-def _last(mesh: Mesh, cell: int) -> int:
-    return _neighbour(mesh, cell, mesh[2][cell, DEGREE] - 1)
-
-
-@helper
-def _length(mesh: Mesh, i: int, j: int) -> float:
+def _length(mesh: RimMesh, i: int, j: int) -> float:
     apart = offset(mesh[0], mesh[1], i, j)
     return math.sqrt(dot(apart, apart))
 
 
 @helper
-def _normal(mesh: Mesh, a: int, b: int, c: int) -> Point:
+def _normal(mesh: RimMesh, a: int, b: int, c: int) -> Point:
     return cross(offset(mesh[0], mesh[1], a, b), offset(mesh[0], mesh[1], a, c))
 
 
@@ -54,14 +49,14 @@ def _cosine(one: Point, two: Point) -> float:
 
 
 @jit
-def _quality(mesh: Mesh, a: int, b: int, c: int) -> float:
+def _quality(mesh: RimMesh, a: int, b: int, c: int) -> float:
     squares = _length(mesh, a, b) ** 2 + _length(mesh, b, c) ** 2 + _length(mesh, c, a) ** 2
     normal = _normal(mesh, a, b, c)
     return math.sqrt(12 * dot(normal, normal)) / squares
 
 
 @jit
-def _extends(mesh: Mesh, cell: int, apex: int) -> bool:
+def _extends(mesh: RimMesh, cell: int, apex: int) -> bool:
     """Tell whether a face on the rim edge that leaves a cell would lie beyond the sheet."""
     ahead, inner = _neighbour(mesh, cell, 0), _neighbour(mesh, cell, 1)
     old, new = _normal(mesh, cell, ahead, inner), _normal(mesh, cell, apex, ahead)
@@ -69,7 +64,7 @@ def _extends(mesh: Mesh, cell: int, apex: int) -> bool:
 
 
 @jit
-def _covers_a_cell(mesh: Mesh, a: int, b: int, c: int) -> bool:
+def _covers_a_cell(mesh: RimMesh, a: int, b: int, c: int) -> bool:
     positions, wrapping, table, _, rim = mesh
     one, two = offset(positions, wrapping, a, b), offset(positions, wrapping, a, c)
     normal, longest = cross(one, two), max(dot(one, one), dot(two, two), _length(mesh, b, c) ** 2)
@@ -86,8 +81,8 @@ def _covers_a_cell(mesh: Mesh, a: int, b: int, c: int) -> bool:
 
 
 @jit
-def _notch_span(mesh: Mesh, cell: int, reach: float, narrow_reach: float) -> float:
-    ahead, behind = _neighbour(mesh, cell, 0), _last(mesh, cell)
+def _notch_span(mesh: RimMesh, cell: int, reach: float, narrow_reach: float) -> float:
+    ahead, behind = _neighbour(mesh, cell, 0), _neighbour(mesh, cell, mesh[2][cell, DEGREE] - 1)
     span, beyond = _length(mesh, ahead, behind), _neighbour(mesh, ahead, 0)
     if beyond == behind:
         is_sound = _quality(mesh, cell, behind, ahead) > _LEAST_LAST_QUALITY
@@ -97,9 +92,8 @@ def _notch_span(mesh: Mesh, cell: int, reach: float, narrow_reach: float) -> flo
         sides = offset(mesh[0], mesh[1], cell, ahead), offset(mesh[0], mesh[1], cell, behind)
         is_near = span < reach or (span < narrow_reach and _cosine(*sides) > _NARROW)
         is_sound = is_near and _quality(mesh, cell, behind, ahead) > _LEAST_QUALITY
-        if (
-            is_sound and _neighbour(mesh, beyond, 0) == behind
-        ):  # Leave no hole that cannot be filled.
+        # Leave no hole that cannot be filled.
+        if is_sound and _neighbour(mesh, beyond, 0) == behind:
             is_sound = _quality(mesh, ahead, behind, beyond) > _LEAST_QUALITY
             is_sound = is_sound and _extends(mesh, ahead, behind)
     is_sound = is_sound and _extends(mesh, cell, behind) and _extends(mesh, behind, ahead)
@@ -107,7 +101,7 @@ def _notch_span(mesh: Mesh, cell: int, reach: float, narrow_reach: float) -> flo
 
 
 @jit
-def notch_spans(mesh: Mesh, reaches: Array, narrow_reaches: Array) -> Array:
+def notch_spans(mesh: RimMesh, reaches: Array, narrow_reaches: Array) -> Array:
     """Measure the face over each of the rim's cells. A hole of three cells gives 0.
 
     Its new edge must be within that cell's reach, or within the other if the notch is narrow.
@@ -130,7 +124,7 @@ def wound_reaches(surface: Surface) -> Array:
 
 
 @jit
-def _mean_spokes(mesh: Mesh) -> Array:
+def _mean_spokes(mesh: RimMesh) -> Array:
     table, means = mesh[2], np.zeros(len(mesh[0]))
     for cell in mesh[4]:
         count = 0
@@ -143,7 +137,7 @@ def _mean_spokes(mesh: Mesh) -> Array:
 
 
 @helper
-def _gap(mesh: Mesh, cell: int, other: int) -> float:
+def _gap(mesh: RimMesh, cell: int, other: int) -> float:
     """Give the distance of `other` from the rim edge that leaves a cell."""
     edge = offset(mesh[0], mesh[1], cell, _neighbour(mesh, cell, 0))
     point = offset(mesh[0], mesh[1], cell, other)
@@ -152,7 +146,7 @@ def _gap(mesh: Mesh, cell: int, other: int) -> float:
 
 
 @jit
-def _bridge_span(mesh: Mesh, a: int, c: int, distance: float) -> float:
+def _bridge_span(mesh: RimMesh, a: int, c: int, distance: float) -> float:
     positions, wrapping, table, _, _ = mesh
     b, d = _neighbour(mesh, a, 0), _neighbour(mesh, c, 0)
     if not (table[a, ON_RIM] and table[c, ON_RIM]) or a == d or b == c:
@@ -171,7 +165,7 @@ def _bridge_span(mesh: Mesh, a: int, c: int, distance: float) -> float:
 
 
 @jit
-def bridge_spans(mesh: Mesh, pairs: Array, distance: float) -> Array:
+def bridge_spans(mesh: RimMesh, pairs: Array, distance: float) -> Array:
     """Measure the two faces that `join_rims` would lay at each pair of cells."""
     spans = np.empty(len(pairs))
     for at in range(len(pairs)):

@@ -12,15 +12,7 @@ from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.forces._elasticity import face_mean
-from cellsheet.surface import (
-    RestTable,
-    Surface,
-    carried_axes,
-    checked_axis,
-    rest_table,
-    ring_blocks,
-    unit_axes,
-)
+from cellsheet.surface import Surface, carried_axes, checked_axis, rest_table
 from cellsheet.surface._rest import _slots as rest
 
 # Each slot's rest metric and fibre, and the cells' shear, area and fibre stiffnesses.
@@ -80,34 +72,28 @@ class Membrane(Force):
     def bind_to(self, surface: Surface) -> None:
         """Take the rest lengths and the fibres from the surface as it lies, unless it has them."""
         with suppress(ParameterError):  # Cell data may still come. If not, `prepare` raises.
-            self._fibres(surface, rest_table(surface))
+            self._fibres(surface)
 
     def prepare(self, surface: Surface) -> None:
         """Check the fibres, and read their cell data where it has changed."""
-        self._fibres(surface, rest_table(surface))
+        self._fibres(surface)
 
-    def _fibres(self, surface: Surface, table: RestTable) -> Array:
-        """Give each slot's fibre of unit rest length, as multiples of its face's two spokes."""
+    def _fibres(self, surface: Surface) -> Array:
+        table = rest_table(surface)
         if self.fibre is None:
             if self.fibre_stiffness:
                 raise ParameterError("Membrane: fibre_stiffness needs a direction, as fibre=")
             return _NO_FIBRES
         name = carried_axes("Membrane: fibre", surface, table, self.fibre)
-
-        def lay_out() -> Array:
-            x, y = unit_axes(table, name)[0].T
-            by_corner = np.column_stack([x, y, y, -x - y, -x - y, x])
-            return table.by_slot(*ring_blocks(surface), by_corner)
-
-        return table.derive(("fibres", name), lay_out)
+        return rest.fibre_slots(surface, table, name)
 
     def _arguments(self, surface: Surface) -> tuple[Array, Array, Array, _Material]:
-        table = rest_table(surface)
-        fibres = self._fibres(surface, table)
+        fibres = self._fibres(surface)
+        metrics = rest.metric_slots(surface, rest_table(surface))
         stiffness, poisson = self.values("stiffness", surface), self.values("poisson", surface)
         moduli = stiffness / (2 + 2 * poisson), stiffness / (2 - 2 * poisson)
         fibre_stiffness = self.values("fibre_stiffness", surface)
-        return *surface.rings, (rest.metric_slots(surface, table), fibres, *moduli, fibre_stiffness)
+        return *surface.rings, (metrics, fibres, *moduli, fibre_stiffness)
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""

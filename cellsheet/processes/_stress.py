@@ -38,7 +38,5 @@ class Stress(Process):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Bring the cell data up to date."""
         data, stress = tissue.surface.cell_data, tissue.stress()
-        data["pressure"], data["tension_axis"] = (
-            tissue.pressure(stress),
-            tissue.tension_axes(stress),
-        )
+        data["pressure"] = tissue.pressure(stress)
+        data["tension_axis"] = tissue.tension_axes(stress)

@@ -1,9 +1,9 @@
 """The mesh of cells: positions, connectivity, per-cell data and cached geometry."""
 
 from cellsheet.surface._cell_data import CellData, grown
+from cellsheet.surface._connectivity._layout import stencils
 from cellsheet.surface._connectivity._ring_data import twins
 from cellsheet.surface._connectivity._rings import DEGREE, FIRST, ON_RIM, Connectivity, EditWatch
-from cellsheet.surface._connectivity._stencils import stencils
 from cellsheet.surface._distance._blend import SmoothDistance
 from cellsheet.surface._edits._cut import FREE_RIM, free_marks
 from cellsheet.surface._edits._editable import (
@@ -22,7 +22,9 @@ from cellsheet.surface._geometry._cached import (
     kept,
     read_only,
     ring_blocks,
+    ring_mesh,
     ring_table,
+    vectors_between,
 )
 from cellsheet.surface._geometry._derivatives import (
     add_spoke_forces,
@@ -40,32 +42,32 @@ from cellsheet.surface._geometry._elements import (
 )
 from cellsheet.surface._geometry._ring_pass import FLATNESS_LIMIT
 from cellsheet.surface._geometry._validation import checked_box, checked_faces, checked_positions
-from cellsheet.surface._rest._axes import Axis, carried_axes, checked_axis, unit_axes
-from cellsheet.surface._rest._changes import curved, reframed, total_area
+from cellsheet.surface._rest._axes import Axis, carried_axes, checked_axis
 from cellsheet.surface._rest._ratios import element_ratios, has_ratios, put_ratios, slot_ratios
 from cellsheet.surface._rest._state import (
     NO_AXES,
     RestState,
-    directors_of,
-    existing_table,
+    flip_and_pull,
     grow,
     rest_by_slot,
     rest_table,
 )
-from cellsheet.surface._rest._table import DIRECTORS, EDGE_RATIOS, FACE_RATIOS, LENGTHS, RestTable
+from cellsheet.surface._rest._table import DIRECTORS, EDGE_RATIOS, FACE_RATIOS, LENGTHS
 from cellsheet.surface._rest._triangles import size, square, wedge
 from cellsheet.surface._search._crossings import crossed_faces, describe_crossing, piercing_sides
 from cellsheet.surface._search._grid import build_grid, run_of, search_window
 from cellsheet.surface._search._neighbours import BallGrid, NeighbourSearch, face_balls
 from cellsheet.surface._search._pairs import close_pairs
-from cellsheet.surface._surface import IDENTITY, Surface, make_mesh, restore_surface, surface_state
-from cellsheet.surface._values import (
-    SurfaceValues,
-    keeping_rest_state,
-    noting_reads,
+from cellsheet.surface._surface import (
+    IDENTITY,
+    Surface,
+    make_mesh,
     put_box,
+    restore_surface,
     stretch_between,
+    surface_state,
 )
+from cellsheet.surface._values import SurfaceValues, keeping_rest_state, noting_reads
 
 __all__ = [
     "CellData",

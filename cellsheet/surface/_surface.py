@@ -14,6 +14,7 @@ from cellsheet.surface._connectivity._rings import Connectivity
 from cellsheet.surface._edits._editable import Edit, Editable, diluting
 from cellsheet.surface._geometry import _validation
 from cellsheet.surface._geometry._cached import read_only
+from cellsheet.surface._geometry._validation import Box
 from cellsheet.surface._rest._state import RestState
 from cellsheet.surface._rest._table import restored_table
 
@@ -140,11 +141,8 @@ class Surface(Editable, NoIdleAssignments):
                 f"the box can stretch, but not go from {old} to {new}: which sides wrap is fixed"
             )
         with diluting(self) if self._trial is None else nullcontext():
-            self.positions[:, :2] *= [
-                a / b if a != b else 1.0 for a, b in zip(new, old, strict=True)
-            ]
-            self._take_box(new)
-            self._by_positions = {}
+            self.positions[:, :2] *= stretch_between(old, new)[:2]
+            put_box(self, new)
 
     @property
     def rest(self) -> RestState:
@@ -205,6 +203,19 @@ class Surface(Editable, NoIdleAssignments):
         if self._rest_table is not None:
             self._rest_table.reorder(order)
         self._by_positions, self._by_connectivity = {}, {}
+
+
+def put_box(surface: Surface, box: Box | None) -> None:
+    """Change the box, and leave the cells where they are."""
+    if box != surface.box:
+        surface._take_box(box)
+        surface._by_positions = {}
+
+
+def stretch_between(old: Box | None, new: Box | None) -> Array:
+    """Give the factors, (3,), by which positions go from one box to another."""
+    factors = [b / a if a != b else 1.0 for a, b in zip(old or (), new or (), strict=True)]
+    return np.array([*(factors or (1.0, 1.0)), 1.0])
 
 
 def surface_state(surface: Surface) -> dict[str, Any]:

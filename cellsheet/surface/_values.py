@@ -9,17 +9,9 @@ import numpy as np
 
 from cellsheet._support import Array
 from cellsheet.surface._rest._table import DIRECTORS, LENGTHS
-from cellsheet.surface._surface import Surface
+from cellsheet.surface._surface import Surface, put_box, stretch_between
 
-Box = tuple[float, float] | None
 _REST = {"lengths": LENGTHS, "curvature": DIRECTORS}
-
-
-def put_box(surface: Surface, box: Box) -> None:
-    """Change the box, and leave the cells where they are."""
-    if box != surface.box:
-        surface._take_box(box)
-        surface._by_positions = {}
 
 
 @contextmanager
@@ -44,12 +36,6 @@ def keeping_rest_state(surface: Surface) -> Iterator[None]:
         surface._rest_table = table
         if table and contents and table.contents is not contents:
             table.contents = contents
-
-
-def stretch_between(old: Box, new: Box) -> Array:
-    """Give the factors, (3,), by which positions go from one box to another."""
-    factors = [b / a if a != b else 1.0 for a, b in zip(old or (), new or (), strict=True)]
-    return np.array([*(factors or (1.0, 1.0)), 1.0])
 
 
 class SurfaceValues:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
+from scipy.spatial import Delaunay, KDTree, QhullError
 
 from cellsheet._readers._cloud import _mending, _rims
 from cellsheet._readers._cloud._layer import Cloud, Layer, principal_axes
@@ -98,12 +98,9 @@ def _from_centre(points: Array) -> Array:
         points = points @ axes.T / sizes
     directions = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-150)
     try:
-        faces = ConvexHull(directions).simplices.astype(int)
+        return tri.hull(directions).astype(int)
     except QhullError:
         raise MeshError("they make no shell") from None
-    inward = np.linalg.det(directions[faces]) < 0
-    faces[inward] = faces[inward, ::-1]
-    return faces
 
 
 def _locally(cloud: Cloud, neighbours: int, passes: int, most_rims: int | None) -> Array:

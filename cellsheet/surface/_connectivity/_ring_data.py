@@ -33,8 +33,11 @@ class RingData:
         table, pool = ring_table(surface)
         edited = self._watch.edited(connectivity(surface))
         self._values = grown(self._values, len(pool))
-        cells = np.arange(surface.n_cells) if edited is None else edited[edited < surface.n_cells]
-        fill(cells if edited is None else _with_neighbours(cells, table, pool), self._values)
+        if edited is None:
+            fill(np.arange(surface.n_cells), self._values)
+        else:
+            _, spokes = ring_entries(edited[edited < surface.n_cells], table, pool)
+            fill(np.unique(spokes), self._values)
         self._watch.catch_up(connectivity(surface))
         return self._values
 
@@ -64,16 +67,17 @@ def twins(surface: Geometry) -> Array:
 
 
 @jit
-def _with_neighbours(cells: Array, table: Array, pool: Array) -> Array:
-    room = len(cells)
+def ring_entries(cells: Array, table: Array, pool: Array) -> tuple[Array, Array]:
+    """List the places of some cells' rings in the pool, and the cell and neighbour at each."""
+    room = 0
     for cell in cells:
         room += table[cell, DEGREE]
-    result, count, listed = np.empty(room, np.int64), 0, np.zeros(len(table), np.bool_)
+    places, spokes, count = np.empty(room, np.int64), np.empty((room, 2), np.int64), 0
     for cell in cells:
-        for at in range(table[cell, DEGREE] + 1):
-            result[count] = other = pool[table[cell, FIRST] + at - 1] if at else cell
-            count, listed[other] = count + (not listed[other]), True
-    return result[:count]
+        for at in range(table[cell, FIRST], table[cell, FIRST] + table[cell, DEGREE]):
+            places[count], spokes[count, 0], spokes[count, 1] = at, cell, pool[at]
+            count += 1
+    return places, spokes
 
 
 @kernel

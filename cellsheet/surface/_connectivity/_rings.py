@@ -137,11 +137,8 @@ def _build_rings(faces: Array, n_cells: int) -> tuple[Array, Array, int, int, in
         table[cell, _CAPACITY] += 1  # A rim cell has one more neighbour than faces.
         table[cell, FIRST] = used
         used += table[cell, _CAPACITY]
-    pool, tails, heads = (
-        np.zeros(used, np.int32),
-        np.zeros(used, np.int32),
-        np.zeros(used, np.int32),
-    )
+    pool = np.zeros(used, np.int32)
+    tails, heads = np.zeros_like(pool), np.zeros_like(pool)
     for face in range(len(faces)):
         for corner in range(3):
             cell = faces[face, corner]

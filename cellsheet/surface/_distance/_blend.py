@@ -15,14 +15,7 @@ import numpy as np
 from cellsheet._support import Array
 from cellsheet.kernels import helper, jit, run_kernel, runs_of
 from cellsheet.kernels._points import NO_BOX, Point, dot, offset_from, point_at, scaled, summed
-from cellsheet.surface._distance._patches import (
-    CURVATURE,
-    FADE,
-    FOCUS,
-    NORMAL,
-    RADIUS,
-    patches_of,
-)
+from cellsheet.surface._distance._patches import CURVATURE, FADE, FOCUS, NORMAL, RADIUS, patches_of
 from cellsheet.surface._search._neighbours import BallGrid, NeighbourSearch
 from cellsheet.surface._surface import Surface
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cellsheet._support import Array, _graphs, tangents
+from cellsheet.surface._geometry._cached import vectors_between
 from cellsheet.surface._geometry._elements import three_sides, unit_vectors
 from cellsheet.surface._surface import Surface
 
@@ -20,7 +21,7 @@ _MOST_TILES = 50_000
 def patches_of(mesh: Surface, spacing: float) -> Array:
     """Give a row for each patch. Faces far longer than `spacing` may be taken as flat."""
     owners = mesh.directed_edges[:, 0]
-    spokes = _offsets(mesh, *mesh.directed_edges.T)
+    spokes = vectors_between(mesh, *mesh.directed_edges.T)
     sizes = np.bincount(owners, np.linalg.norm(spokes, axis=1)) / mesh.neighbour_counts
     normals, tensors = _fitted(mesh, sizes)
 
@@ -45,10 +46,6 @@ def patches_of(mesh: Surface, spacing: float) -> Array:
     )
 
 
-def _offsets(mesh: Surface, cells: Array, others: Array) -> Array:
-    return mesh.nearest_image(mesh.positions[others] - mesh.positions[cells])
-
-
 def _rows(points: Array, sizes: Array | float, normals: Array, tensors: Array) -> Array:
     rows, principal = np.empty((len(points), COLUMNS)), np.linalg.eigvalsh(tensors)
     rows[:, POINT:RADIUS], rows[:, RADIUS] = points, _REACH * sizes
@@ -71,7 +68,7 @@ def _fitted(mesh: Surface, sizes: Array) -> tuple[Array, Array]:
     near = links + links @ links
     starts, others = near.indptr, near.indices  # A vertex is among its own, and adds zeros.
     cells = np.repeat(np.arange(mesh.n_cells), np.diff(starts))
-    chords = _offsets(mesh, cells, others)
+    chords = vectors_between(mesh, cells, others)
     lengths, chords = np.linalg.norm(chords, axis=1) / sizes[cells], unit_vectors(chords)
     normals = mesh.cell_normals
     facing = np.maximum(np.sum(normals[cells] * normals[others], axis=1), 0.0)

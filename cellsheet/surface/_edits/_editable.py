@@ -16,7 +16,7 @@ from cellsheet.surface._edits._amounts import Contents, hand_on, local_areas
 from cellsheet.surface._geometry import _validation
 from cellsheet.surface._geometry._cached import Geometry, ring_table
 from cellsheet.surface._rest._table import RestTable
-from cellsheet.surface._rest._transfer import Balance, carry
+from cellsheet.surface._rest._transfer import carry
 
 
 class Edit(NamedTuple):
@@ -74,7 +74,7 @@ class Editable(Geometry):
         if error := self._flip_error(self._row(i), self._row(j)):
             raise error
         contents = self._contents(lambda: [i, j, *self.opposite_cells(i, j)])
-        self._carry_rest(partial(_proposal.flip_faces, self._rings, i, j), "new")
+        carry(self, partial(_proposal.flip_faces, self._rings, i, j), "new")
         joined = _ring_edits.flip(self._rings, int(i), int(j))
         self._hand_on(contents)
         ids = self._own["cell_id"].item
@@ -102,7 +102,7 @@ class Editable(Geometry):
         if error := self._refusal(f"divide cell {cell}", "division", faces, centres):
             raise error
         contents = self._contents(lambda: [cell, cell, *self.neighbours(cell)])
-        self._carry_rest(faces, "new", centres)
+        carry(self, faces, "new", centres)
         new = _ring_edits.split(self._rings, cell, first, last)
         mother, daughters = self.id_of(cell), (self._next_id, self._next_id + 1)
         self._next_id += 2
@@ -150,7 +150,7 @@ class Editable(Geometry):
         removed = self.id_of(cell)
         contents = self._contents(lambda: [cell, *self.neighbours(cell)])
         faces = partial(_proposal.collapse_faces, self._rings, cell, into)
-        self._carry_rest(faces, "around" if self.is_on_rim(cell) else "new", loses_cell=True)
+        carry(self, faces, "around" if self.is_on_rim(cell) else "new", loses_cell=True)
         _ring_edits.collapse(self._rings, int(cell), int(into))
         self._drop_row(cell)
         if contents is not None:
@@ -177,7 +177,7 @@ class Editable(Geometry):
             return ids
         if error := self._refusal(f"ablate {len(rows)} cells", "ablation", lambda: (cut.faces, [])):
             raise error
-        self._carry_rest(lambda: (cut.faces, []), None)
+        carry(self, lambda: (cut.faces, []), None)
         if _cut.FREE_RIM not in self.cell_data:
             self.cell_data[_cut.FREE_RIM] = False
         for cell, ring in cut.rings.items():
@@ -227,7 +227,7 @@ class Editable(Geometry):
         if error := self._refusal(what, kind, lambda: change):
             raise error
         contents = self._contents(lambda: sorted({cell for face in change[1] for cell in face}))
-        self._carry_rest(lambda: change, "around")
+        carry(self, lambda: change, "around")
         yield
         self._hand_on(contents)
 
@@ -240,7 +240,7 @@ class Editable(Geometry):
         if error := self._refusal(what, "parting", lambda: ([face], [])):
             raise error
         contents = self._contents(lambda: list(face))
-        self._carry_rest(lambda: ([face], []), "around")
+        carry(self, lambda: ([face], []), "around")
         _ring_edits.open_rim(self._rings, *face)
         if (is_free := self.cell_data.get(_cut.FREE_RIM)) is not None:
             is_free[face[2]] = is_free[i] or is_free[j]
@@ -268,24 +268,11 @@ class Editable(Geometry):
             box = f"{self.box[0]:g} x {self.box[1]:g}"
             return EditRefusedError(f"cannot {what}: a new edge would span half the box, {box}")
         if checkers:
-            mesh = self._rings, self.positions, self.wrapping
-            edit = _proposal.propose(kind, *mesh, change, daughters)
+            edit = _proposal.propose(self, kind, change, daughters)
             for force in checkers:
                 if reason := force.refuses_edit(self, edit):
                     return EditRefusedError(f"{force.name} refuses to {what}: {reason}")
         return None
-
-    def _carry_rest(
-        self,
-        faces: Callable[[], _proposal.Change],
-        balance: Balance,
-        daughters: Array | None = None,
-        loses_cell: bool = False,
-    ) -> None:
-        """Take the rest state through an edit, as the last who may refuse it."""
-        if self._rest_table is not None:
-            mesh = self.positions, self.wrapping
-            carry(self._rest_table, *mesh, faces(), balance, daughters, loses_cell)
 
     def _contents(self, cells: Callable[[], list[Any]]) -> Contents | None:
         """Note what the cells that an edit will touch hold of each conserved concentration."""

@@ -10,7 +10,7 @@ from cellsheet.kernels import jit
 from cellsheet.kernels._points import offset
 from cellsheet.surface._connectivity._rings import Connectivity
 from cellsheet.surface._edits import _ring_edits
-from cellsheet.surface._geometry._cached import Geometry
+from cellsheet.surface._geometry._cached import Geometry, connectivity
 
 Face = tuple[int, int, int]
 Change = tuple[list[Face], list[Face]]
@@ -84,14 +84,8 @@ def widest_span(geometry: Geometry, change: Change, daughters: Array | None) -> 
     return float(np.abs(sides * geometry.wrapping[2:]).max())
 
 
-def propose(
-    kind: str,
-    rings: Connectivity,
-    positions: Array,
-    wrapping: tuple[float, ...],
-    change: Change,
-    daughters: Array | None = None,
-) -> Proposal:
+def propose(geometry: Geometry, kind: str, change: Change, daughters: Array | None) -> Proposal:
+    rings, wrapping = connectivity(geometry), geometry.wrapping
     removed, added = change
     faces = removed + added
     sides = {side for a, b, c in faces for side in ((a, b), (b, c), (c, a))}
@@ -103,7 +97,7 @@ def propose(
     places: dict[int, int] = {}
     local = np.array([places.setdefault(cell, len(places)) for face in faces for cell in face])
     local, cells = local.reshape(-1, 3), np.array(list(places))
-    points = positions[cells]
+    points = geometry.positions[cells]
     if daughters is not None:
         points[places[FIRST_DAUGHTER]], points[places[SECOND_DAUGHTER]] = daughters
     if wrapping[0] or wrapping[1]:

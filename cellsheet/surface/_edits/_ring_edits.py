@@ -94,11 +94,8 @@ def collapse(rings: Connectivity, cell: int, into: int) -> None:
     for other in inherited:
         rings.substitute(other, cell, into)
     for wing in wings:
-        if wing is None:
-            continue
-        around = rings.ring(wing)
-        around.remove(cell)
-        rings.set_ring(wing, around)
+        if wing is not None:
+            rings.substitute(wing, cell)
     rings.replace_with_last(cell)
 
 

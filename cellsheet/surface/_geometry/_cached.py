@@ -9,8 +9,9 @@ import numpy as np
 from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.kernels import LANES, SPOKE_ROWS, START, STOP, jit
+from cellsheet.kernels._points import Mesh
 from cellsheet.surface._cell_data import CellData
-from cellsheet.surface._connectivity._layout import aligned_empty, pack_blocks
+from cellsheet.surface._connectivity._layout import pack_blocks
 from cellsheet.surface._connectivity._rings import DEGREE, ON_RIM, Connectivity
 from cellsheet.surface._geometry import _validation
 from cellsheet.surface._geometry._ring_pass import measure_rings, sum_area_vectors
@@ -114,7 +115,9 @@ class Geometry:
         if view is None or view.shape != shape:
             size = math.prod(shape)
             if buffer is None or len(buffer) < size:
-                buffer = aligned_empty(size + size // 8)
+                # It starts on a cache line, so that no vector load straddles two lines.
+                raw = np.empty(size + size // 8 + 8)
+                buffer = raw[-raw.ctypes.data % 64 // 8 :]
             view = buffer[:size].reshape(shape)
             self._workspaces[key] = buffer, view
         return view
@@ -185,12 +188,7 @@ class Geometry:
     @property
     def edge_vectors(self) -> Array:
         """The vector from the first cell of each of `edges` to the second, (n_edges, 3)."""
-
-        def compute() -> Array:
-            first, second = self.edges.T
-            return self.nearest_image(self.positions[second] - self.positions[first])
-
-        return self._keep("edge_vectors", compute)
+        return self._keep("edge_vectors", lambda: vectors_between(self, *self.edges.T))
 
     @property
     def edge_lengths(self) -> Array:
@@ -291,6 +289,11 @@ class Geometry:
         return _Measures(Rings(blocks, neighbours, spokes), *map(read_only, results))
 
 
+def vectors_between(geometry: Geometry, tails: Any, heads: Any) -> Array:
+    """Give the vectors from some cells to the nearest images of others."""
+    return geometry.nearest_image(geometry.positions[heads] - geometry.positions[tails])
+
+
 def kept(geometry: Geometry, name: str, settings: Hashable, make: Callable[[], T]) -> T:
     """Give `make()`, kept through moves and edits: a list that brings itself up to date."""
     store = geometry._workspaces.setdefault(name, {})
@@ -306,6 +309,11 @@ def ring_blocks(geometry: Geometry) -> tuple[Array, Array]:
     return geometry.cached(
         "blocks", lambda: pack_blocks(*geometry.adjacency, geometry.on_rim), moves=False
     )
+
+
+def ring_mesh(geometry: Geometry) -> Mesh:
+    """Give what a compiled loop over single cells and their neighbours takes."""
+    return geometry.positions, geometry.wrapping, *geometry.adjacency, geometry.on_rim
 
 
 def connectivity(geometry: Geometry) -> Connectivity:

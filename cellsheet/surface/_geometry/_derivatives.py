@@ -9,7 +9,7 @@ from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.kernels import LANES, START, STOP, gather_slot_vector, jit
 from cellsheet.surface._connectivity._ring_data import twins
-from cellsheet.surface._geometry._cached import Geometry
+from cellsheet.surface._geometry._cached import Geometry, vectors_between
 
 
 def pair_virial(surface: Geometry, pairs: Any, tensions: Any) -> Array:
@@ -26,7 +26,7 @@ def pair_virial(surface: Geometry, pairs: Any, tensions: Any) -> Array:
         raise ParameterError(
             f"pairs must be (n, 2) and tensions (n,), not {pairs.shape} and {tensions.shape}"
         )
-    vectors = surface.nearest_image(surface.positions[pairs[:, 1]] - surface.positions[pairs[:, 0]])
+    vectors = vectors_between(surface, *pairs.T)
     pulls = vectors * (tensions / np.linalg.norm(vectors, axis=1))[:, None]
     return shared_out(surface, pairs, vectors[:, :, None] * pulls[:, None, :])
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._support import Array
-from cellsheet.surface._geometry._cached import Geometry
+from cellsheet.surface._geometry._cached import Geometry, vectors_between
 
 
 def three_sides(face_sides: Array) -> Array:
@@ -37,8 +37,7 @@ def unit_vectors(vectors: Array) -> Array:
 def polygon_corners(surface: Geometry) -> tuple[Array, Array]:
     """Give (offsets, corners): all polygons end to end, each relative to its own cell."""
     starts, _ = surface.adjacency
-    owners, others = surface.directed_edges.T
-    spokes = surface.nearest_image(surface.positions[others] - surface.positions[owners])
+    spokes = vectors_between(surface, *surface.directed_edges.T)
     following = np.arange(1, len(spokes) + 1)
     following[starts[1:] - 1] = starts[:-1]
     corners = (spokes + spokes[following]) / 3

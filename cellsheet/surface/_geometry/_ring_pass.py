@@ -26,8 +26,7 @@ def measure_rings(
         cells, start, stop, rim = k.block(blocks, index)
         centre = k.gather(positions, cells)
         for slot in range(start, stop):
-            b = k.gather(positions, k.neighbour(neighbours, slot)) - centre
-            b = k.nearest_image(b, wrapping)
+            b = k.spoke_at(positions, wrapping, centre, neighbours, slot)
             store_vector(spokes, slot * SPOKE_ROWS, b)
             store_at(spokes, (slot * SPOKE_ROWS + 3) * LANES, 1.0 / k.sqrt(k.dot(b, b)))
 

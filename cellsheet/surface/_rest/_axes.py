@@ -51,7 +51,8 @@ def _imprint(
         raise ParameterError(f"{label} is {vectors[finite.argmin()]} at cell {finite.argmin()}")
     units = np.ascontiguousarray(unit_vectors(vectors))
     # Not the integrator's trial positions, which must leave no trace.
-    return imprinted(table.faces, surface._own["positions"], surface.wrapping, units, is_new, axes)
+    mesh = table.faces, surface._own["positions"], surface.wrapping
+    return imprinted(mesh, units, is_new, axes)
 
 
 def present_axes(label: str, surface: "Surface", table: RestTable, axis: Any) -> Array:

@@ -9,6 +9,8 @@ from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, dot, offset, point_at
 from cellsheet.surface._rest import _triangles as t
 
+# The faces, the positions and the wrapping.
+Faces = tuple[Array, Array, tuple[float, ...]]
 # The least height of a rest triangle, over its longest side. Rounding would spoil a flatter one.
 _FLATTEST = 1e-6
 
@@ -21,14 +23,17 @@ def _mean(values: Array, faces: Array, face: int) -> float:
 
 
 @helper
-def _sides(
-    positions: Array, wrapping: tuple[float, ...], faces: Array, face: int
-) -> tuple[Point, Point]:
-    first = faces[face, 0]
-    return (
-        offset(positions, wrapping, first, faces[face, 1]),
-        offset(positions, wrapping, first, faces[face, 2]),
-    )
+def _side(mesh: Faces, face: int, tail: int, head: int) -> Point:
+    faces, positions, wrapping = mesh
+    return offset(positions, wrapping, faces[face, tail], faces[face, head])
+
+
+@helper
+def _frame_and_turn(mesh: Faces, lengths: Array, face: int) -> tuple[t.Frame, complex]:
+    """Give a face's frame in space, and the turn from that to its rest frame."""
+    b, c = _side(mesh, face, 0, 1), _side(mesh, face, 0, 2)
+    frame, (to_b, to_c) = t.frame_of(b, c), t.rest_sides(lengths, face)
+    return frame, t.unit(t.linear_map(t.flat(b, frame), t.flat(c, frame), to_b, to_c)[0])
 
 
 @jit
@@ -72,15 +77,13 @@ def reframed(directors: Array, old: Array, new: Array) -> Array:
 
 
 @jit
-def relaxed_lengths(
-    faces: Array, positions: Array, wrapping: tuple[float, ...], lengths: Array, shares: Array
-) -> Array:
+def relaxed_lengths(mesh: Faces, lengths: Array, shares: Array) -> Array:
     """Go a share of the way to the present lengths. A mean of squares is always a triangle."""
-    result = np.empty_like(lengths)
+    faces, result = mesh[0], np.empty_like(lengths)
     for face in range(len(faces)):
         share = _mean(shares, faces, face)
         for side in range(3):
-            edge = offset(positions, wrapping, faces[face, side], faces[face, (side + 1) % 3])
+            edge = _side(mesh, face, side, (side + 1) % 3)
             old = (1 - share) * lengths[face, side] ** 2
             result[face, side] = math.sqrt(old + share * dot(edge, edge))
     return result
@@ -88,20 +91,12 @@ def relaxed_lengths(
 
 @jit
 def relaxed_directors(
-    faces: Array,
-    positions: Array,
-    wrapping: tuple[float, ...],
-    normals: Array,
-    lengths: Array,
-    directors: Array,
-    shares: Array,
+    mesh: Faces, normals: Array, lengths: Array, directors: Array, shares: Array
 ) -> Array:
     """Go a share of the way to the cells' present normals."""
-    result = np.empty_like(directors)
+    faces, result = mesh[0], np.empty_like(directors)
     for face in range(len(faces)):
-        (b, c), (to_b, to_c) = _sides(positions, wrapping, faces, face), t.rest_sides(lengths, face)
-        frame = t.frame_of(b, c)
-        turn = t.unit(t.linear_map(t.flat(b, frame), t.flat(c, frame), to_b, to_c)[0])
+        frame, turn = _frame_and_turn(mesh, lengths, face)
         for corner in range(3):
             cell = faces[face, corner]
             share, normal = shares[cell if len(shares) > 1 else 0], point_at(normals, cell)
@@ -113,19 +108,12 @@ def relaxed_directors(
 
 
 @jit
-def imprinted(
-    faces: Array,
-    positions: Array,
-    wrapping: tuple[float, ...],
-    vectors: Array,
-    is_new: Array,
-    axes: Array,
-) -> Array:
+def imprinted(mesh: Faces, vectors: Array, is_new: Array, axes: Array) -> Array:
     """Give the faces round the marked cells the mean axis of their cells' unit vectors."""
-    result = axes.copy()
+    faces, result = mesh[0], axes.copy()
     for face in range(len(faces)):
         if is_new[faces[face, 0]] or is_new[faces[face, 1]] or is_new[faces[face, 2]]:
-            b, c = _sides(positions, wrapping, faces, face)
+            b, c = _side(mesh, face, 0, 1), _side(mesh, face, 0, 2)
             frame, doubled = t.frame_of(b, c), 0j
             for corner in range(3):
                 part = t.flat(point_at(vectors, faces[face, corner]), frame)
@@ -167,15 +155,11 @@ def face_curvatures(lengths: Array, directors: Array) -> tuple[Array, Array]:
 
 
 @jit
-def rest_frames(
-    faces: Array, positions: Array, wrapping: tuple[float, ...], lengths: Array
-) -> Array:
+def rest_frames(mesh: Faces, lengths: Array) -> Array:
     """Give where each rest frame now points, (faces, 3): its x axis, plus i times its y axis."""
-    result = np.empty((len(faces), 3), np.complex128)
-    for face in range(len(faces)):
-        (b, c), (to_b, to_c) = _sides(positions, wrapping, faces, face), t.rest_sides(lengths, face)
-        frame = t.frame_of(b, c)
-        turn = t.unit(t.linear_map(t.flat(b, frame), t.flat(c, frame), to_b, to_c)[0])
+    result = np.empty((len(lengths), 3), np.complex128)
+    for face in range(len(lengths)):
+        frame, turn = _frame_and_turn(mesh, lengths, face)
         for axis in range(3):
             result[face, axis] = turn * complex(frame[0][axis], frame[1][axis])
     return result

@@ -7,12 +7,8 @@ here, since an edit keeps their strain and adds no area.
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from cellsheet._support import Array
-from cellsheet.kernels import jit
-from cellsheet.surface._connectivity._ring_data import RingData, laid_out_by_slot
-from cellsheet.surface._connectivity._rings import DEGREE, FIRST
+from cellsheet.surface._connectivity._ring_data import RingData, laid_out_by_slot, ring_entries
 from cellsheet.surface._geometry._cached import kept, ring_table
 from cellsheet.surface._rest._table import EDGE_RATIOS, RestTable, is_ratios
 
@@ -44,7 +40,7 @@ def slot_ratios(surface: "Surface", name: str) -> Array:
     assert table is not None
 
     def fill(cells: Array, values: Array) -> None:
-        places, spokes = _spokes(cells, *ring_table(surface))
+        places, spokes = ring_entries(cells, *ring_table(surface))
         values[places] = element_ratios(surface, name, spokes)
 
     def lay_out() -> Array:
@@ -63,17 +59,3 @@ def added_ratios(table: RestTable, added: Array) -> dict[str, Any]:
         name: table.on_sides(name, added) if name.startswith(EDGE_RATIOS) else 1.0
         for name in filter(is_ratios, table.contents.columns)
     }
-
-
-@jit
-def _spokes(cells: Array, rings: Array, pool: Array) -> tuple[Array, Array]:
-    """List the places of some cells' rings in the pool, and the cell and neighbour at each."""
-    room = 0
-    for cell in cells:
-        room += rings[cell, DEGREE]
-    places, spokes, count = np.empty(room, np.int64), np.empty((room, 2), np.int64), 0
-    for cell in cells:
-        for at in range(rings[cell, FIRST], rings[cell, FIRST] + rings[cell, DEGREE]):
-            places[count], spokes[count, 0], spokes[count, 1] = at, cell, pool[at]
-            count += 1
-    return places, spokes

@@ -1,13 +1,18 @@
 """The rest state as kernels read it: (slots, rows, 4) arrays."""
 
+from typing import Any
+
 import numpy as np
 
 from cellsheet import kernels as k
 from cellsheet._support import Array
 from cellsheet.kernels import LANES, load_at, store_at
+from cellsheet.surface._edits._editable import Editable
 from cellsheet.surface._geometry._cached import Geometry, ring_blocks
 from cellsheet.surface._rest import _triangles as t
-from cellsheet.surface._rest._table import LENGTHS, RestTable
+from cellsheet.surface._rest._axes import unit_axes
+from cellsheet.surface._rest._changes import curved
+from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, RestTable, directors_of
 
 # With b and c the rest sides of a slot's face: b·b, c·c, b·c and |b × c|.
 B_SQUARED, C_SQUARED, B_DOT_C, DOUBLE_AREA = range(METRIC_ROWS := 4)
@@ -15,6 +20,7 @@ B_SQUARED, C_SQUARED, B_DOT_C, DOUBLE_AREA = range(METRIC_ROWS := 4)
 # face; and the cosine and sine of that face's corner at rest.
 ANGLE, RISE, HEIGHT, COSINE, SINE = range(BEND_ROWS := 5)
 _CORNER_ROWS = 5
+_FLAT = np.empty((0, BEND_ROWS, LANES))
 
 
 def metric_slots(surface: Geometry, table: RestTable) -> Array:
@@ -23,7 +29,39 @@ def metric_slots(surface: Geometry, table: RestTable) -> Array:
     )
 
 
-def bend_slots(surface: Geometry, table: RestTable, directors: Array) -> Array:
+def fibre_slots(surface: Geometry, table: RestTable, name: str) -> Array:
+    """Give each slot's axis of unit rest length, as multiples of its face's two spokes."""
+
+    def lay_out() -> Array:
+        x, y = unit_axes(table, name)[0].T
+        by_corner = np.column_stack([x, y, y, -x - y, -x - y, x])
+        return table.by_slot(*ring_blocks(surface), by_corner)
+
+    return table.derive(("fibres", name), lay_out)
+
+
+def bend_slots(surface: Editable) -> Array:
+    """Give the bends of the rest curvature; none if the surface has no such thing."""
+    if (table := surface._rest_table) is None or DIRECTORS not in table:
+        return _FLAT
+    return table.derive("bends", lambda: bends_with(surface, table, table[DIRECTORS]))
+
+
+def directed_bends(
+    surface: Geometry, table: RestTable, name: str, along: Array, across: Array
+) -> Array:
+    """Give the bends once the cells have added curvatures along and across an axis."""
+    last: dict[str, Any] = table.derive(("bends", name), dict)
+    values = along.tobytes(), across.tobytes()
+    if last.get("values") != values:
+        one, two = (np.broadcast_to(v, surface.n_cells)[table.faces] for v in (along, across))
+        skews = (one - two) / 2 * unit_axes(table, name)[1][:, None] ** 2
+        directors = curved(table[LENGTHS], directors_of(table), (one + two) / 2, skews)
+        last.update(values=values, slots=bends_with(surface, table, directors))
+    return last["slots"]
+
+
+def bends_with(surface: Geometry, table: RestTable, directors: Array) -> Array:
     blocks, neighbours = ring_blocks(surface)
     corners = table.by_slot(blocks, neighbours, _corner_directors(table[LENGTHS], directors))
     result = np.empty((len(neighbours), BEND_ROWS, LANES))
@@ -74,30 +112,20 @@ def _corner_directors(lengths: Array, directors: Array) -> Array:
     return result
 
 
-@k.helper
-def _from_second_side(corners: Array, slot: int) -> tuple[k.Real, k.Real]:
-    """Give the director's parts along a face's second side, and from there into the face."""
-    x, y = slot_row(corners, slot, 0), slot_row(corners, slot, 1)
-    cosine, sine = slot_row(corners, slot, 3), slot_row(corners, slot, 4)
-    return x * cosine + y * sine, x * sine - y * cosine
-
-
 @k.kernel
 def _fill_bends(blocks: Array, corners: Array, result: Array) -> None:
     for index in range(len(blocks)):
         _, start, stop, rim = k.block(blocks, index)
         for slot in range(start, stop):
             before = (slot if slot > start else stop) - 1
-            x, y, z = (
-                slot_row(corners, slot, 0),
-                slot_row(corners, slot, 1),
-                slot_row(corners, slot, 2),
-            )
-            (rise, lean), height = _from_second_side(corners, before), slot_row(corners, before, 2)
+            x, y, z, cosine, sine = k.slot_values(corners, slot * _CORNER_ROWS, 5)
+            u, v, height, turn_x, turn_y = k.slot_values(corners, before * _CORNER_ROWS, 5)
+            # The director's parts along the second side of the face before, and into that face.
+            rise, lean = u * turn_x + v * turn_y, u * turn_y - v * turn_x
             angle = k.atan2(-(y * height + lean * z), z * height - y * lean)
             is_hinge = start + rim <= slot < stop - rim
             _put_row(result, slot, ANGLE, angle if is_hinge else k.lanes(0.0))
             _put_row(result, slot, RISE, 0.5 * (x + rise))
             _put_row(result, slot, HEIGHT, z)
-            _put_row(result, slot, COSINE, slot_row(corners, slot, 3))
-            _put_row(result, slot, SINE, slot_row(corners, slot, 4))
+            _put_row(result, slot, COSINE, cosine)
+            _put_row(result, slot, SINE, sine)

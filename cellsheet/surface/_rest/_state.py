@@ -12,12 +12,15 @@ from cellsheet.kernels import LANES, START, STOP
 from cellsheet.surface._geometry._cached import read_only, ring_blocks
 from cellsheet.surface._rest import _changes, _slots
 from cellsheet.surface._rest._axes import present_axes
-from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, RestTable
+from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, RestTable, directors_of
 
 if TYPE_CHECKING:
     from cellsheet.surface import Surface
 
 NO_DIRECTORS, NO_AXES = np.empty((0, 3, 3)), np.empty((0, 2))
+# A new rest edge is at least this much longer than would leave one of its faces flat, as a share
+# of that face's shorter other side.
+_CLEAR_OF_FLAT = 0.5
 
 
 class RestState(NoIdleAssignments):
@@ -146,7 +149,7 @@ class RestState(NoIdleAssignments):
 
     def _frames(self, table: RestTable) -> Array:
         mesh = table.faces, self._surface.positions, self._surface.wrapping
-        return _changes.rest_frames(*mesh, table[LENGTHS])
+        return _changes.rest_frames(mesh, table[LENGTHS])
 
     def grow(self, along: Any, across: Any = None, axis: Any = None) -> None:
         """Multiply the rest lengths at once. Rest angles stay, so a shell grows into a larger one.
@@ -184,10 +187,10 @@ class RestState(NoIdleAssignments):
         table = rest_table(surface)
         mesh = table.faces, surface.positions, surface.wrapping
         if lengths.any():
-            _put_lengths(table, _changes.relaxed_lengths(*mesh, table[LENGTHS], lengths))
+            _put_lengths(table, _changes.relaxed_lengths(mesh, table[LENGTHS], lengths))
         if curvature.any():
             old = table[LENGTHS], directors_of(table)
-            table.put({DIRECTORS: _changes.relaxed_directors(*mesh, normals, *old, curvature)})
+            table.put({DIRECTORS: _changes.relaxed_directors(mesh, normals, *old, curvature)})
 
     def _per_cell(self, label: str, values: Any, is_share: bool = False) -> Array:
         values = self._surface.cell_data[values] if isinstance(values, str) else values
@@ -224,10 +227,6 @@ def _with_lengths(surface: "Surface") -> RestTable:
     return RestTable(faces, surface.n_cells, columns, {})
 
 
-def directors_of(table: RestTable) -> Array:
-    return table[DIRECTORS] if DIRECTORS in table else np.tile([0.0, 0, 1], (table.count, 3, 1))
-
-
 def grow(table: RestTable, along: Array, across: Array, axes: Array) -> None:
     """Stretch the rest lengths by the exponentials of one number, or of one for each cell."""
     directors = table.get(DIRECTORS, NO_DIRECTORS)
@@ -236,13 +235,36 @@ def grow(table: RestTable, along: Array, across: Array, axes: Array) -> None:
     table.put({LENGTHS: lengths} | ({DIRECTORS: directors} if len(directors) else {}))
 
 
+def flip_and_pull(surface: "Surface", i: int, j: int) -> tuple[int, int]:
+    """Flip an edge, and give the new one the old one's rest length, at the same rest area.
+
+    A flip by itself keeps the strain, so a `Membrane` would not feel it. This makes the cells that
+    meet as near at rest as those that part were, as springs of one length do.
+    """
+    if (table := existing_table(surface)) is None:
+        return surface.flip(i, j)
+    wanted = table[LENGTHS].ravel()[table.corners(np.array([[i, j], [j, i]]))].mean()
+    joined = surface.flip(i, j)
+    faces, sides = np.divmod(table.corners(np.array([joined, joined[::-1]])), 3)
+    columns = {name: table[name][faces] for name in table.contents.columns}
+    old, own = columns[LENGTHS], np.arange(3) == sides[:, None]
+    pair = old.copy()
+    short, long = np.sort(pair[~own].reshape(2, 2)).T
+    pair[own] = np.minimum(pair[own], max(wanted, (long - (1 - _CLEAR_OF_FLAT) * short).max()))
+    columns[LENGTHS] = pair * np.sqrt(_changes.total_area(old) / _changes.total_area(pair))
+    if DIRECTORS in columns:
+        columns[DIRECTORS] = _changes.reframed(columns[DIRECTORS], old, columns[LENGTHS])
+    table.replace(faces, table.faces[faces], columns)
+    return joined
+
+
 def rest_by_slot(surface: "Surface", name: str) -> Array:
     """Give (slots, 4): a slot's rest "angle", or its face's "area" or side "0", "1" or "2"."""
     table = rest_table(surface)
 
     def compute() -> Array:
         if name == "angle":
-            return _slots.bend_slots(surface, table, directors_of(table))[:, _slots.ANGLE].copy()
+            return _slots.bends_with(surface, table, directors_of(table))[:, _slots.ANGLE].copy()
         if name == "area":
             return _slots.metric_slots(surface, table)[:, _slots.DOUBLE_AREA] / 2
         return table.by_slot(*ring_blocks(surface), np.roll(table[LENGTHS], -int(name), 1))[:, 0]

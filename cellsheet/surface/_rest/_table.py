@@ -47,7 +47,7 @@ class RestTable:
     def _list_corners(self) -> None:
         self._first = np.full(self._n_cells, _NONE)
         self._next = np.empty_like(self._faces)
-        _list_all(*self._lists, self.count)
+        _replace(*self._lists, 0, np.empty(0, np.int64), self.faces)  # Adds them all to none.
         self._forget_places()
 
     def _forget_places(self) -> None:
@@ -158,6 +158,10 @@ class RestTable:
         self._list_corners()
 
 
+def directors_of(table: RestTable) -> Array:
+    return table[DIRECTORS] if DIRECTORS in table else np.tile([0.0, 0, 1], (table.count, 3, 1))
+
+
 def is_ratios(name: str) -> bool:
     return name.startswith((EDGE_RATIOS, FACE_RATIOS))
 
@@ -210,12 +214,6 @@ def _corner(faces: Array, first: Array, following: Array, cell: int, other: int)
     while at != _NONE and faces[at // 3, (at + 1) % 3] != other:
         at = following[at // 3, at % 3]
     return at
-
-
-@jit
-def _list_all(faces: Array, first: Array, following: Array, count: int) -> None:
-    for row in range(count):
-        _link(faces, first, following, row)
 
 
 @jit

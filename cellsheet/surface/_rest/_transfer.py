@@ -8,7 +8,8 @@ for springs.
 """
 
 import math
-from typing import Literal
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from cellsheet.surface._rest._changes import first_flat_face, total_area
 from cellsheet.surface._rest._ratios import added_ratios
 from cellsheet.surface._rest._table import AXIS, DIRECTORS, LENGTHS, RestTable
 
+if TYPE_CHECKING:
+    from cellsheet.surface._edits._editable import Editable
+
 # Who makes up for a change of rest area: the new faces, all round the edit's cells, or nobody.
 Balance = Literal["new", "around", None]
 # Roughness below this square of an angle counts as none.
@@ -30,21 +34,22 @@ _LEAST_SHARE = 0.25
 
 
 def carry(
-    table: RestTable,
-    positions: Array,
-    wrapping: tuple[float, ...],
-    change: Change,
+    surface: "Editable",
+    list_faces: Callable[[], Change],
     balance: Balance,
     daughters: Array | None = None,
     loses_cell: bool = False,
 ) -> None:
-    """Make an edit in the table, while `positions` are still those from before it.
+    """Make an edit in the rest table, if any, before the cells change. It may still refuse it.
 
     New faces share one strain, so tell an edit that adds faces far apart in several calls. If none
     go, new faces take after those round their cells. For a division, the first cell of the first
     face is the mother. After a cell's last face has gone, call `table.replace_with_last`.
     With `loses_cell`, the faces that go are those round a cell, which takes its third of them away.
     """
+    if (table := surface._rest_table) is None:
+        return
+    positions, change = surface.positions, list_faces()
     removed, added = (np.array(faces, np.int64).reshape(-1, 3) for faces in change)
     gone, ratios = table.corners(removed) // 3, added_ratios(table, added)
     new, lost = {}, 0.0
@@ -56,7 +61,7 @@ def carry(
             points[is_daughter] = daughters[-1 - added[is_daughter]]
             kin = np.where(is_daughter, removed[0, 0], added)
         models = gone if len(gone) else table.faces_round(cells)
-        new = _inherited(table, models, positions, kin, points, wrapping)
+        new = _inherited(surface, table, models, kin, points)
         if first_flat_face(new[LENGTHS]) >= 0:
             raise EditRefusedError(
                 f"the edit at cells {list(map(int, cells))} would make a face with no rest area"
@@ -76,20 +81,15 @@ def carry(
 
 
 def _inherited(
-    table: RestTable,
-    models: Array,
-    positions: Array,
-    new_faces: Array,
-    new_points: Array,
-    wrapping: tuple[float, ...],
+    surface: "Editable", table: RestTable, models: Array, new_faces: Array, new_points: Array
 ) -> dict[str, Array]:
     """Give the lengths, directors and axes of new faces, after those in the rows `models`."""
     old = {name: table[name][models] for name in table.contents.columns}
     if not len(new_faces):
         return {name: values[:0] for name, values in old.items()}
     old_faces = table.faces[models]
-    points = np.concatenate([positions[old_faces], new_points])
-    sides, frames = _unfolded(points, wrapping, len(old_faces))
+    points = np.concatenate([surface.positions[old_faces], new_points])
+    sides, frames = _unfolded(points, surface.wrapping, len(old_faces))
     rest, turns, lengths = _strained_alike(sides, old[LENGTHS])
     new = {LENGTHS: lengths}
     for name, values in old.items():
@@ -99,11 +99,6 @@ def _inherited(
         elif name.startswith(AXIS):
             new[name] = _aligned_alike(rest, values)
     return new
-
-
-@helper
-def _unit(vector: Point) -> Point:
-    return scaled(vector, 1 / math.sqrt(dot(vector, vector)))
 
 
 @jit
@@ -119,8 +114,8 @@ def _unfolded(points: Array, wrapping: tuple[float, ...], n_old: int) -> tuple[A
     for face in range(n_old):
         b, c = offset(points[face], wrapping, 0, 1), offset(points[face], wrapping, 0, 2)
         mean = summed(mean, cross(b, c))
-    mean = _unit(mean)
-    across = _unit(cross(mean, first))
+    mean = t.direction_of(mean)
+    across = t.direction_of(cross(mean, first))
     for face in range(len(points)):
         b, c = offset(points[face], wrapping, 0, 1), offset(points[face], wrapping, 0, 2)
         frame = t.frame_of(b, c)
@@ -216,7 +211,7 @@ def _normal(cell: int, cells: Array, frames: Array, leans: Array, directors: Arr
                 total = summed(total, scaled(point_at(frames[face], 0), lean.real))
                 total = summed(total, scaled(point_at(frames[face], 1), lean.imag))
                 total = summed(total, scaled(point_at(frames[face], 2), directors[face, corner, 2]))
-    return _unit(total)
+    return t.direction_of(total)
 
 
 @jit

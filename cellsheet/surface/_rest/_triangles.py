@@ -11,8 +11,9 @@ import math
 
 from cellsheet._support import Array
 from cellsheet.kernels import helper
-from cellsheet.kernels._points import Point, cross, dot, scaled
+from cellsheet.kernels._points import Point, cross, dot, point_at, scaled
 
+Frame = tuple[Point, Point, Point]
 # The sine of the steepest lean that a curvature may give a face. A sliver would want more than 1.
 _STEEPEST = 0.9
 
@@ -39,15 +40,11 @@ def wedge(b: complex, c: complex) -> float:
 
 
 @helper
-def laid_out(first: float, second: float, third: float) -> tuple[complex, complex]:
-    """Give the sides from the first corner of a face with these lengths."""
+def rest_sides(lengths: Array, face: int) -> tuple[complex, complex]:
+    """Give the sides from the first corner of a face, in its rest frame."""
+    first, second, third = point_at(lengths, face)
     x = (first * first + third * third - second * second) / (2 * first)
     return complex(first, 0.0), complex(x, math.sqrt(max(third * third - x * x, 0.0)))
-
-
-@helper
-def rest_sides(lengths: Array, face: int) -> tuple[complex, complex]:
-    return laid_out(lengths[face, 0], lengths[face, 1], lengths[face, 2])
 
 
 @helper
@@ -71,18 +68,19 @@ def linear_map(b: complex, c: complex, to_b: complex, to_c: complex) -> tuple[co
 
 
 @helper
-def frame_of(b: Point, c: Point) -> tuple[Point, Point, Point]:
+def direction_of(vector: Point) -> Point:
+    return scaled(vector, 1 / math.sqrt(dot(vector, vector)))
+
+
+@helper
+def frame_of(b: Point, c: Point) -> Frame:
     """Give the frame of a face in space: along its first side, across that, and its normal."""
-    normal = cross(b, c)
-    along, normal = (
-        scaled(b, 1 / math.sqrt(dot(b, b))),
-        scaled(normal, 1 / math.sqrt(dot(normal, normal))),
-    )
+    along, normal = direction_of(b), direction_of(cross(b, c))
     return along, cross(normal, along), normal
 
 
 @helper
-def flat(vector: Point, frame: tuple[Point, Point, Point]) -> complex:
+def flat(vector: Point, frame: Frame) -> complex:
     return complex(dot(vector, frame[0]), dot(vector, frame[1]))
 
 
@@ -102,10 +100,8 @@ def put_director(directors: Array, face: int, corner: int, lean: complex, height
 
 @helper
 def put_axis(axes: Array, face: int, b: complex, c: complex, direction: complex) -> None:
-    axes[face, 0], axes[face, 1] = (
-        wedge(direction, c) / wedge(b, c),
-        wedge(b, direction) / wedge(b, c),
-    )
+    axes[face, 0] = wedge(direction, c) / wedge(b, c)
+    axes[face, 1] = wedge(b, direction) / wedge(b, c)
 
 
 @helper

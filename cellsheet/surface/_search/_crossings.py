@@ -62,11 +62,8 @@ def piercing_sides(points: Array, wrapping: tuple[float, ...], faces: Array, pai
 def _pierces(
     points: Array, wrapping: tuple[float, ...], p: int, q: int, a: int, b: int, c: int
 ) -> bool:
-    u, v, edge = (
-        offset(points, wrapping, a, b),
-        offset(points, wrapping, a, c),
-        offset(points, wrapping, p, q),
-    )
+    u, v = offset(points, wrapping, a, b), offset(points, wrapping, a, c)
+    edge = offset(points, wrapping, p, q)
     # The image of the edge that is nearest by their middles, which matters in a small box.
     start = offset(points, wrapping, a, p)
     apart = summed(summed(start, scaled(edge, 0.5)), scaled(summed(u, v), -1 / 3))

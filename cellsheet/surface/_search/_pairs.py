@@ -2,19 +2,10 @@
 
 import numpy as np
 
+from cellsheet import kernels as k
 from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
-from cellsheet.kernels import (
-    BLOCK_COLUMNS,
-    LANES,
-    RIM,
-    START,
-    STOP,
-    helper,
-    jit,
-    run_kernel,
-    runs_of,
-)
+from cellsheet.kernels import BLOCK_COLUMNS, LANES, RIM, START, STOP
 from cellsheet.surface._geometry._cached import Geometry, kept
 from cellsheet.surface._search._neighbours import NeighbourSearch
 
@@ -74,12 +65,12 @@ class _PairList:
             self._width += self._width // 2
             return self.update(positions)
         blocks = np.empty(((n_cells + LANES - 1) // LANES, BLOCK_COLUMNS), np.int32)
-        _publish(runs_of(n_cells), self._table, self._counts, n_cells, blocks)
+        _publish(k.runs_of(n_cells), self._table, self._counts, n_cells, blocks)
         self._layout = blocks, self._table.reshape(-1, LANES)
         return self._layout
 
 
-@helper
+@k.helper
 def _insert(table: Array, counts: Array, cell: int, other: int) -> bool:
     block, lane, at = cell // LANES, cell % LANES, counts[cell]
     if at == table.shape[1]:
@@ -92,7 +83,7 @@ def _insert(table: Array, counts: Array, cell: int, other: int) -> bool:
     return True
 
 
-@helper
+@k.helper
 def _remove(table: Array, counts: Array, cell: int, other: int) -> None:
     block, lane = cell // LANES, cell % LANES
     counts[cell] -= 1
@@ -102,7 +93,7 @@ def _remove(table: Array, counts: Array, cell: int, other: int) -> None:
     table[block, counts[cell], lane] = cell
 
 
-@jit
+@k.jit
 def _relist(stale: Array, met: Array, table: Array, counts: Array) -> bool:
     """List the stale cells anew, in both directions. Return False if a list overflows."""
     for cell in stale.nonzero()[0]:
@@ -121,7 +112,7 @@ def _relist(stale: Array, met: Array, table: Array, counts: Array) -> bool:
     return True
 
 
-@run_kernel
+@k.run_kernel
 def _publish(runs: Array, table: Array, counts: Array, n_cells: int, blocks: Array) -> None:
     n_blocks, width = len(blocks), table.shape[1]
     for index in range(runs[0, 0] // LANES, (runs[-1, 1] + LANES - 1) // LANES):
