@@ -9,7 +9,7 @@ from cellsheet._support import Array, _checks
 from cellsheet.forces._base import Force
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import Mesh, dot, offset, point_at
-from cellsheet.surface import Surface, pair_virial
+from cellsheet.surface import Surface, pair_virial, ring_mesh
 
 
 class EdgeTension(Force):
@@ -62,7 +62,7 @@ class EdgeTension(Force):
     def _pull(self, surface: Surface, out: Array) -> Array:
         """Add the forces to `out`, and give the tension of each of `surface.edges`."""
         least = _checks.choice("EdgeTension: between", self.between, ("mean", "least")) == "least"
-        mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
+        mesh = ring_mesh(surface)
         tension = self.values("tension", surface)
         return _tensions(mesh, tension, self._directions(surface), self.anisotropy, least, out)
 

@@ -14,7 +14,7 @@ from cellsheet.errors import CellsheetWarning, ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import NO_VIRIAL, Mesh, Point, dot, offset, scaled, summed
-from cellsheet.surface import Surface
+from cellsheet.surface import Surface, ring_mesh
 
 CellType = str | float
 Pairs = Mapping[tuple[CellType, CellType], float] | Iterable[Sequence[CellType]]
@@ -102,7 +102,7 @@ class JunctionTension(Force):
         return np.unique(types, return_inverse=True)[1], rows, table
 
     def _pull(self, surface: Surface, out: Array, virial: Array = NO_VIRIAL) -> float:
-        mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
+        mesh = ring_mesh(surface)
         tensions = *self._classes(surface), self.values("tension", surface)
         return _pull_junctions(mesh, *tensions, out, virial)
 

@@ -21,7 +21,7 @@ from cellsheet.kernels._points import (
     scaled,
     summed,
 )
-from cellsheet.surface import Proposal, Surface, ring_blocks
+from cellsheet.surface import Proposal, Surface, ring_blocks, ring_mesh
 
 _QUALITY_SCALE = 2 * math.sqrt(3)
 _SOUND_QUALITY, _SOUND_COSINE = 0.3, math.cos(math.radians(60))
@@ -69,14 +69,14 @@ class ShapeBarrier(Force):
         strained = np.zeros(surface.n_cells)
         if not _mark_strained(blocks, spokes, strained):
             return 0.0
-        mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
+        mesh = ring_mesh(surface)
         return _barriers(strained, mesh, self.stiffness, out, virial)
 
     def refuses_step(self, surface: Surface, end: Array) -> str | None:
         """Refuse to leap into a crease, as a long step can just after a division."""
         if not _count_sharp(*ring_blocks(surface), end, surface.wrapping):
             return None
-        mesh = surface.positions, surface.wrapping, *surface.adjacency, surface.on_rim
+        mesh = ring_mesh(surface)
         cell, other = _snapping_hinge(mesh, end)
         return f"the edge of cells {cell} and {other} would crease" if cell >= 0 else None
 

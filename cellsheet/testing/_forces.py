@@ -26,10 +26,8 @@ def check_force(
     report: Report,
 ) -> bool:
     """Tell whether the force gave usable results. `reserves` serve if it has been zero."""
-    acted, refusal = (
-        False,
-        "it is zero on every test mesh, so nothing could be checked. Give mesh= or cell_data=",
-    )
+    acted = False
+    refusal = "it is zero on every test mesh, so nothing could be checked. Give mesh= or cell_data="
     for where, start in (surfaces | reserves).items():
         if acted and where in reserves:
             break

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _EVALUATIONS_BETWEEN_CHECKS, _SECONDS_BETWEEN_CHECKS = 500, 2.0
-_MANY_EVALUATIONS = 1e5  # Force evaluations.
+_MANY = 1e5  # Force evaluations.
 _STILL = 1e-5  # The median move in one evaluation, in cell spacings.
 _SLOWER = 30
 _SLIVER = 0.05  # A triangle's quality.
@@ -53,10 +53,8 @@ class SlowRunMonitor(Observer):
             return
         pace = (tissue.time - self._time) / evaluations
         left = (self._until - tissue.time) / pace if pace else math.inf
-        is_slow = left > _MANY_EVALUATIONS and not self._is_recovering(
-            tissue, evaluations, *self._midway
-        )
-        if is_slow and self._is_stuck(tissue, pace, evaluations):
+        is_recovering = self._is_recovering(tissue, evaluations, *self._midway)
+        if left > _MANY and not is_recovering and self._is_stuck(tissue, pace, evaluations):
             self._warned = True
             total = problem_of(tissue).net_force(tissue.positions)
             speeds = np.linalg.norm(total, axis=1) * ~tissue.held
@@ -74,10 +72,8 @@ class SlowRunMonitor(Observer):
         self, tissue: "Tissue", evaluations: int, earlier: int, then: float, worst: float
     ) -> bool:
         """Tell whether the run speeds up or a sliver widens, as at first on a measured mesh."""
-        before, since = (
-            (then - self._time) / earlier,
-            (tissue.time - then) / (evaluations - earlier),
-        )
+        before = (then - self._time) / earlier
+        since = (tissue.time - then) / (evaluations - earlier)
         return bool(
             since > 1.5 * before
             or (worst < _SLIVER and analysis.triangle_quality(tissue.surface).min() > 1.02 * worst)

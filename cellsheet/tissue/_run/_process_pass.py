@@ -55,13 +55,9 @@ class ProcessPass:
             before = state or State(tissue)
             _apply(tissue, process, dt)
             state = State(tissue)
-            changes = state.changes_since(before)
-            self.changes.append(
-                ProcessChange(index, before, changes, state.has_drawn_since(before))
-            )
-            self.moved_cells |= not np.array_equal(
-                state.surface.positions, before.surface.positions
-            )
+            changes, is_random = state.changes_since(before), state.has_drawn_since(before)
+            self.changes.append(ProcessChange(index, before, changes, is_random))
+            self.moved_cells |= not np.array_equal(tissue.positions, before.surface.positions)
         self.final = None if any(p.is_instant for p in tissue.processes) else state
         self.refresh()
 
@@ -70,12 +66,8 @@ class ProcessPass:
         tissue = self._tissue
         for index, process in enumerate(tissue.processes):
             if process.is_instant:
-                later = {
-                    key
-                    for change in self.changes
-                    if change.order > index
-                    for key in change.quantities
-                }
+                after_it = (change for change in self.changes if change.order > index)
+                later = {key for change in after_it for key in change.quantities}
                 before = State(tissue) if later else None
                 _apply(tissue, process, 0.0)
                 if before is not None:
@@ -106,10 +98,9 @@ def _apply(tissue: "Tissue", process: Process, dt: float) -> None:
     unsound = {name: values.copy() for name, values in data.items() if _is_unsound(values)}
     process.apply(tissue, dt)
     for name, values in data.items():
-        if (
-            _is_unsound(values)
-            and (bad := _newly_unsound(tissue, name, values, unsound.get(name))).any()
-        ):
+        if not _is_unsound(values):
+            continue
+        if (bad := _newly_unsound(tissue, name, values, unsound.get(name))).any():
             at = np.unravel_index(bad.argmax(), bad.shape)
             raise SimulationError(
                 f"at t = {tissue.time:.6g} {process.name} made cell data {name!r} {values[at]} "

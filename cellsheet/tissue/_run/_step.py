@@ -166,10 +166,10 @@ class Step:
 
     @contextmanager
     def _clocks_advanced(self, dt: float) -> Iterator[None]:
-        for event in self._tissue.events:
+        for event in (events := list(self._tissue.events)):  # A process may add or remove one.
             event.shift_clocks(self._tissue, dt)
         yield
-        for event in self._tissue.events:
+        for event in events:
             event.shift_clocks(self._tissue, -dt)
 
     def _check_walls(self, before: State, after: State) -> None:
@@ -221,10 +221,8 @@ class Step:
         advisory: dict[Key, float] = {}
         needs_restoring = False
         for key, parts in list(changes.items()):
-            causes, values = (
-                [each for each in applied if key in each.quantities],
-                after.quantities[key],
-            )
+            causes = [each for each in applied if key in each.quantities]
+            values = after.quantities[key]
             if any(each.is_random for each in causes):
                 ratio = random_error_ratio(values, parts) * strictness
                 del changes[key]
@@ -250,11 +248,8 @@ class Step:
     def _lag(self, moved: State, after: State) -> float:
         """Give the error ratio of forces that were held constant while processes changed them."""
         tissue, mechanics = self._tissue, self._mechanics
-        if not (
-            mechanics.renews_drives
-            or self.processes.moved_cells
-            or self._affects_forces(moved, after)
-        ):
+        is_pushed = mechanics.renews_drives or self.processes.moved_cells
+        if not (is_pushed or self._affects_forces(moved, after)):
             return 0.0
         with self._clocks_advanced(self.dt):
             new = mechanics.present_velocity(renew_drives=True)
@@ -269,12 +264,9 @@ class Step:
 
     def _affects_forces(self, moved: State, after: State) -> bool:
         """Tell whether the processes changed anything but cell data that no force has read."""
-        unread = {
-            ("surface", "cell_data", n) for n in after.surface.floats.keys() - self._fields_read
-        }
-        return bool(after.changes_since(moved, unread)) or not after.surface.same_labels(
-            moved.surface
-        )
+        unread = after.surface.floats.keys() - self._fields_read
+        changes = after.changes_since(moved, {("surface", "cell_data", name) for name in unread})
+        return bool(changes) or not after.surface.same_labels(moved.surface)
 
     def _lateness(self, after: State) -> float:
         """Give the error ratio of a step in which the processes have brought an event nearer."""

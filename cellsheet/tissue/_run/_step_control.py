@@ -91,27 +91,19 @@ class StepControl:
             return 0.0
         predicted = self._predicted(key, change, dt, ids)
         moves = np.maximum(np.abs(change), np.abs(predicted))
-        departures = np.abs(change - predicted) * (
-            dt / (dt + self.dt) if key in self.rates else 1.0
-        )
-        in_mean = min(
-            math.sqrt(departures.mean() / mean / _DEPARTURE), moves.mean() / mean / _CHANGE
-        )
-        at_worst = min(
-            math.sqrt(departures.max() / peak / _DEPARTURE), moves.max() / peak / _CHANGE
-        )
+        weight = dt / (dt + self.dt) if key in self.rates else 1.0
+        departures = np.abs(change - predicted) * weight
+        in_mean = _ratio(departures.mean() / mean, moves.mean() / mean)
+        at_worst = _ratio(departures.max() / peak, moves.max() / peak)
         at_worst /= _WORST_CELL * (1 + _AFTER_EDIT * self.edit_transient)
         ratio = max(in_mean / (1 + self.edit_transient), at_worst)
         if key in self.total_changes:
-            strictness = min(
-                max(2 * self.total_changes[key] / self.peaks[key] - 1, 1.0), _MOST_STRICT
-            )
+            reversals = 2 * self.total_changes[key] / self.peaks[key] - 1
+            strictness = min(max(reversals, 1.0), _MOST_STRICT)
             ratio *= 1 + (strictness - 1) * (1 - self.edit_transient) ** 2
         if len(parts) > 1:
             cancelled = (sum(map(np.abs, parts)) - np.abs(change)) / 2
-            ratio = max(
-                ratio, cancelled.mean() / mean / _CANCELLED, cancelled.max() / peak / _CANCELLED
-            )
+            ratio = max(ratio, max(cancelled.mean() / mean, cancelled.max() / peak) / _CANCELLED)
         return float(ratio)
 
     def _predicted(self, key: Key, change: Array, dt: float, ids: Array) -> Array:
@@ -131,14 +123,17 @@ class StepControl:
         for key, parts in changes.items():
             if (change := sum(parts[1:], parts[0])).any():
                 is_same_way = change * self._predicted(key, change, dt, ids) > 0
-                self.total_changes[key] = self.total_changes.get(key, 0.0) + float(
-                    np.abs(change * is_same_way).mean()
-                )
+                onward = float(np.abs(change * is_same_way).mean())
+                self.total_changes[key] = self.total_changes.get(key, 0.0) + onward
                 size = float(_sizes(values[key], change).mean())
                 self.peaks[key] = max(self.peaks.get(key, 0.0), size, sys.float_info.min)
                 rates[key] = change / dt
         self.dt, self.rates, self.cell_ids = dt, rates, ids
         self.edit_transient *= _EDIT_DECAY
+
+
+def _ratio(departure: float, change: float) -> float:
+    return min(math.sqrt(departure / _DEPARTURE), change / _CHANGE)
 
 
 def _sizes(values: Any, change: Any) -> Array:
