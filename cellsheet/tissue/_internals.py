@@ -38,7 +38,8 @@ class Internals:
     is_running: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"bound": None, "prepared": None, "is_running": False}  # Ids differ.
+        # A copy's parts have other ids, and it is in no run.
+        return vars(self) | {"bound": None, "prepared": None, "is_running": False}
 
     def record_edits(self, tissue: "Tissue") -> None:
         """Put the surface's new edits into the lineage, and keep them for a run's observers."""
