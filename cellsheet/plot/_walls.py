@@ -1,11 +1,13 @@
 """Where a plane cuts obstacles and triangles, and wire frames of many such cuts."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from contourpy import contour_generator
 
+from cellsheet._parts import find_setting
 from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.forces import Force
@@ -37,8 +39,10 @@ def fixed_walls(tissue: Tissue | None) -> list[Any]:
     changed = []
     for process in tissue.processes:
         match getattr(process, "target", None):
-            case str(path):
-                changed.append(tissue.terms.get(path.partition(".")[0]))
+            case str(path) if path not in ("box", "friction"):
+                terms = tissue.terms
+                with suppress(ParameterError):  # It names no force.
+                    changed.append(find_setting(terms, path).part)
             case (owner, str()):
                 changed.append(owner)
     return [wall for wall in walls_of(tissue) if all(wall is not part for part in changed)]

@@ -78,6 +78,15 @@ def test_a_wall_that_is_the_target_of_a_process_is_not_fixed():
         assert len(fixed_walls(tissue)) == count
 
 
+def test_nor_is_one_whose_parameter_a_schedule_names_without_the_wall():
+    wall = cs.forces.SphereWall(1.0, 0.1, 5.0)
+    wall.friction = 1.0
+    for target, count in [("radius", 0), ("friction", 1), ("cell_data.radius", 1)]:
+        ramp = cs.processes.Schedule(target, [[0, 5.0], [1, 4.0]])
+        tissue = cs.Tissue(cs.meshes.disc(2), forces=[wall], processes=[ramp])
+        assert len(fixed_walls(tissue)) == count
+
+
 def test_a_recorded_pressure_keeps_its_name():
     springs = cs.forces.EdgeElasticity(1.0, rest_length=0.8)
     tissue = cs.Tissue(cs.meshes.disc(2), forces=[springs], processes=[MyStress()])
