@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from contourpy import contour_generator
 
-from cellsheet._parts import find_setting
+from cellsheet._parts import by_name, find_setting
 from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.forces import Force
@@ -36,16 +36,15 @@ def fixed_walls(tissue: Tissue | None) -> list[Any]:
     """Give the walls that are no process's `target`. Of the others, only the end is known."""
     if tissue is None:
         return []
-    changed = []
+    walls, changed = walls_of(tissue), []
     for process in tissue.processes:
         match getattr(process, "target", None):
             case str(path) if path not in ("box", "friction"):
-                terms = tissue.terms
-                with suppress(ParameterError):  # It names no force.
-                    changed.append(find_setting(terms, path).part)
+                with suppress(ParameterError):  # It names no wall.
+                    changed.append(find_setting(by_name(walls, {}), path).part)
             case (owner, str()):
                 changed.append(owner)
-    return [wall for wall in walls_of(tissue) if all(wall is not part for part in changed)]
+    return [wall for wall in walls if all(wall is not part for part in changed)]
 
 
 def cut(walls: list[Any], points: Array, origin: Array, axes: Array, samples: int = 160) -> Array:

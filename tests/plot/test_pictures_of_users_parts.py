@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from user_code import Spring
 
 import cellsheet as cs
 from cellsheet.plot._viewer._sources import film_of
@@ -85,6 +86,15 @@ def test_nor_is_one_whose_parameter_a_schedule_names_without_the_wall():
         ramp = cs.processes.Schedule(target, [[0, 5.0], [1, 4.0]])
         tissue = cs.Tissue(cs.meshes.disc(2), forces=[wall], processes=[ramp])
         assert len(fixed_walls(tissue)) == count
+
+
+def test_a_run_with_a_users_force_and_a_moving_wall_can_be_viewed():
+    forces = [Spring(), cs.forces.SphereWall(1.0, 0.1, 5.0), cs.forces.SphereWall(1.0, 0.1, 6.0)]
+    ramp = cs.processes.Schedule("sphere_wall_2.radius", [[0, 6.0], [1, 5.5]])
+    tissue = cs.Tissue(cs.meshes.disc(2), forces=forces, processes=[ramp])
+    tissue.run(0.01, observers=[cs.observers.Trajectory("run/trajectory.pvd", 0.01)])
+    tissue.save("run/checkpoint.cellsheet")
+    assert [wall.radius for wall in film_of("run").walls] == [5.0]
 
 
 def test_a_recorded_pressure_keeps_its_name():
