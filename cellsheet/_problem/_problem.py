@@ -131,7 +131,7 @@ class Problem:
         and a wall that is still out of reach may stop one.
         """
         others = {n: f for n, f in self.forces.items() if f.is_gradient or not f.is_isotropic}
-        if len(others) == len(self.forces) or any(map(_is_wall, others.values())):
+        if len(others) == len(self.forces) or any(map(is_wall, others.values())):
             return np.empty((0, 6))
         if not len(motions := self._unresisted(self._start)):
             return motions
@@ -139,6 +139,6 @@ class Problem:
         return without_work(motions, forces, self._start, self.spacing(self._start))
 
 
-def _is_wall(force: "Force") -> bool:
+def is_wall(force: "Force") -> bool:
     """Tell whether a force acts from outside, and overrides the default that refuses no step."""
     return not force.is_isotropic and sum("refuses_step" in vars(c) for c in type(force).mro()) > 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from cellsheet._support import Array, _graphs
 from cellsheet.analysis._source import SurfaceLike, as_surface
-from cellsheet.surface import Surface, crossed_faces
+from cellsheet.surface import Surface, crossed_faces, vectors_between
 
 
 class Topology(NamedTuple):
@@ -73,10 +73,7 @@ def hinge_angles(surface: SurfaceLike) -> Array:
     cells = owners[slots]
     first, last = offsets[cells], offsets[cells + 1] - 1
     around = np.where(slots > first, slots - 1, last), np.where(slots < last, slots + 1, first)
-    before, after = (
-        surface.nearest_image(surface.positions[rings[at]] - surface.positions[cells])
-        for at in around
-    )
+    before, after = (vectors_between(surface, cells, rings[at]) for at in around)
     one, two = np.cross(before, surface.edge_vectors), np.cross(surface.edge_vectors, after)
     angles = np.arctan2(np.linalg.norm(np.cross(one, two), axis=1), np.einsum("ij,ij->i", one, two))
     return np.where(surface.on_rim[cells] & ((slots == first) | (slots == last)), 0.0, angles)

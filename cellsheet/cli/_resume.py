@@ -17,7 +17,7 @@ from cellsheet._runs import CHECKPOINT, UNCROSSED, is_sound
 from cellsheet._support import _files
 from cellsheet.errors import CellsheetError, MeshError, ParameterError
 from cellsheet.io import read_document
-from cellsheet.tissue import open_to_view
+from cellsheet.tissue import open_to_view, prevents_collapse, prevents_crossing
 
 FOLDER = "cellsheet-run"
 # The parts of a run file that may be edited between a run and its resume.
@@ -54,10 +54,7 @@ def before_crossing(tissue: cs.Tissue, file: Path, trust: Sequence[str]) -> tupl
 
 
 def has_safeguards(tissue: cs.Tissue) -> list[bool]:
-    return [
-        any(force.prevents_collapse for force in tissue.forces),
-        any(force.layer_separation() is not None for force in tissue.forces),
-    ]
+    return [prevents_collapse(tissue), prevents_crossing(tissue)]
 
 
 def command(folder: Path, run_file: str | None = None, *flags: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Component
+from cellsheet._problem import is_wall
 from cellsheet._support import Array, _checks
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces._array_checks import add_checks
@@ -112,8 +113,7 @@ class Force(Component):
 
         By default a force is a support if it acts from outside and can refuse a step, as a wall.
         """
-        is_wall = not self.is_isotropic and type(self).refuses_step is not Force.refuses_step
-        return borne_load(self, surface) if is_wall else None
+        return borne_load(self, surface) if is_wall(self) else None
 
     def stiffness_scale(self, surface: Surface) -> float:
         """Give the stiffness of springs between neighbours that would resist stretch as it does.

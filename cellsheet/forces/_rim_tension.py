@@ -5,7 +5,7 @@ import numpy as np
 from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.forces._base import Force
-from cellsheet.surface import Surface, pair_virial
+from cellsheet.surface import Surface, pair_virial, vectors_between
 
 
 class RimTension(Force):
@@ -29,7 +29,7 @@ class RimTension(Force):
         tensions = self.values("tension", surface)
         if len(tensions) > 1:
             tensions = (tensions[one] + tensions[two]) / 2
-        vectors = surface.nearest_image(surface.positions[two] - surface.positions[one])
+        vectors = vectors_between(surface, one, two)
         return one, two, vectors, tensions
 
     def energy(self, surface: Surface) -> float:

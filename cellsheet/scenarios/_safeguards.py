@@ -9,7 +9,7 @@ from cellsheet._support import _checks
 from cellsheet.bending import as_in_paper
 from cellsheet.errors import ParameterError
 from cellsheet.surface import Surface
-from cellsheet.tissue import Tissue
+from cellsheet.tissue import Tissue, prevents_collapse, prevents_crossing
 
 _THICKNESS = 0.25  # In cell spacings.
 _PAPER_EDGE_STIFFNESS = 2.0
@@ -42,9 +42,9 @@ def add_safeguards(tissue: Tissue) -> None:
     springs = sum(force.stiffness_scale(surface) for force in tissue.forces)
     energy = spacing**2 * (springs / _PAPER_EDGE_STIFFNESS or 1.0)
     missing: list[forces.Force] = []
-    if not any(force.prevents_collapse for force in tissue.forces):
+    if not prevents_collapse(tissue):
         missing.append(forces.ShapeBarrier(energy))
-    if all(force.layer_separation() is None for force in tissue.forces):
+    if not prevents_crossing(tissue):
         missing.append(forces.SelfContact(energy, _THICKNESS * spacing))
     for guard in missing:
         guard.prepare(surface)
@@ -79,7 +79,7 @@ def swap_model(tissue: Tissue, model: Any) -> None:
         )
     if type(new) is not type(old):  # A new one of the same class would lose other settings.
         tissue.bending = new
-    if any(force.prevents_collapse for force in tissue.forces):
+    if prevents_collapse(tissue):
         _yield_in_folds(tissue)
 
 

@@ -24,9 +24,12 @@ def prevents_crossing(tissue: "Tissue") -> bool:
     return any(force.layer_separation() is not None for force in tissue.forces)
 
 
+def prevents_collapse(tissue: "Tissue") -> bool:
+    return any(force.prevents_collapse for force in tissue.forces)
+
+
 def _missing_barrier(tissue: "Tissue") -> str | None:
-    has_one = any(force.prevents_collapse for force in tissue.forces)
-    return None if has_one else _SAFEGUARDS.format("ShapeBarrier")
+    return None if prevents_collapse(tissue) else _SAFEGUARDS.format("ShapeBarrier")
 
 
 def unsound_advice(tissue: "Tissue") -> str:

@@ -49,8 +49,11 @@ def prepare_first(tissue: "Tissue", part: Component, prepare: Callable[[], None]
     """Prepare a part that is new to a tissue, and refuse it if it has kept another's values."""
     before = attributes_of(part)
     prepare()
-    present, filled = _checksums(tissue, part), _FILLED[part]
-    after = attributes_of(part)
+    after, filled = attributes_of(part), _FILLED[part]
+    new = [name for name, value in after.items() if value is not None and before.get(name) is None]
+    if not (filled or new):
+        return  # As for most parts, which spares the checksums of their arrays.
+    present = _checksums(tissue, part)
     untouched = [name for name in filled if after.get(name) is before.get(name)]
     if kept := [name for name in untouched if present.get(name) == filled[name][1]]:
         state = snapshot_of(tissue, [part])
@@ -66,9 +69,8 @@ def prepare_first(tissue: "Tissue", part: Component, prepare: Callable[[], None]
         for name in kept:
             if fresh.get(name) != present[name]:
                 raise _refusal(part, name, "what it measured there")
-    for name, value in after.items():
-        if before.get(name) is None and value is not None and name in vars(part):
-            filled[name] = name in before, present.get(name)
+    for name in sorted(vars(part).keys() & new):
+        filled[name] = name in before, present.get(name)
 
 
 @contextmanager

@@ -411,9 +411,8 @@ class Tissue(NoIdleAssignments):
         if stop is not None and not callable(stop):
             raise ParameterError(f"stop must be a function of the tissue, not {stop!r}")
         watching = _list_of(Observer, "observers", observers)
-        watching += [FlatSheetMonitor(self._internals)] * bool(self.events) + [Progress()] * bool(
-            progress
-        )
+        watching += [FlatSheetMonitor(self._internals)] * bool(self.events)
+        watching += [Progress()] * bool(progress)
         watching.append(SlowRunMonitor())
         if integrator is not None:
             _list_of(Integrator, "integrator", [integrator])

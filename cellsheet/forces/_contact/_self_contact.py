@@ -15,7 +15,7 @@ from cellsheet.forces._contact._gaps import Pairs, gap_sizes, nearest_on_faces, 
 from cellsheet.forces._contact._watch_list import WatchList, first_meeting, name_parts
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import NO_VIRIAL, offset
-from cellsheet.surface import Proposal, Surface, describe_crossing, kept, shared_out
+from cellsheet.surface import Proposal, Surface, describe_crossing, kept, ring_mesh, shared_out
 
 # Parts joined by an edge repel only within this fraction of the thickness. Without any barrier
 # they could close in a crease, and then every step would be refused.
@@ -115,7 +115,7 @@ class SelfContact(Force):
         watched = self._watched_for_adhesion(surface)
         table, reaches, count = watched.covering(surface, points, points)
         nearest = nearest_on_faces(points, surface.wrapping, table, count)
-        mesh = points, surface.wrapping, *surface.adjacency, surface.on_rim
+        mesh = ring_mesh(surface)
         return attract(mesh, table, reaches, nearest, energies, self.thickness, out, virial)
 
     def _repel(self, surface: Surface, out: Array) -> float:

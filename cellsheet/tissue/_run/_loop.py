@@ -63,10 +63,8 @@ class Run:
         self._guard = CrossingGuard(tissue)
         self._steps, self._reason, self._began = 0, "failed", time.perf_counter()
         # A tissue at rest takes long steps, and a change by hand may have made an event due.
-        is_changed = tissue.events and internals.step_control.digest not in (
-            None,
-            events_digest(tissue),
-        )
+        digest = internals.step_control.digest
+        is_changed = tissue.events and digest not in (None, events_digest(tissue))
         self._limit = shortest_step(tissue.time) if is_changed else math.inf
 
     def execute(self) -> RunResult:
