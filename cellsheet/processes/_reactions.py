@@ -26,7 +26,7 @@ class Reactions(Process):
         rates: A function `(tissue, *values)` that gives the rate of each field: an array, or
             for several fields a tuple of them. It must use `values`, not the cell data. It may
             read `tissue.time`.
-        tolerance: The error of one inner step, relative to the field's largest value.
+        tolerance: The error of one inner step in any cell, relative to the field's largest value.
     """
 
     tolerance = Parameter(above=0)
@@ -111,6 +111,8 @@ class Reactions(Process):
             solver = RK45(
                 flat_rates, 0.0, state.ravel(), dt, rtol=self.tolerance, atol=floors, first_step=dt
             )
+            # SciPy's own norm is a mean, in which quiet cells hide the error of a busy one.
+            solver._estimate_error_norm = lambda K, h, scale: abs(h * (solver.E @ K) / scale).max()
             while solver.status == "running":
                 solver.step()
         if solver.status == "failed":

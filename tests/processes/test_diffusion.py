@@ -130,6 +130,19 @@ def test_reactions_follow_the_exact_solution_in_one_long_step():
     np.testing.assert_allclose(tissue.surface.cell_data["c"], exact, rtol=3e-5)
 
 
+@pytest.mark.parametrize("speed", [1.0, 500.0])
+def test_quiet_cells_do_not_dilute_the_error_of_a_reacting_one(speed):
+    def end_value(size):
+        speeds = speed * (np.arange(size * size) == 0)
+        reactions = Reactions("c", lambda tissue, c: speeds * c * (1 - c))
+        tissue = with_field(cs.meshes.hexagonal_sheet(size, size), lambda x: 0.5, reactions)
+        reactions.apply(tissue, 2.0)
+        return tissue.surface.cell_data["c"][0]
+
+    assert end_value(40) == pytest.approx(end_value(4), abs=1e-10)
+    assert end_value(40) == pytest.approx(1 / (1 + np.exp(-2 * speed)), abs=2e-6)
+
+
 @pytest.mark.parametrize(("gamma", "degree"), [(20, 2), (30, 3), (60, 4)])
 def test_schnakenberg_kinetics_select_the_mode_of_linear_stability(gamma, degree):
     surface = surface_of(cs.meshes.sphere(600, 1.0))
