@@ -24,7 +24,15 @@ from cellsheet.bending._gradient import RingEnergyModel
 from cellsheet.bending._hinges import helfrich, hinge_angle, hinge_gradient
 from cellsheet.bending._julicher import Julicher
 from cellsheet.errors import NotDefinedError, ParameterError
-from cellsheet.surface import DIRECTORS, Surface, carried_axes, checked_axis, read_only, rest_table
+from cellsheet.surface import (
+    DIRECTORS,
+    Surface,
+    carried_axes,
+    checked_axis,
+    hinge_bias,
+    read_only,
+    rest_table,
+)
 from cellsheet.surface._rest import _slots as rest
 
 _ZERO = read_only(np.zeros(1))
@@ -97,8 +105,13 @@ class Plate(RingEnergyModel):
         self._rest_slots(surface)
 
     def curvature(self, surface: Surface) -> Curvature:
-        """Give Jülicher's curvatures at the cells."""
-        return Julicher().curvature(surface)
+        """Give Jülicher's curvatures at the cells, less the mesh's bias for the rest curvature.
+
+        On an uneven mesh his H is some percent off, however smooth the shape is. Bending from a
+        flat rest shape evens it out, but a curved rest shape would keep that error.
+        """
+        mean, gaussian, _ = Julicher().curvature(surface)
+        return Curvature(mean - hinge_bias(surface), gaussian)
 
     def _rest_slots(self, surface: Surface) -> Array:
         if self.from_mesh and DIRECTORS not in rest_table(surface):

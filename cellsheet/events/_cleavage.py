@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from cellsheet._support import Array
+from cellsheet.events._local_shape import Sheet, ring_of, smooth_heights
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, scaled, summed
 from cellsheet.surface import size, square, wedge
@@ -20,23 +21,23 @@ _ROOMY = 1.1
 
 @jit
 def plan_division(
-    positions: Array,
-    wrapping: tuple[float, ...],
+    sheet: Sheet,
     cell: int,
-    ring: Array,
     rim: bool,
     axis: Array,
     draws: Array,
     imperfection: float,
     is_solid: bool,
-) -> tuple[int, int, Array]:
-    """Give the places in the ring of `Surface.split`'s first and last, and the two centres.
+    keeps_rim: bool,
+) -> tuple[int, int, Array, Array]:
+    """Give the ring's places of `Surface.split`'s first and last, its positions and `undisturbed`.
 
     A place of -1 stands for the rim. If both are -1 the cell cannot divide now. In a sheet
-    that `is_solid` the daughters stay where they are put, so they are spread out at once.
+    that `is_solid` the daughters stay where they are put, so they are spread out at once, on
+    the curved surface. With `keeps_rim`, one that is on a rim lies on its straight edge instead.
     """
-    count, centres = len(ring), np.empty((2, 3))
-    normal = (0.0, 0.0, 0.0)
+    positions, wrapping, ring = sheet[0], sheet[1], ring_of(sheet, cell)
+    count, normal = len(ring), (0.0, 0.0, 0.0)
     for at in range(count - rim):
         b = offset(positions, wrapping, cell, ring[at])
         c = offset(positions, wrapping, cell, ring[(at + 1) % count])
@@ -54,21 +55,17 @@ def plan_division(
         b = offset(positions, wrapping, cell, ring[at])
         flat[at, 0], flat[at, 1] = dot(b, along), dot(b, across)
 
+    shifts = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
     if rim:
         # One daughter stays, and one goes along the longer rim edge, which keeps the outline.
         parts = 2 if is_solid else 3
-        near, far = 0.0, dot(direction, along) / parts
-        shifts = ((0.0, 0.0, 0.0), scaled(direction, 1 / parts))
-        first, last = _shared_on_rim(flat, far, towards_head)
-        if is_solid and not _rim_has_room(flat, 2 * far):
+        shifts = (shifts[0], scaled(direction, 1 / parts))
+        one, two = 0j, complex(dot(direction, along) / parts)
+        first, last = _shared_on_rim(flat, two.real, towards_head)
+        if is_solid and not _rim_has_room(flat, 2 * two.real):
             first = last = -1
     elif is_solid:
         first, last, one, two = _spread_daughters(flat)
-        lifts = imperfection * (2 * draws[1] - 1), imperfection * (2 * draws[2] - 1)
-        shifts = (
-            _in_space(one, lifts[0], along, across, normal),
-            _in_space(two, lifts[1], along, across, normal),
-        )
     else:
         low, high = _chord(flat)
         near, far = low + (high - low) / 3, high - (high - low) / 3
@@ -77,17 +74,27 @@ def plan_division(
             summed(scaled(along, far), scaled(normal, imperfection * (2 * draws[2] - 1))),
         )
         first, last = _shared_pair(flat, near, far)
+    smooth, frame = shifts, (along, across, normal)
+    if is_solid and not (rim and keeps_rim):
+        heights = smooth_heights(sheet, cell, frame, (one, two))
+        smooth = shifts = _in_space(one, heights[0], frame), _in_space(two, heights[1], frame)
+        if not rim:
+            shifts = (
+                _in_space(one, heights[0] + imperfection * (2 * draws[1] - 1), frame),
+                _in_space(two, heights[1] + imperfection * (2 * draws[2] - 1), frame),
+            )
+    centres, undisturbed = np.empty((2, 3)), np.empty((2, 3))
     for daughter in range(2):
-        for component in range(3):
-            centres[daughter, component] = positions[cell, component] + shifts[daughter][component]
-    return first, last, centres
+        for part in range(3):
+            centres[daughter, part] = positions[cell, part] + shifts[daughter][part]
+            undisturbed[daughter, part] = positions[cell, part] + smooth[daughter][part]
+    return first, last, centres, undisturbed
 
 
 @helper
-def _in_space(point: complex, height: float, along: Point, across: Point, normal: Point) -> Point:
-    return summed(
-        summed(scaled(along, point.real), scaled(across, point.imag)), scaled(normal, height)
-    )
+def _in_space(point: complex, height: float, frame: tuple[Point, Point, Point]) -> Point:
+    tangent = summed(scaled(frame[0], point.real), scaled(frame[1], point.imag))
+    return summed(tangent, scaled(frame[2], height))
 
 
 @helper

@@ -13,7 +13,8 @@ from cellsheet.events import _clock
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._cleavage import plan_division
 from cellsheet.events._clock import cell_sizes
-from cellsheet.surface import Surface, vectors_between
+from cellsheet.events._local_shape import Sheet
+from cellsheet.surface import Surface, ring_table, vectors_between
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -36,8 +37,9 @@ class Division(TopologyEvent):
     divide.
 
     A division adds no rest area, so a `Membrane` does not push the daughters apart. With such a
-    force, one that sets `reads_rest_state`, each is put in the middle of its neighbours at once, as
-    near to the axis as gives sound triangles. A rim cell then waits until the rim has room for two.
+    force, one that sets `reads_rest_state`, each is put in the middle of its neighbours at once, on
+    the curved surface, and as near to the axis as gives sound triangles. A rim cell then waits
+    until the rim has room for two.
 
     Args:
         cycle: The cycle time, or the name of cell data. With `inf` or None, age divides no cell.
@@ -45,8 +47,9 @@ class Division(TopologyEvent):
             the name of (n_cells, 3) cell data, or a function `(tissue, cell) -> vector`. Only
             its part in the tangent plane counts; where it has none, the direction is random.
         imperfection: Each daughter is moved along the normal by a uniform random length
-            within ± this. It seeds buckling in a way that does not depend on the time step. None
-            is a hundredth of the cell spacing if the tissue has a bending model, and else 0.
+            within ± this. It seeds buckling in a way that does not depend on the time step, and
+            the rest state does not keep it. None is a hundredth of the cell spacing if the tissue
+            has a bending model, and else 0.
         spread: The standard deviation of a cell's own cycle time over its mean. It is lognormal.
         halve: The names of cell data that are amounts, of which each daughter gets half.
         daughters: A function `(tissue, first, second)` that is called with the daughters' rows,
@@ -200,15 +203,15 @@ class Division(TopologyEvent):
         axis, rim = self._axis_of(tissue, cell), surface.is_on_rim(cell)
         is_solid = any(force.reads_rest_state for force in tissue.forces)
         # Always three draws, so that changing the imperfection changes nothing else.
-        first, last, centres = plan_division(
-            surface.positions, surface.wrapping, cell, np.array(ring), rim, axis,
-            tissue.rng.random(3), self._imperfection_of(tissue, cell), is_solid,
-        )  # fmt: skip
+        chance = tissue.rng.random(3), self._imperfection_of(tissue, cell)
+        first, last, centres, undisturbed = plan_division(
+            _sheet(surface), cell, rim, axis, *chance, is_solid, tissue.rim != "free"
+        )
         if first == last:
             return False
         shared = (ring[at] if at >= 0 else None for at in (first, last))
         try:
-            daughters = surface.split(cell, next(shared), next(shared), centres)
+            daughters = surface.split(cell, next(shared), next(shared), centres, undisturbed)
         except EditRefusedError:
             return False
         data, rows = surface.cell_data, list(daughters)
@@ -272,6 +275,10 @@ def _running_cycle(memory: dict[str, Any], surface: Surface, cycle: Array) -> Ar
         _, here, there = np.intersect1d(ids[moved], old_ids, True, return_indices=True)
         result[moved[here]] = old[there]
     return result
+
+
+def _sheet(surface: Surface) -> Sheet:
+    return surface.positions, surface.wrapping, *ring_table(surface)
 
 
 def _dying(surface: Surface) -> Array | None:

@@ -19,7 +19,7 @@ from cellsheet.tissue import Tissue
 
 # The area at which cells divide, over the mean area that they then have.
 _DIVISION_SIZE, _HEADROOM = 1.3, 1.05
-_IMPERFECTION, _SHORT_WALL = 0.01, 0.5  # In cell spacings.
+_IMPERFECTION, _SHORT_WALL = 0.001, 0.5  # In cell spacings.
 _REMODELLED_STRAIN = 0.1  # Remodelling counts as growth by this much in its time.
 
 

@@ -49,11 +49,12 @@ from cellsheet.surface._rest._state import (
     RestState,
     flip_and_pull,
     grow,
+    hinge_bias,
     rest_by_slot,
     rest_table,
 )
 from cellsheet.surface._rest._table import DIRECTORS, EDGE_RATIOS, FACE_RATIOS, LENGTHS
-from cellsheet.surface._rest._triangles import size, square, wedge
+from cellsheet.surface._rest._triangles import size, square, unit, wedge
 from cellsheet.surface._search._crossings import crossed_faces, describe_crossing, piercing_sides
 from cellsheet.surface._search._grid import build_grid, run_of, search_window
 from cellsheet.surface._search._neighbours import BallGrid, NeighbourSearch, face_balls

@@ -82,7 +82,12 @@ class Editable(Geometry):
         return joined
 
     def split(
-        self, cell: int, first: int | None, last: int | None, positions: Any
+        self,
+        cell: int,
+        first: int | None,
+        last: int | None,
+        positions: Any,
+        undisturbed: Any = None,
     ) -> tuple[int, int]:
         """Divide a cell, and return the daughters' rows: the mother's, and a new last one.
 
@@ -92,17 +97,20 @@ class Editable(Geometry):
             last: The other such neighbour. The second daughter takes those from `first`
                 anticlockwise to `last`. For a rim cell one of the two is None, for the rim.
             positions: The two daughters' centres, (2, 3).
+            undisturbed: Where they would be without a disturbance, such as an imperfection, that
+                the rest state is not to keep. None is `positions`.
 
         Raises:
             EditRefusedError: If one of the tissue's forces refuses, or a new edge would span half
                 the periodic box. Any edit may be refused so.
         """
         cell, centres = self._row(cell), _validation.checked_positions(positions, 2)
+        smooth = centres if undisturbed is None else _validation.checked_positions(undisturbed, 2)
         faces = partial(_proposal.split_faces, self._rings, cell, first, last)
         if error := self._refusal(f"divide cell {cell}", "division", faces, centres):
             raise error
         contents = self._contents(lambda: [cell, cell, *self.neighbours(cell)])
-        carry(self, faces, "new", centres)
+        carry(self, faces, "new", smooth)
         new = _ring_edits.split(self._rings, cell, first, last)
         mother, daughters = self.id_of(cell), (self._next_id, self._next_id + 1)
         self._next_id += 2

@@ -155,6 +155,24 @@ def face_curvatures(lengths: Array, directors: Array) -> tuple[Array, Array]:
 
 
 @jit
+def hinge_errors(lengths: Array, directors: Array, is_hinge: Array) -> Array:
+    """Give by how much the hinges at each corner overstate its third of the face's curvature.
+
+    That is for an even curvature, and is times twice the area. `is_hinge` is by side, (faces, 3).
+    """
+    (means, skews), result = face_curvatures(lengths, directors), np.empty_like(lengths)
+    for face in range(len(lengths)):
+        first, second = t.rest_sides(lengths, face)
+        over = 1 / t.wedge(first, second)
+        for corner in range(3):
+            b, c = t.from_corner(first, second, corner)
+            lean = t.curved_lean(b, c, means[face] * over, skews[face] * over)
+            b, c = b * is_hinge[face, corner], c * is_hinge[face, corner - 1]
+            result[face, corner] = t.curvature_share(b, c, lean)[0] - means[face] / 3
+    return result
+
+
+@jit
 def rest_frames(mesh: Faces, lengths: Array) -> Array:
     """Give where each rest frame now points, (faces, 3): its x axis, plus i times its y axis."""
     result = np.empty((len(lengths), 3), np.complex128)

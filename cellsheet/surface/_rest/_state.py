@@ -272,6 +272,18 @@ def rest_by_slot(surface: "Surface", name: str) -> Array:
     return table.derive(("by slot", name), compute)
 
 
+def hinge_bias(surface: "Surface") -> Array:
+    """Give the error of H = -Σ l θ / 4A that this mesh would have in a smooth rest shape."""
+    if (table := existing_table(surface)) is None or DIRECTORS not in table:
+        return np.zeros(surface.n_cells)
+    backwards = table.faces[:, (1, 0, 2, 1, 0, 2)].reshape(-1, 2)
+    is_hinge = table.corners(backwards).reshape(-1, 3) >= 0
+    errors = _changes.hinge_errors(table[LENGTHS], table[DIRECTORS], is_hinge)
+    # A stretch keeps the angles, and so lowers the curvature.
+    areas = np.sqrt(surface.rest.cell_areas * surface.barycentric_areas)
+    return np.bincount(table.faces.ravel(), errors.ravel()) / (2 * areas)
+
+
 def _put_lengths(table: RestTable, lengths: Array) -> None:
     _check_triangles(table, lengths)
     if DIRECTORS in table:

@@ -55,13 +55,12 @@ def carry(
     new, lost = {}, 0.0
     if LENGTHS in table:
         cells = sorted({cell for face in change[0] + change[1] for cell in face if cell >= 0})
-        points, kin = positions[added], added
+        points = positions[added]
         if daughters is not None:
             is_daughter = added < 0
             points[is_daughter] = daughters[-1 - added[is_daughter]]
-            kin = np.where(is_daughter, removed[0, 0], added)
         models = gone if len(gone) else table.faces_round(cells)
-        new = _inherited(surface, table, models, kin, points)
+        new = _inherited(surface, table, models, added, points)
         if first_flat_face(new[LENGTHS]) >= 0:
             raise EditRefusedError(
                 f"the edit at cells {list(map(int, cells))} would make a face with no rest area"
@@ -171,19 +170,21 @@ def _curved_alike(
     cells: Array, frames: Array, rest: Array, turns: Array, directors: Array
 ) -> Array:
     n_old = len(directors)
-    wanted, present = np.zeros(cells.shape, np.complex128), np.zeros(cells.shape, np.complex128)
-    heights = np.empty(cells.shape)
+    wanted, heights = np.zeros(cells.shape, np.complex128), np.zeros(cells.shape)
     for face in range(n_old):
         for corner in range(3):
             wanted[face, corner] = turns[face] * t.lean_of(directors, face, corner)
-    for face in range(len(cells)):
-        for corner in range(3):
-            normal = _normal(cells[face, corner], cells, frames, wanted, directors)
-            lean = dot(normal, point_at(frames[face], 0)), dot(normal, point_at(frames[face], 1))
-            present[face, corner] = complex(lean[0], lean[1])
-            heights[face, corner] = dot(normal, point_at(frames[face], 2))
+            heights[face, corner] = directors[face, corner, 2]
     smooth_wanted, rough_wanted = _split(cells, rest, wanted, n_old)
+    present = _shared_normals(cells[:n_old], frames, wanted, heights)[0]
     smooth_present, rough_present = _split(cells, rest, present, n_old)
+    # A daughter has no old faces. Her normal is that of the smooth shape at her own place.
+    for face in range(n_old, len(cells)):
+        for corner in range(3):
+            if cells[face, corner] < 0:
+                wanted[face, corner] = smooth_present[face, corner]
+                heights[face, corner] = t.upright(smooth_present[face, corner])
+    present, heights = _shared_normals(cells, frames, wanted, heights)
     agreement, total = 0.0, _SMOOTH
     for face in range(n_old):
         for corner in range(3):
@@ -200,17 +201,31 @@ def _curved_alike(
     return result
 
 
+@jit
+def _shared_normals(
+    cells: Array, frames: Array, leans: Array, heights: Array
+) -> tuple[Array, Array]:
+    """Give each corner the mean in space of its cell's directors. At rest they agree."""
+    new_leans, new_heights = np.zeros_like(leans), np.zeros_like(heights)
+    for face in range(len(cells)):
+        for corner in range(3):
+            normal = _normal(cells[face, corner], cells, frames, leans, heights)
+            frame = point_at(frames[face], 0), point_at(frames[face], 1), point_at(frames[face], 2)
+            new_leans[face, corner] = t.flat(normal, frame)
+            new_heights[face, corner] = dot(normal, frame[2])
+    return new_leans, new_heights
+
+
 @helper
-def _normal(cell: int, cells: Array, frames: Array, leans: Array, directors: Array) -> Point:
-    """Give the mean in space of a cell's directors in the old faces. At rest they agree."""
+def _normal(cell: int, cells: Array, frames: Array, leans: Array, heights: Array) -> Point:
     total = scaled(point_at(frames[0], 2), 1e-15)
-    for face in range(len(directors)):
+    for face in range(len(cells)):
         for corner in range(3):
             if cells[face, corner] == cell:
                 lean = leans[face, corner]
                 total = summed(total, scaled(point_at(frames[face], 0), lean.real))
                 total = summed(total, scaled(point_at(frames[face], 1), lean.imag))
-                total = summed(total, scaled(point_at(frames[face], 2), directors[face, corner, 2]))
+                total = summed(total, scaled(point_at(frames[face], 2), heights[face, corner]))
     return t.direction_of(total)
 
 
