@@ -68,7 +68,13 @@ from cellsheet.surface._surface import (
     stretch_between,
     surface_state,
 )
-from cellsheet.surface._values import SurfaceValues, keeping_rest_state, noting_reads
+from cellsheet.surface._values import (
+    EditInTrial,
+    SurfaceValues,
+    as_trial,
+    keeping_rest_state,
+    noting_reads,
+)
 
 __all__ = [
     "CellData",

@@ -14,15 +14,33 @@ from cellsheet.surface._surface import Surface, put_box, stretch_between
 _REST = {"lengths": LENGTHS, "curvature": DIRECTORS}
 
 
+class EditInTrial(BaseException):
+    """It is no `Exception`, so that a process which catches refusals lets it pass."""
+
+
 @contextmanager
 def noting_reads(surface: Surface) -> Iterator[set[str]]:
-    """Collect the names of the cell data that the block reads."""
+    """Collect the names of the cell data that the block reads; any geometry is "positions"."""
     data = surface.cell_data
-    data._names_read = set()
+    data._names_read = surface._own._names_read = set()
     try:
         yield data._names_read
     finally:
-        del data._names_read
+        del data._names_read, surface._own._names_read
+
+
+@contextmanager
+def as_trial(surface: Surface) -> Iterator[None]:
+    """Raise `EditInTrial` if the block is about to edit the mesh, which cannot be undone."""
+
+    def stop() -> list[Any]:
+        raise EditInTrial
+
+    checkers, surface._edit_checkers = surface._edit_checkers, stop
+    try:
+        yield
+    finally:
+        surface._edit_checkers = checkers
 
 
 @contextmanager

@@ -82,6 +82,46 @@ def test_an_oscillator_of_two_processes():
     np.testing.assert_allclose(values, np.cos(times), atol=0.01)
 
 
+class Rule(cs.Process):
+    def __init__(self, rule):
+        self.rule = rule
+
+    def apply(self, tissue, dt):
+        data = tissue.surface.cell_data
+        data.update(self.rule(dt, **data))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("kind", ["built in", "user's"])
+def test_feedback_through_two_processes_does_not_drift(kind, order):
+    pair = [
+        Response("u", "c", lambda c: 50 - c),
+        Reactions(["c", "v"], lambda t, c, v: (30 * v, 30 * t.surface.cell_data["u"])),
+    ]
+    if kind == "user's":
+        pair = [
+            Rule(lambda dt, c, **_: {"u": 50 - c}),
+            Rule(lambda dt, c, v, u: {"c": c + 30 * dt * v, "v": v + 30 * dt * u}),
+        ]
+    tissue = resting(c=51.0)
+    tissue.surface.cell_data.update(u=-1.0, v=0.0)
+    tissue.processes = pair[::order]
+    tissue.run(6 * np.pi / 30)
+    assert signal(tissue) - 50 == pytest.approx(1, abs=0.005)
+
+
+def test_corrected_feedback_keeps_totals_and_bounds():
+    tissue = resting(c=1.0)
+    data = tissue.surface.cell_data
+    data.update(v=0.0, u=0.0)
+    tissue.processes = [
+        Rule(lambda dt, c, v, u: {"c": c - dt * u * c, "v": v + dt * u * c}),
+        Rule(lambda dt, v, u, **_: {"u": np.minimum(u + 9 * dt * (1 + np.sqrt(v)), 2.0)}),
+    ]
+    assert tissue.run(0.5, stop=lambda t: data["u"].max() > 2).reason == "until"
+    np.testing.assert_allclose(data["c"] + data["v"], 1, rtol=1e-12)
+
+
 def test_rates_see_the_time_at_each_stage():
     times, values = series(resting(Reactions("c", lambda tissue, c: np.cos(tissue.time))), 4, 0.3)
     np.testing.assert_allclose(values, np.sin(times), atol=2e-4)

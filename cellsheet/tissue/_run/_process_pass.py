@@ -1,20 +1,23 @@
 """Applying the processes within a step, and noting what each of them changed."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cellsheet._parts import Key, names_taking_infinity
 from cellsheet._support import Array
-from cellsheet.errors import SimulationError
+from cellsheet.errors import CellsheetError, SimulationError
 from cellsheet.processes import Process
+from cellsheet.surface import EditInTrial, as_trial, noting_reads
 from cellsheet.tissue._run._state import State
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _NO_TIME = 1e-9  # A share of the step. It is not zero, since a process may divide by dt.
+_SMALL = 0.02  # A share of a quantity's size.
 
 
 class ProcessChange(NamedTuple):
@@ -33,27 +36,57 @@ class ProcessPass:
         changes: Those of each process whose error is to be judged.
         moved_cells: Whether one of those moved the cells.
         final: The state after the last process, if it has been taken.
+        corrected: The quantities whose first-order error has been cancelled.
     """
 
-    def __init__(self, tissue: "Tissue") -> None:
-        self._tissue = tissue
+    def __init__(self, tissue: "Tissue", idle: Collection[int] = ()) -> None:
+        self._tissue, self._idle = tissue, idle
         self.changes: list[ProcessChange] = []
         self.moved_cells = False
         self.final: State | None = None
+        self.corrected: set[Key] = set()
+        self._reads: dict[int, set[str]] = {}
 
     def apply(self, dt: float, up_to_date: Collection[int], state: State | None) -> None:
-        """Apply the processes whose indices are not `up_to_date`, from `state` if it is known."""
+        """Apply the processes whose indices are not `up_to_date`, from `state` if it is known.
+
+        In a loop of feedback some process reads what is a step old, and that error adds up. So
+        the pass is then made again, from values that cancel it. The processes keep the last word.
+        """
+        tissue, first = self._tissue, len(self.changes)
+        may_loop = len(tissue.processes) - len(up_to_date) > 1
+        start = state or (State(tissue) if may_loop else None)
+        mesh = tissue.surface.cached("mesh", object, moves=False)
+        self._apply_in_order(dt, up_to_date, start)
+        is_edited = mesh is not tissue.surface.cached("mesh", object, moves=False)
+        if start is None or is_edited or not may_loop or not (plain := self.changes[first:]):
+            return
+        self.final = final = self.final or State(tissue)
+        if any(change.is_random for change in plain) or not self._has_loop(plain, final):
+            return
+        with suppress(EditInTrial, CellsheetError), as_trial(tissue.surface):
+            errors = self._errors(dt, up_to_date, start, plain)
+            start.restore()
+            for key, error in errors.items():
+                start.put(key, start.quantities[key] - error)
+            del self.changes[first:]
+            self._apply_in_order(dt, up_to_date, None)
+            self.corrected |= errors.keys()
+            return
+        final.restore()
+        self.changes[first:], self.final = plain, final
+
+    def _apply_in_order(self, dt: float, skipped: Collection[int], state: State | None) -> None:
         tissue = self._tissue
         last = max((at for at, p in enumerate(tissue.processes) if not p.is_instant), default=-1)
         for index, process in enumerate(tissue.processes[: last + 1]):
-            if index in up_to_date:
+            if index in skipped:
                 continue
             if process.is_instant or process.limits_own_step:
-                _apply(tissue, process, dt)
-                state = None
+                self._reads[index], state = _apply(tissue, process, dt), None
                 continue
             before = state or State(tissue)
-            _apply(tissue, process, dt)
+            self._reads[index] = _apply(tissue, process, dt)
             state = State(tissue)
             changes, is_random = state.changes_since(before), state.has_drawn_since(before)
             self.changes.append(ProcessChange(index, before, changes, is_random))
@@ -65,14 +98,64 @@ class ProcessPass:
         """Apply the instant processes, but keep what later processes have changed."""
         tissue = self._tissue
         for index, process in enumerate(tissue.processes):
-            if process.is_instant:
+            if process.is_instant and index not in self._idle:
                 after_it = (change for change in self.changes if change.order > index)
                 later = {key for change in after_it for key in change.quantities}
                 before = State(tissue) if later else None
-                _apply(tissue, process, 0.0)
+                self._reads[index] = _apply(tissue, process, 0.0)
                 if before is not None:
                     for key in later & State(tissue).changes_since(before).keys():
                         before.put(key, before.quantities[key])
+
+    def _has_loop(self, changes: list[ProcessChange], final: State) -> bool:
+        """Tell whether a process that feeds another has read what changed only after it."""
+        for change in changes:
+            others = (index for index in self._reads if index != change.order)
+            if not any(self._may_read(index, change.quantities) for index in others):
+                continue
+            if self._may_read(change.order, final.changes_since(change.before, change.quantities)):
+                return True
+        return False
+
+    def _may_read(self, index: int, keys: Iterable[Key]) -> bool:
+        """Only reads of cell data can be seen, so every attribute counts as read."""
+        fields = {("surface", "cell_data", name) for name in self._reads[index]}
+        return any(key in fields or key[0] != "surface" for key in keys)
+
+    def _errors(
+        self, dt: float, skipped: Collection[int], start: State, plain: list[ProcessChange]
+    ) -> dict[Key, Array]:
+        """Estimate the errors of a pass from two of half its length, as Richardson did."""
+        tissue = self._tissue
+        # The cells stand still here, so a process that reads stress must not see the first half.
+        loading = {each.order for each in plain if any(map(is_mechanical, each.quantities))}
+        idle = set(skipped)
+        for index, reads in self._reads.items():
+            process = tissue.processes[index]
+            may_misread = "positions" in reads and (process.is_instant or index in loading)
+            if may_misread or process.limits_own_step:
+                idle.add(index)
+        start.restore()
+        halves = []
+        for time in (start.time - dt / 2, start.time):
+            tissue.time, half = time, ProcessPass(tissue, idle)
+            half._apply_in_order(dt / 2, idle, None)
+            halves += half.changes
+        finer, errors = _totals(halves), {}
+        for key, change in _totals(each for each in plain if each.order not in idle).items():
+            values = start.quantities.get(key)
+            if key not in finer or not np.size(values) == change.size == finer[key].size:
+                continue
+            error = np.reshape(2 * (change - finer[key]), np.shape(values))
+            size = np.abs(error).max()
+            if size > np.abs(change).max() / 2 and self.is_jump(key, dt):
+                continue
+            # All are corrected or none, so that what the processes conserve stays conserved.
+            is_rough = size > max(np.abs(change).max() / 2, _SMALL * np.abs(values).max())
+            if is_rough or np.min(values) >= 0 > np.min(values - error):
+                return {}
+            errors[key] = error
+        return errors
 
     def is_jump(self, key: Key, dt: float) -> bool:
         """Tell whether a quantity would have changed as much in no time. This alters the tissue."""
@@ -92,11 +175,24 @@ class ProcessPass:
         return " and ".join(self._tissue.processes[index].name for index in indices)
 
 
-def _apply(tissue: "Tissue", process: Process, dt: float) -> None:
-    """Apply a process, and stop if it makes cell data non-finite."""
+def is_mechanical(key: Key) -> bool:
+    """Tell whether a quantity belongs to a force, the rest state or the box."""
+    return key[0] in ("forces", "bending") or (key[0] == "surface" and key[1] != "cell_data")
+
+
+def _totals(changes: Iterable[ProcessChange]) -> dict[Key, Array]:
+    totals: dict[Key, Array] = {}
+    for change in changes:
+        totals |= {key: totals.get(key, 0.0) + part for key, part in change.quantities.items()}
+    return totals
+
+
+def _apply(tissue: "Tissue", process: Process, dt: float) -> set[str]:
+    """Apply a process, and give the names that it read. Stop if it makes cell data non-finite."""
     data = tissue.surface.cell_data
     unsound = {name: values.copy() for name, values in data.items() if _is_unsound(values)}
-    process.apply(tissue, dt)
+    with noting_reads(tissue.surface) as reads:
+        process.apply(tissue, dt)
     for name, values in data.items():
         if not _is_unsound(values):
             continue
@@ -106,6 +202,7 @@ def _apply(tissue: "Tissue", process: Process, dt: float) -> None:
                 f"at t = {tissue.time:.6g} {process.name} made cell data {name!r} {values[at]} "
                 f"at cell {at[0]}. Check its parameters"
             )
+    return reads
 
 
 def _is_unsound(values: Array) -> bool:

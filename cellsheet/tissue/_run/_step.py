@@ -227,8 +227,9 @@ class Step:
                 ratio = random_error_ratio(values, parts) * strictness
                 del changes[key]
             else:
-                ids = tissue.surface.cell_ids
-                ratio = self._control.error_ratio(key, values, parts, dt, ids) * strictness
+                ids, is_corrected = tissue.surface.cell_ids, key in self.processes.corrected
+                ratio = self._control.error_ratio(key, values, parts, dt, ids, is_corrected)
+                ratio *= strictness
             if ratio > _MOST_RATIO:
                 needs_restoring = True
                 if self.processes.is_jump(key, dt):  # It is set, not integrated, so has no error.

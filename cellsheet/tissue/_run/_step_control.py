@@ -20,7 +20,7 @@ from cellsheet.integrators import mean_and_deviation
 _DEPARTURE, _CHANGE = 1e-4, 3e-3
 _WORST_CELL = 4.0  # One cell may have this many times the error ratio of the mean.
 # The errors of a quantity that keeps rising and falling add up, so it is judged up to this many
-# times more strictly.
+# times more strictly, unless they are corrected.
 _MOST_STRICT = 5.0
 # An edit disturbs the values round it, and they soon settle whatever the step. So for some steps
 # the mean may have twice its error ratio, and one cell this many times more, or divisions would
@@ -80,7 +80,7 @@ class StepControl:
         self.planned = min(accurate, _MOST_FACTOR * max(self.planned, dt))
 
     def error_ratio(
-        self, key: Key, values: Any, parts: list[Array], dt: float, ids: Array
+        self, key: Key, values: Any, parts: list[Array], dt: float, ids: Array, is_corrected: bool
     ) -> float:
         """Judge the changes that one or more processes made to a quantity."""
         change = sum(parts[1:], parts[0])
@@ -97,7 +97,7 @@ class StepControl:
         at_worst = _ratio(departures.max() / peak, moves.max() / peak)
         at_worst /= _WORST_CELL * (1 + _AFTER_EDIT * self.edit_transient)
         ratio = max(in_mean / (1 + self.edit_transient), at_worst)
-        if key in self.total_changes:
+        if key in self.total_changes and not is_corrected:
             reversals = 2 * self.total_changes[key] / self.peaks[key] - 1
             strictness = min(max(reversals, 1.0), _MOST_STRICT)
             ratio *= 1 + (strictness - 1) * (1 - self.edit_transient) ** 2
