@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from cellsheet._support import Array
-from cellsheet.events._local_shape import Sheet, ring_of, smooth_heights
+from cellsheet.events._local_shape import Sheet, normal_at, ring_of, smooth_heights
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, scaled, summed
 from cellsheet.surface import size, square, wedge
@@ -37,12 +37,7 @@ def plan_division(
     the curved surface. With `keeps_rim`, one that is on a rim lies on its straight edge instead.
     """
     positions, wrapping, ring = sheet[0], sheet[1], ring_of(sheet, cell)
-    count, normal = len(ring), (0.0, 0.0, 0.0)
-    for at in range(count - rim):
-        b = offset(positions, wrapping, cell, ring[at])
-        c = offset(positions, wrapping, cell, ring[(at + 1) % count])
-        normal = summed(normal, scaled(cross(b, c), 1 / (dot(b, b) * dot(c, c))))
-    normal = scaled(normal, 1 / math.sqrt(dot(normal, normal)))
+    count, normal = len(ring), normal_at(sheet, cell, ring)
 
     head = offset(positions, wrapping, cell, ring[0])
     tail = offset(positions, wrapping, cell, ring[count - 1])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from cellsheet.events import _clock
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._cleavage import plan_division
 from cellsheet.events._clock import cell_sizes
-from cellsheet.events._local_shape import Sheet
-from cellsheet.surface import Surface, ring_table, vectors_between
+from cellsheet.events._local_shape import Sheet, long_axis
+from cellsheet.surface import Surface, edit_batch, ring_table, vectors_between
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -173,10 +174,14 @@ class Division(TopologyEvent):
         self.shift_clocks(tissue, dt)
         remaining = self._time_left(tissue, self._cycle(tissue))
         due = sorted((remaining <= 0).nonzero()[0].tolist(), key=remaining.item)
-        for cell in due:
-            self.divide(tissue, cell)
-        if self._divide_the_large(tissue) or due:
-            self._cycle(tissue)
+        if not due and self.size == math.inf:
+            return
+        # A user's function for the daughters may move any cell.
+        with edit_batch(tissue.surface) if self.daughters is None else nullcontext():
+            for cell in due:
+                self.divide(tissue, cell)
+            if self._divide_the_large(tissue) or due:
+                self._cycle(tissue)
 
     def _fullness(self, surface: Surface) -> Array:
         """Give each cell's size over that at which it divides; nothing if there is none."""
@@ -248,7 +253,7 @@ class Division(TopologyEvent):
             if axis in _AXES:
                 return np.array(_AXES[axis])
             if axis == "long" and axis not in data:
-                return _long_axis(tissue.surface, cell)
+                return long_axis(_sheet(tissue.surface), cell)
             axis = data[_checks.choice("division axis", axis, [*_AXES, "long", *data])][cell]
         elif callable(axis):
             axis = axis(tissue, cell)
@@ -284,18 +289,3 @@ def _sheet(surface: Surface) -> Sheet:
 def _dying(surface: Surface) -> Array | None:
     marks = surface.cell_data.get("dying")
     return marks if marks is not None and marks.ndim == 1 and marks.dtype.kind != "U" else None
-
-
-def _long_axis(surface: Surface, cell: int) -> Array:
-    """Give the axis along which a cell's outline spreads most; zero if it is round."""
-    if surface.is_on_rim(cell):
-        return np.zeros(3)
-    spokes = vectors_between(surface, cell, surface.neighbours(cell))
-    one = (spokes + np.roll(spokes, -1, axis=0)) / 3
-    two = np.roll(one, -1, axis=0)
-    areas = np.linalg.norm(np.cross(one, two), axis=1)
-    both = one + two
-    centre = areas @ both / (3 * areas.sum())
-    moments = sum((part.T * areas) @ part for part in (one, two, both)) / (12 * areas.sum())
-    sizes, axes = np.linalg.eigh(moments - np.outer(centre, centre))
-    return axes[:, 2] * (sizes[2] - sizes[1] > 1e-9 * sizes[2])

@@ -6,8 +6,8 @@ import numpy as np
 
 from cellsheet._support import Array
 from cellsheet.kernels import helper, jit
-from cellsheet.kernels._points import Point, dot, offset
-from cellsheet.surface import DEGREE, FIRST, unit
+from cellsheet.kernels._points import Point, cross, dot, offset, scaled, summed
+from cellsheet.surface import DEGREE, FIRST, ON_RIM, halved, square, unit, wedge
 
 # The positions, the wrapping, and what `ring_table` gives.
 Sheet = tuple[Array, tuple[float, ...], Array, Array]
@@ -20,6 +20,42 @@ _DAMPING = 1e-3
 def ring_of(sheet: Sheet, cell: int) -> Array:
     _, _, table, pool = sheet
     return pool[table[cell, FIRST] : table[cell, FIRST] + table[cell, DEGREE]].astype(np.int64)
+
+
+@helper
+def normal_at(sheet: Sheet, cell: int, ring: Array) -> Point:
+    """Give a cell's normal, with Max's weights."""
+    normal = (0.0, 0.0, 0.0)
+    for at in range(len(ring) - sheet[2][cell, ON_RIM]):
+        b = offset(sheet[0], sheet[1], cell, ring[at])
+        c = offset(sheet[0], sheet[1], cell, ring[(at + 1) % len(ring)])
+        normal = summed(normal, scaled(cross(b, c), 1 / (dot(b, b) * dot(c, c))))
+    return scaled(normal, 1 / math.sqrt(dot(normal, normal)))
+
+
+@jit
+def long_axis(sheet: Sheet, cell: int) -> Array:
+    """Give the axis along which a cell's outline spreads most; zero if it is round or on a rim."""
+    if sheet[2][cell, ON_RIM]:
+        return np.zeros(3)
+    ring = ring_of(sheet, cell)
+    normal = normal_at(sheet, cell, ring)
+    across = cross(normal, offset(sheet[0], sheet[1], cell, ring[0]))
+    across = scaled(across, 1 / math.sqrt(dot(across, across)))
+    along, flat = cross(across, normal), np.empty(len(ring), np.complex128)
+    for at in range(len(ring)):
+        b = offset(sheet[0], sheet[1], cell, ring[at])
+        flat[at] = complex(dot(b, along), dot(b, across))
+    # The integrals of 1, z, z² and |z|² over the outline, which joins the faces' centroids.
+    area, centre, skew, spread = 0.0, 0j, 0j, 0.0
+    for at in range(len(ring)):
+        b, c = flat[at - 2] + flat[at - 1], flat[at - 1] + flat[at]
+        part = abs(wedge(b, c))
+        area, centre = area + part, centre + part * (b + c) / 3
+        skew += part * (b * b + b * c + c * c) / 6
+        spread += part * (square(b) + square(c) + square(b + c)) / 12
+    way = halved((skew - centre * centre * (1 / area)) * (1 / spread))
+    return np.array(summed(scaled(along, way.real), scaled(across, way.imag)))
 
 
 @helper

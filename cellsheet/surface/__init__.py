@@ -15,6 +15,7 @@ from cellsheet.surface._edits._editable import (
     set_edit_checkers,
     take_edits,
 )
+from cellsheet.surface._edits._nearby import cells_near, edit_batch
 from cellsheet.surface._edits._proposal import Proposal
 from cellsheet.surface._geometry._cached import (
     Rings,
@@ -54,7 +55,7 @@ from cellsheet.surface._rest._state import (
     rest_table,
 )
 from cellsheet.surface._rest._table import DIRECTORS, EDGE_RATIOS, FACE_RATIOS, LENGTHS
-from cellsheet.surface._rest._triangles import size, square, unit, wedge
+from cellsheet.surface._rest._triangles import halved, size, square, unit, wedge
 from cellsheet.surface._search._crossings import crossed_faces, describe_crossing, piercing_sides
 from cellsheet.surface._search._grid import build_grid, run_of, search_window
 from cellsheet.surface._search._neighbours import BallGrid, NeighbourSearch, face_balls

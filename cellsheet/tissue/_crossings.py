@@ -74,7 +74,7 @@ class CrossingGuard(Force):
     def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
         if not len(edit.added):
             return None
-        gap = least_gap(surface, _watched(surface), edit, edit.added, 0.0)
+        gap = least_gap(surface, edit, edit.added, 0.0)
         return "its faces would cross others" if gap < 0 else None
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from cellsheet._support import Array
 from cellsheet.forces._contact._candidates import lowest_first, put_pair
 from cellsheet.forces._contact._gaps import gap_sizes
-from cellsheet.forces._contact._watch_list import WatchList
 from cellsheet.kernels import LANES, jit
 from cellsheet.kernels._points import dot, offset
 from cellsheet.surface import (
@@ -16,23 +15,22 @@ from cellsheet.surface import (
     ON_RIM,
     Proposal,
     Surface,
+    cells_near,
     face_balls,
     piercing_sides,
     ring_table,
 )
 
 
-def least_gap(
-    surface: Surface, watched: WatchList, edit: Proposal, faces: Array, margin: float
-) -> float:
+def least_gap(surface: Surface, edit: Proposal, faces: Array, margin: float) -> float:
     """Give the least gap round `faces`, the edit's added or removed ones; -1 if any cross.
 
     A gap of over `margin` may be missed.
     """
     corners, wrapping = edit.points[faces.ravel()], surface.wrapping
     reach = math.sqrt(np.square(corners - corners[0]).sum(axis=1).max()) + margin
-    marks = watched.cells_near(surface, corners[0], reach)
-    cells, staying = _staying_faces(marks, *ring_table(surface), edit.cells, edit.removed)
+    near = cells_near(surface, corners[0], reach)
+    cells, staying = _staying_faces(near, *ring_table(surface), edit.cells, edit.removed)
     # The edit's points come first, and then a point for each corner of another cell.
     points = np.concatenate([edit.points, surface.positions[cells.ravel()]])
     local = np.concatenate([faces, staying])
@@ -46,10 +44,10 @@ def least_gap(
 
 @jit
 def _staying_faces(
-    marks: Array, spans: Array, pool: Array, patch: Array, removed: Array
+    cells: Array, spans: Array, pool: Array, patch: Array, removed: Array
 ) -> tuple[Array, Array]:
-    """Give the faces of the marked cells that the edit leaves, as cells and as points."""
-    cells, room = marks.nonzero()[0], 0
+    """Give the faces of some cells that the edit leaves, as cells and as points."""
+    room = 0
     for cell in cells:
         room += spans[cell, DEGREE]
     faces, local, count = np.empty((room, 3), np.int64), np.empty((room, 3), np.int64), 0
@@ -57,7 +55,7 @@ def _staying_faces(
         first, degree = spans[cell, FIRST], spans[cell, DEGREE]
         for at in range(degree - spans[cell, ON_RIM]):
             b, c = pool[first + at], pool[first + (at + 1 if at + 1 < degree else 0)]
-            if (b < cell and marks[b]) or (c < cell and marks[c]):
+            if (b < cell and b in cells) or (c < cell and c in cells):
                 continue
             for corner, own in enumerate(lowest_first(np.int32(cell), b, c)):
                 faces[count, corner], local[count, corner] = own, len(patch) + 3 * count + corner

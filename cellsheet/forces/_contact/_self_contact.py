@@ -164,7 +164,7 @@ class SelfContact(Force):
             return "a new edge would span over 3/8 of the box"
         side = math.dist(*edit.points[edit.beside[0, :2] if len(edit.beside) else [0, 1]])
         needed = min(_EDIT_GAP * self.thickness, _EDIT_GAP_IN_SIDES * side)
-        gap_round = partial(least_gap, surface, self._watched(surface), edit)
+        gap_round = partial(least_gap, surface, edit)
         gap = gap_round(edit.added, needed)
         if gap <= 0:
             return "its faces would cross others"

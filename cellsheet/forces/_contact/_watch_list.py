@@ -77,17 +77,6 @@ class WatchList:
         rows = np.concatenate(found)
         return rows[np.lexsort(rows.T[::-1])]
 
-    def cells_near(self, surface: Surface, point: Array, reach: float) -> Array:
-        """Mark at least one cell of each face that comes within reach of a point.
-
-        This does not bring the list up to date, so it suits the many edits of one step.
-        """
-        if (edited := self._edits.edited(connectivity(surface))) is None:
-            return np.ones(surface.n_cells, bool)
-        marks = self._search.near(surface.positions, point, reach)
-        marks[edited[edited < len(marks)]] = True
-        return marks
-
 
 def first_meeting(surface: Surface, watched: WatchList, start: Array, end: Array) -> str | None:
     """Name two parts whose gap all but closes on the way, if there are any.

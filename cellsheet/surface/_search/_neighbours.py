@@ -103,11 +103,6 @@ class NeighbourSearch:
             self._grid = BallGrid((self.anchors, self.radii), self._wrapping)
         return self._grid
 
-    def near(self, positions: Array, point: Array, reach: float) -> Array:
-        """Mark the cells whose balls come within reach of a point, and the loose and new ones."""
-        own = self.anchors, self.slacks, self.radii
-        return _mark_near(*own, self._wrapping, positions, point, reach)
-
 
 @jit
 def _changes(centres: Array, radii: Array, sorted_at: Array, rows: Array) -> tuple[float, float]:
@@ -193,24 +188,6 @@ def _move_anchors(
             slacks[cell], stale[cell] = needed, True
             unsound += not needed < math.inf
     return unsound
-
-
-@jit
-def _mark_near(
-    anchors: Array,
-    slacks: Array,
-    radii: Array,
-    wrapping: tuple[float, ...],
-    positions: Array,
-    point: Array,
-    reach: float,
-) -> Array:
-    marks, centre = np.ones(len(positions), np.bool_), (point[0], point[1], point[2])
-    for cell in range(min(len(positions), len(anchors))):
-        apart = offset_from(centre, wrapping, point_at(anchors, cell))
-        is_held = _square_from(anchors, positions, cell) <= slacks[cell] ** 2
-        marks[cell] = (dot(apart, apart) <= (reach + radii[cell]) ** 2) | (not is_held)
-    return marks
 
 
 @jit
