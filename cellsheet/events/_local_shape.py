@@ -73,10 +73,11 @@ def smooth_heights(
     It is a cubic through the cell, fitted to two rings of neighbours. Each lies at its distance in
     space from the cell, so that a sphere or a tube is a quadratic however coarse its mesh is.
     """
-    ring, spacing = ring_of(sheet, cell), 0.0
+    ring, spacing, steepest = ring_of(sheet, cell), 0.0, 0.0
     for other in ring:
         b = offset(sheet[0], sheet[1], cell, other)
         spacing += math.sqrt(dot(b, b)) / len(ring)
+        steepest = max(steepest, abs(dot(b, frame[2])) / math.sqrt(dot(b, b)))
     system = np.eye(_TERMS, _TERMS + 1) * _DAMPING
     for neighbour in ring:
         for other in ring_of(sheet, neighbour):  # So a near cell counts several times.
@@ -89,7 +90,8 @@ def smooth_heights(
                 for column in range(row, _TERMS):
                     system[row, column] += weight * terms[row] * terms[column]
     _solve(system)
-    return _height(system, places[0] / spacing), _height(system, places[1] / spacing)
+    one, two, most = places[0] / spacing, places[1] / spacing, steepest * spacing
+    return _height(system, one, most), _height(system, two, most)
 
 
 @helper
@@ -108,8 +110,9 @@ def _solve(system: Array) -> None:
 
 
 @helper
-def _height(system: Array, place: complex) -> float:
-    height = 0.0
+def _height(system: Array, place: complex, most: float) -> float:
+    """Evaluate the fit. Beside a crease it overshoots, so it may be no steeper than a spoke."""
+    height, most = 0.0, most * abs(place)
     for row, term in enumerate(_cubic_terms(place)):
         height += term * system[row, _TERMS]
-    return height
+    return min(max(height, -most), most)

@@ -62,6 +62,19 @@ def test_a_plate_reports_a_roughness_that_is_in_its_rest_shape():
     assert np.std(found) == pytest.approx(np.std(fitted), rel=0.2)
 
 
+def test_daughters_beside_a_crease_stay_on_the_sheet():
+    mesh = cs.meshes.hexagonal_sheet(8, 9, periodic=False)
+    mesh.vertices[:, 1] -= mesh.vertices[:, 1].mean()
+    y = mesh.vertices[:, 1].copy()
+    mesh.vertices[:, 1:] = np.column_stack([np.abs(y), 0.2 * y])
+    for cell in np.flatnonzero(np.isclose(y, np.sqrt(3) / 2))[2:-2]:
+        tissue = cs.Tissue(mesh, forces=[cs.forces.Membrane(1.0)])
+        (division := cs.events.Division(1.0, "y")).prepare(tissue)
+        assert division.divide(tissue, cell)
+        _, along, height = tissue.positions[[cell, -1]].T
+        np.testing.assert_allclose(height, 0.2 * along)
+
+
 def test_a_flat_sheet_stays_free_of_stress():
     tissue = cs.scenarios.layer(cs.meshes.disc(4), 1.0, 1.0, safeguards=False)
     divide_all(tissue, 0.0, rounds=2)

@@ -116,6 +116,6 @@ def _cells_met(
         begin, end = run_of(axes, starts, window, run)
         for cell in order[begin:end]:
             if _meets(points, reach, wrapping, balls, np.int64(cell)):
-                found.append(np.int64(cell))
+                found.append(np.int64(cell))  # type: ignore[arg-type]
     cells = np.unique(np.array(found))
     return cells[cells < n_cells]
