@@ -24,9 +24,13 @@ _FLAT = np.empty((0, BEND_ROWS, LANES))
 
 
 def metric_slots(surface: Geometry, table: RestTable) -> Array:
-    return table.derive(
-        "metric", lambda: table.by_slot(*ring_blocks(surface), _corner_metrics(table[LENGTHS]))
-    )
+    def lay_out() -> Array:
+        # Each step of growth comes here, and on a large mesh new memory costs more than the work.
+        by_corner = surface.workspace("rest corners", (table.count, 3, METRIC_ROWS))
+        _corner_metrics(table[LENGTHS], by_corner)
+        return table.by_slot(*ring_blocks(surface), by_corner)
+
+    return table.derive("metric", lay_out)
 
 
 def fibre_slots(surface: Geometry, table: RestTable, name: str) -> Array:
@@ -63,9 +67,11 @@ def directed_bends(
 
 def bends_with(surface: Geometry, table: RestTable, directors: Array) -> Array:
     blocks, neighbours = ring_blocks(surface)
-    corners = table.by_slot(blocks, neighbours, _corner_directors(table[LENGTHS], directors))
+    by_corner = surface.workspace("rest corners", (table.count, 3, _CORNER_ROWS))
+    by_slot = surface.workspace("rest slots", (len(neighbours), _CORNER_ROWS, LANES))
+    _corner_directors(table[LENGTHS], directors, by_corner)
     result = np.empty((len(neighbours), BEND_ROWS, LANES))
-    _fill_bends(blocks, corners, result)
+    _fill_bends(blocks, table.by_slot(blocks, neighbours, by_corner, by_slot), result)
     return result
 
 
@@ -81,8 +87,7 @@ def _put_row(array: Array, slot: int, row: int, value: k.Real) -> None:
 
 
 @k.jit
-def _corner_metrics(lengths: Array) -> Array:
-    result = np.empty((len(lengths), 3, METRIC_ROWS))
+def _corner_metrics(lengths: Array, result: Array) -> None:
     for face in range(len(lengths)):
         first, second = t.rest_sides(lengths, face)
         area = t.wedge(first, second)
@@ -92,13 +97,11 @@ def _corner_metrics(lengths: Array) -> Array:
             result[face, corner, C_SQUARED] = t.square(c)
             result[face, corner, B_DOT_C] = (b * c.conjugate()).real
             result[face, corner, DOUBLE_AREA] = area
-    return result
 
 
 @k.jit
-def _corner_directors(lengths: Array, directors: Array) -> Array:
+def _corner_directors(lengths: Array, directors: Array, result: Array) -> None:
     """Give the director with its x along the corner's first side, and that angle's cos and sin."""
-    result = np.empty((len(lengths), 3, _CORNER_ROWS))
     for face in range(len(lengths)):
         first, second = t.rest_sides(lengths, face)
         for corner in range(3):
@@ -109,7 +112,6 @@ def _corner_directors(lengths: Array, directors: Array) -> Array:
             result[face, corner, 0], result[face, corner, 1] = lean.real, lean.imag
             result[face, corner, 2] = directors[face, corner, 2]
             result[face, corner, 3], result[face, corner, 4] = turn.real, turn.imag
-    return result
 
 
 @k.kernel

@@ -117,11 +117,16 @@ class RestTable:
         """Give the rows of the faces that have any of these cells, in order."""
         return np.unique(_corners_round(*self._lists, np.array(cells, np.int64)) // 3)
 
-    def by_slot(self, blocks: Array, neighbours: Array, by_corner: Array) -> Array:
+    def by_slot(
+        self, blocks: Array, neighbours: Array, by_corner: Array, out: Array | None = None
+    ) -> Array:
         """Lay (faces, 3, k) out for kernels, (slots, k, 4). A slot with no face gets any."""
         if "slots" not in self._places:
             self._places["slots"] = _slot_corners(*self._lists, blocks, neighbours)
-        return _gather(self._places["slots"], by_corner.reshape(3 * self.count, -1))
+        values = by_corner.reshape(3 * self.count, -1)
+        out = np.empty((len(neighbours), values.shape[1], LANES)) if out is None else out
+        _gather(self._places["slots"], values, out)
+        return out
 
     def replace(self, rows: Array, faces: Array, columns: dict[str, Array]) -> None:
         """Take the faces in `rows` out, and put others in."""
@@ -301,10 +306,8 @@ def _slot_corners(
 
 
 @jit
-def _gather(corners: Array, values: Array) -> Array:
-    result = np.empty((len(corners), values.shape[1], LANES))
+def _gather(corners: Array, values: Array, result: Array) -> None:
     for slot in range(len(corners)):
         for column in range(values.shape[1]):
             for lane in range(LANES):
                 result[slot, column, lane] = values[corners[slot, lane], column]
-    return result
