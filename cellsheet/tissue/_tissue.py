@@ -454,11 +454,14 @@ class Tissue(NoIdleAssignments):
         return result
 
     def modes(self, n: int = 6) -> Modes:
-        """Give the `n` slowest modes of the tissue as it lies. Call `relax` first, or it warns.
+        """Give the `n` slowest modes of the tissue at rest. The tissue is not changed.
 
         A mode is a small displacement that keeps its shape while it fades as exp(-rate × t). One
         with a negative rate grows instead, so the tissue would buckle into that shape. Shifts and
         turns of the whole tissue are left out if nothing resists them.
+
+        If the forces do not balance, the modes are those of the nearby shape in which they do,
+        be it stable or not. If none is found, it raises a `SimulationError`.
 
         Examples:
             One free cell hangs in six springs of length 1, stiffness k and tension T. With a

@@ -5,7 +5,10 @@ import pytest
 from support import irregular
 
 import cellsheet as cs
-from cellsheet.errors import CellsheetWarning, ParameterError
+from cellsheet._problem._linear._matrix import Solver
+from cellsheet.errors import ParameterError, SimulationError
+from cellsheet.tissue import prepare_tissue, problem_of
+from cellsheet.tissue._equilibrium import _modes
 
 
 def squeezed(strain, substrate):
@@ -46,6 +49,11 @@ def dense_rates(tissue):
     return np.sort(np.linalg.eigvals(np.array(columns)).real)
 
 
+def stiffness_of(tissue):
+    prepare_tissue(tissue)
+    return problem_of(tissue).stiffness(tissue.positions)
+
+
 @pytest.mark.parametrize("model", ["julicher", "hamann"])
 def test_the_fastest_growing_modes_come_first_far_past_the_threshold(model):
     mesh = cs.meshes.disc(6)
@@ -53,8 +61,7 @@ def test_the_fastest_growing_modes_come_first_far_past_the_threshold(model):
     forces = [cs.forces.EdgeElasticity(5.0, rest_length=1.3)]
     bending = cs.bending.get(model)(0.2)
     tissue = cs.Tissue(mesh, bending=bending, forces=forces, rim="pinned", friction="drag")
-    with pytest.warns(CellsheetWarning, match="not at rest"):
-        modes = tissue.modes(5)
+    modes = _modes.slowest_modes(stiffness_of(tissue), 5)
     assert modes.rates == pytest.approx(dense_rates(tissue)[:5], rel=1e-4)
     assert modes.rates[-1] < 0 and not modes.shapes[:, tissue.held].any()
 
@@ -71,16 +78,128 @@ def test_a_free_shell_has_no_rigid_modes_and_a_mode_fades_at_its_rate():
     assert np.allclose(tissue.positions - rest, 1e-3 * modes.shapes[0] / np.e, atol=1e-5)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("count", [6, 16, 30])
+def test_no_mode_of_equal_rate_is_left_out(count):
+    mesh = cs.meshes.hexagonal_sheet(18, 18)
+    tissue = cs.Tissue(mesh, forces=[cs.forces.EdgeElasticity(1.0, rest_length=0.0)], friction=1)
+    joins = np.zeros((tissue.n_cells,) * 2)
+    joins[tuple(mesh.edges.T)] = 1
+    # With springs of no length, each axis has the spectrum of the graph's Laplacian.
+    exact = np.repeat(np.linalg.eigvalsh(np.diag(joins.sum(axis=1)) - joins)[1:], 3)
+    modes = tissue.modes(count)
+    assert modes.rates == pytest.approx(exact[:count], rel=1e-6)
+    assert np.linalg.cond(modes.shapes.reshape(count, -1)) < 3
+
+
+def supported(stiffness):
+    forces = [cs.forces.Membrane(20.0), cs.forces.OutOfPlaneConstraint(stiffness)]
+    bending = cs.bending.Julicher(1e-4)
+    return cs.Tissue(cs.meshes.hexagonal_sheet(24, 24), bending=bending, forces=forces, friction=1)
+
+
+@pytest.mark.parametrize(("stiffness", "count", "below"), [(0.01, 1, 0), (0.8, 5, 4)])
+def test_close_rates_on_a_substrate_take_few_solves(monkeypatch, stiffness, count, below):
+    calls, solve = [], Solver.solve
+    monkeypatch.setattr(Solver, "solve", lambda *given: calls.append(1) or solve(*given))
+    rates, lift = supported(stiffness).modes(count).rates, stiffness * np.sqrt(3) / 2
+    assert (rates[:below] < 0.99 * lift).all() and rates[below] == pytest.approx(lift, rel=1e-6)
+    assert len(calls) < 70
+
+
+def test_a_search_that_does_not_end_is_given_up(monkeypatch):
+    monkeypatch.setattr(_modes, "_MOST_ITERATIONS", 3)
+    with pytest.raises(SimulationError, match=r"only 0 of 1 modes.*do not separate"):
+        supported(0.01).modes(1)
+
+
+class Swelling(cs.Force):
+    """A pressure that rises with the volume."""
+
+    def __init__(self, volume):
+        self.volume = volume
+
+    def force(self, surface):
+        return (surface.volume - self.volume) * surface.volume_gradient
+
+
+@pytest.mark.parametrize("lumen", [Swelling, lambda V: cs.forces.VolumeConstraint(5.0, 0.7 * V)])
+def test_growing_modes_are_counted_and_found_with_a_lumen(lumen):
+    tissue = cs.scenarios.layer(cs.meshes.sphere(120), 1.0, 0.1, safeguards=False)
+    tissue.forces.append(lumen(tissue.surface.volume))
+    stiffness, exact = stiffness_of(tissue), dense_rates(tissue)
+    assert stiffness.matrix.left.size and exact[0] < -0.01
+    for rate in -exact[0] * np.array([0.3, 0.8, 1.1]):
+        assert stiffness.counting_solver(rate).negative_eigenvalues() == (exact < -rate).sum()
+    assert _modes.slowest_modes(stiffness, 1).rates[0] == pytest.approx(exact[0], rel=1e-4)
+
+
+def grown_disc(rim, roughness=0.0, unit=1.0):
+    tissue = cs.scenarios.layer(cs.meshes.disc(6, unit), 1.0, 0.3 * unit, rim=rim)
+    tissue.surface.rest.grow(1.05)
+    return shaken(tissue, roughness * unit)
+
+
+def shaken(tissue, size):
+    moves = np.random.default_rng(0).normal(0, size, tissue.positions.shape)
+    tissue.positions += moves * ~tissue.held[:, None]
+    return tissue
+
+
+@pytest.mark.parametrize(("roughness", "unit"), [(0.0, 1.0), (0.01, 1e-6)])
+def test_a_free_disc_that_has_not_yet_spread_does_not_buckle(roughness, unit):
+    tissue = grown_disc("free", roughness, unit)
+    start, rates = tissue.positions.copy(), tissue.modes(2).rates
+    assert np.array_equal(tissue.positions, start) and tissue.relax()
+    assert rates[0] > 0 and rates == pytest.approx(tissue.modes(2).rates, rel=1e-3)
+
+
+def test_a_compressed_disc_shows_its_buckling_while_it_is_rough_or_moving():
+    rate, tissue = grown_disc("pinned").modes(1).rates[0], grown_disc("pinned", 1e-3)
+    assert rate < 0 and tissue.modes(1).rates[0] == pytest.approx(rate, rel=1e-4)
+    tissue.run(-3 / rate, integrator=cs.integrators.Chebyshev())
+    assert tissue.modes(1).rates[0] == pytest.approx(rate, rel=1e-4)
+
+
 @pytest.mark.parametrize("model", ["plate", "hamann"])
-def test_a_shell_that_has_not_yet_felt_its_load_warns(model):
-    shell = cs.Tissue(irregular("closed"), bending=cs.bending.get(model)(0.3))
-    shell.forces.append(cs.forces.Membrane(3.0))
-    assert shell.relax()
-    shell.forces.append(cs.forces.LumenPressure(-0.01))
-    with pytest.warns(CellsheetWarning, match="not at rest"):
-        shell.modes(1)
-    assert shell.relax() and shell.modes(1).rates[0] > 0
+def test_a_sheet_buckles_under_a_load_that_it_has_not_yet_felt(model):
+    class Squeeze(cs.Force):
+        def force(self, surface):
+            return -0.02 * pushes
+
+    bending = cs.bending.get(model)(0.02)
+    tissue = cs.Tissue(cs.meshes.disc(5), bending=bending, forces=[cs.forces.Membrane(3.0)])
+    pushes = tissue.positions.copy()
+    tissue.forces.append(Squeeze())
+    assert tissue.modes(4).rates[3] < 0
+
+
+@pytest.mark.parametrize("has_steps", [True, False])
+def test_a_shell_that_is_nearly_at_rest_against_a_wall_has_its_modes(monkeypatch, has_steps):
+    tissue = cs.scenarios.layer(cs.meshes.sphere(120, 3.0), 1.0, 0.4)
+    tissue.forces.append(cs.forces.SphereWall(1.0, 0.2, 3.3))
+    tissue.surface.rest.grow(1.1)
+    assert tissue.relax()
+    rates = tissue.modes(3).rates
+    if not has_steps:
+        monkeypatch.setattr(cs.forces.SphereWall, "refuses_step", lambda *given: "no step")
+    assert shaken(tissue, 2e-5).modes(3).rates == pytest.approx(rates, 1e-5 if has_steps else 1e-2)
+
+
+def test_cells_that_have_just_left_a_stiff_wall_show_no_false_buckling():
+    tissue = cs.scenarios.layer(cs.meshes.sphere(250, 5.0), 1.0, 0.4)
+    tissue.forces.append(cs.forces.MeshWall(1.0, 0.2, cs.meshes.sphere(100, 5.7)))
+    tissue.surface.rest.grow(1.2)
+    assert tissue.relax()
+    rate = tissue.modes(1).rates[0]
+    assert _modes.slowest_modes(stiffness_of(shaken(tissue, 5e-4)), 1).rates[0] < 0 < rate
+    assert tissue.modes(1).rates[0] == pytest.approx(rate, rel=1e-4)
+
+
+def test_a_tissue_with_no_rest_nearby_is_refused():
+    tissue = grown_disc("free")
+    tissue.surface.rest.grow(2.0)
+    with pytest.raises(SimulationError, match=r"not at rest: cell \d+ .*Call relax"):
+        tissue.modes(1)
 
 
 def test_refusals():

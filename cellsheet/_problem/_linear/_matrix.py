@@ -81,11 +81,14 @@ class Solver:
         self._rows = np.vstack([matrix.right.T, constraints])
         corner = np.diag([-1.0] * self._rank + [0.0] * len(constraints))
         try:
-            self._solve_local = factorised(matrix.local)
+            self._solve_local = self._factorise(matrix)
             self._solved_columns = self._solve_local(self._columns)
             self._border = np.linalg.inv(corner - self._rows @ self._solved_columns)
         except (RuntimeError, np.linalg.LinAlgError) as error:
             raise ParameterError("some displacement meets no resistance") from error
+
+    def _factorise(self, matrix: Matrix) -> Callable[..., Array]:
+        return factorised(matrix.local)
 
     def solve(self, loads: Array, transposed: bool = False) -> Array:
         """Give the moves for a vector of forces, or for each column of several.
@@ -104,6 +107,25 @@ class Solver:
             extras = self._border @ (sides - self._rows @ moves)
             moves -= self._solved_columns @ extras
         return np.concatenate([moves, extras[self._rank : self._rank + len(values)]])
+
+
+class CountingSolver(Solver):
+    """Takes all pivots from the diagonal. That is less accurate, but shows the matrix's inertia."""
+
+    def _factorise(self, matrix: Matrix) -> Callable[..., Array]:
+        factors = splu(matrix.local.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        self._matrix, self._negative_pivots = matrix, int((factors.U.diagonal() < 0).sum())
+        return factors.solve
+
+    def negative_eigenvalues(self) -> int:
+        """Count those within the constraints. Without symmetry, this is an estimate."""
+        # The border changes the inertia only within the span of its solved columns.
+        span = np.linalg.qr(self._solved_columns)[0]
+        constraints = self._rows[self._rank :]
+        allowed = span @ np.linalg.svd(constraints @ span)[2][len(constraints) :].T
+        parts = span.T @ (self._matrix.local @ span), allowed.T @ (self._matrix @ allowed)
+        before, after = (int((np.linalg.eigvals(part).real < 0).sum()) for part in parts)
+        return self._negative_pivots - before + after
 
 
 def _pinned(matrix: Matrix, constraints: Array) -> Matrix:
@@ -125,7 +147,7 @@ def factorised(matrix: Any) -> Callable[..., Array]:
     if matrix.nnz < _DENSE * matrix.shape[0] ** 2:
         options = {"SymmetricMode": True}
         return splu(matrix.tocsc(), "MMD_AT_PLUS_A", _LEAST_PIVOT, options=options).solve
-    *factors, zero_pivot = linalg.lapack.dgetrf(matrix.toarray())
+    *factors, zero_pivot = linalg.get_lapack_funcs("getrf", dtype=matrix.dtype)(matrix.toarray())
     if zero_pivot:
         raise np.linalg.LinAlgError("the matrix is singular")
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
-from cellsheet._problem._linear._matrix import Matrix, Solver
+from cellsheet._problem._linear._matrix import CountingSolver, Matrix, Solver
 from cellsheet._problem._rigid import rigid_basis
 from cellsheet._support import Array
 from cellsheet.errors import ParameterError
@@ -42,13 +42,23 @@ class Stiffness:
         """The problem's rigid modes at these positions."""
         return self._problem.rigid_modes(self._positions)
 
-    def solver(self, rate: float = 0.0) -> Solver:
+    def solver(self, rate: complex = 0.0) -> Solver:
         """Factorise `matrix + rate × friction`, for moves with no share of the rigid modes.
 
         A load's net force and torque are borne by the friction, as when a free tissue drifts.
         """
         shifted = self.matrix.plus_diagonal(rate * self.friction)
         return Solver(shifted, self.rigid_modes * self.friction)
+
+    def counting_solver(self, rate: float) -> CountingSolver:
+        """Do the same, with factors that can count the modes that grow faster than `rate`."""
+        shifted = self.matrix.plus_diagonal(rate * self.friction)
+        return CountingSolver(shifted, self.rigid_modes * self.friction)
+
+    @cached_property
+    def fastest_rates(self) -> Array:
+        """The sparse part's absolute row sums, over the friction. The largest bounds its rates."""
+        return abs(self.matrix.local).sum(axis=1) / self.friction
 
     def _jacobian_of(self, name: str) -> Matrix:
         surface, force_at = self._problem.surface, partial(self._problem.force, name)
