@@ -34,6 +34,9 @@ class Motion:
             second argument: the time since the step began. Otherwise it is None.
         problem: Makes the balance of forces for an implicit step, with its stiffness matrix and
             its rigid modes. It is for cellsheet's own integrators, and may change.
+        look_ahead: Takes the length of a step, so that `velocity_at` also has what processes change
+            in it. It gives the change of velocity at fixed positions. Return just that step.
+        velocities_by_force: Like `velocity_at`, but gives a list: the velocity, then each force's.
     """
 
     time: float
@@ -47,10 +50,20 @@ class Motion:
     diagnosis: Callable[[int], tuple[str, str] | None] = _nothing
     velocity_at: Callable[[Array, float], Array] | None = None
     problem: Callable[[], Problem] | None = None
+    look_ahead: Callable[[float], Array] | None = None
+    velocities_by_force: Callable[[Array, float], list[Array]] | None = None
 
     def __post_init__(self) -> None:
         for name in ("positions", "rate"):
             _checks.floats(name, getattr(self, name), (len(self.positions), 3))
+
+    def forcing(self, dt: float) -> Array | None:
+        """Give the change of velocity over a step at fixed positions, if the forces change."""
+        if self.velocity_at is None:
+            return None
+        if self.look_ahead is None:
+            return self.velocity_at(self.positions, dt) - self.rate
+        return self.look_ahead(dt)
 
     def failure(self, what: str, cell: int, advice: str) -> SimulationError:
         """Word the error that ends a run."""

@@ -1,5 +1,7 @@
 """The default integrator: how long a step is, and when it is accepted."""
 
+import math
+
 import numpy as np
 
 from cellsheet._parts import Parameter
@@ -18,6 +20,11 @@ _SHRINKING_POWER, _GROWING_POWER = 0.5, 0.3
 _MIN_FACTOR, _MAX_FACTOR = 0.2, 2.0  # The limits on the change from one step to the next.
 # In cell spacings. It is loose because the estimate overstates a fast transient about tenfold.
 _MAX_CELL_ERROR = 1.5
+_LOAD_ERROR = 0.01  # The relative error of a load, at the default tolerance.
+_LEAST_LOAD = 1e-3  # A load counts as at least one that moves the cells this many spacings a step.
+_CHECKED = 0.75  # A share of the step. It is late, so as to see a contact that begins within it.
+_MEASURE_EVERY = 4  # In steps, over which the assumed stiffness decays by less than its margin.
+_FAILED = 4.0  # The error ratio of a path that is unsound at that point.
 _FIRST_STEP = 0.1  # In decay times of the stiffest mode.
 _MIN_STEP = 1e-13  # Relative to the time. A shorter step is lost to rounding when it is added.
 # A run has stalled after this many steps in a row under this fraction of the longest recent one.
@@ -72,8 +79,8 @@ class Chebyshev(Integrator):
 def _direction_of_motion(motion: Motion, limit: float) -> Array | None:
     """Give the velocity at the start, or else at the end, or None if both are zero."""
     rate = motion.rate
-    if not rate.any() and motion.velocity_at:
-        rate = np.nan_to_num(motion.velocity_at(motion.positions, limit), nan=motion.length / limit)
+    if not rate.any() and (forcing := motion.forcing(limit)) is not None:
+        rate = np.nan_to_num(forcing, nan=motion.length / limit)
     return rate if rate.any() else None
 
 
@@ -112,6 +119,8 @@ class _Step:
                 last_moves = attempt
                 continue
             error_ratio = self._error_ratio(attempt, dt)
+            if error_ratio <= 1:
+                error_ratio = max(error_ratio, self._load_error_ratio(attempt, dt))
             self._choose_next_step(dt, error_ratio)
             if accepted := self._accepted_part(attempt, dt, error_ratio):
                 break
@@ -136,6 +145,28 @@ class _Step:
         relative = np.maximum(total / (self._tolerance_factor * length), deviation / amplitude)
         return max(relative.max() / self._tolerance, (worst / (_MAX_CELL_ERROR * length)) ** 2)
 
+    def _load_error_ratio(self, attempt: Attempt, dt: float) -> float:
+        """Judge the force on what drives the cells, such as a moving wall or a lumen.
+
+        A stiff force makes much of an error that is small as a move. So the balance of forces is
+        checked where the loads act, at a point on the straight path that observers see.
+        """
+        motion, forced = self._motion, self._stages.forced
+        if forced is None or motion.velocities_by_force is None or not forced.any():
+            return 0.0
+        moves = self._frame.positions(attempt.end, dt) - motion.positions
+        parts = motion.velocities_by_force(motion.positions + _CHECKED * moves, _CHECKED * dt)
+        defect, direction = parts[0] - moves / dt, forced / np.abs(forced).max()
+        if not np.isfinite(error := abs(np.sum(direction * defect))):
+            return _FAILED
+        loads = (np.abs(np.sum(direction * part, axis=1)).sum() for part in parts[1:])
+        load = max(loads, default=0.0) + _LEAST_LOAD * np.sum(direction**2) * motion.length / dt
+        allowed = _LOAD_ERROR * math.sqrt(self._tolerance / DEFAULT_TOLERANCE)
+        ratio = error / (load * allowed * self._tolerance_factor)
+        if ratio > _TARGET_RATIO / 2 or self._memory.n_steps % _MEASURE_EVERY == 0:
+            self._stages.measure_stiffness(defect)  # An unstable mode would be most of it.
+        return float(ratio)
+
     def _choose_next_step(self, dt: float, error_ratio: float) -> None:
         power = _SHRINKING_POWER if error_ratio > 1 else _GROWING_POWER
         factor = (_TARGET_RATIO / max(error_ratio, 1e-10)) ** power
@@ -147,7 +178,8 @@ class _Step:
         self, attempt: Attempt, dt: float, error_ratio: float
     ) -> tuple[Array, float] | None:
         """Accept the whole step, or else the part up to its middle stage, or else give None."""
-        if not error_ratio * attempt.fraction**2 <= 1:
+        # What processes change has been foreseen for the whole step only.
+        if not error_ratio * (1 if self._motion.velocity_at else attempt.fraction**2) <= 1:
             return None
         taken = dt if error_ratio <= 1 else dt * attempt.fraction
         end = self._frame.positions(attempt.end if error_ratio <= 1 else attempt.middle, taken)

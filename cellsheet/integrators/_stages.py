@@ -86,7 +86,11 @@ class Attempt(NamedTuple):
 
 
 class Stages:
-    """The stages of the attempts at one step."""
+    """The stages of the attempts at one step.
+
+    Attributes:
+        forced: The last attempt's `Motion.forcing`.
+    """
 
     def __init__(
         self, motion: Motion, memory: Memory, frame: GrowthFrame, amplitude: Array
@@ -144,18 +148,18 @@ class Stages:
 
     def _forcing(self, dt: float) -> tuple[Array, Array]:
         """Give by axis the mean and the largest change of velocity at fixed positions."""
-        if (velocity_at := self._motion.velocity_at) is None:
+        self.forced = change = self._motion.forcing(dt)
+        if change is None:
             return np.zeros(3), np.zeros(3)
-        change = velocity_at(self._motion.positions, dt) - self._motion.rate
         if dt * self._memory.stiffness > _FAST:
-            self._power_iteration(change)
+            self.measure_stiffness(change)
         sizes = np.abs(change).T.copy()
         return sizes.mean(axis=1), sizes.max(axis=1)
 
-    def _power_iteration(self, vector: Array) -> None:
-        """Measure the stiffness where a schedule acts, by two rounds of power iteration.
+    def measure_stiffness(self, vector: Array) -> None:
+        """Measure the stiffness of a driven step near a vector, by two rounds of power iteration.
 
-        The stages would detect an instability there only once it outgrew the cells' steady drift.
+        The stages would detect an instability only once it outgrew the cells' steady drift.
         By then it is small as a move, but large in the force on a wall.
         """
         motion, distance = self._motion, PERTURBATION * self._motion.length

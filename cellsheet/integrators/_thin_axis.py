@@ -22,9 +22,11 @@ _NOISE_MARGIN = 1e5  # So that the noise stays far below the tolerance times the
 def amplitudes(motion: Motion, memory: Memory, centre: Array, extent: Array) -> Array:
     """Give the sheet's extent along each axis, with a floor well above its rounding errors."""
     thin = extent < _THIN * motion.length
+    is_due = memory.n_steps % _NOISE_CHECK_STEPS == 0
     if not thin.any():
         memory.noise = memory.total_noise = 0.0
-    elif memory.n_steps % _NOISE_CHECK_STEPS == 0:
+    # A driven contact is followed from its onset in short steps, which cannot wait for a check.
+    elif is_due or (motion.velocity_at and motion.rate[:, thin].any()):
         # A force whose rounding error does not shrink with the height would stall the run.
         perturbed = motion.positions * np.where(thin, 1.0, 1 + _PERTURBATION)
         change = (motion.velocity(perturbed) - motion.rate)[:, thin]
@@ -32,9 +34,10 @@ def amplitudes(motion: Motion, memory: Memory, centre: Array, extent: Array) -> 
         # All noise may come from one contact, which one check may miss, so the total decays slowly.
         is_significant = memory.noise > _THIN * extent[thin].max()
         total = is_significant * memory.noise * len(perturbed)
-        memory.total_noise = max(memory.total_noise / 2, total)
+        memory.total_noise = max(memory.total_noise / (2 if is_due else 1), total)
     memory.n_steps += 1
-    floor = max(_NOISE_MARGIN * memory.noise, _SMALLEST_SCALE * motion.length)
+    noise = max(memory.noise, memory.total_noise / len(motion.positions))
+    floor = max(_NOISE_MARGIN * noise, _SMALLEST_SCALE * motion.length)
     return np.maximum(extent, np.maximum(_THIN * np.abs(centre), floor))
 
 

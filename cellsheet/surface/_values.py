@@ -98,11 +98,20 @@ class SurfaceValues:
         vars(self._surface)["cell_data"], self._data._arrays = self._data, dict(self._arrays)
         for name, values in self._copies.items():
             self._arrays[name][: len(values)] = values
+        self.restore_rest()
+        put_box(self._surface, self.box)
+        self._surface.positions[:] = self.positions
+
+    def restore_rest(self) -> None:
+        """Put back the rest state alone, with what has been worked out from it."""
         self._surface._rest_table = self._table
         if self._table is not None and self._contents is not None:
             self._table.contents = self._contents
-        put_box(self._surface, self.box)
-        self._surface.positions[:] = self.positions
+
+    def moves_since(self, earlier: "SurfaceValues") -> Array:
+        """Give the cells' moves in an earlier copy's box, apart from the box's own stretch."""
+        stretch = stretch_between(earlier.box, self.box)
+        return (self.positions - earlier.positions * stretch) / stretch
 
     def same_labels(self, other: "SurfaceValues") -> bool:
         """Tell whether two copies have the same cell data, apart from the values of `floats`."""

@@ -20,8 +20,10 @@ from cellsheet.tissue._diagnosis import diagnose, unsound_advice
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
+    from cellsheet.tissue._run._forecast import Forecast
 
 RIMS = ("free", "pinned", "clamped")
+_NO_TIME = 1e-12  # A share of a step.
 
 
 def _held_by_rim(surface: Surface, rim: str) -> Array:
@@ -106,12 +108,17 @@ class Mechanics:
     Attributes:
         followers: By the place of its process, each function that sets something for the time
             within the present step.
+        forecast: What the other processes change within it, if the integrator has looked ahead.
+        forcing: With a forecast, the change of velocity over the step at fixed positions.
     """
 
     def __init__(self, tissue: "Tissue", driven: bool) -> None:
         self._tissue, self._driven = tissue, driven
         self._drives: dict[int, Array] = {}
         self.followers: dict[int, Callable[[], None]] = {}
+        self.forecast: Forecast | None = None
+        self.forcing: Array | None = None
+        self._rest_offset: Array | None = None
         self._allowed: Array | None = None
         self._mobility, self._is_ahead = np.ones(1), False
         self._evaluations_before = tissue.force_evaluations
@@ -120,7 +127,9 @@ class Mechanics:
     def evaluations(self) -> int:
         return self._tissue.force_evaluations - self._evaluations_before
 
-    def motion(self, memory: dict[str, float]) -> Motion:
+    def motion(
+        self, memory: dict[str, float], foresee: Callable[[float], "Forecast | None"] | None = None
+    ) -> Motion:
         """Set up a step from the present state, which must give finite forces."""
         tissue, surface = self._tissue, self._tissue.surface
         terms = tissue.terms.values()
@@ -134,7 +143,7 @@ class Mechanics:
                 for place, process in enumerate(tissue.processes)
                 if process.is_instant and (follow := process.follower(tissue)) is not None
             }
-        self._began, self._is_ahead = tissue.time, False
+        self._began, self._is_ahead, self.forecast, self.forcing = tissue.time, False, None, None
         positions = self._start = surface.positions
         try:
             with surface.displaced(positions):
@@ -143,11 +152,12 @@ class Mechanics:
             advice = unsound_advice(tissue)
             raise SimulationError(f"at t = {tissue.time:.6g} {error}{advice}") from error
 
-        self._allowed = None
+        self._allowed = self._rest_offset = None
         motion = Motion(
             tissue.time, positions, rate, length, self._velocity, memory,
             partial(overturns, surface, length, positions), self._refusal,
-            partial(diagnose, tissue), self._velocity_at if self.followers else None, self.problem,
+            partial(diagnose, tissue), self._velocity_at if self.followers or foresee else None,
+            self.problem, partial(self._look_ahead, foresee, rate), self._velocities_by_force,
         )  # fmt: skip
         if not np.isfinite(rate.sum()):
             forces = tissue.forces_by_name()
@@ -189,32 +199,67 @@ class Mechanics:
         self._allowed = end.copy()
         return None
 
-    def _evaluate(self, drives: dict[int, Array] | None = None) -> Array:
+    def _evaluate(
+        self, drives: dict[int, Array] | None = None, parts: list[Array] | None = None
+    ) -> Array:
+        """Give the velocity. With a list of `parts`, add each force's own to that."""
         self._tissue.force_evaluations += 1
-        total = self._net_force(self._tissue.surface, (drives or self._drives).values())
-        return to_velocity(total, self._mobility)
+        surface, loads = self._tissue.surface, (drives or self._drives).values()
+        if parts is None:
+            return to_velocity(self._net_force(surface, loads), self._mobility)
+        forces = [NetForce([term])(surface, ()) for term in self._tissue.terms.values()]
+        parts += [force * self._mobility[:, None] for force in (*forces, *loads)]
+        return sum(parts, np.zeros_like(self._start))
 
     @property
     def renews_drives(self) -> bool:
         """Whether some drive of the present step has an error that is to be judged."""
         return not all(self._tissue.processes[place].limits_own_step for place in self._drives)
 
-    def present_velocity(self, renew_drives: bool) -> Array:
+    def present_velocity(self, renew_drives: bool, parts: list[Array] | None = None) -> Array:
         """Give the velocity as the tissue now is, with the step's drives or with new ones."""
         renewed = _drives(self._tissue, lambda p: renew_drives and not p.limits_own_step)
         self._mobility = mobilities(self._tissue, self._holders)
         try:
-            return self._evaluate(self._drives | renewed)
+            return self._evaluate(self._drives | renewed, parts)
         except MeshError:
             return np.full((self._tissue.n_cells, 3), np.nan)
 
-    def _velocity_at(self, positions: Array, elapsed: float) -> Array:
+    def _look_ahead(
+        self, foresee: Callable[[float], "Forecast | None"] | None, rate: Array, dt: float
+    ) -> Array:
+        """Prepare a step of this length, and give its change of velocity at fixed positions."""
+        self._rewind()
+        self.forecast, self._span, self._rest_offset = foresee and foresee(dt), dt, None
+        change = self._velocity_at(self._start, dt) - rate
+        if self.forecast is not None:
+            self.forcing = change
+            # A new rest state costs several evaluations. So the stages get that of the step's end,
+            # less what it adds to the velocity, which fades over the step.
+            if self.forecast.changes_rest and (self.followers or self.forecast.changes_others):
+                self._rest_offset = self._velocity_at(self._start, _NO_TIME * dt) - rate
+            elif self.forecast.changes_rest:
+                self._rest_offset = change
+        return change
+
+    def _velocities_by_force(self, positions: Array, elapsed: float) -> list[Array]:
+        """Give `_velocity_at`, and then each force's part in it."""
+        parts: list[Array] = []
+        return [self._velocity_at(positions, elapsed, parts), *parts]
+
+    def _velocity_at(
+        self, positions: Array, elapsed: float, parts: list[Array] | None = None
+    ) -> Array:
         """Give the velocity later in the step, within the box as it was at the start."""
         surface, box = self._tissue.surface, self._tissue.surface.box
         self._is_ahead = True
         with self._following(positions, elapsed):
-            rate, stretched = self.present_velocity(renew_drives=False), surface.box
-        return rate if stretched == box else rate / stretch_between(box, stretched)
+            rate, stretched = self.present_velocity(False, parts), surface.box
+        if stretched != box:
+            rate /= stretch_between(box, stretched)
+        if self._rest_offset is not None:
+            rate -= (1 - elapsed / self._span) * self._rest_offset
+        return rate
 
     @contextmanager
     def _following(self, positions: Array, elapsed: float) -> Iterator[None]:
@@ -222,7 +267,9 @@ class Mechanics:
         self._tissue.time = self._began + elapsed
         try:
             # A new box stretches the positions in place.
-            with surface.displaced(positions if box is None else positions.copy()):
+            with surface.displaced(positions.copy() if box or self.forecast else positions):
+                if self.forecast is not None:
+                    self.forecast.follow(elapsed / self._span)
                 for follow in self.followers.values():
                     follow()
                 yield

@@ -1,6 +1,6 @@
 """Applying the processes within a step, and noting what each of them changed."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,7 +16,6 @@ from cellsheet.tissue._run._state import State
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
-_NO_TIME = 1e-9  # A share of the step. It is not zero, since a process may divide by dt.
 _SMALL = 0.02  # A share of a quantity's size.
 
 
@@ -32,6 +31,10 @@ class ProcessChange(NamedTuple):
 class ProcessPass:
     """The processes of one attempt at a step.
 
+    Args:
+        idle: The indices of instant processes that are not to be refreshed.
+        apply_one: Stands in for `apply_checked`, and is also given the process's index.
+
     Attributes:
         changes: Those of each process whose error is to be judged.
         moved_cells: Whether one of those moved the cells.
@@ -39,8 +42,14 @@ class ProcessPass:
         corrected: The quantities whose first-order error has been cancelled.
     """
 
-    def __init__(self, tissue: "Tissue", idle: Collection[int] = ()) -> None:
+    def __init__(
+        self,
+        tissue: "Tissue",
+        idle: Collection[int] = (),
+        apply_one: Callable[[int, Process, float], set[str]] | None = None,
+    ) -> None:
         self._tissue, self._idle = tissue, idle
+        self._apply_one = apply_one or (lambda _, process, dt: apply_checked(tissue, process, dt))
         self.changes: list[ProcessChange] = []
         self.moved_cells = False
         self.final: State | None = None
@@ -56,9 +65,9 @@ class ProcessPass:
         tissue, first = self._tissue, len(self.changes)
         may_loop = len(tissue.processes) - len(up_to_date) > 1
         start = state or (State(tissue) if may_loop else None)
-        mesh = tissue.surface.cached("mesh", object, moves=False)
+        mesh, listed = mesh_token(tissue), list(map(id, tissue.processes))
         self._apply_in_order(dt, up_to_date, start)
-        is_edited = mesh is not tissue.surface.cached("mesh", object, moves=False)
+        is_edited = mesh is not mesh_token(tissue) or listed != list(map(id, tissue.processes))
         if start is None or is_edited or not may_loop or not (plain := self.changes[first:]):
             return
         self.final = final = self.final or State(tissue)
@@ -83,10 +92,10 @@ class ProcessPass:
             if index in skipped:
                 continue
             if process.is_instant or process.limits_own_step:
-                self._reads[index], state = _apply(tissue, process, dt), None
+                self._reads[index], state = self._apply_one(index, process, dt), None
                 continue
             before = state or State(tissue)
-            self._reads[index] = _apply(tissue, process, dt)
+            self._reads[index] = self._apply_one(index, process, dt)
             state = State(tissue)
             changes, is_random = state.changes_since(before), state.has_drawn_since(before)
             self.changes.append(ProcessChange(index, before, changes, is_random))
@@ -102,7 +111,7 @@ class ProcessPass:
                 after_it = (change for change in self.changes if change.order > index)
                 later = {key for change in after_it for key in change.quantities}
                 before = State(tissue) if later else None
-                self._reads[index] = _apply(tissue, process, 0.0)
+                self._reads[index] = self._apply_one(index, process, 0.0)
                 if before is not None:
                     for key in later & State(tissue).changes_since(before).keys():
                         before.put(key, before.quantities[key])
@@ -138,12 +147,12 @@ class ProcessPass:
         start.restore()
         halves = []
         for time in (start.time - dt / 2, start.time):
-            tissue.time, half = time, ProcessPass(tissue, idle)
+            tissue.time, half = time, ProcessPass(tissue, idle, self._apply_one)
             half._apply_in_order(dt / 2, idle, None)
             halves += half.changes
         finer, errors = _totals(halves), {}
         for key, change in _totals(each for each in plain if each.order not in idle).items():
-            values = start.quantities.get(key)
+            values = start.quantities.get(key, np.empty(0))
             if key not in finer or not np.size(values) == change.size == finer[key].size:
                 continue
             error = np.reshape(2 * (change - finer[key]), np.shape(values))
@@ -159,15 +168,12 @@ class ProcessPass:
 
     def is_jump(self, key: Key, dt: float) -> bool:
         """Tell whether a quantity would have changed as much in no time. This alters the tissue."""
-        tissue = self._tissue
-        for change in self.changes:
-            if key in change.quantities:
-                change.before.restore()
-                tissue.processes[change.order].apply(tissue, _NO_TIME * dt)
-                at_once = State(tissue).changes_since(change.before).get(key, 0.0)
-                if np.abs(at_once).sum() > np.abs(change.quantities[key]).sum() / 2:
-                    return True
-        return False
+        processes = self._tissue.processes
+        return any(
+            each.before.sets_at_once(processes[each.order], {key: each.quantities[key]}, dt)
+            for each in self.changes
+            if key in each.quantities
+        )
 
     def processes_changing(self, key: Key) -> str:
         """Name the processes that changed a quantity."""
@@ -175,9 +181,16 @@ class ProcessPass:
         return " and ".join(self._tissue.processes[index].name for index in indices)
 
 
+def mesh_token(tissue: "Tissue") -> object:
+    """Give an object that stays the same until the mesh is edited."""
+    return tissue.surface.cached("token", object, moves=False)
+
+
 def is_mechanical(key: Key) -> bool:
-    """Tell whether a quantity belongs to a force, the rest state or the box."""
-    return key[0] in ("forces", "bending") or (key[0] == "surface" and key[1] != "cell_data")
+    """Tell whether a quantity is a force's, the friction, the rest state or the box."""
+    return key[0] in ("forces", "bending", "friction") or (
+        key[0] == "surface" and key[1] != "cell_data"
+    )
 
 
 def _totals(changes: Iterable[ProcessChange]) -> dict[Key, Array]:
@@ -187,7 +200,7 @@ def _totals(changes: Iterable[ProcessChange]) -> dict[Key, Array]:
     return totals
 
 
-def _apply(tissue: "Tissue", process: Process, dt: float) -> set[str]:
+def apply_checked(tissue: "Tissue", process: Process, dt: float) -> set[str]:
     """Apply a process, and give the names that it read. Stop if it makes cell data non-finite."""
     data = tissue.surface.cell_data
     unsound = {name: values.copy() for name, values in data.items() if _is_unsound(values)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from cellsheet._parts import Key, Snapshot
 from cellsheet.observers import Observer
+from cellsheet.processes import Process
 from cellsheet.surface import SurfaceValues
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 # The surface and the time are kept apart. A step that is undone leaves the others as they are.
 _NOT_RESTORED = {"surface", "time", "force_evaluations", "integrator", "last_edits"}
 _NOT_RESTORED |= {"_internals", "_receipts"}
+_NO_TIME = 1e-9  # A share of the step. It is not zero, since a process may divide by dt.
 
 
 def snapshot_of(tissue: "Tissue", parts: list[Any] | None = None) -> Snapshot:
@@ -86,14 +88,27 @@ class State:
 
     def put(self, key: Key, values: Any) -> None:
         """Set a quantity in the tissue."""
+        values = np.copy(values) if np.ndim(values) else float(values)
         (self.surface if key in self.surface.quantities else self.parts).put(key, values)
+
+    def sets_at_once(self, process: Process, changes: dict[Key, Any], dt: float) -> bool:
+        """Tell whether a process, from this state, makes one of its `changes` in no time too.
+
+        This alters the tissue.
+        """
+        self.restore()
+        process.apply(self._tissue, _NO_TIME * dt)
+        at_once = State(self._tissue).changes_since(self)
+        return any(
+            np.abs(at_once.get(key, 0.0)).sum() > np.abs(change).sum() / 2
+            for key, change in changes.items()
+        )
 
     def interpolate_parts(self, later: "State", changed: Iterable[Key], share: float) -> None:
         """Set the parts' `changed` quantities a share of the way to a later state."""
         for key in changed:
             if key in later.parts.quantities and key[0] != "metadata":
-                old, new = self.quantities[key], later.quantities[key]
-                later.put(key, new if share == 1 else _between(old, new, share))
+                later.put(key, between(self.quantities[key], later.quantities[key], share))
 
     def interpolate(self, later: "State", share: float, has_noise: bool) -> None:
         """Take the tissue from a later state back to a share of the way there.
@@ -104,13 +119,19 @@ class State:
         self.interpolate_parts(later, changed, share)
         for key in changed.keys() & later.surface.quantities.keys() - {("surface", "box")}:
             old, new = self.quantities[key], later.quantities[key]
-            is_switch = not (np.any(old != np.round(old)) or np.any(new != np.round(new)))
-            later.put(key, old if is_switch else _between(old, new, share))
+            later.put(key, old if is_switch(key, self, later) else between(old, new, share))
         self.surface.interpolate(later.surface, share, round(share) if has_noise else share)
 
 
-def _between(old: Any, new: Any, share: float) -> Any:
+def is_switch(key: Key, *states: State) -> bool:
+    """Tell whether a quantity is cell data of whole numbers, which have nothing between them."""
+    values = (state.quantities[key] for state in states)
+    return key[:2] == ("surface", "cell_data") and all((v == np.round(v)).all() for v in values)
+
+
+def between(old: Any, new: Any, share: float) -> Any:
+    if share == 1:
+        return new
     with np.errstate(invalid="ignore"):
         values = old + share * (new - old)
-    values = np.where(np.isfinite(values), values, old)
-    return values if values.ndim else float(values)
+    return np.where(np.isfinite(values), values, old)

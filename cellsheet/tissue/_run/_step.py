@@ -20,9 +20,15 @@ from cellsheet.surface import diluting, noting_reads, pending_edits, stretch_bet
 from cellsheet.tissue._crossings import CrossingGuard
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics
+from cellsheet.tissue._run._forecast import Forecast, loads_changed
 from cellsheet.tissue._run._process_pass import ProcessPass
 from cellsheet.tissue._run._state import State, describe
-from cellsheet.tissue._run._step_control import lag_error_ratio, random_error_ratio, shortest_step
+from cellsheet.tissue._run._step_control import (
+    FORCING,
+    lag_error_ratio,
+    random_error_ratio,
+    shortest_step,
+)
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -54,6 +60,8 @@ class Step:
         self._control, self._began = internals.step_control, tissue.time
         self.dt, self.processes = 0.0, ProcessPass(tissue)
         self._has_noise = False
+        self._start: State | None = None
+        self._unapplied: State | None = None
         self._before: State | None = None
         self._unshown = len(internals.unshown)
 
@@ -100,13 +108,36 @@ class Step:
     def _find_motion(self, until: float, limit: float) -> tuple[Array, float]:
         """Give where the integrator takes the cells, within the box as it is, and when."""
         tissue = self._tissue
+        is_coupled = self._control.is_coupled and tissue.processes
+        foresee = partial(self._foresee, until) if is_coupled else None
         with noting_reads(tissue.surface) as self._fields_read:
-            motion = self._mechanics.motion(self._internals.integrator_memory)
+            motion = self._mechanics.motion(self._internals.integrator_memory, foresee)
         if tissue.events and not (motion.time or motion.rate.any()):
             limit = min(limit, shortest_step(0.0))  # An event may be due from the start.
+        self._start = State(tissue) if is_coupled else None
         positions, dt = self._mechanics.step(tissue.integrator, motion, limit)
+        if self._start is not None:
+            self._start.restore()
         self.dt, self._length, self._integrated = float(dt), motion.length, positions
-        return positions, until if dt >= until - self._began else self._began + self.dt
+        return positions, self._end_time(until, self.dt)
+
+    def _end_time(self, until: float, dt: float) -> float:
+        return until if dt >= until - self._began else self._began + dt
+
+    def _foresee(self, until: float, dt: float) -> Forecast | None:
+        """Try the processes for a step, unless it is so short that what they do is a jump."""
+        if dt <= shortest_step(self._began):
+            return None
+        tissue, start, followers = self._tissue, self._start, self._mechanics.followers
+        assert start is not None
+        start.restore()
+        tissue.time = self._end_time(until, dt)
+        for follow in followers.values():
+            follow()
+        with self._clocks_advanced(dt):
+            forecast = Forecast(tissue, start, dt, followers, self._fields_read)
+        start.restore()
+        return forecast
 
     def _move(self, positions: Array, time: float) -> None:
         with diluting(self._tissue.surface):
@@ -124,6 +155,8 @@ class Step:
                 self._before = None
                 return True
             after = State(tissue, same_parts=self.processes.final)
+            if self._finds_coupling(after):
+                return False
             self._check_walls(before, after)
         except CellsheetError:
             if is_shortest or self._is_edited():
@@ -148,21 +181,41 @@ class Step:
                 "its steady value instead"
             )
         control.remember(after.quantities, changes, self.dt, tissue.surface.cell_ids)
+        if (forcing := self._mechanics.forcing) is not None:
+            control.rates[FORCING] = forcing / self.dt
         return True
 
     def _apply_processes(self) -> State | None:
-        """Apply them. Give the state before that, if the cells may have lagged behind them."""
+        """Apply them. Give the state that the forces felt, if it may lag behind the processes."""
         tissue, followers = self._tissue, self._mechanics.followers
         for follow in followers.values():
             follow()
-        positions = tissue.positions.copy()
         with self._clocks_advanced(self.dt):
-            others = (p for index, p in enumerate(tissue.processes) if index not in followers)
-            moved = None if all(p.limits_own_step for p in others) else State(tissue)
-            self.processes = ProcessPass(tissue)
-            self.processes.apply(self.dt, followers, moved)
-        self._has_noise = not np.array_equal(positions, tissue.positions)
-        return moved
+            others = [p for index, p in enumerate(tissue.processes) if index not in followers]
+            self._unapplied = felt = moved = State(tissue) if others else None
+            if moved is not None and (forecast := self._mechanics.forecast) is not None:
+                forecast.follow(1.0)
+                felt = State(tissue)
+                moved.restore()
+                self.processes = forecast.apply(self.dt, followers, moved, felt)
+            else:
+                self.processes = ProcessPass(tissue)
+                self.processes.apply(self.dt, followers, moved)
+        self._has_noise = felt is not None and not np.array_equal(
+            felt.surface.positions, tissue.positions
+        )
+        return None if all(p.limits_own_step for p in others) else felt
+
+    def _finds_coupling(self, after: State) -> bool:
+        """Tell whether processes have changed the forces for the first time, and note that."""
+        if self._control.is_coupled or (moved := self._unapplied) is None:
+            return False
+        moves = after.surface.moves_since(moved.surface)
+        self._control.is_coupled = bool(
+            loads_changed(after, moved, self._fields_read)
+            or (moves.any() and moves[self._tissue.held].any())
+        )
+        return self._control.is_coupled
 
     @contextmanager
     def _clocks_advanced(self, dt: float) -> Iterator[None]:
@@ -242,6 +295,9 @@ class Step:
         others = binding if first_draw == math.inf else advisory
         if moved is not None:
             others[_FORCE_LAG] = self._lag(moved, after) * strictness
+        if (forcing := self._mechanics.forcing) is not None:
+            kink = self._control.kink_ratio(forcing, tissue.surface, dt) * strictness
+            others[_FORCE_LAG] = max(others.get(_FORCE_LAG, 0.0), kink)
         if tissue.events:
             others[_EVENT_DELAY] = self._lateness(after)
         return binding, advisory

@@ -13,6 +13,7 @@ import numpy as np
 from cellsheet._parts import Key, time_scale
 from cellsheet._support import Array
 from cellsheet.integrators import mean_and_deviation
+from cellsheet.surface import Surface
 
 # These hold at the default tolerance, and are shares of a quantity's size. A first-order step is
 # accurate if the quantity departs little from its trend, or hardly changes: either leaves an error
@@ -28,10 +29,16 @@ _MOST_STRICT = 5.0
 _AFTER_EDIT, _EDIT_DECAY = 10.0, 0.92
 # Processes that cancel each other, as production and decay, leave half of that share as an error.
 _CANCELLED = 0.025
+# A pressure comes from the change of a rest volume, and not from its size. So the size of a force's
+# parameter counts as at most this many times its change so far.
+_REACH = 5.0
 _RANDOM_CHANGE = 0.1  # The rms. It gives a fluctuating quantity 200 steps per correlation time.
 _NEGLIGIBLE = 1e-3  # Of the largest size that a quantity has had.
 # How far cells may lag behind a force that is held constant through the step, in spacings.
 _MEAN_LAG, _WORST_LAG, _FLAT = 1e-3, 0.02, 1e-6
+_KINK = 0.1  # A load whose rate changes by under this share in a step is smooth, whatever the lag.
+# How fast the loads change the velocity. It has a row for each cell, and so the key of cell data.
+FORCING: Key = ("surface", "cell_data", 0)
 _TARGET_RATIO, _LEAST_FACTOR, _MOST_FACTOR = 0.8, 0.1, 2.0
 # Shares of the time so far, or of one unit at first. The time of a jump is found to the shortest.
 _SHORTEST, _FIRST, _LONGEST = 1e-7, 1e-4, 1e-2
@@ -56,6 +63,7 @@ class StepControl:
         edit_transient: 1 after an edit of the mesh, and less with each step.
         forced_steps: The number of steps in a row that were accepted only for being the shortest.
         digest: A checksum of the tissue as the last run left it.
+        is_coupled: Whether a process has ever changed the forces, so that steps need a forecast.
     """
 
     planned: float = 0.0
@@ -67,6 +75,7 @@ class StepControl:
     edit_transient: float = 0.0
     forced_steps: int = 0
     digest: int | None = None
+    is_coupled: bool = False
 
     def limit(self, time: float) -> float:
         """Give the longest step to try. Even at rest it is bounded, so that a stop is on time."""
@@ -89,6 +98,9 @@ class StepControl:
         mean, peak = max(sizes.mean(), floor), max(sizes.max(), floor)
         if not mean:
             return 0.0
+        if key[0] in ("forces", "bending") and (total := self.total_changes.get(key)):
+            share = min(1.0, _REACH * (total + np.abs(change).mean()) / mean)
+            mean, peak = share * mean, share * peak
         predicted = self._predicted(key, change, dt, ids)
         moves = np.maximum(np.abs(change), np.abs(predicted))
         weight = dt / (dt + self.dt) if key in self.rates else 1.0
@@ -105,6 +117,15 @@ class StepControl:
             cancelled = (sum(map(np.abs, parts)) - np.abs(change)) / 2
             ratio = max(ratio, max(cancelled.mean() / mean, cancelled.max() / peak) / _CANCELLED)
         return float(ratio)
+
+    def kink_ratio(self, forcing: Array, surface: Surface, dt: float) -> float:
+        """Judge a change of velocity that the cells felt as even over the step, by its trend."""
+        predicted = self._predicted(FORCING, forcing, dt, surface.cell_ids)
+        if not (departure := forcing - predicted).any():
+            return 0.0
+        size = max(np.abs(forcing).sum(), np.abs(predicted).sum())
+        lag = lag_error_ratio(surface.positions, departure, dt, surface.length_scale)
+        return min(lag, float(np.abs(departure).sum() / size) / _KINK)
 
     def _predicted(self, key: Key, change: Array, dt: float, ids: Array) -> Array:
         """Give the change at the last step's rates; for a new cell, which had none, its own."""
