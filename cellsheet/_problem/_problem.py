@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,10 +31,12 @@ class Problem:
         mobilities: One over each cell's friction, and 0 where it is held, (n_cells,).
         loads: Further forces on the cells, which do not depend on x.
         count: Is told of evaluations before they are made, in whole evaluations of all forces.
+        guard: Gives a further reason against a move from some positions to others, or None.
 
     Attributes:
         free: Whether each cell may move, (n_cells,).
         friction: That of each free cell, (n_free,).
+        last_refusal: Why `allows` last said no, until it says yes.
     """
 
     def __init__(
@@ -44,13 +46,15 @@ class Problem:
         mobilities: Array,
         loads: Iterable[Array] = (),
         count: Callable[[int], None] = lambda evaluations: None,
+        guard: Callable[[Array, Array], str | None] = lambda start, end: None,
     ) -> None:
         self.surface, self.forces, self._loads = surface, forces, list(loads)
         self.free, self._mobilities = mobilities > 0, np.array(mobilities)
         self._rows = slice(None) if self.free.all() else np.flatnonzero(self.free)
         self.friction = 1 / mobilities[self.free]
         self._start, self._net_force = surface.positions.copy(), NetForce(forces.values())
-        self._count, self._single_calls = count, 0
+        self._count, self._single_calls, self._guard = count, 0, guard
+        self.last_refusal: str | None = None
 
     def net_force(self, x: Array) -> Array:
         """Give the sum of the forces on every cell, held or not, (n_cells, 3)."""
@@ -72,10 +76,24 @@ class Problem:
     def velocity(self, x: Array) -> Array:
         """Give the velocity less any steady drift, (n_cells, 3). It is NaN if x is unsound."""
         try:
-            rates = to_velocity(self.net_force(x), self._mobilities)
+            return self._less_drift(self.net_force(x), x)
         except MeshError:
             return np.full(x.shape, np.nan)
-        if np.isfinite(rates.sum()) and len(self._drift):
+
+    def force_and_normals(self, x: Array) -> tuple[Array, Array]:
+        """Give `velocity` and `normals`, from one pass over the geometry."""
+        self._count(1)
+        try:
+            with self.surface.displaced(x):
+                force = self._net_force(self.surface, self._loads)
+                normals = self.surface.cell_normals
+        except MeshError:
+            return np.full(x.shape, np.nan), x
+        return self._less_drift(force, x), normals
+
+    def _less_drift(self, force: Array, x: Array) -> Array:
+        rates = to_velocity(force, self._mobilities)
+        if len(self._drift) and np.isfinite(rates.sum()):
             modes = self._moves(self._drift, x, self._start)
             drags = modes * np.repeat(self.friction, 3)
             speeds = np.linalg.solve(drags @ modes.T, drags @ rates[self._rows].ravel())
@@ -92,22 +110,36 @@ class Problem:
 
         return Stiffness(self, x)
 
-    def preconditioner(self) -> "LaplacianPreconditioner":
-        """Give a cheap approximation of the stiffness, which is yet to be fitted."""
+    def preconditioner(self, x: Array, **options: Any) -> "LaplacianPreconditioner":
+        """Give a cheap approximation of the stiffness."""
         from cellsheet._problem._linear._preconditioner import LaplacianPreconditioner
 
-        return LaplacianPreconditioner(self.surface, np.flatnonzero(self.free), self.friction)
+        return LaplacianPreconditioner(self, x, **options)
 
-    def allows(self, start: Array, end: Array) -> bool:
+    def without_friction(self) -> "Problem":
+        """Give the problem in which each free cell has a friction of 1."""
+        if (self.friction == 1).all():
+            return self
+        others = self._loads, self._count, self._guard
+        return Problem(self.surface, self.forces, 1.0 * self.free, *others)
+
+    def allows(self, start: Array, end: Array, spacing: float | None = None) -> bool:
         """Tell whether a straight move overturns no face, and no force refuses it."""
-        if overturns(self.surface, self.spacing(start), start, end):
+        if overturns(self.surface, spacing or self.spacing(start), start, end):
             return False
-        return not refusal_of(self.forces.values(), self.surface, start, end)
+        refusal = refusal_of(self.forces.values(), self.surface, start, end)
+        self.last_refusal = refusal or self._guard(start, end)
+        return not self.last_refusal
 
     def spacing(self, x: Array) -> float:
         """Give the typical distance between neighbours."""
         with self.surface.displaced(x):
             return self.surface.length_scale
+
+    def normals(self, x: Array) -> Array:
+        """Give the cells' unit normals."""
+        with self.surface.displaced(x):
+            return self.surface.cell_normals
 
     def rigid_modes(self, x: Array) -> Array:
         """Give the rigid motions that nothing resists, as orthonormal rows, (n, 3 n_free)."""

@@ -1,7 +1,7 @@
 """The abstract topology event."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cellsheet._parts import Component, time_scale
 from cellsheet._support import Array
@@ -18,7 +18,18 @@ class TopologyEvent(Component, ABC):
 
     Draw random numbers from `tissue.rng` only. Keep per-cell state in `cell_data`, and other
     state in attributes or in `tissue.memory_of(self)`, so that checkpoints hold it.
+
+    Attributes:
+        needs_rest: Whether `QuasiStatic` must bring the tissue to rest before each `apply`. Set it
+            to False if the event reads no force or stress, and hardly moves the cells.
     """
+
+    needs_rest = True
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "apply" in vars(cls) and "needs_rest" not in vars(cls):
+            cls.needs_rest = True  # What was true of the parent's may not be of this one.
 
     def bind_to(self, tissue: "Tissue") -> None:
         """Measure what it needs of a tissue. Called once, when it is added to that tissue."""

@@ -51,6 +51,7 @@ class Division(TopologyEvent):
             within ± this. It seeds buckling in a way that does not depend on the time step, and
             the rest state does not keep it. None is a hundredth of the cell spacing if the tissue
             has a bending model, and else 0.
+            `QuasiStatic` needs none, and ignores it.
         spread: The standard deviation of a cell's own cycle time over its mean. It is lognormal.
         halve: The names of cell data that are amounts, of which each daughter gets half.
         daughters: A function `(tissue, first, second)` that is called with the daughters' rows,
@@ -96,6 +97,11 @@ class Division(TopologyEvent):
         self.halve = (halve,) if isinstance(halve, str) else tuple(halve)
         if not (daughters is None or callable(daughters)):
             raise ParameterError(f"Division: daughters must be a function, not {daughters!r}")
+
+    @property
+    def needs_rest(self) -> bool:  # type: ignore[override]
+        """Whether a function of yours is called, which may read the stress."""
+        return callable(self.axis) or self.daughters is not None
 
     def prepare(self, tissue: "Tissue") -> None:
         """Start the clocks, and check the axis."""
@@ -232,6 +238,8 @@ class Division(TopologyEvent):
         return True
 
     def _imperfection_of(self, tissue: "Tissue", cell: int) -> float:
+        if tissue.integrator.stays_at_rest:
+            return 0.0  # It finds a buckling by itself.
         if self.imperfection is not None:
             return self.imperfection
         if tissue.bending is None:

@@ -19,6 +19,7 @@ from cellsheet.surface import (
     Axis,
     Surface,
     checked_axis,
+    edit_batch,
     flip_and_pull,
     ring_blocks,
     ring_mesh,
@@ -94,6 +95,11 @@ class Intercalation(TopologyEvent):
         self.cooldown, self.rate, self.stress = cooldown, rate, stress
         self.axis = None if axis is None else checked_axis("Intercalation: axis", axis)
 
+    @property
+    def needs_rest(self) -> bool:  # type: ignore[override]
+        """Whether flips are driven, and so move the cells."""
+        return bool(self.rate)
+
     def prepare(self, tissue: "Tissue") -> None:
         """Check the axis."""
         self._axes(tissue.surface)
@@ -120,13 +126,14 @@ class Intercalation(TopologyEvent):
         name = partial(_name, surface)
         _mark_short_walls(*ring_blocks(surface), *geometry, marks := np.empty(surface.n_cells))
         near = (marks > 0).nonzero()[0]
-        for i, j in _candidates(ring_mesh(surface), near, 3 * self.threshold).tolist():
-            # An earlier flip may have changed this edge's faces.
-            if _is_free(memory, name(i, j)) and _should_flip(
-                *geometry, (i, j, *surface.opposite_cells(i, j))
-            ):
-                with suppress(MeshError):
-                    recent[name(*surface.flip(i, j))] = tissue.time
+        with edit_batch(surface):
+            for i, j in _candidates(ring_mesh(surface), near, 3 * self.threshold).tolist():
+                # An earlier flip may have changed this edge's faces.
+                if _is_free(memory, name(i, j)) and _should_flip(
+                    *geometry, (i, j, *surface.opposite_cells(i, j))
+                ):
+                    with suppress(MeshError):
+                        recent[name(*surface.flip(i, j))] = tissue.time
         if (rates := self.values("rate", surface)).any():
             self._drive(tissue, rates * dt)
 

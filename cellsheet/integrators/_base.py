@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from cellsheet._parts import Component
 from cellsheet._problem import Problem
@@ -44,7 +45,7 @@ class Motion:
     rate: Array
     length: float
     velocity: Callable[[Array], Array]
-    memory: dict[str, float]
+    memory: dict[str, Any]
     overturns: Callable[[Array], bool]
     refusal: Callable[[Array], str | None] = _nothing
     diagnosis: Callable[[int], tuple[str, str] | None] = _nothing
@@ -75,7 +76,13 @@ class Motion:
 
 
 class Integrator(Component, ABC):
-    """A time stepper. Cells may divide or go between steps, so it keeps nothing per cell."""
+    """A time stepper. Cells may divide or go between its steps.
+
+    Attributes:
+        stays_at_rest: Whether a run has it find rests, as `QuasiStatic` does, and follow no motion.
+    """
+
+    stays_at_rest = False
 
     @abstractmethod
     def step(self, motion: Motion, limit: float) -> tuple[Array, float]:

@@ -24,6 +24,7 @@ class Observer(NoIdleAssignments, ABC):
         read_only: Set this on a class that only looks. It is then shown the tissue at the
             multiples of `every` themselves, with its state interpolated within the step. Others
             see it at the end of the step that passes such a time.
+        needs_rest: With False, `QuasiStatic` also shows it the steps between two rests.
 
     Examples:
         >>> class Clock(cs.observers.Observer):
@@ -39,6 +40,7 @@ class Observer(NoIdleAssignments, ABC):
 
     every: float | None = None
     read_only = False
+    needs_rest = True
     _idle_names: ClassVar = dict.fromkeys(
         ("path", "overwrite", "measures", "cells", "read_outs"), "make a new observer"
     )

@@ -133,6 +133,7 @@ class EventLog(Observer):
         36
     """
 
+    needs_rest = False
     _COLUMNS = ("time", "kind", "before_1", "before_2", "after_1", "after_2")
     _logged: Collection[tuple[Any, ...]] = ()
 

@@ -2,14 +2,7 @@
 
 from cellsheet.processes._base import Process
 from cellsheet.processes._diffusion import Diffusion
-from cellsheet.processes._drag import harmless_lag
-from cellsheet.processes._material import (
-    Growth,
-    Remodelling,
-    check_rest_state_is_read,
-    fastest_rate,
-    watch_drag,
-)
+from cellsheet.processes._material import Growth, Remodelling, check_rest_state_is_read
 from cellsheet.processes._noise import Noise
 from cellsheet.processes._propulsion import Propulsion
 from cellsheet.processes._reactions import Reactions

@@ -31,16 +31,22 @@ class Process(Component, ABC):
             allows. The run then does not judge its changes.
         grows_rest_state: Set this on a class whose `apply` only changes the rest state, at rates
             that its parameters give. A fit can then vary those, and runs it for a time of 1.
+        needs_rest: Whether `QuasiStatic` must bring the tissue to rest before each `apply`. Set it
+            to False if the process reads no force or stress, and runs become several times faster.
+        needs_friction: Set this on a class that has no meaning at rest. `QuasiStatic` refuses it.
     """
 
     is_instant = False
     limits_own_step = False
     grows_rest_state = False
+    needs_rest = True
+    needs_friction = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if "apply" in vars(cls):  # What was true of the parent's may not be of this one.
             cls.is_instant = vars(cls).get("is_instant", False)
+            cls.needs_rest = vars(cls).get("needs_rest", True)
 
     def bind_to(self, tissue: "Tissue") -> None:
         """Measure what it needs of a tissue. Called once, when it is added to that tissue."""

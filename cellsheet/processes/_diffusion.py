@@ -43,6 +43,7 @@ class Diffusion(Process):
         1.26
     """
 
+    needs_rest = False
     diffusivity = Parameter(at_least=0, per_cell=True)
     decay = Parameter(at_least=0, per_cell=True)
     source = Parameter(per_cell=True)

@@ -11,7 +11,6 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process
-from cellsheet.processes._drag import warn_if_outgrown
 from cellsheet.surface import NO_AXES, Surface, carried_axes, checked_axis, grow, rest_table
 
 if TYPE_CHECKING:
@@ -52,6 +51,7 @@ class Growth(Process):
     """
 
     grows_rest_state = True
+    needs_rest = False
     rate = Parameter(per_cell=True)
     across = Parameter(per_cell=True, optional=True)
 
@@ -92,31 +92,14 @@ class Growth(Process):
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time in which the fastest length changes by 0.2%."""
         check_rest_state_is_read(self, tissue.forces)
-        self._check_drag(tissue)
-        fastest = fastest_rate(self, tissue.surface)
-        return _MOST_STRAIN / fastest if fastest else math.inf
-
-    def _check_drag(self, tissue: "Tissue") -> None:
-        if chosen := tissue.memory_of(self).get("chosen"):
-            friction, relaxation_time, thickness = chosen
-            lag = relaxation_time * fastest_rate(self, tissue.surface)
-            if tissue.friction != friction or warn_if_outgrown(tissue, lag, thickness):
-                tissue.memory_of(self).clear()
+        fastest = max(np.abs(rates).max() for rates in self._rates(tissue.surface))
+        return _MOST_STRAIN / float(fastest) if fastest else math.inf
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Grow for a time `dt`."""
         surface, (along, across) = tissue.surface, self._rates(tissue.surface)
         if along.any() or across.any():
             grow(rest_table(surface), along * dt, across * dt, self._axes(surface))
-
-
-def fastest_rate(growth: Growth, surface: Surface) -> float:
-    return float(max(np.abs(rates).max() for rates in growth._rates(surface)))
-
-
-def watch_drag(tissue: "Tissue", growth: Growth, relaxation_time: float, thickness: float) -> None:
-    """Have a run warn once if the layer outgrows a friction that the user did not choose."""
-    tissue.memory_of(growth)["chosen"] = tissue.friction, relaxation_time, thickness
 
 
 class Remodelling(Process):
@@ -145,6 +128,7 @@ class Remodelling(Process):
         0.37
     """
 
+    needs_rest = False
     time = Parameter(above=0, per_cell=True, infinite=True)
     curvature_time = Parameter(above=0, per_cell=True, infinite=True, optional=True)
 

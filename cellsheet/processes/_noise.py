@@ -34,6 +34,7 @@ class Noise(Process):
     """
 
     limits_own_step = True
+    needs_friction = True
     temperature = Parameter(at_least=0, per_cell=True)
     step = Parameter(above=0, optional=True)
 

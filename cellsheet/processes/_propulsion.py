@@ -28,6 +28,7 @@ class Propulsion(Process):
     """
 
     limits_own_step = True
+    needs_friction = True
     speed = Parameter(per_cell=True)
     rotational_diffusivity = Parameter(at_least=0, per_cell=True)
 

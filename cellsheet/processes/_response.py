@@ -37,6 +37,8 @@ class Response(Process):
         """Whether applying it again changes nothing, as it would if the field were the signal."""
         return self.field != self.signal
 
+    needs_rest = False
+
     def __init__(self, field: str, signal: str, value: Callable[[Array], Any] | Table) -> None:
         self.field, self.signal = field, signal
         self.value = value if callable(value) else checked_table("Response", value)

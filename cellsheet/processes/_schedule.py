@@ -51,6 +51,7 @@ class Schedule(Process):
     """
 
     is_instant = True
+    needs_rest = False
     resolution = Parameter(above=0, optional=True)
     keep_others = False
 

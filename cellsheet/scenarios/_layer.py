@@ -12,7 +12,7 @@ from cellsheet._readers import read_mesh
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
 from cellsheet.events import cell_sizes
-from cellsheet.processes import fastest_rate, harmless_lag, watch_drag
+from cellsheet.integrators import QuasiStatic
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
@@ -20,7 +20,6 @@ from cellsheet.tissue import Tissue
 # The area at which cells divide, over the mean area that they then have.
 _DIVISION_SIZE, _HEADROOM = 1.3, 1.05
 _IMPERFECTION, _SHORT_WALL = 0.001, 0.5  # In cell spacings.
-_REMODELLED_STRAIN = 0.1  # Remodelling counts as growth by this much in its time.
 
 
 def layer(
@@ -55,11 +54,10 @@ def layer(
         across: The rate across `axis`, likewise.
         axis: The axis of growth, likewise.
         remodelling: The time in which the rest state relaxes to the present shape.
-        relaxation_time: The time in which one cell's shape relaxes, which sets the friction. None
-            makes it so short that the whole layer keeps up with growth and remodelling, or 1 if
-            there is neither. Growth rates that start at 0 need it.
+        relaxation_time: The time in which one cell's shape relaxes, which sets a friction. With
+            None there is no drag: the layer is always at rest, by `integrators.QuasiStatic`.
         rim: "free", "pinned" or "clamped".
-        seed: Seeds the small offsets of daughters, from which a flat layer can buckle.
+        seed: Decides which way a flat or symmetric layer buckles.
         safeguards: Whether to `add_safeguards`.
 
     Examples:
@@ -84,15 +82,12 @@ def layer(
     slow: list[processes.Process] = [growing] if growing else []
     if _checks.number("remodelling", remodelling, above=0, infinite=True) < math.inf:
         slow.append(processes.Remodelling(remodelling))
-    if relaxation_time is not None:
-        quick = _checks.number("relaxation_time", relaxation_time, above=0)
-    elif slow:
-        quick = _quick_enough(Tissue(surface, rim=rim), thickness, growing, remodelling)
-    else:
-        quick = 1.0
+    is_resting = relaxation_time is None
+    quick = 1.0 if is_resting else _checks.number("relaxation_time", relaxation_time, above=0)
     changes: list[events.TopologyEvent] = []
     if growing:
-        surface, changes = dividing(surface, size, "long", _IMPERFECTION * spacing, quick)
+        cooldown = 0.0 if is_resting else quick
+        surface, changes = dividing(surface, size, "long", _IMPERFECTION * spacing, cooldown)
     tissue = Tissue(
         surface,
         bending=bending.Plate(
@@ -105,24 +100,9 @@ def layer(
         seed=seed,
         rim=rim,
     )
-    if growing and relaxation_time is None:
-        watch_drag(tissue, growing, quick, thickness)
+    if is_resting:
+        tissue.integrator = QuasiStatic()
     return finished(tissue, spacing, safeguards)
-
-
-def _quick_enough(
-    draft: Tissue, thickness: float, growth: processes.Growth | None, remodelling: float
-) -> float:
-    """Give a cell's relaxation time with which the whole layer keeps up with its rest state."""
-    lag = harmless_lag(draft, thickness)
-    rate = fastest_rate(growth, draft.surface) if growth else 0.0
-    if growth and not rate:
-        raise ParameterError(
-            "layer: the growth rate is 0 at every cell so far, so it does not tell how quick the "
-            f"mechanics must be. Give relaxation_time, about {lag:.0e} over the largest rate "
-            "to come"
-        )
-    return lag / max(rate, _REMODELLED_STRAIN / remodelling)
 
 
 def dividing(
@@ -133,10 +113,10 @@ def dividing(
     The flips that are due at once are made here, before the shape is measured.
     """
     spacing = cell_size or surface.length_scale
-    exchange, count = events.Intercalation(_SHORT_WALL * spacing, cooldown), -1
-    draft = Tissue(surface)
-    while count < (count := len(draft.memory_of(exchange).get("flipped_at", ()))):
-        exchange.apply(draft, 0.0)
+    draft, once, count = Tissue(surface), events.Intercalation(_SHORT_WALL * spacing), -1
+    while count < (count := len(draft.memory_of(once).get("flipped_at", ()))):
+        once.apply(draft, 0.0)
+    exchange = events.Intercalation(once.threshold, cooldown)
     surface = draft.surface.copy()
     size = _DIVISION_SIZE * math.sqrt(3) / 2 * spacing**2
     # Cells that were measured large stay a large line, and do not all divide at the start.

@@ -10,6 +10,7 @@ from cellsheet import analysis, events, forces, meshes, processes
 from cellsheet._support import DivisionAxis, _checks
 from cellsheet.bending import as_in_paper
 from cellsheet.errors import MeshError, ParameterError
+from cellsheet.integrators import QuasiStatic
 from cellsheet.scenarios._layer import dividing, surface_from
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.scenarios._wrinkling import PAPER_MODULUS
@@ -58,8 +59,9 @@ def growing_mesh(
         safeguards: Whether to `add_safeguards`.
         keep_shape: Make the tissue a solid whose rest state is the mesh, curvature and all, so
             that only growth moves it. It is a `Membrane` and a `Plate` whose area doubles in each
-            cycle, along the axis if that is a direction, and whose cells divide by size. With
-            False it has the paper's forces and any model, which flatten it and even out its cells.
+            cycle, along the axis if that is a direction, and whose cells divide by size. It is
+            always at rest. With False it has the paper's forces and friction and any model, which
+            flatten it and even out its cells.
     """
     surface = surface_from(mesh)
     spacing = surface.length_scale
@@ -95,6 +97,8 @@ def growing_mesh(
     tissue = Tissue(
         surface, bending=bending, forces=terms, events=changes, processes=slow, seed=seed, rim=rim
     )
+    if is_solid:
+        tissue.integrator = QuasiStatic()
     return finished(tissue, spacing, safeguards)
 
 

@@ -52,20 +52,24 @@ class CrossingGuard(Force):
 
     def check_step(self, time: float, start: Array, end: Array) -> None:
         """Raise if any parts meet while the cells go straight from start to end."""
+        if refusal := self.refusal(start, end):
+            raise SimulationError(f"at t = {time:.6g} {refusal}")
+
+    def refusal(self, start: Array, end: Array) -> str | None:
+        """Say which parts meet on that way, if any do, and what helps."""
         if not self._is_needed:
-            return
+            return None
         surface = self._tissue.surface
         try:
             found = first_meeting(surface, _watched(surface), start, end)
         except MeshError:
             with surface.displaced(end):
                 found = _search(surface)
-        if found:
-            raise SimulationError(
-                f"at t = {time:.6g} the sheet is about to pass through itself: {found}. To keep "
-                "it from that, call cs.scenarios.add_safeguards(tissue) and run on (--resume "
-                f"--safeguards). To allow it, {_OPT_OUT}"
-            )
+        return found and (
+            f"the sheet is about to pass through itself: {found}. To keep it from that, call "
+            "cs.scenarios.add_safeguards(tissue) and run on (--resume --safeguards). To allow it, "
+            f"{_OPT_OUT}"
+        )
 
     def edit_checkers(self) -> list[Force]:
         """Give itself, but only while it is needed, since each edit then needs a `Proposal`."""

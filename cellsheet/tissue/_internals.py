@@ -29,7 +29,7 @@ class Internals:
     """
 
     lineage: Lineage
-    integrator_memory: dict[str, float] = field(default_factory=dict)
+    integrator_memory: dict[str, Any] = field(default_factory=dict)
     step_control: StepControl = field(default_factory=StepControl)
     unshown: list[Edit] = field(default_factory=list)
     memories: PartRecords = field(default_factory=PartRecords)

@@ -67,10 +67,10 @@ def mobilities(tissue: "Tissue", holders: Iterable[Force] | None = None) -> Arra
     return result if rim == "free" else result * ~_held_by_rim(surface, rim)
 
 
-def problem_of(tissue: "Tissue", driven: bool = False) -> Problem:
-    """Give a prepared tissue's problem, whose evaluations the tissue does not count."""
+def problem_of(tissue: "Tissue", driven: bool = False, *hooks: Any) -> Problem:
+    """Give a prepared tissue's problem. The `hooks` are its `count` and `guard`."""
     loads = _drives(tissue, lambda process: driven).values()
-    return Problem(tissue.surface, tissue.terms, tissue.mobilities, loads)
+    return Problem(tissue.surface, tissue.terms, tissue.mobilities, loads, *hooks)
 
 
 def displace(tissue: "Tissue", moves: Array) -> bool:

@@ -411,14 +411,15 @@ class Tissue(NoIdleAssignments):
         if stop is not None and not callable(stop):
             raise ParameterError(f"stop must be a function of the tissue, not {stop!r}")
         watching = _list_of(Observer, "observers", observers)
-        watching += [FlatSheetMonitor(self._internals)] * bool(self.events)
         watching += [Progress()] * bool(progress)
-        watching.append(SlowRunMonitor())
         if integrator is not None:
             _list_of(Integrator, "integrator", [integrator])
             if type(integrator) is not type(self.integrator):
                 self._internals.integrator_memory = {}
             self.integrator = integrator
+        if not self.integrator.stays_at_rest:
+            watching += [FlatSheetMonitor(self._internals)] * bool(self.events)
+            watching.append(SlowRunMonitor())
         self._prepare()
         self._internals.publish_edits(self)
         if until > 0:

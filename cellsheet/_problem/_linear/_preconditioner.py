@@ -1,65 +1,166 @@
 """A cheap approximation of the stiffness matrix, to precondition iterative solvers.
 
-Moves along the normal are resisted by bending, tension and a substrate, and moves in the plane by
-elasticity and tethers. Each of the two is modelled as a polynomial in the graph Laplacian, fitted
-to the true stiffness of a rough, a medium and a smooth displacement. That takes six evaluations
-and two small factorisations, a fraction of what the true matrix costs.
+Moves along the normal are resisted by bending and tension, and at each cell by curvature, walls,
+a matrix and contact. Moves in the plane are resisted by elasticity and tethers. That makes two
+matrices with one unknown for each cell, whose weights a dozen evaluations measure. A lumen's
+volume adds a part of rank one.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from cellsheet._problem._linear._matrix import factorised
-from cellsheet._support import Array, _graphs
-from cellsheet.surface import Surface
+from cellsheet._problem._linear._stencils import edge_matrices
+from cellsheet._problem._vectors import RigidMotions, dot, join, split
+from cellsheet._support import Array
+
+if TYPE_CHECKING:
+    from cellsheet._problem import Problem
+
+_PROBE, _NO_LOAD = 1e-6, 1e-10  # In cell spacings.
+_LEAST_TENSION = 1e-9  # Over the stiffness in the plane.
+_LOCAL = 0.3  # A lumen resists a rough move less than this share of an even one.
+# Where the sheet curves, moves across and along it relieve each other's stretch. These shares of
+# the stiffness that curvature gives to each took the fewest iterations among wrinkles.
+_CURVED_ACROSS, _CURVED_ALONG = 0.3, 0.5
 
 
 class LaplacianPreconditioner:
-    """Works on vectors of the free cells alone, (n_free, 3). Call `move_to`, and then `fit`."""
+    """Estimates the moves that forces cause. Both are (n_cells, 3), and 0 where a cell is held.
 
-    def __init__(self, surface: Surface, free: Array, friction: Array) -> None:
-        self._surface, self._free = surface, free
-        joins = _graphs.links(*surface.adjacency)
-        laplacian = (sparse.diags_array(surface.neighbour_counts * 1.0) - joins)[free][:, free]
-        identity = sparse.eye_array(len(friction), format="csr")
-        self._powers = [identity, laplacian, laplacian @ laplacian]
-        self._drag = sparse.diags_array(friction)
-        self._probes = [np.random.default_rng(0).normal(size=(len(friction), 3))]
-        for floor in (0.1, 1 / len(friction)):
-            smooth = factorised(laplacian + floor * identity)
-            self._probes.append(smooth(smooth(self._probes[0] - self._probes[0].mean(axis=0))))
+    Args:
+        problem: Whose stiffness it stands for.
+        x: Where that is measured.
+        drag: Is added to the stiffness of each cell.
+        weights: Those of an earlier one on this mesh, to make it again to the last bit.
 
-    def move_to(self, positions: Array) -> None:
-        """Take the normals at new positions. The fitted factors stay."""
-        with self._surface.displaced(positions):
-            self._normals = self._surface.cell_normals[self._free]
+    Attributes:
+        weights: What was measured, as plain numbers and arrays.
+    """
 
-    def fit(self, apply_stiffness: Callable[[Array], Array], dt: float) -> None:
-        """Match the true stiffness, and add the drag of a step of length dt."""
-        normals, probes = self._normals, self._probes
-        heights = [probe[:, :1] for probe in probes]
-        normal_moves = [height * normals for height in heights]
-        in_plane_moves = [p - np.einsum("ij,ij->i", p, normals)[:, None] * normals for p in probes]
+    def __init__(
+        self, problem: "Problem", x: Array, drag: Any = 0.0, weights: dict[str, Any] | None = None
+    ) -> None:
+        self._free, count, box = np.flatnonzero(problem.free), len(x), problem.surface.box
+        self.weights = known = weights or {"positions": x.copy(), "spacing": problem.spacing(x)}
+        with problem.surface.displaced(known["positions"]):
+            stretch, bend = edge_matrices(problem.surface)
+        if probe := None if weights else _Probe(problem, x, stretch, bend):
+            known.update(probe.at_cells(drag))
+        # Each matrix resists a move of the whole about as much as its smoothest wave.
+        along = known["along"] + known["stretch"] / count
+        self._solve_along = self._factorised(known["stretch"] * stretch, along + known["curved"])
+        if probe:
+            known.update(probe.bending_and_tension(self._solve_along))
+        across = known["across"] + (known["tension"] + 10 * known["bending"] / count) / count
+        matrix = known["bending"] * bend + known["tension"] * stretch
+        self._solve_across = self._factorised(matrix, across)
+        self._lumen = known["lumen"] if known["lumen"].any() else None
+        if self._lumen is not None:
+            self._lumen_move = self._solve_across(self._lumen)
+            self._lumen_move /= self._lumen.sum() + dot(self._lumen, self._lumen_move)
+        self._is_loose, self._turns = len(self._free) == count, box is None
+        self._springs = along, known["support"]
 
-        def fitted(fields: list[Array], moves: list[Array], powers: list[Any]) -> Callable:
-            rows = [[np.vdot(f, power @ f) / np.vdot(f, f) for power in powers] for f in fields]
-            measured = [abs(np.vdot(m, apply_stiffness(m))) / np.vdot(m, m) for m in moves]
-            sizes = np.maximum(np.nan_to_num(measured), 1e-12 * np.nanmax([*measured, 1e-300]))
-            scaled = np.array(rows) * (sizes.max() / sizes)[:, None]
-            weights = optimize.nnls(scaled, np.ones(len(rows)))[0] * sizes.max()
-            terms = (w * power for w, power in zip(weights, powers, strict=True) if w)
-            return factorised(sum(terms, self._drag / dt))
+    def _factorised(self, matrix: Any, diagonal: Array) -> Callable[[Array], Array]:
+        matrix, free = matrix + sparse.diags_array(diagonal), self._free
+        if len(free) == len(diagonal):
+            return factorised(matrix)
+        solve = factorised(matrix[free][:, free])
 
-        self._solve_normal = fitted(heights, normal_moves, self._powers)
-        self._solve_tangential = fitted(probes, in_plane_moves, self._powers[:2])
+        def solve_free(loads: Array) -> Array:
+            moves = np.zeros_like(loads)
+            moves[free] = solve(loads[free])
+            return moves
 
-    def solve(self, forces: Array) -> Array:
-        """Estimate the moves that these forces cause in one step."""
-        normals = self._normals
-        normal = np.einsum("ij,ij->i", forces, normals)
-        tangential = self._solve_tangential(forces - normal[:, None] * normals)
-        along_normal = self._solve_normal(normal) - np.einsum("ij,ij->i", tangential, normals)
-        return tangential + along_normal[:, None] * normals
+        return solve_free
+
+    def solve(self, forces: Array, x: Array, normals: Array, net: Array | None = None) -> Array:
+        """Give the moves at positions x, which may have changed since the weights were measured.
+
+        A tissue that nothing touches neither shifts nor turns, unless the true `net` force asks it.
+        """
+        if not self._is_loose:
+            return self._deformation(forces, normals)
+        rigid = RigidMotions(x, self._turns)
+        moves = self._deformation(rigid.removed_from(forces), normals)
+        if net is not None and not self._springs[1].any():
+            shift, turn = np.abs(rigid.response(net, normals, *self._springs)).reshape(2, 3).max(1)
+            if max(shift / self.weights["spacing"], turn) < _NO_LOAD:
+                return rigid.removed_from(moves)
+        return rigid.removed_from(moves, plus=rigid.response(forces, normals, *self._springs))
+
+    def _deformation(self, forces: Array, normals: Array) -> Array:
+        along, across = split(forces, normals)
+        heights = self._solve_across(across)
+        if self._lumen is not None:
+            heights -= self._lumen_move * dot(self._lumen, heights)
+        return join(self._solve_along(along), heights, normals)
+
+
+class _Probe:
+    """Measures the weights by finite differences."""
+
+    def __init__(self, problem: "Problem", x: Array, stretch: Any, bend: Any) -> None:
+        self._problem, self._x, self._stretch, self._bend = problem, x, stretch, bend
+        self._spacing, self._normals = problem.spacing(x), problem.normals(x)
+        self._forces = {name: problem.force(name, x) for name in problem.forces}
+        self._total = problem.net_force(x)
+        self._noise = np.random.default_rng(0).normal(size=x.shape) * problem.free[:, None]
+
+    def _resistance(self, moves: Array, name: str | None = None) -> Array:
+        x = self._x + (step := _PROBE * self._spacing) * moves
+        if name is None:
+            return np.nan_to_num(self._total - self._problem.net_force(x)) / step
+        return np.nan_to_num(self._forces[name] - self._problem.force(name, x, False)) / step
+
+    def at_cells(self, drag: Any) -> dict[str, Any]:
+        """Give the stiffness in the plane, and each cell's own across and along the sheet."""
+        normals, signs = self._normals, np.sign(self._noise[:, 0])
+        rough = (signs - signs.mean())[:, None] * normals
+        own, support, along, self._lumen = np.zeros((4, len(normals)))
+        across = np.zeros(len(normals))
+        for name, force in self._problem.forces.items():
+            even, uneven = (split(self._resistance(m, name), normals)[1] for m in (normals, rough))
+            is_local, even = np.abs(uneven).sum() >= _LOCAL * np.abs(even).sum(), even.clip(0)
+            if not is_local:
+                self._lumen += even
+                continue
+            own += even
+            across += even * (_CURVED_ACROSS if force.stiffness_scale(self._problem.surface) else 1)
+            if not force.is_isotropic:
+                shifts = sum(self._resistance(way, name)[:, at] for at, way in enumerate(np.eye(3)))
+                support, along = support + even, along + (shifts - even).clip(0) / 2
+        moves, self._own = split(self._noise, normals)[0], own
+        energy = abs(dot(moves, self._resistance(moves))) / dot(moves, self._stretch @ moves)
+        self._weight = energy or 1e-6 * own.max() or 1.0
+        curved = _CURVED_ALONG * self._weight * split(self._stretch @ normals, normals)[1].clip(0)
+        cells = {"across": across + drag, "along": along + drag, "support": support}
+        return cells | {"stretch": self._weight, "curved": curved, "lumen": self._lumen}
+
+    def bending_and_tension(self, smooth: Callable[[Array], Array]) -> dict[str, float]:
+        """Tell the two apart by a rough, a medium and a smooth move along the normals."""
+        stretch, free, rows = self._stretch, self._problem.free, []
+        rough = medium = self._noise[:, 0]
+        shares = 0.7 * free / stretch.diagonal()
+        for _ in range(20):
+            medium = medium - shares * (stretch @ medium)
+        for heights in (rough, medium, smooth(smooth(rough - rough.mean()) * self._weight)):
+            heights = heights / np.abs(heights).max()
+            energy = dot(
+                heights, split(self._resistance(heights[:, None] * self._normals), self._normals)[1]
+            )
+            energy -= dot(heights, self._own * heights)
+            energy -= dot(heights, self._lumen) ** 2 / (self._lumen.sum() or 1.0)
+            rows.append(
+                (energy, dot(heights, self._bend @ heights), dot(heights, stretch @ heights))
+            )
+        (energy, bent, stretched), *smoother = rows
+        per_bend = 1 / bent if bent else 0.0
+        tension = min((e - max(energy, 0.0) * per_bend * b) / (s or np.inf) for e, b, s in smoother)
+        tension = max(tension, _LEAST_TENSION * self._weight)
+        bending = abs(energy - tension * stretched) * per_bend
+        return {"bending": bending, "tension": tension}

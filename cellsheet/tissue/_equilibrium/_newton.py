@@ -2,19 +2,17 @@
 
 Each step is solved by GMRES, with differences of the residual in place of its Jacobian. A Laplacian
 preconditions it, or the true stiffness matrix where that keeps failing. Such steps can also
-converge to a saddle, so an end state is accepted only if it is stable.
+converge to a saddle, which the caller must test for.
 """
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from cellsheet._problem import Problem
 from cellsheet._problem._linear._matrix import Solver
-from cellsheet._problem._linear._preconditioner import LaplacianPreconditioner
 from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
 
@@ -24,29 +22,18 @@ _FACTORS_COST = 3.5  # In iterations, over the root of the number of cells.
 _MOST_CELLS_FACTORISED = 30_000  # Beyond this, the factors take gigabytes.
 _LONGEST_MOVE = 1.0  # In cell spacings.
 _LONGEST_DAMPED_STEP = 1e5  # The preconditioner has at least its drag. In explicit steps.
-_STABILITY_ITERATIONS, _UNSTABLE = 60, -1e-3
 
 
 class Newton:
-    """Solves a problem for a stable zero of its residual. `dt` is the last explicit step."""
+    """Solves a problem for a zero of its residual. `dt` is the last explicit step."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._friction = problem, problem.friction[:, None]
         self._factors: Solver | None = None
         self._wasted_iterations = 0
-        self.has_converged = False
-
-    @cached_property
-    def _laplacian(self) -> LaplacianPreconditioner:
-        return self._problem.preconditioner()
-
-    def is_stable(self, x: Array, dt: float) -> bool:
-        self._set_iterate(x)
-        self._laplacian.fit(self._apply_stiffness, _LONGEST_DAMPED_STEP * dt / 10)
-        return self._has_no_growing_mode([])
 
     def solve(self, start: Array, dt: float, goal: float, may_go_on: Callable[[], bool]) -> Array:
-        """Give stable positions where no force exceeds `goal`, or failing that `start`."""
+        """Give positions where no force exceeds `goal`, or failing that `start`."""
         self._set_iterate(start)
         # The preconditioner keeps some drag, or it would be singular in the free rigid motions.
         shortest, longest, fitted_for = dt / 100, _LONGEST_DAMPED_STEP * dt, math.nan
@@ -54,7 +41,9 @@ class Newton:
             if dt < shortest or not may_go_on():
                 return start
             if not 0.1 < min(dt, longest) / fitted_for < 10:
-                self._laplacian.fit(self._apply_stiffness, fitted_for := min(dt, longest))
+                drag = np.zeros(len(start))
+                drag[self._problem.free] = self._problem.friction / (fitted_for := min(dt, longest))
+                self._laplacian = self._problem.preconditioner(self._x, drag=drag)
                 self._factors = None
             moves = self._implicit_step(dt)
             end = self._moved(moves)
@@ -62,15 +51,16 @@ class Newton:
             if error_ratio < 1:
                 self._set_iterate(end)
             dt = min(dt * min(max(0.5 / max(error_ratio, 1e-9), 0.25), 6.0), 1e14 * shortest)
-        if not fitted_for > longest / 100:
-            self._laplacian.fit(self._apply_stiffness, longest / 10)
-        self.has_converged = self._has_no_growing_mode([(start - self._x)[self._problem.free]])
-        return self._x if self.has_converged else start
+        return self._x
 
     def _set_iterate(self, x: Array) -> None:
         self._x, self._residual = x, self._problem.residual(x)
-        self._spacing = self._problem.spacing(x)
-        self._laplacian.move_to(x)
+        self._spacing, self._normals = self._problem.spacing(x), self._problem.normals(x)
+
+    def _estimate(self, forces: Array) -> Array:
+        loads = np.zeros_like(self._x)
+        loads[self._problem.free] = forces
+        return self._laplacian.solve(loads, self._x, self._normals)[self._problem.free]
 
     def _moved(self, moves: Array) -> Array:
         x = self._x.copy()
@@ -100,7 +90,7 @@ class Newton:
 
     def _precondition(self, forces: Array) -> Array:
         if self._factors is None:
-            return self._laplacian.solve(forces)
+            return self._estimate(forces)
         return self._factors.solve(forces.ravel()).reshape(-1, 3)
 
     def _factors_would_pay(self) -> bool:
@@ -128,26 +118,5 @@ class Newton:
         unbalanced = self._problem.residual(end) - self._friction / dt * moves
         if not np.isfinite(unbalanced.sum()):
             return math.inf
-        correction = self._laplacian.solve(unbalanced)
+        correction = self._estimate(unbalanced)
         return max(float(np.linalg.norm(correction) / np.linalg.norm(moves)), size)
-
-    def _has_no_growing_mode(self, candidates: list[Array]) -> bool:
-        """Look for one by Arnoldi's method, from noise and from the displacements given."""
-        noise = np.random.default_rng(0).normal(size=self._residual.shape)
-        seeds = [self._laplacian.solve(noise), *filter(np.any, candidates)]
-        first = np.sum([seed / np.linalg.norm(seed) for seed in seeds], axis=0).ravel()
-        count = min(_STABILITY_ITERATIONS, len(first))
-        basis, matrix = np.zeros((count + 1, len(first))), np.zeros((count + 1, count))
-        basis[0] = first / np.linalg.norm(first)
-        for at in range(count):
-            image = self._laplacian.solve(self._apply_stiffness(basis[at].reshape(-1, 3))).ravel()
-            for _ in range(2):
-                matrix[: at + 1, at] += (projections := basis[: at + 1] @ image)
-                image -= projections @ basis[: at + 1]
-            if not np.isfinite(size := np.linalg.norm(image)):
-                return False
-            if size < 1e-6:
-                count = at + 1
-                break
-            matrix[at + 1, at], basis[at + 1] = size, image / size
-        return bool(np.linalg.eigvals(matrix[:count, :count]).real.min() > _UNSTABLE)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet import analysis
-from cellsheet._problem import Problem, overturns, refusal_of
+from cellsheet._problem import Descent, NoRest, Problem, overturns, refusal_of
 from cellsheet._support import Array, _checks
 from cellsheet.integrators import Chebyshev, Motion
 from cellsheet.surface import diluting
@@ -26,6 +26,8 @@ _JITTER = 1e-7  # In cell spacings.
 _EVALUATIONS_BETWEEN_CHECKS = 3000
 # The step shrinks as the square of a triangle's quality, so below this the motion stalls.
 _COLLAPSED = 1e-3
+_NEAR = 1e-4  # To a rest, in cell spacings.
+_UNSTABLE = "the forces balance, but the shape is unstable, and would buckle"
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class RelaxResult:
     """How a relaxation went. It is true if it converged.
 
     Attributes:
-        converged: Whether the residual is within the tolerance.
+        converged: Whether the residual is within the tolerance, and the shape is stable.
         residual: The largest net force on a cell that is free to move, apart from what
             only makes a free tissue glide or spin.
         tolerance: The tolerance that was used.
@@ -52,19 +54,26 @@ class RelaxResult:
 
 
 def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> RelaxResult:
+    if tolerance is not None:
+        tolerance = _checks.number("tolerance", tolerance, above=0)
+    _checks.integer("max_evaluations", max_evaluations, at_least=1)
+    problem = Mechanics(tissue, driven=False).problem()
+    return follow_motion(tissue, problem, tolerance, max_evaluations)
+
+
+def follow_motion(
+    tissue: "Tissue", problem: Problem, tolerance: float | None, max_evaluations: int
+) -> RelaxResult:
     """Integrate the motion, which selects the equilibrium, and try Newton's method at intervals.
 
     Each try may cost a few times what the motion has so far. One that fails changes nothing.
     """
     from cellsheet.tissue._equilibrium._newton import Newton  # SciPy's solvers are slow to import.
 
-    if tolerance is not None:
-        tolerance = _checks.number("tolerance", tolerance, above=0)
-    _checks.integer("max_evaluations", max_evaluations, at_least=1)
     surface, mechanics, integrator = tissue.surface, Mechanics(tissue, driven=False), Chebyshev()
-    problem, memory = mechanics.problem(), dict[str, float]()
     newton, watch, goal = Newton(problem), _FailureWatch(tissue), tolerance or math.inf
-    integrated, next_try, dt, saddle_found_at, is_saddle = 0, _FIRST_TRY, 0.0, 0, False
+    integrated, next_try, dt, memory = 0, _FIRST_TRY, 0.0, dict[str, float]()
+    before_newton: Array | None = None
     while True:
         x = surface.positions.copy()
         rate, spent = problem.velocity(x), mechanics.evaluations
@@ -75,26 +84,49 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
         residual, is_spent = float(residuals.max()), spent >= max_evaluations
         if tolerance is None and (residual <= goal or integrated >= next_try or is_spent):
             goal = default_tolerance(problem, x)  # It changes with the shape.
-        if residual <= goal and dt and not (is_saddle or newton.has_converged):
-            # Near a saddle the forces are small too. Then the motion gets time to leave it.
-            is_saddle = residual > 0 and not newton.is_stable(x, dt)
-            saddle_found_at = integrated
-        is_saddle &= residual <= goal
-        waits = is_saddle and integrated < saddle_found_at + _LEAST_TRY
-        if residual <= goal and (is_spent or not waits):
-            return RelaxResult(True, residual, goal, mechanics.evaluations)
-        if is_spent or (residual > goal and watch.is_stuck(integrated, residual)):
+        if residual <= goal:
+            # Near a saddle the forces are small too, and the motion takes very long to leave it.
+            end, reason = _past_saddle(problem, x, before_newton, tolerance is None, is_spent)
+            if end is None:
+                return RelaxResult(not reason, residual, goal, mechanics.evaluations, reason)
+            before_newton, next_try = None, integrated + _FIRST_TRY
+        elif is_spent or watch.is_stuck(integrated, residual):
             reason = watch.reason(int(residuals.argmax()))
             return RelaxResult(False, residual, goal, mechanics.evaluations, reason)
-        if integrated < next_try or waits:
+        elif integrated < next_try:
             end, dt = integrator.step(_motion(tissue, problem, x, rate, memory), math.inf)
-            integrated += mechanics.evaluations - spent
+            integrated, before_newton = integrated + mechanics.evaluations - spent, None
         else:
             last = min(spent + max(_LEAST_TRY, integrated // 2), max_evaluations)
             may_go_on = partial(lambda last: mechanics.evaluations < last, last)
             end, next_try = newton.solve(x, dt, goal, may_go_on), 4 * integrated
+            before_newton = x
         with diluting(surface):
             surface.positions = end
+
+
+def _past_saddle(
+    problem: Problem, x: Array, start: Array | None, is_exact: bool, is_spent: bool
+) -> tuple[Array | None, str | None]:
+    """Give where an unstable rest leads, on the side of `start`; or else why the cells stay."""
+    if not (problem.free.any() and problem.forces):
+        return None, None
+    descent = Descent(problem.without_friction(), _NEAR, {})
+    try:
+        # In a thin sheet a slight force may leave the cells far from their rest.
+        if is_exact and np.abs(descent.estimate(x)).max() > descent.goal / 100 and not is_spent:
+            if np.abs((end := descent.descend(x)) - x).max() > descent.goal / 100:
+                return end, None
+        if (escape := descent.escape(x)) is None:
+            return None, None
+        if start is not None:
+            escape = descent.escape(end := descent.descend(start)) or (end, False)
+    except NoRest as failure:
+        return None, f"{_UNSTABLE}, and on the way from it {failure.args[0]}"
+    end, is_symmetric = escape
+    if is_symmetric:
+        return None, f"{_UNSTABLE}. Give it a slight bump, or run it with QuasiStatic"
+    return (None, f"{_UNSTABLE}. Try more evaluations") if is_spent else (end, None)
 
 
 def _motion(tissue: "Tissue", problem: Problem, x: Array, rate: Array, memory: dict) -> Motion:

@@ -6,7 +6,7 @@ import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,17 +14,21 @@ from cellsheet.errors import EditRefusedError, MeshError
 from cellsheet.events import TopologyEvent
 from cellsheet.observers import Observer, multiples
 from cellsheet.processes import check_rest_state_is_read
+from cellsheet.surface import Edit
 from cellsheet.tissue._crossings import CrossingGuard
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics
 from cellsheet.tissue._preparation import attach
 from cellsheet.tissue._reuse import running
+from cellsheet.tissue._run._resting import Interval, RestingStep
 from cellsheet.tissue._run._state import State, snapshot_of
 from cellsheet.tissue._run._step import Step
 from cellsheet.tissue._run._step_control import shortest_step
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
+
+_Showing = Callable[[], AbstractContextManager[Any]]
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class RunResult:
         reason: "until" if the end time came, "stop" if the stop condition held, or an
             observer's text. Observers also see "interrupted" and "failed".
         time: The tissue's time at the end.
-        steps: The number of steps taken.
+        steps: The number of steps taken. At rest, that of the rests.
         force_evaluations: How often all forces were evaluated.
         seconds: The wall-clock time taken.
     """
@@ -83,12 +87,14 @@ class Run:
             closing.callback(attach, tissue)
             self._internals.is_running = True
             closing.callback(setattr, self._internals, "is_running", False)
+            self._begin_interval()
             for observer in self._observers:
                 observer.start(tissue, self._until)
                 closing.callback(self._finish, observer)
             reason = self._observe_and_decide(self._observers)
             while reason is None and not interrupted:
-                reason = self._step()
+                reason = self._advance()
+                self._steps += 1
             self._reason = reason or "interrupted"
             if self._steps:
                 self._internals.step_control.digest = events_digest(tissue)
@@ -103,13 +109,46 @@ class Run:
             self._reason, self._tissue.time, *counts, time.perf_counter() - self._began
         )
 
-    def _step(self) -> str | None:
+    def _begin_interval(self) -> Interval | None:
+        if not self._tissue.integrator.stays_at_rest:
+            return None
+        interval = Interval(self._tissue, self._internals, self._guard)
+        interval.begin()
+        return interval
+
+    def _advance(self) -> str | None:
+        """Take one step, or without friction as many as lead to the next rest."""
+        tissue, parts = self._tissue, (self._internals, self._mechanics, self._guard)
+        if (interval := self._begin_interval()) is None:
+            due, reason = self._take(step := Step(tissue, *parts), nullcontext)
+            self._apply_events(step)
+            return self._observe_and_decide(due) or reason
+        due, edits, reason = [], list[Edit](), None
+        while True:
+            step = RestingStep(interval, tissue, *parts)
+            passed, found = self._take(step, step.shown)
+            step.before_events()
+            self._apply_events(step)
+            edits, reason = edits + tissue.last_edits, reason or found
+            blind = [observer for observer in passed if not observer.needs_rest]
+            reason = _observe(tissue, blind) or reason
+            is_over = step.after_events(must_rest=bool(reason) or tissue.time >= self._until)
+            for observer in (observer for observer in passed if observer.needs_rest):
+                if observer.read_only and observer.every and not is_over:
+                    with step.shown():
+                        reason = observer.observe(tissue) or reason
+                elif all(observer is not other for other in due):
+                    due.append(observer)
+            if is_over:
+                tissue.last_edits = edits
+                return self._observe_and_decide(due) or reason
+
+    def _take(self, step: Step, shown: _Showing) -> tuple[list[Observer], str | None]:
+        """Take a step up to its events. Give the observers that are due, and any reason to stop."""
         tissue, before = self._tissue, self._tissue.time
         self._guard.check_state()
-        step = Step(tissue, self._internals, self._mechanics, self._guard)
         step.take(self._until, self._limit, self._is_watched)
-        self._steps, self._limit = self._steps + 1, math.inf
-        self._internals.step_control.digest = None
+        self._limit, self._internals.step_control.digest = math.inf, None
         due, within = [], []
         for observer in self._observers:
             times = multiples(observer, before, tissue.time)
@@ -118,21 +157,17 @@ class Run:
                 times = times[-1:] if times and times[-1] == tissue.time else []
             if times:
                 due.append(observer)
-        reason = self._observe_within(step, within) if within else None
-        self._apply_events(step)
-        self._guard.check_state()
-        return self._observe_and_decide(due) or reason
+        if not within:
+            return due, None
+        after, reason = State(tissue), None
+        for observer, moment in within:
+            with step.interpolated(moment, after), shown():
+                reason = observer.observe(tissue) or reason
+        return due, reason
 
     def _is_watched(self, end: float) -> bool:
         watchers = (item for item in self._observers if item.read_only and item.every)
         return any(multiples(item, self._tissue.time, end) for item in watchers)
-
-    def _observe_within(self, step: Step, moments: list[tuple[Observer, float]]) -> str | None:
-        after, reason = State(self._tissue), None
-        for observer, moment in moments:
-            with step.interpolated(moment, after):
-                reason = observer.observe(self._tissue) or reason
-        return reason
 
     def _apply_events(self, step: Step) -> None:
         if step.is_checked:
@@ -149,15 +184,19 @@ class Run:
             step.processes.refresh()
             if step.is_checked:
                 self._guard.note_checked()
+        self._guard.check_state()
 
     def _observe_and_decide(self, observers: Sequence[Observer]) -> str | None:
-        reasons = [observer.observe(self._tissue) for observer in observers]
-        for reason in reasons:
-            if isinstance(reason, str):
-                return reason
+        if reason := _observe(self._tissue, observers):
+            return reason
         if self._stop is not None and self._stop(self._tissue):
             return "stop"
         return "until" if self._tissue.time >= self._until else None
+
+
+def _observe(tissue: "Tissue", observers: Sequence[Observer]) -> str | None:
+    reasons = [observer.observe(tissue) for observer in observers]
+    return next((reason for reason in reasons if isinstance(reason, str)), None)
 
 
 def events_digest(tissue: "Tissue") -> int:

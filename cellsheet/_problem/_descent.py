@@ -1,0 +1,204 @@
+"""The way down to the next stable rest, by preconditioned L-BFGS.
+
+It uses forces alone: a step ends where the force along it has mostly gone. Each step is short
+enough to follow a snap, and is one that the problem allows.
+"""
+
+import math
+import zlib
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cellsheet._problem._vectors import RigidMotions, add_scaled, dot, split, unevenness
+from cellsheet._support import Array
+
+if TYPE_CHECKING:
+    from cellsheet._problem import Problem
+    from cellsheet._problem._linear._preconditioner import LaplacianPreconditioner
+
+_PAIRS, _MOST_TRIALS = 10, 25
+# In cell spacings: how far one step may move two neighbours apart, and any one cell.
+_MOST_UNEVEN, _LONGEST = 0.15, 3.0
+_STEEP, _OVERSHOT = 0.9, -0.6  # A step's last slope over its first: too short, and too long.
+# The preconditioner is measured again after this many iterations. A repeated trial counts more.
+_AGE, _AGE_OF_TRIAL = 80, 5
+_EASY = 20  # Iterations. A search that needs more has soft modes, which its steps understate.
+_SHARE_OF_MOVE, _ROUNDING = 3e-3, 1e-11
+_PATIENCE, _MOST_ITERATIONS = 300, 20_000
+_STABLE, _NUDGE, _MOST_NUDGES = 1e-4, 0.01, 30
+
+_Pair = tuple[Array, Array, float]  # A step, the force that it took away, and their product.
+
+
+class NoRest(Exception):
+    """The search has failed. Its arguments are why, and the cell with the largest net force."""
+
+
+class Descent:
+    """Finds rests of a problem whose free cells all have a friction of 1.
+
+    Args:
+        goal: How near to rest the cells must come, in cell spacings.
+        memory: Keeps the preconditioner's weights, so that results depend on no cache.
+        seed: Decides which way a symmetric shape buckles.
+
+    Attributes:
+        goal: The same, as a length.
+        iterations: The number made so far.
+    """
+
+    def __init__(
+        self, problem: "Problem", goal: float, memory: dict[str, Any], seed: int = 0
+    ) -> None:
+        self._problem, self._memory, self._seed, self.iterations = problem, memory, seed, 0
+        self._edges, self._spacing = problem.surface.edges, problem.surface.length_scale
+        self.goal = goal * self._spacing
+        mesh = zlib.crc32(problem.free.tobytes(), zlib.crc32(self._edges.tobytes()))
+        if memory.get("mesh") != mesh:
+            memory.update(mesh=mesh, age=_AGE)
+
+    def _preconditioner(self, x: Array) -> "LaplacianPreconditioner":
+        memory = self._memory
+        kept: list[Any] = self._problem.surface.cached("preconditioner", list, moves=False)
+        if memory["age"] >= _AGE:
+            kept.clear()  # The factors are large.
+            kept.append(self._problem.preconditioner(x))
+            memory.update(weights=kept[0].weights, age=0)
+        elif not kept or kept[0].weights is not memory["weights"]:
+            kept[:] = [self._problem.preconditioner(x, weights=memory["weights"])]
+        return kept[0]
+
+    def _uneven(self, moves: Array) -> float:
+        """Give the largest difference between neighbours' moves, or a share of the longest move."""
+        longest = max(moves.max(), -moves.min()) * (_MOST_UNEVEN / _LONGEST)
+        return max(unevenness(moves, self._edges)[0], longest) / self._spacing
+
+    def estimate(self, x: Array) -> Array:
+        """Give the moves to the nearest rest, roughly."""
+        force, normals = self._problem.force_and_normals(x)
+        return self._preconditioner(x).solve(force, x, normals, force)
+
+    def settle(self, x: Array, travelled: float = 0.0) -> Array:
+        """Give a stable rest, for cells that have `travelled` so far from the last."""
+        x = self.descend(x, travelled)
+        for _ in range(_MOST_NUDGES):
+            if (escape := self.escape(x)) is None:
+                return x
+            x = escape[0]
+        raise NoRest("each shape that it comes to is unstable", 0)
+
+    def escape(self, x: Array) -> tuple[Array, bool] | None:
+        """Give the next rest, if this one is unstable, and whether only the seed chose the side."""
+        force, normals = self._problem.force_and_normals(x)
+        if (mode := self._growing_mode(x, force, normals)) is None:
+            return None
+        # The least bump decides, as it would with friction. Forces in the plane are no bump.
+        heights = split(mode, normals)[1]
+        bias = dot(split(force, normals)[1], heights)
+        rounding = 1e-14 * self._memory["weights"]["stretch"] * np.abs(x).max()
+        is_symmetric = abs(bias) <= rounding * math.sqrt(dot(heights, heights))
+        mode *= _NUDGE / self._uneven(mode) * (1 if is_symmetric else np.sign(bias))
+        while not self._problem.allows(x, x + mode):
+            mode /= 2
+            if np.abs(mode).max() < self.goal:
+                return None
+        end = self.descend(x + mode)
+        # The move may fade all the same, if a force is no gradient, or be one that costs nothing.
+        is_stable = min(np.abs(end - y).max() for y in (x, x + mode)) < 0.2 * np.abs(mode).max()
+        return None if is_stable else (end, bool(is_symmetric))
+
+    def _growing_mode(self, x: Array, force: Array, normals: Array) -> Array | None:
+        """Solve for a random load by conjugate gradients, which must meet any such mode."""
+        problem, solve = self._problem, self._preconditioner(x).solve
+        load = np.random.default_rng(self._seed).normal(size=x.shape) * problem.free[:, None]
+        if problem.free.all():
+            load = RigidMotions(x, problem.surface.box is None).removed_from(load)
+        way = solve(load, x, normals, force)
+        left = first = dot(load, way)
+        for _ in range(2 * _EASY + self.iterations // 3):
+            step = 1e-6 / self._uneven(way)
+            resistance = (force - problem.velocity(x + step * way)) / step
+            if not (curvature := dot(way, resistance)) > 1e-6 * left:
+                return way if curvature < -1e-6 * left else None
+            add_scaled(load, -left / curvature, resistance)
+            moves = solve(load, x, normals, force)
+            left, before = dot(load, moves), left
+            if left < _STABLE * first:
+                break
+            way = moves + left / before * way
+        return None
+
+    def descend(self, start: Array, travelled: float = 0.0) -> Array:
+        """Give the next rest, which may be a saddle."""
+        x, (force, normals) = start, self._problem.force_and_normals(start)
+        pairs: list[_Pair] = []
+        scale, calm, least, checked = 0.7, 0, math.inf, (start, math.inf)
+        for count in range(1, _MOST_ITERATIONS):
+            way = self._direction(x, force, normals, pairs, scale)
+            size, slope = max(way.max(), -way.min()), dot(force, way)
+            goal = self.goal * scale / min(max(count / _EASY, 1), 3)
+            if count < 2 * _EASY:  # A slight load gets its slight answer.
+                goal = min(goal, _SHARE_OF_MOVE * max(np.abs(x - start).max(), travelled))
+            calm = calm + 1 if size < goal else 0
+            if calm > 1 or size <= _ROUNDING * self._spacing:
+                return x
+            if not (found := self._line_search(x, way, slope)):
+                if size < self.goal:
+                    return x
+                if not pairs:
+                    raise self._failure("no step is allowed", force)
+                pairs, self._memory["age"] = [], _AGE
+                continue
+            step, new, normals = found
+            way *= step
+            if (product := step * slope - dot(new, way)) > 0:
+                pairs = [*pairs[1 - _PAIRS :], (way, force - new, product)]
+                best = step * step * slope / product
+                scale = min(max(scale * min(max(best, 0.25), 4) ** 0.3, 0.01), 1.0)
+            x, force, least = x + way, new, min(least, size)
+            self.iterations += 1
+            if count % _PATIENCE == 0:
+                is_still = np.abs(x - checked[0]).max() < 100 * self.goal
+                if least > checked[1] / 2 and (is_still or self._memory.get("has_failed")):
+                    raise self._failure("the cells come no nearer to one", force)
+                if np.abs(x - start).max() > 10 * np.ptp(start) + 100 * _LONGEST * self._spacing:
+                    raise self._failure("nothing holds the tissue against its load", force)
+                checked = x, least
+        raise self._failure("the cells keep moving", force)
+
+    def _failure(self, why: str, force: Array) -> NoRest:
+        return NoRest(why, int(np.abs(force).argmax()) // 3)
+
+    def _direction(
+        self, x: Array, force: Array, normals: Array, pairs: list[_Pair], scale: float
+    ) -> Array:
+        load, shares = force.copy(), []
+        for move, relief, product in reversed(pairs):
+            shares.append(dot(move, load) / product)
+            add_scaled(load, -shares[-1], relief)
+        way = self._preconditioner(x).solve(load, x, normals, force)
+        way *= scale
+        for move, relief, product in pairs:
+            add_scaled(way, shares.pop() - dot(relief, way) / product, move)
+        self._memory["age"] += 1
+        return way
+
+    def _line_search(self, x: Array, way: Array, slope: float) -> tuple[float, Array, Array] | None:
+        """Give the share of the way to go, with the force and the normals there."""
+        longest = _MOST_UNEVEN / self._uneven(way)
+        step = min(1.0, longest)
+        for _ in range(_MOST_TRIALS):
+            if self._problem.allows(x, end := x + step * way, self._spacing):
+                force, normals = self._problem.force_and_normals(end)
+                ratio = dot(force, way) / slope
+                if ratio > _STEEP and step < longest:
+                    step = min(4 * step, longest)
+                elif ratio > _OVERSHOT:
+                    return step, force, normals
+                else:
+                    longest = step = step * min(max(0.1, 1 / (1 - ratio)), 0.6)
+            else:
+                longest = step = step / 2
+            self._memory["age"] += _AGE_OF_TRIAL
+        return None
