@@ -37,17 +37,11 @@ def grown_disc(
     flat = families.disc("grown_x", round(1.1 * cells), 0)
     start = flat.positions / np.linalg.norm(flat.positions, axis=1).max()
     mesh = cs.Surface(start, flat.faces)
-    radii, (x, y, _) = np.linalg.norm(start, axis=1), start.T
+    radii = np.linalg.norm(start, axis=1)
     mesh.cell_data.update(radial=start, round=np.log(round_it(radii)))
-    growth = cs.processes.Growth(0.0, "round", "radial")
-    tissue = cs.scenarios.layer(mesh, 1.0, thickness, safeguards=False)
-    growth.prepare(tissue)
-    # A flat disc would stay flat. This nudge favours neither a dome nor a saddle.
-    tissue.positions[:, 2] = 0.05 * (x * x + y * y) + 0.05 * (x * x - y * y)
-    for stage in range(stages):
-        growth.apply(tissue, (2 * stage + 1) / stages**2)
-        if not tissue.relax(1e-4 * thickness**3, max_evaluations=20_000).converged:
-            click.echo(f"stage {stage} did not converge")
+    tissue = cs.scenarios.layer(mesh, 1.0, thickness, across="round", axis="radial")
+    tissue.events = []  # Each cell stays, to be compared with where it began.
+    tissue.run(1.0)
     return tissue, start
 
 
@@ -92,7 +86,7 @@ def cap(cells: int, picture: Path | None) -> None:
 @picture
 def saddle(cells: int, picture: Path | None) -> None:
     """A disc grown by sinh(r/2)/(r/2) round its circles is a saddle of Gaussian curvature -1/4."""
-    tissue, start = grown_disc(cells, 0.01, lambda r: np.sinc(0.5j * r / math.pi).real, stages=1)
+    tissue, start = grown_disc(cells, 0.01, lambda r: np.sinc(0.5j * r / math.pi).real)
     # A rim edge grows as its face does, a little way in, which flattens the last circle of cells.
     surface, inner = tissue.surface, np.linalg.norm(start, axis=1) < 0.8
     curvature = cs.bending.angle_deficit_curvature(surface)[inner]

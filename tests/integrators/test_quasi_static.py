@@ -46,7 +46,7 @@ def test_a_saddle_depends_on_neither_friction_nor_tolerance():
 
 def grown_round(factor, thickness, seed=0):
     """Grow a flat unit disc round its circles, by a factor that is a function of the radius."""
-    mesh = cs.meshes.disc(9, spacing=1 / 9)
+    mesh = cs.meshes.disc(11, spacing=0.1)
     radii = np.linalg.norm(mesh.vertices, axis=1)
     mesh.vertex_attributes.update(radial=mesh.vertices.copy(), round=np.log(factor(radii)))
     tissue = cs.scenarios.layer(
@@ -267,15 +267,13 @@ def test_nothing_crosses():
 
 
 def test_a_wound_closes_at_the_time_of_the_cut():
-    tissue = cs.scenarios.growing_disc(rings=5, cycle=1e9, k_z=1.0)
+    tissue = cs.scenarios.layer(cs.meshes.disc(6), 1.0, 1.0, rim="pinned")
     tissue.forces.append(cs.forces.RimTension(2.0))
-    tissue.events += [
-        cs.events.RimExchange(),
-        cs.events.Ablation(1.0, {"centre": [0, 0, 0], "radius": 1.5}),
-    ]
-    tissue.run(2.0, integrator=QuasiStatic(), observers=[log := cs.observers.EventLog()])
-    print(log.table)
-    assert len(cs.analysis.rims(tissue)) == 1 and log.table["time"].max() < 1.01
+    cut = cs.events.Ablation(1.0, {"centre": [0.3, 0.2, 0], "radius": 1.5})
+    tissue.events += [cs.events.Fusion(0.6), cut]
+    tissue.run(2.0, observers=[log := cs.observers.EventLog()])
+    assert len(cs.analysis.rims(tissue)) == 1 and "closure" in set(log.table["kind"])
+    assert log.table["time"].to_numpy() == pytest.approx(1.0, abs=1e-3)
 
 
 RESTING = [kind for kind in SET_UPS if not getattr(kind, "needs_friction", False)]
