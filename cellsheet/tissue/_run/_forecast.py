@@ -78,7 +78,9 @@ class Forecast:
     def _try(self, index: int, process: Process, dt: float) -> set[str]:
         """Apply a process in the trial, and note how it is to be shown the tissue."""
         tissue, before = self._tissue, State(self._tissue)
-        reads = self._apply_within(self._start, (), before, process, dt)
+        # Diffusion, say, needs the cells' present areas to conserve its amounts.
+        view = before if process.diluted_fields() else self._start
+        reads = self._apply_within(view, (), before, process, dt)
         after = State(tissue)
         keys = loads_changed(after, before, self._fields_read)
         moved = after.surface.moves_since(before.surface).any(axis=1)
@@ -88,9 +90,8 @@ class Forecast:
             return set()
         if keys or moved.any():
             self._last_loading = max(self._last_loading, index)
-        # Diffusion, say, needs the cells' present areas to conserve its amounts.
-        if "positions" not in reads or process.diluted_fields():
-            if not loads_changed(before, self._start, self._fields_read):
+        if "positions" not in reads or view is before:
+            if not loads_changed(before, view, self._fields_read):
                 return reads
             before.restore()
             return apply_checked(tissue, process, dt)
