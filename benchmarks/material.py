@@ -27,10 +27,8 @@ picture = click.option("--picture", type=Path, help="Draw the result to this fil
 real = click.argument("real", type=Path)
 
 
-def grown_disc(
-    cells: int, thickness: float, round_it: Any, stages: int = 10
-) -> tuple[cs.Tissue, Any]:
-    """Grow an irregular disc of radius 1 round its circles, in stages.
+def grown_disc(cells: int, thickness: float, round_it: Any) -> tuple[cs.Tissue, Any]:
+    """Grow an irregular disc of radius 1 round its circles.
 
     The factor is a function of the radius. Give the tissue, and where its cells began.
     """
