@@ -213,7 +213,7 @@ def grow_one(mesh: Any, seed: int, given: argparse.Namespace) -> bool:
         cs.events.Division(None, given.axis, 0.01 * spacing, size=1.15 * spacing**2),
         cs.events.Intercalation(0.5 * spacing, 0.25),
     ]
-    tissue.seed, tissue.rim = seed, given.rim
+    tissue.seed, tissue.rim, tissue.integrator = seed, given.rim, cs.integrators.QuasiStatic()
     cs.scenarios.add_safeguards(tissue)
     area, log, failure = tissue.surface.rest.cell_areas.sum(), cs.observers.EventLog(), ""
     try:

@@ -26,6 +26,7 @@ _AGE, _AGE_OF_TRIAL = 80, 5
 _EASY = 20  # Iterations. A search that needs more has soft modes, which its steps understate.
 _SHARE_OF_MOVE, _ROUNDING = 3e-3, 1e-11
 _PATIENCE, _MOST_ITERATIONS = 300, 20_000
+_FLAT = 1e-12
 _STABLE, _NUDGE, _MOST_NUDGES = 1e-4, 0.01, 30
 
 _Pair = tuple[Array, Array, float]  # A step, the force that it took away, and their product.
@@ -112,6 +113,11 @@ class Descent:
         """Solve for a random load by conjugate gradients, which must meet any such mode."""
         problem, solve = self._problem, self._preconditioner(x).solve
         load = np.random.default_rng(self._seed).normal(size=x.shape) * problem.free[:, None]
+        if "bending" not in problem.forces and np.ptp(normals, axis=0).max() < _FLAT:
+            load = split(load, normals)[0]  # It is a model in the plane, which would only crumple.
+        # What is left of the net force leaves the stress uncertain, and so the tension's stiffness.
+        strain = self._uneven(split(solve(force, x, normals, force), normals)[0])
+        doubt = strain * self._memory["weights"]["stretch"] * len(self._edges)
         if problem.free.all():
             load = RigidMotions(x, problem.surface.box is None).removed_from(load)
         way = solve(load, x, normals, force)
@@ -120,7 +126,8 @@ class Descent:
             step = 1e-6 / self._uneven(way)
             resistance = (force - problem.velocity(x + step * way)) / step
             if not (curvature := dot(way, resistance)) > 1e-6 * left:
-                return way if curvature < -1e-6 * left else None
+                least = max(1e-6 * left, doubt * unevenness(way, self._edges)[1] ** 2)
+                return way if curvature < -least else None
             add_scaled(load, -left / curvature, resistance)
             moves = solve(load, x, normals, force)
             left, before = dot(load, moves), left

@@ -1,5 +1,6 @@
 """The net force as a function of the positions, with what a solver needs to know about it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cellsheet._problem._net_force import NetForce, to_velocity
-from cellsheet._problem._rigid import rigid_basis, unresisted, without_work
+from cellsheet._problem._rigid import ForceAt, rigid_basis, unresisted, without_work
 from cellsheet._problem._steps import overturns, refusal_of
 from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
@@ -36,7 +37,7 @@ class Problem:
     Attributes:
         free: Whether each cell may move, (n_cells,).
         friction: That of each free cell, (n_free,).
-        last_refusal: Why `allows` last said no, until it says yes.
+        last_refusal: What `refusal` last gave.
     """
 
     def __init__(
@@ -127,9 +128,13 @@ class Problem:
         """Tell whether a straight move overturns no face, and no force refuses it."""
         if overturns(self.surface, spacing or self.spacing(start), start, end):
             return False
+        return not self.refusal(start, end)
+
+    def refusal(self, start: Array, end: Array) -> str | None:
+        """Give the reason that a force or the guard has against a straight move."""
         refusal = refusal_of(self.forces.values(), self.surface, start, end)
         self.last_refusal = refusal or self._guard(start, end)
-        return not self.last_refusal
+        return self.last_refusal
 
     def spacing(self, x: Array) -> float:
         """Give the typical distance between neighbours."""
@@ -143,10 +148,10 @@ class Problem:
 
     def rigid_modes(self, x: Array) -> Array:
         """Give the rigid motions that nothing resists, as orthonormal rows, (n, 3 n_free)."""
-        return np.linalg.qr(self._moves(self._unresisted(x), x, x).T)[0].T
-
-    def _unresisted(self, x: Array) -> Array:
         forces = [partial(self.force, name) for name in self.forces]
+        return np.linalg.qr(self._moves(self._unresisted(x, forces), x, x).T)[0].T
+
+    def _unresisted(self, x: Array, forces: list[ForceAt]) -> Array:
         periods = np.array([*self.surface.wrapping[:2], 0.0])
         return unresisted(forces, x, self.free, periods, self.spacing(x))
 
@@ -158,17 +163,19 @@ class Problem:
     def _drift(self) -> Array:
         """The rigid motions in which the tissue would glide or spin for ever.
 
-        An internal force that is no gradient leaves a small net force and torque. The shape is
-        then at rest once only a rigid motion remains. A load from outside makes no such drift,
-        and a wall that is still out of reach may stop one.
+        An internal force that is no gradient leaves a small net force and torque, and so does a
+        matrix along which the tissue can slide. The shape is then at rest once only a rigid motion
+        remains. A load from outside makes no such drift, and a wall out of reach may stop one.
         """
-        others = {n: f for n, f in self.forces.items() if f.is_gradient or not f.is_isotropic}
-        if len(others) == len(self.forces) or any(map(is_wall, others.values())):
+        x, kinds = self._start, defaultdict[tuple[bool, bool], list[ForceAt]](list)
+        for name, force in self.forces.items():
+            kinds[force.is_gradient, force.is_isotropic].append(partial(self.force, name))
+        inner, matrices, gradients = kinds[False, True], kinds[False, False], kinds[True, False]
+        gradients += kinds[True, True]
+        if not (inner or matrices) or any(map(is_wall, self.forces.values())):
             return np.empty((0, 6))
-        if not len(motions := self._unresisted(self._start)):
-            return motions
-        forces = [partial(self.force, name) for name in others]
-        return without_work(motions, forces, self._start, self.spacing(self._start))
+        motions = self._unresisted(x, inner)
+        return without_work(motions, gradients, matrices, x, self.spacing(x))
 
 
 def is_wall(force: "Force") -> bool:

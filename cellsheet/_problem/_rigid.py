@@ -13,6 +13,9 @@ ForceAt = Callable[[Array], Array]
 
 _STEP, _JITTER = 1e-5, 1e-4  # In cell spacings.
 _NO_RESISTANCE, _NO_WORK = 1e-4, 1e-7  # Relative to each force's own stiffness, and size.
+# A matrix is fitted to a mesh, so even a straight tube's widens a little. Without friction, a
+# tissue would slide out along any slope; one below this counts as none.
+_NO_SLOPE = 0.02
 
 
 def rigid_basis(positions: Array, origin: Array | None = None) -> Array:
@@ -52,17 +55,25 @@ def unresisted(
 
 
 def without_work(
-    motions: Array, forces: Iterable[ForceAt], positions: Array, spacing: float
+    motions: Array,
+    forces: Iterable[ForceAt],
+    matrices: Iterable[ForceAt],
+    positions: Array,
+    spacing: float,
 ) -> Array:
-    """Give the combinations of some motions in which none of the forces does work."""
+    """Give the combinations of some motions in which no force does work, along all matrices."""
     # At rest a force may be mere rounding, whose direction means nothing.
     jittered = positions + np.random.default_rng(0).normal(0, _JITTER * spacing, positions.shape)
-    moves = motions @ rigid_basis(jittered, positions.mean(axis=0))
-    works = [np.zeros(len(motions))]
-    for force_at in forces:
+    basis = rigid_basis(jittered, positions.mean(axis=0))
+    for force_at in matrices if len(motions) else ():
+        force = force_at(jittered)
+        works = np.einsum("mij,ij->mi", (motions @ basis).reshape(-1, *force.shape), force)
+        motions = _null_space(works / (np.linalg.norm(force) or 1.0), _NO_SLOPE) @ motions
+    moves, net_works = motions @ basis, [np.zeros(len(motions))]
+    for force_at in forces if len(motions) else ():
         force = force_at(jittered).ravel()
-        works.append(moves @ force / (np.abs(force).sum() or 1.0))
-    return _null_space(np.column_stack(works), _NO_WORK) @ motions
+        net_works.append(moves @ force / (np.abs(force).sum() or 1.0))
+    return _null_space(np.column_stack(net_works), _NO_WORK) @ motions
 
 
 def _null_space(rows: Array, tolerance: float) -> Array:

@@ -52,7 +52,7 @@ def ramp(unknowns: Unknowns, numbers: Array, fitted: Array, steps: int, seed: in
         unknowns.put(numbers, share)
         # A perfect sheet would stay flat under any load.
         tissue.displace(rng.normal(0, _JITTER * spacing, (tissue.n_cells, 3)))
-        if not (relaxed := tissue.relax()):
+        if not (relaxed := tissue.relax()).is_balanced:
             raise SimulationError(f"at {share:.0%} of the ramp, {relaxed.reason}")
 
     target = TrackedTarget(Tracked(fitted), surface)

@@ -37,7 +37,7 @@ class QuasiStatic(Integrator):
         ... )
         >>> result = tissue.run(1.0, integrator=cs.integrators.QuasiStatic())
         >>> print(f"{np.ptp(tissue.positions[:, 2]):.1f}")
-        1.8
+        1.4
     """
 
     stays_at_rest = True

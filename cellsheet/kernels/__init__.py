@@ -61,7 +61,7 @@ from cellsheet.kernels._rings import (
     store_vector,
     voronoi_share,
 )
-from cellsheet.kernels._symbols import LANES, Real, Vector
+from cellsheet.kernels._symbols import LANES, Real, Vector, call_llvm
 
 __all__ = [
     "Real",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from cellsheet.forces import Force
     from cellsheet.tissue import Tissue
 
-# The cells meet a step's change only in the next, so these bound the error of the stress.
+# In one step. They bound how late a division by size comes, and the error of the stress.
 _MOST_STRAIN, _SHARE_OF_TIME = 2e-3, 0.01
 _MEMBRANE = "Use cs.forces.Membrane in place of the springs"
 

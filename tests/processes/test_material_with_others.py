@@ -43,12 +43,10 @@ def test_growing_at_once_along_an_axis_leaves_the_other_alone_as_growth_does():
     np.testing.assert_allclose(rest.face_areas, 1.1 * before)
 
 
-def test_a_layer_whose_growth_is_yet_to_come_asks_for_its_pace():
+def test_a_layer_keeps_up_with_growth_that_comes_later():
     mesh = cs.meshes.disc(2)
     mesh.vertex_attributes["rate"] = np.zeros(19)
-    with pytest.raises(cs.errors.ParameterError, match="Give relaxation_time"):
-        cs.scenarios.layer(mesh, 1.0, 0.3, growth="rate")
-    tissue = cs.scenarios.layer(mesh, 1.0, 0.3, growth="rate", relaxation_time=1e-4)
+    tissue = cs.scenarios.layer(mesh, 1.0, 0.3, growth="rate")
     tissue.surface.cell_data["rate"] = 1.0
     tissue.run(0.05)
     assert tissue.surface.face_areas.sum() / mesh.area == pytest.approx(np.exp(0.1), rel=0.01)

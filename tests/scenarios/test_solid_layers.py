@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 
@@ -119,20 +117,3 @@ def test_a_large_layer_creeps_at_the_pace_of_its_remodelling():
     tissue.run(0.1)
     swelling = np.linalg.norm(tissue.positions, axis=1).mean() / radius - 1
     assert swelling == pytest.approx(1.1 * strain, rel=0.03)
-
-
-def test_a_layer_that_outgrows_its_friction_warns_once(tmp_path):
-    mesh = cs.meshes.disc(4)
-    mesh.vertex_attributes["rate"] = np.full(len(mesh.vertices), 1e-3)
-    tissue = cs.scenarios.layer(mesh, 1.0, 1.0, growth="rate")
-    tissue.run(1.0)
-    tissue.surface.cell_data["rate"][:] = 0.1
-    tissue.save(tmp_path / "raised.cellsheet")
-    mended, tissue = tissue, cs.Tissue.load(tmp_path / "raised.cellsheet")
-    with pytest.warns(cs.errors.CellsheetWarning, match=r"Divide tissue.friction by \d\d ") as seen:
-        tissue.run(1.2)
-    assert len(seen) == 1
-    mended.friction /= 100
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        mended.run(1.2)

@@ -108,7 +108,7 @@ def test_running_out_of_evaluations_is_given_as_the_reason():
 
 def test_a_long_strip_ends_in_the_same_place_sooner_with_the_true_matrix(monkeypatch):
     def strip():
-        mesh = cs.meshes.hexagonal_sheet(39, 12, periodic=False)
+        mesh = cs.meshes.hexagonal_sheet(60, 6, periodic=False)
         x = mesh.vertices[:, 0]
         mesh.vertex_attributes.update(
             drag=np.where(x < x.min() + 1.75, np.inf, 1.0), side=np.ones(len(x))

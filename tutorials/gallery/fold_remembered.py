@@ -5,7 +5,7 @@ remodels in a time τ, then after a hold of length t it keeps the share 1 − ex
 This is Maxwell's law of relaxation (*On the Dynamical Theory of Gases*, 1867).
 
 The law is for small strains and an even bend. The middle of this strip is free to curl across
-its width, and its cells take a moment to settle.
+its width.
 """
 
 import copy

@@ -20,13 +20,10 @@ modulus = young * thickness**3 / (12 * (1 - (1 / 3) ** 2))  # Poisson's ratio is
 theory = np.sqrt(1 + radius**2 * np.sqrt(matrix / modulus))
 
 mesh = cs.meshes.cylinder(radius, 160.0, around // 4, around, periodic=False)
-gut = cs.scenarios.layer(mesh, young, thickness, safeguards=False)
-gut.friction = 10 / gut.n_cells  # The same drag on the whole tube, however many cells it has.
+gut = cs.scenarios.layer(mesh, young, thickness, across=0.01, axis="x")  # In girth, per hour.
+gut.events = []  # Its cells grow, and do not divide.
 gut.forces.append(cs.forces.Foundation(matrix))
-gut.positions += gut.rng.normal(0, 0.05, gut.positions.shape)  # A perfect tube would stay round.
-for growth in (1.07, 1.03, 1.03):
-    gut.surface.rest.grow(along=1.0, across=growth, axis="x")
-    gut.run(until=gut.time + 5.0)
+gut.run(until=7.0)
 
 _, y, z = gut.positions.T
 distance, angle, folds = np.hypot(y, z), np.arctan2(y, z), np.arange(2, 15)

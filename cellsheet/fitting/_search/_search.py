@@ -108,7 +108,7 @@ class Search:
         if tissue.held.all():
             raise ParameterError("every cell is held, so nothing can be fitted")
         unknowns.put(unknowns.start)
-        if not (relaxed := tissue.relax()):
+        if not (relaxed := tissue.relax()).is_balanced:
             raise SimulationError(
                 f"the tissue finds no equilibrium with its starting values: {relaxed.reason}"
             )

@@ -60,7 +60,7 @@ class Trials:
         """Relax, after the two kinds of `moves` that `advance` takes, if they are given."""
         try:
             self.advance(numbers, *(moves or np.zeros((2, self.tissue.positions.size))))
-            if relaxed := self.tissue.relax(max_evaluations=self.budget):
+            if (relaxed := self.tissue.relax(max_evaluations=self.budget)).is_balanced:
                 return self.current(coordinates, numbers)
             self.budget = min(2 * self.budget, _MOST_EVALUATIONS)
             self.failure = f" (a relaxation failed: {relaxed.reason})"

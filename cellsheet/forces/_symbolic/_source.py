@@ -17,8 +17,7 @@ from cellsheet.forces._symbolic._graph import CELL, FACE, Graph, Node
 
 _HEADER = """\
 from cellsheet import kernels as k
-from cellsheet.kernels._memory import load_at, store_at
-from cellsheet.kernels._symbols import call_llvm
+from cellsheet.kernels import call_llvm, load_at, store_at
 """
 _ARGUMENTS = (
     "blocks, neighbours, spokes, twins, positions, saved, scratch, energies, by_spoke, by_position"

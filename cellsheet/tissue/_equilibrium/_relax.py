@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellsheet import analysis
-from cellsheet._problem import Descent, NoRest, Problem, overturns, refusal_of
+from cellsheet._problem import Descent, NoRest, Problem, overturns
 from cellsheet._support import Array, _checks
 from cellsheet.integrators import Chebyshev, Motion
 from cellsheet.surface import diluting
@@ -51,6 +51,11 @@ class RelaxResult:
 
     def __bool__(self) -> bool:
         return self.converged
+
+    @property
+    def is_balanced(self) -> bool:
+        """Whether the residual is within the tolerance, be the shape stable or not."""
+        return self.residual <= self.tolerance
 
 
 def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> RelaxResult:
@@ -112,11 +117,12 @@ def _past_saddle(
     if not (problem.free.any() and problem.forces):
         return None, None
     descent = Descent(problem.without_friction(), _NEAR, {})
+    near = descent.goal / 100
     try:
         # In a thin sheet a slight force may leave the cells far from their rest.
-        if is_exact and np.abs(descent.estimate(x)).max() > descent.goal / 100 and not is_spent:
-            if np.abs((end := descent.descend(x)) - x).max() > descent.goal / 100:
-                return end, None
+        may_be_far = is_exact and not is_spent and np.abs(descent.estimate(x)).max() > near
+        if may_be_far and np.abs((end := descent.descend(x)) - x).max() > near:
+            return end, None
         if (escape := descent.escape(x)) is None:
             return None, None
         if start is not None:
@@ -134,7 +140,7 @@ def _motion(tissue: "Tissue", problem: Problem, x: Array, rate: Array, memory: d
     return Motion(
         tissue.time, x, rate, spacing, problem.velocity, memory,
         partial(overturns, surface, spacing, x),
-        partial(refusal_of, problem.forces.values(), surface, x),
+        partial(problem.refusal, x),
         partial(diagnose, tissue),
     )  # fmt: skip
 
