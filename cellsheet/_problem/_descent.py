@@ -6,10 +6,13 @@ enough to follow a snap, and is one that the problem allows.
 
 import math
 import zlib
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cellsheet._problem._linear._modes import rounding_of_rates, slowest_modes
+from cellsheet._problem._rigid import rigid_basis
 from cellsheet._problem._vectors import RigidMotions, add_scaled, dot, split, unevenness
 from cellsheet._support import Array
 
@@ -26,7 +29,8 @@ _AGE, _AGE_OF_TRIAL = 80, 5
 _EASY = 20  # Iterations. A search that needs more has soft modes, which its steps understate.
 _SHARE_OF_MOVE, _ROUNDING = 3e-3, 1e-11
 _PATIENCE, _MOST_ITERATIONS = 300, 20_000
-_FLAT = 1e-12
+_FLAT, _NEUTRAL = 1e-12, 1e-6
+_MOST_CELLS_FACTORISED, _MOST_CONTRAST = 30_000, 1e4
 _STABLE, _NUDGE, _MOST_NUDGES = 1e-4, 0.01, 30
 
 _Pair = tuple[Array, Array, float]  # A step, the force that it took away, and their product.
@@ -47,6 +51,8 @@ class Descent:
     Attributes:
         goal: The same, as a length.
         iterations: The number made so far.
+        stride: The farthest that a cell goes in one of them.
+        watch: Is shown the positions after each.
     """
 
     def __init__(
@@ -55,6 +61,8 @@ class Descent:
         self._problem, self._memory, self._seed, self.iterations = problem, memory, seed, 0
         self._edges, self._spacing = problem.surface.edges, problem.surface.length_scale
         self.goal = goal * self._spacing
+        self.stride = _LONGEST * self._spacing
+        self.watch: Callable[[Array], None] = lambda x: None
         mesh = zlib.crc32(problem.free.tobytes(), zlib.crc32(self._edges.tobytes()))
         if memory.get("mesh") != mesh:
             memory.update(mesh=mesh, age=_AGE)
@@ -72,8 +80,14 @@ class Descent:
 
     def _uneven(self, moves: Array) -> float:
         """Give the largest difference between neighbours' moves, or a share of the longest move."""
-        longest = max(moves.max(), -moves.min()) * (_MOST_UNEVEN / _LONGEST)
-        return max(unevenness(moves, self._edges)[0], longest) / self._spacing
+        longest = max(moves.max(), -moves.min()) * (_MOST_UNEVEN / self.stride)
+        return max(unevenness(moves, self._edges)[0] / self._spacing, longest)
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether some cells are so stiff that the steps understate how far they may yet turn."""
+        contrasts = self._memory["weights"]["contrasts"]
+        return contrasts is not None and contrasts.max() > _MOST_CONTRAST * contrasts.min()
 
     def estimate(self, x: Array) -> Array:
         """Give the moves to the nearest rest, roughly."""
@@ -92,7 +106,7 @@ class Descent:
     def escape(self, x: Array) -> tuple[Array, bool] | None:
         """Give the next rest, if this one is unstable, and whether only the seed chose the side."""
         force, normals = self._problem.force_and_normals(x)
-        if (mode := self._growing_mode(x, force, normals)) is None:
+        if (mode := self._growing_mode(x, force, normals)) is None or self._fades(x):
             return None
         # The least bump decides, as it would with friction. Forces in the plane are no bump.
         heights = split(mode, normals)[1]
@@ -105,29 +119,50 @@ class Descent:
             if np.abs(mode).max() < self.goal:
                 return None
         end = self.descend(x + mode)
-        # The move may fade all the same, if a force is no gradient, or be one that costs nothing.
+        # The move may be one that costs nothing, or lead to a rest that is as good as the same.
         is_stable = min(np.abs(end - y).max() for y in (x, x + mode)) < 0.2 * np.abs(mode).max()
         return None if is_stable else (end, bool(is_symmetric))
 
+    def _fades(self, x: Array) -> bool:
+        """Tell whether all modes fade, though a force that is no gradient pushes along one."""
+        problem = self._problem
+        is_gradient = all(force.is_gradient for force in problem.forces.values())
+        if is_gradient or len(x) > _MOST_CELLS_FACTORISED:
+            return False
+        stiffness = problem.stiffness(x)
+        return bool(slowest_modes(stiffness, 1).rates[0] > -rounding_of_rates(stiffness))
+
     def _growing_mode(self, x: Array, force: Array, normals: Array) -> Array | None:
-        """Solve for a random load by conjugate gradients, which must meet any such mode."""
+        """Give a move that the forces would push further, if there is one."""
         problem, solve = self._problem, self._preconditioner(x).solve
         load = np.random.default_rng(self._seed).normal(size=x.shape) * problem.free[:, None]
         if "bending" not in problem.forces and np.ptp(normals, axis=0).max() < _FLAT:
             load = split(load, normals)[0]  # It is a model in the plane, which would only crumple.
         # What is left of the net force leaves the stress uncertain, and so the tension's stiffness.
         strain = self._uneven(split(solve(force, x, normals, force), normals)[0])
-        doubt = strain * self._memory["weights"]["stretch"] * len(self._edges)
+        stretch = self._memory["weights"]["stretch"]
+
+        def resistance_to(way: Array) -> Array:
+            step = 1e-6 / self._uneven(way)
+            return (force - problem.velocity(x + step * way)) / step
+
+        def doubt_of(way: Array) -> float:
+            turns = len(self._edges) * unevenness(way, self._edges)[1] ** 2
+            return stretch * (strain * turns + _NEUTRAL * dot(way, way) / len(x))
+
         if problem.free.all():
-            load = RigidMotions(x, problem.surface.box is None).removed_from(load)
+            turns = problem.surface.box is None
+            if not all(term.is_isotropic for term in problem.forces.values()):
+                way = _softest(rigid_basis(x)[: 6 if turns else 3], resistance_to, load)
+                if dot(way, resistance_to(way)) < -doubt_of(way):
+                    return way
+            load = RigidMotions(x, turns).removed_from(load)
+        # Conjugate gradients cannot solve for a random load without meeting any such move.
         way = solve(load, x, normals, force)
         left = first = dot(load, way)
-        for _ in range(2 * _EASY + self.iterations // 3):
-            step = 1e-6 / self._uneven(way)
-            resistance = (force - problem.velocity(x + step * way)) / step
-            if not (curvature := dot(way, resistance)) > 1e-6 * left:
-                least = max(1e-6 * left, doubt * unevenness(way, self._edges)[1] ** 2)
-                return way if curvature < -least else None
+        for _ in range(2 * _EASY + self.iterations // 5):
+            if not (curvature := dot(way, resistance := resistance_to(way))) > _NEUTRAL * left:
+                return way if curvature < -max(_NEUTRAL * left, doubt_of(way)) else None
             add_scaled(load, -left / curvature, resistance)
             moves = solve(load, x, normals, force)
             left, before = dot(load, moves), left
@@ -148,7 +183,8 @@ class Descent:
             if count < 2 * _EASY:  # A slight load gets its slight answer.
                 goal = min(goal, _SHARE_OF_MOVE * max(np.abs(x - start).max(), travelled))
             calm = calm + 1 if size < goal else 0
-            if calm > 1 or size <= _ROUNDING * self._spacing:
+            is_near = calm > 2 * _EASY or (calm > 1 and self._bears_loads(x, force))
+            if is_near or size <= _ROUNDING * self._spacing:
                 return x
             if not (found := self._line_search(x, way, slope)):
                 if size < self.goal:
@@ -165,6 +201,7 @@ class Descent:
                 scale = min(max(scale * min(max(best, 0.25), 4) ** 0.3, 0.01), 1.0)
             x, force, least = x + way, new, min(least, size)
             self.iterations += 1
+            self.watch(x)
             if count % _PATIENCE == 0:
                 is_still = np.abs(x - checked[0]).max() < 100 * self.goal
                 if least > checked[1] / 2 and (is_still or self._memory.get("has_failed")):
@@ -173,6 +210,12 @@ class Descent:
                     raise self._failure("nothing holds the tissue against its load", force)
                 checked = x, least
         raise self._failure("the cells keep moving", force)
+
+    def _bears_loads(self, x: Array, force: Array) -> bool:
+        """Tell whether the forces from outside balance, however weak they are."""
+        outside = (name for name, term in self._problem.forces.items() if not term.is_isotropic)
+        loads = sum(np.abs(self._problem.force(name, x)).sum() for name in outside)
+        return not loads or np.abs(force.sum(axis=0)).max() <= _SHARE_OF_MOVE / 3 * loads
 
     def _failure(self, why: str, force: Array) -> NoRest:
         return NoRest(why, int(np.abs(force).argmax()) // 3)
@@ -209,3 +252,12 @@ class Descent:
                 longest = step = step / 2
             self._memory["age"] += _AGE_OF_TRIAL
         return None
+
+
+def _softest(motions: Array, resistance_to: Callable[[Array], Array], side: Array) -> Array:
+    """Give the combination of some flat moves that meets the least resistance, on a given side."""
+    ways = [motion.reshape(-1, 3) / math.sqrt(dot(motion, motion)) for motion in motions]
+    matrix = np.array([[dot(way, each) for way in ways] for each in map(resistance_to, ways)])
+    shares = np.linalg.eigh(np.nan_to_num(matrix + matrix.T))[1][:, 0]
+    way = np.einsum("m,mij->ij", shares, ways)
+    return way * np.sign(dot(way, side))

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import cellsheet as cs
-from cellsheet.kernels import _cache, _launch
+from cellsheet.kernels import most_threads, on_miss
 
 
 @contextlib.contextmanager
@@ -20,7 +20,7 @@ def compiling_ahead() -> Iterator[None]:
     started: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
-        if not started and _launch.most_threads() > 1:
+        if not started and most_threads() > 1:
             command = [sys.executable, "-P", "-c", f"import {__name__} as m; m.exercise_kernels()"]
             nowhere: dict[str, Any] = dict.fromkeys(
                 ("stdin", "stdout", "stderr"), subprocess.DEVNULL
@@ -28,11 +28,11 @@ def compiling_ahead() -> Iterator[None]:
             with contextlib.suppress(OSError):
                 started.append(subprocess.Popen(command, **nowhere))
 
-    _cache.on_miss.append(start)
+    on_miss.append(start)
     try:
         yield
     finally:
-        _cache.on_miss.remove(start)
+        on_miss.remove(start)
         for process in started:
             process.kill()
             process.wait()

@@ -54,6 +54,11 @@ class Removal(TopologyEvent):
     ) -> None:
         self.rate, self.min_area, self.grace = rate, min_area, grace
 
+    @property
+    def needs_rest(self) -> bool:  # type: ignore[override]
+        """Whether crowding counts, and so the cells' present areas."""
+        return bool(self.min_area)
+
     def prepare(self, tissue: "Tissue") -> None:
         """Add the mark of dying cells."""
         tissue.surface.cell_data.setdefault("dying", np.zeros(tissue.n_cells, bool))

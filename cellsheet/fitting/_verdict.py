@@ -6,12 +6,13 @@ import numpy as np
 from scipy import linalg
 
 from cellsheet import analysis
+from cellsheet._problem import rounding_of_rates, slowest_modes
 from cellsheet._support import Array
 from cellsheet.fitting._search._search import Search
 from cellsheet.fitting._search._subspace import INDISTINCT
 from cellsheet.fitting._search._trials import State
 from cellsheet.fitting._unknowns._growth import AXIS
-from cellsheet.tissue import problem_of, rounding_of_rates, slowest_modes
+from cellsheet.tissue import problem_of
 
 _UNDECIDED = 0.25  # A feature's variance after the fit, over that before.
 _COLLINEAR = 0.02  # The share of a number's effect that no others can make.

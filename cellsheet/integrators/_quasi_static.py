@@ -21,8 +21,8 @@ class QuasiStatic(Integrator):
     To see whether a result depends on the steps, run it again with a tenth of the tolerance.
 
     Args:
-        tolerance: The cells come to rest to about a fortieth of this share of their spacing. It
-            also sets the steps: by default, lengths grow by at most 1% from one rest to the next.
+        tolerance: The cells come to rest to well within this share of their spacing. It also sets
+            the steps: by default, lengths grow by at most 1% from one rest to the next.
 
     Examples:
         A flat disc that grows within a pinned rim buckles, whatever its friction.

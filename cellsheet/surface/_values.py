@@ -22,11 +22,15 @@ class EditInTrial(BaseException):
 def noting_reads(surface: Surface) -> Iterator[set[str]]:
     """Collect the names of the cell data that the block reads; any geometry is "positions"."""
     data = surface.cell_data
-    data._names_read = surface._own._names_read = set()
+    outer, names = data._names_read, set[str]()
+    data._names_read = surface._own._names_read = names
     try:
-        yield data._names_read
+        yield names
     finally:
         del data._names_read, surface._own._names_read
+        if outer is not None:  # A process has called `relax`, say.
+            outer |= names
+            data._names_read = surface._own._names_read = outer
 
 
 @contextmanager

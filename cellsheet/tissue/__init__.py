@@ -3,7 +3,6 @@
 from cellsheet.tissue._crossings import crossings_left_to_caller
 from cellsheet.tissue._diagnosis import prevents_collapse, prevents_crossing
 from cellsheet.tissue._equilibrium import Modes, RelaxResult
-from cellsheet.tissue._equilibrium._modes import rounding_of_rates, slowest_modes
 from cellsheet.tissue._first_draws import roughen
 from cellsheet.tissue._mechanics import problem_of
 from cellsheet.tissue._preparation import bind_force

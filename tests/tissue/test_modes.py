@@ -5,10 +5,10 @@ import pytest
 from support import irregular
 
 import cellsheet as cs
+from cellsheet._problem._linear import _modes
 from cellsheet._problem._linear._matrix import Solver
 from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.tissue import prepare_tissue, problem_of
-from cellsheet.tissue._equilibrium import _modes
 
 
 def squeezed(strain, substrate):

@@ -16,12 +16,14 @@ from cellsheet._problem._linear._matrix import factorised
 from cellsheet._problem._linear._stencils import edge_matrices
 from cellsheet._problem._vectors import RigidMotions, dot, join, split
 from cellsheet._support import Array
+from cellsheet.surface import noting_reads
 
 if TYPE_CHECKING:
     from cellsheet._problem import Problem
 
 _PROBE, _NO_LOAD = 1e-6, 1e-10  # In cell spacings.
 _LEAST_TENSION = 1e-9  # Over the stiffness in the plane.
+_CONTRAST = 20.0  # A lesser one is left to the iterations, since the probes are noisy.
 _LOCAL = 0.3  # A lumen resists a rough move less than this share of an even one.
 # Where the sheet curves, moves across and along it relieve each other's stretch. These shares of
 # the stiffness that curvature gives to each took the fewest iterations among wrinkles.
@@ -46,10 +48,13 @@ class LaplacianPreconditioner:
     ) -> None:
         self._free, count, box = np.flatnonzero(problem.free), len(x), problem.surface.box
         self.weights = known = weights or {"positions": x.copy(), "spacing": problem.spacing(x)}
-        with problem.surface.displaced(known["positions"]):
-            stretch, bend = edge_matrices(problem.surface)
-        if probe := None if weights else _Probe(problem, x, stretch, bend):
-            known.update(probe.at_cells(drag))
+        probe = None if weights else _Probe(problem, x)
+        if probe:
+            known.update(probe.at_cells(drag), contrasts=probe.contrasts)
+            stretch, bend = probe.matrices
+        else:
+            with problem.surface.displaced(known["positions"]):
+                stretch, bend = edge_matrices(problem.surface, known["contrasts"])
         # Each matrix resists a move of the whole about as much as its smoothest wave.
         along = known["along"] + known["stretch"] / count
         self._solve_along = self._factorised(known["stretch"] * stretch, along + known["curved"])
@@ -104,12 +109,37 @@ class LaplacianPreconditioner:
 class _Probe:
     """Measures the weights by finite differences."""
 
-    def __init__(self, problem: "Problem", x: Array, stretch: Any, bend: Any) -> None:
-        self._problem, self._x, self._stretch, self._bend = problem, x, stretch, bend
+    def __init__(self, problem: "Problem", x: Array) -> None:
+        self._problem, self._x = problem, x
         self._spacing, self._normals = problem.spacing(x), problem.normals(x)
         self._forces = {name: problem.force(name, x) for name in problem.forces}
-        self._total = problem.net_force(x)
+        with noting_reads(problem.surface) as names:
+            self._total = problem.net_force(x)
+        self._varies = bool(names & problem.surface.cell_data.keys())
         self._noise = np.random.default_rng(0).normal(size=x.shape) * problem.free[:, None]
+        with problem.surface.displaced(x):
+            self.matrices = edge_matrices(problem.surface)
+        self.contrasts = self._contrasts()
+        if self.contrasts is not None:
+            with problem.surface.displaced(x):
+                self.matrices = edge_matrices(problem.surface, self.contrasts)
+        self._stretch, self._bend = self.matrices
+
+    def _contrasts(self) -> Array | None:
+        """Give how far stiffer or softer each cell is than most, if its forces vary by cell."""
+        if not self._varies:
+            return None
+        normals, squares = self._normals, np.zeros((2, len(self._x)))
+        for noise in np.random.default_rng(1).normal(size=(3, *self._x.shape)):
+            along, across = split(noise, normals)
+            squares[0] += np.square(split(self._resistance(along), normals)[0]).sum(axis=1)
+            squares[1] += split(self._resistance(across[:, None] * normals), normals)[1] ** 2
+        with np.errstate(all="ignore"):
+            ratios = np.sqrt(squares) / [matrix.diagonal() for matrix in self.matrices]
+            ratios /= np.median(ratios, axis=1, keepdims=True)
+            is_marked = np.abs(np.log(ratios)) > np.log(_CONTRAST)
+        is_marked &= np.isfinite(ratios) & (ratios > 0)
+        return np.where(is_marked, ratios, 1.0) if is_marked.any() else None
 
     def _resistance(self, moves: Array, name: str | None = None) -> Array:
         x = self._x + (step := _PROBE * self._spacing) * moves

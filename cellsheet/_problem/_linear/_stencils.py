@@ -14,9 +14,15 @@ from cellsheet.surface import Surface, ring_mesh
 _LEAST_WEIGHT = 0.05  # Of an edge, whose cotangents may sum to less than 0.
 
 
-def edge_matrices(surface: Surface) -> tuple[Any, Any]:
-    """Give the cotangent Laplacian, and the like for bending. Neither has a unit."""
+def edge_matrices(surface: Surface, factors: Array | None = None) -> tuple[Any, Any]:
+    """Give the cotangent Laplacian, and the like for bending. Neither has a unit.
+
+    Each edge takes the lesser of its cells' `factors`, (2, n_cells), for either.
+    """
     ends, slopes, cells, turns = _edge_stencils(ring_mesh(surface), surface.length_scale)
+    if factors is not None:
+        roots = np.sqrt(factors[:, ends].min(axis=2, keepdims=True))
+        slopes, turns = slopes * roots[0], turns * roots[1]
     return _squared(ends, slopes, surface.n_cells), _squared(cells, turns, surface.n_cells)
 
 

@@ -1,44 +1,29 @@
-"""The slowest ways in which a disturbance of a tissue fades, or grows."""
+"""The modes of a tissue: those of the nearest balance of forces, whether it is stable or not.
+
+The steps are Levenberg and Marquardt's. The real part of the inverse of `stiffness + iμ friction`
+moves a mode of rate λ by λ / (λ² + μ²) times its force. So it damps soft modes, and unlike a step
+in time it leads towards the balance for either sign of λ.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet._support import Array, _checks
-from cellsheet.errors import ParameterError, SimulationError
-from cellsheet.tissue._equilibrium._nearby_rest import nearby_rest
+from cellsheet._problem import Modes, Problem, slowest_modes
+from cellsheet._support import Array
+from cellsheet.errors import SimulationError
+from cellsheet.tissue._equilibrium._relax import default_tolerance
 from cellsheet.tissue._mechanics import problem_of
 
 if TYPE_CHECKING:
-    from cellsheet._problem._linear._matrix import Solver
-    from cellsheet._problem._linear._stiffness import Stiffness
     from cellsheet.tissue import Tissue
 
-_LEAST_SHIFT = 1e-9  # Over the fastest rate. Below this, the matrix has only rounding.
-_TOLERANCE, _ROUNDING = 1e-7, 1e-13  # Of a mode's residual, over its own rate and the fastest.
-_EQUAL = 100  # Rates that differ by fewer tolerances get orthogonal shapes.
-_SPARE = 2  # Further modes that are sought, so that the last complex pair is whole.
-_FEW_ENTRIES = 200
-_MOST_ITERATIONS, _ITERATIONS_PER_SHIFT = 200, 12
-_APPROACH = 100  # How many times nearer to the rates a new shift may be.
-
-
-@dataclass(frozen=True, eq=False)
-class Modes:
-    """Small displacements that keep their shape, and change in size as exp(-rate × t).
-
-    Attributes:
-        rates: Slowest first, (n,). A mode with a negative rate grows: the tissue buckles.
-        shapes: The move of each cell in each mode, (n, n_cells, 3). The longest is 1.
-        frequencies: The angular frequency of each, (n,). Only a force that is no gradient can
-            make a mode oscillate, between two shapes that are listed one after the other.
-    """
-
-    rates: Array
-    shapes: Array
-    frequencies: Array
+_MOST_STEPS, _CORRECTIONS, _EULER_STEPS = 20, 20, 100
+_MOST_RISE = 30  # Of the residual in one step. It must rise where a contact begins.
+_NEAR = 0.5  # How far a cell may move against its neighbours, in cell spacings.
+_TINY, _SLIGHT = 1e-4, 0.01  # Moves, in cell spacings.
 
 
 def modes(tissue: "Tissue", count: int) -> Modes:
@@ -46,91 +31,82 @@ def modes(tissue: "Tissue", count: int) -> Modes:
     return slowest_modes(problem.stiffness(nearby_rest(problem, tissue.positions)), count)
 
 
-def slowest_modes(stiffness: "Stiffness", count: int) -> Modes:
-    if not stiffness.free.any():
-        raise ParameterError("every cell is held, so the tissue has no modes")
-    most = len(stiffness.friction) - len(stiffness.rigid_modes)
-    count = _checks.integer("n", count, at_least=1, at_most=most)
-    if not rounding_of_rates(stiffness):
-        raise ParameterError("no force resists a move of the cells, so the tissue has no modes")
-    rates, moves = _lowest_eigenpairs(stiffness, count)
-    moves *= np.sign(moves[np.arange(count), np.abs(moves).argmax(axis=1)])[:, None]
-    shapes = np.zeros((count, len(stiffness.free), 3))
-    shapes[:, stiffness.free] = moves.reshape(count, -1, 3)
-    shapes /= np.linalg.norm(shapes, axis=2).max(axis=1)[:, None, None]
-    return Modes(rates.real, shapes, np.abs(rates.imag))
+def nearby_rest(problem: Problem, start: Array) -> Array:
+    """Give positions at which the forces balance.
 
-
-def rounding_of_rates(stiffness: "Stiffness") -> float:
-    """Give the rate that cannot be told from zero."""
-    return _LEAST_SHIFT * float(stiffness.fastest_rates.max())
-
-
-def _lowest_eigenpairs(stiffness: "Stiffness", count: int) -> tuple[Array, Array]:
-    """Give rates, and moves as rows, by a block Davidson method with shifted inverses.
-
-    A block of `count` vectors holds as many modes of one rate. The shift follows the lowest rate
-    that is still sought, which separates close ones. Vectors are scaled by the root of the
-    friction, so that a gradient's matrix is symmetric.
+    Kinks and very soft modes can keep the search from ending. It then gives its best positions
+    among those that are only slightly off `start`, and whose forces a tiny move would explain.
     """
-    matrix, roots = stiffness.matrix, np.sqrt(stiffness.friction)[:, None]
-    rigid = np.linalg.qr(roots * stiffness.rigid_modes.T)[0]
-    left, right = (np.linalg.norm(part / roots, axis=0) for part in (matrix.left, matrix.right))
-    fastest = stiffness.fastest_rates.max() + left @ right
-    shift, solver = _shift_below(stiffness, 0.0, rounding_of_rates(stiffness), 2 * fastest, 0)
-    block, size = count + _SPARE, len(roots) - rigid.shape[1]
-    kept = 2 * block + 15
-    width = size if size < max(_FEW_ENTRIES, 3 * kept) else block
-    loads = np.random.default_rng(0).normal(size=(len(roots), width))
-    basis = images = np.empty((len(roots), 0))
-    for iteration in range(1, _MOST_ITERATIONS + 1):
-        new, known = roots * solver.solve(roots * loads), np.hstack([rigid, basis])
-        for _ in range(2):
-            new = np.linalg.qr(new - known @ (known.T @ new))[0]
-        image = matrix @ (new / roots) / roots
-        image -= rigid @ (rigid.T @ image)
-        basis, images = np.hstack([basis, new]), np.hstack([images, image])
-        projected = basis.T @ images
-        rates, vectors = np.linalg.eig(projected)
-        order = np.argsort(rates.real, kind="stable")
-        rates, vectors = rates[order], vectors[:, order]
-        # The two parts of a complex pair are its two shapes. Rounding pairs equal rates too.
-        vectors = np.where(rates.imag < 0, vectors.imag, vectors.real)
-        vectors /= np.linalg.norm(vectors, axis=0)
-        residuals = images @ vectors[:, :block] - basis @ (projected @ vectors[:, :block])
-        allowed = _TOLERANCE * np.abs(rates[:block]) + _ROUNDING * fastest
-        is_open = np.linalg.norm(residuals, axis=0) > allowed
-        if width == size or not is_open[:count].any():
-            ends = np.flatnonzero(np.abs(np.diff(rates[:count])) > _EQUAL * allowed[1:count]) + 1
-            groups = [np.linalg.qr(each)[0] for each in np.hsplit(vectors[:, :count], ends)]
-            return rates[:count], (basis @ np.hstack(groups) / roots).T
-        loads, found = residuals[:, is_open], int(is_open.argmax())
-        if iteration % _ITERATIONS_PER_SHIFT == 0:
-            gap = max(abs(rates[found].real - shift), _APPROACH * allowed[found])
-            shift, solver = _shift_below(stiffness, rates[found].real, gap / _APPROACH, gap, found)
-        if basis.shape[1] > 2 * kept:
-            lowest = np.linalg.qr(vectors[:, :kept])[0]
-            basis, images = basis @ lowest, images @ lowest
+    goal, spacing = default_tolerance(problem, start), problem.spacing(start)
+    x, stiffness, damping = _after_brief_motion(problem, start, goal), None, 1.0
+    settled, least = None, math.inf
+    for _ in range(_MOST_STEPS):
+        if (size := _largest(forces := problem.residual(x))) <= goal:
+            return x
+        stiffness = stiffness or problem.stiffness(x)
+        speeds = np.abs(forces).ravel() / (stiffness.friction * spacing)
+        is_settled = (speeds <= _TINY * stiffness.fastest_rates).all()
+        if is_settled and size < least and np.abs(x - start).max() < _SLIGHT * spacing:
+            settled, least = x, size
+        solve = stiffness.solver(1j * damping * speeds.max()).solve
+        if (end := _step(problem, solve, start, x, goal)) is None:
+            damping *= 10
+        else:
+            x, stiffness, damping = _after_brief_motion(problem, end, goal), None, damping / 1.5
+    if settled is not None:
+        return settled
+    sizes = np.linalg.norm(problem.residual(start), axis=1)
     raise SimulationError(
-        f"only {found} of {count} modes were found in {_MOST_ITERATIONS} iterations: the rates "
-        f"near {rates[found].real:.3g} do not separate. Ask for fewer modes, or look for a force "
-        "that is far from a gradient"
+        f"the tissue is not at rest: cell {np.flatnonzero(problem.free)[sizes.argmax()]} has a net "
+        f"force of {sizes.max():.3g}, and no rest was found near this shape. Call relax() first, "
+        "or change the load in smaller steps"
     )
 
 
-def _shift_below(
-    stiffness: "Stiffness", rate: float, near: float, far: float, found: int
-) -> tuple[float, "Solver"]:
-    """Give a shift and its factors, as little below `rate` as leaves only `found` rates lower.
+def _after_brief_motion(problem: Problem, start: Array, goal: float) -> Array:
+    """Give the positions with the least residual that some short Euler steps pass through.
 
-    The distance is sought between `near` and `far`, which is known to be enough.
+    This puts cells back on a wall that they have just left, of which the matrix would know nothing.
     """
-    distance, best = near, None
-    while far > 4 * near:
-        solver = stiffness.counting_solver(distance - rate)
-        if solver.negative_eigenvalues() <= found:
-            far, best = distance, solver
-        else:
-            near = distance
-        distance = math.sqrt(near * far)
-    return rate - far, best or stiffness.counting_solver(far - rate)
+    x, rates, spacing = start, problem.velocity(start), problem.spacing(start)
+    best, least, dt = start, math.inf, 0.0
+    for _ in range(_EULER_STEPS):
+        forces = rates[problem.free] * problem.friction[:, None]
+        if _largest(forces) <= goal:
+            return x
+        if (size := float(np.linalg.norm(forces))) < least:
+            best, least = x, size
+        dt = dt or _TINY * spacing / _largest(rates)
+        end = x + dt * rates
+        if not (np.abs(end - start).max() < _SLIGHT * spacing and problem.allows(x, end)):
+            break
+        x, before, rates = end, rates, problem.velocity(end)
+        # At most half the time in which the velocity changes by its own size.
+        dt /= max(2 * float(np.linalg.norm(rates - before) / np.linalg.norm(before)), 0.7)
+    return best
+
+
+def _step(problem: Problem, solve: Callable, start: Array, x: Array, goal: float) -> Array | None:
+    """Give the positions with the least residual that Anderson's method finds on one matrix."""
+    forces, near = problem.residual(x), _NEAR * problem.spacing(start)
+    best, least = None, _MOST_RISE * float(np.linalg.norm(forces))
+    moves, targets = [], []
+    for _ in range(_CORRECTIONS):
+        moves.append(solve(forces.ravel()).real)
+        targets.append(x[problem.free].ravel() + moves[-1])
+        weights = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], 1e-8)[0]
+        end = x.copy()
+        end[problem.free] = (targets[-1] - weights @ np.diff(targets, axis=0)).reshape(-1, 3)
+        relative = np.diff((end - start)[problem.surface.edges], axis=1)
+        if not (np.abs(relative).max() < near and problem.allows(x, end)):
+            break
+        x, forces = end, problem.residual(end)
+        if (size := float(np.linalg.norm(forces))) < least:
+            best, least = x, size
+        if not size > goal:
+            break
+    return best
+
+
+def _largest(vectors: Array) -> float:
+    return float(np.linalg.norm(vectors, axis=1).max(initial=0))

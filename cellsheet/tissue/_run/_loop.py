@@ -129,10 +129,12 @@ class Run:
             passed, found = self._take(step, step.shown)
             step.before_events()
             self._apply_events(step)
-            edits, reason = edits + tissue.last_edits, reason or found
-            blind = [observer for observer in passed if not observer.needs_rest]
-            reason = _observe(tissue, blind) or reason
+            made, reason = tissue.last_edits, reason or found
             is_over = step.after_events(must_rest=bool(reason) or tissue.time >= self._until)
+            self._internals.publish_edits(tissue)  # Rims may fuse on the way to rest.
+            tissue.last_edits[:0] = made
+            edits += tissue.last_edits
+            reason = _observe(tissue, [each for each in passed if not each.needs_rest]) or reason
             for observer in (observer for observer in passed if observer.needs_rest):
                 if observer.read_only and observer.every and not is_over:
                     with step.shown():

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from cellsheet._problem import NoRest, Problem, RigidMotions, unevenness
+from cellsheet._problem import Descent, NoRest, Problem, RigidMotions, unevenness
 from cellsheet._support import Array, _graphs
 from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.integrators import DEFAULT_TOLERANCE, QuasiStatic
-from cellsheet.surface import diluting, noting_reads
+from cellsheet.surface import diluting, noting_reads, pending_edits
 from cellsheet.tissue._crossings import CrossingGuard
 from cellsheet.tissue._diagnosis import diagnose
 from cellsheet.tissue._equilibrium import follow_motion
@@ -32,15 +32,20 @@ if TYPE_CHECKING:
 
 # At the default tolerance: the longest steps of the processes that may lie between two rests, and
 # the mean error of the trend, as a share of the distance between neighbours.
-_STEPS_BETWEEN, _TREND_ERROR = 5.0, 0.02
+_STEPS_BETWEEN, _TREND_ERROR = 5.0, 0.04
 _FIRST = 1e-3  # Of the longest interval. A thin sheet buckles early, and must not be overtaken.
 _LEAST = 0.01  # Of a step: a jump is no smaller in a shorter one.
 _SNAP = 3.0  # A correction of this many times its estimate is a snap, which sets no trend.
 # Edits may make others due at once. The steps that look for them start at this many of the
 # shortest, and grow by this factor for as long as they find some.
 _AT_ONCE, _CASCADE = 20.0, 1.2
+_STRIDE = 0.1  # How far cells go between two looks for rims that meet, in cell spacings.
 _MOST_ROUNDS, _MOST_EVALUATIONS = 50, 50_000
 _WITH_FRICTION = "run with friction (relaxation_time, or the integrator Chebyshev)"
+
+
+class _Fused(Exception):
+    """Rims have fused on the way to a rest, which is now that of another mesh."""
 
 
 class Interval:
@@ -58,6 +63,7 @@ class Interval:
         self._strictness = math.sqrt(DEFAULT_TOLERANCE / self._integrator.tolerance)
         self._followed, self._travelled, self._ids = 0.0, 0.0, tissue.surface.cell_ids
         self.fields_read: set[str] = set()
+        self._is_look = False
         for process in (process for process in tissue.processes if process.needs_friction):
             raise ParameterError(
                 f"{type(process).__name__} needs friction, and {type(self._integrator).__name__} "
@@ -146,9 +152,7 @@ class Interval:
         with noting_reads(problem.surface) as self.fields_read:
             force = problem.velocity(beside)
         if not np.isfinite(force.sum()):
-            Mechanics(self._tissue, driven=True).motion(
-                {}
-            )  # Raises the error that names the cause.
+            Mechanics(self._tissue, driven=True).motion({})  # Raises, and names the cause.
         return zlib.crc32(force.tobytes(), zlib.crc32(repr(self._integrator).encode()))
 
     def is_too_far(self) -> bool:
@@ -180,10 +184,12 @@ class Interval:
         span = memory["usual"] = max(elapsed, usual / 2)
         moved = unevenness(correction, surface.edges)[1] / surface.length_scale
         trend += (correction - (elapsed - followed) * trend) / span
-        is_snap = moved > max(_SNAP * error, _TREND_ERROR)
-        memory["trend"] = surface.cell_ids, 0 * trend if is_snap else self._less_drift(trend)
         factor = _TREND_ERROR / self._strictness**2 / max(min(error, moved), 1e-300)
-        memory["planned"] = span * min(max(factor, 0.25), 2.0)
+        # Among folds and contacts a trend may mislead, and it is then dropped before steps are cut.
+        has_misled = factor < 1 and followed > 0
+        is_snap = moved > max(_SNAP * error, _TREND_ERROR)
+        memory["trend"] = None if is_snap or has_misled else (self._ids, self._less_drift(trend))
+        memory["planned"] = span * (1.0 if has_misled else min(max(factor, 0.25), 2.0))
 
     def _less_drift(self, trend: Array) -> Array:
         """Take out the rigid motion of each loose piece, which nothing might stop again."""
@@ -201,7 +207,8 @@ class Interval:
         """
         tissue, memory, error, is_still = self._tissue, self._memory, None, False
         self._guard.check_state()
-        for _ in range(_MOST_ROUNDS):
+        rounds = 0
+        while rounds < _MOST_ROUNDS:
             problem, start = self._problem(), tissue.positions.copy()
             checksum = self._checksum(problem)
             if problem.free.any() and checksum != memory.get("checksum") and not is_still:
@@ -210,22 +217,48 @@ class Interval:
                     error = self._error(problem)
                 elif is_still := np.abs(descent.estimate(start)).max() < descent.goal / 3:
                     continue
-                try:
-                    self._move(descent.settle(start, self._travelled))
-                except NoRest as failure:
-                    self._follow_motion(problem, *failure.args)
+                if not self._descend(descent, problem):
+                    continue
                 is_still = np.abs(tissue.positions - start).max() < descent.goal
                 is_still |= not any(process.is_instant for process in tissue.processes)
             elif not is_stale:
                 memory["checksum"] = checksum
                 return error
             processes.refresh()
-            is_stale = False
+            is_stale, rounds = False, rounds + 1
         names = " and ".join(process.name for process in tissue.processes if process.is_instant)
         raise SimulationError(
             f"at t = {tissue.time:.6g} the tissue finds no rest, since {names} change the forces "
             f"as fast as it settles. Let them act over some time, or {_WITH_FRICTION}"
         )
+
+    def _descend(self, descent: Descent, problem: Problem) -> bool:
+        """Go to the next rest, or else to where rims meet and fuse on the way. Tell which."""
+        tissue, start = self._tissue, self._tissue.positions.copy()
+        fusing = [event for event in tissue.events if event.seam_reach(tissue.surface)]
+        seen, edits = start.copy(), len(pending_edits(tissue.surface))
+
+        def look_for_seams(x: Array) -> None:
+            if np.abs(x - seen).max() > descent.stride:
+                seen[:] = x
+                self._move(x)
+                for event in fusing:
+                    event.apply(tissue, 0.0)
+                if len(pending_edits(tissue.surface)) > edits:
+                    raise _Fused
+
+        if fusing and tissue.surface.has_rim and not self._is_look:
+            descent.stride, descent.watch = _STRIDE * tissue.surface.length_scale, look_for_seams
+        try:
+            self._move(descent.settle(start, self._travelled))
+            if descent.is_doubtful and not follow_motion(tissue, problem, None, _MOST_EVALUATIONS):
+                raise NoRest("some cells are far stiffer than others", 0)
+        except _Fused:
+            return False
+        except NoRest as failure:
+            self._move(start)
+            self._follow_motion(problem, *failure.args)
+        return True
 
     def _follow_motion(self, problem: Problem, why: str, cell: int) -> None:
         """Try the slower way of `relax`, which forces that are far from a gradient may need."""
@@ -252,11 +285,12 @@ class Interval:
         tissue, memory = self._tissue, self._memory
         state, evaluations, self._memory = State(tissue), tissue.force_evaluations, dict(memory)
         try:
+            self._is_look = True
             self.settle(processes, is_stale=True)
             tissue.force_evaluations = evaluations
             yield
         finally:
-            self._memory = memory
+            self._memory, self._is_look = memory, False
             state.restore(metadata=False)
 
 
@@ -298,7 +332,7 @@ class RestingStep(Step):
             try:
                 self._interval.finish(self.processes)
             except BaseException:
-                if self._before is not None:
+                if self._before is not None and not self._is_edited():
                     self._before.restore()
                 raise
 
