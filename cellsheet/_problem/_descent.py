@@ -50,6 +50,7 @@ class Descent:
 
     Attributes:
         goal: The same, as a length.
+        is_suited: Whether the forces within the sheet are gradients. If not, a descent may wander.
         iterations: The number made so far.
         stride: The farthest that a cell goes in one of them.
         watch: Is shown the positions after each.
@@ -61,6 +62,7 @@ class Descent:
         self._problem, self._memory, self._seed, self.iterations = problem, memory, seed, 0
         self._edges, self._spacing = problem.surface.edges, problem.surface.length_scale
         self.goal = goal * self._spacing
+        self.is_suited = all(f.is_gradient or not f.is_isotropic for f in problem.forces.values())
         self.stride = _LONGEST * self._spacing
         self.watch: Callable[[Array], None] = lambda x: None
         mesh = zlib.crc32(problem.free.tobytes(), zlib.crc32(self._edges.tobytes()))
@@ -104,7 +106,10 @@ class Descent:
         raise NoRest("each shape that it comes to is unstable", 0)
 
     def escape(self, x: Array) -> tuple[Array, bool] | None:
-        """Give the next rest, if this one is unstable, and whether only the seed chose the side."""
+        """Give the next rest, if this one is unstable, and whether only the seed chose the side.
+
+        If it is not suited to the forces, it gives only a first move away.
+        """
         force, normals = self._problem.force_and_normals(x)
         if (mode := self._growing_mode(x, force, normals)) is None or self._fades(x):
             return None
@@ -118,6 +123,8 @@ class Descent:
             mode /= 2
             if np.abs(mode).max() < self.goal:
                 return None
+        if not self.is_suited:
+            return x + mode, bool(is_symmetric)
         end = self.descend(x + mode)
         # The move may be one that costs nothing, or lead to a rest that is as good as the same.
         is_stable = min(np.abs(end - y).max() for y in (x, x + mode)) < 0.2 * np.abs(mode).max()

@@ -67,11 +67,16 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
 
 
 def follow_motion(
-    tissue: "Tissue", problem: Problem, tolerance: float | None, max_evaluations: int
+    tissue: "Tissue",
+    problem: Problem,
+    tolerance: float | None,
+    max_evaluations: int,
+    seed: int | None = None,
 ) -> RelaxResult:
     """Integrate the motion, which selects the equilibrium, and try Newton's method at intervals.
 
     Each try may cost a few times what the motion has so far. One that fails changes nothing.
+    A symmetric shape that is unstable stays as it is, unless a `seed` chooses its side.
     """
     from cellsheet.tissue._equilibrium._newton import Newton  # SciPy's solvers are slow to import.
 
@@ -91,9 +96,21 @@ def follow_motion(
             goal = default_tolerance(problem, x)  # It changes with the shape.
         if residual <= goal:
             # Near a saddle the forces are small too, and the motion takes very long to leave it.
-            end, reason = _past_saddle(problem, x, before_newton, tolerance is None, is_spent)
-            if end is None:
+            reason, escape = None, None
+            try:
+                if problem.free.any() and problem.forces:
+                    descent = Descent(problem.without_friction(), _NEAR, {}, seed or 0)
+                    is_exact = tolerance is None and not is_spent
+                    escape = _past_saddle(descent, x, before_newton, is_exact)
+            except NoRest as failure:
+                reason = f"the forces balance, but on the way to a stable shape {failure.args[0]}"
+            if escape and escape[1] and seed is None:
+                reason = f"{_UNSTABLE}. Give it a slight bump, or run it with QuasiStatic"
+            elif escape and is_spent:
+                reason = f"{_UNSTABLE}. Try more evaluations"
+            if reason or not escape:
                 return RelaxResult(not reason, residual, goal, mechanics.evaluations, reason)
+            end = escape[0]
             before_newton, next_try = None, integrated + _FIRST_TRY
         elif is_spent or watch.is_stuck(integrated, residual):
             reason = watch.reason(int(residuals.argmax()))
@@ -111,28 +128,22 @@ def follow_motion(
 
 
 def _past_saddle(
-    problem: Problem, x: Array, start: Array | None, is_exact: bool, is_spent: bool
-) -> tuple[Array | None, str | None]:
-    """Give where an unstable rest leads, on the side of `start`; or else why the cells stay."""
-    if not (problem.free.any() and problem.forces):
-        return None, None
-    descent = Descent(problem.without_friction(), _NEAR, {})
+    descent: Descent, x: Array, start: Array | None, is_exact: bool
+) -> tuple[Array, bool] | None:
+    """Give where the cells go from a balance that is no true rest, and whether it is symmetric.
+
+    Newton's method may have jumped to it from `start`.
+    """
+    # In a thin sheet a slight force may leave the cells far from their rest.
     near = descent.goal / 100
-    try:
-        # In a thin sheet a slight force may leave the cells far from their rest.
-        may_be_far = is_exact and not is_spent and np.abs(descent.estimate(x)).max() > near
-        if may_be_far and np.abs((end := descent.descend(x)) - x).max() > near:
-            return end, None
-        if (escape := descent.escape(x)) is None:
-            return None, None
-        if start is not None:
-            escape = descent.escape(end := descent.descend(start)) or (end, False)
-    except NoRest as failure:
-        return None, f"{_UNSTABLE}, and on the way from it {failure.args[0]}"
-    end, is_symmetric = escape
-    if is_symmetric:
-        return None, f"{_UNSTABLE}. Give it a slight bump, or run it with QuasiStatic"
-    return (None, f"{_UNSTABLE}. Try more evaluations") if is_spent else (end, None)
+    may_be_far = is_exact and descent.is_suited and np.abs(descent.estimate(x)).max() > near
+    if may_be_far and np.abs((end := descent.descend(x)) - x).max() > near:
+        return end, False
+    if (escape := descent.escape(x)) is None or start is None:
+        return escape
+    if descent.is_suited:
+        start = descent.descend(start)
+    return descent.escape(start) or (start, False)
 
 
 def _motion(tissue: "Tissue", problem: Problem, x: Array, rate: Array, memory: dict) -> Motion:

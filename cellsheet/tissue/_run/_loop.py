@@ -20,7 +20,9 @@ from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics
 from cellsheet.tissue._preparation import attach
 from cellsheet.tissue._reuse import running
-from cellsheet.tissue._run._resting import Interval, RestingStep
+from cellsheet.tissue._run._interval import Interval
+from cellsheet.tissue._run._resting_step import RestingStep
+from cellsheet.tissue._run._rests import Rests
 from cellsheet.tissue._run._state import State, snapshot_of
 from cellsheet.tissue._run._step import Step
 from cellsheet.tissue._run._step_control import shortest_step
@@ -112,9 +114,8 @@ class Run:
     def _begin_interval(self) -> Interval | None:
         if not self._tissue.integrator.stays_at_rest:
             return None
-        interval = Interval(self._tissue, self._internals, self._guard)
-        interval.begin()
-        return interval
+        memory = self._internals.integrator_memory.setdefault("rests", {})
+        return Interval(self._tissue, Rests(self._tissue, memory, self._guard))
 
     def _advance(self) -> str | None:
         """Take one step, or without friction as many as lead to the next rest."""
