@@ -151,7 +151,7 @@ class Problem:
         forces = [partial(self.force, name) for name in self.forces]
         return np.linalg.qr(self._moves(self._unresisted(x, forces), x, x).T)[0].T
 
-    def _unresisted(self, x: Array, forces: list[ForceAt]) -> Array:
+    def _unresisted(self, x: Array, forces: Iterable[ForceAt]) -> Array:
         periods = np.array([*self.surface.wrapping[:2], 0.0])
         return unresisted(forces, x, self.free, periods, self.spacing(x))
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _STRIDE = 0.1  # How far cells go between two looks for rims that meet, in cell spacings.
-_MOST_ROUNDS, _MOST_EVALUATIONS = 50, 50_000
+_MOST_ROUNDS, _MOST_EVALUATIONS = 50, 200_000
 _WITH_FRICTION = "run with friction (relaxation_time, or the integrator Chebyshev)"
 
 
@@ -131,7 +131,7 @@ class Rests:
                 if not descent.is_doubtful:
                     return
         except NoRest as failure:
-            why = self._explain(*failure.args, problem.last_refusal)
+            why = self._explain(failure, problem.last_refusal)
             self.move(start)
             if all(force.is_gradient for force in tissue.terms.values()):
                 raise self._error(why) from None
@@ -165,7 +165,8 @@ class Rests:
         if fusing and surface.has_rim and not self._is_look:
             descent.stride, descent.watch = _STRIDE * surface.length_scale, look_for_seams
 
-    def _explain(self, why: str, cell: int, refusal: str | None) -> str:
+    def _explain(self, failure: NoRest, refusal: str | None) -> str:
+        why, cell = failure.args
         if refusal:
             return f"{why}, since {refusal}"
         cause, remedy = diagnose(self._tissue, cell) or ("", "other parameters")
