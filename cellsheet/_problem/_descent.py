@@ -192,7 +192,10 @@ class Descent:
             calm = calm + 1 if size < goal else 0
             is_near = calm > 2 * _EASY or (calm > 1 and self._bears_loads(x, force))
             if is_near or size <= _ROUNDING * self._spacing:
-                return x
+                if not self._problem.review_drift(x):
+                    return x
+                pairs, calm, (force, normals) = [], 0, self._problem.force_and_normals(x)
+                continue
             if not (found := self._line_search(x, way, slope)):
                 if size < self.goal:
                     return x

@@ -1,6 +1,5 @@
 """The net force as a function of the positions, with what a solver needs to know about it."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -159,6 +158,14 @@ class Problem:
         """Give the free cells' moves at x, for rigid motions about the centre of `found_at`."""
         return motions @ rigid_basis(x[self._rows], found_at.mean(axis=0))
 
+    def review_drift(self, x: Array) -> bool:
+        """Find the drift anew, since other cells may touch walls at x. Tell whether it changed."""
+        if not any(map(is_wall, self.forces.values())):
+            return False
+        count, self._start = len(self._drift), x.copy()
+        del self._drift
+        return len(self._drift) != count
+
     @cached_property
     def _drift(self) -> Array:
         """The rigid motions in which the tissue would glide or spin for ever.
@@ -167,15 +174,20 @@ class Problem:
         matrix along which the tissue can slide. The shape is then at rest once only a rigid motion
         remains. A load from outside makes no such drift, and a wall out of reach may stop one.
         """
-        x, kinds = self._start, defaultdict[tuple[bool, bool], list[ForceAt]](list)
+        x, inner, matrices, walls, others = self._start, *(list[ForceAt]() for _ in range(4))
         for name, force in self.forces.items():
-            kinds[force.is_gradient, force.is_isotropic].append(partial(self.force, name))
-        inner, matrices, gradients = kinds[False, True], kinds[False, False], kinds[True, False]
-        gradients += kinds[True, True]
-        if not (inner or matrices) or any(map(is_wall, self.forces.values())):
+            if is_wall(force) or force.is_gradient:
+                kind = walls if is_wall(force) else others
+            elif force.is_isotropic:
+                kind = inner
+            else:
+                with self.surface.displaced(x):
+                    kind = others if force.support_force(self.surface) is None else matrices
+            kind.append(partial(self.force, name))
+        if not (inner or matrices) or (inner and not all(wall(x).any() for wall in walls)):
             return np.empty((0, 6))
         motions = self._unresisted(x, inner)
-        return without_work(motions, gradients, matrices, x, self.spacing(x))
+        return without_work(motions, others, matrices + walls, x, self.spacing(x))
 
 
 def is_wall(force: "Force") -> bool:

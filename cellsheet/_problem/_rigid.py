@@ -57,15 +57,15 @@ def unresisted(
 def without_work(
     motions: Array,
     forces: Iterable[ForceAt],
-    matrices: Iterable[ForceAt],
+    supports: Iterable[ForceAt],
     positions: Array,
     spacing: float,
 ) -> Array:
-    """Give the combinations of some motions in which no force does work, along all matrices."""
+    """Give the combinations of some motions in which no force does work, along all supports."""
     # At rest a force may be mere rounding, whose direction means nothing.
     jittered = positions + np.random.default_rng(0).normal(0, _JITTER * spacing, positions.shape)
     basis = rigid_basis(jittered, positions.mean(axis=0))
-    for force_at in matrices if len(motions) else ():
+    for force_at in supports if len(motions) else ():
         force = force_at(jittered)
         works = np.einsum("mij,ij->mi", (motions @ basis).reshape(-1, *force.shape), force)
         motions = _null_space(works / (np.linalg.norm(force) or 1.0), _NO_SLOPE) @ motions

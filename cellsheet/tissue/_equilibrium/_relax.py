@@ -82,7 +82,8 @@ def follow_motion(
 
     surface, mechanics, integrator = tissue.surface, Mechanics(tissue, driven=False), Chebyshev()
     newton, watch, goal = Newton(problem), _FailureWatch(tissue), tolerance or math.inf
-    integrated, next_try, dt, memory = 0, _FIRST_TRY, 0.0, dict[str, float]()
+    integrated, dt, memory = 0, 0.0, dict[str, float]()
+    next_try = _FIRST_TRY if seed is None else _FIRST_TRY // 10  # A run starts near its rest.
     before_newton: Array | None = None
     while True:
         x = surface.positions.copy()
@@ -92,7 +93,10 @@ def follow_motion(
         residuals = np.linalg.norm(rate, axis=1)
         residuals[problem.free] *= problem.friction
         residual, is_spent = float(residuals.max()), spent >= max_evaluations
-        if tolerance is None and (residual <= goal or integrated >= next_try or is_spent):
+        is_due = residual <= goal or integrated >= next_try or is_spent
+        if is_due and problem.review_drift(x):
+            continue
+        if is_due and tolerance is None:
             goal = default_tolerance(problem, x)  # It changes with the shape.
         if residual <= goal:
             # Near a saddle the forces are small too, and the motion takes very long to leave it.
