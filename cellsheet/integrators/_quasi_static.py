@@ -22,7 +22,7 @@ class QuasiStatic(Integrator):
 
     Args:
         tolerance: The cells come to rest to well within this share of their spacing. It also sets
-            the steps: by default, lengths grow by at most 1% from one rest to the next.
+            the steps: by default, lengths grow by at most 2% from one rest to the next.
 
     Examples:
         A flat disc that grows within a pinned rim buckles, whatever its friction.

@@ -9,7 +9,14 @@ from cellsheet.kernels._cache import on_miss
 from cellsheet.kernels._fingerprint import ATTRIBUTES, GLOBALS, in_library, names_in
 from cellsheet.kernels._formula import formula
 from cellsheet.kernels._jit import helper, jit
-from cellsheet.kernels._launch import kernel, most_threads, run_kernel, runs_of, set_threads
+from cellsheet.kernels._launch import (
+    kernel,
+    most_threads,
+    run_kernel,
+    runs_of,
+    set_threads,
+    side_by_side,
+)
 from cellsheet.kernels._least_squares import add_equation, empty_fit, solve_fit
 from cellsheet.kernels._math import (
     atan2,

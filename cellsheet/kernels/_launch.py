@@ -96,6 +96,13 @@ def _launcher(function: Callable[..., Any], rows_per_thread: int) -> Callable[..
     return launch
 
 
+def side_by_side(jobs: Sequence[Callable[[], Any]], n_cells: int) -> list[Any]:
+    """Give the results of some jobs that release the GIL, on threads if there are enough cells."""
+    if n_cells < _CELLS_PER_THREAD // 2 or _threads < len(jobs):
+        return [job() for job in jobs]
+    return _team(os.getpid()).run(jobs)
+
+
 def _refuse_to_interpret() -> None:
     raise MissingDependencyError(
         "NUMBA_DISABLE_JIT is set, but cellsheet's kernels use vector instructions and cannot run "

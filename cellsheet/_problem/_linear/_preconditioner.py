@@ -7,6 +7,7 @@ volume adds a part of rank one.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from cellsheet._problem._linear._matrix import factorised
 from cellsheet._problem._linear._stencils import edge_matrices
 from cellsheet._problem._vectors import RigidMotions, dot, join, split
 from cellsheet._support import Array
+from cellsheet.kernels import side_by_side
 from cellsheet.surface import noting_reads
 
 if TYPE_CHECKING:
@@ -100,10 +102,11 @@ class LaplacianPreconditioner:
 
     def _deformation(self, forces: Array, normals: Array) -> Array:
         along, across = split(forces, normals)
-        heights = self._solve_across(across)
+        jobs = partial(self._solve_across, across), partial(self._solve_along, along)
+        heights, slides = side_by_side(jobs, len(forces))
         if self._lumen is not None:
             heights -= self._lumen_move * dot(self._lumen, heights)
-        return join(self._solve_along(along), heights, normals)
+        return join(slides, heights, normals)
 
 
 class _Probe:

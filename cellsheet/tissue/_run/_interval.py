@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # At the default tolerance: how many of the processes' longest steps may lie between two rests, and
 # how far the trend may miss, as `Rests.distance` measures it.
-_STEPS_BETWEEN, _MISS = 5.0, 0.04
+_STEPS_BETWEEN, _MISS = 10.0, 0.04
 _FIRST = 1e-3  # Of the longest interval. A thin sheet buckles early, and must not be overtaken.
 _SNAP = 3.0  # A correction of this many times its estimate is a snap, which sets no trend.
 # Edits may make others due at once. The steps that look for those start at this many of the

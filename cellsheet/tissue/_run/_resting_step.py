@@ -25,6 +25,7 @@ class RestingStep(Step):
     def __init__(self, interval: Interval, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._interval, self._followed, self.needs_rest = interval, 0.0, True
+        self._longest = interval.rests.memory["longest"]
 
     def take(self, until: float, limit: float, is_watched: Callable[[float], bool]) -> None:
         tissue, interval = self._tissue, self._interval

@@ -59,7 +59,7 @@ class Step:
         self._tissue, self._internals, self._mechanics = tissue, internals, mechanics
         self._control, self._began = internals.step_control, tissue.time
         self.dt, self.processes = 0.0, ProcessPass(tissue)
-        self._has_noise = False
+        self._has_noise, self._longest = False, math.inf
         self._start: State | None = None
         self._unapplied: State | None = None
         self._before: State | None = None
@@ -83,7 +83,8 @@ class Step:
         self._before = before = State(tissue)
         before.parts.check_complete()
         try:
-            while not self._attempt(before, until, min(limit, self._control.limit(self._began))):
+            planned = partial(self._control.limit, self._began, self._longest)
+            while not self._attempt(before, until, min(limit, planned())):
                 before.restore()
             self.is_checked = not self._is_edited()
             if self.is_checked:

@@ -77,10 +77,11 @@ class StepControl:
     digest: int | None = None
     is_coupled: bool = False
 
-    def limit(self, time: float) -> float:
+    def limit(self, time: float, longest: float = math.inf) -> float:
         """Give the longest step to try. Even at rest it is bounded, so that a stop is on time."""
         span = time_scale(time)
-        self.planned = min(self.planned or _FIRST * span, _LONGEST * span)
+        bound = _LONGEST * span if longest == math.inf else longest
+        self.planned = min(self.planned or _FIRST * span, bound)
         return max(self.planned, shortest_step(time))
 
     def plan(self, dt: float, ratio: float) -> None:
