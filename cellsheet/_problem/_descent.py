@@ -25,7 +25,7 @@ _PAIRS, _MOST_TRIALS = 10, 25
 _MOST_UNEVEN, _LONGEST = 0.15, 3.0
 _STEEP, _OVERSHOT = 0.9, -0.6  # A step's last slope over its first: too short, and too long.
 # The preconditioner is measured again after this many iterations. A repeated trial counts more.
-_AGE, _AGE_OF_TRIAL = 80, 5
+_AGE, _AGE_OF_TRIAL = 160, 10
 _EASY = 20  # Iterations. A search that needs more has soft modes, which its steps understate.
 _SHARE_OF_MOVE, _ROUNDING = 3e-3, 1e-11
 _PATIENCE, _MOST_ITERATIONS = 300, 20_000
