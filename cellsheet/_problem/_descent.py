@@ -125,10 +125,15 @@ class Descent:
                 return None
         if not self.is_suited:
             return x + mode, bool(is_symmetric)
-        end = self.descend(x + mode)
-        # The move may be one that costs nothing, or lead to a rest that is as good as the same.
-        is_stable = min(np.abs(end - y).max() for y in (x, x + mode)) < 0.2 * np.abs(mode).max()
-        return None if is_stable else (end, bool(is_symmetric))
+        end, size = self.descend(x + mode), np.abs(mode).max()
+        if np.abs(end - x).max() < size:  # A thin sheet's buckle may be far lower than the nudge.
+            end = self.descend(end)
+        # The cells may come back, or stay because the move costs nothing and gains nothing.
+        has_stayed = np.abs(end - x - mode).max() < 0.2 * size
+        is_neutral = has_stayed and dot(self._problem.velocity(x + mode / 2), mode) <= 0
+        if is_neutral or np.abs(end - x).max() < self.goal / 10:
+            return None
+        return end, bool(is_symmetric)
 
     def _fades(self, x: Array) -> bool:
         """Tell whether all modes fade, though a force that is no gradient pushes along one."""
@@ -154,14 +159,13 @@ class Descent:
             return (force - problem.velocity(x + step * way)) / step
 
         def doubt_of(way: Array) -> float:
-            turns = len(self._edges) * unevenness(way, self._edges)[1] ** 2
-            return stretch * (strain * turns + _NEUTRAL * dot(way, way) / len(x))
+            return stretch * strain * len(self._edges) * unevenness(way, self._edges)[1] ** 2
 
         if problem.free.all():
             turns = problem.surface.box is None
             if not all(term.is_isotropic for term in problem.forces.values()):
                 way = _softest(rigid_basis(x)[: 6 if turns else 3], resistance_to, load)
-                if dot(way, resistance_to(way)) < -doubt_of(way):
+                if dot(way, resistance_to(way)) < -max(_NEUTRAL * stretch / len(x), doubt_of(way)):
                     return way
             load = RigidMotions(x, turns).removed_from(load)
         # Conjugate gradients cannot solve for a random load without meeting any such move.

@@ -112,7 +112,8 @@ class _Step:
         motion, memory, last_moves = self._motion, self._memory, self._motion.rate
         while True:
             dt = min(memory.step, limit, self._stages.longest_step())
-            if dt < limit and dt < _MIN_STEP * max(motion.time, memory.longest):
+            clock = motion.time if limit < np.inf else 0.0  # It stands still in a relaxation.
+            if dt < limit and dt < _MIN_STEP * max(clock, memory.longest):
                 raise self._stall_error(last_moves, dt)
             attempt = self._stages.run(dt)
             if not isinstance(attempt, Attempt):

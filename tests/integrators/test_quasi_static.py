@@ -290,3 +290,115 @@ def test_no_part_depends_on_how_it_is_run(kind):
     report, units = Report(), (1e-6, 60.0)
     Independence(make, 0.3, 14).check(report, rescaled=Rescaled(make(*units), *units))
     assert report.problems == {}
+
+
+class Hill(cs.Force):
+    """Two wells for the tissue's centre, at x = ±1."""
+
+    is_isotropic = False
+
+    def force(self, surface):
+        x = surface.positions[:, 0].mean()
+        return np.tile([0.01 * (x - x**3), 0, 0], (surface.n_cells, 1))
+
+
+def test_a_tissue_rolls_off_a_hill_as_a_whole():
+    shell = cs.scenarios.layer(cs.meshes.sphere(30), 1.0, 0.5)
+    shell.positions -= shell.positions.mean(axis=0)
+    shell.forces.append(Hill())
+    assert "unstable" in shell.relax().reason
+    shell.run(1.0)
+    assert abs(shell.positions[:, 0].mean()) == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("weight", [1e-3, 1e-7])
+def test_a_floor_bears_a_weight_however_slight(weight):
+    shell = cs.scenarios.layer(cs.meshes.sphere(40, 2.0), 1.0, 0.4)
+    shell.forces += [Weight(weight), cs.forces.PlaneWall(0.01, 0.2, (0, 0, -5))]
+    shell.run(1.0)
+    assert shell.support_forces()["plane_wall"][2] == pytest.approx(-40 * weight, rel=3e-3)
+
+
+def test_a_shell_that_was_pushed_does_not_coast():
+    shell = cs.scenarios.layer(cs.meshes.sphere(30, 2.0), 1.0, 0.4, growth=0.001)
+    shell.forces.append(floor := cs.forces.PlaneWall(0.01, 0.2, (0, 0, -2.3)))
+    shell.processes.append(
+        cs.processes.Schedule((floor, "centre"), [[0, 0, 0, -2.3], [1, 0, 0, -1]])
+    )
+    shell.run(5.0)
+    assert -0.81 < shell.positions[:, 2].min() < -0.6
+
+
+@pytest.mark.parametrize("contrast", [1e3, 1e5])
+def test_a_stiff_patch_comes_to_rest_too(contrast):
+    mesh = cs.meshes.disc(4)
+    is_stiff = np.linalg.norm(mesh.vertices - [1, 0, 0], axis=1) < 1.5
+    mesh.vertex_attributes["young"] = np.where(is_stiff, contrast, 1.0)
+    tissue = cs.Tissue(
+        mesh,
+        bending=cs.bending.Plate(0.01),
+        forces=[cs.forces.Membrane("young")],
+        processes=[cs.processes.Growth(0.05)],
+        rim="pinned",
+    )
+    tissue.run(1.0, integrator=QuasiStatic())
+    assert height(tissue) > 0.3 and distance_from_rest(tissue) < 2e-3
+
+
+def test_rims_that_meet_on_the_way_to_rest_fuse():
+    strip = cs.Tissue(
+        cs.meshes.jittered_sheet(4, 10, periodic=False),
+        bending=cs.bending.Plate(1.0, 0.85, axis="y"),
+        forces=[cs.forces.Membrane(20.0)],
+        events=[cs.events.Fusion(0.6)],
+    )
+    cs.scenarios.add_safeguards(strip)
+    strip.run(1.0, integrator=QuasiStatic(), observers=[log := cs.observers.EventLog()])
+    assert len(cs.analysis.rims(strip)) == 2 and "fusion" in set(log.table["kind"])
+
+
+def test_a_tube_stays_in_its_matrix():
+    tube = cs.scenarios.layer(cs.meshes.cylinder(75.0, 100.0, 6, 40, periodic=False), 1.0, 4.0)
+    tube.forces.append(cs.forces.Foundation(7e-4))
+    tube.surface.rest.grow(along=1.0, across=1.1, axis="x")
+    tube.run(1.0)
+    assert abs(tube.positions[:, 0].mean()) < 10 and tube.energies()["foundation"] > 10
+
+
+def test_an_embryo_that_would_spin_in_its_shell_comes_to_rest():
+    embryo = cs.scenarios.ventral_furrow(n_cells=100, duration=0.02)
+    twin = embryo.__copy__()
+    embryo.run(0.02, integrator=QuasiStatic()), twin.run(20.0)
+    assert np.ptp(embryo.positions, axis=0) == pytest.approx(np.ptp(twin.positions, axis=0), 0.02)
+
+
+def test_a_model_in_the_plane_stays_in_it():
+    sheet = cs.Tissue(cs.meshes.disc(3), forces=[cs.forces.Membrane(1.0)], rim="pinned")
+    sheet.surface.rest.grow(1.1)
+    assert sheet.relax()
+    sheet.run(1.0, integrator=QuasiStatic())
+    assert height(sheet) == 0
+
+
+def test_a_mesh_that_keeps_its_shape_doubles_in_a_cycle():
+    tissue = cs.scenarios.growing_mesh(cs.meshes.disc(4), rim="free", cycle=1.0)
+    area = tissue.surface.face_areas.sum()
+    tissue.run(1.0)
+    assert tissue.surface.face_areas.sum() / area == pytest.approx(2, rel=0.005)
+
+
+def test_a_strip_that_is_pulled_quickly_reads_its_elastic_stress():
+    mesh = cs.meshes.hexagonal_sheet(6, 6)
+    sheet = cs.scenarios.layer(mesh, 20.0, 1.0, poisson=0.0, remodelling=15.0)
+    x, y = sheet.surface.box
+    sheet.processes.append(cs.processes.Schedule("box", [[0, x, y], [0.004, 1.001 * x, y]]))
+    sheet.run(0.004)
+    assert sheet.box_stress()[0, 0] == pytest.approx(0.02, rel=0.01)
+
+
+def test_a_growing_layer_goes_on_from_a_checkpoint_to_the_last_bit():
+    whole, saver = pinned(3), cs.observers.Checkpoint("half.cellsheet", every=100.0)
+    whole.run(12.0)
+    pinned(3).run(12.0, observers=[saver], stop=lambda tissue: tissue.n_cells > 40)
+    (twin := cs.Tissue.load("half.cellsheet")).run(12.0)
+    assert twin.n_cells > 41 and np.array_equal(twin.positions, whole.positions)

@@ -122,3 +122,41 @@ def test_a_long_strip_ends_in_the_same_place_sooner_with_the_true_matrix(monkeyp
     assert result and reference and result.force_evaluations < 0.85 * reference.force_evaluations
     heights = quick.positions[:, 2], slow.positions[:, 2]
     np.testing.assert_allclose(*heights, atol=1e-3 * np.abs(heights[1]).max())
+
+
+def buckling_plate(thickness, bump):
+    """A pinned disc that has grown 2.4 times as much as it takes to buckle it."""
+    mesh = cs.meshes.disc(8)
+    plate = cs.scenarios.layer(mesh, 1.0, thickness, rim="pinned", safeguards=False)
+    plate.surface.rest.grow(1 + 0.8025 * thickness**2 / 64)
+    radii = np.linalg.norm(plate.positions, axis=1)
+    plate.positions[:, 2] += bump * np.cos(np.pi * radii / 14) ** 2 * ~plate.held
+    return plate
+
+
+@pytest.mark.parametrize("settings", [{}, {"tolerance": 1e-7}, {"max_evaluations": 1000}])
+@pytest.mark.parametrize(("thickness", "bump"), [(0.1, -1e-4), (0.05, 5e-5), (0.1, 1e-7)])
+def test_the_least_bump_leads_to_the_buckled_shape(thickness, bump, settings):
+    plate, large = buckling_plate(thickness, bump), buckling_plate(0.2, 0.2)
+    assert plate.relax(**settings) and large.relax()
+    # A thin plate's height is in proportion to its thickness.
+    expected = np.sign(bump) * large.positions[0, 2] * thickness / 0.2
+    assert plate.positions[0, 2] == pytest.approx(expected, rel=0.02)
+
+
+def test_a_flat_plate_past_its_buckling_stays_flat_but_has_not_converged():
+    result = (plate := buckling_plate(0.1, 0.0)).relax()
+    assert not result and result.is_balanced and "unstable" in result.reason
+    assert not plate.positions[:, 2].any()
+
+
+def test_a_process_may_relax_its_tissue():
+    class Settles(cs.Process):
+        def apply(self, tissue, dt):
+            tissue.surface.rest.grow(1 + dt)
+            assert tissue.relax()
+
+    tissue = cs.Tissue(cs.meshes.disc(1), forces=[cs.forces.Membrane(1.0)], processes=[Settles()])
+    lengths = tissue.surface.edge_lengths
+    tissue.run(0.001)
+    assert tissue.surface.edge_lengths == pytest.approx(1.001 * lengths, rel=1e-5)

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 # At the default tolerance: how many of the processes' longest steps may lie between two rests, and
-# how far the trend may miss, as `Rests.distance` measures it.
-_STEPS_BETWEEN, _MISS = 10.0, 0.04
+# how far the trend may miss, as `Rests.distance` measures it; without one, this many times as far.
+_STEPS_BETWEEN, _MISS, _WITH_NO_TREND = 10.0, 0.04, 3.0
 _FIRST = 1e-3  # Of the longest interval. A thin sheet buckles early, and must not be overtaken.
 _SNAP = 3.0  # A correction of this many times its estimate is a snap, which sets no trend.
 # Edits may make others due at once. The steps that look for those start at this many of the
@@ -113,10 +113,11 @@ class Interval:
         span = memory["usual"] = max(elapsed, usual / 2)  # An end of a run may have cut it short.
         trend += (correction - (elapsed - self.followed) * trend) / span
         moved = unevenness(correction, surface.edges)[1] / surface.length_scale
-        factor = self._miss / max(min(missed, moved), self._miss / 2)
-        # Among folds and contacts a trend may mislead. It is then dropped before steps are cut.
-        has_misled = factor < 1 and self.followed > 0
+        # Among folds and contacts a trend may mislead. It is then dropped, and the steps stay.
+        has_misled = min(missed, moved) > self._miss and self.followed > 0
         is_useless = has_misled or moved > max(_SNAP * missed, self._miss / 2)
+        allowed = self._miss * (1 if self.followed else _WITH_NO_TREND)
+        factor = allowed / max(min(missed, moved), allowed / 2)
         memory["trend"] = None if is_useless else (surface.cell_ids, self._less_drift(trend))
         memory["planned"] = span * (1.0 if has_misled else max(factor, 0.25))
 
