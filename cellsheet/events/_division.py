@@ -50,8 +50,7 @@ class Division(TopologyEvent):
         imperfection: Each daughter is moved along the normal by a uniform random length
             within ± this. It seeds buckling in a way that does not depend on the time step, and
             the rest state does not keep it. None is a hundredth of the cell spacing if the tissue
-            has a bending model, and else 0.
-            `QuasiStatic` needs none, and ignores it.
+            has a bending model, and else 0. `QuasiStatic` needs none, and ignores it.
         spread: The standard deviation of a cell's own cycle time over its mean. It is lognormal.
         halve: The names of cell data that are amounts, of which each daughter gets half.
         daughters: A function `(tissue, first, second)` that is called with the daughters' rows,

@@ -15,7 +15,7 @@ from cellsheet.events import cell_sizes
 from cellsheet.integrators import QuasiStatic
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.surface import Surface
-from cellsheet.tissue import Tissue
+from cellsheet.tissue import UNSET_FRICTION, Tissue
 
 # The area at which cells divide, over the mean area that they then have.
 _DIVISION_SIZE, _HEADROOM = 1.3, 1.05
@@ -102,6 +102,8 @@ def layer(
     )
     if is_resting:
         tissue.integrator = QuasiStatic()
+        if slow:
+            tissue.metadata[UNSET_FRICTION] = tissue.friction
     return finished(tissue, spacing, safeguards)
 
 

@@ -47,6 +47,8 @@ if TYPE_CHECKING:
     import trimesh
 
 _ACTED_ON = {"box", "seed", "surface", "bending", *PART_LISTS}  # When they are assigned.
+# In the metadata: a friction that nobody chose, with which a run would mean nothing.
+UNSET_FRICTION = "unset_friction"
 
 
 class Tissue(NoIdleAssignments):
@@ -414,10 +416,17 @@ class Tissue(NoIdleAssignments):
         watching += [Progress()] * bool(progress)
         if integrator is not None:
             _list_of(Integrator, "integrator", [integrator])
+        has_drag = not (integrator or self.integrator).stays_at_rest
+        if has_drag and np.array_equal(self.friction, self.metadata.get(UNSET_FRICTION, 0)):
+            raise ParameterError(
+                "this layer was set up to be always at rest, and has no friction to move against. "
+                "Give it a relaxation_time or set tissue.friction, or keep QuasiStatic"
+            )
+        if integrator is not None:
             if type(integrator) is not type(self.integrator):
                 self._internals.integrator_memory = {}
             self.integrator = integrator
-        if not self.integrator.stays_at_rest:
+        if has_drag:
             watching += [FlatSheetMonitor(self._internals)] * bool(self.events)
             watching.append(SlowRunMonitor())
         self._prepare()

@@ -402,3 +402,27 @@ def test_a_growing_layer_goes_on_from_a_checkpoint_to_the_last_bit():
     pinned(3).run(12.0, observers=[saver], stop=lambda tissue: tissue.n_cells > 40)
     (twin := cs.Tissue.load("half.cellsheet")).run(12.0)
     assert twin.n_cells > 41 and np.array_equal(twin.positions, whole.positions)
+
+
+def test_a_growing_layer_is_not_run_against_a_friction_that_nobody_chose():
+    tissue = pinned(2)
+    with pytest.raises(cs.errors.ParameterError, match="relaxation_time"):
+        tissue.run(0.1, integrator=cs.integrators.Chebyshev())
+    assert tissue.run(0.1).reason == "until"
+    tissue.friction = 0.01
+    assert tissue.run(0.2, integrator=cs.integrators.Chebyshev()).reason == "until"
+
+
+def test_held_cells_that_a_process_moves_quickly_turn_no_face_over():
+    class Pushes(cs.Process):
+        def apply(self, tissue, dt):
+            tissue.positions[0, 0] += 2e4 * dt
+
+    tissue = cs.scenarios.layer(cs.meshes.disc(7), 1.0, 3.0)
+    tissue.surface.cell_data["drag"] = np.where(np.arange(tissue.n_cells), 1.0, np.inf)
+    tissue.friction, start = "drag", tissue.positions.copy()
+    tissue.processes.append(Pushes())
+    tissue.run(1e-4)
+    assert tissue.positions - start == pytest.approx(
+        np.tile([2.0, 0, 0], (len(start), 1)), abs=0.02
+    )

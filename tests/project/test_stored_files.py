@@ -149,3 +149,10 @@ def test_a_recorded_folder_goes_on_with_its_files():
     assert cs.io.read_trajectory("a/trajectory.pvd").times.tolist() == [0, 0.5, 1]
     assert cs.io.read_table("a/run.csv")["time"].tolist() == [0, 0.5, 1]
     assert not list(Path("a").glob("branch*"))
+
+
+def test_a_layer_that_was_saved_at_rest_goes_on():
+    tissue = cs.Tissue.load(ROOT / "tests/stored/v4/at_rest.cellsheet")
+    assert tissue.energies() == pytest.approx(tissue.metadata["energies"])
+    tissue.run(10.0)
+    assert np.ptp(tissue.positions[:, 2]) == pytest.approx(tissue.metadata["end_height"], rel=0.01)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _STRIDE = 0.1  # How far cells go between two looks for rims that meet, in cell spacings.
+_WORST_SHARE = 0.1
 _MOST_ROUNDS, _MOST_EVALUATIONS = 50, 200_000
 _WITH_FRICTION = "run with friction (relaxation_time, or the integrator Chebyshev)"
 
@@ -77,22 +78,22 @@ class Rests:
         return zlib.crc32(force.tobytes(), zlib.crc32(repr(self.integrator).encode()))
 
     def distance(self) -> float:
-        """Estimate how far neighbours must move against each other to rest, in mean spacings."""
+        """Estimate how far neighbours must move against each other to rest, in spacings.
+
+        It is the mean over all of them, or a share of the largest.
+        """
         problem = self.problem()
         if not problem.free.any() or self._checksum(problem) == self.memory.get("checksum"):
             return 0.0
-        return self._mean(
-            self.integrator.descent(problem, self.memory).estimate(problem.surface.positions)
-        )
-
-    def _mean(self, moves: Array) -> float:
-        surface = self._tissue.surface
-        return unevenness(moves, surface.edges)[1] / surface.length_scale
+        surface = problem.surface
+        estimate = self.integrator.descent(problem, self.memory).estimate(surface.positions)
+        largest, mean = unevenness(estimate, surface.edges)
+        return max(mean, _WORST_SHARE * largest) / surface.length_scale
 
     def settle(
         self, processes: ProcessPass, is_stale: bool = False, travelled: float = 0.0
     ) -> float | None:
-        """Come to rest, and give the `distance` that was; or None if the tissue was at rest.
+        """Come to rest, and give the mean `distance` that was; or None if the tissue was at rest.
 
         The instant processes follow each move, and are applied anyway if they are stale.
         """
@@ -105,7 +106,8 @@ class Rests:
                 descent = self.integrator.descent(problem, memory)
                 estimate = descent.estimate(start)
                 if distance is None:
-                    distance = self._mean(estimate)
+                    surface = problem.surface
+                    distance = unevenness(estimate, surface.edges)[1] / surface.length_scale
                 elif is_still := rounds > 0 and np.abs(estimate).max() < descent.goal / 3:
                     continue
                 try:
