@@ -12,6 +12,7 @@ import numpy as np
 from cellsheet._problem import RigidMotions, unevenness
 from cellsheet._support import Array, _graphs
 from cellsheet.integrators import DEFAULT_TOLERANCE
+from cellsheet.surface import Surface, vectors_between
 from cellsheet.tissue._run._process_pass import ProcessPass
 from cellsheet.tissue._run._rests import Rests
 from cellsheet.tissue._run._step_control import shortest_step
@@ -74,14 +75,15 @@ class Interval:
             self._memory["cascade"] = max(_CASCADE * last, _AT_ONCE * shortest_step(tissue.time))
 
     def _trend(self) -> Array:
-        """Give each cell's velocity. A daughter takes her mother's."""
+        """Give each cell's velocity."""
         surface = self._tissue.surface
         ids, trend = self._memory.get("trend") or (surface.cell_ids, 0 * surface.positions)
         if not np.array_equal(ids, surface.cell_ids):
-            order, old, trend = np.argsort(ids, kind="stable"), trend, 0 * surface.positions
-            for names in (surface.parent_ids, surface.cell_ids):
-                rows = order[np.searchsorted(ids, names, sorter=order).clip(max=len(ids) - 1)]
-                np.copyto(trend, old[rows], where=(ids[rows] == names)[:, None])
+            order = np.argsort(ids, kind="stable")
+            rows = order[
+                np.searchsorted(ids, surface.cell_ids, sorter=order).clip(max=len(ids) - 1)
+            ]
+            trend = _filled_in(surface, trend[rows], ids[rows] == surface.cell_ids)
             self._memory["trend"] = surface.cell_ids, trend
         return trend * ~self._tissue.held[:, None]
 
@@ -129,3 +131,20 @@ class Interval:
             rigid = RigidMotions(surface.positions[cells := pieces == piece], surface.box is None)
             trend[cells] = rigid.removed_from(trend[cells])
         return trend
+
+
+def _filled_in(surface: Surface, values: Array, is_known: Array) -> Array:
+    """Give new cells the values of a linear fit to their neighbours.
+
+    A mother's would not do: the next edit would take the strain of that error into the rest state.
+    """
+    new, (cells, others) = np.flatnonzero(~is_known), surface.directed_edges.T
+    links = np.flatnonzero(~is_known[cells] & is_known[others])
+    cells, others = cells[links], others[links]
+    spokes = vectors_between(surface, cells, others) / surface.length_scale
+    terms, owners = np.column_stack([np.ones(len(links)), spokes]), np.searchsorted(new, cells)
+    sums = np.zeros((len(new), 4, 7))
+    np.add.at(sums, owners, terms[:, :, None] * np.hstack([terms, values[others]])[:, None])
+    matrices = sums[:, :, :4] + np.diag([1e-12, 1e-3, 1e-3, 1e-3])  # No slope across the sheet.
+    values[new] = np.linalg.solve(matrices, sums[:, :, 4:])[:, 0]
+    return values
