@@ -188,6 +188,8 @@ def obstacles(given: argparse.Namespace) -> None:
 class CountedRemodelling(cs.processes.Remodelling):
     """Keeps the factor by which it has itself changed the rest area."""
 
+    needs_rest = False
+
     def __init__(self, time: float, curvature_time: float) -> None:
         super().__init__(time, curvature_time)
         self.factor = 1.0
@@ -209,8 +211,10 @@ def grow_one(mesh: Any, seed: int, given: argparse.Namespace) -> bool:
     tissue = solid(surface, 1.0, 0.05 * spacing**2, 1 / 3)
     tissue.forces.append(cs.forces.Foundation(given.matrix / spacing**2))
     tissue.processes = [growth, memory := CountedRemodelling(given.remodelling, 100.0)]
+    sizes = np.random.default_rng(seed).uniform(1.05, 1.25, tissue.n_cells) * spacing**2
+    tissue.surface.cell_data["size"] = sizes
     tissue.events = [
-        cs.events.Division(None, given.axis, 0.01 * spacing, size=1.15 * spacing**2),
+        cs.events.Division(None, given.axis, size="size"),
         cs.events.Intercalation(0.5 * spacing, 0.25),
     ]
     tissue.seed, tissue.rim, tissue.integrator = seed, given.rim, cs.integrators.QuasiStatic()

@@ -29,9 +29,9 @@ _AGE, _AGE_OF_TRIAL = 160, 10
 _EASY = 20  # Iterations. A search that needs more has soft modes, which its steps understate.
 _SHARE_OF_MOVE, _ROUNDING = 3e-3, 1e-11
 _PATIENCE, _MOST_ITERATIONS = 300, 20_000
-_FLAT, _NEUTRAL = 1e-12, 1e-6
+_FLAT, _NEUTRAL, _HILLS = 1e-12, 1e-6, 0.02
 _MOST_CELLS_FACTORISED, _MOST_CONTRAST = 30_000, 1e4
-_STABLE, _NUDGE, _MOST_NUDGES = 1e-4, 0.01, 30
+_STABLE, _NUDGE, _MOST_NUDGES, _MOST_IDLE_NUDGES = 1e-4, 0.01, 100, 4
 
 _Pair = tuple[Array, Array, float]  # A step, the force that it took away, and their product.
 
@@ -63,6 +63,7 @@ class Descent:
         self._edges, self._spacing = problem.surface.edges, problem.surface.length_scale
         self.goal = goal * self._spacing
         self.is_suited = all(f.is_gradient or not f.is_isotropic for f in problem.forces.values())
+        self._is_gradient = all(force.is_gradient for force in problem.forces.values())
         self.stride = _LONGEST * self._spacing
         self.watch: Callable[[Array], None] = lambda x: None
         mesh = zlib.crc32(problem.free.tobytes(), zlib.crc32(self._edges.tobytes()))
@@ -98,11 +99,15 @@ class Descent:
 
     def settle(self, x: Array, travelled: float = 0.0) -> Array:
         """Give a stable rest, for cells that have `travelled` so far from the last."""
-        x = self.descend(x, travelled)
+        x, idle = self.descend(x, travelled), 0
         for _ in range(_MOST_NUDGES):
             if (escape := self.escape(x)) is None:
                 return x
+            # If a nudge was all that moved the cells, the mode is too soft to tell from a free one.
+            idle = idle + 1 if self._uneven(escape[0] - x) < 1.5 * _NUDGE else 0
             x = escape[0]
+            if idle > _MOST_IDLE_NUDGES:
+                return x
         raise NoRest("each shape that it comes to is unstable", 0)
 
     def escape(self, x: Array) -> tuple[Array, bool] | None:
@@ -138,8 +143,7 @@ class Descent:
     def _fades(self, x: Array) -> bool:
         """Tell whether all modes fade, though a force that is no gradient pushes along one."""
         problem = self._problem
-        is_gradient = all(force.is_gradient for force in problem.forces.values())
-        if is_gradient or len(x) > _MOST_CELLS_FACTORISED:
+        if self._is_gradient or len(x) > _MOST_CELLS_FACTORISED:
             return False
         stiffness = problem.stiffness(x)
         return bool(slowest_modes(stiffness, 1).rates[0] > -rounding_of_rates(stiffness))
@@ -152,7 +156,7 @@ class Descent:
             load = split(load, normals)[0]  # It is a model in the plane, which would only crumple.
         # What is left of the net force leaves the stress uncertain, and so the tension's stiffness.
         strain = self._uneven(split(solve(force, x, normals, force), normals)[0])
-        stretch = self._memory["weights"]["stretch"]
+        stretch = (weights := self._memory["weights"])["stretch"]
 
         def resistance_to(way: Array) -> Array:
             step = 1e-6 / self._uneven(way)
@@ -165,7 +169,10 @@ class Descent:
             turns = problem.surface.box is None
             if not all(term.is_isotropic for term in problem.forces.values()):
                 way = _softest(rigid_basis(x)[: 6 if turns else 3], resistance_to, load)
-                if dot(way, resistance_to(way)) < -max(_NEUTRAL * stretch / len(x), doubt_of(way)):
+                # A matrix is slightly uneven, so a tissue that slides in it meets slight hills.
+                uneven = 0.0 if self._is_gradient else _HILLS * weights["support"].mean()
+                least = max(_NEUTRAL * stretch / len(x), uneven, doubt_of(way))
+                if dot(way, resistance_to(way)) < -least:
                     return way
             load = RigidMotions(x, turns).removed_from(load)
         # Conjugate gradients cannot solve for a random load without meeting any such move.
