@@ -7,6 +7,7 @@ enough to follow a snap, and is one that the problem allows.
 import math
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from cellsheet._problem._linear._modes import rounding_of_rates, slowest_modes
 from cellsheet._problem._rigid import rigid_basis
 from cellsheet._problem._vectors import RigidMotions, add_scaled, dot, split, unevenness
 from cellsheet._support import Array
+from cellsheet.errors import SimulationError
 
 if TYPE_CHECKING:
     from cellsheet._problem import Problem
@@ -146,7 +148,9 @@ class Descent:
         if self._is_gradient or len(x) > _MOST_CELLS_FACTORISED:
             return False
         stiffness = problem.stiffness(x)
-        return bool(slowest_modes(stiffness, 1).rates[0] > -rounding_of_rates(stiffness))
+        with suppress(SimulationError):  # Then a nudge will show it.
+            return bool(slowest_modes(stiffness, 1).rates[0] > -rounding_of_rates(stiffness))
+        return False
 
     def _growing_mode(self, x: Array, force: Array, normals: Array) -> Array | None:
         """Give a move that the forces would push further, if there is one."""

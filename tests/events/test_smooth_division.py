@@ -45,7 +45,8 @@ def test_a_smooth_layer_stays_smooth_through_two_doublings(shape, unit):
 
 
 def test_a_shell_forgets_the_imperfection_and_keeps_its_rest_curvature():
-    tissue = cs.scenarios.layer(cs.meshes.sphere(200, 4.0), 1.0, 1.0, safeguards=False)
+    mesh = cs.meshes.sphere(200, 4.0)
+    tissue = cs.scenarios.layer(mesh, 1.0, 1.0, relaxation_time=1.0, safeguards=False)
     divide_all(tissue, 0.01)
     assert np.linalg.norm(tissue.positions, axis=1).std() > 0.004
     assert tissue.relax(1e-6).converged
@@ -76,7 +77,7 @@ def test_daughters_beside_a_crease_stay_on_the_sheet():
 
 
 def test_a_flat_sheet_stays_free_of_stress():
-    tissue = cs.scenarios.layer(cs.meshes.disc(4), 1.0, 1.0, safeguards=False)
+    tissue = cs.scenarios.layer(cs.meshes.disc(4), 1.0, 1.0, relaxation_time=1.0, safeguards=False)
     divide_all(tissue, 0.0, rounds=2)
     assert not tissue.positions[:, 2].any()
     assert cs.events.Division(1.0, imperfection=0.1).divide(tissue, 0)

@@ -11,7 +11,7 @@ import numpy as np
 
 import cellsheet as cs
 
-hours = 100  # 20 is quicker, and less exact.
+hours = 100  # 40 is quicker, and less exact.
 tension, mesh = 2.0, cs.meshes.hexagonal_sheet(20, 20)  # Lengths are in cell widths.
 patch = np.random.default_rng(0).normal(np.linalg.norm(mesh.vertices, axis=1), 0.8) < 5
 mesh.vertex_attributes["type"] = patch
