@@ -14,6 +14,16 @@ GRADIENT_MODELS = MODELS[:6]
 CURVATURE_MODELS = MODELS[3:]
 
 
+class Weight(cs.Force):
+    is_isotropic = False
+
+    def __init__(self, size):
+        self.size = size
+
+    def force(self, surface):
+        return np.tile([0.0, 0.0, -self.size], (surface.n_cells, 1))
+
+
 def irregular(kind, seed=0, flips=12):
     """A bumpy mesh with scattered neighbour counts."""
     rng = np.random.default_rng(seed)

@@ -32,7 +32,8 @@ _EASY = 20  # Iterations. A search that needs more has soft modes, which its ste
 _SHARE_OF_MOVE, _ROUNDING = 3e-3, 1e-11
 _PATIENCE, _MOST_ITERATIONS = 300, 20_000
 _FLAT, _NEUTRAL, _HILLS = 1e-12, 1e-6, 0.02
-_MOST_CELLS_FACTORISED, _MOST_CONTRAST = 30_000, 1e4
+MOST_CELLS_FACTORISED = 30_000  # Beyond this, the true matrix's factors take gigabytes.
+_MOST_CONTRAST = 1e4
 _STABLE, _NUDGE, _MOST_NUDGES, _MOST_IDLE_NUDGES = 1e-4, 0.01, 100, 4
 
 _Pair = tuple[Array, Array, float]  # A step, the force that it took away, and their product.
@@ -145,7 +146,7 @@ class Descent:
     def _fades(self, x: Array) -> bool:
         """Tell whether all modes fade, though a force that is no gradient pushes along one."""
         problem = self._problem
-        if self._is_gradient or len(x) > _MOST_CELLS_FACTORISED:
+        if self._is_gradient or len(x) > MOST_CELLS_FACTORISED:
             return False
         stiffness = problem.stiffness(x)
         with suppress(SimulationError):  # Then a nudge will show it.

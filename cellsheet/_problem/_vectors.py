@@ -25,9 +25,9 @@ def dot(one: Array, two: Array) -> float:
 
 @jit
 def add_scaled(out: Array, factor: float, vectors: Array) -> None:
-    totals, terms = out.ravel(), vectors.ravel()
-    for at in range(len(totals)):
-        totals[at] += factor * terms[at]
+    for cell in range(len(vectors)):
+        for axis in range(3):
+            out[cell, axis] += factor * vectors[cell, axis]
 
 
 @jit

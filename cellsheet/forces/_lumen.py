@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from cellsheet._parts import Parameter
+from cellsheet._problem import add_scaled
 from cellsheet._support import Array
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces._base import Force, outside_load
 from cellsheet.forces._shells import find_lumens, volumes_of
-from cellsheet.kernels import jit
 from cellsheet.surface import Surface
 
 _LUMEN = "lumen_id"
@@ -44,7 +44,7 @@ class LumenPressure(Force):
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        _add_scaled(out, self.lumen_pressure(surface), surface.volume_gradient)
+        add_scaled(out, self.lumen_pressure(surface), surface.volume_gradient)
 
 
 class VolumeConstraint(Force):
@@ -125,7 +125,7 @@ class VolumeConstraint(Force):
         if isinstance(pressure, np.ndarray):
             out += pressure[surface.cell_data[_LUMEN], None] * surface.volume_gradient
         else:
-            _add_scaled(out, pressure, surface.volume_gradient)
+            add_scaled(out, pressure, surface.volume_gradient)
 
 
 def pressure_of(force: Any, surface: Surface) -> float | Array:
@@ -149,10 +149,3 @@ def _check_own_pressure(force: Any, owner: Any, surface: Surface) -> None:
         raise NotDefinedError(
             f"{type(force).__name__} changes lumen_pressure(), so it must define its own energy()"
         )
-
-
-@jit
-def _add_scaled(out: Array, factor: float, vectors: Array) -> None:
-    for cell in range(len(vectors)):
-        for axis in range(3):
-            out[cell, axis] += factor * vectors[cell, axis]

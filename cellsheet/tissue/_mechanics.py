@@ -102,6 +102,15 @@ def _drives(tissue: "Tissue", wanted: Callable[[Process], bool]) -> dict[int, Ar
     }
 
 
+def followers_of(tissue: "Tissue") -> dict[int, Callable[[], None]]:
+    """Give the `follower` of each instant process that has one now, by the process's place."""
+    return {
+        place: follow
+        for place, process in enumerate(tissue.processes)
+        if process.is_instant and (follow := process.follower(tissue)) is not None
+    }
+
+
 class Mechanics:
     """Evaluates the forces of a tissue, and counts how often.
 
@@ -138,11 +147,7 @@ class Mechanics:
         self._mobility = mobilities(tissue, self._holders)
         if self._driven:
             self._drives = _drives(tissue, lambda process: True)
-            self.followers = {
-                place: follow
-                for place, process in enumerate(tissue.processes)
-                if process.is_instant and (follow := process.follower(tissue)) is not None
-            }
+            self.followers = followers_of(tissue)
         self._began, self._is_ahead, self.forecast, self.forcing = tissue.time, False, None, None
         positions = self._start = surface.positions
         try:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from set_ups import MODELS, SET_UPS, tissue_of
+from support import Weight
 
 import cellsheet as cs
 from cellsheet.integrators import QuasiStatic
@@ -190,16 +191,6 @@ def test_a_cap_snaps_through_and_stays():
     cap.processes.append(cs.processes.Schedule("weight.size", [[0, 0], [1, 0.005], [2, 0]]))
     cap.run(2.0)
     assert cap.positions[0, 2] < -1 and cap.modes(1).rates[0] > 0
-
-
-class Weight(cs.Force):
-    is_isotropic = False
-
-    def __init__(self, size):
-        self.size = size
-
-    def force(self, surface):
-        return np.tile([0.0, 0.0, -self.size], (surface.n_cells, 1))
 
 
 def test_a_free_sheet_falls_onto_a_floor_or_is_refused():

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from support import Weight
 
 import cellsheet as cs
 from cellsheet.errors import ParameterError
@@ -37,16 +38,6 @@ class Pin(cs.Force):
 
     def holds_cells(self, surface):
         return np.isin(surface.cell_ids, self.cells)
-
-
-class Weight(cs.Force):
-    is_isotropic = False
-
-    def __init__(self, size):
-        self.size = size
-
-    def force(self, surface):
-        return np.tile([0.0, 0.0, -self.size], (surface.n_cells, 1))
 
 
 def disc(*forces, model="julicher", curvature=0.0, **options):

@@ -117,7 +117,7 @@ def test_a_long_strip_ends_in_the_same_place_sooner_with_the_true_matrix(monkeyp
         return cs.Tissue(mesh, bending=cs.bending.Julicher(), forces=forces, friction="drag")
 
     result = (quick := strip()).relax()
-    monkeypatch.setattr(_newton, "_MOST_CELLS_FACTORISED", 0)
+    monkeypatch.setattr(_newton, "MOST_CELLS_FACTORISED", 0)
     reference = (slow := strip()).relax()
     assert result and reference and result.force_evaluations < 0.85 * reference.force_evaluations
     heights = quick.positions[:, 2], slow.positions[:, 2]

@@ -118,20 +118,17 @@ class _Probe:
         self._forces = {name: problem.force(name, x) for name in problem.forces}
         with noting_reads(problem.surface) as names:
             self._total = problem.net_force(x)
-        self._varies = bool(names & problem.surface.cell_data.keys())
         self._noise = np.random.default_rng(0).normal(size=x.shape) * problem.free[:, None]
         with problem.surface.displaced(x):
             self.matrices = edge_matrices(problem.surface)
-        self.contrasts = self._contrasts()
+        self.contrasts = self._contrasts() if names & problem.surface.cell_data.keys() else None
         if self.contrasts is not None:
             with problem.surface.displaced(x):
                 self.matrices = edge_matrices(problem.surface, self.contrasts)
         self._stretch, self._bend = self.matrices
 
     def _contrasts(self) -> Array | None:
-        """Give how far stiffer or softer each cell is than most, if its forces vary by cell."""
-        if not self._varies:
-            return None
+        """Give how far stiffer or softer each cell is than most, if any differs by much."""
         normals, squares = self._normals, np.zeros((2, len(self._x)))
         for noise in np.random.default_rng(1).normal(size=(3, *self._x.shape)):
             along, across = split(noise, normals)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from cellsheet._problem import Problem
+from cellsheet._problem import MOST_CELLS_FACTORISED, Problem
 from cellsheet._problem._linear._matrix import Solver
 from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
@@ -19,7 +19,6 @@ from cellsheet.errors import MeshError, ParameterError
 _MOST_ITERATIONS, _INEXACTNESS = 80, 0.1
 _ITERATIONS_ON_OLD_FACTORS = 30
 _FACTORS_COST = 3.5  # In iterations, over the root of the number of cells.
-_MOST_CELLS_FACTORISED = 30_000  # Beyond this, the factors take gigabytes.
 _LONGEST_MOVE = 1.0  # In cell spacings.
 _LONGEST_DAMPED_STEP = 1e5  # The preconditioner has at least its drag. In explicit steps.
 
@@ -97,7 +96,7 @@ class Newton:
         """Tell whether the solves that failed have cost as much as the true matrix would."""
         cells = len(self._friction)
         cost = _FACTORS_COST * math.sqrt(cells)
-        return self._wasted_iterations >= cost and cells <= _MOST_CELLS_FACTORISED
+        return self._wasted_iterations >= cost and cells <= MOST_CELLS_FACTORISED
 
     def _factorise(self, dt: float) -> bool:
         """Factorise the true matrix of a step from here, and tell whether that was possible."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._support import Array
+from cellsheet.tissue._mechanics import followers_of
 from cellsheet.tissue._run._interval import Interval
 from cellsheet.tissue._run._process_pass import ProcessPass
 from cellsheet.tissue._run._step import Step
@@ -79,10 +80,8 @@ class RestingStep(Step):
         return not all(np.array_equal(old[name], new.get(name), equal_nan=True) for name in names)
 
     def _find_motion(self, until: float, limit: float) -> tuple[Array, float]:
-        tissue, self.dt = self._tissue, limit
-        instant = {at: p for at, p in enumerate(tissue.processes) if p.is_instant}
-        self._followers = {at: f for at, p in instant.items() if (f := p.follower(tissue))}
-        return tissue.positions, until if limit >= until - self._began else self._began + limit
+        self.dt, self._followers = limit, followers_of(self._tissue)
+        return self._tissue.positions, self._end_time(until, limit)
 
     def _apply_processes(self) -> None:
         """Apply those that need the rest, move the cells on, and then apply the others."""

@@ -43,9 +43,9 @@ class Rests:
     def __init__(self, tissue: "Tissue", memory: dict[str, Any], guard: CrossingGuard) -> None:
         self._tissue, self.memory, self._guard, self._is_look = tissue, memory, guard, False
         self.integrator, self.fields_read = cast(QuasiStatic, tissue.integrator), set[str]()
-        for process in (process for process in tissue.processes if process.needs_friction):
+        if refused := [process for process in tissue.processes if process.needs_friction]:
             raise ParameterError(
-                f"{type(process).__name__} needs friction, and {type(self.integrator).__name__} "
+                f"{type(refused[0]).__name__} needs friction, and {type(self.integrator).__name__} "
                 "has none. Give the scenario a relaxation_time, or set tissue.friction and run "
                 "with integrator=cs.integrators.Chebyshev()"
             )
