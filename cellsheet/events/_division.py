@@ -211,7 +211,8 @@ class Division(TopologyEvent):
         if (dying := _dying(surface)) is not None and dying[cell]:
             return False
         axis, rim = self._axis_of(tissue, cell), surface.is_on_rim(cell)
-        is_solid = any(force.reads_rest_state for force in tissue.forces)
+        volumes = {force.volume_data(surface) for force in tissue.forces} - {None}
+        is_solid = bool(volumes) or any(force.reads_rest_state for force in tissue.forces)
         # Always three draws, so that changing the imperfection changes nothing else.
         chance = tissue.rng.random(3), self._imperfection_of(tissue, cell)
         first, last, centres, undisturbed = plan_division(
@@ -230,7 +231,7 @@ class Division(TopologyEvent):
             _clock.clocks(data)[rows] = 0.0
         if self.spread:
             data[_clock.CLOCK][rows, _clock.BANKED] = 1 - self._own_cycles(tissue, 2)
-        for name in self.halve:
+        for name in {*self.halve, *volumes}:
             data[name][rows] /= 2
         if self.daughters is not None:
             self.daughters(tissue, *daughters)

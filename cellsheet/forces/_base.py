@@ -126,6 +126,27 @@ class Force(Component):
         """Give the gap that it keeps between layers, if it never lets the sheet cross itself."""
         return None
 
+    def sheet_thickness(self, surface: Surface) -> Array | None:
+        """Give the thickness that it lends the sheet, (1,) or (n_cells,), or None.
+
+        It becomes `surface.thickness`, at which self-contact, walls and lumens act.
+        """
+        return None
+
+    def thickness_gradient(self, surface: Surface, weights: Array) -> Array | None:
+        """Give the derivative of Σ weights × thickness, as `add_spoke_forces` takes it.
+
+        None means that the thickness does not depend on the positions.
+        """
+        return None
+
+    def volume_data(self, surface: Surface) -> str | None:
+        """Name the cell data to which it takes the cells' volumes to be proportional, or give None.
+
+        `Division` shares that between the daughters, and `VolumeGrowth` multiplies it.
+        """
+        return None
+
     def refuses_step(self, surface: Surface, end: Array) -> str | None:
         """Give a reason why the cells may not go straight to `end`, (n_cells, 3), or None.
 

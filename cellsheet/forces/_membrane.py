@@ -41,6 +41,8 @@ class Membrane(Force):
             data. From when it is given, it turns and stretches with the tissue.
         fibre_stiffness: What the fibres add to Y along them. Stretched by λ, they store
             ½ (λ - 1)² times this.
+        thickness: The `surface.thickness`, at which self-contact, walls and lumens act. It does
+            not change the stiffness. With None the sheet has none.
 
     Examples:
         Stretch a sheet by 0.1% along x. With ν = 0 its tension is Y times that.
@@ -56,6 +58,7 @@ class Membrane(Force):
     stiffness = Parameter(at_least=0, per_cell=True)
     poisson = Parameter(above=-1, below=1, per_cell=True)
     fibre_stiffness = Parameter(at_least=0, per_cell=True)
+    thickness = Parameter(above=0, per_cell=True, optional=True)
     reads_rest_state = True
 
     def __init__(
@@ -65,7 +68,9 @@ class Membrane(Force):
         *,
         fibre: str | Sequence[float] | None = None,
         fibre_stiffness: float | str = 0.0,
+        thickness: float | str | None = None,
     ) -> None:
+        self.thickness = thickness
         self.stiffness, self.poisson, self.fibre_stiffness = stiffness, poisson, fibre_stiffness
         self.fibre = None if fibre is None else checked_axis("Membrane: fibre", fibre)
 
@@ -111,6 +116,10 @@ class Membrane(Force):
     def virial(self, surface: Surface) -> Array:
         """Give each cell's stress times its area."""
         return np.ascontiguousarray(self._stored(surface)[1].swapaxes(0, 1))
+
+    def sheet_thickness(self, surface: Surface) -> Array | None:
+        """Give `thickness`."""
+        return None if self.thickness is None else self.values("thickness", surface)
 
     def stiffness_scale(self, surface: Surface) -> float:
         """Give √3/2 times the mean of Y: a regular lattice of such springs has that Y."""

@@ -70,10 +70,9 @@ def layer(
     """
     surface = surface_from(mesh)
     thickness = _checks.number("thickness", thickness, above=0)
-    membrane = forces.Membrane(_checks.number("young", young, above=0) * thickness, poisson)
-    modulus = (
-        membrane.stiffness * thickness**2 / (12 * (1 - _checks.number("poisson", poisson) ** 2))
-    )
+    stiffness = _checks.number("young", young, above=0) * thickness
+    membrane = forces.Membrane(stiffness, poisson, thickness=thickness)
+    modulus = stiffness * thickness**2 / (12 * (1 - _checks.number("poisson", poisson) ** 2))
     size = None if cell_size is None else _checked_size(cell_size, surface)
     spacing = min(size or math.inf, surface.length_scale)
     # An array has no truth value, and is left for `Growth` to refuse.
@@ -96,7 +95,7 @@ def layer(
         forces=[membrane],
         events=changes,
         processes=slow,
-        friction=quick * membrane.stiffness,
+        friction=quick * stiffness,
         seed=seed,
         rim=rim,
     )

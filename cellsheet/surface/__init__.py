@@ -63,11 +63,13 @@ from cellsheet.surface._search._pairs import close_pairs
 from cellsheet.surface._surface import (
     IDENTITY,
     Surface,
+    link_forces,
     make_mesh,
     put_box,
     restore_surface,
     stretch_between,
     surface_state,
+    thick_force,
 )
 from cellsheet.surface._values import (
     EditInTrial,

@@ -72,11 +72,12 @@ class Surface(Editable, NoIdleAssignments):
         self._next_id = self.n_cells
         self._journal: list[Edit] | None = None
         self._edit_checkers: Callable[[], list[Any]] = list
+        self._forces: Callable[[], list[Any]] = list
         self._conserved: list[str] = []
         self.cell_data = CellData(self.n_cells)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_edit_checkers": list}
+        return super().__getstate__() | {"_edit_checkers": list, "_forces": list}
 
     @classmethod
     def from_mesh(cls, mesh: "trimesh.Trimesh | Surface", box: Any = None) -> "Surface":
@@ -150,6 +151,14 @@ class Surface(Editable, NoIdleAssignments):
         return RestState(self)
 
     @property
+    def thickness(self) -> Array | None:
+        """The sheet's thickness, (1,) or (n_cells,), or None. The cells lie half way through it.
+
+        It is that of the last of its tissue's forces to have a `sheet_thickness`.
+        """
+        return thick_force(self)[1]
+
+    @property
     def cell_ids(self) -> Array:
         """Each cell's id for life, (n_cells,). Both daughters get new ones; none is used twice."""
         return read_only(self._own["cell_id"].copy())
@@ -203,6 +212,19 @@ class Surface(Editable, NoIdleAssignments):
         if self._rest_table is not None:
             self._rest_table.reorder(order)
         self._by_positions, self._by_connectivity = {}, {}
+
+
+def link_forces(surface: Surface, forces: Callable[[], list[Any]]) -> None:
+    """Say how to list the forces that may give the sheet a thickness."""
+    surface._forces = forces
+
+
+def thick_force(surface: Surface) -> tuple[Any, Array | None]:
+    """Give the force that sets the sheet's thickness, and that thickness; or None for both."""
+    for force in reversed(surface._forces()):
+        if (thickness := force.sheet_thickness(surface)) is not None:
+            return force, thickness
+    return None, None
 
 
 def put_box(surface: Surface, box: Box | None) -> None:

@@ -11,7 +11,7 @@ from cellsheet.errors import CellsheetError, MeshError, ParameterError
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
 from cellsheet.processes import Process
-from cellsheet.surface import Surface, conserve, rest_table, set_edit_checkers
+from cellsheet.surface import Surface, conserve, link_forces, rest_table, set_edit_checkers
 from cellsheet.tissue._first_draws import noting_draws
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._reuse import binding, prepare_first
@@ -41,6 +41,7 @@ def bind_force(force: Force, surface: Surface) -> None:
 
 def bind_parts(tissue: "Tissue", internals: Internals, added: Iterable[Any] = ()) -> None:
     """Bind the parts that are new to the tissue. During a run, also prepare those just `added`."""
+    _link_thickness(tissue)
     for part in parts_of(tissue):
         if id(part) not in internals.bound:
             with binding(tissue, part):
@@ -68,6 +69,11 @@ def _diluted_fields(tissue: "Tissue") -> list[str]:
     return [name for process in tissue.processes for name in process.diluted_fields()]
 
 
+def _link_thickness(tissue: "Tissue") -> None:
+    alive = weakref.ref(tissue)
+    link_forces(tissue.surface, lambda: [] if (owner := alive()) is None else owner.forces)
+
+
 def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> None:
     """Have the surface ask the tissue's forces before each edit, and conserve its fields' amounts.
 
@@ -75,6 +81,7 @@ def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> N
     adds its `guards`, asked for at each edit, for as long as it lasts.
     """
     conserve(tissue.surface, _diluted_fields(tissue))
+    _link_thickness(tissue)
     alive = weakref.ref(tissue)  # A cycle would hold a large tissue's memory after its last use.
 
     def edit_checkers() -> list[Force]:
