@@ -157,7 +157,8 @@ class Descent:
         """Give a move that the forces would push further, if there is one."""
         problem, solve = self._problem, self._preconditioner(x).solve
         load = np.random.default_rng(self._seed).normal(size=x.shape) * problem.free[:, None]
-        if "bending" not in problem.forces and np.ptp(normals, axis=0).max() < _FLAT:
+        is_bent = any(term.resists_bending for term in problem.forces.values())
+        if not is_bent and np.ptp(normals, axis=0).max() < _FLAT:
             load = split(load, normals)[0]  # It is a model in the plane, which would only crumple.
         # What is left of the net force leaves the stress uncertain, and so the tension's stiffness.
         strain = self._uneven(split(solve(force, x, normals, force), normals)[0])

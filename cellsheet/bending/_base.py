@@ -62,6 +62,7 @@ class BendingModel(Force):
 
     is_gradient = False
     is_smoothing = False
+    resists_bending = True
     gaussian_ratio = 0.0
     yields_in_folds = False
     modulus = Parameter(at_least=0, per_cell=True)

@@ -6,8 +6,7 @@ from cellsheet import kernels as k
 from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.bending._gradient import RingEnergyModel
-from cellsheet.bending._hinges import hinge_angle, hinge_gradient
-from cellsheet.surface import Surface
+from cellsheet.surface import Surface, hinge_angle, hinge_gradient
 
 
 class _Dihedral(RingEnergyModel):

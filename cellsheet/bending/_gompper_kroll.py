@@ -7,10 +7,10 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.bending._base import Curvature, curvature_inside_rim
 from cellsheet.bending._gradient import RingEnergyModel, clear_ring, face_gradient, normal_pull
-from cellsheet.bending._hinges import close_ring, helfrich
+from cellsheet.bending._hinges import helfrich
 from cellsheet.bending._operators import angle_deficit_curvature, cotangents
 from cellsheet.errors import MeshError
-from cellsheet.surface import Surface
+from cellsheet.surface import Surface, close_ring
 
 
 class GompperKroll(RingEnergyModel):

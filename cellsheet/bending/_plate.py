@@ -21,7 +21,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.bending._base import Curvature
 from cellsheet.bending._gradient import RingEnergyModel
-from cellsheet.bending._hinges import helfrich, hinge_angle, hinge_gradient
+from cellsheet.bending._hinges import helfrich
 from cellsheet.bending._julicher import Julicher
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.surface import (
@@ -29,7 +29,9 @@ from cellsheet.surface import (
     Surface,
     carried_axes,
     checked_axis,
+    hinge_angle,
     hinge_bias,
+    hinge_gradient,
     read_only,
     rest_table,
 )

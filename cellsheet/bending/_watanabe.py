@@ -7,9 +7,9 @@ from cellsheet import kernels as k
 from cellsheet._support import Array
 from cellsheet.bending._base import Curvature, curvature_inside_rim
 from cellsheet.bending._gradient import RingEnergyModel, clear_ring, face_gradient, normal_pull
-from cellsheet.bending._hinges import close_ring, helfrich
+from cellsheet.bending._hinges import helfrich
 from cellsheet.bending._operators import angle_deficit_curvature
-from cellsheet.surface import Surface
+from cellsheet.surface import Surface, close_ring
 
 
 class Watanabe(RingEnergyModel):

@@ -2,6 +2,7 @@
 
 from cellsheet.forces._base import Force
 from cellsheet.forces._centering import CellCentering
+from cellsheet.forces._columns._force import TALLEST, Columns, volumes_for
 from cellsheet.forces._contact._edit_check import least_gap
 from cellsheet.forces._contact._self_contact import SelfContact
 from cellsheet.forces._contact._watch_list import WatchList, first_meeting
@@ -26,6 +27,7 @@ from cellsheet.forces._walls._shapes import CylinderWall, EllipsoidWall, PlaneWa
 __all__ = [
     "AreaElasticity",
     "CellCentering",
+    "Columns",
     "CylinderWall",
     "EdgeElasticity",
     "EdgeTension",

@@ -28,6 +28,8 @@ class Force(Component):
         reads_rest_state: Set this on a class that pulls towards `surface.rest`. Cells then divide
             as in a solid: see `cs.events.Division`.
         prevents_collapse: Whether it keeps triangles from collapsing, as `ShapeBarrier` does.
+        resists_bending: Whether it does the work of a bending model. A flat sheet with no such
+            force is a model in the plane, and is not made to buckle.
 
     Examples:
         A weight on each cell. The sheet sinks at the weight over the friction.
@@ -47,6 +49,7 @@ class Force(Component):
     is_isotropic = True
     reads_rest_state = False
     prevents_collapse = False
+    resists_bending = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -144,6 +147,13 @@ class Force(Component):
         """Name the cell data to which it takes the cells' volumes to be proportional, or give None.
 
         `Division` shares that between the daughters, and `VolumeGrowth` multiplies it.
+        """
+        return None
+
+    def refuses_state(self, surface: Surface) -> str | None:
+        """Give a reason why it does not hold for the cells as they are, or None.
+
+        A run then stops after its step, and `relax` does not converge.
         """
         return None
 

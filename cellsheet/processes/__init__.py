@@ -9,6 +9,7 @@ from cellsheet.processes._reactions import Reactions
 from cellsheet.processes._response import Response
 from cellsheet.processes._schedule import Schedule
 from cellsheet.processes._stress import Stress
+from cellsheet.processes._volume_growth import VolumeGrowth, volume_names
 
 __all__ = [
     "Diffusion",
@@ -21,4 +22,5 @@ __all__ = [
     "Response",
     "Schedule",
     "Stress",
+    "VolumeGrowth",
 ]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from cellsheet._support import _lookup
+from cellsheet.scenarios._epithelium import epithelium
 from cellsheet.scenarios._layer import layer
 from cellsheet.scenarios._living import morphogen, ventral_furrow
 from cellsheet.scenarios._safeguards import add_safeguards, swap_model
@@ -18,6 +19,7 @@ from cellsheet.tissue import Tissue
 
 __all__ = [
     "add_safeguards",
+    "epithelium",
     "get",
     "growing_disc",
     "growing_mesh",
@@ -42,6 +44,7 @@ _BUILT_IN = {
         ventral_furrow,
         morphogen,
         layer,
+        epithelium,
     )
 }
 _GROUP = "cellsheet.scenarios"

@@ -41,6 +41,7 @@ from cellsheet.surface._geometry._elements import (
     three_sides,
     unit_vectors,
 )
+from cellsheet.surface._geometry._hinges import close_ring, hinge_angle, hinge_gradient
 from cellsheet.surface._geometry._ring_pass import FLATNESS_LIMIT
 from cellsheet.surface._geometry._validation import checked_box, checked_faces, checked_positions
 from cellsheet.surface._rest._axes import Axis, carried_axes, checked_axis

@@ -28,6 +28,12 @@ def prevents_collapse(tissue: "Tissue") -> bool:
     return any(force.prevents_collapse for force in tissue.forces)
 
 
+def out_of_range(tissue: "Tissue") -> str | None:
+    """Give the reason of the first force that does not hold for the present state."""
+    reasons = (force.refuses_state(tissue.surface) for force in tissue.terms.values())
+    return next(filter(None, reasons), None)
+
+
 def _missing_barrier(tissue: "Tissue") -> str | None:
     return None if prevents_collapse(tissue) else _SAFEGUARDS.format("ShapeBarrier")
 
@@ -44,6 +50,8 @@ def unsound_advice(tissue: "Tissue") -> str:
 def diagnose(tissue: "Tissue", cell: int) -> tuple[str, str] | None:
     """Give the likeliest cause of trouble round a cell, and its remedy."""
     surface, model = tissue.surface, tissue.bending
+    if reason := out_of_range(tissue):
+        return reason, "other parameters"
     near = np.arange(surface.n_cells) == cell
     for _ in range(_RINGS):
         near[surface.directed_edges[near[surface.directed_edges[:, 0]], 1]] = True

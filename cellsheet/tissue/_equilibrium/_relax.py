@@ -12,7 +12,7 @@ from cellsheet._problem import Descent, NoRest, Problem, overturns
 from cellsheet._support import Array, _checks
 from cellsheet.integrators import Chebyshev, Motion
 from cellsheet.surface import diluting
-from cellsheet.tissue._diagnosis import diagnose
+from cellsheet.tissue._diagnosis import diagnose, out_of_range
 from cellsheet.tissue._mechanics import Mechanics
 
 if TYPE_CHECKING:
@@ -113,6 +113,7 @@ def follow_motion(
             elif escape and is_spent:
                 reason = f"{_UNSTABLE}. Try more evaluations"
             if reason or not escape:
+                reason = reason or out_of_range(tissue)
                 return RelaxResult(not reason, residual, goal, mechanics.evaluations, reason)
             end = escape[0]
             before_newton, next_try = None, integrated + _FIRST_TRY

@@ -10,12 +10,13 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cellsheet.errors import EditRefusedError, MeshError
+from cellsheet.errors import EditRefusedError, MeshError, SimulationError
 from cellsheet.events import TopologyEvent
 from cellsheet.observers import Observer, multiples
 from cellsheet.processes import check_rest_state_is_read
 from cellsheet.surface import Edit
 from cellsheet.tissue._crossings import CrossingGuard
+from cellsheet.tissue._diagnosis import out_of_range
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics
 from cellsheet.tissue._preparation import attach
@@ -122,6 +123,7 @@ class Run:
         tissue, parts = self._tissue, (self._internals, self._mechanics, self._guard)
         if (interval := self._begin_interval()) is None:
             due, reason = self._take(step := Step(tissue, *parts), nullcontext)
+            self._check_range()
             self._apply_events(step)
             return self._observe_and_decide(due) or reason
         due, edits, reason = [], list[Edit](), None
@@ -144,6 +146,7 @@ class Run:
                     due.append(observer)
             if is_over:
                 tissue.last_edits = edits
+                self._check_range()
                 return self._observe_and_decide(due) or reason
 
     def _take(self, step: Step, shown: _Showing) -> tuple[list[Observer], str | None]:
@@ -167,6 +170,10 @@ class Run:
             with step.interpolated(moment, after), shown():
                 reason = observer.observe(tissue) or reason
         return due, reason
+
+    def _check_range(self) -> None:
+        if reason := out_of_range(self._tissue):
+            raise SimulationError(f"at t = {self._tissue.time:.6g} {reason}")
 
     def _is_watched(self, end: float) -> bool:
         watchers = (item for item in self._observers if item.read_only and item.every)

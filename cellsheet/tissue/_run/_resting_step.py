@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._support import Array
+from cellsheet.processes import volume_names
 from cellsheet.tissue._mechanics import followers_of
 from cellsheet.tissue._run._interval import Interval
 from cellsheet.tissue._run._process_pass import ProcessPass
@@ -77,7 +78,14 @@ class RestingStep(Step):
             return True
         old, new = self._before.surface.floats, self._tissue.surface.cell_data
         names = self._interval.rests.fields_read & old.keys()
-        return not all(np.array_equal(old[name], new.get(name), equal_nan=True) for name in names)
+        # Cells grow as the rest state does: smoothly, and by little in a step.
+        grown = {
+            name
+            for name in names & volume_names(self._tissue)
+            if old[name].shape == new[name].shape
+            and np.abs(new[name] / old[name] - 1).max() < _LEAST
+        }
+        return not all(np.array_equal(old[n], new.get(n), equal_nan=True) for n in names - grown)
 
     def _find_motion(self, until: float, limit: float) -> tuple[Array, float]:
         self.dt, self._followers = limit, followers_of(self._tissue)

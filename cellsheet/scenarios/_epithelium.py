@@ -1,0 +1,124 @@
+"""An epithelium of cells with a height, in the user's units."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cellsheet import events, forces, processes
+from cellsheet._parts import Component, Parameter
+from cellsheet._support import Array, _checks
+from cellsheet.errors import ParameterError
+from cellsheet.forces import TALLEST, volumes_for
+from cellsheet.integrators import QuasiStatic
+from cellsheet.scenarios._layer import surface_from
+from cellsheet.scenarios._safeguards import finished
+from cellsheet.surface import Surface
+from cellsheet.tissue import UNSET_FRICTION, Tissue
+
+_VOLUME, _LATERAL = "cell_volume", "lateral_tension"
+_HEXAGON = math.sqrt(8 * math.sqrt(3))  # Its perimeter over the root of its area.
+
+
+def epithelium(
+    mesh: Any,
+    height: float | str | None,
+    apical: float | str,
+    basal: float | str,
+    cycle: float | str = math.inf,
+    *,
+    volume: float | str | None = None,
+    belt: float | str = 0.0,
+    apical_inside: bool = False,
+    relaxation_time: float | None = None,
+    rim: str = "free",
+    seed: int = 0,
+    safeguards: bool = True,
+) -> Tissue:
+    """Set up an epithelium of `Columns`, in any consistent units.
+
+    Each cell gets the lateral tension, `cell_data["lateral_tension"]`, with which it has its
+    height at rest. That holds for the median of the other tensions, so a patch that differs from
+    those changes its shape. Cells exchange neighbours, and with a cycle they grow and divide.
+
+    Args:
+        mesh: The middle of the sheet: a mesh, or the path of a file that `io.read_mesh` reads.
+        height: The cells' height, or the name of cell data. None takes it from the `volume`.
+        apical: The apical tension, in force per length, or the name of cell data.
+        basal: The basal tension, likewise.
+        cycle: The time in which a cell doubles its volume and divides, or the name of cell data.
+        volume: The cells' volume, or the name of cell data. With None it is their area in the mesh
+            times their height. It is kept in `cell_data["cell_volume"]`.
+        belt: The tension of each apical junction, a force, or the name of cell data.
+        apical_inside: Reverse the mesh's faces, as for a cyst whose apical side faces its lumen.
+            Otherwise the apical side is the one that the mesh's normals point to.
+        relaxation_time: The time in which one cell's shape relaxes, which sets a friction. With
+            None there is no drag: the tissue is always at rest, by `integrators.QuasiStatic`.
+        rim: "free", "pinned" or "clamped".
+        seed: Decides the cells' ages, and which way a symmetric sheet buckles.
+        safeguards: Whether to `add_safeguards`.
+
+    Examples:
+        A cyst of cells that are 12 µm tall, in µm and nN.
+
+        >>> cyst = cs.scenarios.epithelium(cs.meshes.sphere(200, 30.0), 12.0, apical=1.0, basal=1.0)
+        >>> print(cyst.relax().converged, f"{cyst.surface.thickness.mean():.1f}")
+        True 12.0
+    """
+    surface = surface_from(mesh)
+    if _checks.flag("apical_inside", apical_inside):
+        (mesh := surface.to_mesh()).faces = surface.faces[:, ::-1]
+        surface = Surface.from_mesh(mesh)
+    columns = forces.Columns(apical, basal, _LATERAL, _VOLUME, belt)
+    _set_sizes(surface, columns, height, volume)
+    spacing, is_growing = surface.length_scale, isinstance(cycle, str) or cycle != math.inf
+    is_resting = relaxation_time is None
+    quick = 1.0 if is_resting else _checks.number("relaxation_time", relaxation_time, above=0)
+    changes: list[events.TopologyEvent] = [events.Division(cycle, "long")] * is_growing
+    changes.append(events.Intercalation(spacing, 0.0 if is_resting else quick))
+    tissue = Tissue(
+        surface,
+        forces=[columns],
+        events=changes,
+        processes=[processes.VolumeGrowth()] * is_growing,
+        friction=quick * columns.stiffness_scale(surface),
+        seed=seed,
+        rim=rim,
+    )
+    if is_resting:
+        tissue.integrator = QuasiStatic()
+        if is_growing:
+            tissue.metadata[UNSET_FRICTION] = tissue.friction
+    return finished(tissue, spacing, safeguards)
+
+
+class epithelium_sizes(Component):
+    height = Parameter(above=0, per_cell=True, optional=True)
+    volume = Parameter(above=0, per_cell=True, optional=True)
+
+
+def _set_sizes(surface: Surface, columns: forces.Columns, height: Any, volume: Any) -> None:
+    """Give the cells their volumes, and the lateral tensions with which they have their heights."""
+    sizes, data = epithelium_sizes(), surface.cell_data
+    sizes.height, sizes.volume = height, volume
+    faces = surface.neighbour_counts - surface.on_rim
+    whole = np.where(surface.on_rim, 6, faces)
+    areas = surface.barycentric_areas * whole / faces
+    if height is None and volume is None:
+        raise ParameterError("epithelium needs a height, or a volume")
+    if height is None:
+        heights = sizes.values("volume", surface) / areas
+    else:
+        heights = sizes.values("height", surface)
+    apical, basal, belt = (
+        np.median(columns.values(n, surface)) for n in ("apical", "basal", "belt")
+    )
+    data[_VOLUME] = volumes_for(surface, heights)
+    widths = np.sqrt(areas * 6 / whole)
+    data[_LATERAL] = (4 * (apical + basal) * widths / _HEXAGON + belt) / heights
+    # That holds for flat hexagons. The stress is linear in it, so two values show where it is 0.
+    typical = forces.Columns(apical, basal, _LATERAL, _VOLUME, belt)
+    once = np.einsum("nii", typical.virial(surface))
+    data[_LATERAL] *= 2
+    twice = np.einsum("nii", typical.virial(surface))
+    data[_LATERAL] *= (1 + once / (once - twice)) / 2
