@@ -118,7 +118,7 @@ def _set_sizes(surface: Surface, columns: forces.Columns, height: Any, volume: A
     data[_LATERAL] = (4 * (apical + basal) * widths / _HEXAGON + belt) / heights
     # That holds for flat hexagons. The stress is linear in it, so two values show where it is 0.
     typical = forces.Columns(apical, basal, _LATERAL, _VOLUME, belt)
-    once = np.einsum("nii", typical.virial(surface))
+    once = np.einsum("nii->", typical.virial(surface))
     data[_LATERAL] *= 2
-    twice = np.einsum("nii", typical.virial(surface))
+    twice = np.einsum("nii->", typical.virial(surface))
     data[_LATERAL] *= (1 + once / (once - twice)) / 2
