@@ -2,7 +2,6 @@
 
 from cellsheet.events._ablation import Ablation
 from cellsheet.events._base import TopologyEvent
-from cellsheet.events._clock import cell_sizes
 from cellsheet.events._division import Division
 from cellsheet.events._fusion import Fusion
 from cellsheet.events._intercalation import Intercalation

@@ -12,12 +12,14 @@ from cellsheet._support import Array
 from cellsheet.kernels import jit
 from cellsheet.surface import LENGTHS, CellData, Surface, rest_table, vectors_between
 
-CLOCK = "cycle_clock"
+CLOCK, SIZE_FACTOR = "cycle_clock", "size_factor"
 BANKED, SINCE = range(2)
 # A division may come late by this fraction of the cycle, so that one step can serve several.
 _LATENESS = 1e-3
 # Of its square. A rim edge is then halved at about √2 times the mean spacing.
 _RIM_EDGE_SIZE = 0.6
+# A cell's size at division over that at birth. It is under 2, as her neighbours share the halving.
+_SIZE_RANGE = 1.7
 
 
 def clocks(data: CellData) -> Array:
@@ -51,6 +53,31 @@ def time_to_next(left: Array, cycle: Array) -> float:
     for cell in range(len(left)):
         soonest = min(soonest, max(left[cell], 0.0) + _LATENESS * cycle[cell * stride])
     return soonest
+
+
+def random_progress(rng: np.random.Generator, count: int, is_steady: bool) -> Array:
+    """Draw uniformly, or with the density 2^(-progress) of a population that grows steadily."""
+    draws = rng.random(count)
+    return -np.log2(1 - draws / 2) if is_steady else draws
+
+
+def size_factors(rng: np.random.Generator, count: int) -> Array:
+    """Draw cells' own sizes at division over the common one. They span a whole cycle of growth."""
+    return _SIZE_RANGE ** (0.5 - random_progress(rng, count, True))
+
+
+def first_size_factors(rng: np.random.Generator, fullness: Array, on_rim: Array) -> Array:
+    """Give factors with which cells of any sizes come due at a steady rate, the large ones sooner.
+
+    `fullness` is each cell's size over the common size at division.
+    """
+    factors, cells = size_factors(rng, len(fullness)), np.flatnonzero(fullness)
+    if (inner := fullness[cells][~on_rim[cells]]).size:
+        cells = cells[np.argsort(factors[cells] / fullness[cells])]
+        evened = np.sort(factors[cells]) * fullness[cells] / inner.mean()
+        # A small cell gains area when its neighbours divide, so it is hastened only half as much.
+        factors[cells] = np.maximum(evened, np.sqrt(evened * factors[cells]))
+    return factors
 
 
 def cell_sizes(surface: Surface) -> Array:

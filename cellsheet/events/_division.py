@@ -57,6 +57,9 @@ class Division(TopologyEvent):
             to set what else they get.
         size: The rest area at which a cell divides, whatever its age, or the name of cell data.
             Cells then average about 0.7 of it. A rim cell divides when a rim edge is too long.
+        steady: Whether cells start out of step as in a population that has long been growing, so
+            that births rise smoothly as 2^(t / cycle). Ages then have the density 2^(-age / cycle).
+            Each cell also draws a `cell_data["size_factor"]`, about 0.8 to 1.3, on any `size`.
 
     Examples:
         In one cycle each cell divides once.
@@ -72,6 +75,7 @@ class Division(TopologyEvent):
     imperfection = Parameter(at_least=0, optional=True)
     spread = Parameter(at_least=0, default=0.0)
     size = Parameter(above=0, per_cell=True, infinite=True, default=math.inf)
+    steady = False
     halve: Sequence[str] = ()
     daughters: Callable[["Tissue", int, int], Any] | None = None
 
@@ -85,12 +89,14 @@ class Division(TopologyEvent):
         halve: str | Sequence[str] = (),
         daughters: Callable[["Tissue", int, int], Any] | None = None,
         size: float | str | None = None,
+        steady: bool = False,
     ) -> None:
         if cycle is None and size is None:
             raise ParameterError("Division needs a cycle time, or a size")
         self.cycle = math.inf if cycle is None else cycle
         self.axis, self.imperfection = axis, imperfection
         self.spread, self.daughters = spread, daughters
+        self.steady = _checks.flag("Division: steady", steady)
         if size is not None:
             self.size = size
         self.halve = (halve,) if isinstance(halve, str) else tuple(halve)
@@ -109,7 +115,8 @@ class Division(TopologyEvent):
             self._axis_of(tissue, 0)
         cycle = self.values("cycle", tissue.surface)
         if "age" not in data:
-            data["age"] = tissue.rng.random(tissue.n_cells) * np.where(np.isinf(cycle), 0, cycle)
+            progress = _clock.random_progress(tissue.rng, tissue.n_cells, self.steady)
+            data["age"] = progress * np.where(np.isinf(cycle), 0, cycle)
             tissue.memory_of(self).update(running=None, drew_ages=True)
             data.pop(_clock.CLOCK, None)
         if data["age"].ndim != 1 or data["age"].dtype.kind == "U" or np.isnan(data["age"]).any():
@@ -124,7 +131,9 @@ class Division(TopologyEvent):
             own = self._own_cycles(tissue, len(ahead))
             _clock.clocks(data)[:, _clock.BANKED] = ahead * (1 - own)
         self._cycle(tissue)
-        self._fullness(tissue.surface)
+        fullness, on_rim = self._fullness(tissue.surface), tissue.surface.on_rim
+        if self.steady and len(fullness) and _clock.SIZE_FACTOR not in data:
+            data[_clock.SIZE_FACTOR] = _clock.first_size_factors(tissue.rng, fullness, on_rim)
 
     def cycle_times_of(self, surface: Surface) -> Array:
         """Give `cycle`, as one value or one for each cell."""
@@ -146,7 +155,8 @@ class Division(TopologyEvent):
             unstarted = changed & (data[_clock.CLOCK][:, _clock.BANKED] == 0) & np.isinf(old)
             if memory.get("drew_ages") and unstarted.any():
                 unstarted &= surface.parent_ids < 0
-                data[_clock.CLOCK][unstarted, _clock.BANKED] = tissue.rng.random(unstarted.sum())
+                progress = _clock.random_progress(tissue.rng, unstarted.sum(), self.steady)
+                data[_clock.CLOCK][unstarted, _clock.BANKED] = progress
         memory["running"] = cycle.copy(), surface.cell_ids if len(cycle) > 1 else None
         return cycle
 
@@ -192,7 +202,8 @@ class Division(TopologyEvent):
         """Give each cell's size over that at which it divides; nothing if there is none."""
         if self.size == math.inf:
             return np.zeros(0)
-        return cell_sizes(surface) / self.values("size", surface)
+        factors = surface.cell_data.get(_clock.SIZE_FACTOR, 1.0) if self.steady else 1.0
+        return cell_sizes(surface) / (factors * self.values("size", surface))
 
     def _divide_the_large(self, tissue: "Tissue") -> bool:
         """Divide them, largest first. Their neighbours change size, and wait for the next step."""
@@ -231,6 +242,8 @@ class Division(TopologyEvent):
             _clock.clocks(data)[rows] = 0.0
         if self.spread:
             data[_clock.CLOCK][rows, _clock.BANKED] = 1 - self._own_cycles(tissue, 2)
+        if self.steady and _clock.SIZE_FACTOR in data:
+            data[_clock.SIZE_FACTOR][rows] = _clock.size_factors(tissue.rng, 2)
         for name in {*self.halve, *volumes}:
             data[name][rows] /= 2
         if self.daughters is not None:

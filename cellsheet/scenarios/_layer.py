@@ -9,16 +9,15 @@ import numpy as np
 
 from cellsheet import bending, events, forces, processes
 from cellsheet._readers import read_mesh
-from cellsheet._support import _checks
+from cellsheet._support import Array, _checks, _graphs
 from cellsheet.errors import ParameterError
-from cellsheet.events import cell_sizes
 from cellsheet.integrators import QuasiStatic
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.surface import Surface
 from cellsheet.tissue import UNSET_FRICTION, Tissue
 
 # The area at which cells divide, over the mean area that they then have.
-_DIVISION_SIZE, _HEADROOM = 1.3, 1.05
+_DIVISION_SIZE = 1.33
 _IMPERFECTION, _SHORT_WALL = 0.001, 0.5  # In cell spacings.
 
 
@@ -47,7 +46,7 @@ def layer(
         thickness: The layer's thickness h.
         cell_size: The distance between neighbours' centres, which a growing layer keeps by
             dividing its cells along their long axes. With None they divide too, and so keep about
-            the sizes that they have in the mesh.
+            the sizes that they have in the mesh. Either way they divide out of step.
         poisson: Poisson's ratio.
         keep_shape: Whether the mesh is at rest as it is. If not, the layer would rather be flat.
         growth: The rate at which lengths grow, as `processes.Growth` takes it.
@@ -57,7 +56,7 @@ def layer(
         relaxation_time: The time in which one cell's shape relaxes, which sets a friction. With
             None there is no drag: the layer is always at rest, by `integrators.QuasiStatic`.
         rim: "free", "pinned" or "clamped".
-        seed: Decides which way a flat or symmetric layer buckles.
+        seed: Decides when each cell divides, and which way a flat or symmetric layer buckles.
         safeguards: Whether to `add_safeguards`.
 
     Examples:
@@ -119,11 +118,17 @@ def dividing(
         once.apply(draft, 0.0)
     exchange = events.Intercalation(once.threshold, cooldown)
     surface = draft.surface.copy()
-    size = _DIVISION_SIZE * math.sqrt(3) / 2 * spacing**2
-    # Cells that were measured large stay a large line, and do not all divide at the start.
-    own = _HEADROOM * cell_sizes(surface) if cell_size is None else 0.0
-    surface.cell_data["division_size"] = np.maximum(size, own)
-    return surface, [events.Division(None, axis, imperfection, size="division_size"), exchange]
+    areas = _local_areas(surface) if cell_size is None else math.sqrt(3) / 2 * cell_size**2
+    surface.cell_data["division_size"] = np.full(surface.n_cells, _DIVISION_SIZE * areas)
+    division = events.Division(None, axis, imperfection, size="division_size", steady=True)
+    return surface, [division, exchange]
+
+
+def _local_areas(surface: Surface) -> Array:
+    """Give the mean rest area of a whole cell near each cell, also on a rim."""
+    links = _graphs.links(*surface.adjacency)
+    areas, shares = surface.rest.cell_areas, np.bincount(surface.faces.ravel()) / 6
+    return (links @ (links @ areas)) / (links @ (links @ shares))
 
 
 def _checked_size(cell_size: Any, surface: Surface) -> float:

@@ -98,3 +98,13 @@ def test_each_cells_own_cycle_follows_it_through_removals_and_reordering():
     surface.reorder(tissue.rng.permutation(tissue.n_cells))
     data["cycle"] *= 3
     np.testing.assert_allclose(division.progress(tissue), [before[i] for i in surface.cell_ids])
+
+
+@pytest.mark.parametrize("starts_arrested", [False, True])
+def test_steady_ages_make_the_count_rise_exponentially(starts_arrested):
+    tissue = clocked(division := Division(np.inf if starts_arrested else 1.0, steady=True), n=70)
+    tissue.run(1e-9)
+    division.cycle = 1.0
+    tissue.run(1e-8)
+    # Uniform ages would give 1.5, which is 12 standard deviations away.
+    assert 1 + np.mean(division.progress(tissue) > 0.5) == pytest.approx(2**0.5, abs=0.025)

@@ -117,3 +117,37 @@ def test_a_large_layer_creeps_at_the_pace_of_its_remodelling():
     tissue.run(0.1)
     swelling = np.linalg.norm(tissue.positions, axis=1).mean() / radius - 1
     assert swelling == pytest.approx(1.1 * strain, rel=0.03)
+
+
+def graded_sheet():
+    mesh = cs.meshes.disc(8)
+    mesh.vertices = np.random.default_rng(0).normal(mesh.vertices, [0.1, 0.1, 0.0])
+    mesh.vertices *= 1 + (mesh.vertices**2).sum(axis=1, keepdims=True) / 200
+    return mesh
+
+
+@pytest.mark.parametrize(
+    ("mesh", "cell_size"),
+    [(cs.meshes.disc(6, 8.0), 8.0), (cs.meshes.sphere(150), None), (graded_sheet(), None)],
+)
+def test_cells_of_a_layer_divide_out_of_step_for_three_cycles(mesh, cell_size):
+    tissue = cs.scenarios.layer(mesh, 1.0, cell_size or 1.0, cell_size, growth=np.log(2) / 2)
+    spacing, recorder = tissue.surface.length_scale, cs.observers.Recorder(0.2)
+    tissue.run(3.0, observers=[recorder])
+    counts = recorder.table.n_cells.to_numpy()
+    expected = counts[:-1] * (2**0.2 - 1)
+    assert np.mean((np.diff(counts) - expected) ** 2 / expected) < 2.5  # Counting noise gives 1.
+    assert tissue.surface.length_scale == pytest.approx(spacing, rel=0.04)
+    assert cs.analysis.triangle_quality(tissue.surface).min() > 0.3
+
+
+def test_the_seed_decides_when_the_cells_of_a_layer_divide():
+    def grown(seed, then=None):
+        tissue = cs.scenarios.layer(cs.meshes.disc(3), 1.0, 1.0, growth=0.2, seed=seed)
+        if then is not None:
+            tissue.run(0.0)
+            tissue.seed = then
+        tissue.run(1.0)
+        return tissue.surface.parent_ids.tolist()
+
+    assert grown(1) != grown(2) == grown(1, then=2)
