@@ -13,6 +13,7 @@ from cellsheet.analysis._cells import (
 )
 from cellsheet.analysis._deformation import ANCESTORS, Deformation, deformation
 from cellsheet.analysis._exact import ExactFields, ExactSurface, boundary_points, feet, quadrature
+from cellsheet.analysis._folds import folds
 from cellsheet.analysis._height import height_spectrum, rms_height, wavenumber, z_range
 from cellsheet.analysis._source import as_surface
 from cellsheet.analysis._topology import Topology, crossings, hinge_angles, near_rim, rims, topology
@@ -29,6 +30,7 @@ __all__ = [
     "clone_sizes",
     "crossings",
     "deformation",
+    "folds",
     "height_spectrum",
     "hinge_angles",
     "neighbour_counts",

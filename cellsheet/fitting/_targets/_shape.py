@@ -14,8 +14,7 @@ from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
 from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._targets._base import Target
-from cellsheet.fitting._targets._projection import Projection, dot, nearest, neighbour_correlation
-from cellsheet.surface import Surface
+from cellsheet.surface import Projection, Surface, dot, nearest, neighbour_correlation
 
 _OVERHANG = 0.5  # How far past the tissue's rim a point still counts, in spacings.
 _POINTS_PER_CELL, _ENOUGH_POINTS = 8, 10_000

@@ -8,8 +8,7 @@ from scipy import sparse
 from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._targets._base import Target
-from cellsheet.fitting._targets._projection import neighbour_correlation
-from cellsheet.surface import Surface
+from cellsheet.surface import Surface, neighbour_correlation
 
 
 class Tracked:

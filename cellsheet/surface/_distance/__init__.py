@@ -1,1 +1,1 @@
-"""A smooth signed distance from a mesh."""
+"""The nearest point of a mesh, and a smooth signed distance from it."""

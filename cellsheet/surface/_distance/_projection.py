@@ -3,13 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
 
 from cellsheet._support import Array
-from cellsheet.surface import Surface
-
-_CANDIDATES = 8
+from cellsheet.surface._surface import Surface
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -18,6 +14,8 @@ def dot(a: Array, b: Array) -> Array:
 
 def nearest(surface: Surface, among: Array, points: Array, count: int = 1) -> Array:
     """Give the rows of `among` that lie nearest each point, (n, count), across a periodic box."""
+    from scipy.spatial import KDTree
+
     sides = np.array([*surface.wrapping[:2], 0.0])
     among = among.copy()
     for axis in np.flatnonzero(sides):
@@ -36,6 +34,8 @@ def neighbour_correlation(surface: Surface, points: Array, values: Array) -> flo
 class Projection:
     """For each point, the nearest place on some faces, (m, 3), or edges, (m, 2).
 
+    It is sought on the `tries` of them whose middles are nearest.
+
     Attributes:
         cells: The corners of each point's face or edge.
         corners: Their positions, seen from the point.
@@ -43,10 +43,10 @@ class Projection:
         offsets: From the point to that place.
     """
 
-    def __init__(self, surface: Surface, elements: Array, points: Array) -> None:
+    def __init__(self, surface: Surface, elements: Array, points: Array, tries: int = 8) -> None:
         firsts = surface.positions[elements[:, :1]]
         arms = surface.nearest_image(surface.positions[elements] - firsts)
-        tried = nearest(surface, firsts[:, 0] + arms.mean(axis=1), points, _CANDIDATES)
+        tried = nearest(surface, firsts[:, 0] + arms.mean(axis=1), points, tries)
         corners = surface.nearest_image(firsts[tried] - points[:, None, None]) + arms[tried]
         weights = (_on_faces if elements.shape[1] == 3 else _on_edges)(corners)
         offsets = np.einsum("...k,...ki->...i", weights, corners)
@@ -56,6 +56,8 @@ class Projection:
 
     def jacobian(self, by_corner: Array, by_weight: Array | None = None) -> Any:
         """Give the derivative of a number for each point, from that by its corners and weights."""
+        from scipy import sparse
+
         if by_weight is not None:
             # The weights that are not zero keep |offset|² least, and add up to one.
             is_used, size = self.weights > 0, self.weights.shape[1]
