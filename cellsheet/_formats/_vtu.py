@@ -18,7 +18,7 @@ from cellsheet._formats._text_codes import from_codes, to_codes
 from cellsheet._support import Array, PathLike, _files
 from cellsheet.errors import FileFormatError
 
-_TRIANGLE, _POLYGON = 5, 7
+_TRIANGLE, _POLYGON, _POLYHEDRON = 5, 7, 42
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt64": "<u8", "UInt8": "u1"}
 _NOT_XML = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _MOST_BYTES = 16 * 2**30
@@ -32,6 +32,7 @@ class Grid:
     point_data: dict[str, Array] = field(default_factory=dict)
     cell_data: dict[str, Array] = field(default_factory=dict)
     field_data: dict[str, Array] = field(default_factory=dict)
+    faces: list[list[list[int]]] = field(default_factory=list, kw_only=True)  # Of solid cells.
 
 
 def _label(name: str, taken: Container[str]) -> str:
@@ -88,9 +89,12 @@ def write(grid: Grid, path: PathLike) -> None:
     _add_arrays(piece, "CellData", grid.cell_data)
     _add_arrays(piece, "Points", {"points": grid.points})
     types = np.where(np.diff(grid.ends, prepend=0) == 3, _TRIANGLE, _POLYGON)
-    _add_arrays(
-        piece, "Cells", {"connectivity": grid.connectivity, "offsets": grid.ends, "types": types}
-    )
+    cells = {"connectivity": grid.connectivity, "offsets": grid.ends, "types": types}
+    if grid.faces:
+        types[:] = _POLYHEDRON
+        rows = [[len(cell), *(n for f in cell for n in (len(f), *f))] for cell in grid.faces]
+        cells |= {"faces": np.concatenate(rows), "faceoffsets": np.cumsum(list(map(len, rows)))}
+    _add_arrays(piece, "Cells", cells)
     with _files.atomic(path) as draft:
         ET.ElementTree(root).write(draft, encoding="utf-8", xml_declaration=True)
 

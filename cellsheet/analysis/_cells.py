@@ -7,7 +7,7 @@ import numpy as np
 from cellsheet._support import Array, _checks, _graphs
 from cellsheet.analysis._source import SurfaceLike, as_surface
 from cellsheet.errors import MeshError, ParameterError
-from cellsheet.surface import Surface, polygon_corners
+from cellsheet.surface import Surface, column_shapes, next_corners, polygon_corners
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,9 +68,7 @@ def cell_areas(surface: SurfaceLike) -> Array:
 def _outline_sides(surface: Surface) -> tuple[Array, Array, Array]:
     """Give where each cell's sides begin in the list, and each side's two ends."""
     offsets, corners = polygon_corners(surface)
-    following = np.arange(1, len(corners) + 1)
-    following[offsets[1:] - 1] = offsets[:-1]
-    return offsets, corners, corners[following]
+    return offsets, corners, corners[next_corners(offsets)]
 
 
 def cell_shapes(surface: SurfaceLike) -> "pd.DataFrame":
@@ -85,6 +83,8 @@ def cell_shapes(surface: SurfaceLike) -> "pd.DataFrame":
     | axis_x, axis_y, axis_z | that ellipse's long direction, which is zero for a round cell |
     | neighbours | how many it has |
     | on_rim | whether it lies on a rim |
+    | height | the sheet's `thickness`, if it has one |
+    | volume, apical_area, basal_area | from `Columns`, or another force with `cell_shapes` |
 
     A cell on a rim is cut off at its centre, so leave those out of statistics.
 
@@ -97,6 +97,7 @@ def cell_shapes(surface: SurfaceLike) -> "pd.DataFrame":
     """
     import pandas as pd
 
+    columns = column_shapes(as_surface(surface))  # While the tissue, which knows them, is alive.
     surface = as_surface(surface)
     offsets, one, two = _outline_sides(surface)
     starts, cells = offsets[:-1], np.repeat(np.arange(surface.n_cells), np.diff(offsets))
@@ -126,6 +127,7 @@ def cell_shapes(surface: SurfaceLike) -> "pd.DataFrame":
             **dict(zip(("axis_x", "axis_y", "axis_z"), long.T, strict=True)),
             "neighbours": surface.neighbour_counts,
             "on_rim": surface.on_rim,
+            **columns,
         }
     )
 

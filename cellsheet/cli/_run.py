@@ -88,7 +88,7 @@ class _Start(NamedTuple):
 )
 @click.option(
     "--trajectory",
-    type=click.Choice(["triangles", "polygons"]),
+    type=click.Choice(["triangles", "polygons", "columns"]),
     is_flag=False,
     flag_value="triangles",
     help="Write a time series, for `cellsheet view` and ParaView.",

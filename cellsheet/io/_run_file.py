@@ -45,7 +45,7 @@ class RunSettings:
         folder: Where to write.
         every: The time between rows of the table, and between frames. None is until / 100.
         checkpoint_every: The time between checkpoints. None is ten times `every`.
-        trajectory: None, "triangles" or "polygons".
+        trajectory: None, "triangles", "polygons" or "columns".
         events: Whether to write the log of events and the lineage.
         movie: None, "gif" or "mp4". A movie is made from the trajectory, so it turns that on.
         picture: The format of the final picture: "png", "pdf" or "svg".

@@ -14,6 +14,8 @@ from cellsheet.surface import Surface, restore_surface
 class StoredTrajectory:
     """Frames on disk. Indexing or iterating reads one as a `Surface`, with its fields as cell data.
 
+    A frame of a thick sheet has its `thickness`, until you change the frame.
+
     Attributes:
         times: The time of each frame.
     """
@@ -28,10 +30,12 @@ class StoredTrajectory:
 
     def __getitem__(self, frame: int) -> Surface:
         file = self._files[frame]
-        positions, faces, box, data = _export.from_grid(_vtu.read(file), file)
+        positions, faces, box, data = _export.from_grid(grid := _vtu.read(file), file)
         ids, parents = data.pop("cell_id"), data.pop("parent_id")
         surface = restore_surface(positions, faces, box, ids, parents, int(ids.max()) + 1, data)
-        _export.computed_columns(surface).update(("mean_curvature", "gaussian_curvature"))
+        shapes = map(str, grid.field_data.get(_export.SHAPES, ()))
+        _export.computed_columns(surface).update(("mean_curvature", "gaussian_curvature"), shapes)
+        _export.use_stored_shapes(surface)
         return surface
 
     def __iter__(self) -> Iterator[Surface]:

@@ -39,7 +39,8 @@ def write_mesh(
         path: A file ending in .ply, .vtu, .off, .obj or .stl.
         fields: More per-cell arrays to store, for PLY and VTU. Cell data of the same name is
             kept, with "data_" before it.
-        cells: "triangles" or, for VTU, "polygons".
+        cells: "triangles" or, for VTU, "polygons" or "columns". Columns are closed polyhedra, for a
+            tissue with a thickness. They come with the fields of their height, volume and areas.
 
     Examples:
         >>> sheet = cs.meshes.hexagonal_sheet(6, 4)
@@ -54,8 +55,8 @@ def write_mesh(
     suffix = _checks.choice("kind of file", Path(path).suffix.lower(), [".vtu", *_WRITERS])
     extra = CellData(surface.n_cells, reserved=IDENTITY)
     extra.update(fields or {})
-    if _checks.choice("kind of cells", cells, _export.STYLES) == "polygons" and suffix != ".vtu":
-        raise ParameterError("only a .vtu file can hold cell polygons")
+    if _checks.choice("kind of cells", cells, _export.STYLES) != "triangles" and suffix != ".vtu":
+        raise ParameterError(f"only a .vtu file can hold cell {cells}")
     if extra and suffix not in (".vtu", ".ply"):
         raise ParameterError("only a .vtu or .ply file can hold fields")
     if suffix == ".vtu":

@@ -12,6 +12,7 @@ from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.observers._base import TimeSeries
 from cellsheet.observers._growing_file import GrowingFile
 from cellsheet.observers._receipts import Claim, Entry, checksum, living_ids
+from cellsheet.surface import column_corners
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -81,13 +82,13 @@ def _entries(frames: list[Frame]) -> list[Entry]:
 class Trajectory(TimeSeries):
     """Writes frames that ParaView opens as a time series, and `io.read_trajectory` reads back.
 
-    A frame has cell and parent ids, curvatures, and all cell data. A run that goes on
-    from an earlier save sets the later frames aside, in a subfolder.
+    A frame has cell and parent ids, curvatures, all cell data, and the shapes of thick cells. A
+    run that goes on from an earlier save sets the later frames aside, in a subfolder.
 
     Args:
         path: The index, a `.pvd` file. Frames go to a folder beside it.
         every: The time between frames.
-        cells: "triangles" or "polygons".
+        cells: "triangles", "polygons" or, for a tissue with a thickness, "columns".
         overwrite: Replace a trajectory that another run wrote.
 
     Examples:
@@ -115,6 +116,8 @@ class Trajectory(TimeSeries):
         self._index = GrowingFile(self._path, self._content, _ENDING)
 
     def _rewind(self, tissue: "Tissue") -> bool:
+        if self._style == "columns":
+            column_corners(tissue.surface)  # Refuses a thin sheet, before any file is replaced.
         index = self._index.latest()
         files = _files.frames_in(self._path.with_name(f"{self._path.stem}_frames"))
         self._frames = _own_frames(index, self._claim, tissue)

@@ -16,6 +16,7 @@ NO_VALUE = "0.6"
 _DIVERGING = "RdBu_r"
 _ZERO_MEANS_NOTHING = ("height", "cell id", "parent id", "founder id")
 _UNITS = {"height": "{}", "area": "{}²", "mean curvature": "1/{}", "gaussian curvature": "1/{}²"}
+_UNITS |= {"cell height": "{}", "volume": "{}³", "apical area": "{}²", "basal area": "{}²"}
 
 
 class _Unchosen(str):

@@ -1,16 +1,17 @@
 """What a picture is of, and what it is coloured by."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cellsheet import analysis
-from cellsheet._formats import computed_columns, named_apart
+from cellsheet._formats import computed_columns, named_apart, shape_fields
 from cellsheet._support import Array, _checks
 from cellsheet.bending import curvature_fields
-from cellsheet.errors import ParameterError
+from cellsheet.errors import CellsheetError, ParameterError
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
 
@@ -42,6 +43,8 @@ def computed_fields(source: Any, surface: Surface) -> Fields:
     """Give a function for each field that does not come from the user's cell data."""
     fields: Fields = {name: partial(measure, surface) for name, measure in _MEASURES.items()}
     fields |= {name: partial(_curvature, source, surface, name) for name in CURVATURES}
+    with suppress(CellsheetError):  # Columns that cannot be measured must not hide other fields.
+        fields |= {name: values.view for name, values in shape_fields(surface).items()}
     if isinstance(source, Tissue):
         return fields | {name: partial(own, source) for name, own in _OF_A_TISSUE.items()}
     return fields

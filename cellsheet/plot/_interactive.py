@@ -32,7 +32,8 @@ def _pyvista() -> Any:
 
 
 def _poly_data(surface: Any, style: str, extra: dict[str, Any]) -> Any:
-    grid = _export.to_grid(surface, _checks.choice("kind of cells", style, _export.STYLES), extra)
+    style = _checks.choice("kind of cells", style, ("triangles", "polygons"))
+    grid = _export.to_grid(surface, style, extra)
     sizes = np.diff(grid.ends, prepend=0)
     faces = np.insert(grid.connectivity, grid.ends - sizes, sizes)
     data = _pyvista().PolyData(grid.points.copy(), faces)

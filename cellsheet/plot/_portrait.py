@@ -91,7 +91,8 @@ class Portrait:
         if self._plane is not None:
             axes, origin = plane_axes(self._plane[0]), self._plane[1]
             seen = np.concatenate([points, *cut(self._walls, surface.positions, origin, axes)])
-            windows.append(_window(seen @ axes[:2].T, pad))
+            thickest = 0.0 if (thickness := surface.thickness) is None else thickness.max()
+            windows.append(_window(seen @ axes[:2].T, pad + thickest / 2))
             if self._view == "top":
                 windows[1][:, 0] = windows[0][:, axes[0].argmax()]
         shapes = np.array([np.divide(*np.ptp(window, axis=0)) for window in windows]).clip(0.3, 9)

@@ -50,6 +50,8 @@ def cells(
         color: "height", "area", "neighbours", "mean_curvature", "gaussian_curvature",
             "cell_id", "parent_id", the name of cell data, or an array with a row for each cell.
             A tissue also has "pressure" and "founder_id", which names each cell's clone.
+            "height" is z. A sheet with a thickness has "cell_height", and one of `Columns` also
+            "volume", "apical_area" and "basal_area".
             Cell data with one of these names gets "data_" before it, as in "data_area".
         ax: Matplotlib axes, plain or 3D. New ones are made by default.
         view: "top", "3d", or (elevation, azimuth) in degrees, which draws on plain axes with no

@@ -7,9 +7,9 @@ import numpy as np
 
 from cellsheet import events, forces, processes
 from cellsheet._parts import Component, Parameter
-from cellsheet._support import Array, _checks
+from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
-from cellsheet.forces import TALLEST, volumes_for
+from cellsheet.forces import volumes_for
 from cellsheet.integrators import QuasiStatic
 from cellsheet.scenarios._layer import surface_from
 from cellsheet.scenarios._safeguards import finished

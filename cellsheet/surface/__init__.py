@@ -1,6 +1,7 @@
 """The mesh of cells: positions, connectivity, per-cell data and cached geometry."""
 
 from cellsheet.surface._cell_data import CellData, grown
+from cellsheet.surface._columns import column_corners, column_shapes, next_corners
 from cellsheet.surface._connectivity._layout import stencils
 from cellsheet.surface._connectivity._ring_data import twins
 from cellsheet.surface._connectivity._rings import DEGREE, FIRST, ON_RIM, Connectivity, EditWatch

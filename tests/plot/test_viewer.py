@@ -218,3 +218,39 @@ def test_on_a_phone(open_tab):
         phone.click("#save")
     saved.value.save_as("saved.png")
     assert (np.asarray(Image.open("saved.png").convert("L"))[:, :750] < 200).mean() > 0.02
+
+
+def test_columns_in_a_browser(open_tab):
+    tab, problems = open_tab(800, 560), []
+    tab.on("pageerror", lambda error: problems.append(error))
+
+    def drawn():
+        """The triangles' corners, their areas, and the points that have the apical colour."""
+        tab.wait_for_selector("#scene[aria-busy=false]")
+        mesh = tab.evaluate(
+            "(m => [[m.x, m.y, m.z], [m.i, m.j, m.k], m.vertexcolor])(scene.data[0])"
+        )
+        points = told["origin"] + told["unit"] * np.transpose(mesh[0])
+        corners = points[np.transpose(mesh[1])]
+        areas = np.linalg.norm(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)), axis=1)
+        return corners, areas / 2, points[(np.array(mesh[2]) == [232, 38, 45]).all(axis=1)]
+
+    layer = cs.Tissue(
+        cs.meshes.hexagonal_sheet(6, 4), forces=[cs.forces.Membrane(1.0, thickness=3.0)]
+    )
+    layer.run(1.0, observers=[cs.observers.Trajectory("layer.pvd", 1.0)])
+    told, (width, length) = about(page := cs.plot.view("layer.pvd")), layer.surface.box
+    tab.goto(page.save("layer.html").resolve().as_uri())
+    corners, areas, apical = drawn()
+    is_wall = np.ptp(corners[..., 2], axis=1) > 1e-3
+    assert len(apical) == 6 * 24 and np.allclose(apical[:, 2], 1.5)
+    assert areas[~is_wall].sum() == pytest.approx(2 * width * length, rel=1e-3)
+    assert areas[is_wall].sum() > 3 * 2 * (width + length)
+
+    tab.select_option("#cut", "0")
+    corners, areas, _ = drawn()
+    is_cut = (corners[..., 0] > corners[..., 0].max() - 1e-4).all(axis=1)
+    assert areas[is_cut].sum() == pytest.approx(3 * length, rel=1e-3)
+    tab.uncheck("#thick")
+    corners, _, apical = drawn()
+    assert np.allclose(corners[..., 2], 0) and not len(apical) and not problems

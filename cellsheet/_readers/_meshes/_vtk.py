@@ -27,7 +27,7 @@ _VOLUME = (
 def read_vtk(path: Path, raw: bytes) -> RawMesh:
     if _vtu.is_own(path):
         grid = _vtu.read(path)
-        has_polygons = not grid.point_data
+        has_polygons = _ROW not in grid.point_data
         points, faces, box, data = _export.from_grid(grid, path)
         mesh = RawMesh(points.astype(float), data=data, box=box, is_own=True)
         mesh.was_outlines = has_polygons

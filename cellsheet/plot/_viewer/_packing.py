@@ -15,7 +15,7 @@ from cellsheet.plot._colours import scale_for
 from cellsheet.plot._fields import fields_of, in_box, label_of, numbers_of, rows_of
 from cellsheet.plot._viewer._sources import Film
 from cellsheet.plot._walls import cage
-from cellsheet.surface import Surface, polygon_corners
+from cellsheet.surface import Surface, column_corners, polygon_corners
 
 MOST_CELLS_IN_ALL, MOST_CELLS_IN_A_FRAME, MOST_FRAMES = 400_000, 60_000, 500
 _NAMES_OF_KINDS = ("founder_id", "cell_id", "parent_id")
@@ -78,25 +78,28 @@ def pack(film: Film) -> tuple[dict[str, Any], list[str]]:
     low, high = np.percentile(np.concatenate([in_box(last), wires]), [0, 100], axis=0)
     origin, unit = (low + high) / 2, (high - low).max()
     fields: dict[str, _Field] = {}
-    frames, texts, extremes, is_sampled = [], [], [low, high], False
+    frames, texts, extremes, is_sampled, is_thick = [], [], [low, high], False, False
     for index in np.linspace(0, count - 1, shown).round().astype(int):
         surface = film.read(index)
-        kept, sizes, corners = _outlines(surface)
+        kept, sizes, corners, lifts = _outlines(surface)
         is_sampled |= len(kept) < surface.n_cells
+        is_thick |= len(lifts) > 0
         centres = in_box(surface)[kept]
         points = corners + np.repeat(centres, sizes, axis=0)
-        extremes += [points.min(axis=0), points.max(axis=0)]
+        reach = np.abs(lifts) if len(lifts) else 0.0
+        extremes += [(points - reach).min(axis=0), (points + reach).max(axis=0)]
         arrays = [(centres - origin) / unit, sizes, corners / unit, surface.cell_ids[kept]]
+        arrays += [lifts / unit, np.flatnonzero(_is_exposed(surface)[kept] & (len(lifts) > 0))]
         places = []
         for name, rows in _fields(surface):
             arrays.append(fields.setdefault(name, _Field(name)).encode(rows)[kept])
             places.append(list(fields).index(name))
-        layout, text = _as_text(arrays, coarse=2)
+        layout, text = _as_text(arrays, coarse={2: "i2", 4: "i1"})
         time = film.times[index]
         frames.append({"time": time, "cells": surface.n_cells, "fields": places, "arrays": layout})
         texts.append(text)
     if is_sampled:
-        notes.append(f"Thinned to at most {MOST_CELLS_IN_A_FRAME:,} cells, which are drawn larger.")
+        notes.append(f"Thinned to at most {MOST_CELLS_IN_A_FRAME:,} cells, drawn larger and flat.")
     about = {
         "title": film.title,
         "notes": notes,
@@ -106,6 +109,7 @@ def pack(film: Film) -> tuple[dict[str, Any], list[str]]:
         "wires": ((wires - origin) / unit).round(4).tolist(),
         "fields": [field.describe() for field in fields.values()],
         "frames": frames,
+        "thick": is_thick,
     }
     return about, texts
 
@@ -116,9 +120,9 @@ def _fields(surface: Surface) -> Iterator[tuple[str, Array]]:
             yield name, rows_of(surface, surface, name)
 
 
-def _outlines(surface: Surface) -> tuple[Array, Array, Array]:
-    """Give the cells to draw, the number of corners of each, and the corners from its centre."""
-    offsets, corners = polygon_corners(surface)
+def _outlines(surface: Surface) -> tuple[Array, Array, Array, Array]:
+    """Give the cells to draw, how many corners each has, and `column_corners`' two vectors."""
+    (offsets, corners), lifts = polygon_corners(surface), np.empty((0, 3))
     sizes, kept, growth = np.diff(offsets), np.arange(surface.n_cells), 1.0
     while len(kept) > MOST_CELLS_IN_A_FRAME:
         growth *= 1.1 * np.sqrt(len(kept) / MOST_CELLS_IN_A_FRAME)
@@ -128,24 +132,35 @@ def _outlines(surface: Surface) -> tuple[Array, Array, Array]:
         kept = np.sort(np.unique(keys, return_index=True)[1])
     is_kept = np.isin(np.arange(surface.n_cells), kept)
     overlap = 1.0 if is_kept.all() else 1.5 * growth
-    return kept, sizes[kept], overlap * corners[np.repeat(is_kept, sizes)]
+    if is_kept.all():
+        with suppress(CellsheetError):  # It has no thickness, or a collapsed face.
+            lifts = column_corners(surface)[2]
+    return kept, sizes[kept], overlap * corners[np.repeat(is_kept, sizes)], lifts
 
 
-def _as_text(arrays: list[Array], coarse: int) -> tuple[list[dict[str, Any]], str]:
-    """Store whole numbers exactly, and others as multiples of a scale; `coarse` in 16 bits."""
+def _is_exposed(surface: Surface) -> Array:
+    """Mark the cells that have a wall on a rim, or at a side of the periodic box."""
+    (cells, others), points = surface.directed_edges.T, in_box(surface)
+    apart = points[others] - points[cells]
+    return surface.on_rim | (np.bincount(cells, (apart != surface.nearest_image(apart)).any(1)) > 0)
+
+
+def _as_text(arrays: list[Array], coarse: dict[int, str]) -> tuple[list[dict[str, Any]], str]:
+    """Store whole numbers exactly, and others as multiples of a scale; `coarse` in few bits."""
     layout, content = [], b""
     for place, array in enumerate(arrays):
         kind, scale = "f8", 1.0
         if array.dtype.kind == "f":
             finite = array[np.isfinite(array)]
             largest = float(np.abs(finite).max(initial=0)) or 1.0
-            kind, scale = ("i2", largest / 32767) if place == coarse else ("f4", largest)
+            kind = coarse.get(place, "f4")
+            scale = largest / np.iinfo(kind).max if place in coarse else largest
             if len(finite) and 0 < np.ptp(finite) < 1e-2 * largest:
                 kind, scale = "f8", 1.0  # Single precision would not tell these apart.
-        elif np.abs(array).max() < 2**15:
+        elif np.abs(array).max(initial=0) < 2**15:
             kind = "i2"
         scaled = array / scale
-        stored = (scaled.round() if kind == "i2" else scaled).astype(f"<{kind}").tobytes()
+        stored = (scaled.round() if kind[0] == "i" else scaled).astype(f"<{kind}").tobytes()
         layout.append({"kind": kind, "scale": scale, "start": len(content), "size": array.size})
         content += stored + bytes(-len(stored) % 8)
     return layout, base64.b64encode(zlib.compress(content, 1)).decode()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cellsheet import io
-from cellsheet._formats import computed_columns, named_apart
+from cellsheet._formats import computed_columns, named_apart, use_stored_shapes
 from cellsheet.analysis import as_surface
 from cellsheet.errors import CellsheetError, FileAccessError, ParameterError
 from cellsheet.plot._fields import computed_fields
@@ -60,27 +60,29 @@ def _without(unbuilt: list[str], film: Film) -> Film:
                 film.walls.append(wall)
         film.notes.append(
             f"Opening a file runs no code, so {', '.join(map(repr, unbuilt))} could not be used. "
-            "An obstacle that needs such code is not drawn, and a bending model gives way to "
-            "Hamann's for curvatures that are not stored."
+            "An obstacle or a thickness that needs such code is not drawn, and a bending model "
+            "gives way to Hamann's for curvatures that are not stored."
         )
     return film
 
 
 def _of_state(title: str, source: Any) -> Film:
     surface, notes = (original := as_surface(source)).copy(), []
-    if not isinstance(source, Tissue):
+    computed, of_the_copy = computed_fields(source, original), computed_fields(surface, surface)
+    if not (is_tissue := isinstance(source, Tissue)):
         computed_columns(surface).update(computed_columns(original))
-        return Film(title, [None], lambda index: surface)
-    computed = computed_fields(source, original)
+        computed = {name: f for name, f in computed.items() if name not in of_the_copy}
     _make_way(surface, computed)
     for name, compute in computed.items():
-        if name not in computed_fields(surface, surface) or name.endswith("_curvature"):
+        if name not in of_the_copy or name.endswith("_curvature"):
             try:
                 surface.cell_data[name] = compute()
                 computed_columns(surface).add(name)
             except CellsheetError as error:
                 notes.append(f"{name} is left out: {error}")
-    return Film(title, [source.time], lambda index: surface, walls_of(source), notes)
+    use_stored_shapes(surface)
+    time = source.time if is_tissue else None
+    return Film(title, [time], lambda index: surface, walls_of(source), notes)
 
 
 def _make_way(surface: Surface, computed: Collection[str]) -> None:

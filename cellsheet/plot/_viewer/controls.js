@@ -89,7 +89,8 @@ function cuttingPlane() {
     about.bounds.reduce((sum, ends, axis) => sum + pick(...ends.map((x) => x * facing[axis])), 0),
   );
   const side = control("flip").checked ? -1 : 1;
-  const offset = low + control("depth").value * (high - low);
+  // A little aside, since rounding could put a wall that lies in the plane outside both its cells.
+  const offset = low + (+control("depth").value + 3e-4) * (high - low);
   return { normal: facing.map((x) => side * x), offset: side * offset };
 }
 
@@ -106,7 +107,7 @@ async function draw() {
       if (frame?.index !== index) frame = await readFrame(index);
       const field = +control("field").value;
       const outlined = control("outlines").checked && !(isPlaying && cells > MOST_PLAYED_OUTLINES);
-      const built = buildScene(frame, field, cuttingPlane(), outlined);
+      const built = buildScene(frame, field, cuttingPlane(), outlined, control("thick").checked);
       owners = built.owners;
       layout.scene.camera = camera();
       await Plotly.react(scene, built.traces, layout, CONFIG);
@@ -138,7 +139,9 @@ async function start() {
   const help = matchMedia("(pointer: coarse)").matches
     ? "Drag to turn, pinch to zoom. Tap a cell for its data."
     : "Drag to turn, scroll to zoom, right-drag to move. Point at a cell for its data; click to hold it.";
-  control("notes").replaceChildren(...[...about.notes, help].map((note) => element("div", note)));
+  const key = about.thick ? ["Columns are outlined in red on their apical side."] : [];
+  control("notes").replaceChildren(...[...about.notes, ...key, help].map((note) => element("div", note)));
+  control("thick").parentNode.hidden = !about.thick;
   control("field").append(...about.fields.map(({ name }, field) => new Option(name, field)));
   control("field").value = about.color;
   control("frame").max = about.frames.length - 1;
@@ -153,7 +156,7 @@ async function start() {
   chooseCut();
   control("cut").addEventListener("input", chooseCut);
   control("field").addEventListener("input", showLegend);
-  for (const id of ["field", "cut", "depth", "flip", "outlines", "frame"]) {
+  for (const id of ["field", "cut", "depth", "flip", "outlines", "thick", "frame"]) {
     control(id).addEventListener("input", draw);
   }
   control("play").addEventListener("click", play);

@@ -10,14 +10,14 @@ async function readFrame(index) {
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   const buffer = await new Response(stream).arrayBuffer();
-  const kinds = { f8: Float64Array, f4: Float32Array, i2: Int16Array };
+  const kinds = { f8: Float64Array, f4: Float32Array, i2: Int16Array, i1: Int8Array };
   const stored = about.frames[index];
-  const [centres, sizes, corners, ids, ...columns] = stored.arrays.map(
+  const [centres, sizes, corners, ids, lifts, exposed, ...columns] = stored.arrays.map(
     ({ kind, scale, start, size }) =>
       new Float64Array(new kinds[kind](buffer, start, size)).map((value) => value * scale),
   );
   const fields = new Map(stored.fields.map((field, place) => [field, columns[place]]));
-  return { index, centres, sizes, corners, ids, fields };
+  return { index, centres, sizes, corners, ids, lifts, exposed: new Set(exposed), fields };
 }
 
 function rowOf(frame, field, cell) {
@@ -66,9 +66,30 @@ function addPoints(trace, points) {
 
 const GAP = [null, null, null];
 const BORDER = 0.09;
+const APICAL = [232, 38, 45];
+
+const moved = (point, way, share) => point.map((x, axis) => x + share * way[axis]);
+const middleOf = (points) =>
+  [0, 1, 2].map((axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length);
+
+// Gives a column's faces: the apical one, the basal one, and its walls.
+function facesOf(outline, lifts) {
+  const [top, bottom] = [1, -1].map((side) => outline.map((p, n) => moved(p, lifts[n], side)));
+  const walls = top.map((_, n) => [top[n], top.at(n - 1), bottom.at(n - 1), bottom[n]]);
+  return [top, bottom, ...walls];
+}
+
+// Joins the segments in which a plane cuts a column's faces into one polygon.
+function joined(points, normal) {
+  const middle = middleOf(points), u = moved(points[0], middle, -1);
+  const v = [1, 2, 0].map((a) => normal[a] * u[(a + 1) % 3] - normal[(a + 1) % 3] * u[a]);
+  const angle = (point) => Math.atan2(...[v, u].map((way) => dot(moved(point, middle, -1), way)));
+  // Two faces give each point.
+  return points.sort((a, b) => angle(a) - angle(b)).filter((_, n) => n % 2);
+}
 
 // Gives the traces, and the cell that each vertex of the first belongs to.
-function buildScene(frame, field, plane, outlined) {
+function buildScene(frame, field, plane, outlined, thick) {
   const mesh = {
     type: "mesh3d", x: [], y: [], z: [], i: [], j: [], k: [], vertexcolor: [], hoverinfo: "none",
     lighting: {
@@ -84,27 +105,40 @@ function buildScene(frame, field, plane, outlined) {
     return owners.length - points.length;
   };
   const addFace = (i, j, k) => (mesh.i.push(i), mesh.j.push(j), mesh.k.push(k));
-  for (let cell = 0, corner = 0; cell < frame.ids.length; cell++) {
-    const centre = frame.centres.subarray(3 * cell, 3 * cell + 3), whole = [];
-    for (let n = 0; n < frame.sizes[cell]; n++, corner += 3) {
-      whole.push([0, 1, 2].map((axis) => centre[axis] + frame.corners[corner + axis]));
-    }
-    const [polygon, cuts] = clip(whole, plane), count = polygon.length;
-    if (cuts.length) addPoints(edge, [...cuts, GAP]);
-    if (count < 3) continue;
-    // An outline is a dark border of the cell itself: lines would be slower, and show through.
-    const colour = colourOf(field, rowOf(frame, field, cell));
-    const middle = [0, 1, 2].map((axis) => polygon.reduce((sum, p) => sum + p[axis], 0) / count);
+  // An outline is a dark border of the cell itself: lines would be slower, and show through.
+  const addPolygon = (polygon, colour, cell, border = colour.map((x) => Math.round(0.45 * x))) => {
+    const count = polygon.length;
+    if (count < 3) return;
+    const middle = middleOf(polygon);
     const inset = (point) => point.map((x, axis) => x + 2 * BORDER * (middle[axis] - x));
     const inner = addRing(outlined ? polygon.map(inset) : polygon, colour, cell);
     for (let n = 2; n < count; n++) addFace(inner, inner + n - 1, inner + n);
-    if (!outlined) continue;
-    const outer = addRing(polygon, colour.map((part) => Math.round(0.45 * part)), cell);
+    if (!outlined) return;
+    const outer = addRing(polygon, border, cell);
     for (let n = 0; n < count; n++) {
       const next = (n + 1) % count;
       addFace(inner + n, outer + n, outer + next);
       addFace(inner + n, outer + next, inner + next);
     }
+  };
+  const isThick = thick && frame.lifts.length > 0;
+  for (let cell = 0, corner = 0; cell < frame.ids.length; cell++) {
+    const centre = frame.centres.subarray(3 * cell, 3 * cell + 3), outline = [], lifts = [];
+    for (let n = 0; n < frame.sizes[cell]; n++, corner += 3) {
+      outline.push([0, 1, 2].map((axis) => centre[axis] + frame.corners[corner + axis]));
+      if (isThick) lifts.push(frame.lifts.subarray(corner, corner + 3));
+    }
+    const colour = colourOf(field, rowOf(frame, field, cell));
+    const faces = (isThick ? facesOf(outline, lifts) : [outline]).map((face) => clip(face, plane));
+    const [[first, cuts], ...others] = faces;
+    if (cuts.length) addPoints(edge, [...cuts, GAP]);
+    addPolygon(first, colour, cell, isThick ? APICAL : undefined);
+    // Other cells hide most walls.
+    for (const [face] of others.slice(0, frame.exposed.has(cell) ? Infinity : 1)) {
+      addPolygon(face, colour, cell);
+    }
+    const rim = isThick ? faces.flatMap((face) => face[1]) : [];
+    if (rim.length) addPolygon(joined(rim, plane.normal), colour, cell);
   }
   for (let n = 0; n < about.wires.length; n += 2) {
     const [kept] = clip(about.wires.slice(n, n + 2), plane);

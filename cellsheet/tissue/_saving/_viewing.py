@@ -4,6 +4,7 @@ from typing import Any
 
 from cellsheet._formats import NoTrust, Unbuilt
 from cellsheet._support import PathLike
+from cellsheet.surface import link_forces
 from cellsheet.tissue._saving import _checkpoint
 from cellsheet.tissue._tissue import Tissue
 
@@ -22,4 +23,6 @@ def open_to_view(path: PathLike) -> tuple[Tissue, list[str]]:
         tissue.bending = None
     tissue.processes = [part for part in tissue.processes if not isinstance(part, Unbuilt)]
     tissue.__setstate__({"_internals": internals})
+    built = [force for force in tissue.forces if not isinstance(force, Unbuilt)]
+    link_forces(tissue.surface, lambda: built)
     return tissue, list(trust.refused)
