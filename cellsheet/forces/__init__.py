@@ -3,6 +3,7 @@
 from cellsheet.forces._base import Force
 from cellsheet.forces._centering import CellCentering
 from cellsheet.forces._columns._force import TALLEST, Columns, volumes_for
+from cellsheet.forces._columns._measures import measures
 from cellsheet.forces._contact._edit_check import least_gap
 from cellsheet.forces._contact._self_contact import SelfContact
 from cellsheet.forces._contact._watch_list import WatchList, first_meeting

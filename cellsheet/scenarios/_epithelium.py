@@ -9,7 +9,7 @@ from cellsheet import events, forces, processes
 from cellsheet._parts import Component, Parameter
 from cellsheet._support import _checks
 from cellsheet.errors import ParameterError
-from cellsheet.forces import volumes_for
+from cellsheet.forces import TALLEST, measures, volumes_for
 from cellsheet.integrators import QuasiStatic
 from cellsheet.scenarios._layer import surface_from
 from cellsheet.scenarios._safeguards import finished
@@ -17,6 +17,8 @@ from cellsheet.surface import Surface
 from cellsheet.tissue import UNSET_FRICTION, Tissue
 
 _VOLUME, _LATERAL = "cell_volume", "lateral_tension"
+_TENSIONS = "apical", "basal", "belt"
+_FLATTEST, _MOST_TILT = 0.01, 0.75  # Heights: over the spacing, and over the diameter.
 _HEXAGON = math.sqrt(8 * math.sqrt(3))  # Its perimeter over the root of its area.
 
 
@@ -48,7 +50,7 @@ def epithelium(
         basal: The basal tension, likewise.
         cycle: The time in which a cell doubles its volume and divides, or the name of cell data.
         volume: The cells' volume, or the name of cell data. With None it is their area in the mesh
-            times their height. It is kept in `cell_data["cell_volume"]`.
+            times their height. Unless it names cell data, it is kept in `cell_data["cell_volume"]`.
         belt: The tension of each apical junction, a force, or the name of cell data.
         apical_inside: Reverse the mesh's faces, as for a cyst whose apical side faces its lumen.
             Otherwise the apical side is the one that the mesh's normals point to.
@@ -70,7 +72,7 @@ def epithelium(
         (mesh := surface.to_mesh()).faces = surface.faces[:, ::-1]
         surface = Surface.from_mesh(mesh)
     columns = forces.Columns(apical, basal, _LATERAL, _VOLUME, belt)
-    _set_sizes(surface, columns, height, volume)
+    Epithelium(height, volume).fit(columns, surface)
     spacing, is_growing = surface.length_scale, isinstance(cycle, str) or cycle != math.inf
     is_resting = relaxation_time is None
     quick = 1.0 if is_resting else _checks.number("relaxation_time", relaxation_time, above=0)
@@ -92,33 +94,47 @@ def epithelium(
     return finished(tissue, spacing, safeguards)
 
 
-class epithelium_sizes(Component):
+class Epithelium(Component):
+    """The sizes that the cells are to have, checked as the parameters of a part are."""
+
     height = Parameter(above=0, per_cell=True, optional=True)
     volume = Parameter(above=0, per_cell=True, optional=True)
 
+    def __init__(self, height: float | str | None, volume: float | str | None) -> None:
+        if height is None and volume is None:
+            raise ParameterError("an epithelium needs a height, or a volume")
+        self.height, self.volume = height, volume
 
-def _set_sizes(surface: Surface, columns: forces.Columns, height: Any, volume: Any) -> None:
-    """Give the cells their volumes, and the lateral tensions with which they have their heights."""
-    sizes, data = epithelium_sizes(), surface.cell_data
-    sizes.height, sizes.volume = height, volume
-    faces = surface.neighbour_counts - surface.on_rim
-    whole = np.where(surface.on_rim, 6, faces)
-    areas = surface.barycentric_areas * whole / faces
-    if height is None and volume is None:
-        raise ParameterError("epithelium needs a height, or a volume")
-    if height is None:
-        heights = sizes.values("volume", surface) / areas
-    else:
-        heights = sizes.values("height", surface)
-    apical, basal, belt = (
-        np.median(columns.values(n, surface)) for n in ("apical", "basal", "belt")
-    )
-    data[_VOLUME] = volumes_for(surface, heights)
-    widths = np.sqrt(areas * 6 / whole)
-    data[_LATERAL] = (4 * (apical + basal) * widths / _HEXAGON + belt) / heights
-    # That holds for flat hexagons. The stress is linear in it, so two values show where it is 0.
-    typical = forces.Columns(apical, basal, _LATERAL, _VOLUME, belt)
-    once = np.einsum("nii->", typical.virial(surface))
-    data[_LATERAL] *= 2
-    twice = np.einsum("nii->", typical.virial(surface))
-    data[_LATERAL] *= (1 + once / (once - twice)) / 2
+    def fit(self, columns: forces.Columns, surface: Surface) -> None:
+        """Give the cells their volumes, and the lateral tensions that keep their heights."""
+        heights = None if self.height is None else self.values("height", surface)
+        if isinstance(self.volume, str):
+            columns.volume = self.volume
+        else:
+            surface.cell_data[_VOLUME] = self.volume or volumes_for(surface, heights)
+        now = columns.cell_shapes(surface)
+        heights = now["height"] if heights is None else heights
+        areas = now["volume"] / volumes_for(surface, heights) * surface.barycentric_areas
+        widths = np.sqrt(areas * 6 / (surface.neighbour_counts - surface.on_rim))
+        tilt = np.sum(heights * measures(surface).mean) / (2 * surface.face_areas.sum())
+        _check_sizes(surface, heights, widths, tilt)
+        # The balance of a hexagon on a sphere that has the sheet's mean curvature.
+        apical, basal, belt = (np.median(columns.values(name, surface)) for name in _TENSIONS)
+        ends = 4 * (apical * (1 + tilt) + basal * (1 - tilt)) * widths / _HEXAGON
+        lean = 1 + (tilt * widths / heights) ** 2 / math.sqrt(3)
+        surface.cell_data[_LATERAL] = (ends + belt * (1 + tilt) / (1 - tilt)) / (heights * lean)
+
+
+def _check_sizes(surface: Surface, heights: Array, widths: Array, tilt: float) -> None:
+    height, spacing = np.median(heights), surface.length_scale
+    if not (_FLATTEST < height / spacing < TALLEST and 0.1 < np.median(widths) / spacing < 10):
+        raise ParameterError(
+            f"these cells are {height:.3g} tall and {np.median(widths):.3g} wide, and the mesh's "
+            f"are {spacing:.3g} apart. An epithelium takes heights of {_FLATTEST:g} to "
+            f"{TALLEST:g} spacings: are all in the same unit?"
+        )
+    if abs(tilt) > _MOST_TILT:
+        raise ParameterError(
+            f"the sheet curves with a radius of {height / abs(2 * tilt):.3g}, which leaves no room "
+            f"for cells that are {height:.3g} tall. The mesh is the middle of the sheet"
+        )
