@@ -222,7 +222,7 @@ class Division(TopologyEvent):
         if (dying := _dying(surface)) is not None and dying[cell]:
             return False
         axis, rim = self._axis_of(tissue, cell), surface.is_on_rim(cell)
-        volumes = {force.volume_data(surface) for force in tissue.forces} - {None}
+        volumes = {name for force in tissue.forces if (name := force.volume_data(surface))}
         is_solid = bool(volumes) or any(force.reads_rest_state for force in tissue.forces)
         # Always three draws, so that changing the imperfection changes nothing else.
         chance = tissue.rng.random(3), self._imperfection_of(tissue, cell)
@@ -255,7 +255,7 @@ class Division(TopologyEvent):
             return 0.0  # It finds a buckling by itself.
         if self.imperfection is not None:
             return self.imperfection
-        if tissue.bending is None:
+        if not any(term.resists_bending for term in tissue.terms.values()):
             return 0.0  # With nothing to resist it, the sheet would crumple from cell to cell.
         spokes = vectors_between(tissue.surface, cell, tissue.surface.neighbours(cell))
         return _IMPERFECTION * float(np.linalg.norm(spokes, axis=1).mean())

@@ -76,7 +76,7 @@ def epithelium(
     spacing, is_growing = surface.length_scale, isinstance(cycle, str) or cycle != math.inf
     is_resting = relaxation_time is None
     quick = 1.0 if is_resting else _checks.number("relaxation_time", relaxation_time, above=0)
-    changes: list[events.TopologyEvent] = [events.Division(cycle, "long")] * is_growing
+    changes: list[events.TopologyEvent] = [events.Division(cycle, "long", steady=True)] * is_growing
     changes.append(events.Intercalation(spacing, 0.0 if is_resting else quick))
     tissue = Tissue(
         surface,

@@ -8,13 +8,15 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.forces._base import Force
 from cellsheet.forces._columns._energy import Shapes, Tensions, evaluate, shapes_of
-from cellsheet.forces._columns._measures import face_shares, measures
+from cellsheet.forces._columns._measures import face_shares, gathered, measures
 from cellsheet.surface import Surface, add_spoke_forces_unchecked, read_only, spoke_virial
 
 _RELATIVE = "relative_volume"
 _NONE = read_only(np.zeros(1))
 TALLEST = 10.0  # In cell spacings.
-_CLOSED = 0.0  # The least area of an end, over that of the cell's middle.
+# The least area of an end, over that of the cell's middle. A cyst has it when its radius should be
+# 0.7 of its height. Below it only the resistance of narrow ends sets the shape.
+_CLOSED = 0.144
 
 
 class Columns(Force):
@@ -128,22 +130,27 @@ class Columns(Force):
 
     def refuses_state(self, surface: Surface) -> str | None:
         """Name a cell that is outside the range in which the model was checked."""
-        cells, (shares, whole) = self.cell_shapes(surface), face_shares(surface)
-        areas = surface.barycentric_areas * shares / whole
-        slender = cells["height"] / np.sqrt(surface.barycentric_areas * shares * 4 * math.sqrt(3))
+        shapes, (shares, _) = self._shapes(surface), face_shares(surface)
+        height, areas = shapes.height, surface.barycentric_areas
+
+        def near(values: Array) -> Array:
+            """Average over two rings, since a new or a measured cell may be out of line."""
+            return gathered(surface, gathered(surface, values) * shares) * shares
+
+        slender = near(height / np.sqrt(4 * math.sqrt(3) * areas * shares))
         if slender[cell := int(slender.argmax())] > TALLEST:
             return (
                 f"cell {cell} is {slender[cell]:.3g} times as tall as it is wide, and Columns "
                 f"holds up to {TALLEST:g}. Raise the lateral tension, or lower the other two"
             )
-        tilts = np.abs(cells["basal_area"] - cells["apical_area"]) / (4 * areas)
-        for end in ("apical", "basal"):
-            room = np.where(tilts < 1, cells[f"{end}_area"] / areas, -1.0)
-            if room[cell := int(room.argmin())] < _CLOSED:
-                return (
-                    f"the {end} end of cell {cell} has closed, where Columns no longer holds: the "
-                    f"sheet curves too tightly for its height of {cells['height'][cell]:.3g}"
-                )
+        tilt = near(height * measures(surface).mean / areas)
+        ends = 1 + near(height**2 * shapes.spread_deficit / (4 * areas)) - np.abs(tilt)
+        if ends[cell := int(ends.argmin())] < _CLOSED:
+            return (
+                f"the {'apical' if tilt[cell] > 0 else 'basal'} ends of cell {cell} and those "
+                "round it have closed, where Columns no longer holds: the sheet curves too "
+                f"tightly for a height of {height[cell]:.3g}"
+            )
         return None
 
 
