@@ -27,8 +27,8 @@ class VolumeGrowth(Process):
         Cells that cannot spread, since they fill a periodic box, grow taller.
 
         >>> columns = cs.forces.Columns(0.5, 0.5, 1.0, volume=3**0.5 / 2)
-        >>> growth = cs.processes.VolumeGrowth(np.log(2))
-        >>> tissue = cs.Tissue(cs.meshes.hexagonal_sheet(4, 4), forces=[columns], processes=[growth])
+        >>> tissue = cs.Tissue(cs.meshes.hexagonal_sheet(4, 4), forces=[columns])
+        >>> tissue.processes += [cs.processes.VolumeGrowth(np.log(2))]
         >>> result = tissue.run(1.0)
         >>> print(f"{tissue.surface.thickness.mean():.2f}")
         2.00

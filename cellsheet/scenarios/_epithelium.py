@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsheet import events, forces, processes
 from cellsheet._parts import Component, Parameter
-from cellsheet._support import _checks
+from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.forces import TALLEST, measures, volumes_for
 from cellsheet.integrators import QuasiStatic

@@ -113,7 +113,7 @@ class Columns(Force):
 
     def thickness_gradient(self, surface: Surface, weights: Array) -> Array:
         """Give the derivative of Σ weights × height by each spoke."""
-        slack, weights = Tensions._make([_NONE] * 5), read_only(np.array(weights, float))
+        slack, weights = Tensions(*[_NONE] * 5), read_only(np.array(weights, float))
         return evaluate(surface, self._shapes(surface), slack, weights)[1]
 
     def cell_shapes(self, surface: Surface) -> dict[str, Array]:

@@ -35,7 +35,7 @@ def measures(surface: Surface) -> Measures:
     def compute() -> Measures:
         blocks, neighbours, spokes = surface.rings
         sums, slots = np.empty((4, surface.n_cells)), np.empty((len(neighbours), 2, 4))
-        result = Measures._make([*sums, slots])
+        result = Measures(*sums, slots=slots)
         _measure(blocks, spokes, *result)
         return result
 
