@@ -14,7 +14,7 @@ def measures_for(tissue: Tissue) -> dict[str, Callable[[Tissue], float]]:
     surface = tissue.surface
     measures: dict[str, Callable[[Tissue], float]] = {"area": _area}
     if surface.box is None and not surface.has_rim:
-        measures["volume"] = lambda tissue: tissue.surface.volume
+        measures["volume"] = _volume
     measures["mean_curvature"] = partial(_mean_curvature, 1)
     measures["rms_curvature"] = lambda tissue: _mean_curvature(2, tissue) ** 0.5
     for process in tissue.processes:
@@ -29,6 +29,11 @@ def measures_for(tissue: Tissue) -> dict[str, Callable[[Tissue], float]]:
 
 def _area(tissue: Tissue) -> float:
     return float(tissue.surface.barycentric_areas.sum())
+
+
+def _volume(tissue: Tissue) -> float:
+    is_thin = tissue.surface.thickness is None  # Such a shell may be inside out, with no lumen.
+    return tissue.surface.volume if is_thin else float(np.sum(tissue.lumen_volume()))
 
 
 def _mean_curvature(power: int, tissue: Tissue) -> float:

@@ -14,7 +14,7 @@ from cellsheet.forces._energy import EnergyForce
 from cellsheet.forces._excluded_volume import ExcludedVolume
 from cellsheet.forces._foundation import Foundation
 from cellsheet.forces._junction_tension import JunctionTension
-from cellsheet.forces._lumen import LumenPressure, VolumeConstraint, pressure_of
+from cellsheet.forces._lumen import LumenPressure, VolumeConstraint, lumen_volume, pressure_of
 from cellsheet.forces._membrane import Membrane
 from cellsheet.forces._out_of_plane import OutOfPlaneConstraint
 from cellsheet.forces._overrides import refuse_overrides, unless_nested

@@ -1,18 +1,22 @@
-"""What closed shells enclose."""
+"""What closed shells enclose: their lumens, which end at the inner surface of a thick wall."""
+
+from typing import Any
 
 import numpy as np
 
+from cellsheet._problem import add_scaled
 from cellsheet._support import Array, _graphs
 from cellsheet.errors import MeshError
+from cellsheet.forces._columns._measures import measures, measures_gradient
 from cellsheet.kernels import jit
-from cellsheet.surface import Surface
+from cellsheet.surface import Surface, add_spoke_forces, thick_force
 
 
 def find_lumens(surface: Surface) -> Array:
     """Give the lumen that each cell borders, numbered from 0 in the order of the cells' rows.
 
     Each shell with outward normals has one. A shell that faces inwards is the inner wall of the
-    lumen round it, and is refused if there is none.
+    lumen round it. If there is none it needs a thickness, as a cyst whose apical side is inside.
     """
     if surface.has_rim:
         raise MeshError(
@@ -22,8 +26,8 @@ def find_lumens(surface: Surface) -> Array:
         )
     one, two = surface.edges.T
     shells = _graphs.components(one, two, surface.n_cells)
-    volumes, points, faces = volumes_of(surface, shells), surface.positions, surface.faces
-    lumens = np.cumsum(volumes > 0) - 1
+    volumes, points, faces = _volumes_of(surface, shells), surface.positions, surface.faces
+    owners = np.arange(len(volumes))
     for shell in np.flatnonzero(volumes <= 0):
         cell = int(np.argmax(shells == shell))
         round_it = [
@@ -32,19 +36,72 @@ def find_lumens(surface: Surface) -> Array:
             if other != shell
             and enclosed(points[[cell]], points, faces[shells[faces[:, 0]] == other])[0]
         ]
-        if not round_it or volumes[round_it[0]] <= 0:
+        if round_it and volumes[round_it[0]] > 0:
+            owners[shell] = round_it[0]
+        elif surface.thickness is None:
             which = f" of cell {cell}" * (len(volumes) > 1)
             raise MeshError(f"the shell{which} is inside out: reverse its faces, by mesh.invert()")
-        lumens[shell] = lumens[round_it[0]]
-    return lumens[shells]
+    return np.unique(owners, return_inverse=True)[1][shells]
 
 
-def volumes_of(surface: Surface, labels: Array, count: int = 0) -> Array:
-    """Give the volume within the shells of each label, for at least `count` labels."""
+def _volumes_of(surface: Surface, labels: Array, count: int = 0, sides: Any = 1.0) -> Array:
     origins = np.zeros((labels.max() + 1, 3))
     origins[labels] = surface.positions  # One cell of each, so that a far shell loses no digits.
     moments = np.einsum("ij,ij->i", surface.positions - origins[labels], surface.volume_gradient)
-    return np.bincount(labels, moments, count) / 3
+    return np.bincount(labels, sides * moments, count) / 3
+
+
+def _sides(surface: Surface) -> Array:
+    """Give 1 for a cell whose normal points away from its lumen, and else -1."""
+
+    def compute() -> Array:
+        lumens = find_lumens(surface)
+        return np.sign(_volumes_of(surface, lumens))[lumens]
+
+    # Mirroring the positions turns every normal round.
+    return surface.cached(("lumen sides", surface.volume > 0), compute, moves=False)
+
+
+def lumen_volumes(surface: Surface, lumens: Array, count: int = 0) -> Array:
+    """Give the volume within the inner surface for each number in `lumens`, at least `count`."""
+    if (h := surface.thickness) is None:
+        return _volumes_of(surface, lumens, count)
+    sides, rings = _sides(surface), measures(surface)
+    halves = surface.barycentric_areas * h / 2
+    halves += sides * rings.mean * h**2 / 4 + rings.deficit * h**3 / 24
+    return _volumes_of(surface, lumens, count, sides) - np.bincount(lumens, halves, count)
+
+
+def total_volume(surface: Surface) -> float:
+    """Give that of all lumens together."""
+    if surface.thickness is None:
+        return surface.volume
+    return lumen_volumes(surface, np.zeros(surface.n_cells, int)).item()
+
+
+def add_pressure(surface: Surface, pressure: float | Array, out: Array) -> None:
+    """Add to `out` the force of a pressure on the inner surface: one, or one for each cell."""
+    outward = pressure
+    if (h := surface.thickness) is not None:
+        outward, push = pressure * _sides(surface), pressure * np.ones(surface.n_cells)
+        by_halves = measures_gradient(surface, push * h / 2, outward * h**2 / 4, push * h**3 / 24)
+        add_spoke_forces(surface, by_halves, out)
+        if (gradient := flattening(surface, pressure)) is not None:
+            add_spoke_forces(surface, gradient, out)
+    if isinstance(outward, np.ndarray):
+        out += outward[:, None] * surface.volume_gradient
+    else:
+        add_scaled(out, outward, surface.volume_gradient)
+
+
+def flattening(surface: Surface, pressure: float | Array) -> Array | None:
+    """Give the spoke gradient of a pressure that comes of the thickness, unless that is fixed."""
+    force, h = thick_force(surface)
+    if h is None:
+        return None
+    rings = measures(surface)
+    inner = surface.barycentric_areas + h * (_sides(surface) * rings.mean + h * rings.deficit / 4)
+    return force.thickness_gradient(surface, pressure * inner / 2)
 
 
 @jit

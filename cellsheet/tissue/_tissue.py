@@ -14,7 +14,7 @@ from cellsheet._support import Array, NoIdleAssignments, PathLike, _checks, refu
 from cellsheet.bending import BendingModel
 from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.events import TopologyEvent
-from cellsheet.forces import Force
+from cellsheet.forces import Force, lumen_volume
 from cellsheet.integrators import Chebyshev, Integrator, Memory
 from cellsheet.observers import Observer, Progress
 from cellsheet.processes import Process
@@ -305,6 +305,13 @@ class Tissue(NoIdleAssignments):
             NotDefinedError: If the tissue has no such force.
         """
         return _read_outs.lumen_pressure(self)
+
+    def lumen_volume(self) -> float | Array:
+        """Give the volume within a closed shell's inner surface; for several lumens, an array.
+
+        It is `surface.volume` less the inner half of the sheet, if that has a thickness.
+        """
+        return lumen_volume(self.surface)
 
     def displace(self, moves: Array) -> bool:
         """Move the cells that are not held by `moves`, (n_cells, 3), unless a force refuses.

@@ -1,9 +1,10 @@
 """An organoid inflates its lumen.
 
 The cells of an organoid pump fluid into its lumen. What pressure does it take to reach a given
-size? Laplace's law (*Mécanique céleste*, 1806) gives p = 2T/R for a sphere of radius R under the
-tension T. A `Membrane` that is stretched by λ in all directions has T = K (λ² − λ⁻⁶)/4, where
-K = E h / 2(1 − ν) comes from Young's modulus E, the thickness h and Poisson's ratio ν.
+size? Laplace's law (*Mécanique céleste*, 1806) gives p = 2TR/r² for a sphere of radius R under the
+tension T, whose lumen has the radius r = R − h/2 for a thickness h. A `Membrane` that is stretched
+by λ in all directions has T = K (λ² − λ⁻⁶)/4, where K = E h / 2(1 − ν) comes from Young's modulus E
+and Poisson's ratio ν.
 
 The simulated pressure differs slightly, since flat triangles enclose less than a sphere does,
 and since the theory leaves out bending.
@@ -22,13 +23,14 @@ lumen = cs.forces.VolumeConstraint(stiffness=100.0)  # kPa: far stiffer than the
 organoid.forces.append(lumen)
 
 stretches, measured = np.linspace(1.04, 1.4, 6), np.zeros(6)
-for stage, stretch in enumerate(stretches):
-    lumen.rest_volume = mesh.volume * stretch**3
+inner, first_volume = radius * stretches - thickness / 2, organoid.lumen_volume()
+for stage, swelling in enumerate(inner / (radius - thickness / 2)):
+    lumen.rest_volume = first_volume * swelling**3
     organoid.relax(tolerance=0.01)
     measured[stage] = 1000 * organoid.lumen_pressure()  # Pa
 
 tension = young * thickness / (2 * (1 - poisson)) * (stretches**2 - stretches**-6) / 4  # nN/µm
-theory = 1000 * 2 * tension / (radius * stretches)
+theory = 1000 * 2 * tension * radius * stretches / inner**2
 print(f"The pressures are {measured.round(1)} Pa;\ntheory gives      {theory.round(1)} Pa.")
 
 organoid.forces.remove(lumen)

@@ -11,16 +11,17 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array, _checks
 from cellsheet.errors import MeshError, NotDefinedError, ParameterError
 from cellsheet.forces._base import Force, outside_load
-from cellsheet.surface import Proposal, Surface
+from cellsheet.surface import Proposal, Surface, add_spoke_forces, spoke_virial, thick_force
 
 # A step may close a gap to this fraction of the margin, or to half of what it was.
 _LEAST_GAP = 0.01
 _MOST_ADVANCES = 200
+_BLEND = 0.05  # Of the margin: the band above it in which the reach joins the half thickness.
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 
 class Obstacle(Force, ABC):
-    """A barrier within a margin of a wall, which no step or division may jump."""
+    """A barrier within reach of a wall, which no step or division may jump."""
 
     is_isotropic = False
     stiffness = Parameter(above=0)
@@ -38,6 +39,35 @@ class Obstacle(Force, ABC):
     @abstractmethod
     def _blocked(self, surface: Surface, start: Array, moves: Array) -> Array:
         """List the points whose straight way meets the wall."""
+
+    @abstractmethod
+    def _near(self, surface: Surface) -> tuple[Array, Array, Array]:
+        """Give the cell, the gap and the reach of each contact."""
+
+    def _reaches(self, surface: Surface) -> tuple[Array, Array]:
+        """Give the greater of the margin and half the thickness, and its slope by the thickness.
+
+        Each is (1,) or (n_cells,). A cubic joins the two, so that the force does not jump.
+        """
+        if (thickness := surface.thickness) is None:
+            return np.array([self.margin]), np.zeros(1)
+        excess = np.maximum(thickness / 2 - self.margin, 0.0)
+        share = np.minimum(excess / (_BLEND * self.margin), 1.0)
+        return self.margin + excess * share * (2 - share), share * (2 - 1.5 * share)
+
+    def _flattening(self, surface: Surface, cells: Array, gaps: Array, reaches: Array) -> Any:
+        """Give the spoke gradient that comes of the thickness, if that depends on the positions."""
+        if (force := thick_force(surface)[0]) is None or not len(cells):
+            return None
+        ratios, spring = reaches / gaps, self.stiffness / self.margin**2
+        by_reach = 2 * spring * reaches * (ratios - 1) * (2 * ratios - 1)
+        weights = np.bincount(cells, by_reach, surface.n_cells) * self._reaches(surface)[1]
+        return force.thickness_gradient(surface, weights)
+
+    def virial(self, surface: Surface) -> Array:
+        """Give zeros, as for any load from outside, except where it presses tall cells flatter."""
+        gradient = self._flattening(surface, *self._near(surface))
+        return outside_load(self, surface) if gradient is None else spoke_virial(surface, gradient)
 
     def _refuse_strays(self, surface: Surface, beyond: Array) -> None:
         if beyond.any():
@@ -66,7 +96,10 @@ class Obstacle(Force, ABC):
 
 
 class Wall(Obstacle):
-    """Keeps the cells on one side of a surface: E = Σ K (m/d - 1)² over gaps d < m.
+    """Keeps the cells on one side of a surface: E = Σ K (r/m)² (r/d - 1)² over gaps d < r.
+
+    The gap d is from a cell's centre. The reach r is the margin m, or half of `surface.thickness`
+    if that is more, so a thick sheet is pushed when its surface meets the wall.
 
     No step or division takes a cell's centre through it, and all must start on the right side.
     A `Schedule` or another process may move it, and it then pushes the cells before it.
@@ -74,13 +107,13 @@ class Wall(Obstacle):
 
     Args:
         stiffness: K, an energy. In the paper's units 1 will do.
-        margin: m, the gap at which it begins to push: about half the sheet's thickness.
+        margin: m, the least gap at which it begins to push. At first touch it is a spring of 2K/m².
         distance: A function from points, (n, 3), to their distances from the wall, (n,),
             negative inside. It must not overstate them, or a thin wall may be jumped.
         keep: "inside" or "outside".
     """
 
-    virial = outside_load
+    virial = Obstacle.virial  # A class that defines its force does not inherit a stress.
     _function: Callable[[Array], Any] | None = None
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -126,33 +159,36 @@ class Wall(Obstacle):
             )
         return self._side() * distances
 
-    def _contacts(self, surface: Surface) -> tuple[Array, Array, Array]:
-        """Give the cells within the margin, their places and their gaps."""
-        points = self._placed(surface, surface.positions)
-        gaps = self._gaps(points)
-        near = np.flatnonzero(~(gaps >= self.margin))
+    def _near(self, surface: Surface) -> tuple[Array, Array, Array]:
+        gaps = self._gaps(self._placed(surface, surface.positions))
+        reaches = self._reaches(surface)[0]
+        near = np.flatnonzero(~(gaps >= reaches))
         if not (gaps[near] > 0).all():
             if np.isnan(gaps).any():
                 cell = np.isnan(gaps).argmax()
                 raise MeshError(f"{type(self).__name__}: the distance of cell {cell} is NaN")
             self._refuse_strays(surface, gaps <= 0)
-        return near, points[near], gaps[near]
+        return near, gaps[near], reaches.take(near, mode="clip")
 
     def prepare(self, surface: Surface) -> None:
         """Refuse cells on the wrong side."""
-        self._contacts(surface)
+        self._near(surface)
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
-        return self.stiffness * float(np.sum((self.margin / self._contacts(surface)[2] - 1) ** 2))
+        _, gaps, reaches = self._near(surface)
+        return self.stiffness * float(np.sum((reaches / self.margin * (reaches / gaps - 1)) ** 2))
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        near, points, gaps = self._contacts(surface)
+        near, gaps, reaches = self._near(surface)
         if len(near):
-            ratios = self.margin / gaps
-            push = 2 * self.stiffness * self._side() * (ratios - 1) * ratios / gaps
+            ratios, stiffness = reaches / gaps, self.stiffness * (reaches / self.margin) ** 2
+            push = 2 * stiffness * self._side() * (ratios - 1) * ratios / gaps
+            points = self._placed(surface, surface.positions[near])
             out[near] += push[:, None] * self._normals(points)
+        if (gradient := self._flattening(surface, near, gaps, reaches)) is not None:
+            add_spoke_forces(surface, gradient, out)
 
     def refuses_change(self, surface: Surface, go_to: Callable[[float], None]) -> str | None:
         """Refuse a move of the wall that passes over a cell, even if it ends clear of it."""

@@ -7,13 +7,20 @@ import numpy as np
 
 from cellsheet._support import Array, _checks
 from cellsheet.errors import MeshError, ParameterError
-from cellsheet.forces._base import outside_load
 from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, repel
 from cellsheet.forces._overrides import refuse_overrides
 from cellsheet.forces._shells import enclosed
 from cellsheet.forces._walls._base import Obstacle
 from cellsheet.kernels._points import NO_BOX
-from cellsheet.surface import BallGrid, NeighbourSearch, Surface, face_balls, kept, read_only
+from cellsheet.surface import (
+    BallGrid,
+    NeighbourSearch,
+    Surface,
+    add_spoke_forces,
+    face_balls,
+    kept,
+    read_only,
+)
 
 _SLACK = 0.25  # In cell spacings.
 
@@ -21,18 +28,18 @@ _SLACK = 0.25  # In cell spacings.
 class MeshWall(Obstacle):
     """A wall that is any closed mesh, such as a measured eggshell.
 
-    Each cell and face of the wall whose gap d is below the margin m store K (m/d - 1)². So a
-    finer mesh pushes harder, and cells feel its edges as slight bumps.
+    Each cell and face of the wall that are within reach store the energy that `Wall` gives for
+    their gap. So a finer mesh pushes harder, and cells feel its edges as slight bumps.
 
     Args:
         stiffness: K, an energy. In the paper's units 1 will do.
-        margin: m, the gap at which it begins to push.
+        margin: m, the least gap at which it begins to push.
         mesh: A closed `trimesh.Trimesh` or `Surface`. It is copied. In a run file, a file's name.
         keep: Whether the cells are "inside" or "outside".
     """
 
     _idle_names: ClassVar = {"mesh": "make a new MeshWall"}
-    virial = outside_load
+    virial = Obstacle.virial
 
     def __init__(self, stiffness: float, margin: float, mesh: Any, keep: str = "inside") -> None:
         super().__init__(stiffness, margin, keep)
@@ -76,19 +83,22 @@ class MeshWall(Obstacle):
         near = near[np.lexsort((faces[near], cells[near]))]
         return Pairs.from_rows(rows[near], rows[:0], self.margin)
 
-    def _covering(self, surface: Surface, start: Array, end: Array) -> Pairs:
+    def _covering(self, surface: Surface, start: Array, end: Array, beyond: float = 0.0) -> Pairs:
+        """List the pairs that may come within the margin on the way, or `beyond` it."""
+
         def empty() -> tuple[NeighbourSearch, dict[str, Any]]:
             return NeighbourSearch(NO_BOX), {}
 
         start, end = start[len(self.vertices) :], end[len(self.vertices) :]
         is_whole = len(start) == surface.n_cells  # The few cells of an edit are not worth keeping.
-        settings = self, self.margin
+        settings = self, self.margin, beyond > 0
         search, listed = kept(surface, "mesh wall", settings, empty) if is_whole else empty()
         is_same = np.array_equal(listed.get("wall", ()), self.vertices)
-        if not (is_same and search.holds(start) and search.holds(end)):
+        if not (is_same and beyond <= listed["beyond"] and all(map(search.holds, (start, end)))):
             listed.clear()
             search.follow(start, end, _SLACK * surface.length_scale, None)
-            listed["pairs"] = self._pairs_within(search.anchors, search.slacks)
+            listed["beyond"] = 1.1 * beyond  # Room for the cells to grow taller.
+            listed["pairs"] = self._pairs_within(search.anchors, search.slacks + listed["beyond"])
             listed["wall"] = self.vertices.copy()
         return listed["pairs"]
 
@@ -104,9 +114,21 @@ class MeshWall(Obstacle):
         beyond[table[0, :count][touching] - n_fixed] = True
         self._refuse_strays(surface, beyond)
 
+    def _within_reach(self, surface: Surface) -> tuple[Array, Pairs]:
+        points, reaches = self._joined(surface, surface.positions), self._reaches(surface)[0]
+        pairs = self._covering(surface, points, points, reaches.max() - self.margin)
+        cells = pairs.points[0] - len(self.vertices)
+        return points, pairs._replace(reaches=reaches.take(cells, mode="clip"))
+
+    def _near(self, surface: Surface) -> tuple[Array, Array, Array]:
+        points, (table, reaches, count) = self._within_reach(surface)
+        gaps = gap_sizes(points, NO_BOX, table, count)
+        near = np.flatnonzero(gaps < reaches[:count])
+        return table[0, near] - len(self.vertices), gaps[near], reaches[near]
+
     def _repel(self, surface: Surface) -> tuple[float, Array]:
-        points = self._joined(surface, surface.positions)
-        pairs, forces = self._covering(surface, points, points), np.zeros_like(points)
+        points, pairs = self._within_reach(surface)
+        forces = np.zeros_like(points)
         energy = repel(points, NO_BOX, *pairs, self.stiffness / self.margin**2, forces)
         return energy, forces[len(self.vertices) :]
 
@@ -117,6 +139,10 @@ class MeshWall(Obstacle):
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
         out += self._repel(surface)[1]
+        if surface.thickness is None:
+            return
+        if (gradient := self._flattening(surface, *self._near(surface))) is not None:
+            add_spoke_forces(surface, gradient, out)
 
     def refuses_change(self, surface: Surface, go_to: Callable[[float], None]) -> str | None:
         """Refuse a move of the wall's vertices that takes a face over a cell."""

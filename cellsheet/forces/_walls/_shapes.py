@@ -42,7 +42,7 @@ class PlaneWall(_Shape):
 
     Args:
         stiffness: An energy, as for `Wall`.
-        margin: The gap at which it begins to push.
+        margin: The least gap at which it begins to push.
         centre: Any point of the plane.
         normal: The direction from the plane to the cells.
 
@@ -81,7 +81,7 @@ class SphereWall(_Shape):
 
     Args:
         stiffness: An energy, as for `Wall`.
-        margin: The gap at which it begins to push.
+        margin: The least gap at which it begins to push.
         radius: Its radius.
         centre: Its centre.
         keep: Whether the cells are "inside" or "outside".
@@ -118,7 +118,7 @@ class CylinderWall(SphereWall):
 
     Args:
         stiffness: An energy, as for `Wall`.
-        margin: The gap at which it begins to push.
+        margin: The least gap at which it begins to push.
         radius: Its radius.
         centre: Any point of its axis.
         axis: The direction of its axis.
@@ -147,7 +147,7 @@ class EllipsoidWall(_Shape):
 
     Args:
         stiffness: An energy, as for `Wall`.
-        margin: The gap at which it begins to push.
+        margin: The least gap at which it begins to push.
         radii: Its three semi-axes.
         centre: Its centre.
         axes: Their directions, as three perpendicular unit vectors. None is x, y and z.
