@@ -7,6 +7,7 @@ from support import assert_is_gradient, assert_same_state, joined
 
 import cellsheet as cs
 from cellsheet import forces
+from cellsheet._runs._shape_measures import measures_for
 from cellsheet.errors import MeshError
 
 FLOORS = {
@@ -101,6 +102,7 @@ def test_a_thick_spheres_lumen_is_that_of_the_inner_radius(h, inwards):
     tissue = cs.Tissue(joined(ball(6000, 5.0, inwards=inwards)), forces=terms)
     assert tissue.lumen_volume() == pytest.approx(4 * np.pi * (5 - h / 2) ** 3 / 3, rel=0.005)
     assert tissue.energies()["lumen_pressure"] == pytest.approx(-2 * tissue.lumen_volume())
+    assert measures_for(tissue)["volume"](tissue) == tissue.lumen_volume()
     assert abs(tissue.surface.volume) == pytest.approx(4 * np.pi * 5**3 / 3, rel=0.002)
 
 

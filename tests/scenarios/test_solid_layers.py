@@ -112,8 +112,8 @@ def test_a_large_layer_creeps_at_the_pace_of_its_remodelling():
     mesh = cs.meshes.sphere(2000)
     tissue = cs.scenarios.layer(mesh, 1.0, 3.0, remodelling=1.0, safeguards=False)
     radius = np.linalg.norm(mesh.vertices, axis=1).mean()
-    strain = 1e-3
-    tissue.forces += [cs.forces.LumenPressure(strain * 2 * 3.0 / (1 - 1 / 3) / radius)]
+    strain, inner = 1e-3, radius - 3.0 / 2
+    tissue.forces += [cs.forces.LumenPressure(strain * 2 * 3.0 / (1 - 1 / 3) * radius / inner**2)]
     tissue.run(0.1)
     swelling = np.linalg.norm(tissue.positions, axis=1).mean() / radius - 1
     assert swelling == pytest.approx(1.1 * strain, rel=0.03)
