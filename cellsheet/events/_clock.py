@@ -20,6 +20,7 @@ _LATENESS = 1e-3
 _RIM_EDGE_SIZE = 0.6
 # A cell's size at division over that at birth. It is under 2, as her neighbours share the halving.
 _SIZE_RANGE = 1.7
+_BORNE_EXCESS = 1.3  # Cells that start this much too large catch up over a cycle, and not at once.
 
 
 def clocks(data: CellData) -> Array:
@@ -74,7 +75,8 @@ def first_size_factors(rng: np.random.Generator, fullness: Array, on_rim: Array)
     factors, cells = size_factors(rng, len(fullness)), np.flatnonzero(fullness)
     if (inner := fullness[cells][~on_rim[cells]]).size:
         cells = cells[np.argsort(factors[cells] / fullness[cells])]
-        evened = np.sort(factors[cells]) * fullness[cells] / inner.mean()
+        excess = np.clip(inner.mean() * math.sqrt(_SIZE_RANGE), 1.0, _BORNE_EXCESS)
+        evened = np.sort(factors[cells]) * fullness[cells] * excess / inner.mean()
         # A small cell gains area when its neighbours divide, so it is hastened only half as much.
         factors[cells] = np.maximum(evened, np.sqrt(evened * factors[cells]))
     return factors

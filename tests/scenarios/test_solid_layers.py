@@ -141,6 +141,12 @@ def test_cells_of_a_layer_divide_out_of_step_for_three_cycles(mesh, cell_size):
     assert cs.analysis.triangle_quality(tissue.surface).min() > 0.3
 
 
+def test_cells_that_are_a_little_too_large_do_not_divide_at_once():
+    tissue = cs.scenarios.layer(cs.meshes.sphere(300), 1.0, 1.0, 0.9, growth=np.log(2) / 2)
+    tissue.run(0.1)
+    assert tissue.n_cells == pytest.approx(300 * 2**0.1, abs=14)  # Three standard deviations.
+
+
 def test_the_seed_decides_when_the_cells_of_a_layer_divide():
     def grown(seed, then=None):
         tissue = cs.scenarios.layer(cs.meshes.disc(3), 1.0, 1.0, growth=0.2, seed=seed)
