@@ -25,6 +25,7 @@ nav:
       - reading.md
       - folding.md
       - living.md
+      - epithelium.md
       - material.md
       - experiments.md
       - fitting.md

@@ -20,11 +20,16 @@ def ball(radius):
     return trimesh.creation.icosphere(2, radius)
 
 
+def columns(L):
+    return forces.Columns(0.3 / L**2, 0.2 / L**2, 1 / L**2, 0.3 * L**3, belt=0.1 / L)
+
+
 # For each part: its meshes, whether it makes a run chaotic, and the part itself when lengths are
 # multiplied by L and times by T. Energies stay as they are. Cell data "c" and "d" has no unit.
 SET_UPS = {
     forces.AreaElasticity: (ANY, SMOOTH, lambda L, T: forces.AreaElasticity(2 / L**4, 0.4 * L**2)),
     forces.CellCentering: (ANY, SMOOTH, lambda L, T: forces.CellCentering(1 / L**2)),
+    forces.Columns: (ANY, SMOOTH, lambda L, T: columns(L)),
     forces.CylinderWall: (CLOSED, SMOOTH, lambda L, T: forces.CylinderWall(0.1, L, 2.9 * L)),
     forces.EdgeElasticity: (ANY, SMOOTH, lambda L, T: forces.EdgeElasticity(1 / L**2, 0.9 * L)),
     forces.EdgeTension: (ANY, SMOOTH, lambda L, T: forces.EdgeTension(0.1 / L, "x")),
@@ -60,6 +65,7 @@ SET_UPS = {
         ANY, SMOOTH, lambda L, T: processes.Schedule("bending.modulus", [[0.1 * T, 0.1], [T, 0.5]])
     ),
     processes.Stress: (ANY, SMOOTH, lambda L, T: processes.Stress()),
+    processes.VolumeGrowth: (ANY, SMOOTH, lambda L, T: processes.VolumeGrowth(0.2 / T)),
     events.Ablation: (
         OPEN, CHAOTIC, lambda L, T: events.Ablation(0.02 * T, {"centre": [0, 0, 0], "radius": L})
     ),
@@ -89,6 +95,8 @@ def tissue_of(mesh, kinds, model, L=1.0, T=1.0):
 
 
 def tissue_with(mesh, parts, model, L=1.0, T=1.0):
+    if any(type(part).__name__.endswith("VolumeGrowth") for part in parts):
+        parts = [columns(L), *parts]
     surface = scaled(irregular(mesh, flips=4), L)
     surface.cell_data["c"] = 1 + 0.5 * np.sin(surface.positions[:, 0] / L)
     surface.cell_data["type"] = np.where(surface.cell_data["c"] > 1, "a", "b")

@@ -91,7 +91,8 @@ class Growth(Process):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time in which the fastest length changes by 0.2%."""
-        check_rest_state_is_read(self, tissue.forces)
+        remedy = f"{_MEMBRANE}, or VolumeGrowth for Columns"
+        check_rest_state_is_read(self, tissue.forces, remedy=remedy)
         fastest = max(np.abs(rates).max() for rates in self._rates(tissue.surface))
         return _MOST_STRAIN / float(fastest) if fastest else math.inf
 

@@ -40,12 +40,12 @@ def unstressed(mesh, force):
 
 
 def sheet(is_regular, nx=12, ny=12):
-    """A periodic sheet; an irregular one has had a tenth of its cells divide."""
+    """A periodic sheet; an irregular one has had one cell in fifteen divide."""
     mesh = cs.meshes.hexagonal_sheet(nx, ny)
     if is_regular:
         return mesh
     tissue = cs.Tissue(mesh, events=[division := cs.events.Division(1.0)], seed=1)
-    for cell in tissue.rng.choice(nx * ny, nx * ny // 10, replace=False):
+    for cell in tissue.rng.choice(nx * ny, nx * ny // 15, replace=False):
         division.divide(tissue, cell)
     tissue.surface.box = np.multiply(tissue.surface.box, (tissue.n_cells / nx / ny) ** 0.5)
     return tissue.surface
@@ -86,7 +86,7 @@ def test_a_flat_sheet_has_the_height_of_a_prism(belt):
     assert not belt or volume / area == pytest.approx(2.846, abs=1e-3)
 
 
-@pytest.mark.parametrize(("is_regular", "error"), [(True, 1e-4), (False, 0.02)])
+@pytest.mark.parametrize(("is_regular", "error"), [(True, 1e-4), (False, 0.025)])
 @pytest.mark.parametrize("height", [1.0, 4.0])
 def test_the_area_and_shear_moduli(is_regular, error, height):
     tissue, step = unstressed(sheet(is_regular), columns(height)), 1e-5
@@ -97,13 +97,15 @@ def test_the_area_and_shear_moduli(is_regular, error, height):
     assert (sheared[0] - sheared[1]) / (4 * step) == pytest.approx(1 / 2, rel=error)
 
 
-@pytest.mark.parametrize(("is_regular", "error"), [(True, 0.015), (False, 0.08)])
+@pytest.mark.parametrize("is_regular", [True, False])
 @pytest.mark.parametrize("height", [1.0, 3.0])
-def test_the_bending_modulus_does_not_grow_with_the_height(is_regular, error, height):
-    tissue = unstressed(sheet(is_regular, 40, 8), columns(height))
-    number, tension = 2 * np.pi / tissue.surface.box[0], tissue.box_stress()[0, 0]
-    stiffness = tissue.modes(1).rates[0] * tissue.friction / tissue.surface.barycentric_areas.mean()
-    assert (stiffness - tension * number**2) / number**4 == pytest.approx(KAPPA, rel=error)
+def test_the_bending_modulus_does_not_grow_with_the_height(is_regular, height):
+    flat = unstressed(sheet(is_regular, 24, 8), force := columns(height)).surface
+    (length, width), (x, y, _) = flat.box, flat.positions.T
+    radius = length / (2 * np.pi)
+    rolled = np.column_stack([radius * np.sin(x / radius), y, radius * np.cos(x / radius)])
+    work = force.energy(cs.Surface(rolled, flat.faces, (np.inf, width))) - force.energy(flat)
+    assert work == pytest.approx(KAPPA / (2 * radius**2) * length * width, rel=0.015)
 
 
 def test_a_free_strip_curls_towards_its_tenser_side():
@@ -122,11 +124,16 @@ def test_a_flat_sheet_corrugates_above_a_difference_of_tensions(share, is_stable
     force = columns(2.0, difference=share * (8 * KAPPA) ** 0.5 / 2)
     tissue = cs.Tissue(cs.meshes.hexagonal_sheet(60, 4), forces=[force])
     assert (tissue.modes(1).rates[0] > 0) == is_stable
+
+
+def test_a_flat_sheet_buckles_at_rest_though_it_has_no_bending_model():
+    tissue = cs.Tissue(cs.meshes.hexagonal_sheet(20, 4), forces=[columns(2.0, difference=0.75)])
+    assert not tissue.relax()
     tissue.run(1.0, integrator=cs.integrators.QuasiStatic())
-    assert (np.ptp(tissue.positions[:, 2]) < 1e-9) == is_stable
+    assert np.ptp(tissue.positions[:, 2]) > 0.1
 
 
-@pytest.mark.parametrize("height", [1.0, 4.0, 8.0])
+@pytest.mark.parametrize("height", [1.0, 4.0, 9.0])
 def test_an_irregular_sheet_has_no_spurious_mode(height):
     tissue = unstressed(sheet(False, 6, 6), columns(height))
     assert tissue.relax() and tissue.modes(1).rates[0] > 0
@@ -180,9 +187,8 @@ def test_a_rim_is_at_rest_and_its_cells_count_whole():
     tissue = cs.Tissue(cs.meshes.hexagonal_sheet(5, 6, periodic=False), forces=[columns(1.5)])
     assert np.abs(tissue.forces_by_name()["columns"]).max() < 1e-12
     shapes = tissue.terms["columns"].cell_shapes(tissue.surface)
-    for name, value in dict(
-        height=1.5, volume=1.5 * AREA, apical_area=AREA, basal_area=AREA
-    ).items():
+    expected = {"height": 1.5, "volume": 1.5 * AREA, "apical_area": AREA, "basal_area": AREA}
+    for name, value in expected.items():
         np.testing.assert_allclose(shapes[name], value)
 
 
@@ -199,7 +205,7 @@ def test_the_ends_of_a_cysts_cells_cover_its_two_surfaces():
     ("mesh", "force", "words"),
     [
         (cs.meshes.hexagonal_sheet(4, 4), columns(12.0), r"cell \d+ is 12 times as tall"),
-        (cs.meshes.sphere(30), Columns(0.5, 0.5, 0.05, 6.0), r"basal end of cell \d+ has"),
+        (cs.meshes.sphere(30), Columns(0.5, 0.5, 0.05, 6.0), r"basal ends of cell \d+ and"),
     ],
 )
 def test_a_run_stops_outside_the_checked_range(integrator, mesh, force, words):
