@@ -3,8 +3,8 @@
 Usage: python benchmarks/columns.py     (after `pip install ".[benchmarks]"`)
 
 Both models relax the same cyst, from 20% too wide, on one thread. Building it is not timed.
-`Columns` always runs to its default tolerance. tyssue is timed to its own default end, and again
-only until its height stays within 1% of its last.
+`Columns` is timed with `QuasiStatic`, and with `relax`, which follows the motion and ends far nearer
+to rest. tyssue is timed to its own default end, and until its height stays within 1% of its last.
 """
 
 import math
@@ -73,17 +73,19 @@ def mid_radius(apical_areas: Any, basal_areas: Any) -> float:
     return (apical_areas.sum() ** 0.5 + basal_areas.sum() ** 0.5) / (4 * math.sqrt(math.pi))
 
 
-def relax_columns(mesh: Any) -> Cyst:
-    """Relax a cyst of `Columns`."""
+def relax_columns(mesh: Any, is_exact: bool) -> Cyst:
+    """Bring a cyst of `Columns` to rest."""
     tissue = cs.Tissue(mesh, forces=[cs.forces.Columns(APICAL, BASAL, LATERAL, VOLUME)])
     began = time.perf_counter()
-    result = tissue.relax()
-    seconds = time.perf_counter() - began
-    if not result.converged:
+    if not is_exact:
+        tissue.run(1.0, integrator=cs.integrators.QuasiStatic())
+    elif not (result := tissue.relax()):
         raise RuntimeError(result.reason)
+    seconds = time.perf_counter() - began
+    residual = np.linalg.norm(tissue.forces_by_name()["columns"], axis=1).max()
     cells = tissue.forces[0].cell_shapes(tissue.surface)
     radius = mid_radius(cells["apical_area"], cells["basal_area"])
-    return Cyst(seconds, result.residual, cells["height"].mean(), radius)
+    return Cyst(seconds, residual, cells["height"].mean(), radius)
 
 
 def monolayer(mesh: Any) -> Any:
@@ -141,8 +143,8 @@ def relaxation() -> None:
     radius = minimize_scalar(sphere_energy, bounds=(2, 20)).x
     print(f"{N_CELLS} cells by formula: height {height_at(radius):.3f}, mid radius {radius:.3f}")
     mesh = cs.meshes.sphere(N_CELLS, 1.2 * radius)
-    own = min(relax_columns(mesh) for _ in range(3))
-    print(f"Columns: {own}")
+    own, exact = (min(relax_columns(mesh, way) for _ in range(3)) for way in (False, True))
+    print(f"Columns with QuasiStatic: {own}\nColumns with relax: {exact}")
     cyst, heights = monolayer(mesh), []
     last = relax_monolayer(cyst, callback=lambda _: heights.append(monolayer_height(cyst))).height
     kept = cyst.cell_df["vol"].mean() / VOLUME
@@ -153,7 +155,8 @@ def relaxation() -> None:
         peer = min(relax_monolayer(monolayer(mesh), options=options) for _ in range(3))
         print(
             f"tyssue to {end}, {iterations} iterations: {peer}\n"
-            f"  {peer.seconds / own.seconds:.0f}× as long, and heights differ by "
+            f"  {peer.seconds / own.seconds:.0f}× as long as QuasiStatic, "
+            f"{peer.seconds / exact.seconds:.0f}× as long as relax, and heights differ by "
             f"{abs(own.height / peer.height - 1):.1%}"
         )
 

@@ -209,5 +209,5 @@ def test_a_run_file_sets_it_up(text, tmp_path):
     cs.io.write_mesh(cs.meshes.sphere(40), tmp_path / "cyst.ply")
     (tmp_path / "cyst.toml").write_text(text)
     assert cli("run", tmp_path / "cyst.toml", "--until", 2, "--out", tmp_path / "out") == 0
-    tissue = cs.Tissue.load(next((tmp_path / "out").glob("*.npz")))
+    tissue = cs.Tissue.load(tmp_path / "out" / "checkpoint.cellsheet")
     assert tissue.n_cells == 80 and tissue.surface.thickness.mean() == pytest.approx(1.2, rel=0.05)
