@@ -62,9 +62,12 @@ def random_progress(rng: np.random.Generator, count: int, is_steady: bool) -> Ar
     return -np.log2(1 - draws / 2) if is_steady else draws
 
 
-def size_factors(rng: np.random.Generator, count: int) -> Array:
-    """Draw cells' own sizes at division over the common one. They span a whole cycle of growth."""
-    return _SIZE_RANGE ** (0.5 - random_progress(rng, count, True))
+def size_factors(rng: np.random.Generator, on_rim: Array) -> Array:
+    """Draw cells' own sizes at division over the common one. They span a whole cycle of growth.
+
+    On a rim they span two, since its length doubles only in that time.
+    """
+    return _SIZE_RANGE ** (0.5 - random_progress(rng, len(on_rim), True) * (1 + on_rim))
 
 
 def first_size_factors(rng: np.random.Generator, fullness: Array, on_rim: Array) -> Array:
@@ -72,8 +75,9 @@ def first_size_factors(rng: np.random.Generator, fullness: Array, on_rim: Array)
 
     `fullness` is each cell's size over the common size at division.
     """
-    factors, cells = size_factors(rng, len(fullness)), np.flatnonzero(fullness)
-    if (inner := fullness[cells][~on_rim[cells]]).size:
+    factors, cells = size_factors(rng, on_rim), np.flatnonzero(fullness * ~on_rim)
+    factors[on_rim] *= np.maximum(_SIZE_RANGE * fullness[on_rim], 1.0)  # Long edges wait too.
+    if (inner := fullness[cells]).size:
         cells = cells[np.argsort(factors[cells] / fullness[cells])]
         excess = np.clip(inner.mean() * math.sqrt(_SIZE_RANGE), 1.0, _BORNE_EXCESS)
         evened = np.sort(factors[cells]) * fullness[cells] * excess / inner.mean()

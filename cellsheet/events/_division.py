@@ -59,7 +59,7 @@ class Division(TopologyEvent):
             Cells then average about 0.7 of it. A rim cell divides when a rim edge is too long.
         steady: Whether cells start out of step as in a population that has long been growing, so
             that births rise smoothly as 2^(t / cycle). Ages then have the density 2^(-age / cycle).
-            Each cell also draws a `cell_data["size_factor"]`, about 0.8 to 1.3, on any `size`.
+            Each cell also draws a `cell_data["size_factor"]`, mostly 0.8 to 1.3, on any `size`.
 
     Examples:
         In one cycle each cell divides once.
@@ -243,7 +243,7 @@ class Division(TopologyEvent):
         if self.spread:
             data[_clock.CLOCK][rows, _clock.BANKED] = 1 - self._own_cycles(tissue, 2)
         if self.steady and _clock.SIZE_FACTOR in data:
-            data[_clock.SIZE_FACTOR][rows] = _clock.size_factors(tissue.rng, 2)
+            data[_clock.SIZE_FACTOR][rows] = _clock.size_factors(tissue.rng, np.full(2, rim))
         for name in {*self.halve, *volumes}:
             data[name][rows] /= 2
         if self.daughters is not None:

@@ -17,7 +17,7 @@ from cellsheet.surface import Surface
 from cellsheet.tissue import UNSET_FRICTION, Tissue
 
 # The area at which cells divide, over the mean area that they then have.
-_DIVISION_SIZE = 1.33
+_DIVISION_SIZE = 1.31
 _IMPERFECTION, _SHORT_WALL = 0.001, 0.5  # In cell spacings.
 
 
