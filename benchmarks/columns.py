@@ -3,8 +3,9 @@
 Usage: python benchmarks/columns.py     (after `pip install ".[benchmarks]"`)
 
 Both models relax the same cyst, from 20% too wide, on one thread. Building it is not timed.
-`Columns` is timed with `QuasiStatic`, and with `relax`, which follows the motion and ends far nearer
-to rest. tyssue is timed to its own default end, and until its height stays within 1% of its last.
+`Columns` is timed with `QuasiStatic`, and with `relax`, which follows the motion and ends far
+nearer to rest. tyssue is timed to its own default end, and again only until its height stays
+within 1% of its last.
 """
 
 import math

@@ -107,13 +107,14 @@ class Epithelium(Component):
 
     def fit(self, columns: forces.Columns, surface: Surface) -> None:
         """Give the cells their volumes, and the lateral tensions that keep their heights."""
-        heights = None if self.height is None else self.values("height", surface)
-        if isinstance(self.volume, str):
+        if self.volume is None:
+            surface.cell_data[_VOLUME] = volumes_for(surface, self.values("height", surface))
+        elif isinstance(self.volume, str):
             columns.volume = self.volume
         else:
-            surface.cell_data[_VOLUME] = self.volume or volumes_for(surface, heights)
+            surface.cell_data[_VOLUME] = self.volume
         now = columns.cell_shapes(surface)
-        heights = now["height"] if heights is None else heights
+        heights = now["height"] if self.height is None else self.values("height", surface)
         areas = now["volume"] / volumes_for(surface, heights) * surface.barycentric_areas
         widths = np.sqrt(areas * 6 / (surface.neighbour_counts - surface.on_rim))
         tilt = np.sum(heights * measures(surface).mean) / (2 * surface.face_areas.sum())

@@ -34,8 +34,8 @@ class Measures(NamedTuple):
 def measures(surface: Surface) -> Measures:
     def compute() -> Measures:
         blocks, neighbours, spokes = surface.rings
-        sums, slots = np.empty((4, surface.n_cells)), np.empty((len(neighbours), 2, 4))
-        result = Measures(*sums, slots=slots)
+        arrays = *np.empty((4, surface.n_cells)), np.empty((len(neighbours), 2, 4))
+        result = Measures(*arrays)
         _measure(blocks, spokes, *result)
         return result
 
