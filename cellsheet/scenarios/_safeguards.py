@@ -13,6 +13,7 @@ from cellsheet.tissue import Tissue, prevents_collapse, prevents_crossing
 
 _THICKNESS = 0.25  # In cell spacings.
 _PAPER_EDGE_STIFFNESS = 2.0
+_THINNING = 0.9
 _UNFELT = 1e-3  # How far a guard may push a measured cell, in spacings.
 
 
@@ -23,8 +24,9 @@ def add_safeguards(tissue: Tissue) -> None:
     itself. A bending model whose force comes from the shape equation, and not from an energy, is
     also set to `yields_in_folds`.
 
-    The contact's thickness is a quarter of the cell spacing. Both stiffnesses are 1 in the paper's
-    units, and scale with the spacing and the `stiffness_scale` of the tissue's forces.
+    Layers touch at `surface.thickness`, or at a quarter of the cell spacing if there is none. Both
+    stiffnesses are 1 in the paper's units, and scale with the spacing and the `stiffness_scale` of
+    the tissue's forces.
 
     A shape that a `Plate` takes `from_mesh` may have creases and narrow gaps of its own. The guards
     are then made so soft or thin that they leave it as it is; they still let nothing cross.
@@ -45,7 +47,8 @@ def add_safeguards(tissue: Tissue) -> None:
     if not prevents_collapse(tissue):
         missing.append(forces.ShapeBarrier(energy))
     if not prevents_crossing(tissue):
-        missing.append(forces.SelfContact(energy, _THICKNESS * spacing))
+        thickness = _THICKNESS * spacing if surface.thickness is None else None
+        missing.append(forces.SelfContact(energy, thickness, spacing=spacing))
     for guard in missing:
         guard.prepare(surface)
         if tissue.bending is not None and getattr(tissue.bending, "from_mesh", False):
@@ -56,8 +59,13 @@ def add_safeguards(tissue: Tissue) -> None:
 
 
 def _spare_shape(guard: Any, surface: Surface, bearable: float) -> None:
-    while guard.layer_separation() and guard.energy(surface):
-        guard.thickness /= 2
+    # Layers that just touch keep their thickness, whichever way their gap was rounded.
+    rounding = 0.0 if surface.thickness is None else _UNFELT**3 * guard.stiffness
+    while guard.layer_separation() and guard.energy(surface) > rounding:
+        if surface.thickness is None:
+            guard.thickness /= 2
+        else:
+            guard.thickness = _THINNING * (guard.thickness or surface.thickness.max())
     guard.stiffness /= max(np.abs(guard.force(surface)).max() / bearable, 1.0)
 
 

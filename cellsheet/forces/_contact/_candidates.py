@@ -15,7 +15,7 @@ from cellsheet._support import Array
 from cellsheet.kernels import LANES, helper, jit
 from cellsheet.kernels._points import Mesh, dot, offset
 
-_EDGE, _FACE, _SLACK = range(3)
+_EDGE, FACE, SLACK = range(3)
 # Where cells are equally near but for rounding, each of them gives the pair.
 _TIE = 1 - 1e-9
 
@@ -56,9 +56,9 @@ def measure_stars(
             b, c = rings[at], rings[at + 1 if at + 1 < stop else at if on_rim[cell] else first]
             spoke, side = max(spoke, _square(mesh, cell, b)), max(side, _square(mesh, b, c))
             slack = max(slack, slacks[b])
-        stars[cell, _EDGE], stars[cell, _FACE] = spoke / 4, max(spoke, side) / 3
-        stars[cell, _SLACK] = slack
-        radii[cell] = math.sqrt((reach / 2 + slack) ** 2 + stars[cell, _FACE])
+        stars[cell, _EDGE], stars[cell, FACE] = spoke / 4, max(spoke, side) / 3
+        stars[cell, SLACK] = slack
+        radii[cell] = math.sqrt((reach / 2 + slack) ** 2 + stars[cell, FACE])
     return cells, due
 
 
@@ -85,8 +85,8 @@ def parts_round(
             continue
         reach = reaches[np.int64(are_joined(offsets, rings, i, j))]
         # The variances must make up for this much.
-        spare = _square(mesh, i, j) - (reach + stars[i, _SLACK] + stars[j, _SLACK]) ** 2
-        if spare < max(stars[i, _FACE], stars[j, _FACE], stars[i, _EDGE] + stars[j, _EDGE]):
+        spare = _square(mesh, i, j) - (reach + stars[i, SLACK] + stars[j, SLACK]) ** 2
+        if spare < max(stars[i, FACE], stars[j, FACE], stars[i, _EDGE] + stars[j, _EDGE]):
             suspects.append((i, j, spare))
             one, two = offsets[i + 1] - offsets[i], offsets[j + 1] - offsets[j]
             for_faces, for_edges = for_faces + one + two, for_edges + one * two * with_edges
@@ -96,7 +96,7 @@ def parts_round(
     for i, j, spare in suspects:
         for corner, cell in ((i, j), (j, i)):
             _measure_spokes(mesh, corner, cell, squares)
-            if spare < stars[corner, _FACE]:
+            if spare < stars[corner, FACE]:
                 left = _add_faces(mesh, corner, cell, spare, squares, stale, table, left)
         if with_edges:
             right = _add_edges(mesh, i, j, spare, squares, stale, table, right)

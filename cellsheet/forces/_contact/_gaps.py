@@ -117,15 +117,17 @@ def gap_sizes(points: Array, wrapping: tuple[float, ...], table: Array, n_faces:
 def nearest_on_faces(
     points: Array, wrapping: tuple[float, ...], table: Array, n_faces: int
 ) -> Array:
-    """Give the gap's length, s and t, (3, n_faces), for the pairs of a point and a face."""
-    result = np.empty((3, n_faces + LANES))
+    """Give each gap from a point to a face: its length, s, t, and cosine with the face's normal."""
+    result = np.empty((4, n_faces + LANES))
     for at in range(0, n_faces, LANES):
         o, u, v = _spans(points, wrapping, table, at, 0)
         s, t = _nearest(o, u, v, 0)
-        gap = o + u * s + v * t
-        store_at(result[0], at, k.sqrt(k.dot(gap, gap)))
+        gap, normal = o + u * s + v * t, k.cross(u, v)
+        square = k.dot(gap, gap)
+        store_at(result[0], at, k.sqrt(square))
         store_at(result[1], at, s)
         store_at(result[2], at, t)
+        store_at(result[3], at, k.dot(normal, o) / k.sqrt(square * k.dot(normal, normal)))
     return result[:, :n_faces]
 
 

@@ -19,6 +19,7 @@ from cellsheet.forces._contact._candidates import (
 )
 from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes
 from cellsheet.kernels import LANES, helper, jit
+from cellsheet.kernels._points import Mesh
 from cellsheet.surface import EditWatch, NeighbourSearch, Surface, connectivity, grown
 
 _SLACK = 0.18  # In cell spacings.
@@ -46,14 +47,21 @@ class WatchList:
         self._search, self._edits = NeighbourSearch(wrapping), EditWatch()
         self._stars, self._pairs = np.empty((0, 3)), _NO_PAIRS
 
-    def covering(self, surface: Surface, start: Array, end: Array) -> Pairs:
-        """Give every pair that comes within reach while the cells go straight from start to end."""
+    def covering(
+        self, surface: Surface, start: Array, end: Array, changed: Array | None = None
+    ) -> Pairs:
+        """Give every pair that comes within reach while the cells go straight from start to end.
+
+        The pairs of any `changed` cells are listed anew.
+        """
         rings, search = connectivity(surface), self._search
         is_held = search.holds(start) and (end is start or search.holds(end))
-        if is_held and self._edits.is_current(rings):
+        if is_held and changed is None and self._edits.is_current(rings):
             return self._pairs
         # With a new watch, an update that fails half way is made again from nothing.
         edited, self._edits = self._edits.edited(rings), EditWatch()
+        if edited is not None and changed is not None:
+            edited = np.concatenate([edited, changed])
         stale = search.follow(start, end, _SLACK * surface.length_scale, edited)
         old, new = _NO_PAIRS if edited is None else self._pairs, self._rows_round(surface, stale)
         self._pairs = Pairs(*_merged(*old, stale, new, self._reaches))
@@ -67,15 +75,19 @@ class WatchList:
         mesh = search.anchors, self._wrapping, *adjacency, surface.on_rim
         cells, due = measure_stars(mesh, stale, search.slacks, reaches[0], stars, search.radii)
         grid, found = search.grid(cells), [np.empty((0, 6), np.int32)]
+        most = _MOST_CELLS_MET * (1 + (reaches[0] / surface.length_scale) ** 2 / 8)
         for first in range(0, len(cells), _BATCH):
             batch = cells[first : first + _BATCH]
             # One giant face may meet every cell.
-            met = grid.meeting(batch, most=_MOST_CELLS_MET * len(batch) + 10 * len(due))
-            table, n_faces = parts_round(mesh, met, due, stale, stars, reaches, self._with_edges)
+            met = grid.meeting(batch, most=most * len(batch) + 10 * len(due))
+            table, n_faces = self._candidates(mesh, met, due, stale)
             gaps = gap_sizes(search.anchors, self._wrapping, table, n_faces)
             found.append(_in_reach(table, n_faces, gaps, search.slacks, reaches, *adjacency))
         rows = np.concatenate(found)
         return rows[np.lexsort(rows.T[::-1])]
+
+    def _candidates(self, mesh: Mesh, met: Array, due: Array, stale: Array) -> tuple[Array, int]:
+        return parts_round(mesh, met, due, stale, self._stars, self._reaches, self._with_edges)
 
 
 def first_meeting(surface: Surface, watched: WatchList, start: Array, end: Array) -> str | None:
