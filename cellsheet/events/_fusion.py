@@ -32,8 +32,9 @@ class Fusion(TopologyEvent):
     On a wound, a cell that a purse string squeezes also leaves the rim, as with `RimExchange`.
 
     Args:
-        distance: A rim that comes this near to a cell of another is joined to it. With
-            `SelfContact`, it should exceed the thickness.
+        distance: A rim that comes this near to a cell of another is joined to it. It should
+            exceed the core of `SelfContact`. Between layers that lie back to back, it counts from
+            the surfaces that `surface.thickness` gives them.
 
     Examples:
         A hole whose sides are within the distance is closed.
@@ -91,15 +92,18 @@ class Fusion(TopologyEvent):
         (offsets, rings), points = surface.adjacency, surface.positions[rim]
         edges = vectors_between(surface, rim, rings[offsets[rim]])
         lengths = np.sqrt(np.einsum("ij,ij->i", edges, edges))
-        grid = BallGrid((points + edges / 2, (lengths + self.distance) / 2), surface.wrapping)
+        widest = self.distance + (0.0 if surface.thickness is None else surface.thickness.max())
+        grid = BallGrid((points + edges / 2, (lengths + widest) / 2), surface.wrapping)
         pairs = rim[grid.meeting(np.arange(len(rim)))]
         pairs = pairs[pairs[:, 0] < pairs[:, 1]]
         pairs = pairs[np.lexsort(pairs.T[::-1])]
 
         reaches = np.maximum(wound_reaches(surface)[rim], self.distance)
         across = self.seam_reach(surface)
+        depths, backing = _depths(surface, pairs, across)
         # A seam's new edge runs across the gap, and up to one rim edge along it.
-        slanting = math.hypot(across, max(surface.length_scale, np.sort(lengths)[len(rim) // 2]))
+        along = max(surface.length_scale, np.sort(lengths)[len(rim) // 2])
+        slanting = np.hypot(across + backing[rim], along)
 
         def zip_up() -> bool:
             """Close the narrowest notch that can be closed, and tell whether there was one."""
@@ -108,14 +112,14 @@ class Fusion(TopologyEvent):
             spans = notch_spans(mesh_of(surface, rim), *limits)
             return any(_close(surface, rim[at], spans[at] == 0) for at in self._by_length(spans))
 
-        def measure(pairs: Array) -> Array:
-            return bridge_spans(mesh_of(surface, rim), pairs, self.distance)
+        def measure(rows: slice) -> Array:
+            return bridge_spans(mesh_of(surface, rim), pairs[rows], self.distance + depths[rows])
 
         while zip_up():
             pass
-        for at in self._by_length(measure(pairs)):
+        for at in self._by_length(measure(slice(None))):
             # An earlier seam may have come this way.
-            if measure(pairs[at : at + 1])[0] < math.inf and _join(surface, *pairs[at].tolist()):
+            if measure(slice(at, at + 1))[0] < math.inf and _join(surface, *pairs[at].tolist()):
                 while zip_up():
                     pass
 
@@ -123,6 +127,21 @@ class Fusion(TopologyEvent):
         # Rounding settles the ties of a regular mesh alike in any units.
         rows = np.flatnonzero(spans < np.inf)
         return rows[np.argsort((spans[rows] / self.distance).round(9), kind="stable")].tolist()
+
+
+def _depths(surface: Surface, pairs: Array, distance: float) -> tuple[Array, Array]:
+    """Give how much of each pair's gap is tissue, and the most of that beside each cell."""
+    most = np.zeros(surface.n_cells)
+    if surface.thickness is None:
+        return np.zeros(len(pairs)), most
+    apart, normals = vectors_between(surface, *pairs.T), surface.cell_normals[pairs]
+    gaps = np.linalg.norm(apart, axis=1)
+    facing = np.einsum("pck,pk->pc", normals, apart).prod(axis=1) * normals.prod(axis=1).sum(axis=1)
+    depths = (
+        np.broadcast_to(surface.thickness, len(most))[pairs].mean(axis=1) * abs(facing) / gaps**2
+    )
+    np.maximum.at(most, pairs, np.where(gaps < depths + distance, depths, 0.0)[:, None])
+    return depths, np.maximum.reduceat(most[surface.adjacency[1]], surface.adjacency[0][:-1])
 
 
 def _note_speed(memory: dict[str, Any], ids: Array, places: Array, dt: float) -> None:

@@ -165,9 +165,9 @@ def _bridge_span(mesh: RimMesh, a: int, c: int, distance: float) -> float:
 
 
 @jit
-def bridge_spans(mesh: RimMesh, pairs: Array, distance: float) -> Array:
+def bridge_spans(mesh: RimMesh, pairs: Array, distances: Array) -> Array:
     """Measure the two faces that `join_rims` would lay at each pair of cells."""
     spans = np.empty(len(pairs))
     for at in range(len(pairs)):
-        spans[at] = _bridge_span(mesh, pairs[at, 0], pairs[at, 1], distance)
+        spans[at] = _bridge_span(mesh, pairs[at, 0], pairs[at, 1], distances[at])
     return spans

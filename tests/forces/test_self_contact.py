@@ -49,7 +49,8 @@ def test_the_energy_is_that_of_all_pairs_by_the_ipc_toolkits_distances(kind):
     surface = two_layers(0.5, kind)
     surface.positions += np.random.default_rng(0).normal(0, 0.17, (surface.n_cells, 3))
     expected = energy_of_all_pairs(surface, 0.9)
-    assert SelfContact(3.0, 0.9).energy(surface) == pytest.approx(3 * expected, rel=1e-9)
+    contact = SelfContact(3.0, 0.9, spacing=2.0)  # It is all core.
+    assert contact.energy(surface) == pytest.approx(3 * expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("kind", ["open", "periodic"])
@@ -66,7 +67,7 @@ def test_it_passes_the_check_and_is_zero_on_a_lone_sheet():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_old_list_gives_the_bits_of_a_new_one_through_moves_and_edits(kind):
-    tissue, contact = cs.Tissue(crumpled(kind, 1, 0.1)), SelfContact(1.0, 1.2)
+    tissue, contact = cs.Tissue(crumpled(kind, 1, 0.1)), SelfContact(1.0, 1.2, spacing=3.0)
     events = [cs.events.Division(15.0), cs.events.Removal(0.05), cs.events.Intercalation(0.4)]
     events.append(cs.events.RimExchange(140, 141))
     for event in events:
@@ -209,7 +210,7 @@ def test_a_face_may_not_grow_until_its_nearest_image_is_in_doubt():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_old_list_judges_edits_as_a_new_one_and_as_no_list_does(kind):
-    tissue, contact = cs.Tissue(crumpled(kind, 1, 0.25)), SelfContact(1.0, 1.2)
+    tissue, contact = cs.Tissue(crumpled(kind, 1, 0.25)), SelfContact(1.0, 1.2, spacing=3.0)
     surface, rng, verdicts = tissue.surface, tissue.rng, []
 
     class Compare(cs.Force):
@@ -241,7 +242,7 @@ def test_an_old_list_judges_edits_as_a_new_one_and_as_no_list_does(kind):
 
 
 def test_a_list_recovers_from_positions_that_are_not_finite():
-    surface, contact = crumpled("closed", 1, 0.1), SelfContact(1.0, 1.2)
+    surface, contact = crumpled("closed", 1, 0.1), SelfContact(1.0, 1.2, spacing=3.0)
     before, unsound = contact.force(surface), surface.positions + 0.5
     unsound[7] = np.nan
     with surface.displaced(unsound), pytest.raises(cs.errors.MeshError, match="7"):

@@ -30,7 +30,7 @@ def test_the_stress_of_each_gradient_force_sums_to_the_derivative_by_strain(kind
         forces.EdgeTension("k", between="least"),
         forces.RimTension("k"),
         forces.ShapeBarrier(1.0),
-        forces.SelfContact(1.0, 1.3),
+        forces.SelfContact(1.0, 1.3, spacing=3.0),
     ]
     tissue = cs.Tissue(surface, forces=terms)
     tissue.positions[5] += 1.6 * tissue.surface.cell_normals[5]

@@ -13,11 +13,12 @@ import numpy as np
 
 from cellsheet._support import Array
 from cellsheet.kernels import LANES, helper, jit
-from cellsheet.kernels._points import Mesh, dot, offset
+from cellsheet.kernels._points import Mesh, Point, dot, offset, point_at
 
-_EDGE, FACE, SLACK = range(3)
+_EDGE, _FACE, _SLACK = range(3)
 # Where cells are equally near but for rounding, each of them gives the pair.
 _TIE = 1 - 1e-9
+TILT = 0.15  # The slack of a cone's axis.
 
 
 @helper
@@ -56,9 +57,9 @@ def measure_stars(
             b, c = rings[at], rings[at + 1 if at + 1 < stop else at if on_rim[cell] else first]
             spoke, side = max(spoke, _square(mesh, cell, b)), max(side, _square(mesh, b, c))
             slack = max(slack, slacks[b])
-        stars[cell, _EDGE], stars[cell, FACE] = spoke / 4, max(spoke, side) / 3
-        stars[cell, SLACK] = slack
-        radii[cell] = math.sqrt((reach / 2 + slack) ** 2 + stars[cell, FACE])
+        stars[cell, _EDGE], stars[cell, _FACE] = spoke / 4, max(spoke, side) / 3
+        stars[cell, _SLACK] = slack
+        radii[cell] = math.sqrt((reach / 2 + slack) ** 2 + stars[cell, _FACE])
     return cells, due
 
 
@@ -85,8 +86,8 @@ def parts_round(
             continue
         reach = reaches[np.int64(are_joined(offsets, rings, i, j))]
         # The variances must make up for this much.
-        spare = _square(mesh, i, j) - (reach + stars[i, SLACK] + stars[j, SLACK]) ** 2
-        if spare < max(stars[i, FACE], stars[j, FACE], stars[i, _EDGE] + stars[j, _EDGE]):
+        spare = _square(mesh, i, j) - (reach + stars[i, _SLACK] + stars[j, _SLACK]) ** 2
+        if spare < max(stars[i, _FACE], stars[j, _FACE], stars[i, _EDGE] + stars[j, _EDGE]):
             suspects.append((i, j, spare))
             one, two = offsets[i + 1] - offsets[i], offsets[j + 1] - offsets[j]
             for_faces, for_edges = for_faces + one + two, for_edges + one * two * with_edges
@@ -96,7 +97,7 @@ def parts_round(
     for i, j, spare in suspects:
         for corner, cell in ((i, j), (j, i)):
             _measure_spokes(mesh, corner, cell, squares)
-            if spare < stars[corner, FACE]:
+            if spare < stars[corner, _FACE]:
                 left = _add_faces(mesh, corner, cell, spare, squares, stale, table, left)
         if with_edges:
             right = _add_edges(mesh, i, j, spare, squares, stale, table, right)
@@ -173,3 +174,71 @@ def put_pair(table: Array, column: int, a: int, b: int, c: int, d: int) -> None:
 @helper
 def lowest_first(a: int, b: int, c: int) -> tuple[int, int, int]:
     return (a, b, c) if a < b and a < c else (b, c, a) if b < c else (c, a, b)
+
+
+@helper
+def _least_height(axis: Point, distance: float, slack: float) -> float:
+    """Give the |a·r|, between anchors, below which a point at this distance stays out of a cone."""
+    size = math.sqrt(dot(axis, axis))
+    return (1 - TILT) * (distance - slack) - size * slack
+
+
+@helper
+def _may_wrap(wrapping: tuple[float, ...], apart: Point, margin: float) -> bool:
+    """Tell whether another image may be the nearest, as in a box that the reach half spans."""
+    x, y = (abs(apart[0]) + margin) * wrapping[2], (abs(apart[1]) + margin) * wrapping[3]
+    return max(x, y) > 0.5
+
+
+@jit
+def cells_in_cones(
+    mesh: Mesh, met: Array, due: Array, axes: Array, stars: Array, rim_reach: float
+) -> Array:
+    """Keep the pairs of which one cell may face a face whose nearest corner is the other."""
+    points, wrapping, offsets, rings, on_rim = mesh
+    bumps, count = np.full(len(points), -1.0), 0
+    for row in range(len(met)):
+        i, j = met[row, 0], met[row, 1]
+        if j <= i and due[j]:
+            continue
+        apart, slack = offset(points, wrapping, i, j), stars[i, _SLACK] + stars[j, _SLACK]
+        variance = max(stars[i, _FACE], stars[j, _FACE])
+        gap, side = math.sqrt(max(dot(apart, apart) - variance, 0.0)), math.sqrt(3 * variance)
+        one, two = point_at(axes, i), point_at(axes, j)
+        turn = math.sqrt(abs(dot(one, one) + dot(two, two) - 2 * abs(dot(one, two))))
+        is_in = _may_wrap(wrapping, apart, slack + side)
+        is_in |= (on_rim[i] | on_rim[j]) & (gap < rim_reach + slack)
+        for axis, corner, own in ((one, j, two), (two, i, one)):
+            if bumps[corner] < 0:  # The farthest that a neighbour is along the corner's own axis.
+                for at in range(offsets[corner], offsets[corner + 1]):
+                    height = abs(dot(own, offset(points, wrapping, corner, rings[at])))
+                    bumps[corner] = max(bumps[corner], height)
+            height = abs(dot(axis, apart)) + bumps[corner] + turn * side
+            is_in |= height >= _least_height(axis, gap, slack)
+        met[count, 0], met[count, 1] = i, j
+        count += is_in
+    return met[:count]
+
+
+@jit
+def faces_in_cones(
+    mesh: Mesh, table: Array, count: int, axes: Array, stars: Array, rim_reach: float
+) -> tuple[Array, int]:
+    """Keep the pairs whose face may reach into the cell's cone.
+
+    If a point of a face is in it, so is a corner, once its squared distance is less the variance.
+    """
+    kept, n_kept = np.zeros_like(table), 0
+    for pair in range(count):
+        cell, first, is_in = table[0, pair], table[1, pair], False
+        slack, variance = stars[cell, _SLACK] + stars[first, _SLACK], stars[first, _FACE]
+        axis = point_at(axes, cell)
+        for corner in range(1, 4):
+            apart = offset(mesh[0], mesh[1], cell, table[corner, pair])
+            distance = math.sqrt(max(dot(apart, apart) - variance, 0.0))
+            is_in |= abs(dot(axis, apart)) >= _least_height(axis, distance, slack)
+            is_in |= mesh[4][cell] & (distance < rim_reach + slack)
+            is_in |= _may_wrap(mesh[1], apart, slack + math.sqrt(3 * variance))
+        put_pair(kept, n_kept, cell, first, table[2, pair], table[3, pair])
+        n_kept += is_in
+    return kept[:, : n_kept + LANES].copy(), n_kept

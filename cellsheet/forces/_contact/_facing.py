@@ -8,7 +8,9 @@ does not act on its own neighbourhood however fine its mesh. The thicker the cel
 gate, which keeps the faces that must be watched few.
 
 Each side of a cell stores K x² for its largest overlap x = (1 - d/h) G. That is taken as a p-norm
-over the faces, since a maximum has kinks, and a sum would stick on the other layer's cells.
+over the faces, since a maximum has kinks, and a sum would stick on the other layer's cells. A rim
+may also meet a layer edge on. So its cells repel a second time as points, with n = m and no
+thickness of their own.
 
 Each side of a cell of area A also holds on to the face that binds it best, and stores -½ w A S G.
 The other layer's cells store the other half. S falls smoothly from 1 at h to 0 at the end of the
@@ -33,8 +35,9 @@ from cellsheet.kernels._points import (
     summed,
 )
 
-# The pairs' table, what `nearest_on_faces` gives, the thickness, and the narrowing of the gate.
-Contacts = tuple[Array, Array, Array, float]
+# The pairs' table, what `nearest_on_faces` gives, the thickness, the narrowing of the gate, and
+# whether these are the contacts of rim cells as points.
+Contacts = tuple[Array, Array, Array, float, bool]
 # What is added to: the forces, the virial unless it is empty, and the slope by each thickness.
 Sums = tuple[Array, Array, Array]
 
@@ -118,34 +121,37 @@ def cone_axes(mesh: Mesh, thickness: Array, narrowing: float) -> Array:
 @helper
 def _gate(contacts: Contacts, cell: int, facing: float) -> tuple[float, float, float]:
     """Give G, and its slopes by the facing and by the cell's thickness."""
-    _, _, thickness, narrowing = contacts
+    _, _, thickness, narrowing, _ = contacts
     least = _least_facing(thickness, cell, narrowing)
     gate, slope = _ramp(abs(facing), least, 1 - _OPEN * (1 - least))
     return gate, math.copysign(slope, facing), slope * (abs(facing) - 1) * narrowing * (1 - least)
 
 
 @helper
-def _touching_gap(thickness: Array, table: Array, pair: int) -> float:
+def _touching_gap(contacts: Contacts, pair: int) -> float:
+    table, _, thickness, _, edge_on = contacts
     if len(thickness) == 1:
-        return thickness[0]
+        return thickness[0] / (1 + edge_on)
     of_face = thickness[table[1, pair]] + thickness[table[2, pair]] + thickness[table[3, pair]]
-    return thickness[table[0, pair]] / 2 + of_face / 6
+    return of_face / 6 + (0.0 if edge_on else thickness[table[0, pair]] / 2)
 
 
 @jit
 def _facings(mesh: Mesh, contacts: Contacts, beyond: float) -> Array:
     """Give each pair's q, or 0 if the gate is shut or they are over `beyond` from touching."""
-    table, nearest, thickness, narrowing = contacts
+    table, nearest, thickness, narrowing, edge_on = contacts
     facings, known, normal = np.zeros(nearest.shape[1]), -1, _ZERO
     for pair in range(len(facings)):
         cell, gap, cosine = int(table[0, pair]), nearest[0, pair], nearest[3, pair]
+        if edge_on and not mesh[4][cell]:
+            continue
         least = _least_facing(thickness, cell, narrowing)
-        if not (abs(cosine) > least and gap < _touching_gap(thickness, table, pair) + beyond):
+        if not (abs(cosine) > least and gap < _touching_gap(contacts, pair) + beyond):
             continue
         if cell != known:
             known, normal = cell, _unit(_star(mesh, cell)[0])[0]
         _, u, v = _face_seen(mesh, table, pair)
-        facing = cosine * dot(normal, _unit(cross(u, v))[0])
+        facing = cosine if edge_on else cosine * dot(normal, _unit(cross(u, v))[0])
         facings[pair] = facing if abs(facing) > least else 0.0
     return facings
 
@@ -155,11 +161,12 @@ def _pull_pair(
     mesh: Mesh, contacts: Contacts, pair: int, normal: Point, slopes: Point, sums: Sums
 ) -> Point:
     """Add the forces of an energy with these `slopes` by d, q and h. Give its slope by n."""
-    table, nearest, _, _ = contacts
+    table, nearest, _, _, edge_on = contacts
     (by_gap, by_facing, by_touching), (out, virial, by_thickness) = slopes, sums
     gap, s, t = nearest[0, pair], nearest[1, pair], nearest[2, pair]
     o, u, v = _face_seen(mesh, table, pair)
     across, face_size = _unit(cross(u, v))
+    normal = across if edge_on else normal
     depth, alike = dot(across, o), dot(normal, across)
     by_gap -= by_facing * (alike * depth / gap) / gap
     by_depth, by_alike = by_facing * alike / gap, by_facing * depth / gap
@@ -170,9 +177,9 @@ def _pull_pair(
     add_pull(out, virial, cell, first, o, _mixed(along, 1.0, across, by_depth), 1.0)
     add_pull(out, virial, first, second, u, _mixed(along, s, cross(v, turn), 1.0), 1.0)
     add_pull(out, virial, first, third, v, _mixed(along, t, cross(turn, u), 1.0), 1.0)
-    for corner in range(4):
+    for corner in range(int(edge_on), 4):
         by_thickness[table[corner, pair]] += by_touching / (6 if corner else 2)
-    return scaled(across, by_alike)
+    return _ZERO if edge_on else scaled(across, by_alike)
 
 
 @jit
@@ -190,14 +197,16 @@ def _pull_star(mesh: Mesh, cell: int, by_normal: Point, by_area: float, sums: Su
 @jit
 def press(mesh: Mesh, contacts: Contacts, stiffness: float, sums: Sums) -> float:
     """Add the repulsion to `sums`, and give its energy."""
-    (table, nearest, thickness, _), facings = contacts, _facings(mesh, contacts, 0.0)
+    table, nearest, facings = contacts[0], contacts[1], _facings(mesh, contacts, 0.0)
     pairs, total = facings.nonzero()[0], 0.0
+    if not len(pairs):
+        return total
     starts = np.searchsorted(table[0][pairs], np.arange(len(mesh[0]) + 1))
     powers = np.empty(len(facings))
     for cell in np.diff(starts).nonzero()[0]:
         own, above, below = pairs[starts[cell] : starts[cell + 1]], 0.0, 0.0
         for pair in own:
-            depth = 1 - nearest[0, pair] / _touching_gap(thickness, table, pair)
+            depth = 1 - nearest[0, pair] / _touching_gap(contacts, pair)
             powers[pair] = (depth * _gate(contacts, cell, facings[pair])[0]) ** _POWER
             above += powers[pair] * (facings[pair] > 0)
             below += powers[pair] * (facings[pair] < 0)
@@ -208,7 +217,7 @@ def press(mesh: Mesh, contacts: Contacts, stiffness: float, sums: Sums) -> float
             share = powers[pair] / (above if side else below)
             if not share > _NEGLIGIBLE:
                 continue
-            touching = _touching_gap(thickness, table, pair)
+            touching = _touching_gap(contacts, pair)
             gate, by_facing, by_own = _gate(contacts, cell, facings[pair])
             weight, inward = 2 * stored[side] * share, 1 / (touching - gap)
             slopes = scaled((-inward, by_facing / gate, inward * gap / touching), weight)
@@ -225,11 +234,11 @@ def attract(mesh: Mesh, contacts: Contacts, energies: Array, reach: float, sums:
 
     `energies` has w for each cell, or one for all, and `reach` is its range.
     """
-    (table, nearest, thickness, _), facings = contacts, _facings(mesh, contacts, reach)
+    table, nearest, facings = contacts[0], contacts[1], _facings(mesh, contacts, reach)
     best, strengths, total = np.full((len(mesh[0]), 2), -1), np.zeros((len(mesh[0]), 2)), 0.0
     for pair in facings.nonzero()[0]:
         cell, gap, facing = table[0, pair], nearest[0, pair], facings[pair]
-        touching, side = _touching_gap(thickness, table, pair), int(facing > 0)
+        touching, side = _touching_gap(contacts, pair), int(facing > 0)
         strength = _ramp(gap, touching + reach, touching)[0]
         strength *= _gate(contacts, cell, facing)[0] * _shared_energy(energies, table, pair)
         if strength > strengths[cell, side]:
@@ -243,7 +252,7 @@ def attract(mesh: Mesh, contacts: Contacts, energies: Array, reach: float, sums:
             if pair < 0:
                 continue
             gap, full = nearest[0, pair], -0.5 * _shared_energy(energies, table, pair)
-            touching = _touching_gap(thickness, table, pair)
+            touching = _touching_gap(contacts, pair)
             near, near_slope = _ramp(gap, touching + reach, touching)
             gate, by_facing, by_own = _gate(contacts, cell, facings[pair])
             slopes = near_slope * gate, near * by_facing, -near_slope * gate

@@ -11,9 +11,8 @@ from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.forces._contact._edit_check import least_gap
 from cellsheet.forces._contact._facing import attract, press
-from cellsheet.forces._contact._facing_list import FacingList
 from cellsheet.forces._contact._gaps import Pairs, gap_sizes, nearest_on_faces, repel
-from cellsheet.forces._contact._watch_list import WatchList, first_meeting, name_parts
+from cellsheet.forces._contact._watch_list import FacingList, WatchList, first_meeting, name_parts
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import NO_VIRIAL, offset
 from cellsheet.surface import (
@@ -174,9 +173,12 @@ class SelfContact(Force):
         nearest = nearest_on_faces(points, wrapping, pairs.points, pairs.n_faces)
         mesh, contacts = ring_mesh(surface), (pairs.points, nearest, thickness, narrowing)
         sums = out, virial, (by_thickness := np.zeros(surface.n_cells))
-        energy = press(mesh, contacts, _FIRMNESS * self.stiffness, sums) if most > core else 0.0
+        energy = 0.0
+        for edge_on in (False, True) if most > core else ():
+            energy += press(mesh, (*contacts, edge_on), _FIRMNESS * self.stiffness, sums)
         if self.adhesion:
-            energy += attract(mesh, contacts, self.values("adhesion", surface), reach, sums)
+            energies = self.values("adhesion", surface)
+            energy += attract(mesh, (*contacts, False), energies, reach, sums)
         if source is not None and by_thickness.any():
             gradient = source.thickness_gradient(surface, by_thickness)
             if gradient is not None:
@@ -264,9 +266,7 @@ def _check_size(surface: Surface, what: str, size: float, most: float) -> None:
 
 
 def _check_box(surface: Surface, what: str, reach: float) -> None:
-    if surface.box and min(surface.box) < (
-        needed := 2 * (reach + surface.length_scale)
-    ):
+    if surface.box and min(surface.box) < (needed := 2 * (reach + surface.length_scale)):
         raise ParameterError(
             f"SelfContact: the box {surface.box[0]:g} x {surface.box[1]:g} is too small: each "
             f"side must exceed twice the {what} plus the cell spacing, {needed:.3g}"

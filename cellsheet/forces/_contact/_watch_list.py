@@ -5,22 +5,26 @@ is sorted, so sums over it do not depend on its age.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.forces._contact._candidates import (
+    TILT,
     are_joined,
+    cells_in_cones,
+    faces_in_cones,
     lowest_first,
     measure_stars,
     parts_round,
     put_pair,
 )
+from cellsheet.forces._contact._facing import cone_axes
 from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes
 from cellsheet.kernels import LANES, helper, jit
-from cellsheet.kernels._points import Mesh
-from cellsheet.surface import EditWatch, NeighbourSearch, Surface, connectivity, grown
+from cellsheet.surface import EditWatch, NeighbourSearch, Surface, connectivity, grown, ring_mesh
 
 _SLACK = 0.18  # In cell spacings.
 _MOST_CELLS_MET = 500
@@ -86,8 +90,34 @@ class WatchList:
         rows = np.concatenate(found)
         return rows[np.lexsort(rows.T[::-1])]
 
-    def _candidates(self, mesh: Mesh, met: Array, due: Array, stale: Array) -> tuple[Array, int]:
+    def _candidates(self, mesh: Any, met: Array, due: Array, stale: Array) -> tuple[Array, int]:
         return parts_round(mesh, met, due, stale, self._stars, self._reaches, self._with_edges)
+
+
+class FacingList(WatchList):
+    """Watches each cell and face within `reach` that may face each other and that no edge joins.
+
+    A facing q needs a cosine of at least 2|q| - 1 between the cell's normal and its gap. So only a
+    cone on either side of each cell is watched: the gaps r with |a·r| > |r|, where the axis a is
+    the normal over that cosine. Axes have anchors and a slack, as positions do. A rim cell also
+    watches all round it, half as far.
+    """
+
+    def __init__(self, reach: float, narrowing: float, wrapping: tuple[float, ...]) -> None:
+        super().__init__(reach, -math.inf, wrapping, with_edges=False)
+        self._narrowing, self._cones = narrowing, NeighbourSearch((0.0,) * 4)
+
+    def facing(self, surface: Surface, thickness: Array) -> Pairs:
+        """Give the pairs at the present positions."""
+        cones, turned = cone_axes(ring_mesh(surface), thickness, self._narrowing), None
+        if not self._cones.holds(cones):
+            turned = self._cones.follow(cones, cones, TILT, np.empty(0, int)).nonzero()[0]
+        return self.covering(surface, surface.positions, surface.positions, turned)
+
+    def _candidates(self, mesh: Any, met: Array, due: Array, stale: Array) -> tuple[Array, int]:
+        cones = self._cones.anchors, self._stars, self._reaches[0] / 2
+        met = cells_in_cones(mesh, met, due, *cones)
+        return faces_in_cones(mesh, *super()._candidates(mesh, met, due, stale), *cones)
 
 
 def first_meeting(surface: Surface, watched: WatchList, start: Array, end: Array) -> str | None:
