@@ -221,3 +221,22 @@ def test_a_distance_that_does_not_suit_is_named():
 
 def test_fusion_passes_the_check():
     assert cs.testing.check(Fusion(0.3), in_units=lambda scale: Fusion(0.3 * scale))
+
+
+def test_the_rims_of_a_thick_layer_fuse_without_a_warning():
+    tissue = cs.scenarios.layer(halves(0.4, lift=0.1), 1.0, 3.0)
+    tissue.events.append(Fusion(0.6))
+    tissue.run(1.0)
+    assert topology(tissue.surface) == (1, 1, 0)
+
+
+@pytest.mark.parametrize("thickness", [1.0, 3.0])
+@pytest.mark.parametrize(("gap", "pieces", "rims"), [(0.3, 1, 0), (0.8, 2, 2)])
+def test_thick_layers_that_lie_back_to_back_fuse_by_their_surfaces(thickness, gap, pieces, rims):
+    disc = cs.meshes.disc(4)
+    upper = disc.vertices + np.array([0, 0, thickness + gap])
+    pair = joined((disc.vertices, disc.faces[:, ::-1]), (upper, disc.faces))
+    tissue = cs.scenarios.layer(pair, 1.0, thickness)
+    tissue.events.append(Fusion(0.6))
+    tissue.run(1.0)
+    assert topology(tissue.surface)[:2] == (pieces, rims) and crossings(tissue.surface) == 0

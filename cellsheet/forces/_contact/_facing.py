@@ -150,8 +150,9 @@ def _facings(mesh: Mesh, contacts: Contacts, beyond: float) -> Array:
             continue
         if cell != known:
             known, normal = cell, _unit(_star(mesh, cell)[0])[0]
-        _, u, v = _face_seen(mesh, table, pair)
-        facing = cosine if edge_on else cosine * dot(normal, _unit(cross(u, v))[0])
+        o, u, v = _face_seen(mesh, table, pair)
+        across, _ = _unit(cross(u, v))
+        facing = (1.0 if edge_on else dot(normal, across)) * dot(across, o) / gap
         facings[pair] = facing if abs(facing) > least else 0.0
     return facings
 
@@ -255,9 +256,10 @@ def attract(mesh: Mesh, contacts: Contacts, energies: Array, reach: float, sums:
             touching = _touching_gap(contacts, pair)
             near, near_slope = _ramp(gap, touching + reach, touching)
             gate, by_facing, by_own = _gate(contacts, cell, facings[pair])
-            slopes = near_slope * gate, near * by_facing, -near_slope * gate
+            by_gap = full * area * near_slope * gate
+            slopes = by_gap, by_facing * full * area * near, -by_gap
             sums[2][cell] += full * area * near * by_own
-            pull = _pull_pair(mesh, contacts, pair, normal, scaled(slopes, full * area), sums)
+            pull = _pull_pair(mesh, contacts, pair, normal, slopes, sums)
             by_area, by_normal = by_area + full * near * gate, summed(by_normal, pull)
         total += by_area * area
         _pull_star(mesh, cell, by_normal, by_area, sums)
