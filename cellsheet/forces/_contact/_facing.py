@@ -157,7 +157,7 @@ def _facings(mesh: Mesh, contacts: Contacts, beyond: float) -> Array:
     return facings
 
 
-@jit
+@helper
 def _pull_pair(
     mesh: Mesh, contacts: Contacts, pair: int, normal: Point, slopes: Point, sums: Sums
 ) -> Point:
@@ -183,7 +183,7 @@ def _pull_pair(
     return _ZERO if edge_on else scaled(across, by_alike)
 
 
-@jit
+@helper
 def _pull_star(mesh: Mesh, cell: int, by_normal: Point, by_area: float, sums: Sums) -> None:
     """Add the forces of an energy with these slopes by a cell's normal and its area."""
     normal, size = _unit(_star(mesh, cell)[0])
