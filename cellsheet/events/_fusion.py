@@ -64,10 +64,10 @@ class Fusion(TopologyEvent):
         marks = surface.cell_data.setdefault("fused", np.zeros(surface.n_cells, bool))
         if marks.ndim != 1 or marks.dtype.kind == "U":
             raise ParameterError("Fusion: cell data 'fused' must be True or False for each cell")
-        thickness = max((force.layer_separation() or 0.0 for force in tissue.forces), default=0.0)
-        if self.distance < thickness:
+        gap = max((force.layer_separation() or 0.0 for force in tissue.forces), default=0.0)
+        if self.distance < gap:
             warnings.warn(
-                f"Fusion: the distance {self.distance:g} is below the thickness {thickness:g} at "
+                f"Fusion: the distance {self.distance:g} is below the gap {gap:g} at "
                 "which SelfContact holds rims apart, so they fuse only if pressed together hard",
                 CellsheetWarning,
                 stacklevel=2,

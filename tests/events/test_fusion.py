@@ -215,7 +215,7 @@ def test_a_distance_that_does_not_suit_is_named():
         Fusion(0.0)
     with pytest.raises(ParameterError, match="same unit"):
         fused(halves(0.3), 500.0)
-    with pytest.warns(CellsheetWarning, match="below the thickness"):
+    with pytest.warns(CellsheetWarning, match="below the gap"):
         fused(halves(0.3), 0.1, forces=[cs.forces.SelfContact(1.0, 0.25)])
 
 

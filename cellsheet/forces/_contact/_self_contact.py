@@ -42,7 +42,7 @@ _EDIT_GAP, _EDIT_GAP_IN_SIDES = 0.2, 0.05
 
 
 class SelfContact(Force):
-    """Gives the sheet a thickness h, and lets no step or edit make its faces cross.
+    """Keeps layers a thickness h apart, and lets no step or edit make its faces cross.
 
     Within its *core* c, each cell and face, and each two edges, whose gap d is below c store
     K (c/d - 1)², the edges times the squared sine of their angle. Parts that an edge joins are
