@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _MOST_GROWTH = 4e-3  # In one step: the same as that of the area in `Growth`.
+_OVERDUE = 0.02  # Of the cycle. A cell that is this late slows its growth, and stops at twice that.
 
 
 class VolumeGrowth(Process):
@@ -22,6 +23,7 @@ class VolumeGrowth(Process):
     Args:
         rate: In one over time, or the name of cell data. A negative rate shrinks. With None a cell
             doubles in the `cycle` that the tissue's `Division` gives it, and an arrested one stays.
+            So does one that has to wait to divide, as on a rim with no room.
 
     Examples:
         Cells that cannot spread, since they fill a periodic box, grow taller.
@@ -49,7 +51,8 @@ class VolumeGrowth(Process):
             return self.values("rate", tissue.surface)
         for event in tissue.events:
             if (cycle := event.cycle_times_of(tissue.surface)) is not None:
-                return math.log(2) / cycle
+                progress = event.progress(tissue) if hasattr(event, "progress") else 0.0
+                return math.log(2) / cycle * np.clip(2 - (progress - 1) / _OVERDUE, 0, 1)
         raise ParameterError("VolumeGrowth needs a rate, or a Division with a cycle")
 
     def max_step(self, tissue: "Tissue") -> float:

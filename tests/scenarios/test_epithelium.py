@@ -105,6 +105,14 @@ def test_an_arrested_cell_does_not_grow():
     assert volumes(tissue)[~is_still].sum() == pytest.approx(2 * before[:25].sum())
 
 
+def test_a_cell_that_cannot_divide_stops_growing():
+    tissue = epithelium(cs.meshes.disc(2), 0.7, 1.0, 1.0, cycle=1.0, rim="pinned")
+    largest = volumes(tissue).max()
+    tissue.run(2.0)
+    assert tissue.events[0].progress(tissue).max() > 2
+    assert volumes(tissue).max() < 2.05 * largest
+
+
 @pytest.mark.parametrize("volume", [1, "v"])
 @pytest.mark.parametrize("halve", [(), "v"])
 def test_daughters_share_the_volume_and_a_removed_cell_takes_its_own(volume, halve):
