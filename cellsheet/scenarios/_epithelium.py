@@ -10,11 +10,10 @@ from cellsheet._parts import Component, Parameter
 from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.forces import TALLEST, measures, volumes_for
-from cellsheet.integrators import QuasiStatic
-from cellsheet.scenarios._layer import surface_from
+from cellsheet.scenarios._layer import keep_at_rest, surface_from
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.surface import Surface
-from cellsheet.tissue import UNSET_FRICTION, Tissue
+from cellsheet.tissue import Tissue
 
 _VOLUME, _LATERAL = "cell_volume", "lateral_tension"
 _TENSIONS = "apical", "basal", "belt"
@@ -88,9 +87,7 @@ def epithelium(
         rim=rim,
     )
     if is_resting:
-        tissue.integrator = QuasiStatic()
-        if is_growing:
-            tissue.metadata[UNSET_FRICTION] = tissue.friction
+        keep_at_rest(tissue)
     return finished(tissue, spacing, safeguards)
 
 

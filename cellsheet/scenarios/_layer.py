@@ -99,10 +99,15 @@ def layer(
         rim=rim,
     )
     if is_resting:
-        tissue.integrator = QuasiStatic()
-        if slow:
-            tissue.metadata[UNSET_FRICTION] = tissue.friction
+        keep_at_rest(tissue)
     return finished(tissue, spacing, safeguards)
+
+
+def keep_at_rest(tissue: Tissue) -> None:
+    """Run a tissue with no friction. If it changes with time, its friction is marked as unset."""
+    tissue.integrator = QuasiStatic()
+    if tissue.processes:
+        tissue.metadata[UNSET_FRICTION] = tissue.friction
 
 
 def dividing(
