@@ -18,7 +18,7 @@ from cellsheet.forces._columns._measures import (
     measures_gradient,
     sides,
 )
-from cellsheet.surface import Surface, ring_blocks
+from cellsheet.surface import Surface, read_only, ring_blocks
 
 # The area of slanting walls. The 17 is fitted to a 3D vertex model of the same cells.
 _LEAN_MEAN, _LEAN_DEFICIT = 17 / (36 * math.sqrt(3)), 8 / (36 * math.sqrt(3))
@@ -67,7 +67,7 @@ def shapes_of(surface: Surface, volumes: Array) -> Shapes:
     levelled = fill
     if fill.min() < _LEAST_FILL:
         levelled = np.maximum(fill, _LEAST_FILL) / (2 - np.minimum(fill / _LEAST_FILL, 1))
-    return Shapes(share, flat, deficit, fill, flat * levelled**-0.2)
+    return Shapes(*map(read_only, (share, flat, deficit, fill, flat * levelled**-0.2)))
 
 
 def evaluate(

@@ -1,6 +1,7 @@
 """Cells with a height, a volume and three surface tensions."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,11 @@ class Columns(Force):
         return volumes * surface.cell_data.get(_RELATIVE, 1.0)
 
     def _shapes(self, surface: Surface) -> Shapes:
-        return shapes_of(surface, self._volumes(surface))
+        # Walls, lumens and contact all ask. Cell data may have changed in place since the last.
+        volumes, last = self._volumes(surface), surface.cached("column shapes", list[Any])
+        if not (last and np.array_equal(last[0], volumes)):
+            last[:] = volumes.copy(), shapes_of(surface, volumes)
+        return last[1]
 
     def _evaluate(self, surface: Surface) -> tuple[Array, Array]:
         names = "apical", "basal", "lateral", "belt"
@@ -122,7 +127,7 @@ class Columns(Force):
         height, tilt = shapes.height, shapes.height * measures(surface).mean
         both = surface.barycentric_areas + height**2 * shapes.spread_deficit / 4
         return {
-            "height": height,
+            "height": height.copy(),
             "volume": self._volumes(surface) * np.ones(surface.n_cells),
             "apical_area": (both - tilt) * shares / whole,
             "basal_area": (both + tilt) * shares / whole,
@@ -149,7 +154,7 @@ class Columns(Force):
             return (
                 f"the {'apical' if tilt[cell] > 0 else 'basal'} ends of cell {cell} and those "
                 "round it have closed, where Columns no longer holds: the sheet curves too "
-                f"tightly for a height of {height[cell]:.3g}"
+                f"tightly for a height of {height[cell]:.3g}. Lower the tension that bends it"
             )
         return None
 
