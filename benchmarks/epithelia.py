@@ -82,9 +82,7 @@ if __name__ == "__main__":
     parser.add_argument("check", choices=["cysts", "furrow"])
     parser.add_argument("file", nargs="?")
     parser.add_argument("--cells", type=int, default=1500, help="0 takes the measured cells")
-    parser.add_argument(
-        "--spreading", type=float, default=1.4, help="on all lateral tension"
-    )
+    parser.add_argument("--spreading", type=float, default=1.4, help="on all lateral tension")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--save", help="a file for the embryo's checkpoint")
     options = parser.parse_args()

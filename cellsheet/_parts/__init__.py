@@ -1,7 +1,7 @@
 """What all parts of a simulation share: a name, parameters and state."""
 
 from cellsheet._parts._component import Component, PartList, PartRecords, time_scale
-from cellsheet._parts._names import Setting, by_name, find_setting, settings_of
+from cellsheet._parts._names import Setting, by_name, find_setting, settings_of, volume_names
 from cellsheet._parts._parameter import (
     Parameter,
     check_cell_parameters,

@@ -70,3 +70,8 @@ def find_setting(parts: Mapping[str, Any], name: str, others: Iterable[str] = ()
         names = [*(() if label in parts else others), *(setting.name for setting in known)]
         raise ParameterError(_checks.unknown("parameter", name, names))
     return matches[0]
+
+
+def volume_names(tissue: Any) -> set[str]:
+    """Name the cell data in which a tissue's forces keep the cells' volumes."""
+    return {name for force in tissue.forces if (name := force.volume_data(tissue.surface))}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._parts import Parameter
+from cellsheet._parts import Parameter, volume_names
 from cellsheet._support import NAMED_AXES, Array, _checks
 from cellsheet.errors import EditRefusedError, ParameterError
 from cellsheet.events import _clock
@@ -172,6 +172,11 @@ class Division(TopologyEvent):
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time until the next division is overdue."""
         cycle = self._cycle(tissue)
+        if self.size != math.inf and volume_names(tissue) and not _reads_rest_state(tissue):
+            raise ParameterError(
+                "Division: size is a rest area, which cells that keep a volume do not have. "
+                "Give them a cycle"
+            )
         due = _clock.time_to_next(self._time_left(tissue, cycle), cycle)
         # A process may change the cycle time, which the clocks take to be constant in a step.
         return min(due, _CYCLE_SHARE * cycle.min()) if tissue.processes else due
@@ -222,8 +227,8 @@ class Division(TopologyEvent):
         if (dying := _dying(surface)) is not None and dying[cell]:
             return False
         axis, rim = self._axis_of(tissue, cell), surface.is_on_rim(cell)
-        volumes = {name for force in tissue.forces if (name := force.volume_data(surface))}
-        is_solid = bool(volumes) or any(force.reads_rest_state for force in tissue.forces)
+        volumes = volume_names(tissue)
+        is_solid = bool(volumes) or _reads_rest_state(tissue)
         # Always three draws, so that changing the imperfection changes nothing else.
         chance = tissue.rng.random(3), self._imperfection_of(tissue, cell)
         first, last, centres, undisturbed = plan_division(
@@ -301,6 +306,10 @@ def _running_cycle(memory: dict[str, Any], surface: Surface, cycle: Array) -> Ar
         _, here, there = np.intersect1d(ids[moved], old_ids, True, return_indices=True)
         result[moved[here]] = old[there]
     return result
+
+
+def _reads_rest_state(tissue: "Tissue") -> bool:
+    return any(force.reads_rest_state for force in tissue.forces)
 
 
 def _sheet(surface: Surface) -> Sheet:

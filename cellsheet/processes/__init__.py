@@ -9,7 +9,7 @@ from cellsheet.processes._reactions import Reactions
 from cellsheet.processes._response import Response
 from cellsheet.processes._schedule import Schedule
 from cellsheet.processes._stress import Stress
-from cellsheet.processes._volume_growth import VolumeGrowth, volume_names
+from cellsheet.processes._volume_growth import VolumeGrowth
 
 __all__ = [
     "Diffusion",

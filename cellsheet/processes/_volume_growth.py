@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellsheet._parts import Parameter
+from cellsheet._parts import Parameter, volume_names
 from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process
@@ -69,8 +69,3 @@ class VolumeGrowth(Process):
         """Grow for a time `dt`."""
         for name in volume_names(tissue):
             tissue.surface.cell_data[name][:] *= np.exp(self._rates(tissue) * dt)
-
-
-def volume_names(tissue: "Tissue") -> set[str]:
-    """Name the cell data in which the tissue's forces keep the cells' volumes."""
-    return {name for force in tissue.forces if (name := force.volume_data(tissue.surface))}

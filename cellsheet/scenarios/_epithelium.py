@@ -18,6 +18,7 @@ from cellsheet.tissue import Tissue
 _VOLUME, _LATERAL = "cell_volume", "lateral_tension"
 _TENSIONS = "apical", "basal", "belt"
 _FLATTEST, _MOST_TILT = 0.01, 0.75  # Heights: over the spacing, and over the diameter.
+_LEAST_HOLLOW = 0.1  # The width of a sheet over its radius of curvature.
 _HEXAGON = math.sqrt(8 * math.sqrt(3))  # Its perimeter over the root of its area.
 
 
@@ -51,8 +52,8 @@ def epithelium(
         volume: The cells' volume, or the name of cell data. With None it is their area in the mesh
             times their height. Unless it names cell data, it is kept in `cell_data["cell_volume"]`.
         belt: The tension of each apical junction, a force, or the name of cell data.
-        apical_inside: Reverse the mesh's faces, as for a cyst whose apical side faces its lumen.
-            Otherwise the apical side is the one that the mesh's normals point to.
+        apical_inside: Put the apical side towards a shell's lumen, or an open sheet's hollow side.
+            Otherwise it is the side that the mesh's normals point to.
         relaxation_time: The time in which one cell's shape relaxes, which sets a friction. With
             None there is no drag: the tissue is always at rest, by `integrators.QuasiStatic`.
         rim: "free", "pinned" or "clamped".
@@ -67,7 +68,7 @@ def epithelium(
         True 12.0
     """
     surface = surface_from(mesh)
-    if _checks.flag("apical_inside", apical_inside):
+    if _checks.flag("apical_inside", apical_inside) and _faces_outwards(surface):
         (mesh := surface.to_mesh()).faces = surface.faces[:, ::-1]
         surface = Surface.from_mesh(mesh)
     columns = forces.Columns(apical, basal, _LATERAL, _VOLUME, belt)
@@ -77,6 +78,9 @@ def epithelium(
     quick = 1.0 if is_resting else _checks.number("relaxation_time", relaxation_time, above=0)
     changes: list[events.TopologyEvent] = [events.Division(cycle, "long", steady=True)] * is_growing
     changes.append(events.Intercalation(spacing, 0.0 if is_resting else quick))
+    if is_growing and rim == "free" and surface.has_rim:
+        changes.append(events.RimExchange())
+        changes[-1].needs_rest = False  # A growing rim changes slowly, unlike that of a wound.
     tissue = Tissue(
         surface,
         forces=[columns],
@@ -89,6 +93,18 @@ def epithelium(
     if is_resting:
         keep_at_rest(tissue)
     return finished(tissue, spacing, safeguards)
+
+
+def _faces_outwards(surface: Surface) -> bool:
+    if not surface.has_rim and surface.box is None:
+        return surface.volume > 0
+    curvature = measures(surface).mean.sum() / np.sqrt(surface.face_areas.sum())
+    if abs(curvature) < _LEAST_HOLLOW:
+        raise ParameterError(
+            "apical_inside: this sheet has no hollow side. Its apical side is where its normals "
+            "point; to change that, call mesh.invert()"
+        )
+    return bool(curvature < 0)
 
 
 class Epithelium(Component):

@@ -42,6 +42,29 @@ def test_a_cyst_has_its_apical_side_out_or_in(inside):
     assert (shapes["apical_area"] < shapes["basal_area"]).mean() == inside
 
 
+def test_the_inside_does_not_depend_on_how_the_faces_were_turned():
+    for mesh in (cs.meshes.sphere(60), graded()):
+        for _ in range(2):
+            tissue = epithelium(mesh, 1.0, 1.0, 1.0, apical_inside=True)
+            shapes, mesh = cs.analysis.cell_shapes(tissue), tissue.mesh
+            assert shapes["apical_area"].sum() < shapes["basal_area"].sum()
+    with pytest.raises(ParameterError, match="no hollow side"):
+        epithelium(cs.meshes.disc(2), 1.0, 1.0, 1.0, apical_inside=True)
+
+
+def test_a_colony_keeps_a_short_rim():
+    colony = epithelium(cs.meshes.disc(3), 1.0, 1.0, 1.0, cycle=1.0)
+    colony.run(2.0)
+    assert colony.surface.on_rim.sum() < 1.15 * 3.4 * colony.n_cells**0.5
+
+
+def test_cells_with_a_volume_refuse_to_divide_by_rest_area():
+    tissue = epithelium(cs.meshes.sphere(40), 1.0, 1.0, 1.0)
+    tissue.events += [cs.events.Division(size=1.2)]
+    with pytest.raises(ParameterError, match="Give them a cycle"):
+        tissue.run(1.0)
+
+
 @pytest.mark.parametrize("given", [("h", None), (None, "v"), ("h", "v")])
 def test_a_segmentation_gives_heights_or_volumes(given):
     mesh = cs.meshes.hexagonal_sheet(16, 4)

@@ -142,9 +142,9 @@ def _pinned(matrix: Matrix, constraints: Array) -> Matrix:
     return matrix + Matrix(sparse.diags_array(spring * units.sum(axis=1)), -spring * units, units)
 
 
-def factorised(matrix: Any) -> Callable[..., Array]:
+def factorised(matrix: Any, densest: float = _DENSE) -> Callable[..., Array]:
     """Give `solve(loads, "N" or "T")` for a sparse matrix whose pattern is about symmetric."""
-    if matrix.nnz < _DENSE * matrix.shape[0] ** 2:
+    if matrix.nnz <= densest * matrix.shape[0] ** 2:
         options = {"SymmetricMode": True}
         return splu(matrix.tocsc(), "MMD_AT_PLUS_A", _LEAST_PIVOT, options=options).solve
     *factors, zero_pivot = linalg.get_lapack_funcs("getrf", dtype=matrix.dtype)(matrix.toarray())

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _PROBE, _NO_LOAD = 1e-6, 1e-10  # In cell spacings.
 _LEAST_TENSION = 1e-9  # Over the stiffness in the plane.
 _CONTRAST = 20.0  # A lesser one is left to the iterations, since the probes are noisy.
+_ALWAYS_SPARSE = 1.0  # Many small dense solves wait on BLAS's threads when cores are shared.
 _LOCAL = 0.3  # A lumen resists a rough move less than this share of an even one.
 # Where the sheet curves, moves across and along it relieve each other's stretch. These shares of
 # the stiffness that curvature gives to each took the fewest iterations among wrinkles.
@@ -75,8 +76,8 @@ class LaplacianPreconditioner:
     def _factorised(self, matrix: Any, diagonal: Array) -> Callable[[Array], Array]:
         matrix, free = matrix + sparse.diags_array(diagonal), self._free
         if len(free) == len(diagonal):
-            return factorised(matrix)
-        solve = factorised(matrix[free][:, free])
+            return factorised(matrix, _ALWAYS_SPARSE)
+        solve = factorised(matrix[free][:, free], _ALWAYS_SPARSE)
 
         def solve_free(loads: Array) -> Array:
             moves = np.zeros_like(loads)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from cellsheet._parts import volume_names
 from cellsheet._support import Array
-from cellsheet.processes import volume_names
 from cellsheet.tissue._mechanics import followers_of
 from cellsheet.tissue._run._interval import Interval
 from cellsheet.tissue._run._process_pass import ProcessPass
