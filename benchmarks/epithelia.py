@@ -71,7 +71,7 @@ def furrow(file: str, n_cells: int, spreading: float, seed: int) -> cs.Tissue:
         print(
             f"{share:.0%}: the line is {heights[line].mean():.1f} tall, and the rest "
             f"{np.median(heights):.1f}. Folds {folds['depth'].round().tolist()} deep, with "
-            f"{folds['area'].sum() / 2:,.0f} of area on a side; {time.perf_counter() - began:.0f} s",
+            f"{folds['area'].sum() / 2:,.0f} µm² on a side; {time.perf_counter() - began:.0f} s",
             flush=True,
         )
     return embryo

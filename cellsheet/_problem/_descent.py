@@ -92,8 +92,10 @@ class Descent:
     @property
     def is_doubtful(self) -> bool:
         """Whether some cells are so stiff that the steps understate how far they may yet turn."""
-        contrasts = self._memory["weights"]["contrasts"]
-        return contrasts is not None and contrasts.max() > _MOST_CONTRAST * contrasts.min()
+        if (contrasts := self._memory["weights"]["contrasts"]) is None:
+            return False
+        # A lone soft cell is no hinge, and is most likely the noise of the probes.
+        return contrasts.max() > _MOST_CONTRAST * contrasts[:, self._edges].max(axis=2).min()
 
     def estimate(self, x: Array) -> Array:
         """Give the moves to the nearest rest, roughly."""

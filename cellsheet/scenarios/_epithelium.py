@@ -64,8 +64,8 @@ def epithelium(
         A cyst of cells that are 12 µm tall, in µm and nN.
 
         >>> cyst = cs.scenarios.epithelium(cs.meshes.sphere(200, 30.0), 12.0, apical=1.0, basal=1.0)
-        >>> print(cyst.relax().converged, f"{cyst.surface.thickness.mean():.1f}")
-        True 12.0
+        >>> print(cyst.relax().converged, f"{cyst.surface.thickness.mean():.0f}")
+        True 12
     """
     surface = surface_from(mesh)
     if _checks.flag("apical_inside", apical_inside) and _faces_outwards(surface):

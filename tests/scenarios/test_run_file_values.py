@@ -26,6 +26,7 @@ NEEDED = {
 }
 NEEDED_BY = {"Wall": {"distance": "lab:distance"}, "Division": {"cycle": 9}}
 SMALL = {"size": [4, 4], "rings": 2, "n_cells": 30, "mesh": "disc.off", "young": 1, "thickness": 1}
+SMALL |= {"height": 1, "apical": 1, "basal": 1}
 LAB = """
 import cellsheet as cs
 
