@@ -183,6 +183,12 @@ def test_the_pressure_in_a_cyst_has_a_peak():
     assert np.argmax(pressures) == 1 and pressures[1] == pytest.approx(0.945, rel=0.01)
 
 
+def test_a_cyst_above_its_peak_pressure_is_said_to_have_too_much_load():
+    tissue = cs.scenarios.epithelium(cs.meshes.sphere(100, 30.0), 10.0, 1.0, 1.0)
+    tissue.forces += [cs.forces.LumenPressure(0.07)]
+    assert "less load" in tissue.relax(max_evaluations=5000).reason
+
+
 def test_a_rim_is_at_rest_and_its_cells_count_whole():
     tissue = cs.Tissue(cs.meshes.hexagonal_sheet(5, 6, periodic=False), forces=[columns(1.5)])
     assert np.abs(tissue.forces_by_name()["columns"]).max() < 1e-12

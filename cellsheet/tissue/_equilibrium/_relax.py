@@ -26,6 +26,7 @@ _JITTER = 1e-7  # In cell spacings.
 _EVALUATIONS_BETWEEN_CHECKS = 3000
 # The step shrinks as the square of a triangle's quality, so below this the motion stalls.
 _COLLAPSED = 1e-3
+_RUNAWAY = 30.0  # A sheet whose area grows by this factor is most likely bursting.
 _NEAR = 1e-4  # To a rest, in cell spacings.
 _UNSTABLE = "the forces balance, but the shape is unstable, and would buckle"
 
@@ -166,6 +167,7 @@ class _FailureWatch:
         self._tissue, self._next_check = tissue, _EVALUATIONS_BETWEEN_CHECKS
         self._quality, self._residual = 0.0, math.inf
         self._stuck_cell: int | None = None
+        self._first_area = tissue.surface.face_areas.sum()
 
     def is_stuck(self, evaluations: int, residual: float) -> bool:
         """Tell whether a collapsed triangle still gets flatter, while the residual stays."""
@@ -180,6 +182,8 @@ class _FailureWatch:
 
     def reason(self, worst_cell: int) -> str:
         """Say what stopped it, given the cell with the largest net force."""
+        if (growth := self._tissue.surface.face_areas.sum() / self._first_area) > _RUNAWAY:
+            return f"the sheet has reached {growth:.3g} times its area with no rest. Try less load"
         is_stuck = self._stuck_cell is not None
         text = "the motion has stalled" if is_stuck else "max_evaluations was reached"
         text += f", with the largest net force on cell {worst_cell}"
