@@ -10,7 +10,7 @@ from cellsheet._parts import Component, Parameter
 from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.forces import TALLEST, measures, volumes_for
-from cellsheet.scenarios._layer import keep_at_rest, surface_from
+from cellsheet.scenarios._layer import keep_at_rest, settling_time, surface_from
 from cellsheet.scenarios._safeguards import finished
 from cellsheet.surface import Surface
 from cellsheet.tissue import Tissue
@@ -74,10 +74,9 @@ def epithelium(
     columns = forces.Columns(apical, basal, _LATERAL, _VOLUME, belt)
     Epithelium(height, volume).fit(columns, surface)
     spacing, is_growing = surface.length_scale, isinstance(cycle, str) or cycle != math.inf
-    is_resting = relaxation_time is None
-    quick = 1.0 if is_resting else _checks.number("relaxation_time", relaxation_time, above=0)
+    quick = settling_time(relaxation_time)
     changes: list[events.TopologyEvent] = [events.Division(cycle, "long", steady=True)] * is_growing
-    changes.append(events.Intercalation(spacing, 0.0 if is_resting else quick))
+    changes.append(events.Intercalation(spacing, quick))
     if is_growing and rim == "free" and surface.has_rim:
         changes.append(events.RimExchange())
         changes[-1].needs_rest = False  # A growing rim changes slowly, unlike that of a wound.
@@ -86,11 +85,11 @@ def epithelium(
         forces=[columns],
         events=changes,
         processes=[processes.VolumeGrowth()] * is_growing,
-        friction=quick * columns.stiffness_scale(surface),
+        friction=(quick or 1.0) * columns.stiffness_scale(surface),
         seed=seed,
         rim=rim,
     )
-    if is_resting:
+    if not quick:
         keep_at_rest(tissue)
     return finished(tissue, spacing, safeguards)
 

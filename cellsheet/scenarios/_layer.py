@@ -80,12 +80,10 @@ def layer(
     slow: list[processes.Process] = [growing] if growing else []
     if _checks.number("remodelling", remodelling, above=0, infinite=True) < math.inf:
         slow.append(processes.Remodelling(remodelling))
-    is_resting = relaxation_time is None
-    quick = 1.0 if is_resting else _checks.number("relaxation_time", relaxation_time, above=0)
+    quick = settling_time(relaxation_time)
     changes: list[events.TopologyEvent] = []
     if growing:
-        cooldown = 0.0 if is_resting else quick
-        surface, changes = dividing(surface, size, "long", _IMPERFECTION * spacing, cooldown)
+        surface, changes = dividing(surface, size, "long", _IMPERFECTION * spacing, quick)
     tissue = Tissue(
         surface,
         bending=bending.Plate(
@@ -94,13 +92,20 @@ def layer(
         forces=[membrane],
         events=changes,
         processes=slow,
-        friction=quick * stiffness,
+        friction=(quick or 1.0) * stiffness,
         seed=seed,
         rim=rim,
     )
-    if is_resting:
+    if not quick:
         keep_at_rest(tissue)
     return finished(tissue, spacing, safeguards)
+
+
+def settling_time(relaxation_time: float | None) -> float:
+    """Check a scenario's `relaxation_time`. None, for a tissue always at rest, gives 0."""
+    if relaxation_time is None:
+        return 0.0
+    return _checks.number("relaxation_time", relaxation_time, above=0)
 
 
 def keep_at_rest(tissue: Tissue) -> None:

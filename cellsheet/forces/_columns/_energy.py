@@ -14,9 +14,11 @@ from cellsheet._support import Array
 from cellsheet.forces._columns._measures import (
     face_shares,
     gathered,
+    gathered_twice,
     measures,
     measures_gradient,
     sides,
+    spread_deficit,
 )
 from cellsheet.surface import Surface, read_only, ring_blocks
 
@@ -56,12 +58,8 @@ class Shapes(NamedTuple):
 
 
 def shapes_of(surface: Surface, volumes: Array) -> Shapes:
-    (shares, whole), areas = face_shares(surface), surface.barycentric_areas
-
-    def spread_twice() -> Array:
-        return gathered(surface, gathered(surface, measures(surface).deficit * shares) * shares)
-
-    deficit, share = surface.cached("spread deficit", spread_twice), volumes * whole
+    areas, deficit = surface.barycentric_areas, spread_deficit(surface)
+    share = volumes * face_shares(surface)[1]
     flat = gathered(surface, share) / areas
     fill = 1 + 5 / 12 * deficit * flat * flat / areas
     levelled = fill
@@ -79,7 +77,7 @@ def evaluate(
     results = tuple(surface.workspace("column results", (7, surface.n_cells)))
     _energies(*ring_blocks(surface), ring, tuple(shapes), tuple(tensions), by_height, results)
     energies, by_spread, by_area, by_mean, by_deficit, *by_walls = results
-    by_deficit += gathered(surface, gathered(surface, by_spread) * shares) * shares
+    by_deficit += gathered_twice(surface, by_spread) * shares
     return energies, measures_gradient(surface, by_area, by_mean, by_deficit, *by_walls)
 
 

@@ -9,7 +9,12 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.forces._base import Force
 from cellsheet.forces._columns._energy import Shapes, Tensions, evaluate, shapes_of
-from cellsheet.forces._columns._measures import face_shares, gathered, measures
+from cellsheet.forces._columns._measures import (
+    face_shares,
+    gathered_twice,
+    measures,
+    spread_deficit,
+)
 from cellsheet.surface import Surface, add_spoke_forces_unchecked, read_only, spoke_virial
 
 _RELATIVE = "relative_volume"
@@ -140,7 +145,7 @@ class Columns(Force):
 
         def near(values: Array) -> Array:
             """Average over two rings, since a new or a measured cell may be out of line."""
-            return gathered(surface, gathered(surface, values) * shares) * shares
+            return gathered_twice(surface, values) * shares
 
         slender = near(height / np.sqrt(4 * math.sqrt(3) * areas * shares))
         if slender[cell := int(slender.argmax())] > TALLEST:
@@ -162,5 +167,5 @@ class Columns(Force):
 def volumes_for(surface: Surface, heights: Array) -> Array:
     """Give the volumes of whole cells with these heights."""
     (shares, whole), areas = face_shares(surface), surface.barycentric_areas
-    bulge = shapes_of(surface, heights).spread_deficit * heights**2 / 12
+    bulge = spread_deficit(surface) * heights**2 / 12
     return heights * np.maximum(areas + bulge, areas / 2) * shares / whole

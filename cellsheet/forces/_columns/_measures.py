@@ -80,6 +80,20 @@ def gathered(surface: Surface, values: Array) -> Array:
     return result
 
 
+def gathered_twice(surface: Surface, values: Array) -> Array:
+    """Gather over two rings, with each cell's first sum shared among its faces. It is symmetric."""
+    return gathered(surface, gathered(surface, values) * face_shares(surface)[0])
+
+
+def spread_deficit(surface: Surface) -> Array:
+    """Give W, the angle deficit spread over two rings."""
+
+    def compute() -> Array:
+        return gathered_twice(surface, measures(surface).deficit * face_shares(surface)[0])
+
+    return surface.cached("spread deficit", compute)
+
+
 @k.kernel
 def _gather(blocks: Array, neighbours: Array, values: Array, result: Array) -> None:
     for index in range(len(blocks)):

@@ -89,7 +89,7 @@ def pack(film: Film) -> tuple[dict[str, Any], list[str]]:
         reach = np.abs(lifts) if len(lifts) else 0.0
         extremes += [(points - reach).min(axis=0), (points + reach).max(axis=0)]
         arrays = [(centres - origin) / unit, sizes, corners / unit, surface.cell_ids[kept]]
-        arrays += [lifts / unit, np.flatnonzero(_is_exposed(surface)[kept] & (len(lifts) > 0))]
+        arrays += [lifts / unit, np.flatnonzero(_is_exposed(surface) if len(lifts) else [])]
         places = []
         for name, rows in _fields(surface):
             arrays.append(fields.setdefault(name, _Field(name)).encode(rows)[kept])

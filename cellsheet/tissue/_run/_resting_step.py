@@ -15,6 +15,7 @@ from cellsheet.tissue._run._step import Step
 from cellsheet.tissue._run._step_control import shortest_step
 
 _LEAST = 0.01  # Of a step: a jump is no smaller in a shorter one.
+_SLIGHT_GROWTH = 0.01  # Of a cell's volume, in one step.
 
 
 class RestingStep(Step):
@@ -83,7 +84,7 @@ class RestingStep(Step):
             name
             for name in names & volume_names(self._tissue)
             if old[name].shape == new[name].shape
-            and np.abs(new[name] / old[name] - 1).max() < _LEAST
+            and np.abs(new[name] / old[name] - 1).max() < _SLIGHT_GROWTH
         }
         return not all(np.array_equal(old[n], new.get(n), equal_nan=True) for n in names - grown)
 
