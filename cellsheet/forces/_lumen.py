@@ -9,15 +9,16 @@ import numpy as np
 from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.errors import MeshError, NotDefinedError, ParameterError
-from cellsheet.forces._base import Force, outside_load
+from cellsheet.forces._base import Force
+from cellsheet.forces._flattening import flattening_virial
 from cellsheet.forces._shells import (
     add_pressure,
     find_lumens,
-    flattening,
     lumen_volumes,
+    thickness_slopes,
     total_volume,
 )
-from cellsheet.surface import Surface, spoke_virial
+from cellsheet.surface import Surface
 
 _LUMEN = "lumen_id"
 
@@ -48,8 +49,8 @@ class _Lumen(Force, ABC):
 
     def virial(self, surface: Surface) -> Array:
         """Give zeros, as for any load from outside, except where it presses tall cells flatter."""
-        gradient = flattening(surface, self._on_cells(surface))
-        return outside_load(self, surface) if gradient is None else spoke_virial(surface, gradient)
+        pressure = self._on_cells(surface)
+        return flattening_virial(surface, lambda: thickness_slopes(surface, pressure))
 
 
 class LumenPressure(_Lumen):

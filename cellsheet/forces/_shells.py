@@ -8,8 +8,9 @@ from cellsheet._problem import add_scaled
 from cellsheet._support import Array, _graphs
 from cellsheet.errors import MeshError
 from cellsheet.forces._columns._measures import measures, measures_gradient
+from cellsheet.forces._flattening import add_flattening
 from cellsheet.kernels import jit
-from cellsheet.surface import Surface, add_spoke_forces, thick_force
+from cellsheet.surface import Surface, add_spoke_forces
 
 
 def find_lumens(surface: Surface) -> Array:
@@ -86,22 +87,18 @@ def add_pressure(surface: Surface, pressure: float | Array, out: Array) -> None:
         outward, push = pressure * _sides(surface), pressure * np.ones(surface.n_cells)
         by_halves = measures_gradient(surface, push * h / 2, outward * h**2 / 4, push * h**3 / 24)
         add_spoke_forces(surface, by_halves, out)
-        if (gradient := flattening(surface, pressure)) is not None:
-            add_spoke_forces(surface, gradient, out)
+        add_flattening(surface, lambda: thickness_slopes(surface, pressure), out)
     if isinstance(outward, np.ndarray):
         out += outward[:, None] * surface.volume_gradient
     else:
         add_scaled(out, outward, surface.volume_gradient)
 
 
-def flattening(surface: Surface, pressure: float | Array) -> Array | None:
-    """Give the spoke gradient of a pressure that comes of the thickness, unless that is fixed."""
-    force, h = thick_force(surface)
-    if h is None:
-        return None
-    rings = measures(surface)
+def thickness_slopes(surface: Surface, pressure: float | Array) -> Array:
+    """Give the derivative of -pV by each cell's thickness."""
+    h, rings = surface.thickness, measures(surface)
     inner = surface.barycentric_areas + h * (_sides(surface) * rings.mean + h * rings.deficit / 4)
-    return force.thickness_gradient(surface, pressure * inner / 2)
+    return pressure * inner / 2
 
 
 @jit

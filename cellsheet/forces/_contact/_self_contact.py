@@ -13,18 +13,16 @@ from cellsheet.forces._contact._edit_check import least_gap
 from cellsheet.forces._contact._facing import attract, press
 from cellsheet.forces._contact._gaps import Pairs, gap_sizes, nearest_on_faces, repel
 from cellsheet.forces._contact._watch_list import FacingList, WatchList, first_meeting, name_parts
+from cellsheet.forces._flattening import add_flattening
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import NO_VIRIAL, offset
 from cellsheet.surface import (
     Proposal,
     Surface,
-    add_spoke_forces,
     describe_crossing,
     kept,
     ring_mesh,
     shared_out,
-    spoke_virial,
-    thick_force,
 )
 
 # Parts joined by an edge repel only within this fraction of the core. Without any barrier
@@ -157,7 +155,7 @@ class SelfContact(Force):
         core, _, spacing = self._sizes(surface)
         if self.thickness == core and not self.adhesion:
             return 0.0
-        source, thickness = (None, None) if self.thickness else thick_force(surface)
+        thickness = None if self.thickness else surface.thickness
         thickness = np.array([self.thickness or core]) if thickness is None else thickness
         reach = self.adhesion_range or min(self.thickness or core, 2 * spacing)
         points, wrapping, narrowing = surface.positions, surface.wrapping, 0.0
@@ -179,12 +177,8 @@ class SelfContact(Force):
         if self.adhesion:
             energies = self.values("adhesion", surface)
             energy += attract(mesh, (*contacts, False), energies, reach, sums)
-        if source is not None and by_thickness.any():
-            gradient = source.thickness_gradient(surface, by_thickness)
-            if gradient is not None:
-                add_spoke_forces(surface, gradient, out)
-                if len(virial):
-                    virial += spoke_virial(surface, gradient)
+        if self.thickness is None:
+            add_flattening(surface, lambda: by_thickness, out, virial if len(virial) else None)
         return energy
 
     def virial(self, surface: Surface) -> Array:

@@ -10,8 +10,9 @@ import numpy as np
 from cellsheet._parts import Parameter
 from cellsheet._support import Array, _checks
 from cellsheet.errors import MeshError, NotDefinedError, ParameterError
-from cellsheet.forces._base import Force, outside_load
-from cellsheet.surface import Proposal, Surface, add_spoke_forces, spoke_virial, thick_force
+from cellsheet.forces._base import Force
+from cellsheet.forces._flattening import add_flattening, flattening_virial
+from cellsheet.surface import Proposal, Surface
 
 # A step may close a gap to this fraction of the margin, or to half of what it was.
 _LEAST_GAP = 0.01
@@ -55,19 +56,15 @@ class Obstacle(Force, ABC):
         share = np.minimum(excess / (_BLEND * self.margin), 1.0)
         return self.margin + excess * share * (2 - share), share * (2 - 1.5 * share)
 
-    def _flattening(self, surface: Surface, cells: Array, gaps: Array, reaches: Array) -> Any:
-        """Give the spoke gradient that comes of the thickness, if that depends on the positions."""
-        if (force := thick_force(surface)[0]) is None or not len(cells):
-            return None
+    def _slopes(self, surface: Surface, cells: Array, gaps: Array, reaches: Array) -> Array:
+        """Give the derivative of these contacts' energy by each cell's thickness."""
         ratios, spring = reaches / gaps, self.stiffness / self.margin**2
         by_reach = 2 * spring * reaches * (ratios - 1) * (2 * ratios - 1)
-        weights = np.bincount(cells, by_reach, surface.n_cells) * self._reaches(surface)[1]
-        return force.thickness_gradient(surface, weights)
+        return np.bincount(cells, by_reach, surface.n_cells) * self._reaches(surface)[1]
 
     def virial(self, surface: Surface) -> Array:
         """Give zeros, as for any load from outside, except where it presses tall cells flatter."""
-        gradient = self._flattening(surface, *self._near(surface))
-        return outside_load(self, surface) if gradient is None else spoke_virial(surface, gradient)
+        return flattening_virial(surface, lambda: self._slopes(surface, *self._near(surface)))
 
     def _refuse_strays(self, surface: Surface, beyond: Array) -> None:
         if beyond.any():
@@ -187,8 +184,7 @@ class Wall(Obstacle):
             push = 2 * stiffness * self._side() * (ratios - 1) * ratios / gaps
             points = self._placed(surface, surface.positions[near])
             out[near] += push[:, None] * self._normals(points)
-        if (gradient := self._flattening(surface, near, gaps, reaches)) is not None:
-            add_spoke_forces(surface, gradient, out)
+            add_flattening(surface, lambda: self._slopes(surface, near, gaps, reaches), out)
 
     def refuses_change(self, surface: Surface, go_to: Callable[[float], None]) -> str | None:
         """Refuse a move of the wall that passes over a cell, even if it ends clear of it."""

@@ -8,6 +8,7 @@ import numpy as np
 from cellsheet._support import Array, _checks
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.forces._contact._gaps import Pairs, closing_pairs, gap_sizes, repel
+from cellsheet.forces._flattening import add_flattening
 from cellsheet.forces._overrides import refuse_overrides
 from cellsheet.forces._shells import enclosed
 from cellsheet.forces._walls._base import Obstacle
@@ -16,7 +17,6 @@ from cellsheet.surface import (
     BallGrid,
     NeighbourSearch,
     Surface,
-    add_spoke_forces,
     face_balls,
     kept,
     read_only,
@@ -139,10 +139,7 @@ class MeshWall(Obstacle):
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
         out += self._repel(surface)[1]
-        if surface.thickness is None:
-            return
-        if (gradient := self._flattening(surface, *self._near(surface))) is not None:
-            add_spoke_forces(surface, gradient, out)
+        add_flattening(surface, lambda: self._slopes(surface, *self._near(surface)), out)
 
     def refuses_change(self, surface: Surface, go_to: Callable[[float], None]) -> str | None:
         """Refuse a move of the wall's vertices that takes a face over a cell."""
