@@ -97,7 +97,6 @@ def cell_shapes(surface: SurfaceLike) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    columns = column_shapes(as_surface(surface))  # While the tissue, which knows them, is alive.
     surface = as_surface(surface)
     offsets, one, two = _outline_sides(surface)
     starts, cells = offsets[:-1], np.repeat(np.arange(surface.n_cells), np.diff(offsets))
@@ -127,7 +126,7 @@ def cell_shapes(surface: SurfaceLike) -> "pd.DataFrame":
             **dict(zip(("axis_x", "axis_y", "axis_z"), long.T, strict=True)),
             "neighbours": surface.neighbour_counts,
             "on_rim": surface.on_rim,
-            **columns,
+            **column_shapes(surface),
         }
     )
 

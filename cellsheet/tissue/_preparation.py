@@ -70,8 +70,9 @@ def _diluted_fields(tissue: "Tissue") -> list[str]:
 
 
 def _link_thickness(tissue: "Tissue") -> None:
-    alive = weakref.ref(tissue)
-    link_forces(tissue.surface, lambda: [] if (owner := alive()) is None else owner.forces)
+    """Link the surface to the forces. It keeps them if it outlives the tissue."""
+    alive, last = weakref.ref(tissue), tissue.forces
+    link_forces(tissue.surface, lambda: last if (owner := alive()) is None else owner.forces)
 
 
 def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> None:

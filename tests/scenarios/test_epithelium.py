@@ -242,3 +242,8 @@ def test_a_run_file_sets_it_up(text, tmp_path):
     assert cli("run", tmp_path / "cyst.toml", "--until", 2, "--out", tmp_path / "out") == 0
     tissue = cs.Tissue.load(tmp_path / "out" / "checkpoint.cellsheet")
     assert tissue.n_cells == 80 and tissue.surface.thickness.mean() == pytest.approx(1.2, rel=0.05)
+
+
+def test_a_surface_keeps_its_thickness_when_its_tissue_is_gone():
+    surface = epithelium(cs.meshes.hexagonal_sheet(4, 4), 2.0, 1.0, 1.0).surface
+    np.testing.assert_allclose(surface.thickness, 2.0)
