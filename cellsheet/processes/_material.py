@@ -113,6 +113,8 @@ class Remodelling(Process):
         time: The time in which the rest lengths adapt, or the name of cell data. With `inf` they
             never do.
         curvature_time: The same for the rest curvature. None is `time`.
+        area_time: The same for the rest area, so that `time` is for shear alone. None is `time`.
+            With `inf` the tissue flows at constant area, and keeps its mean tension.
 
     Examples:
         A sheet is stretched and held. After one remodelling time, 1/e of its tension is left.
@@ -132,22 +134,29 @@ class Remodelling(Process):
     needs_rest = False
     time = Parameter(above=0, per_cell=True, infinite=True)
     curvature_time = Parameter(above=0, per_cell=True, infinite=True, optional=True)
+    area_time = Parameter(above=0, per_cell=True, infinite=True, optional=True)
 
-    def __init__(self, time: float | str, curvature_time: float | str | None = None) -> None:
-        self.time, self.curvature_time = time, curvature_time
+    def __init__(
+        self,
+        time: float | str,
+        curvature_time: float | str | None = None,
+        *,
+        area_time: float | str | None = None,
+    ) -> None:
+        self.time, self.curvature_time, self.area_time = time, curvature_time, area_time
 
     def bind_to(self, tissue: "Tissue") -> None:
         """Take the present lengths as the rest lengths, unless the surface has some."""
         rest_table(tissue.surface)
 
-    def _times(self, surface: Surface) -> tuple[Array, Array]:
-        second = "time" if self.curvature_time is None else "curvature_time"
-        return self.values("time", surface), self.values(second, surface)
+    def _times(self, surface: Surface) -> list[Array]:
+        names = "time", "curvature_time", "area_time"
+        return [self.values("time" if getattr(self, n) is None else n, surface) for n in names]
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give a hundredth of the shortest time."""
-        lengths, curvature = (times.min() for times in self._times(tissue.surface))
-        if lengths < math.inf:
+        shear, curvature, area = (times.min() for times in self._times(tissue.surface))
+        if (lengths := min(shear, area)) < math.inf:
             remedy = f"{_MEMBRANE}, or give time=inf and a curvature_time"
             check_rest_state_is_read(self, tissue.forces, remedy=remedy)
         # A membrane that cannot bend has no fold to remember.
@@ -160,8 +169,8 @@ class Remodelling(Process):
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Relax for a time `dt`."""
-        lengths, curvature = (-np.expm1(-dt / time) for time in self._times(tissue.surface))
-        tissue.surface.rest.remodel(lengths, curvature)
+        shear, curvature, area = (-np.expm1(-dt / time) for time in self._times(tissue.surface))
+        tissue.surface.rest.remodel(shear, curvature, area=area)
 
 
 def check_rest_state_is_read(

@@ -6,7 +6,7 @@ import numpy as np
 
 from cellsheet._support import Array
 from cellsheet.kernels import helper, jit
-from cellsheet.kernels._points import Point, dot, offset, point_at
+from cellsheet.kernels._points import Point, dot, offset, point_at, scaled, summed
 from cellsheet.surface._rest import _triangles as t
 
 # The faces, the positions and the wrapping.
@@ -76,16 +76,39 @@ def reframed(directors: Array, old: Array, new: Array) -> Array:
     return result
 
 
+@helper
+def _area_form(x: Point, y: Point) -> float:
+    """Give the bilinear form of squared sides whose value at (x, x) is (4 × area)²."""
+    return (x[0] + x[1] + x[2]) * (y[0] + y[1] + y[2]) - 2 * dot(x, y)
+
+
+@helper
+def _with_area(squares: Point, present: Point, form: float) -> Point:
+    """Reach an `_area_form` by adding a multiple of the present metric, which keeps the shear."""
+    own, mixed = _area_form(present, present), _area_form(squares, present)
+    root = math.sqrt(mixed * mixed + own * (form - _area_form(squares, squares)))
+    return summed(squares, scaled(present, (root - mixed) / own))
+
+
+@helper
+def _squares(lengths: Array, face: int) -> Point:
+    return lengths[face, 0] ** 2, lengths[face, 1] ** 2, lengths[face, 2] ** 2
+
+
 @jit
-def relaxed_lengths(mesh: Faces, lengths: Array, shares: Array) -> Array:
-    """Go a share of the way to the present lengths. A mean of squares is always a triangle."""
+def relaxed_lengths(mesh: Faces, lengths: Array, shears: Array, areas: Array) -> Array:
+    """Go shares of the way to the present shape and area. A mean of squares is a triangle."""
     faces, result = mesh[0], np.empty_like(lengths)
     for face in range(len(faces)):
-        share = _mean(shares, faces, face)
+        a, b, c = _side(mesh, face, 0, 1), _side(mesh, face, 1, 2), _side(mesh, face, 2, 0)
+        old, present = _squares(lengths, face), (dot(a, a), dot(b, b), dot(c, c))
+        shear, area = _mean(shears, faces, face), _mean(areas, faces, face)
+        new = summed(scaled(old, 1 - shear), scaled(present, shear))
+        if area != shear:
+            sized = summed(scaled(old, 1 - area), scaled(present, area))
+            new = _with_area(new, present, _area_form(sized, sized))
         for side in range(3):
-            edge = _side(mesh, face, side, (side + 1) % 3)
-            old = (1 - share) * lengths[face, side] ** 2
-            result[face, side] = math.sqrt(old + share * dot(edge, edge))
+            result[face, side] = math.sqrt(new[side])
     return result
 
 

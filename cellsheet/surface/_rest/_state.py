@@ -173,21 +173,23 @@ class RestState(NoIdleAssignments):
             )
             grow(table, one, two, axes)
 
-    def remodel(self, lengths: Any = 1.0, curvature: Any = 1.0) -> None:
+    def remodel(self, lengths: Any = 1.0, curvature: Any = 1.0, *, area: Any = None) -> None:
         """Move the rest state towards the present shape. By default that then is at rest.
 
         Args:
             lengths: The share of the way that the rest lengths go, from 0 to 1: a number, one for
                 each cell, or the name of cell data.
             curvature: The same for the rest curvature.
+            area: The same for the rest area, so that `lengths` is for shear. None is `lengths`.
         """
         lengths = self._per_cell("remodel: lengths", lengths, is_share=True)
+        area = lengths if area is None else self._per_cell("remodel: area", area, is_share=True)
         curvature = self._per_cell("remodel: curvature", curvature, is_share=True)
         surface, normals = self._surface, self._surface.cell_normals
         table = rest_table(surface)
         mesh = table.faces, surface.positions, surface.wrapping
-        if lengths.any():
-            _put_lengths(table, _changes.relaxed_lengths(mesh, table[LENGTHS], lengths))
+        if lengths.any() or area.any():
+            _put_lengths(table, _changes.relaxed_lengths(mesh, table[LENGTHS], lengths, area))
         if curvature.any():
             old = table[LENGTHS], directors_of(table)
             table.put({DIRECTORS: _changes.relaxed_directors(mesh, normals, *old, curvature)})
