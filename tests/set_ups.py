@@ -24,9 +24,16 @@ def columns(L):
     return forces.Columns(0.3 / L**2, 0.2 / L**2, 1 / L**2, 0.3 * L**3, belt=0.1 / L)
 
 
+def shell(L):
+    wall = forces.SphereWall(0.02, L, 2.9 * L)
+    wall.name = "shell"
+    return wall
+
+
 # For each part: its meshes, whether it makes a run chaotic, and the part itself when lengths are
 # multiplied by L and times by T. Energies stay as they are. Cell data "c" and "d" has no unit.
 SET_UPS = {
+    forces.Anchoring: (CLOSED, SMOOTH, lambda L, T: forces.Anchoring(0.5 / L**4, 2 * T, "shell")),
     forces.AreaElasticity: (ANY, SMOOTH, lambda L, T: forces.AreaElasticity(2 / L**4, 0.4 * L**2)),
     forces.CellCentering: (ANY, SMOOTH, lambda L, T: forces.CellCentering(1 / L**2)),
     forces.Columns: (ANY, SMOOTH, lambda L, T: columns(L)),
@@ -97,6 +104,8 @@ def tissue_of(mesh, kinds, model, L=1.0, T=1.0):
 def tissue_with(mesh, parts, model, L=1.0, T=1.0):
     if any(type(part).__name__.endswith("VolumeGrowth") for part in parts):
         parts = [columns(L), *parts]
+    if any(type(part).__name__.endswith("Anchoring") for part in parts):
+        parts = [shell(L), *parts]
     surface = scaled(irregular(mesh, flips=4), L)
     surface.cell_data["c"] = 1 + 0.5 * np.sin(surface.positions[:, 0] / L)
     surface.cell_data["type"] = np.where(surface.cell_data["c"] > 1, "a", "b")

@@ -21,11 +21,13 @@ from cellsheet.forces._overrides import refuse_overrides, unless_nested
 from cellsheet.forces._rim_tension import RimTension
 from cellsheet.forces._shape_barrier import ShapeBarrier
 from cellsheet.forces._shells import enclosed
+from cellsheet.forces._walls._anchoring import Anchoring
 from cellsheet.forces._walls._base import Wall
 from cellsheet.forces._walls._mesh import MeshWall
 from cellsheet.forces._walls._shapes import CylinderWall, EllipsoidWall, PlaneWall, SphereWall
 
 __all__ = [
+    "Anchoring",
     "AreaElasticity",
     "CellCentering",
     "Columns",

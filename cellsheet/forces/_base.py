@@ -1,5 +1,6 @@
 """The abstract force."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -149,6 +150,20 @@ class Force(Component):
         `Division` shares that between the daughters, and `VolumeGrowth` multiplies it.
         """
         return None
+
+    def point_data(self, surface: Surface) -> str | None:
+        """Name cell data that holds a point for each cell, such as an anchor, or give None.
+
+        A daughter's point is as far from her mother's as she is from her mother.
+        """
+        return None
+
+    def advance(self, surface: Surface, dt: float) -> None:
+        """Change the cell data that it remembers, for a time `dt`, as a process would."""
+
+    def max_step(self, surface: Surface) -> float:
+        """Give the longest `dt` for which `advance` is accurate."""
+        return math.inf
 
     def refuses_state(self, surface: Surface) -> str | None:
         """Give a reason why it does not hold for the cells as they are, or None.

@@ -1,5 +1,6 @@
 """What changes with time without editing the mesh: signals, schedules, noise and motility."""
 
+from cellsheet.processes._advance import AdvanceForces
 from cellsheet.processes._base import Process
 from cellsheet.processes._diffusion import Diffusion
 from cellsheet.processes._material import Growth, Remodelling, check_rest_state_is_read

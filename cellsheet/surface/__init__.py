@@ -67,6 +67,7 @@ from cellsheet.surface._surface import (
     IDENTITY,
     Surface,
     link_forces,
+    linked_forces,
     make_mesh,
     put_box,
     restore_surface,

@@ -215,8 +215,13 @@ class Surface(Editable, NoIdleAssignments):
 
 
 def link_forces(surface: Surface, forces: Callable[[], list[Any]]) -> None:
-    """Say how to list the forces that may give the sheet a thickness."""
+    """Say how to list the forces of the surface's tissue."""
     surface._forces = forces
+
+
+def linked_forces(surface: Surface) -> list[Any]:
+    """List the forces of the surface's tissue. A copy has none."""
+    return surface._forces()
 
 
 def thick_force(surface: Surface) -> tuple[Any, Array | None]:

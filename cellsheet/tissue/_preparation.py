@@ -10,7 +10,7 @@ from cellsheet._parts import check_cell_parameters, check_default_scales
 from cellsheet.errors import CellsheetError, MeshError, ParameterError
 from cellsheet.events import TopologyEvent
 from cellsheet.forces import Force
-from cellsheet.processes import Process
+from cellsheet.processes import AdvanceForces, Process
 from cellsheet.surface import Surface, conserve, link_forces, rest_table, set_edit_checkers
 from cellsheet.tissue._first_draws import noting_draws
 from cellsheet.tissue._internals import Internals
@@ -54,6 +54,9 @@ def bind_parts(tissue: "Tissue", internals: Internals, added: Iterable[Any] = ()
             with suppress(ParameterError):  # Its cell data may be set next.
                 _prepare_part(tissue, internals, part)
             conserve(tissue.surface, _diluted_fields(tissue))
+    advances = {type(part).advance for part in parts_of(tissue) if isinstance(part, Force)}
+    if advances - {Force.advance} and AdvanceForces not in map(type, tissue.processes):
+        tissue.processes.append(AdvanceForces())
 
 
 def _prepare_part(tissue: "Tissue", internals: Internals, part: Any) -> None:
@@ -98,6 +101,7 @@ def check_cut(tissue: "Tissue", cells: Any) -> None:
     """Try a cut on a copy, and raise if a force cannot act on what is left, as a lumen's cannot."""
     trial = tissue.surface.copy()
     trial.ablate(cells)
+    link_forces(trial, lambda: tissue.forces)
     for name, term in tissue.terms.items():
         term.prepare(tissue.surface)  # It may measure the mesh, and must not measure the copy.
         try:

@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
-from set_ups import MODELS, SET_UPS, public_parts, tissue_with
+from set_ups import MODELS, SET_UPS, public_parts, shell, tissue_with
 from support import ROOT, assert_same_state
 from user_copies import users_copy
 
@@ -133,6 +133,7 @@ def test_a_part_from_another_mesh_acts_as_a_new_one_would_or_is_refused(kind):
         surface.positions *= [0.97, 0.97, 0.9]
         lists = {"bending": tissue.bending, "forces": [forces.Membrane(1.0)]}
         lists["forces"] += [made(forces.Columns)] * (kind is processes.VolumeGrowth)
+        lists["forces"] += [shell(1.0)] * (kind is forces.Anchoring)
         if kind in MODELS:
             return cs.Tissue(surface, **lists | {"bending": part})
         name = "forces" if isinstance(part, cs.Force) else "events"

@@ -12,7 +12,7 @@ from cellsheet._support import Array, _checks
 from cellsheet.errors import MeshError, NotDefinedError, ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.forces._flattening import add_flattening, flattening_virial
-from cellsheet.surface import Proposal, Surface
+from cellsheet.surface import Proposal, Surface, unit_vectors
 
 # A step may close a gap to this fraction of the margin, or to half of what it was.
 _LEAST_GAP = 0.01
@@ -44,6 +44,17 @@ class Obstacle(Force, ABC):
     @abstractmethod
     def _near(self, surface: Surface) -> tuple[Array, Array, Array]:
         """Give the cell, the gap and the reach of each contact."""
+
+    @abstractmethod
+    def clearances(self, surface: Surface, cells: Array, within: float) -> tuple[Array, Array]:
+        """Give how far some cells are from touching it, and unit vectors from it towards them.
+
+        A cell that presses on it has a negative value. Values over `within` need not be exact.
+        """
+
+    def origin(self) -> Array:
+        """Give a point that moves with it, (3,): its `centre`, if it has one."""
+        return np.asarray(getattr(self, "centre", (0, 0, 0)), float)
 
     def _reaches(self, surface: Surface) -> tuple[Array, Array]:
         """Give the greater of the margin and half the thickness, and its slope by the thickness.
@@ -166,6 +177,14 @@ class Wall(Obstacle):
                 raise MeshError(f"{type(self).__name__}: the distance of cell {cell} is NaN")
             self._refuse_strays(surface, gaps <= 0)
         return near, gaps[near], reaches.take(near, mode="clip")
+
+    def clearances(self, surface: Surface, cells: Array, within: float) -> tuple[Array, Array]:
+        """Give how far some cells are from touching it, and unit vectors from it towards them."""
+        points = self._placed(surface, surface.positions[cells])
+        lifts = self._gaps(points) - self._reaches(surface)[0].take(cells, mode="clip")
+        return lifts, unit_vectors(
+            np.broadcast_to(self._side() * self._normals(points), points.shape)
+        )
 
     def prepare(self, surface: Surface) -> None:
         """Refuse cells on the wrong side."""

@@ -12,6 +12,7 @@ from cellsheet.forces._flattening import add_flattening
 from cellsheet.forces._overrides import refuse_overrides
 from cellsheet.forces._shells import enclosed
 from cellsheet.forces._walls._base import Obstacle
+from cellsheet.kernels import LANES
 from cellsheet.kernels._points import NO_BOX
 from cellsheet.surface import (
     BallGrid,
@@ -20,6 +21,7 @@ from cellsheet.surface import (
     face_balls,
     kept,
     read_only,
+    unit_vectors,
 )
 
 _SLACK = 0.25  # In cell spacings.
@@ -83,22 +85,26 @@ class MeshWall(Obstacle):
         near = near[np.lexsort((faces[near], cells[near]))]
         return Pairs.from_rows(rows[near], rows[:0], self.margin)
 
-    def _covering(self, surface: Surface, start: Array, end: Array, beyond: float = 0.0) -> Pairs:
-        """List the pairs that may come within the margin on the way, or `beyond` it."""
+    def _covering(
+        self, surface: Surface, start: Array, end: Array, beyond: float = 0.0, more: float = 0.0
+    ) -> Pairs:
+        """List the pairs that may come within the margin on the way, or `beyond` it and `more`."""
 
         def empty() -> tuple[NeighbourSearch, dict[str, Any]]:
             return NeighbourSearch(NO_BOX), {}
 
         start, end = start[len(self.vertices) :], end[len(self.vertices) :]
         is_whole = len(start) == surface.n_cells  # The few cells of an edit are not worth keeping.
-        settings = self, self.margin, beyond > 0
+        settings = self, self.margin, beyond > 0, more
         search, listed = kept(surface, "mesh wall", settings, empty) if is_whole else empty()
         is_same = np.array_equal(listed.get("wall", ()), self.vertices)
         if not (is_same and beyond <= listed["beyond"] and all(map(search.holds, (start, end)))):
             listed.clear()
             search.follow(start, end, _SLACK * surface.length_scale, None)
             listed["beyond"] = 1.1 * beyond  # Room for the cells to grow taller.
-            listed["pairs"] = self._pairs_within(search.anchors, search.slacks + listed["beyond"])
+            listed["pairs"] = self._pairs_within(
+                search.anchors, search.slacks + listed["beyond"] + more
+            )
             listed["wall"] = self.vertices.copy()
         return listed["pairs"]
 
@@ -114,9 +120,9 @@ class MeshWall(Obstacle):
         beyond[table[0, :count][touching] - n_fixed] = True
         self._refuse_strays(surface, beyond)
 
-    def _within_reach(self, surface: Surface) -> tuple[Array, Pairs]:
+    def _within_reach(self, surface: Surface, more: float = 0.0) -> tuple[Array, Pairs]:
         points, reaches = self._joined(surface, surface.positions), self._reaches(surface)[0]
-        pairs = self._covering(surface, points, points, reaches.max() - self.margin)
+        pairs = self._covering(surface, points, points, reaches.max() - self.margin, more)
         cells = pairs.points[0] - len(self.vertices)
         return points, pairs._replace(reaches=reaches.take(cells, mode="clip"))
 
@@ -125,6 +131,22 @@ class MeshWall(Obstacle):
         gaps = gap_sizes(points, NO_BOX, table, count)
         near = np.flatnonzero(gaps < reaches[:count])
         return table[0, near] - len(self.vertices), gaps[near], reaches[near]
+
+    def origin(self) -> Array:
+        """Give a point that moves with it, (3,): the mean of its vertices."""
+        return self.vertices.mean(axis=0)
+
+    def clearances(self, surface: Surface, cells: Array, within: float) -> tuple[Array, Array]:
+        """Give how far some cells are from touching it, and unit vectors from it towards them."""
+        points, (table, reaches, count) = self._within_reach(surface, within)
+        rows, lifts = cells + len(self.vertices), np.full(len(points), within)
+        own = np.flatnonzero(np.isin(table[0, :count], rows, kind="table"))
+        table, reaches = table.take(spare := np.append(own, [-1] * LANES), axis=1), reaches[spare]
+        gaps = gap_sizes(points, NO_BOX, table, len(own))
+        np.minimum.at(lifts, table[0, : len(own)], gaps - reaches[: len(own)])
+        # The push of all faces nearby turns smoothly, unlike the normal of the nearest.
+        repel(points, NO_BOX, table, reaches + within, len(own), 1.0, pushes := 0 * points)
+        return lifts[rows], unit_vectors(pushes[rows])
 
     def _repel(self, surface: Surface) -> tuple[float, Array]:
         points, pairs = self._within_reach(surface)

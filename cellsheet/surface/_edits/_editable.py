@@ -39,6 +39,7 @@ class Editable(Geometry):
     _next_id: int
     _journal: list[Edit] | None
     _edit_checkers: Callable[[], list[Any]]
+    _forces: Callable[[], list[Any]]
     _conserved: list[str]
     _rest_table: RestTable | None = None
     _ids_are_rows = False
@@ -119,6 +120,8 @@ class Editable(Geometry):
         self.cell_data._append_copy(cell)
         ids, points = self._own["cell_id"], self._own["positions"]
         ids[cell], ids[new] = daughters
+        for name in {force.point_data(self) for force in self._forces()} & self.cell_data.keys():
+            self.cell_data[name][[cell, new]] += centres - points[cell]
         points[cell], points[new] = centres
         if contents is not None:
             contents.rows[1] = new
