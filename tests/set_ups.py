@@ -47,7 +47,7 @@ SET_UPS = {
     forces.Foundation: (ANY, SMOOTH, lambda L, T: forces.Foundation(0.5 / L**4)),
     forces.JunctionTension: (ANY, SMOOTH, lambda L, T: forces.JunctionTension(0.2 / L)),
     forces.LumenPressure: (CLOSED, SMOOTH, lambda L, T: forces.LumenPressure(0.2 / L**3)),
-    forces.Membrane: (ANY, SMOOTH, lambda L, T: forces.Membrane(1 / L**2)),
+    forces.Membrane: (ANY, SMOOTH, lambda L, T: forces.Membrane(1 / L**2, 0.3, 2.0)),
     forces.MeshWall: (CLOSED, SMOOTH, lambda L, T: forces.MeshWall(0.02, L, ball(3 * L))),
     forces.OutOfPlaneConstraint: (
         OPEN, SMOOTH, lambda L, T: forces.OutOfPlaneConstraint(0.5 / L**4)
@@ -66,7 +66,9 @@ SET_UPS = {
     processes.Noise: (ANY, CHAOTIC, lambda L, T: processes.Noise(1e-4, step=0.02 * T)),
     processes.Propulsion: (ANY, CHAOTIC, lambda L, T: processes.Propulsion(0.1 * L / T, 1 / T)),
     processes.Reactions: (ANY, SMOOTH, lambda L, T: processes.Reactions("c", Ripple(T).rates)),
-    processes.Remodelling: (ANY, SMOOTH, lambda L, T: processes.Remodelling(2 * T)),
+    processes.Remodelling: (
+        ANY, SMOOTH, lambda L, T: processes.Remodelling(2 * T, keep=0.3, area_time=5 * T)
+    ),
     processes.Response: (ANY, SMOOTH, lambda L, T: processes.Response("d", "c", [[0, 1], [2, 0]])),
     processes.Schedule: (
         ANY, SMOOTH, lambda L, T: processes.Schedule("bending.modulus", [[0.1 * T, 0.1], [T, 0.5]])

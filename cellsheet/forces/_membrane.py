@@ -1,5 +1,6 @@
 """The in-plane elasticity of a solid sheet."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -12,12 +13,12 @@ from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.forces._elasticity import face_mean
-from cellsheet.surface import Surface, carried_axes, checked_axis, rest_table
+from cellsheet.surface import Surface, carried_axes, checked_axis, read_only, rest_table
 from cellsheet.surface._rest import _slots as rest
 
-# Each slot's rest metric and fibre, and the cells' shear, area and fibre stiffnesses.
-_Material = tuple[Array, Array, Array, Array, Array]
-_NO_FIBRES = np.empty((0, 2, 4))
+# Each slot's rest metric and fibre, and the cells' shear, area and fibre moduli and stiffening.
+_Material = tuple[Array, Array, Array, Array, Array, Array]
+_NO_FIBRES, _NO_STIFFENING = np.empty((0, 2, 4)), read_only(np.empty(0))
 
 
 class Membrane(Force):
@@ -31,12 +32,17 @@ class Membrane(Force):
     of rest area μ (λ₁ - λ₂)² / 2J + K (J - 1/J)² / 8. Here μ = Y / 2(1 + ν) is the shear modulus,
     and K = Y / 2(1 - ν) the area modulus. It takes infinite work to flatten a face.
 
+    By itself that softens in tension. With a `stiffening` b, the energy W for each unit of rest
+    area, with that of any fibres, becomes Fung's (Y/2b) (exp(2bW/Y) - 1). Every stress is then
+    exp(2bW/Y) times as large: about exp(b ε²) in a strip at a strain ε.
+
     Each parameter may name cell data. A face takes the mean of its three cells.
 
     Args:
         stiffness: Y, Young's modulus times the thickness, in force per length.
         poisson: ν, Poisson's ratio, between -1 and 1: the share of a stretch by which a free
             sheet narrows across it.
+        stiffening: b, a pure number. It has no effect at small strains.
         fibre: The direction of fibres: "x", "y", "z", a vector, or the name of (n_cells, 3) cell
             data. From when it is given, it turns and stretches with the tissue.
         fibre_stiffness: What the fibres add to Y along them. Stretched by λ, they store
@@ -57,6 +63,7 @@ class Membrane(Force):
 
     stiffness = Parameter(at_least=0, per_cell=True)
     poisson = Parameter(above=-1, below=1, per_cell=True)
+    stiffening = Parameter(at_least=0, per_cell=True, default=0.0)
     fibre_stiffness = Parameter(at_least=0, per_cell=True)
     thickness = Parameter(above=0, per_cell=True, optional=True)
     reads_rest_state = True
@@ -65,12 +72,13 @@ class Membrane(Force):
         self,
         stiffness: float | str,
         poisson: float | str = 1 / 3,
+        stiffening: float | str = 0.0,
         *,
         fibre: str | Sequence[float] | None = None,
         fibre_stiffness: float | str = 0.0,
         thickness: float | str | None = None,
     ) -> None:
-        self.thickness = thickness
+        self.thickness, self.stiffening = thickness, stiffening
         self.stiffness, self.poisson, self.fibre_stiffness = stiffness, poisson, fibre_stiffness
         self.fibre = None if fibre is None else checked_axis("Membrane: fibre", fibre)
 
@@ -98,7 +106,8 @@ class Membrane(Force):
         stiffness, poisson = self.values("stiffness", surface), self.values("poisson", surface)
         moduli = stiffness / (2 + 2 * poisson), stiffness / (2 - 2 * poisson)
         fibre_stiffness = self.values("fibre_stiffness", surface)
-        return *surface.rings, (metrics, fibres, *moduli, fibre_stiffness)
+        stiffening = self.values("stiffening", surface) if self.stiffening else _NO_STIFFENING
+        return *surface.rings, (metrics, fibres, *moduli, fibre_stiffness, stiffening)
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
@@ -154,27 +163,35 @@ def _fibre(b: k.Vector, c: k.Vector, x: k.Real, y: k.Real, stiffness: k.Real) ->
     return 0.5 * stiffness * strain * strain, pull * x, pull * y
 
 
+@k.formula
+def _fung(x: k.Real) -> Any:
+    """Give (exp(x) - 1) / x and exp(x). Beyond the range of `k.exp` both are infinite."""
+    factor, series = k.where(x > 700.0, math.inf, k.exp(x)), 1 + x / 2 * (1 + x / 3 * (1 + x / 4))
+    return k.where(x < 1e-3, series, (factor - 1.0) / x), factor
+
+
 @k.helper
 def _face(
     cells: Any, slot: int, after: int, neighbours: Array, spokes: Array, material: _Material
 ) -> Any:
-    metrics, fibres, shear, bulk, fibre_stiffness = material
+    metrics, fibres, shears, bulks, fibre_stiffness, stiffening = material
     b, c = k.spoke(spokes, slot), k.spoke(spokes, after)
     one, two = k.neighbour(neighbours, slot), k.neighbour(neighbours, after)
     metric = k.slot_values(metrics, slot * rest.METRIC_ROWS, 4)
-    energy, by_b, by_c = _sheet(
-        b,
-        c,
-        k.inverse_double_area(spokes, slot),
-        metric,
-        face_mean(shear, k.parameter(shear, cells), one, two),
-        face_mean(bulk, k.parameter(bulk, cells), one, two),
-    )
+    shear = face_mean(shears, k.parameter(shears, cells), one, two)
+    bulk = face_mean(bulks, k.parameter(bulks, cells), one, two)
+    energy, by_b, by_c = _sheet(b, c, k.inverse_double_area(spokes, slot), metric, shear, bulk)
     if len(fibres):
         stiffness = face_mean(fibre_stiffness, k.parameter(fibre_stiffness, cells), one, two)
         x, y = k.slot_values(fibres, 2 * slot, 2)
         more, more_b, more_c = _fibre(b, c, x, y, 0.5 * stiffness * metric[rest.DOUBLE_AREA])
-        return energy + more, by_b + more_b, by_c + more_c
+        energy, by_b, by_c = energy + more, by_b + more_b, by_c + more_c
+    if len(stiffening):
+        # The exponent 2bW/Y, with 4/Y = 1/μ + 1/K.
+        x = face_mean(stiffening, k.parameter(stiffening, cells), one, two) * energy
+        x *= (shear + bulk) / (shear * bulk * metric[rest.DOUBLE_AREA])
+        of_energy, of_stress = _fung(k.where(shear > 0.0, x, 0.0))
+        return energy * of_energy, by_b * of_stress, by_c * of_stress
     return energy, by_b, by_c
 
 

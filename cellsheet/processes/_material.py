@@ -106,14 +106,18 @@ class Growth(Process):
 class Remodelling(Process):
     """The rest state relaxes to the present shape, so that a fold is remembered.
 
-    Where the cells are held, the stress of a `Membrane` and a `Plate` falls as exp(-t / time).
+    Where the cells are held, the stress of a `Membrane` and a `Plate` falls as
+    keep + (1 - keep) exp(-t / time).
     A spontaneous curvature is no part of the rest state, and goes on bending the sheet.
 
     Args:
         time: The time in which the rest lengths adapt, or the name of cell data. With `inf` they
             never do.
         curvature_time: The same for the rest curvature. None is `time`.
-        area_time: The same for the rest area, so that `time` is for shear alone. None is `time`.
+        keep: The share of the stress that never relaxes, as in a standard linear solid. Let go,
+            the tissue creeps back to its first shape, as grown since. It is a share of the stress
+            before any `stiffening`, so a stiffening sheet keeps less at large strains.
+        area_time: The time for the rest area, so that `time` is for shear alone. None is `time`.
             With `inf` the tissue flows at constant area, and keeps its mean tension.
 
     Examples:
@@ -134,6 +138,7 @@ class Remodelling(Process):
     needs_rest = False
     time = Parameter(above=0, per_cell=True, infinite=True)
     curvature_time = Parameter(above=0, per_cell=True, infinite=True, optional=True)
+    keep = Parameter(at_least=0, at_most=1, per_cell=True, default=0.0)
     area_time = Parameter(above=0, per_cell=True, infinite=True, optional=True)
 
     def __init__(
@@ -141,13 +146,19 @@ class Remodelling(Process):
         time: float | str,
         curvature_time: float | str | None = None,
         *,
+        keep: float | str = 0.0,
         area_time: float | str | None = None,
     ) -> None:
         self.time, self.curvature_time, self.area_time = time, curvature_time, area_time
+        self.keep = keep
 
     def bind_to(self, tissue: "Tissue") -> None:
         """Take the present lengths as the rest lengths, unless the surface has some."""
         rest_table(tissue.surface)
+
+    def prepare(self, tissue: "Tissue") -> None:
+        """Remember the rest state, if some stress is kept, before any process changes it."""
+        tissue.surface.rest.remodel(0.0, 0.0, keep=self.values("keep", tissue.surface))
 
     def _times(self, surface: Surface) -> list[Array]:
         names = "time", "curvature_time", "area_time"
@@ -170,7 +181,8 @@ class Remodelling(Process):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Relax for a time `dt`."""
         shear, curvature, area = (-np.expm1(-dt / time) for time in self._times(tissue.surface))
-        tissue.surface.rest.remodel(shear, curvature, area=area)
+        keep = self.values("keep", tissue.surface)
+        tissue.surface.rest.remodel(shear, curvature, area=area, keep=keep)
 
 
 def check_rest_state_is_read(

@@ -28,6 +28,7 @@ def layer(
     cell_size: float | None = None,
     *,
     poisson: float = 1 / 3,
+    stiffening: float | str = 0.0,
     keep_shape: bool = True,
     growth: float | str = 0.0,
     across: float | str | None = None,
@@ -48,6 +49,7 @@ def layer(
             dividing its cells along their long axes. With None they divide too, and so keep about
             the sizes that they have in the mesh. Either way they divide out of step.
         poisson: Poisson's ratio.
+        stiffening: How much it stiffens at large strains, as `forces.Membrane` takes it.
         keep_shape: Whether the mesh is at rest as it is. If not, the layer would rather be flat.
         growth: The rate at which lengths grow, as `processes.Growth` takes it.
         across: The rate across `axis`, likewise.
@@ -70,7 +72,7 @@ def layer(
     surface = surface_from(mesh)
     thickness = _checks.number("thickness", thickness, above=0)
     stiffness = _checks.number("young", young, above=0) * thickness
-    membrane = forces.Membrane(stiffness, poisson, thickness=thickness)
+    membrane = forces.Membrane(stiffness, poisson, stiffening, thickness=thickness)
     modulus = stiffness * thickness**2 / (12 * (1 - _checks.number("poisson", poisson) ** 2))
     size = None if cell_size is None else _checked_size(cell_size, surface)
     spacing = min(size or math.inf, surface.length_scale)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from cellsheet._support import Array
-from cellsheet.surface._rest._table import DIRECTORS, LENGTHS
+from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, PERMANENT
 from cellsheet.surface._surface import Surface, put_box, stretch_between
 
-_REST = {"lengths": LENGTHS, "curvature": DIRECTORS}
+_REST = {"lengths": LENGTHS, "curvature": DIRECTORS} | {name: name for name in PERMANENT}
 
 
 class EditInTrial(BaseException):

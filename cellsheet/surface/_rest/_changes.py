@@ -95,8 +95,25 @@ def _squares(lengths: Array, face: int) -> Point:
     return lengths[face, 0] ** 2, lengths[face, 1] ** 2, lengths[face, 2] ** 2
 
 
+@helper
+def _keeping(present: Point, permanent: Point, keep: float) -> Point:
+    """Give the rest shape in which a `Membrane` has a share of its stress in the permanent one.
+
+    Its shear stress is linear in the squares, and its mean stress in J - 1/J³, at an area ratio J.
+    """
+    form = _area_form(present, present)
+    ratio = math.sqrt(form / _area_form(permanent, permanent))
+    wanted = keep * (ratio - ratio**-3)
+    ratio = (1 - min(wanted, 0.0)) ** (-1 / 3)
+    for _ in range(6):  # Newton's method, which cannot overshoot from below.
+        ratio = (wanted + 4 * ratio**-3) / (1 + 3 * ratio**-4)
+    return _with_area(scaled(permanent, keep), present, form / ratio**2)
+
+
 @jit
-def relaxed_lengths(mesh: Faces, lengths: Array, shears: Array, areas: Array) -> Array:
+def relaxed_lengths(
+    mesh: Faces, lengths: Array, shears: Array, areas: Array, permanent: Array, keeps: Array
+) -> Array:
     """Go shares of the way to the present shape and area. A mean of squares is a triangle."""
     faces, result = mesh[0], np.empty_like(lengths)
     for face in range(len(faces)):
@@ -104,9 +121,12 @@ def relaxed_lengths(mesh: Faces, lengths: Array, shears: Array, areas: Array) ->
         old, present = _squares(lengths, face), (dot(a, a), dot(b, b), dot(c, c))
         shear, area = _mean(shears, faces, face), _mean(areas, faces, face)
         new = summed(scaled(old, 1 - shear), scaled(present, shear))
-        if area != shear:
-            sized = summed(scaled(old, 1 - area), scaled(present, area))
-            new = _with_area(new, present, _area_form(sized, sized))
+        keep = _mean(keeps, faces, face)
+        if keep or area != shear:
+            end = _keeping(present, _squares(permanent, face), keep) if keep else present
+            way = summed(end, scaled(old, -1.0))
+            sized = summed(old, scaled(way, area))
+            new = _with_area(summed(old, scaled(way, shear)), present, _area_form(sized, sized))
         for side in range(3):
             result[face, side] = math.sqrt(new[side])
     return result

@@ -12,7 +12,15 @@ from cellsheet.kernels import LANES, START, STOP
 from cellsheet.surface._geometry._cached import read_only, ring_blocks
 from cellsheet.surface._rest import _changes, _slots
 from cellsheet.surface._rest._axes import present_axes
-from cellsheet.surface._rest._table import DIRECTORS, LENGTHS, RestTable, directors_of
+from cellsheet.surface._rest._table import (
+    DIRECTORS,
+    LENGTHS,
+    PERMANENT,
+    PERMANENT_DIRECTORS,
+    PERMANENT_LENGTHS,
+    RestTable,
+    directors_of,
+)
 
 if TYPE_CHECKING:
     from cellsheet.surface import Surface
@@ -29,7 +37,7 @@ class RestState(NoIdleAssignments):
     It starts with the lengths that the surface has when a part that needs it is added, or when you
     first change it, and with no curvature. Until then it reads as the present lengths. It turns
     with the tissue, and follows every edit, which keeps its area. Arrays that you read are copies:
-    assign a whole one to change it.
+    assign a whole one to change it. The shape that `Remodelling(keep=)` remembers changes alike.
 
     Examples:
         Doubling the rest lengths along x doubles the rest area. No cell moves until a run.
@@ -81,7 +89,10 @@ class RestState(NoIdleAssignments):
             else:
                 lengths = np.empty((table.count, 3))
                 lengths.ravel()[self._corners(table)] = values
-            _put_lengths(table, lengths)
+            _check_triangles(table, lengths)
+            if PERMANENT_LENGTHS in table:
+                _put_lengths(table, table[PERMANENT_LENGTHS] * lengths / table[LENGTHS], *PERMANENT)
+            _put_lengths(table, lengths, LENGTHS, DIRECTORS)
 
     @property
     def face_areas(self) -> Array:
@@ -142,14 +153,16 @@ class RestState(NoIdleAssignments):
         values = _floats("the rest curvature", values, (), (n,), (3, 3), (n, 3, 3))
         tensors = values if values.ndim > 1 else values[..., None, None] * np.eye(3)
         table = rest_table(self._surface)
-        tensors, frames = np.broadcast_to(tensors, (n, 3, 3))[table.faces], self._frames(table)
-        means = np.einsum("fi,fkij,fj->fk", frames.conj(), tensors, frames).real / 2
-        skews = np.einsum("fi,fkij,fj->fk", frames, tensors, frames) / 2
-        table.put({DIRECTORS: _changes.curved(table[LENGTHS], NO_DIRECTORS, means, skews)})
+        tensors = np.broadcast_to(tensors, (n, 3, 3))[table.faces]
+        for name, directors in table.shapes():
+            frames = self._frames(table, name)
+            means = np.einsum("fi,fkij,fj->fk", frames.conj(), tensors, frames).real / 2
+            skews = np.einsum("fi,fkij,fj->fk", frames, tensors, frames) / 2
+            table.put({directors: _changes.curved(table[name], NO_DIRECTORS, means, skews)})
 
-    def _frames(self, table: RestTable) -> Array:
+    def _frames(self, table: RestTable, name: str = LENGTHS) -> Array:
         mesh = table.faces, self._surface.positions, self._surface.wrapping
-        return _changes.rest_frames(mesh, table[LENGTHS])
+        return _changes.rest_frames(mesh, table[name])
 
     def grow(self, along: Any, across: Any = None, axis: Any = None) -> None:
         """Multiply the rest lengths at once. Rest angles stay, so a shell grows into a larger one.
@@ -173,7 +186,9 @@ class RestState(NoIdleAssignments):
             )
             grow(table, one, two, axes)
 
-    def remodel(self, lengths: Any = 1.0, curvature: Any = 1.0, *, area: Any = None) -> None:
+    def remodel(
+        self, lengths: Any = 1.0, curvature: Any = 1.0, *, area: Any = None, keep: Any = None
+    ) -> None:
         """Move the rest state towards the present shape. By default that then is at rest.
 
         Args:
@@ -181,18 +196,31 @@ class RestState(NoIdleAssignments):
                 each cell, or the name of cell data.
             curvature: The same for the rest curvature.
             area: The same for the rest area, so that `lengths` is for shear. None is `lengths`.
+            keep: The way ends where this share is left of the stress in the permanent state, which
+                is the rest state as it was when `keep` rose above 0. With None that moves too.
         """
         lengths = self._per_cell("remodel: lengths", lengths, is_share=True)
         area = lengths if area is None else self._per_cell("remodel: area", area, is_share=True)
         curvature = self._per_cell("remodel: curvature", curvature, is_share=True)
+        keeps = self._per_cell("remodel: keep", 0.0 if keep is None else keep, is_share=True)
         surface, normals = self._surface, self._surface.cell_normals
         table = rest_table(surface)
         mesh = table.faces, surface.positions, surface.wrapping
-        if lengths.any() or area.any():
-            _put_lengths(table, _changes.relaxed_lengths(mesh, table[LENGTHS], lengths, area))
-        if curvature.any():
-            old = table[LENGTHS], directors_of(table)
-            table.put({DIRECTORS: _changes.relaxed_directors(mesh, normals, *old, curvature)})
+        if keep is not None and (keeps.any() or PERMANENT_LENGTHS in table):
+            _remember(table, keeps)
+        permanent = table.get(PERMANENT_LENGTHS, table[LENGTHS])
+        for name, directors in table.shapes()[: None if keep is None else 1]:
+            if lengths.any() or area.any():
+                new = _changes.relaxed_lengths(mesh, table[name], lengths, area, permanent, keeps)
+                _put_lengths(table, new, name, directors)
+            if curvature.any():
+                old, onward = directors_of(table, directors), curvature * (1 - keeps)
+                if keeps.any():  # Of what does not go to the present normals, a share goes back.
+                    kept = _changes.reframed(table[PERMANENT_DIRECTORS], permanent, table[name])
+                    back = curvature * keeps / np.where(onward < 1, 1 - onward, 1.0)
+                    old = old + _at_corners(table, back)[..., None] * (kept - old)
+                new = _changes.relaxed_directors(mesh, normals, table[name], old, onward)
+                table.put({directors: new})
 
     def _per_cell(self, label: str, values: Any, is_share: bool = False) -> Array:
         values = self._surface.cell_data[values] if isinstance(values, str) else values
@@ -231,10 +259,11 @@ def _with_lengths(surface: "Surface") -> RestTable:
 
 def grow(table: RestTable, along: Array, across: Array, axes: Array) -> None:
     """Stretch the rest lengths by the exponentials of one number, or of one for each cell."""
-    directors = table.get(DIRECTORS, NO_DIRECTORS)
-    lengths, directors = _changes.grown(table.faces, table[LENGTHS], directors, axes, along, across)
-    _check_triangles(table, lengths)
-    table.put({LENGTHS: lengths} | ({DIRECTORS: directors} if len(directors) else {}))
+    for name, directors in table.shapes():
+        old = table[name], table.get(directors, NO_DIRECTORS)
+        lengths, turned = _changes.grown(table.faces, *old, axes, along, across)
+        _check_triangles(table, lengths)
+        table.put({name: lengths} | ({directors: turned} if len(turned) else {}))
 
 
 def flip_and_pull(surface: "Surface", i: int, j: int) -> tuple[int, int]:
@@ -245,17 +274,20 @@ def flip_and_pull(surface: "Surface", i: int, j: int) -> tuple[int, int]:
     """
     if (table := existing_table(surface)) is None:
         return surface.flip(i, j)
-    wanted = table[LENGTHS].ravel()[table.corners(np.array([[i, j], [j, i]]))].mean()
+    corners = table.corners(np.array([[i, j], [j, i]]))
+    parting = [table[name].ravel()[corners].mean() for name, _ in table.shapes()]
     joined = surface.flip(i, j)
     faces, sides = np.divmod(table.corners(np.array([joined, joined[::-1]])), 3)
     columns = {name: table[name][faces] for name in table.contents.columns}
-    old, own = columns[LENGTHS], np.arange(3) == sides[:, None]
-    pair = old.copy()
-    short, long = np.sort(pair[~own].reshape(2, 2)).T
-    pair[own] = np.minimum(pair[own], max(wanted, (long - (1 - _CLEAR_OF_FLAT) * short).max()))
-    columns[LENGTHS] = pair * np.sqrt(_changes.total_area(old) / _changes.total_area(pair))
-    if DIRECTORS in columns:
-        columns[DIRECTORS] = _changes.reframed(columns[DIRECTORS], old, columns[LENGTHS])
+    for (name, directors), wanted in zip(table.shapes(), parting, strict=True):
+        old, own = columns[name], np.arange(3) == sides[:, None]
+        pair = old.copy()
+        short, long = np.sort(pair[~own].reshape(2, 2)).T
+        least = (long - (1 - _CLEAR_OF_FLAT) * short).max()
+        pair[own] = np.minimum(pair[own], max(wanted, least))
+        columns[name] = pair * np.sqrt(_changes.total_area(old) / _changes.total_area(pair))
+        if directors in columns:
+            columns[directors] = _changes.reframed(columns[directors], old, columns[name])
     table.replace(faces, table.faces[faces], columns)
     return joined
 
@@ -286,11 +318,20 @@ def hinge_bias(surface: "Surface") -> Array:
     return np.bincount(table.faces.ravel(), errors.ravel()) / (2 * areas)
 
 
-def _put_lengths(table: RestTable, lengths: Array) -> None:
+def _put_lengths(table: RestTable, lengths: Array, name: str, directors: str) -> None:
     _check_triangles(table, lengths)
-    if DIRECTORS in table:
-        table.put({DIRECTORS: _changes.reframed(table[DIRECTORS], table[LENGTHS], lengths)})
-    table.put({LENGTHS: lengths})
+    if directors in table:
+        table.put({directors: _changes.reframed(table[directors], table[name], lengths)})
+    table.put({name: lengths})
+
+
+def _remember(table: RestTable, keeps: Array) -> None:
+    """Start the permanent state, and let it follow the rest state where nothing is kept."""
+    is_kept = _at_corners(table, keeps).any(axis=1)
+    for name, values in zip(PERMANENT, (table[LENGTHS], directors_of(table)), strict=True):
+        values = values.copy()
+        values[is_kept] = table.get(name, values)[is_kept]
+        table.put({name: values})
 
 
 def _check_triangles(table: RestTable, lengths: Array) -> None:
@@ -303,6 +344,10 @@ def _check_triangles(table: RestTable, lengths: Array) -> None:
 
 def _double_areas(lengths: Array) -> Array:
     return lengths[:, 0] * _changes.third_corners(lengths).imag
+
+
+def _at_corners(table: RestTable, of_cells: Array) -> Array:
+    return of_cells.take(table.faces, mode="clip")  # There may be one value for all cells.
 
 
 def _to_cells(table: RestTable, of_faces: Array) -> Array:

@@ -12,6 +12,8 @@ from cellsheet.surface._cell_data import grown
 
 T = TypeVar("T")
 LENGTHS, DIRECTORS, AXIS = "lengths", "directors", "axis "
+# What remodelling that keeps some stress remembers. Growth and edits treat it as the rest state.
+PERMANENT_LENGTHS, PERMANENT_DIRECTORS = PERMANENT = "permanent lengths", "permanent directors"
 EDGE_RATIOS, FACE_RATIOS = "edge ratios", "face ratios"
 _NONE = -1
 
@@ -20,8 +22,8 @@ class Contents(NamedTuple):
     """A table's numbers. Only an edit changes them in place, so until then this is a copy.
 
     Attributes:
-        columns: By face: `LENGTHS`, `DIRECTORS` and the axes, as `_triangles` has them, and the
-            ratios of `_ratios`. Each is there only once a part has needed it.
+        columns: By face: `LENGTHS`, `DIRECTORS` and the axes, as `_triangles` has them, the
+            `PERMANENT` pair, and the ratios of `_ratios`. Each is there only once it is needed.
         sources: For each axis from cell data, the cells' vectors as they were when last read.
         derived: What has been worked out from the columns.
     """
@@ -70,6 +72,10 @@ class RestTable:
 
     def __getitem__(self, name: str) -> Array:
         return self.contents.columns[name][: self.count]
+
+    def shapes(self) -> list[tuple[str, str]]:
+        """Name the lengths and directors of the rest state, and of the permanent one if any."""
+        return [pair for pair in ((LENGTHS, DIRECTORS), PERMANENT) if pair[0] in self]
 
     def get(self, name: str, otherwise: Array) -> Array:
         return self[name] if name in self.contents.columns else otherwise
@@ -163,8 +169,8 @@ class RestTable:
         self._list_corners()
 
 
-def directors_of(table: RestTable) -> Array:
-    return table[DIRECTORS] if DIRECTORS in table else np.tile([0.0, 0, 1], (table.count, 3, 1))
+def directors_of(table: RestTable, name: str = DIRECTORS) -> Array:
+    return table[name] if name in table else np.tile([0.0, 0, 1], (table.count, 3, 1))
 
 
 def is_ratios(name: str) -> bool:
@@ -172,7 +178,7 @@ def is_ratios(name: str) -> bool:
 
 
 def _row_shape(name: str) -> tuple[int, ...]:
-    return (3, 3) if name == DIRECTORS else (2,) if name.startswith(AXIS) else (3,)
+    return (3, 3) if name.endswith(DIRECTORS) else (2,) if name.startswith(AXIS) else (3,)
 
 
 def restored_table(state: dict[str, Any], faces: Array, n_cells: int) -> RestTable:

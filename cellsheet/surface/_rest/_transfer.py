@@ -21,7 +21,7 @@ from cellsheet.surface._edits._proposal import FIRST_DAUGHTER, SECOND_DAUGHTER, 
 from cellsheet.surface._rest import _triangles as t
 from cellsheet.surface._rest._changes import first_flat_face, total_area
 from cellsheet.surface._rest._ratios import added_ratios
-from cellsheet.surface._rest._table import AXIS, DIRECTORS, LENGTHS, RestTable
+from cellsheet.surface._rest._table import AXIS, RestTable
 
 if TYPE_CHECKING:
     from cellsheet.surface._edits._editable import Editable
@@ -52,35 +52,41 @@ def carry(
     positions, change = surface.positions, list_faces()
     removed, added = (np.array(faces, np.int64).reshape(-1, 3) for faces in change)
     gone, ratios = table.corners(removed) // 3, added_ratios(table, added)
-    new, lost = {}, 0.0
-    if LENGTHS in table:
+    new, lost = {}, {}
+    for shape in table.shapes():
         cells = sorted({cell for face in change[0] + change[1] for cell in face if cell >= 0})
         points = positions[added]
         if daughters is not None:
             is_daughter = added < 0
             points[is_daughter] = daughters[-1 - added[is_daughter]]
-        models = gone if len(gone) else table.faces_round(cells)
-        new = _inherited(surface, table, models, added, points)
-        if first_flat_face(new[LENGTHS]) >= 0:
+        models, name = gone if len(gone) else table.faces_round(cells), shape[0]
+        new = _inherited(surface, table, shape, models, added, points) | new
+        if first_flat_face(new[name]) >= 0:
             raise EditRefusedError(
                 f"the edit at cells {list(map(int, cells))} would make a face with no rest area"
             )
-        staying = total_area(table[LENGTHS][gone]) * (2 / 3 if loses_cell else 1.0)
-        lost = staying - (made := total_area(new[LENGTHS]))
+        staying = total_area(table[name][gone]) * (2 / 3 if loses_cell else 1.0)
+        lost[name] = staying - (made := total_area(new[name]))
         if balance == "new" and len(gone) and len(added):
-            new[LENGTHS] *= math.sqrt(1 + lost / made)
+            new[name] *= math.sqrt(1 + lost[name] / made)
     if daughters is not None:
         added[added == FIRST_DAUGHTER] = removed[0, 0]
         added[added == SECOND_DAUGHTER] = len(positions)
         table.append_cell(removed[0, 0])
     table.replace(gone, added, new | ratios)
-    if balance == "around" and lost and len(rows := table.faces_round(cells)):
-        lengths = table[LENGTHS]
-        lengths[rows] *= math.sqrt(max(1 + lost / total_area(lengths[rows]), _LEAST_SHARE))
+    for name, area in lost.items():
+        if balance == "around" and area and len(rows := table.faces_round(cells)):
+            lengths = table[name]
+            lengths[rows] *= math.sqrt(max(1 + area / total_area(lengths[rows]), _LEAST_SHARE))
 
 
 def _inherited(
-    surface: "Editable", table: RestTable, models: Array, new_faces: Array, new_points: Array
+    surface: "Editable",
+    table: RestTable,
+    shape: tuple[str, str],
+    models: Array,
+    new_faces: Array,
+    new_points: Array,
 ) -> dict[str, Array]:
     """Give the lengths, directors and axes of new faces, after those in the rows `models`."""
     old = {name: table[name][models] for name in table.contents.columns}
@@ -89,10 +95,10 @@ def _inherited(
     old_faces = table.faces[models]
     points = np.concatenate([surface.positions[old_faces], new_points])
     sides, frames = _unfolded(points, surface.wrapping, len(old_faces))
-    rest, turns, lengths = _strained_alike(sides, old[LENGTHS])
-    new = {LENGTHS: lengths}
+    rest, turns, lengths = _strained_alike(sides, old[shape[0]])
+    new = {shape[0]: lengths}
     for name, values in old.items():
-        if name == DIRECTORS:
+        if name == shape[1]:
             cells = np.concatenate([old_faces, new_faces])
             new[name] = _curved_alike(cells, frames, rest, turns, values)
         elif name.startswith(AXIS):
