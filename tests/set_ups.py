@@ -65,6 +65,7 @@ SET_UPS = {
     processes.Growth: (ANY, SMOOTH, lambda L, T: processes.Growth(0.1 / T, 0.03 / T, "x")),
     processes.Noise: (ANY, CHAOTIC, lambda L, T: processes.Noise(1e-4, step=0.02 * T)),
     processes.Propulsion: (ANY, CHAOTIC, lambda L, T: processes.Propulsion(0.1 * L / T, 1 / T)),
+    processes.Pump: (CLOSED, SMOOTH, lambda L, T: processes.Pump(L**4 / T, 0.2 / L**3, L**6 / T)),
     processes.Reactions: (ANY, SMOOTH, lambda L, T: processes.Reactions("c", Ripple(T).rates)),
     processes.Remodelling: (
         ANY, SMOOTH, lambda L, T: processes.Remodelling(2 * T, keep=0.3, area_time=5 * T)
@@ -108,6 +109,9 @@ def tissue_with(mesh, parts, model, L=1.0, T=1.0):
         parts = [columns(L), *parts]
     if any(type(part).__name__.endswith("Anchoring") for part in parts):
         parts = [shell(L), *parts]
+    names = [type(part).__name__ for part in parts]
+    if any(n.endswith("Pump") for n in names) and not any("VolumeConstraint" in n for n in names):
+        parts = [forces.VolumeConstraint(5 / L**3), *parts]
     surface = scaled(irregular(mesh, flips=4), L)
     surface.cell_data["c"] = 1 + 0.5 * np.sin(surface.positions[:, 0] / L)
     surface.cell_data["type"] = np.where(surface.cell_data["c"] > 1, "a", "b")

@@ -13,7 +13,7 @@ from cellsheet.errors import NotDefinedError, ParameterError
 from cellsheet.forces._array_checks import add_checks
 from cellsheet.forces._differences import force_by_differences, warn_of_differences
 from cellsheet.forces._overrides import follow_overrides
-from cellsheet.surface import Proposal, Surface
+from cellsheet.surface import Edit, Proposal, Surface
 
 
 class Force(Component):
@@ -81,6 +81,9 @@ class Force(Component):
 
     def prepare(self, surface: Surface) -> None:
         """Check the surface. Called before each run; the default needs nothing."""
+
+    def follow_edits(self, surface: Surface, edits: list[Edit]) -> None:
+        """Bring what it keeps up to date, after the edits of a step or a cut."""
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""

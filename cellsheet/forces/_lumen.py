@@ -1,4 +1,4 @@
-"""Forces from the fluid that a closed shell encloses."""
+"""Forces from the fluid in a closed shell, or under a sheet with a held rim."""
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
@@ -8,55 +8,72 @@ import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support import Array
-from cellsheet.errors import MeshError, NotDefinedError, ParameterError
+from cellsheet.errors import MeshError, NotDefinedError, ParameterError, SimulationError
+from cellsheet.forces import _shells
 from cellsheet.forces._base import Force
 from cellsheet.forces._flattening import flattening_virial
-from cellsheet.forces._shells import (
-    add_pressure,
-    find_lumens,
-    lumen_volumes,
-    thickness_slopes,
-    total_volume,
-)
-from cellsheet.surface import Surface
+from cellsheet.forces._shells import LUMEN_ID, lumen_ids, lumen_volumes, open_lumens, total_volume
+from cellsheet.surface import FREE_RIM, Edit, Surface, free_marks
 
-_LUMEN = "lumen_id"
+_SHALLOW = 0.05  # A mean depth of fluid, in cell spacings.
 
 
 class _Lumen(Force, ABC):
-    """A pressure on the inner surface of each closed shell."""
+    """A pressure on the inner surface of each lumen that is closed."""
 
     @abstractmethod
     def lumen_pressure(self, surface: Surface) -> float | Array:
         """Give the pressure: an array, if it differs between the lumens."""
 
     def _on_cells(self, surface: Surface) -> float | Array:
-        pressure = self.lumen_pressure(surface)
-        return pressure[surface.cell_data[_LUMEN]] if isinstance(pressure, np.ndarray) else pressure
+        pressure = _unless_open(surface, self.lumen_pressure(surface))
+        return pressure[lumen_ids(surface)] if isinstance(pressure, np.ndarray) else pressure
 
     def prepare(self, surface: Surface) -> None:
-        """Refuse a surface that is not made of closed shells, each round a lumen."""
-        lumens = find_lumens(surface)
-        if surface.thickness is not None and (closed := lumen_volumes(surface, lumens) <= 0).any():
+        """Number the lumens. Refuse a sheet that has neither a closed lumen nor a wound."""
+        _shells.number_lumens(surface)
+        is_open, lumens = open_lumens(surface), lumen_ids(surface)
+        if is_open.all() and not free_marks(surface.cell_data).any():
+            raise _no_lumen(surface)
+        if surface.thickness is None:
+            return
+        has_rim = np.bincount(lumens, surface.on_rim) > 0
+        if (has_rim & ~is_open).any():
+            surface.cell_data[_shells.BASE_DEPTH] = _shells.base_depths(surface)
+        if (closed := ((lumen_volumes(surface, lumens) <= 0) & ~has_rim)[lumens]).any():
             raise MeshError(
-                f"{type(self).__name__}: the lumen at cell {closed[lumens].argmax()} is closed by "
+                f"{type(self).__name__}: the lumen at cell {closed.argmax()} is closed by "
                 "the thickness of its wall. Make the shell wider, or the sheet thinner"
             )
 
+    def follow_edits(self, surface: Surface, edits: list[Edit]) -> None:
+        """Number the lumens again, if one may have been opened, closed, split or joined."""
+        if any(edit.kind not in ("division", "flip", "removal") for edit in edits):
+            self._follow_rims(surface)
+
+    def _follow_rims(self, surface: Surface) -> None:
+        _shells.number_lumens(surface)
+
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        add_pressure(surface, self._on_cells(surface), out)
+        _shells.add_pressure(surface, self._on_cells(surface), out)
+
+    def base_force(self, surface: Surface) -> Array:
+        """Give the part of `force` that is the push on a base, which its rim's cells carry."""
+        return np.reshape(self._on_cells(surface), (-1, 1)) * _shells.base_gradient(surface)
 
     def virial(self, surface: Surface) -> Array:
         """Give zeros, as for any load from outside, except where it presses tall cells flatter."""
         pressure = self._on_cells(surface)
-        return flattening_virial(surface, lambda: thickness_slopes(surface, pressure))
+        return flattening_virial(surface, lambda: _shells.thickness_slopes(surface, pressure))
 
 
 class LumenPressure(_Lumen):
-    """A fixed pressure inside each closed shell: E = -p V.
+    """A fixed pressure in each lumen: E = -p V.
 
-    If the sheet has a thickness, V is the volume within its inner surface.
+    A lumen lies behind the normals of a closed shell, or of a sheet whose rims are all held. Each
+    rim is then spanned by a base. If the sheet has a thickness, V ends at its inner surface. A
+    lumen with a wound or a free rim is open, and has no pressure until it closes.
 
     Args:
         pressure: p, in force per area. Positive inflates. For a higher pressure outside, give a
@@ -68,28 +85,31 @@ class LumenPressure(_Lumen):
     def __init__(self, pressure: float) -> None:
         self.pressure = pressure
 
-    def lumen_pressure(self, surface: Surface) -> float:
+    def lumen_pressure(self, surface: Surface) -> float | Array:
         """Give the pressure p. `Tissue.lumen_pressure` adds it up over the forces that have it."""
-        return self.pressure
+        return _unless_open(surface, self.pressure)
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
         _check_own_pressure(self, LumenPressure, surface)
-        return -self.pressure * total_volume(surface)
+        if isinstance(pressure := self.lumen_pressure(surface), np.ndarray):
+            return -float(pressure @ lumen_volumes(surface, lumen_ids(surface)))
+        return -pressure * total_volume(surface)
 
 
 class VolumeConstraint(_Lumen):
     """A lumen that resists a change of volume: E = ½ K (V - V₀)² / V₀.
 
-    If the sheet has a thickness, V is the volume within its inner surface.
-
-    Separate shells each hold their own volume. Their lumens are numbered in
+    Lumens are as for `LumenPressure`. Separate ones each hold their own fluid, and are numbered in
     `cell_data["lumen_id"]`. A shell that faces inwards within another is that lumen's inner wall.
+    A lumen that was open takes the volume that it has on closing as its V₀. So that a dome can
+    start flat, the V₀ that divides is at least that of a film a twentieth of a cell spacing deep.
 
     Args:
         stiffness: K, the bulk modulus, in force per area.
         rest_volume: V₀. None takes `tissue.lumen_volume()` when it is added, and again if the sheet
-            gets a thickness later. Several lumens share it in proportion to their volumes then.
+            gets a thickness later. Several lumens share it in proportion to their volumes then, or
+            to their areas if they are flat. A `Pump` changes it.
 
     Examples:
         A lumen that is squeezed to 90% of its volume pushes back with a tenth of K.
@@ -101,8 +121,10 @@ class VolumeConstraint(_Lumen):
     """
 
     stiffness = Parameter(at_least=0)
-    rest_volume = Parameter(above=0, optional=True)
-    _shares: tuple[float, ...] = ()  # Each lumen's, of the rest volume.
+    rest_volume = Parameter(at_least=0, optional=True)
+    _shares: Any = ()  # The lumens share the rest volume in these proportions.
+    _films: Any = 0.0  # The volume of each one's film, once it may be flat.
+    _open: tuple[int, ...] = ()  # The lumens that were open when the rims last changed.
     _measured: float | None = None  # The rest volume, if it was taken from a tissue.
     _was_thin = False  # When the lumens were measured.
 
@@ -111,8 +133,8 @@ class VolumeConstraint(_Lumen):
 
     def bind_to(self, surface: Surface) -> None:
         """Measure the lumens. Refuse a second tissue if what was measured does not hold for it."""
-        if self._shares and self.rest_volume is not None:
-            volumes = lumen_volumes(surface, find_lumens(surface))
+        if len(self._shares) and self.rest_volume is not None:
+            volumes = lumen_volumes(surface, _shells.find_lumens(surface))
             whole = self.rest_volume if self.rest_volume == self._measured else volumes.sum()
             expected = np.multiply(self._shares, whole)
             if expected.shape != volumes.shape or not np.allclose(volumes, expected, 1e-9, 0):
@@ -125,44 +147,117 @@ class VolumeConstraint(_Lumen):
 
     def prepare(self, surface: Surface) -> None:
         """Measure the rest volume if none was given, and each lumen's share of it."""
+        if not len(self._shares):
+            surface.cell_data.pop(LUMEN_ID, None)
         super().prepare(surface)
-        lumens, again = find_lumens(surface), self._has_thickened(surface)
-        if self.rest_volume is None or (again and self.rest_volume == self._measured):
-            self.rest_volume = self._measured = total_volume(surface)
-            self._shares = ()
-        if again or len(self._shares) < 2 or _LUMEN not in surface.cell_data:
-            volumes, self._was_thin = lumen_volumes(surface, lumens), surface.thickness is None
-            self._shares = tuple((volumes / volumes.sum()).tolist())
-            if lumens.any():
-                surface.cell_data[_LUMEN] = lumens
+        if self._is_unmeasured(surface):
+            volumes, films = lumen_volumes(surface, lumen_ids(surface)), _films(surface)
+            if (volumes < -films)[~open_lumens(surface)].any():
+                raise MeshError("the sheet bulges against its normals: reverse it by mesh.invert()")
+            if self.rest_volume in (None, self._measured):
+                self.rest_volume = self._measured = max(total_volume(surface), 0.0)
+            shares = volumes.clip(0) if volumes.sum() > 1e-6 * films.sum() else films
+            self._shares, self._was_thin = shares / shares.sum(), surface.thickness is None
+            self._films = films if surface.has_rim or not self.rest_volume else 0.0
+        self._follow_rims(surface)
 
-    def _has_thickened(self, surface: Surface) -> bool:
-        return self._was_thin and surface.thickness is not None
+    def _is_unmeasured(self, surface: Surface) -> bool:
+        has_thickened = self._was_thin and surface.thickness is not None
+        return self.rest_volume is None or not len(self._shares) or has_thickened
 
-    def _strain(self, surface: Surface) -> float | Array:
-        if self.rest_volume is None or not self._shares or self._has_thickened(surface):
+    def _follow_rims(self, surface: Surface) -> None:
+        """Give each lumen that is open, or was, the fluid that it has room for."""
+        super()._follow_rims(surface)
+        lumens, was_open = lumen_ids(surface), self._open
+        self._open = tuple(np.flatnonzero(open_lumens(surface)).tolist())
+        if was_open != self._open and not self._is_unmeasured(surface):
+            count = max(len(self._shares), lumens.max() + 1)
+            fluid = lumen_volumes(surface, lumens, count)
+            kept = np.setdiff1d(range(len(self._shares)), was_open + self._open)
+            fluid[kept], self._films = self._rest_volumes()[kept], _films(surface, count)
+            self._hold(fluid)
+
+    def _rest_volumes(self) -> Array:
+        shares = self._shares if np.any(self._shares) else self._films
+        return np.multiply(shares, self.rest_volume / np.sum(shares))
+
+    def _hold(self, fluid: Array) -> None:
+        # As volumes, the shares change evenly through a step in which the flows are steady.
+        self._shares = fluid.clip(0)
+        self.rest_volume = self._shares.sum()
+
+    def _strains(self, surface: Surface) -> tuple[Array, Array]:
+        """Give each lumen's strain, and the volume that it is measured against."""
+        if self._is_unmeasured(surface):
             self.prepare(surface)
-        if len(self._shares) == 1:
-            return total_volume(surface) / self.rest_volume - 1
-        volumes = lumen_volumes(surface, surface.cell_data[_LUMEN], len(self._shares))
-        # A lumen whose cells have all been ablated has no volume, and no pressure to read.
-        return np.where(volumes == 0, np.nan, volumes / self._shares / self.rest_volume - 1)
+        rest = self._rest_volumes()
+        if len(rest) == 1:
+            volumes = np.array([total_volume(surface)])
+        else:
+            # A lumen whose cells have all gone has no volume, and no pressure to read.
+            volumes = lumen_volumes(surface, lumens := lumen_ids(surface))
+            volumes[np.bincount(lumens) == 0] = np.nan
+        scales = np.maximum(rest, self._films)[: len(volumes)]
+        strains = volumes / scales - rest[: len(volumes)] / scales
+        for lumen in self._open:
+            strains[lumen : lumen + 1] = 0.0
+        return strains, scales
 
     def lumen_pressure(self, surface: Surface) -> float | Array:
         """Give the present pressure, K (1 - V/V₀): an array, if there are several lumens."""
-        return 0.0 - self.stiffness * self._strain(surface)  # Never -0.
+        pressures = 0.0 - self.stiffness * self._strains(surface)[0]  # Never -0.
+        return _unless_open(surface, pressures if len(pressures) > 1 else pressures.item())
 
     def energy(self, surface: Surface) -> float:
         """Give the total energy."""
         _check_own_pressure(self, VolumeConstraint, surface)
-        mean_square = float(np.nansum(np.multiply(self._strain(surface) ** 2, self._shares)))
-        return 0.5 * self.stiffness * mean_square * self.rest_volume
+        strains, scales = self._strains(surface)
+        return 0.0 - float(np.nansum(self.lumen_pressure(surface) * strains * scales)) / 2
+
+    def lumens(self, surface: Surface) -> tuple[Array, Array, Array]:
+        """Give each cell's lumen; and for each lumen, whether it is closed, and its K/V₀."""
+        scales = self._strains(surface)[1]
+        is_closed = ~open_lumens(surface) & ~np.isin(range(len(scales)), self._open)
+        return lumen_ids(surface), is_closed, self.stiffness / scales
+
+    def add_fluid(self, surface: Surface, volumes: Array) -> None:
+        """Add a volume to each lumen's V₀, as a `Pump` does."""
+        if (self._strains(surface)[0] < -0.5)[volumes > 0].any():
+            raise SimulationError(
+                f"the fluid in a lumen is squeezed to half its volume. Give {self.name} a "
+                f"stiffness far above the pressure that is pumped, and not {self.stiffness:g}"
+            )
+        fluid = self._rest_volumes()
+        fluid[: len(volumes)] += volumes
+        self._films = self._films if np.any(self._films) else _films(surface, len(fluid))
+        self._hold(fluid)
+
+
+def _films(surface: Surface, count: int = 0) -> Array:
+    areas = np.bincount(lumen_ids(surface), surface.barycentric_areas, count)
+    return _SHALLOW * surface.length_scale * np.maximum(areas, surface.barycentric_areas.min())
+
+
+def _no_lumen(surface: Surface) -> MeshError:
+    return MeshError(
+        "a lumen needs a closed shell or a held rim, and this surface has a free rim at cell "
+        f'{_shells.openings(surface).argmax()}. Hold it first, as with rim="pinned"'
+    )
+
+
+def _unless_open(surface: Surface, pressure: float | Array) -> float | Array:
+    """Take the pressure from the lumens that are open."""
+    if not surface.has_rim or not (is_open := open_lumens(surface)).any():
+        return pressure
+    if is_open.all() and FREE_RIM not in surface.cell_data:
+        raise _no_lumen(surface)
+    return np.where(is_open, 0.0, pressure) if len(is_open) > 1 else 0.0
 
 
 def lumen_volume(surface: Surface) -> float | Array:
-    """Give the volume of the lumen, or of each. One that is closed or cut away has none."""
-    lumens = surface.cell_data[_LUMEN] if _LUMEN in surface.cell_data else find_lumens(surface)
-    volumes = np.maximum(lumen_volumes(surface, lumens.astype(int)), 0.0)
+    """Give the volume of the lumen, or of each. One that its wall fills, or is gone, has none."""
+    volumes = lumen_volumes(surface, lumens := lumen_ids(surface))
+    volumes = np.where(np.bincount(lumens, surface.on_rim), volumes, volumes.clip(0))
     return volumes if len(volumes) > 1 else volumes.item()
 
 

@@ -1,4 +1,4 @@
-"""What closed shells enclose: their lumens, which end at the inner surface of a thick wall."""
+"""Lumens: what shells enclose, or sheets with their bases, up to the wall's inner surface."""
 
 from typing import Any
 
@@ -7,29 +7,27 @@ import numpy as np
 from cellsheet._problem import add_scaled
 from cellsheet._support import Array, _graphs
 from cellsheet.errors import MeshError
+from cellsheet.forces._bases import closed_mesh, footprint_gradient, sums, volume_gradient
 from cellsheet.forces._columns._measures import measures, measures_gradient
 from cellsheet.forces._flattening import add_flattening
 from cellsheet.kernels import jit
-from cellsheet.surface import Surface, add_spoke_forces
+from cellsheet.surface import Surface, add_spoke_forces, area_vectors, free_marks, held_cells
+
+LUMEN_ID, BASE_DEPTH = "lumen_id", "base_depth"
+_ENCLOSING = 0.25  # A sheet whose footprint is under this share of its area has an inside.
 
 
 def find_lumens(surface: Surface) -> Array:
     """Give the lumen that each cell borders, numbered from 0 in the order of the cells' rows.
 
-    Each shell with outward normals has one. A shell that faces inwards is the inner wall of the
+    Each piece has one behind its normals. A shell that faces inwards is the inner wall of the
     lumen round it. If there is none it needs a thickness, as a cyst whose apical side is inside.
     """
-    if surface.has_rim:
-        raise MeshError(
-            "only a closed shell has a lumen, and this surface has a rim at cell "
-            f'{surface.on_rim.argmax()}. For pressure under an open sheet, see "Inflate a dome" '
-            "in the manual's recipes"
-        )
     one, two = surface.edges.T
     shells = _graphs.components(one, two, surface.n_cells)
-    volumes, points, faces = _volumes_of(surface, shells), surface.positions, surface.faces
-    owners = np.arange(len(volumes))
-    for shell in np.flatnonzero(volumes <= 0):
+    volumes, (points, faces) = _volumes_of(surface, shells), closed_mesh(surface)
+    owners, is_cut = np.arange(len(volumes)), surface.on_rim & free_marks(surface.cell_data)
+    for shell in np.flatnonzero(_faces_inwards(surface, shells)):
         cell = int(np.argmax(shells == shell))
         round_it = [
             other
@@ -39,17 +37,57 @@ def find_lumens(surface: Surface) -> Array:
         ]
         if round_it and volumes[round_it[0]] > 0:
             owners[shell] = round_it[0]
-        elif surface.thickness is None:
+        elif surface.thickness is None and not is_cut[shells == shell].any():
             which = f" of cell {cell}" * (len(volumes) > 1)
             raise MeshError(f"the shell{which} is inside out: reverse its faces, by mesh.invert()")
     return np.unique(owners, return_inverse=True)[1][shells]
 
 
+def lumen_ids(surface: Surface) -> Array:
+    """Give the number of each cell's lumen, as it is kept in the cell data if there are several."""
+    if LUMEN_ID in surface.cell_data:
+        return surface.cell_data[LUMEN_ID].astype(int, copy=False)
+    return surface.cached("lumens", lambda: find_lumens(surface), moves=False)
+
+
+def number_lumens(surface: Surface) -> None:
+    """Let each lumen keep its number. Of the parts of one that is split, the largest does."""
+    found = find_lumens(surface)
+    if LUMEN_ID in surface.cell_data:
+        old, numbers = lumen_ids(surface), np.full(found.max() + 1, -1)
+        for lumen in np.argsort(-np.bincount(found), kind="stable"):
+            least = old[found == lumen].min()
+            numbers[lumen] = max(old.max(), numbers.max()) + 1 if least in numbers else least
+        surface.cell_data[LUMEN_ID] = numbers[found]
+    elif found.any():
+        surface.cell_data[LUMEN_ID] = found
+
+
+def openings(surface: Surface) -> Array:
+    """Mark the rim cells that are round a wound, or are not held."""
+    return surface.on_rim & (free_marks(surface.cell_data) | ~held_cells(surface))
+
+
+def open_lumens(surface: Surface) -> Array:
+    """Tell for each lumen whether it has `openings`."""
+    return np.bincount(lumen_ids(surface), openings(surface)) > 0
+
+
 def _volumes_of(surface: Surface, labels: Array, count: int = 0, sides: Any = 1.0) -> Array:
     origins = np.zeros((labels.max() + 1, 3))
     origins[labels] = surface.positions  # One cell of each, so that a far shell loses no digits.
-    moments = np.einsum("ij,ij->i", surface.positions - origins[labels], surface.volume_gradient)
+    moments = np.einsum("ij,ij->i", surface.positions - origins[labels], volume_gradient(surface))
     return np.bincount(labels, sides * moments, count) / 3
+
+
+def _footprints(surface: Surface, labels: Array) -> Array:
+    """Give the area within the rims of each piece, over the piece's own area. It is 1 if flat."""
+    areas = np.bincount(labels, surface.barycentric_areas)
+    return np.linalg.norm(sums(labels, area_vectors(surface)), axis=1) / np.where(areas, areas, 1)
+
+
+def _faces_inwards(surface: Surface, labels: Array) -> Array:
+    return (_volumes_of(surface, labels) <= 0) & (_footprints(surface, labels) < _ENCLOSING)
 
 
 def _sides(surface: Surface) -> Array:
@@ -57,10 +95,28 @@ def _sides(surface: Surface) -> Array:
 
     def compute() -> Array:
         lumens = find_lumens(surface)
-        return np.sign(_volumes_of(surface, lumens))[lumens]
+        return np.where(_faces_inwards(surface, lumens), -1.0, 1.0)[lumens]
 
     # Mirroring the positions turns every normal round.
-    return surface.cached(("lumen sides", surface.volume > 0), compute, moves=False)
+    return surface.cached(("lumen sides", _thin_volume(surface) > 0), compute, moves=False)
+
+
+def base_depths(surface: Surface) -> Array:
+    """Give how far each cell's base lies behind its rim: half the thickness of a flat sheet."""
+    if BASE_DEPTH in surface.cell_data:
+        return surface.cell_data[BASE_DEPTH]
+    lumens, areas = lumen_ids(surface), surface.barycentric_areas
+    heights = np.bincount(lumens, areas * surface.thickness)[lumens]
+    # For a spherical cap this is the cosine of its slope at the rim.
+    cosines = np.maximum(2 * _footprints(surface, lumens) - 1, 0.0)[lumens]
+    return cosines * heights / np.bincount(lumens, areas)[lumens] / 2
+
+
+def _base_offsets(surface: Surface) -> Array:
+    """Give the `base_depths` as vectors along the normals of the bases, (n_cells, 3)."""
+    vectors = sums(lumens := lumen_ids(surface), area_vectors(surface))[lumens]
+    lengths = np.linalg.norm(vectors, axis=1)
+    return vectors * (base_depths(surface) / np.where(lengths, lengths, 1))[:, None]
 
 
 def lumen_volumes(surface: Surface, lumens: Array, count: int = 0) -> Array:
@@ -70,13 +126,19 @@ def lumen_volumes(surface: Surface, lumens: Array, count: int = 0) -> Array:
     sides, rings = _sides(surface), measures(surface)
     halves = surface.barycentric_areas * h / 2
     halves += sides * rings.mean * h**2 / 4 + rings.deficit * h**3 / 24
+    if surface.has_rim:
+        halves -= np.einsum("ij,ij->i", _base_offsets(surface), area_vectors(surface))
     return _volumes_of(surface, lumens, count, sides) - np.bincount(lumens, halves, count)
+
+
+def _thin_volume(surface: Surface) -> float:
+    return _volumes_of(surface, lumen_ids(surface)).sum() if surface.has_rim else surface.volume
 
 
 def total_volume(surface: Surface) -> float:
     """Give that of all lumens together."""
     if surface.thickness is None:
-        return surface.volume
+        return _thin_volume(surface)
     return lumen_volumes(surface, np.zeros(surface.n_cells, int)).item()
 
 
@@ -88,10 +150,18 @@ def add_pressure(surface: Surface, pressure: float | Array, out: Array) -> None:
         by_halves = measures_gradient(surface, push * h / 2, outward * h**2 / 4, push * h**3 / 24)
         add_spoke_forces(surface, by_halves, out)
         add_flattening(surface, lambda: thickness_slopes(surface, pressure), out)
+        if surface.has_rim:
+            out += push[:, None] * footprint_gradient(surface, _base_offsets(surface))
     if isinstance(outward, np.ndarray):
-        out += outward[:, None] * surface.volume_gradient
+        out += outward[:, None] * volume_gradient(surface)
     else:
-        add_scaled(out, outward, surface.volume_gradient)
+        add_scaled(out, outward, volume_gradient(surface))
+
+
+def base_gradient(surface: Surface) -> Array:
+    """Give the part of the volume's gradient that the bases pass on to the rims."""
+    gradient = volume_gradient(surface) - area_vectors(surface)
+    return gradient if surface.thickness is None else gradient * _sides(surface)[:, None]
 
 
 def thickness_slopes(surface: Surface, pressure: float | Array) -> Array:

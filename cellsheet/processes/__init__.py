@@ -6,6 +6,7 @@ from cellsheet.processes._diffusion import Diffusion
 from cellsheet.processes._material import Growth, Remodelling, check_rest_state_is_read
 from cellsheet.processes._noise import Noise
 from cellsheet.processes._propulsion import Propulsion
+from cellsheet.processes._pump import Pump
 from cellsheet.processes._reactions import Reactions
 from cellsheet.processes._response import Response
 from cellsheet.processes._schedule import Schedule
@@ -18,6 +19,7 @@ __all__ = [
     "Noise",
     "Process",
     "Propulsion",
+    "Pump",
     "Reactions",
     "Remodelling",
     "Response",

@@ -21,6 +21,7 @@ from cellsheet.surface._edits._nearby import cells_near, edit_batch
 from cellsheet.surface._edits._proposal import Proposal
 from cellsheet.surface._geometry._cached import (
     Rings,
+    area_vectors,
     connectivity,
     kept,
     read_only,
@@ -66,6 +67,7 @@ from cellsheet.surface._search._pairs import close_pairs
 from cellsheet.surface._surface import (
     IDENTITY,
     Surface,
+    held_cells,
     link_forces,
     linked_forces,
     make_mesh,

@@ -73,11 +73,12 @@ class Surface(Editable, NoIdleAssignments):
         self._journal: list[Edit] | None = None
         self._edit_checkers: Callable[[], list[Any]] = list
         self._forces: Callable[[], list[Any]] = list
+        self._held: Callable[[], Array] | None = None
         self._conserved: list[str] = []
         self.cell_data = CellData(self.n_cells)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_edit_checkers": list, "_forces": list}
+        return super().__getstate__() | {"_edit_checkers": list, "_forces": list, "_held": None}
 
     @classmethod
     def from_mesh(cls, mesh: "trimesh.Trimesh | Surface", box: Any = None) -> "Surface":
@@ -214,9 +215,14 @@ class Surface(Editable, NoIdleAssignments):
         self._by_positions, self._by_connectivity = {}, {}
 
 
-def link_forces(surface: Surface, forces: Callable[[], list[Any]]) -> None:
-    """Say how to list the forces of the surface's tissue."""
-    surface._forces = forces
+def link_forces(surface: Surface, forces: Callable[[], list[Any]], held: Any = None) -> None:
+    """Say how to list the forces of the surface's tissue, and to mark the cells that it holds."""
+    surface._forces, surface._held = forces, held
+
+
+def held_cells(surface: Surface) -> Array | np.bool_:
+    """Mark the cells that the surface's tissue holds; one False if it has no tissue."""
+    return np.False_ if surface._held is None else surface._held()
 
 
 def linked_forces(surface: Surface) -> list[Any]:

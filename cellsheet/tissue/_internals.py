@@ -42,10 +42,12 @@ class Internals:
         return vars(self) | {"bound": None, "prepared": None, "is_running": False}
 
     def record_edits(self, tissue: "Tissue") -> None:
-        """Put the surface's new edits into the lineage, and keep them for a run's observers."""
+        """Put the surface's new edits into the lineage, tell the forces, and keep them to show."""
         edits = take_edits(tissue.surface)
         self.lineage.record(tissue.time, edits)
         self.unshown += edits
+        for force in tissue.forces if edits else ():
+            force.follow_edits(tissue.surface, edits)
 
     def publish_edits(self, tissue: "Tissue") -> None:
         """Make the edits since the last call the tissue's `last_edits`."""

@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from cellsheet._parts import check_cell_parameters, check_default_scales
 from cellsheet.errors import CellsheetError, MeshError, ParameterError
 from cellsheet.events import TopologyEvent
@@ -75,7 +77,11 @@ def _diluted_fields(tissue: "Tissue") -> list[str]:
 def _link_thickness(tissue: "Tissue") -> None:
     """Link the surface to the forces. It keeps them if it outlives the tissue."""
     alive, last = weakref.ref(tissue), tissue.forces
-    link_forces(tissue.surface, lambda: last if (owner := alive()) is None else owner.forces)
+    link_forces(
+        tissue.surface,
+        lambda: last if (owner := alive()) is None else owner.forces,
+        lambda: np.False_ if (owner := alive()) is None else owner.held,
+    )
 
 
 def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> None:
@@ -98,7 +104,7 @@ def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> N
 
 
 def check_cut(tissue: "Tissue", cells: Any) -> None:
-    """Try a cut on a copy, and raise if a force cannot act on what is left, as a lumen's cannot."""
+    """Try a cut on a copy, and raise if a force cannot act on what is left."""
     trial = tissue.surface.copy()
     trial.ablate(cells)
     link_forces(trial, lambda: tissue.forces)

@@ -57,6 +57,8 @@ def support_forces(tissue: "Tissue") -> dict[str, Array]:
     surface, net = tissue.surface, np.zeros((tissue.n_cells, 3))
     if tissue.held.any():
         net = problem_of(tissue, driven=True).net_force(tissue.positions)
+        # A lumen's base is part of the support, so the fluid's push on it is not the tissue's.
+        net -= sum(f.base_force(surface) for f in tissue.forces if hasattr(f, "base_force"))
     counted = np.broadcast_to(mobilities(tissue, holders=()) == 0, tissue.n_cells)
     result = {"held": net[counted].sum(axis=0)}
     for name, term in tissue.terms.items():

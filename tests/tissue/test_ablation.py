@@ -72,11 +72,15 @@ def test_two_holes_that_share_a_cell_become_one_and_it_lives():
         ([[0, 1], [2, 3]], "must be rows"),
         ("top", "must be rows"),
         (range(60), "no face would be left"),
-        ([0], "volume_constraint could not act"),
+        ([0], "swelling could not act"),
     ],
 )
 def test_a_refused_cut_changes_nothing(cells, message):
-    tissue = cs.Tissue(cs.meshes.sphere(60), forces=[cs.forces.VolumeConstraint(1.0)])
+    class Swelling(cs.Force):
+        def force(self, surface):
+            return surface.volume_gradient
+
+    tissue = cs.Tissue(cs.meshes.sphere(60), forces=[Swelling()])
     before = copy.deepcopy(tissue)
     with pytest.raises(MeshError, match=message):
         tissue.ablate(cells)

@@ -250,13 +250,7 @@ class Geometry:
         if self.has_rim or self._box is not None:
             kind = "is periodic" if self._box else f"has a rim at cell {self.on_rim.argmax()}"
             raise MeshError(f"only a closed shell has a volume, and this surface {kind}")
-
-        def compute() -> Array:
-            result = np.empty((self.n_cells, 3))
-            sum_area_vectors(self.rings.blocks, self.rings.spokes, result)
-            return result
-
-        return self._keep("volume_gradient", compute)
+        return area_vectors(self)
 
     @property
     def volume(self) -> float:
@@ -287,6 +281,17 @@ class Geometry:
                 self.positions, self.faces, self.face_sides, results[0]
             )
         return _Measures(Rings(blocks, neighbours, spokes), *map(read_only, results))
+
+
+def area_vectors(geometry: Geometry) -> Array:
+    """Give each cell a third of the area times the normal of each of its faces, (n_cells, 3)."""
+
+    def compute() -> Array:
+        result = np.empty((geometry.n_cells, 3))
+        sum_area_vectors(geometry.rings.blocks, geometry.rings.spokes, result)
+        return result
+
+    return geometry._keep("cell_area_vectors", compute)
 
 
 def vectors_between(geometry: Geometry, tails: Any, heads: Any) -> Array:

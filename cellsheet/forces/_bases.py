@@ -1,0 +1,57 @@
+"""The base of a lumen: a fan of triangles from each rim to the mean of its cells."""
+
+import numpy as np
+
+from cellsheet._support import Array, _graphs
+from cellsheet.surface import Surface, area_vectors
+
+
+def _rims(surface: Surface) -> tuple[Array, Array, Array]:
+    """Give the rim cells, the next cell anticlockwise from each, and the number of its rim."""
+
+    def compute() -> tuple[Array, Array, Array]:
+        (offsets, rings), cells = surface.adjacency, np.flatnonzero(surface.on_rim)
+        ahead = rings[offsets[cells]].astype(np.int64)
+        links = np.arange(len(cells)), np.searchsorted(cells, ahead)
+        return cells, ahead, _graphs.components(*links, len(cells))
+
+    return surface.cached("rims", compute, moves=False)
+
+
+def sums(labels: Array, vectors: Array) -> Array:
+    """Add up the vectors that have each label."""
+    return np.column_stack([np.bincount(labels, column) for column in vectors.T])
+
+
+def closed_mesh(surface: Surface) -> tuple[Array, Array]:
+    """Give the vertices and faces of the sheet together with its bases."""
+    cells, ahead, rims = _rims(surface)
+    centres = sums(rims, surface.positions[cells]) / np.bincount(rims)[:, None]
+    fans = np.column_stack([ahead, cells, surface.n_cells + rims])
+    return np.vstack([surface.positions, centres]), np.vstack([surface.faces, fans])
+
+
+def volume_gradient(surface: Surface) -> Array:
+    """Give how the volume within the sheet and its bases changes with each position."""
+    if not surface.has_rim or surface.box:
+        return surface.volume_gradient
+
+    def compute() -> Array:
+        (cells, ahead, rims), x = _rims(surface), surface.positions
+        counts, result = np.bincount(rims)[:, None], area_vectors(surface).copy()
+        centres = (sums(rims, x[cells]) / counts)[rims]
+        thirds = np.cross(x[ahead] - centres, x[cells] - centres) / 6
+        result[cells] += thirds + (sums(rims, thirds) / counts)[rims]
+        result[ahead] += thirds
+        return result
+
+    return surface.cached("lumen volume gradient", compute)
+
+
+def footprint_gradient(surface: Surface, normals: Array) -> Array:
+    """Give the gradient of the area within the rims, as seen along `normals`, (n_cells, 3)."""
+    (cells, ahead, _), result = _rims(surface), np.zeros((surface.n_cells, 3))
+    halves = np.cross(surface.positions[ahead] - surface.positions[cells], normals[cells]) / 2
+    result[cells] += halves
+    result[ahead] += halves
+    return result
