@@ -36,6 +36,7 @@ SET_UPS = {
     forces.Anchoring: (CLOSED, SMOOTH, lambda L, T: forces.Anchoring(0.5 / L**4, 2 * T, "shell")),
     forces.AreaElasticity: (ANY, SMOOTH, lambda L, T: forces.AreaElasticity(2 / L**4, 0.4 * L**2)),
     forces.CellCentering: (ANY, SMOOTH, lambda L, T: forces.CellCentering(1 / L**2)),
+    forces.Clamp: (ANY, SMOOTH, lambda L, T: forces.Clamp("grip", (0.02 * L, 0, 0), along="x")),
     forces.Columns: (ANY, SMOOTH, lambda L, T: columns(L)),
     forces.CylinderWall: (CLOSED, SMOOTH, lambda L, T: forces.CylinderWall(0.1, L, 2.9 * L)),
     forces.EdgeElasticity: (ANY, SMOOTH, lambda L, T: forces.EdgeElasticity(1 / L**2, 0.9 * L)),
@@ -114,6 +115,7 @@ def tissue_with(mesh, parts, model, L=1.0, T=1.0):
         parts = [forces.VolumeConstraint(5 / L**3), *parts]
     surface = scaled(irregular(mesh, flips=4), L)
     surface.cell_data["c"] = 1 + 0.5 * np.sin(surface.positions[:, 0] / L)
+    surface.cell_data["grip"] = surface.cell_data["c"] > 1.45
     surface.cell_data["type"] = np.where(surface.cell_data["c"] > 1, "a", "b")
     return cs.Tissue(
         surface,

@@ -70,6 +70,7 @@ class Descent:
         self.stride = _LONGEST * self._spacing
         self.watch: Callable[[Array], None] = lambda x: None
         mesh = zlib.crc32(problem.free.tobytes(), zlib.crc32(self._edges.tobytes()))
+        mesh = zlib.crc32(b"".join(part.tobytes() for part in problem.guides), mesh)
         if memory.get("mesh") != mesh:
             memory.update(mesh=mesh, age=_AGE)
 
@@ -159,6 +160,7 @@ class Descent:
         """Give a move that the forces would push further, if there is one."""
         problem, solve = self._problem, self._preconditioner(x).solve
         load = np.random.default_rng(self._seed).normal(size=x.shape) * problem.free[:, None]
+        problem.guides.project(load)
         is_bent = any(term.resists_bending for term in problem.forces.values())
         if not is_bent and np.ptp(normals, axis=0).max() < _FLAT:
             load = split(load, normals)[0]  # It is a model in the plane, which would only crumple.
@@ -173,7 +175,10 @@ class Descent:
         def doubt_of(way: Array) -> float:
             return stretch * strain * len(self._edges) * unevenness(way, self._edges)[1] ** 2
 
-        if problem.free.all():
+        if len(problem.guides.rows):
+            modes = problem.rigid_modes(x)
+            load[problem.free] -= (modes @ load[problem.free].ravel() @ modes).reshape(-1, 3)
+        elif problem.is_loose:
             turns = problem.surface.box is None
             if not all(term.is_isotropic for term in problem.forces.values()):
                 way = _softest(rigid_basis(x)[: 6 if turns else 3], resistance_to, load)

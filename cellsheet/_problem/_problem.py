@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cellsheet._problem._guides import NO_GUIDES, Guides
 from cellsheet._problem._net_force import NetForce, to_velocity
 from cellsheet._problem._rigid import ForceAt, rigid_basis, unresisted, without_work
 from cellsheet._problem._steps import overturns, refusal_of
@@ -32,9 +33,11 @@ class Problem:
         loads: Further forces on the cells, which do not depend on x.
         count: Is told of evaluations before they are made, in whole evaluations of all forces.
         guard: Gives a further reason against a move from some positions to others, or None.
+        guides: The free cells that are held in some directions. Velocities have no part in those.
 
     Attributes:
         free: Whether each cell may move, (n_cells,).
+        is_loose: Whether no cell is held in any direction.
         friction: That of each free cell, (n_free,).
         last_refusal: What `refusal` last gave.
     """
@@ -47,9 +50,11 @@ class Problem:
         loads: Iterable[Array] = (),
         count: Callable[[int], None] = lambda evaluations: None,
         guard: Callable[[Array, Array], str | None] = lambda start, end: None,
+        guides: Guides = NO_GUIDES,
     ) -> None:
         self.surface, self.forces, self._loads = surface, forces, list(loads)
         self.free, self._mobilities = mobilities > 0, np.array(mobilities)
+        self.guides, self.is_loose = guides, bool(self.free.all()) and not len(guides.rows)
         self._rows = slice(None) if self.free.all() else np.flatnonzero(self.free)
         self.friction = 1 / mobilities[self.free]
         self._start, self._net_force = surface.positions.copy(), NetForce(forces.values())
@@ -92,7 +97,7 @@ class Problem:
         return self._less_drift(force, x), normals
 
     def _less_drift(self, force: Array, x: Array) -> Array:
-        rates = to_velocity(force, self._mobilities)
+        rates = self.guides.project(to_velocity(force, self._mobilities))
         if len(self._drift) and np.isfinite(rates.sum()):
             modes = self._moves(self._drift, x, self._start)
             drags = modes * np.repeat(self.friction, 3)
@@ -120,7 +125,7 @@ class Problem:
         """Give the problem in which each free cell has a friction of 1."""
         if (self.friction == 1).all():
             return self
-        others = self._loads, self._count, self._guard
+        others = self._loads, self._count, self._guard, self.guides
         return Problem(self.surface, self.forces, 1.0 * self.free, *others)
 
     def allows(self, start: Array, end: Array, spacing: float | None = None) -> bool:
@@ -152,7 +157,7 @@ class Problem:
 
     def _unresisted(self, x: Array, forces: Iterable[ForceAt]) -> Array:
         periods = np.array([*self.surface.wrapping[:2], 0.0])
-        return unresisted(forces, x, self.free, periods, self.spacing(x))
+        return unresisted(forces, x, self.free, self.guides, periods, self.spacing(x))
 
     def _moves(self, motions: Array, x: Array, found_at: Array) -> Array:
         """Give the free cells' moves at x, for rigid motions about the centre of `found_at`."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from cellsheet._problem._guides import Guides
 from cellsheet._support import Array
 
 ForceAt = Callable[[Array], Array]
@@ -30,14 +31,21 @@ def rigid_basis(positions: Array, origin: Array | None = None) -> Array:
 
 
 def unresisted(
-    forces: Iterable[ForceAt], positions: Array, free: Array, periods: Array, spacing: float
+    forces: Iterable[ForceAt],
+    positions: Array,
+    free: Array,
+    guides: Guides,
+    periods: Array,
+    spacing: float,
 ) -> Array:
     """Give the coefficients of the motions that no held cell, periodic box or force resists."""
     basis, step = rigid_basis(positions), _STEP * spacing
     # A rotation must leave each periodic direction as it is.
     suits_box = [True] * 3 + [not np.delete(periods, axis).any() for axis in range(3)]
     motions = np.diag(1 / np.abs(basis).max(axis=1))[suits_box]
-    motions = _null_space((motions @ basis)[:, np.repeat(~free, 3)], _NO_RESISTANCE) @ motions
+    moves = (motions @ basis).reshape(len(motions), -1, 3)
+    held = np.hstack([moves[:, ~free], guides.held_part(moves)]).reshape(len(motions), -1)
+    motions = _null_space(held, _NO_RESISTANCE) @ motions
     if not len(motions):
         return motions
     moves = step * (motions @ basis).reshape(len(motions), -1, 3)

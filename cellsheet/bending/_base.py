@@ -140,6 +140,11 @@ class BendingModel(Force):
         gradient = hinge_spoke_gradient(surface, modulus, rest, surface.rings.blocks)
         return spoke_virial(surface, gradient)
 
+    def bending_law(self, surface: Surface) -> tuple[Array, Array, Array]:
+        """Give K, K_G and the moment 2 K H₀ that the sheet would shed by bending."""
+        modulus, rest = self._modulus_and_rest(surface)
+        return modulus, self.gaussian_ratio * modulus, 2 * modulus * rest
+
     def _modulus_and_rest(self, surface: Surface) -> tuple[Array, Array]:
         return self.values("modulus", surface), self.values("spontaneous_curvature", surface)
 

@@ -115,6 +115,13 @@ class Plate(RingEnergyModel):
         mean, gaussian, _ = Julicher().curvature(surface)
         return Curvature(mean - hinge_bias(surface), gaussian)
 
+    def bending_law(self, surface: Surface) -> tuple[Array, Array, Array]:
+        """Give D, (ν - 1) D, and the moment of the spontaneous curvature's mean."""
+        (modulus, rest), poisson = self._modulus_and_rest(surface), self.values("poisson", surface)
+        if self.axis is not None:
+            rest = (rest + (_ZERO if self.across is None else self.values("across", surface))) / 2
+        return modulus, (poisson - 1) * modulus, (1 + poisson) * modulus * rest
+
     def _rest_slots(self, surface: Surface) -> Array:
         if self.from_mesh and DIRECTORS not in rest_table(surface):
             surface.rest.remodel(lengths=0.0)

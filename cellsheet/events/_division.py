@@ -231,8 +231,9 @@ class Division(TopologyEvent):
         is_solid = bool(volumes) or _reads_rest_state(tissue)
         # Always three draws, so that changing the imperfection changes nothing else.
         chance = tissue.rng.random(3), self._imperfection_of(tissue, cell)
+        is_held = tissue.rim != "free" or (rim and bool(tissue.held[cell]))
         first, last, centres, undisturbed = plan_division(
-            _sheet(surface), cell, rim, axis, *chance, is_solid, tissue.rim != "free"
+            _sheet(surface), cell, rim, axis, *chance, is_solid, is_held
         )
         if first == last:
             return False

@@ -2,6 +2,7 @@
 
 from cellsheet.forces._base import Force
 from cellsheet.forces._centering import CellCentering
+from cellsheet.forces._clamp import Clamp
 from cellsheet.forces._columns._force import TALLEST, Columns, volumes_for
 from cellsheet.forces._columns._measures import measures
 from cellsheet.forces._contact._edit_check import least_gap
@@ -18,6 +19,7 @@ from cellsheet.forces._lumen import LumenPressure, VolumeConstraint, lumen_volum
 from cellsheet.forces._membrane import Membrane
 from cellsheet.forces._out_of_plane import OutOfPlaneConstraint
 from cellsheet.forces._overrides import refuse_overrides, unless_nested
+from cellsheet.forces._rim_moment import RimMoment, forget_slopes
 from cellsheet.forces._rim_tension import RimTension
 from cellsheet.forces._shape_barrier import ShapeBarrier
 from cellsheet.forces._shells import enclosed
@@ -30,6 +32,7 @@ __all__ = [
     "Anchoring",
     "AreaElasticity",
     "CellCentering",
+    "Clamp",
     "Columns",
     "CylinderWall",
     "EdgeElasticity",

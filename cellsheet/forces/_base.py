@@ -31,6 +31,8 @@ class Force(Component):
         prevents_collapse: Whether it keeps triangles from collapsing, as `ShapeBarrier` does.
         resists_bending: Whether it does the work of a bending model. A flat sheet with no such
             force is a model in the plane, and is not made to buckle.
+        is_mirror: Whether the rim cells that it holds lie on a plane of symmetry, whose normal is
+            its `held_direction`.
 
     Examples:
         A weight on each cell. The sheet sinks at the weight over the friction.
@@ -51,6 +53,7 @@ class Force(Component):
     reads_rest_state = False
     prevents_collapse = False
     resists_bending = False
+    is_mirror = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -114,6 +117,21 @@ class Force(Component):
     def holds_cells(self, surface: Surface) -> Array | None:
         """Mark the cells that it keeps from moving, (n_cells,), or give None."""
         return None
+
+    def held_direction(self, surface: Surface) -> Array | None:
+        """Give the one direction, (3,), in which it holds those cells; or None for all."""
+        return None
+
+    def held_shift(self, surface: Surface) -> Array | None:
+        """Give how far it has moved, (3,), or None. Runs and `relax` take its cells along."""
+        return None
+
+    def bending_law(self, surface: Surface) -> tuple[Array, Array, Array]:
+        """Give K, K_G and M₀, each (1,) or (n_cells,), with which a clamped rim resists turning.
+
+        The moment about a line is K × 2H + K_G × the curvature along that line - M₀.
+        """
+        raise NotDefinedError(f"{type(self).__name__} defines no bending_law(surface)")
 
     def support_force(self, surface: Surface) -> Array | None:
         """Give the force, (3,), with which the tissue pushes on it, or None if it is no support.

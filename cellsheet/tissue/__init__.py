@@ -9,6 +9,7 @@ from cellsheet.tissue._preparation import bind_force
 from cellsheet.tissue._run._loop import RunResult
 from cellsheet.tissue._run._state import snapshot_of
 from cellsheet.tissue._saving._viewing import open_to_view
+from cellsheet.tissue._shifts import held_moves, shift_unchecked
 from cellsheet.tissue._tissue import UNSET_FRICTION, Tissue, prepare_tissue
 
 __all__ = ["Modes", "RelaxResult", "RunResult", "Tissue"]

@@ -1,6 +1,6 @@
 """Turning a tissue's forces into the equation of motion that an integrator sees."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -8,75 +8,38 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._problem import NetForce, Problem, overturns, refusal_of, to_velocity
+from cellsheet._problem import NO_GUIDES, NetForce, Problem, overturns, refusal_of, to_velocity
 from cellsheet._support import Array, _checks
-from cellsheet.analysis import near_rim
 from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.forces import Force
 from cellsheet.integrators import Integrator, Motion
 from cellsheet.processes import Process
-from cellsheet.surface import Surface, diluting, free_marks, put_box, stretch_between
+from cellsheet.surface import diluting, put_box, stretch_between
 from cellsheet.tissue._diagnosis import diagnose, unsound_advice
+from cellsheet.tissue._holds import defining, guides, mobilities
+from cellsheet.tissue._shifts import held_moves
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
     from cellsheet.tissue._run._forecast import Forecast
 
-RIMS = ("free", "pinned", "clamped")
 _NO_TIME = 1e-12  # A share of a step.
-
-
-def _held_by_rim(surface: Surface, rim: str) -> Array:
-    """Mark the cells that a rim condition holds still. The array is shared: do not change it."""
-    counted = ~free_marks(surface.cell_data) & (rim != "free")
-    # The marks may be changed in place at any time, so the last answer is kept with them.
-    last: dict[bytes, Array] = surface.cached(("held", rim), dict, moves=False)
-    if (held := last.get(key := counted.tobytes())) is None:
-        last.clear()
-        held = last[key] = near_rim(surface, 1 if rim == "clamped" else 0, counted)
-    return held
-
-
-def _holders(tissue: "Tissue") -> list[Force]:
-    forces = tissue.forces if tissue.bending is None else [tissue.bending, *tissue.forces]
-    return [force for force in forces if type(force).holds_cells is not Force.holds_cells]
-
-
-def held_by(force: Force, surface: Surface) -> Array | None:
-    """Give a force's `holds_cells`, checked."""
-    if (given := force.holds_cells(surface)) is None:
-        return None
-    if (marks := np.asarray(given)).dtype != bool or marks.shape != (surface.n_cells,):
-        raise ParameterError(
-            f"{type(force).__name__}.holds_cells must return True or False for each of "
-            f"{surface.n_cells} cells, or None, not {marks.dtype} of shape {marks.shape}"
-        )
-    return marks
-
-
-def mobilities(tissue: "Tissue", holders: Iterable[Force] | None = None) -> Array:
-    """Give one over the friction, 0 where a cell is held: one value, or one for each cell.
-
-    Of the forces, only `holders` are asked, if they are given.
-    """
-    surface, rim = tissue.surface, tissue.rim
-    result = 1 / type(tissue).friction.values(tissue, surface)
-    for force in _holders(tissue) if holders is None else holders:
-        if (held := held_by(force, surface)) is not None:
-            result = result * ~held
-    return result if rim == "free" else result * ~_held_by_rim(surface, rim)
 
 
 def problem_of(tissue: "Tissue", driven: bool = False, *hooks: Any) -> Problem:
     """Give a prepared tissue's problem. The `hooks` are its `count` and `guard`."""
     loads = _drives(tissue, lambda process: driven).values()
-    return Problem(tissue.surface, tissue.terms, tissue.mobilities, loads, *hooks)
+    return _problem(tissue, loads, *hooks)
+
+
+def _problem(tissue: "Tissue", *more: Any) -> Problem:
+    return Problem(tissue.surface, tissue.terms, tissue.mobilities, *more, guides=guides(tissue))  # type: ignore[misc]
 
 
 def displace(tissue: "Tissue", moves: Array) -> bool:
     surface = tissue.surface
     moves = per_cell("the moves", moves, (surface.n_cells, 3))
-    end = surface.positions + moves * (mobilities(tissue) > 0)[:, None]
+    end = surface.positions + guides(tissue).project(moves * (mobilities(tissue) > 0)[:, None])
     if refusal_of(tissue.terms.values(), surface, surface.positions, end):
         return False
     with diluting(surface):
@@ -129,7 +92,7 @@ class Mechanics:
         self.forcing: Array | None = None
         self._rest_offset: Array | None = None
         self._allowed: Array | None = None
-        self._mobility, self._is_ahead = np.ones(1), False
+        self._mobility, self._guides, self._is_ahead = np.ones(1), NO_GUIDES, False
         self._evaluations_before = tissue.force_evaluations
 
     @property
@@ -142,9 +105,9 @@ class Mechanics:
         """Set up a step from the present state, which must give finite forces."""
         tissue, surface = self._tissue, self._tissue.surface
         terms = tissue.terms.values()
-        self._net_force, self._holders = NetForce(terms), _holders(tissue)
+        self._net_force, self._holders = NetForce(terms), defining(tissue, "holds_cells")
         self._limiters = [f for f in terms if type(f).refuses_step is not Force.refuses_step]
-        self._mobility = mobilities(tissue, self._holders)
+        self._find_held()
         if self._driven:
             self._drives = _drives(tissue, lambda process: True)
             self.followers = followers_of(tissue)
@@ -188,8 +151,11 @@ class Mechanics:
     def problem(self) -> Problem:
         """Give the problem of the present step, with its drives. Its evaluations are counted."""
         self._rewind()
-        tissue, drives = self._tissue, self._drives.values()
-        return Problem(tissue.surface, tissue.terms, tissue.mobilities, drives, self._count)
+        return _problem(self._tissue, self._drives.values(), self._count)
+
+    def _find_held(self) -> None:
+        self._mobility = mobilities(self._tissue, self._holders)
+        self._guides = guides(self._tissue) if self._holders else NO_GUIDES
 
     def _count(self, evaluations: int) -> None:
         self._rewind()  # A problem is that of the step's start, even after `velocity_at`.
@@ -210,10 +176,11 @@ class Mechanics:
         """Give the velocity. With a list of `parts`, add each force's own to that."""
         self._tissue.force_evaluations += 1
         surface, loads = self._tissue.surface, (drives or self._drives).values()
+        project = self._guides.project
         if parts is None:
-            return to_velocity(self._net_force(surface, loads), self._mobility)
+            return project(to_velocity(self._net_force(surface, loads), self._mobility))
         forces = [NetForce([term])(surface, ()) for term in self._tissue.terms.values()]
-        parts += [force * self._mobility[:, None] for force in (*forces, *loads)]
+        parts += [project(force * self._mobility[:, None]) for force in (*forces, *loads)]
         return sum(parts, np.zeros_like(self._start))
 
     @property
@@ -224,7 +191,7 @@ class Mechanics:
     def present_velocity(self, renew_drives: bool, parts: list[Array] | None = None) -> Array:
         """Give the velocity as the tissue now is, with the step's drives or with new ones."""
         renewed = _drives(self._tissue, lambda p: renew_drives and not p.limits_own_step)
-        self._mobility = mobilities(self._tissue, self._holders)
+        self._find_held()
         try:
             return self._evaluate(self._drives | renewed, parts)
         except MeshError:
@@ -277,14 +244,19 @@ class Mechanics:
                     self.forecast.follow(elapsed / self._span)
                 for follow in self.followers.values():
                     follow()
-                yield
+                if self._holders and (moves := held_moves(self._tissue)) is not None:
+                    with surface.displaced(surface.positions + moves):
+                        yield
+                else:
+                    yield
         finally:
             put_box(surface, box)
 
     def _rewind(self) -> None:
         if self._is_ahead:
             with self._following(self._start, 0.0):
-                self._mobility, self._is_ahead = mobilities(self._tissue, self._holders), False
+                self._find_held()
+                self._is_ahead = False
 
     def _velocity(self, positions: Array) -> Array:
         self._rewind()

@@ -8,7 +8,8 @@ from cellsheet._support import Array, _checks, tangents
 from cellsheet.errors import MeshError, NotDefinedError
 from cellsheet.forces import Force, pressure_of
 from cellsheet.surface import Surface
-from cellsheet.tissue._mechanics import held_by, mobilities, per_cell, problem_of
+from cellsheet.tissue._holds import direction_of, held_by, held_part, mobilities
+from cellsheet.tissue._mechanics import per_cell, problem_of
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -59,15 +60,25 @@ def support_forces(tissue: "Tissue") -> dict[str, Array]:
         net = problem_of(tissue, driven=True).net_force(tissue.positions)
         # A lumen's base is part of the support, so the fluid's push on it is not the tissue's.
         net -= sum(f.base_force(surface) for f in tissue.forces if hasattr(f, "base_force"))
-    counted = np.broadcast_to(mobilities(tissue, holders=()) == 0, tissue.n_cells)
-    result = {"held": net[counted].sum(axis=0)}
-    for name, term in tissue.terms.items():
+
+    def take(marks: Array, way: Array | None = None) -> Array:
+        """Give the net force on some cells, and leave none of it to count again."""
+        share = held_part(net[marks], way)
+        net[marks] -= share
+        return share.sum(axis=0)
+
+    terms = tissue.terms
+    holders = {name: m for name, term in terms.items() if (m := held_by(term, surface)) is not None}
+    # A clamp that can move its cells overrules the rim, and so bears their force.
+    movable = [name for name in holders if terms[name].held_shift(surface) is not None]
+    borne = {name: take(holders[name], direction_of(terms[name], surface)) for name in movable}
+    result = {"held": take(np.broadcast_to(mobilities(tissue, holders=()) == 0, tissue.n_cells))}
+    for name, term in terms.items():
         shares = []
         if (load := term.support_force(surface)) is not None:
             shares.append(_checks.floats(f"{type(term).__name__}.support_force", load, (3,)))
-        if (held := held_by(term, surface)) is not None:
-            shares.append(net[held & ~counted].sum(axis=0))
-            counted = counted | held
+        if name in holders:
+            shares.append(borne.get(name, 0.0) + take(holders[name], direction_of(term, surface)))
         if shares:
             result["held_2" if name == "held" else name] = np.sum(shares, axis=0)
     return result

@@ -23,9 +23,10 @@ from cellsheet.tissue import _read_outs
 from cellsheet.tissue._crossings import warn_of_crossings
 from cellsheet.tissue._equilibrium import Modes, RelaxResult, modes, relax
 from cellsheet.tissue._first_draws import draw_again, forget_draws
+from cellsheet.tissue._holds import RIMS, held_cells, measure_slopes, mobilities, rim_moment
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._lineage import Lineage
-from cellsheet.tissue._mechanics import RIMS, displace, mobilities
+from cellsheet.tissue._mechanics import displace
 from cellsheet.tissue._preparation import (
     FIRST_SPACING,
     PART_LISTS,
@@ -67,7 +68,7 @@ class Tissue(NoIdleAssignments):
         friction: Force per velocity, or the name of cell data. A cell with `inf` stays put.
         seed: Seeds `rng`, the source of all randomness.
         box: (Lx, Ly) makes the mesh periodic, if it does not carry a box itself.
-        rim: "free", "pinned" (rim cells stay put) or "clamped" (so do their neighbours). It spares
+        rim: "free", "pinned" (rim cells stay put) or "clamped" (so does their slope). It spares
             the cells that are marked in `cell_data["free_rim"]`, as `ablate` marks a hole's.
         processes: What else changes with time, applied in this order before the events.
         may_cross: Let a run go on when the sheet passes through itself. By default it stops.
@@ -206,12 +207,12 @@ class Tissue(NoIdleAssignments):
 
     @property
     def held(self) -> Array:
-        """Whether each cell stays put, by the rim, infinite friction or a force, (n_cells,)."""
-        return self.mobilities == 0
+        """Whether the rim, infinite friction or a force holds each cell in some direction."""
+        return held_cells(self)
 
     @property
     def mobilities(self) -> Array:
-        """One over each cell's friction, and 0 for a cell that is held, (n_cells,)."""
+        """One over each cell's friction, and 0 for a cell that is wholly held, (n_cells,)."""
         return np.broadcast_to(mobilities(self), self.n_cells)
 
     @property
@@ -222,8 +223,12 @@ class Tissue(NoIdleAssignments):
 
     @property
     def terms(self) -> dict[str, Force]:
-        """The bending model, as "bending", and each force by name. Repeats get "_2" and so on."""
-        return by_name(self.forces, {} if self.bending is None else {"bending": self.bending})
+        """The bending model, as "bending", and each force by name. Repeats get "_2" and so on.
+
+        A clamped rim or a mirror adds the "rim_moment", which keeps its slope.
+        """
+        forces = self.forces if (moment := rim_moment(self)) is None else [*self.forces, moment]
+        return by_name(forces, {} if self.bending is None else {"bending": self.bending})
 
     def memory_of(self, part: Component) -> dict[str, Any]:
         """Give a dictionary in which an event or a process keeps what it remembers of this tissue.
@@ -557,6 +562,7 @@ class Tissue(NoIdleAssignments):
         self._internals.record_edits(self)
         self._bind()
         prepare(self, self._internals)
+        measure_slopes(self)
 
     def _summary(self) -> dict[str, str]:
         box = self.surface.box

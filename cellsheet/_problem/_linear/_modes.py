@@ -41,7 +41,7 @@ class Modes:
 def slowest_modes(stiffness: "Stiffness", count: int) -> Modes:
     if not stiffness.free.any():
         raise ParameterError("every cell is held, so the tissue has no modes")
-    most = len(stiffness.friction) - len(stiffness.rigid_modes)
+    most = stiffness.size - len(stiffness.rigid_modes)
     count = _checks.integer("n", count, at_least=1, at_most=most)
     if not rounding_of_rates(stiffness):
         raise ParameterError("no force resists a move of the cells, so the tissue has no modes")

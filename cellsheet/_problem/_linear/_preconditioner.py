@@ -32,6 +32,8 @@ _LOCAL = 0.3  # A lumen resists a rough move less than this share of an even one
 # the stiffness that curvature gives to each took the fewest iterations among wrinkles.
 _CURVED_ACROSS, _CURVED_ALONG = 0.3, 0.5
 
+_Solve = Callable[[Array], Array]
+
 
 class LaplacianPreconditioner:
     """Estimates the moves that forces cause. Both are (n_cells, 3), and 0 where a cell is held.
@@ -49,7 +51,7 @@ class LaplacianPreconditioner:
     def __init__(
         self, problem: "Problem", x: Array, drag: Any = 0.0, weights: dict[str, Any] | None = None
     ) -> None:
-        self._free, count, box = np.flatnonzero(problem.free), len(x), problem.surface.box
+        count, box = len(x), problem.surface.box
         self.weights = known = weights or {"positions": x.copy(), "spacing": problem.spacing(x)}
         probe = None if weights else _Probe(problem, x)
         if probe:
@@ -60,21 +62,39 @@ class LaplacianPreconditioner:
                 stretch, bend = edge_matrices(problem.surface, known["contrasts"])
         # Each matrix resists a move of the whole about as much as its smoothest wave.
         along = known["along"] + known["stretch"] / count
-        self._solve_along = self._factorised(known["stretch"] * stretch, along + known["curved"])
+        sliding = partial(self._factorised, known["stretch"] * stretch, along + known["curved"])
+        self._solve_along, self._guides = sliding(problem.free), problem.guides
         if probe:
             known.update(probe.bending_and_tension(self._solve_along))
         across = known["across"] + (known["tension"] + 10 * known["bending"] / count) / count
         matrix = known["bending"] * bend + known["tension"] * stretch
-        self._solve_across = self._factorised(matrix, across)
+        rising = problem.free
+        if len(self._guides.rows):
+            rising = rising & ~self._guides.holding(problem.normals(known["positions"]), count)
+            self._solve_along = self._by_axes(sliding, problem.free)
+        self._solve_across = self._factorised(matrix, across, rising)
         self._lumen = known["lumen"] if known["lumen"].any() else None
         if self._lumen is not None:
             self._lumen_move = self._solve_across(self._lumen)
             self._lumen_move /= self._lumen.sum() + dot(self._lumen, self._lumen_move)
-        self._is_loose, self._turns = len(self._free) == count, box is None
+        self._is_loose, self._turns = problem.is_loose, box is None
         self._springs = along, known["support"]
 
-    def _factorised(self, matrix: Any, diagonal: Array) -> Callable[[Array], Array]:
-        matrix, free = matrix + sparse.diags_array(diagonal), self._free
+    def _by_axes(self, factorise: Callable[[Array], _Solve], free: Array) -> _Solve:
+        """Solve along each of the guides' principal axes by itself, with the cells free in it."""
+        axes = np.linalg.eigh(self._guides.held.sum(axis=0))[1]
+        sets = [free & ~self._guides.holding(axis, len(free)) for axis in axes.T]
+        solves = [factorise(each) if (each != free).any() else self._solve_along for each in sets]
+
+        def solve(loads: Array) -> Array:
+            return np.column_stack([solves[at](loads @ axes[:, at]) for at in range(3)]) @ axes.T
+
+        return solve
+
+    def _factorised(self, matrix: Any, diagonal: Array, marks: Array) -> _Solve:
+        matrix, free = matrix + sparse.diags_array(diagonal), np.flatnonzero(marks)
+        if not len(free):
+            return np.zeros_like
         if len(free) == len(diagonal):
             return factorised(matrix, _ALWAYS_SPARSE)
         solve = factorised(matrix[free][:, free], _ALWAYS_SPARSE)
@@ -92,7 +112,8 @@ class LaplacianPreconditioner:
         A tissue that nothing touches neither shifts nor turns, unless the true `net` force asks it.
         """
         if not self._is_loose:
-            return self._deformation(forces, normals)
+            project = self._guides.project
+            return project(self._deformation(project(forces.copy()), normals))
         rigid = RigidMotions(x, self._turns)
         moves = self._deformation(rigid.removed_from(forces), normals)
         if net is not None and not self._springs[1].any():

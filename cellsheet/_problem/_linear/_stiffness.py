@@ -1,7 +1,7 @@
 """The stiffness matrix."""
 
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +25,8 @@ class Stiffness:
         matrix: Minus the Jacobian of the net force. It need not be symmetric.
         free: Whether each cell is free to move, (n_cells,).
         friction: The friction of each entry of a vector.
+        size: The number of directions in which cells are free. One in which a cell is guided has
+            no coupling in the matrix, and a higher rate than any other.
     """
 
     def __init__(self, problem: "Problem", positions: Array) -> None:
@@ -35,7 +37,21 @@ class Stiffness:
             # Each force is differentiated by itself, since each has its own sparsity.
             total = sum(map(self._jacobian_of, problem.forces), total)
         entries = np.flatnonzero(np.repeat(problem.free, 3))
-        self.matrix = -total.part(entries, entries)
+        self.matrix, self.size = -total.part(entries, entries), len(entries)
+        self._within: Any = None
+        if len((guides := problem.guides).rows):
+            blocks, cells = np.zeros((len(positions), 3, 3)), np.arange(len(positions) + 1)
+            blocks[guides.rows] = guides.held
+            held = sparse.bsr_array((blocks, cells[:-1], cells)).tocsr()[entries][:, entries]
+            self._within = within = sparse.eye_array(len(entries)) - held
+            rate = 2 * (abs(self.matrix.local).sum(axis=1) / self.friction).max()
+            self.matrix = self.matrix.times(within).T.times(within).T
+            self.matrix += Matrix.of(held * (rate * self.friction))
+            self.size -= round(held.trace())
+
+    def free_part(self, loads: Array) -> Array:
+        """Take out of flat loads what the guides bear."""
+        return loads if self._within is None else self._within @ loads
 
     @cached_property
     def rigid_modes(self) -> Array:

@@ -40,7 +40,7 @@ class Alignment:
 
 def is_movable(problem: Problem) -> bool:
     """Tell whether the rigid modes may be used. A finite rotation would move even one held cell."""
-    return bool(problem.free.all())
+    return problem.is_loose
 
 
 def coefficients_of(positions: Array, moves: Array) -> Array:

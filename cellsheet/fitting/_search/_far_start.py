@@ -83,7 +83,7 @@ def _by_continuation(
 
 def _register(tissue: Tissue, target: Target) -> None:
     """Move the free cells towards the target by geometry alone, in ever less smooth moves."""
-    surface, free = tissue.surface, np.flatnonzero(np.repeat(~tissue.held, 3))
+    surface, free = tissue.surface, np.flatnonzero(np.repeat(tissue.mobilities > 0, 3))
     stretching = laplacian(surface.faces, surface.face_sides, surface.face_areas)
     tether = 1e-3 * sparse.eye_array(tissue.n_cells)
     roughness = stretching @ stretching + (stretching + tether) / 30

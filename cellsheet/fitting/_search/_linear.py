@@ -37,7 +37,7 @@ class Linearised:
         self.stiffness = stiffness = problem.stiffness(surface.positions)
         self._entries, self._solver = np.repeat(problem.free, 3), stiffness.solver(rate)
         self.by_unknowns = unknowns.jacobians(problem, numbers)
-        self.by_position = target.jacobian(surface)
+        self.by_position, self._carried = target.jacobian(surface), unknowns.carried_moves(numbers)
         self.discretisation_error = target.discretisation_error(surface)
         motions = np.empty((0, len(self._entries)))
         if excluded is not None and is_movable(problem):
@@ -62,14 +62,17 @@ class Linearised:
 
     def effects(self, changes: Array) -> Array:
         """Give the change of the aligned residuals for each column of changes."""
-        return self.alignment.remainder(self.by_position @ self.moves(changes))
+        moves = self.moves(changes) + self._carried @ changes
+        return self.alignment.remainder(self.by_position @ moves)
 
     def gradients(self, residuals: Array) -> Array:
         """Apply the transpose of `effects`."""
-        loads = (self.by_position.T @ self.alignment.remainder(residuals))[self._entries]
-        adjoints = self._solve(loads, True)
-        return np.vstack([matrix.T @ adjoints for matrix in self.by_unknowns])
+        loads = self.by_position.T @ self.alignment.remainder(residuals)
+        adjoints = self._solve(loads[self._entries], True)
+        through_forces = np.vstack([matrix.T @ adjoints for matrix in self.by_unknowns])
+        return through_forces + self._carried.T @ loads
 
     def _solve(self, columns: Array, transposed: bool) -> Array:
+        columns = self.stiffness.free_part(columns)
         blocks = np.array_split(columns, -(-columns.shape[1] // _COLUMNS_AT_ONCE), axis=1)
         return np.hstack([self._solver.solve(block, transposed) for block in blocks])

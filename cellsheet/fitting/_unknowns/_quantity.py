@@ -19,21 +19,26 @@ class Quantity:
         given: Its values at the start.
         groups: The label of each group, if cells are tied.
         is_field: Whether each cell has numbers of its own.
+        is_vector: Whether it is several numbers for the whole tissue, such as a position.
         is_growth: Whether it acts through the rest state.
-        force: The name of the only force that depends on it, if that is known.
         declared: The bounds of the parameters that take its values.
         start, low, high: The numbers at the start, and their limits, flat.
     """
 
     def __init__(
-        self, name: str, given: Any, store: Callable[[Any], None], users: Sequence[Setting] = ()
+        self,
+        name: str,
+        given: Any,
+        store: Callable[[Any], None],
+        users: Sequence[Setting],
+        is_field: bool,
     ) -> None:
         self.name, self.given, self.store = name, np.array(given, float), store
         lows, highs = zip((-np.inf, np.inf), *(user.bounds for user in users), strict=True)
         self.declared = max(lows), min(highs)
         self.is_log = self.declared[0] >= 0 and bool((self.given > 0).all())
-        self.is_field, self.is_growth = self.given.ndim > 0, False
-        self.force: str | None = None
+        self.is_field, self.is_growth = is_field, False
+        self.is_vector = self.given.ndim > 0 and not is_field
         self.groups: Array | None = None
         self.start = np.log(self.given.ravel()) if self.is_log else self.given.flatten()
         self._members = sparse.eye_array(self.given.size, format="csr")
@@ -46,8 +51,9 @@ class Quantity:
 
     def tie(self, labels: Array) -> None:
         """Give cells with equal labels one value. Those with a negative label keep theirs."""
-        if not self.given.ndim:
-            raise ParameterError(f"tied: {self.name} is one number already")
+        if not self.is_field:
+            kind = "vector" if self.is_vector else "number"
+            raise ParameterError(f"tied: {self.name} is one {kind} already")
         if labels.shape != self.given.shape[:1] or labels.dtype.kind not in "biufUO":
             raise ParameterError(
                 f"tied: {self.name} needs a label for each of {len(self.given)} cells, not shape "
@@ -108,6 +114,8 @@ class Quantity:
 
     def labels(self) -> list[str]:
         """Name each number of a quantity that is no field."""
+        if self.is_vector:
+            return [f"{self.name}[{at}]" for at in range(self.given.size)]
         if self.groups is None:
             return [self.name]
         return [f"{self.name}[{g!r}]" for g in self.groups.tolist() for _ in range(self.width)]

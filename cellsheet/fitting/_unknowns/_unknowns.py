@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cellsheet._parts import by_name, find_setting, settings_of
+from cellsheet._parts import Setting, by_name, find_setting, settings_of
 from cellsheet._problem import Problem
 from cellsheet._problem._linear._jacobian import LARGEST_CHANGE, DirectionalDerivative, jacobian
 from cellsheet._problem._linear._matrix import Matrix
@@ -17,7 +17,7 @@ from cellsheet._support import Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.fitting._unknowns._growth import AXIS, GROWTH, Grower
 from cellsheet.fitting._unknowns._quantity import Quantity
-from cellsheet.tissue import Tissue, prepare_tissue
+from cellsheet.tissue import Tissue, held_moves, prepare_tissue, shift_unchecked
 
 # A parameter that is zero has no scale, and in the user's units it may have any.
 _STEPS = 1e-7 * 1e3 ** np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6])
@@ -37,6 +37,8 @@ class Unknowns:
         self._arguments = copy.deepcopy((tissue, vary, bounds, tied))
         self.tissue = tissue = copy.deepcopy(tissue)
         prepare_tissue(tissue)
+        if held_moves(tissue) is not None:
+            tissue.relax()
         self.idle = tissue.processes, tissue.events
         self._grower: Grower | None = None
         self._parts = by_name([p for p in tissue.processes if p.grows_rest_state], tissue.terms)
@@ -76,7 +78,7 @@ class Unknowns:
         if name in (GROWTH, AXIS) and not users:
             pattern = self._growing().pattern
             self._own_pattern.append(self._claim(name))
-            quantity = Quantity(name, pattern[name], partial(pattern.__setitem__, name))
+            quantity = Quantity(name, pattern[name], partial(pattern.__setitem__, name), (), True)
             quantity.is_growth = True
             return quantity
         store: Callable[[Any], None]
@@ -85,18 +87,37 @@ class Unknowns:
         else:
             users = [setting := find_setting(self._parts, name, [*data, GROWTH, AXIS])]
             key, given, store = self._claim(setting.name), setting.value, setting.put
-            if isinstance(given, bool) or not isinstance(given, Real):
+            if isinstance(given, tuple) and given and all(type(x) is float for x in given):
+                store = partial(self._put_vector, setting)
+            elif isinstance(given, bool) or not isinstance(given, Real):
                 hint = f": name the cell data {given!r}" if isinstance(given, str) else ""
                 raise ParameterError(f"{key} is {given!r}, and not a number{hint}")
         if np.asarray(given).dtype.kind == "U" or not np.isfinite(given).all():
             raise ParameterError(f"{name} must hold finite numbers to be varied")
-        quantity = Quantity(name, given, store, users)
-        quantity.force = None if name in data else key.rpartition(".")[0]
+        quantity = Quantity(name, given, store, users, is_field=name in data)
         for process in self.idle[0]:
             if any(user.part is process for user in users):
                 quantity.is_growth, acting = True, self._growing().processes
                 acting += [process] * (process not in acting)
         return quantity
+
+    def _put_vector(self, setting: Setting, values: Array) -> None:
+        setting.put(tuple(values.tolist()))
+        shift_unchecked(self.tissue)
+
+    def carried_moves(self, numbers: Array) -> Any:
+        """Give the derivative of the flat moves that `put` itself makes, as for a clamp's shift."""
+        x, step, columns = self.tissue.positions.copy(), self.tissue.surface.length_scale, []
+        for quantity, own in self.split(numbers):
+            if not quantity.is_vector:
+                columns.append(sparse.csr_array((x.size, len(own))))
+                continue
+            for change in step * np.eye(len(own)):
+                quantity.store(quantity.values(own) + change)
+                columns.append(sparse.csr_array((self.tissue.positions - x).reshape(-1, 1) / step))
+                quantity.store(quantity.values(own))
+        self.tissue.positions = x
+        return sparse.hstack(columns, "csr")
 
     def _claim(self, key: str) -> str:
         if key in self._keys:
@@ -137,8 +158,7 @@ class Unknowns:
         if quantity.is_growth:  # Growing costs more than a force, so all forces share it.
             functions, steps = [problem.net_force], _STEPS[:1]
         else:
-            names = [quantity.force] if quantity.force else problem.forces
-            functions = [partial(problem.force, name) for name in names]
+            functions = [partial(problem.force, name) for name in problem.forces]
             steps = _STEPS[:3] * scale if scale else _STEPS
         # Each value is changed towards its farther bound, and by too little to reach it.
         low, high = quantity.declared
@@ -147,7 +167,7 @@ class Unknowns:
 
         def force_with(function: Callable[[Array], Array], change: Array) -> Array:
             self._put_one(quantity, values + signs * change.reshape(values.shape))
-            return function(x)
+            return function(problem.surface.positions.copy() if quantity.is_vector else x)
 
         start = np.zeros(values.size).reshape(-1, quantity.width)
         totals = np.tile(np.eye(quantity.width), (len(start), 1))
@@ -155,10 +175,11 @@ class Unknowns:
         try:
             for function in functions:
                 directional = DirectionalDerivative(partial(force_with, function), start, steps)
-                if values.ndim:
+                if values.ndim and not quantity.is_vector:
                     result += jacobian(directional, problem.surface, totals=totals)
                 else:
-                    result += Matrix.of(directional.column(0)[:, None])
+                    columns = [directional.column(at) for at in range(values.size)]
+                    result += Matrix.of(np.column_stack(columns))
         finally:
             self._put_one(quantity, values)
         return result.times(sparse.diags_array(signs.ravel()))

@@ -117,6 +117,14 @@ class Columns(Force):
         both = self.values("apical", surface).mean() + self.values("basal", surface).mean()
         return float(both) * (3 * math.sqrt(3) / 4)
 
+    def bending_law(self, surface: Surface) -> tuple[Array, Array, Array]:
+        """Give the bending and saddle moduli of a flat sheet, and the moment that curls it."""
+        apical, basal, belt = (self.values(name, surface) for name in ("apical", "basal", "belt"))
+        squares = 4 * math.sqrt(3) * surface.barycentric_areas * face_shares(surface)[0]
+        height, both = self._shapes(surface).height, apical + basal
+        curling = (apical - basal + belt / np.sqrt(squares)) * height / 2
+        return both * squares * (17 / 72), both * (height**2 / 12 - 2 * squares / 9), curling
+
     def sheet_thickness(self, surface: Surface) -> Array:
         """Give the cells' heights."""
         return self._shapes(surface).height

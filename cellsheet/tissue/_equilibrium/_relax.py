@@ -1,7 +1,7 @@
 """Relaxation to mechanical equilibrium, and when it stops."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ from cellsheet.integrators import Chebyshev, Motion
 from cellsheet.surface import diluting
 from cellsheet.tissue._diagnosis import diagnose, out_of_range
 from cellsheet.tissue._mechanics import Mechanics
+from cellsheet.tissue._shifts import shift_with_tissue
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -63,8 +64,13 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
     if tolerance is not None:
         tolerance = _checks.number("tolerance", tolerance, above=0)
     _checks.integer("max_evaluations", max_evaluations, at_least=1)
-    problem = Mechanics(tissue, driven=False).problem()
-    return follow_motion(tissue, problem, tolerance, max_evaluations)
+    mechanics = Mechanics(tissue, driven=False)
+    while True:  # A long shift of a clamp is made in parts, with a rest after each.
+        is_partial = shift_with_tissue(tissue, mechanics.problem())
+        left = max(max_evaluations - mechanics.evaluations, 1)
+        result = follow_motion(tissue, mechanics.problem(), tolerance, left)
+        if not (is_partial and result.is_balanced):
+            return replace(result, force_evaluations=mechanics.evaluations)
 
 
 def follow_motion(

@@ -13,6 +13,7 @@ from cellsheet._problem import RigidMotions, unevenness
 from cellsheet._support import Array, _graphs
 from cellsheet.integrators import DEFAULT_TOLERANCE
 from cellsheet.surface import Surface, vectors_between
+from cellsheet.tissue._holds import guides
 from cellsheet.tissue._run._process_pass import ProcessPass
 from cellsheet.tissue._run._rests import Rests
 from cellsheet.tissue._run._step_control import shortest_step
@@ -85,7 +86,7 @@ class Interval:
             ]
             trend = _filled_in(surface, trend[rows], ids[rows] == surface.cell_ids)
             self._memory["trend"] = surface.cell_ids, trend
-        return trend * ~self._tissue.held[:, None]
+        return guides(self._tissue).project(trend * (self._tissue.mobilities > 0)[:, None])
 
     def follow_trend(self, dt: float) -> float:
         """Move the cells on, as far as is allowed. Give the time that they have made up."""

@@ -17,6 +17,7 @@ from cellsheet.processes import check_rest_state_is_read
 from cellsheet.surface import Edit
 from cellsheet.tissue._crossings import CrossingGuard
 from cellsheet.tissue._diagnosis import out_of_range
+from cellsheet.tissue._holds import measure_slopes
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._mechanics import Mechanics
 from cellsheet.tissue._preparation import attach
@@ -27,6 +28,7 @@ from cellsheet.tissue._run._rests import Rests
 from cellsheet.tissue._run._state import State, snapshot_of
 from cellsheet.tissue._run._step import Step
 from cellsheet.tissue._run._step_control import shortest_step
+from cellsheet.tissue._shifts import shift_held
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -113,7 +115,9 @@ class Run:
         )
 
     def _begin_interval(self) -> Interval | None:
+        measure_slopes(self._tissue)  # An observer may have clamped the rim, or moved a clamp.
         if not self._tissue.integrator.stays_at_rest:
+            shift_held(self._tissue)
             return None
         memory = self._internals.integrator_memory.setdefault("rests", {})
         return Interval(self._tissue, Rests(self._tissue, memory, self._guard))

@@ -107,5 +107,6 @@ class RestingStep(Step):
             for follow in self._followers.values():
                 follow()
             self.processes.apply(self.dt, idle | first, None)
+            self._interval.rests.shift()
         applied, self.processes = self.processes, ProcessPass(tissue)  # None stays idle.
         self.processes.changes, self.processes.corrected = applied.changes, applied.corrected

@@ -18,6 +18,7 @@ from cellsheet.tissue._equilibrium import follow_motion
 from cellsheet.tissue._mechanics import Mechanics, problem_of
 from cellsheet.tissue._run._process_pass import ProcessPass
 from cellsheet.tissue._run._state import State
+from cellsheet.tissue._shifts import held_moves, shift_with_tissue
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -67,6 +68,14 @@ class Rests:
             self._tissue.surface.positions = positions
         self._guard.note_checked()
 
+    def shift(self) -> bool:
+        """Follow the clamps as far as is sound, and tell whether some way is left."""
+        if held_moves(self._tissue) is None:
+            return False
+        is_partial = shift_with_tissue(self._tissue, self.problem())
+        self._guard.note_checked()
+        return is_partial
+
     def _checksum(self, problem: Problem) -> int:
         """Sum up the forces just beside the present state, and so their stiffness too."""
         surface, x = problem.surface, problem.surface.positions
@@ -100,6 +109,8 @@ class Rests:
         tissue, memory, distance, is_still, rounds = self._tissue, self.memory, None, False, 0
         self._guard.check_state()
         while rounds < _MOST_ROUNDS:
+            if held_moves(tissue) is not None:
+                rounds, is_still = 0 if self.shift() else rounds, False
             problem, start = self.problem(), tissue.positions.copy()
             checksum = self._checksum(problem)
             if problem.free.any() and checksum != memory.get("checksum") and not is_still:
@@ -116,7 +127,7 @@ class Rests:
                     continue
                 is_still = np.abs(tissue.positions - start).max() < descent.goal
                 is_still |= not any(process.is_instant for process in tissue.processes)
-            elif not is_stale:
+            elif not is_stale and held_moves(tissue) is None:
                 memory["checksum"] = checksum
                 return distance
             processes.refresh()

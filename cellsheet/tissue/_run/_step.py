@@ -29,6 +29,7 @@ from cellsheet.tissue._run._step_control import (
     random_error_ratio,
     shortest_step,
 )
+from cellsheet.tissue._shifts import shift_held
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -191,6 +192,7 @@ class Step:
         tissue, followers = self._tissue, self._mechanics.followers
         for follow in followers.values():
             follow()
+        shift_held(tissue)
         with self._clocks_advanced(self.dt):
             others = [p for index, p in enumerate(tissue.processes) if index not in followers]
             self._unapplied = felt = moved = State(tissue) if others else None
@@ -205,6 +207,8 @@ class Step:
         self._has_noise = felt is not None and not np.array_equal(
             felt.surface.positions, tissue.positions
         )
+        if shift_held(tissue):
+            self.processes.refresh()
         return None if all(p.limits_own_step for p in others) else felt
 
     def _finds_coupling(self, after: State) -> bool:

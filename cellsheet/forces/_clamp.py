@@ -1,0 +1,129 @@
+"""A clamp, which holds cells and moves them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cellsheet._parts import directions
+from cellsheet._support import Array, _checks
+from cellsheet.errors import ParameterError
+from cellsheet.forces._base import Force, outside_load
+from cellsheet.surface import Proposal, Surface, checked_axis, unit_vectors
+
+
+class Clamp(Force):
+    """Holds some cells, and moves them by `shift` from where they lay when it was added.
+
+    `tissue.support_forces()` has, under its name, the force with which the tissue pulls on it.
+    The daughters of a held cell are held too. A new shift takes effect in the next run or `relax`.
+
+    Args:
+        cells: True or False for each cell, or the name of such cell data. An array is stored in
+            the cell data, under the clamp's name.
+        shift: The move, as three numbers. A `Schedule` of "clamp.shift" has rows [time, x, y, z].
+        along: Hold only this direction, and let the cells slide across it: "x", "y", "z" or a
+            vector. The shift must be along it.
+        mirror: The same for cells of a rim that lies on a plane of symmetry with this normal. The
+            sheet also bends there as if it went on into its mirror image.
+
+    Examples:
+        A strip is stretched by 0.1%. With ν = 0 it pulls back with Y × its width × that strain.
+
+        >>> mesh = cs.meshes.hexagonal_sheet(5, 9, periodic=False)
+        >>> y = mesh.vertices[:, 1]
+        >>> grip = cs.forces.Clamp(y == y.max(), shift=(0, 0.001 * np.ptp(y), 0))
+        >>> base = cs.forces.Clamp(y == y.min())
+        >>> tissue = cs.Tissue(mesh, forces=[cs.forces.Membrane(50.0, poisson=0.0), grip, base])
+        >>> result = tissue.relax()
+        >>> print(f"{tissue.support_forces()['clamp'][1]:.1f}")
+        -0.2
+    """
+
+    is_isotropic = False
+    virial = outside_load
+
+    def __init__(
+        self,
+        cells: Any,
+        shift: Sequence[float] = (0.0, 0.0, 0.0),
+        *,
+        along: str | Sequence[float] | None = None,
+        mirror: str | Sequence[float] | None = None,
+    ) -> None:
+        if along is not None and mirror is not None:
+            raise ParameterError("Clamp: give along or mirror, not both")
+        self.cells = cells if isinstance(cells, str) else np.array(cells)
+        self.shift = tuple(_checks.vector("Clamp: shift", shift).tolist())
+        self.along = None if along is None else checked_axis("Clamp: along", along)
+        self.mirror = None if mirror is None else checked_axis("Clamp: mirror", mirror)
+
+    @property
+    def is_mirror(self) -> bool:  # type: ignore[override]
+        """Whether `mirror` is given."""
+        return self.mirror is not None
+
+    def bind_to(self, surface: Surface) -> None:
+        """Store an array of marks as cell data, so that they follow the cells."""
+        if isinstance(self.cells, str):
+            return
+        marks = np.asarray(self.cells)
+        if marks.dtype != bool or marks.shape != (surface.n_cells,):
+            raise ParameterError(
+                f"Clamp: cells must be True or False for each of {surface.n_cells} cells, or the "
+                f"name of such cell data, not {marks.dtype} of shape {marks.shape}"
+            )
+        if not marks.any():
+            raise ParameterError("Clamp: no cell is marked, so it would hold nothing")
+        name, repeat = self.name, 1
+        while not np.array_equal(surface.cell_data.get(name, marks), marks):
+            name = f"{self.name}_{(repeat := repeat + 1)}"
+        surface.cell_data[name], self.cells = marks, name
+
+    def prepare(self, surface: Surface) -> None:
+        """Check the cells, the direction and the shift."""
+        shift, way = self.held_shift(surface), self.held_direction(surface)
+        if way is not None and np.abs(np.cross(shift, way)).max() > 1e-3 * np.abs(shift).max():
+            raise ParameterError(
+                f"Clamp: the shift {tuple(shift.tolist())} is not along the one direction that it "
+                f"holds, {self.mirror or self.along}"
+            )
+        marks = self.holds_cells(surface)
+        if self.is_mirror and marks.any() and not surface.on_rim[marks].any():
+            raise ParameterError("Clamp: a mirror holds cells of a rim, and none is on one")
+
+    def holds_cells(self, surface: Surface) -> Array:
+        """Give the marks."""
+        self.bind_to(surface)
+        if self.cells not in surface.cell_data:
+            unknown = _checks.unknown("cell data", self.cells, surface.cell_data)
+            raise ParameterError(f"Clamp: cells: {unknown}")
+        marks = surface.cell_data[self.cells]
+        if marks.ndim != 1 or marks.dtype.kind == "U" or np.isnan(marks).any():
+            raise ParameterError(f"Clamp: cell data {self.cells!r} must be True or False for each")
+        return marks != 0
+
+    def held_direction(self, surface: Surface) -> Array | None:
+        """Give `along` or `mirror` as a unit vector."""
+        if (given := self.mirror if self.is_mirror else self.along) is None:
+            return None
+        ways = unit_vectors(directions("Clamp", "direction", given, surface))
+        if len(ways) > 1 or not ways.any():
+            raise ParameterError(f'Clamp: its direction must be "x", "y", "z" or a vector: {given}')
+        return ways[0]
+
+    def held_shift(self, surface: Surface) -> Array:
+        """Give `shift`."""
+        return _checks.vector("Clamp: shift", self.shift)
+
+    def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
+        """Refuse a division where a mirror ends, since a daughter might leave its plane."""
+        if self.is_mirror and edit.kind == "division":
+            cell, marks = edit.cells[edit.removed[0, 0]], self.holds_cells(surface)
+            ring = surface.neighbours(cell)
+            if marks[cell] and surface.is_on_rim(cell) and not marks[[ring[0], ring[-1]]].all():
+                return "a daughter would leave the mirror"
+        return None
+
+    def add_force(self, surface: Surface, out: Array) -> None:
+        """Add nothing: the cells are held exactly, with no spring."""

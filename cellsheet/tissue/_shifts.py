@@ -1,0 +1,119 @@
+"""Taking held cells to where their clamps have moved.
+
+The tissue remembers, for each force with a `held_shift`, how much of that its cells have made.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from cellsheet._problem import overturns, refusal_of, unevenness
+from cellsheet._support import Array, _checks, _graphs
+from cellsheet.errors import ParameterError, SimulationError
+from cellsheet.forces import Force
+from cellsheet.surface import diluting
+from cellsheet.tissue._holds import defining, direction_of, guides, held_by, held_part
+
+if TYPE_CHECKING:
+    from cellsheet._problem import Problem
+    from cellsheet.tissue import Tissue
+
+# In cell spacings: how far neighbours move against each other between two rests, and the least
+# move that is worth a try.
+_MOST_UNEVEN, _LEAST_MOVE = 0.2, 1e-4
+
+
+class _Shift(NamedTuple):
+    force: Force
+    whole: Array
+    left: Array
+
+
+def _shifts(tissue: "Tissue") -> list[_Shift]:
+    shifts = []
+    for force in defining(tissue, "held_shift"):
+        if (given := force.held_shift(tissue.surface)) is not None:
+            whole = _checks.vector(f"{type(force).__name__}.held_shift", given)
+            shifts.append(_Shift(force, whole, whole - tissue.memory_of(force).get("shift", 0.0)))
+    return shifts
+
+
+def held_moves(tissue: "Tissue") -> Array | None:
+    """Give the moves that held cells have yet to make, (n_cells, 3), or None if there are none."""
+    shifts = _shifts(tissue)
+    if not any(shift.left.any() for shift in shifts):
+        return None
+    surface, moves, holds = tissue.surface, np.zeros((tissue.n_cells, 3)), []
+    for force, _, left in shifts:
+        if (marks := held_by(force, surface)) is not None:
+            moves[marks] += held_part(left - moves[marks], way := direction_of(force, surface))
+            holds.append((force, marks, left, way))
+    for force, marks, left, way in holds:
+        misses = np.abs(held_part(left - moves, way)).max(axis=1) * marks
+        if misses.max() > 1e-9 * surface.length_scale:
+            raise ParameterError(
+                f"{force.name} shares cell {misses.argmax()} with a clamp that moves it otherwise"
+            )
+    return moves
+
+
+def shift_held(tissue: "Tissue") -> bool:
+    """Move the held cells alone, as with friction. Tell whether there was a move to make."""
+    if (moves := held_moves(tissue)) is None:
+        return False
+    surface, x = tissue.surface, tissue.positions
+    reason = refusal_of(tissue.terms.values(), surface, x, x + moves)
+    if reason or overturns(surface, surface.length_scale, x, x + moves):
+        raise SimulationError(
+            f"at t = {tissue.time:.6g} a clamp cannot make its shift, since "
+            f"{reason or 'a face would turn over'}. If that is a jump, spread it over some time, "
+            "so that the cells can give way"
+        )
+    _move(tissue, moves, 1.0)
+    return True
+
+
+def shift_with_tissue(tissue: "Tissue", problem: "Problem") -> bool:
+    """Move the held cells as far as is sound, and the free ones smoothly between them.
+
+    Tell whether some of the shift is left, for after the next rest.
+    """
+    if (moves := held_moves(tissue)) is None:
+        return False
+    x, spacing, moves = tissue.positions, tissue.surface.length_scale, _spread(tissue, moves)
+    share = _MOST_UNEVEN / max(unevenness(moves, tissue.surface.edges)[0] / spacing, _MOST_UNEVEN)
+    while not problem.allows(x, x + share * moves):
+        if (share := share / 2) * np.abs(moves).max() < _LEAST_MOVE * spacing:
+            why = problem.last_refusal or "a face would turn over"
+            raise SimulationError(f"a clamp cannot make its shift, since {why}")
+    _move(tissue, moves, share)
+    return share < 1
+
+
+def shift_unchecked(tissue: "Tissue") -> None:
+    """Do the same all at once. The moves are linear in the shift, so a fit can take them back."""
+    if (moves := held_moves(tissue)) is not None:
+        _move(tissue, _spread(tissue, moves), 1.0)
+
+
+def _move(tissue: "Tissue", moves: Array, share: float) -> None:
+    with diluting(tissue.surface):
+        tissue.surface.positions = tissue.positions + share * moves
+    for force, whole, left in _shifts(tissue):
+        tissue.memory_of(force)["shift"] = whole - (1 - share) * left
+
+
+def _spread(tissue: "Tissue", moves: Array) -> Array:
+    """Give each cell, along each axis in which it is free, the mean of its neighbours' moves."""
+    from scipy.sparse import csgraph, eye_array, linalg
+
+    links = _graphs.links(*tissue.surface.adjacency).astype(float)
+    # The slight diagonal keeps a piece that nothing holds where it is.
+    matrix = (csgraph.laplacian(links) + 1e-12 * eye_array(tissue.n_cells)).tocsr()
+    guided, spread = guides(tissue), np.zeros_like(moves)
+    for axis in np.flatnonzero(moves.any(axis=0)):
+        free = (tissue.mobilities > 0) & ~guided.holding(np.eye(3)[axis], tissue.n_cells)
+        if free.any():
+            loads = -(matrix @ moves[:, axis])[free]
+            spread[free, axis] = linalg.spsolve(matrix[free][:, free].tocsc(), loads)
+    return moves + guided.project(spread)

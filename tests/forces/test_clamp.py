@@ -1,0 +1,330 @@
+"""Clamps, holds in one direction, mirror planes, and the slope of a clamped rim."""
+
+import copy
+
+import numpy as np
+import pytest
+import trimesh
+from scipy.spatial import ConvexHull, Delaunay
+from support import cli
+
+import cellsheet as cs
+from cellsheet.errors import ParameterError, SimulationError
+from cellsheet.forces import Clamp, Membrane
+
+AT_REST = cs.integrators.QuasiStatic
+
+
+class Pressure(cs.Force):
+    is_isotropic = is_gradient = False
+
+    def __init__(self, pressure):
+        self.pressure = pressure
+
+    def force(self, surface):
+        return self.pressure * surface.barycentric_areas[:, None] * surface.cell_normals
+
+
+def flat(points):
+    points = np.column_stack([points, np.zeros(len(points))])
+    return trimesh.Trimesh(points, Delaunay(points[:, :2]).simplices, process=False)
+
+
+def strip(width=6, length=12, seed=0):
+    """An irregular rectangle, with straight sides."""
+    grid = np.mgrid[: width + 1, : length + 1].reshape(2, -1).T.astype(float)
+    inside = ((grid > 0) & (grid < (width, length))).all(axis=1)
+    grid[inside] += np.random.default_rng(seed).uniform(-0.25, 0.25, (inside.sum(), 2))
+    return flat(grid)
+
+
+def disc(rings, seed=0):
+    points = np.array(cs.meshes.disc(rings).vertices[:, :2])
+    points *= rings / points[:, 0].max()
+    inside = np.linalg.norm(points, axis=1) < rings - 0.1
+    points[inside] += np.random.default_rng(seed).uniform(-0.3, 0.3, (inside.sum(), 2))
+    return flat(points / rings)
+
+
+def pulled(along=None, poisson=0.3, shift=0.0, scale=1.0, **options):
+    mesh = strip()
+    y = mesh.vertices[:, 1].copy()
+    mesh.vertices *= scale
+    grip, base = Clamp(y == 12, (0, shift, 0), along=along), Clamp(y == 0, along=along)
+    base.name = "base"
+    return cs.Tissue(mesh, forces=[Membrane(2.0, poisson), grip, base], **options)
+
+
+def pull(tissue):
+    return -tissue.support_forces()["clamp"][1]
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-6])
+@pytest.mark.parametrize(("along", "poisson"), [(None, 0.0), ("y", 0.4)])
+def test_a_strip_pulls_with_its_modulus_times_width_and_strain(along, poisson, scale):
+    tissue = pulled(along, poisson, 0.012 * scale, scale)
+    assert tissue.relax().converged
+    assert pull(tissue) == pytest.approx(2.0 * 6 * scale * 0.001, rel=2e-3)
+    assert np.ptp(tissue.positions[:, 0]) / scale == pytest.approx(6 - 0.006 * poisson, abs=1e-4)
+    loads = tissue.support_forces()
+    assert loads["base"] == pytest.approx(-loads["clamp"], abs=1e-6 * scale)
+
+
+@pytest.mark.parametrize("shift", [14.0, -1.5])
+@pytest.mark.parametrize("at_rest", [False, True])
+def test_a_shift_of_many_cells_is_made_soundly(shift, at_rest):
+    tissue = pulled("y", shift=shift)
+    tissue.forces += [Clamp(np.ones(91, bool), along="z")]  # Or it would buckle.
+    assert tissue.run(1.0, integrator=AT_REST()) if at_rest else tissue.relax()
+    assert np.ptp(tissue.positions[:, 1]) == pytest.approx(12 + shift)
+    ratios = tissue.surface.face_areas / tissue.surface.rest.face_areas
+    assert np.ptp(ratios) < 0.01 * ratios.mean()
+
+
+def test_the_hold_turns_with_its_direction():
+    straight, turn = pulled("y", shift=3.0), trimesh.transformations.euler_matrix(0.4, 0.7, 1.1)
+    mesh, way = strip(), turn[:3, 1]
+    y = mesh.vertices[:, 1].copy()
+    clamps = [Clamp(y == 12, 3 * way, along=way), Clamp(y == 0, along=way)]
+    turned = cs.Tissue(mesh.apply_transform(turn), forces=[Membrane(2.0, 0.3), *clamps])
+    assert straight.relax() and turned.relax()
+    assert turned.support_forces()["clamp"] == pytest.approx(-pull(straight) * way, abs=1e-6)
+
+
+def ramped(integrator=None, friction=0.01):
+    ramp = cs.processes.Schedule("clamp.shift", [[0, 0, 0, 0], [10, 0, 3, 0]])
+    tissue = pulled("y", processes=[ramp], friction=friction)
+    tissue.integrator = integrator or tissue.integrator
+    return tissue
+
+
+@pytest.mark.parametrize("integrator", [None, AT_REST()])
+def test_a_scheduled_clamp_gives_the_curve_of_rests_whoever_watches(integrator, tmp_path):
+    tissue, unwatched = ramped(integrator, 1e-3), ramped(integrator, 1e-3)
+    recorder = cs.observers.Recorder(every=1.3, read_outs=True)
+    tissue.run(6.0, observers=[recorder])
+    unwatched.run(6.0)
+    assert np.array_equal(tissue.positions, unwatched.positions)
+    for time, force in recorder.table[["time", "force_clamp_y"]].to_numpy()[1:]:
+        rest = pulled("y", shift=0.3 * time)
+        rest.relax()
+        assert -force == pytest.approx(pull(rest), rel=0.01)
+    tissue.save(tmp_path / "half.cellsheet")
+    twins = cs.Tissue.load(tmp_path / "half.cellsheet"), copy.deepcopy(tissue)
+    for each in (tissue, *twins):
+        each.run(12.0)
+        assert np.array_equal(each.positions, tissue.positions)
+    assert np.ptp(tissue.positions[:, 1]) == pytest.approx(15, abs=1e-9)
+
+
+def test_a_clamp_that_tows_a_sheet_bears_its_friction():
+    mesh = strip(3, 4)
+    front = mesh.vertices[:, 1] == 4
+    tow = cs.processes.Schedule("shift", [[0, 0, 0, 0], [100, 0, 20, 0]])
+    tissue = cs.Tissue(mesh, forces=[Membrane(50.0), Clamp(front)], processes=[tow], friction=0.5)
+    tissue.run(50.0)
+    assert pull(tissue) == pytest.approx(0.5 * 0.2 * (~front).sum(), rel=0.01)
+
+
+class Creep(cs.Process):
+    """Moves the clamp until it bears a force of 1."""
+
+    def apply(self, tissue, dt):
+        clamp = tissue.terms["clamp"]
+        clamp.shift = (0.0, clamp.shift[1] + dt * (1 - pull(tissue)), 0.0)
+
+
+@pytest.mark.parametrize("integrator", [None, AT_REST()])
+def test_a_process_can_hold_the_force_steady(integrator):
+    tissue = pulled("y", processes=[Creep()], friction=0.01)
+    tissue.run(8.0, integrator=integrator)
+    assert pull(tissue) == pytest.approx(1.0, rel=0.005)
+
+
+def test_a_jump_that_would_turn_a_face_over_is_refused_with_friction():
+    tissue = pulled(shift=-3.0)
+    before = tissue.positions.copy()
+    with pytest.raises(SimulationError, match="spread it over some time"):
+        tissue.run(1.0)
+    assert np.array_equal(tissue.positions, before)
+
+
+def test_a_clamp_takes_no_cell_through_a_wall():
+    tissue = pulled(shift=3.0)
+    tissue.forces += [cs.forces.PlaneWall(1.0, 0.2, (0, 13, 0), (0, -1, 0))]
+    with pytest.raises(SimulationError, match="plane_wall"):
+        tissue.relax()
+    assert tissue.positions[:, 1].max() < 13
+
+
+def test_a_clamp_on_a_pinned_rim_moves_it_and_bears_its_force():
+    mesh = strip()
+    grip = Clamp(mesh.vertices[:, 1] == 12, (0, 0.1, 0))
+    tissue = cs.Tissue(mesh, forces=[Membrane(1.0), grip], rim="pinned")
+    tissue.relax()
+    loads = tissue.support_forces()
+    assert loads["clamp"][1] < -0.05 and loads["held"] == pytest.approx(-loads["clamp"], abs=1e-7)
+
+
+def test_the_daughters_of_held_rim_cells_stay_on_their_line():
+    mesh = strip(5, 4)
+    forces = [Membrane(1.0), Clamp(mesh.vertices[:, 1] == 0, mirror="y")]
+    tissue = cs.Tissue(mesh, forces=forces, events=[cs.events.Division(1.0)])
+    tissue.run(1.0)
+    assert tissue.held.sum() > 6 and np.abs(tissue.positions[tissue.held, 1]).max() < 1e-9
+
+
+def test_noise_moves_guided_cells_only_across_their_direction():
+    tissue = pulled("y", processes=[cs.processes.Noise(1e-4)])
+    before = tissue.positions[tissue.held]
+    tissue.run(0.2)
+    moves = np.abs(tissue.positions[tissue.held] - before)
+    assert moves[:, 1].max() < 1e-12 < 1e-3 < moves[:, 0].max()
+
+
+def test_the_modes_of_a_guided_cell():
+    mesh = cs.meshes.hexagonal_sheet(3, 3, periodic=False)
+    springs = cs.forces.EdgeElasticity(1.0, rest_length=0.9)
+    guide = Clamp(np.arange(9) == 4, along=(1, 0, 1))
+    tissue = cs.Tissue(mesh, forces=[springs, guide], rim="pinned", friction=1)
+    assert tissue.modes(2).rates == pytest.approx([(0.6 + 3.3) / 2, 3.3], rel=1e-5)
+    with pytest.raises(ParameterError, match="at most 2"):
+        tissue.modes(3)
+
+
+@pytest.mark.parametrize("along", [None, "y"])
+def test_a_fit_finds_the_shift_and_the_poisson_ratio(along):
+    truth = pulled(along, 0.4, shift=2.5)
+    truth.relax()
+    target = cs.fitting.Tracked(truth.positions, np.arange(91))
+    fit = cs.fit(pulled(along, 0.2, shift=0.5), target, vary=["clamp.shift", "poisson"])
+    assert fit.values["clamp.shift"] == pytest.approx([0, 2.5, 0], abs=1e-3)
+    assert fit.values["poisson"] == pytest.approx(0.4, abs=1e-3)
+
+
+def test_a_run_file_names_a_clamp(tmp_path):
+    strip().export(tmp_path / "strip.ply")
+    (tmp_path / "run.toml").write_text(
+        'until = 1.0\n[mesh]\nfile = "strip.ply"\n'
+        '[cell_data]\nend = { axis = "y", from = 11.9, to = 13, inside = 1 }\n'
+        '[[forces]]\ntype = "membrane"\nstiffness = 1.0\n'
+        '[[forces]]\ntype = "clamp"\ncells = "end"\nalong = "y"\n'
+        '[[processes]]\ntype = "schedule"\ntarget = "clamp.shift"\n'
+        "value = [[0, 0, 0, 0], [1, 0, 0.5, 0]]\n"
+    )
+    cli("run", tmp_path / "run.toml", "--out", tmp_path / "out")
+    tissue = cs.Tissue.load(next((tmp_path / "out").glob("*.cellsheet")))
+    assert tissue.positions[:, 1].max() == pytest.approx(12.5)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda y: [Clamp([0, 1, 2])], "True or False for each of 91"),
+        (lambda y: [Clamp(y > 99)], "no cell is marked"),
+        (lambda y: [Clamp("end")], "cell data"),
+        (lambda y: [Clamp(y == 0, 1.0)], "three numbers"),
+        (lambda y: [Clamp(y == 0, (1, 0, 0), along="y")], "not along"),
+        (lambda y: [Clamp(y == 0, along="w")], "direction"),
+        (lambda y: [Clamp(y == 0, along="x", mirror="y")], "not both"),
+        (lambda y: [Clamp(np.arange(91) == 45, mirror="y")], "cells of a rim"),
+        (lambda y: [Clamp(y < 2, (0, 0.1, 0)), Clamp(y == 0)], "shares cell 0"),
+    ],
+)
+def test_bad_clamps_are_refused(make, message):
+    mesh = strip()
+    with pytest.raises(ParameterError, match=message):
+        cs.Tissue(mesh, forces=[Membrane(1.0), *make(mesh.vertices[:, 1])]).relax()
+
+
+def deflection(mesh, model, modulus, **options):
+    forces = [Membrane(1.0), Pressure(1e-4 * modulus)]
+    tissue = cs.Tissue(mesh, bending=model, forces=forces, **options)
+    assert tissue.relax().converged
+    return tissue.positions[:, 2].max() / 1e-4
+
+
+@pytest.mark.parametrize("name", ["plate", "julicher", "meyer", "gompper_kroll"])
+def test_a_clamped_disc_is_accurate_to_second_order(name):
+    model = cs.bending.get(name)
+    coarse, fine = (64 * deflection(disc(n), model(0.01), 0.01, rim="clamped") for n in (6, 12))
+    assert abs(fine - 1) < 0.025 and abs(coarse - 1) > 3 * abs(fine - 1)
+
+
+def test_a_cantilever_is_clamped_at_its_end():
+    mesh = strip(6, 16)
+    mesh.vertex_attributes["free_rim"] = mesh.vertices[:, 1] > 0
+    mesh.vertices /= 16
+    tip = deflection(mesh, cs.bending.Plate(0.01, poisson=0.0), 0.01, rim="clamped")
+    assert tip == pytest.approx(1 / 8, rel=0.03)
+
+
+def clamped(rings):
+    return cs.Tissue(disc(rings), bending=cs.bending.Plate(), forces=[Membrane(1.0)], rim="clamped")
+
+
+def test_an_even_spontaneous_curvature_leaves_a_clamped_disc_flat():
+    tissue = cs.Tissue(
+        disc(8), bending=cs.bending.Plate(1.0), forces=[Membrane(1.0)], rim="clamped"
+    )
+    tissue.bending.spontaneous_curvature = 0.01
+    tissue.relax()
+    assert np.abs(tissue.positions[:, 2]).max() < 0.01 * 0.01 / 2
+
+
+def cap():
+    mesh = disc(6)
+    mesh.vertices[:, 2] = np.sqrt(2 - (mesh.vertices**2).sum(axis=1))
+    mesh.vertices += np.random.default_rng(1).normal(0, 0.003, mesh.vertices.shape)
+    return mesh
+
+
+def test_a_measured_shape_is_at_rest_in_a_clamped_rim():
+    tissue = cs.scenarios.layer(cap(), 1.0, 0.1, rim="clamped", safeguards=False)
+    assert np.abs(sum(tissue.forces_by_name().values())).max() < 1e-12
+
+
+def test_the_slope_is_that_of_the_first_run_and_then_stays(tmp_path):
+    tissue = cs.Tissue(
+        disc(5), bending=cs.bending.Plate(1.0), forces=[Membrane(1.0)], rim="clamped"
+    )
+    tissue.positions = tissue.positions[:, [0, 2, 1]]
+    assert tissue.relax() and np.abs(tissue.positions[:, 1]).max() < 1e-12
+    tissue.forces += [load := Pressure(1.0)]
+    tissue.relax()
+    tissue.save(tmp_path / "bent.cellsheet")
+    tissue.forces.remove(load)
+    assert tissue.relax() and np.abs(tissue.positions[:, 1]).max() < 1e-6
+
+
+def halves(count=150):
+    """A sphere that is its own mirror image in y = 0, and one half of it."""
+    points = np.array(cs.meshes.sphere(2 * count).vertices)
+    points /= np.linalg.norm(points, axis=1)[:, None]
+    spacing = (2 * np.pi / count / 0.866) ** 0.5
+    angles = np.linspace(0, 2 * np.pi, round(2 * np.pi / spacing), endpoint=False)
+    ring = np.column_stack([np.cos(angles), 0 * angles, np.sin(angles)])
+    half = np.vstack([ring, points[points[:, 1] > 0.55 * spacing]])
+    faces = ConvexHull(half).simplices
+    faces = faces[(faces >= len(ring)).any(axis=1)]
+    is_inward = np.linalg.det(half[faces]) < 0
+    faces[is_inward] = faces[is_inward, ::-1]
+    images = np.where(faces < len(ring), faces, faces + len(half) - len(ring))[:, ::-1]
+    whole = np.vstack([half, half[len(ring) :] * (1, -1, 1)]), np.vstack([faces, images])
+    return trimesh.Trimesh(*whole, process=False), trimesh.Trimesh(half, faces, process=False)
+
+
+@pytest.mark.parametrize("at_rest", [False, True])
+def test_half_a_shell_on_a_mirror_deforms_as_the_whole_does(at_rest):
+    shapes = []
+    for mesh in halves():
+        mesh.vertex_attributes["rate"] = 0.2 * np.exp(-8 * (mesh.vertices[:, 0] - 0.3) ** 2)
+        tissue = cs.scenarios.layer(mesh, 1.0, 0.2, safeguards=False)
+        if tissue.surface.has_rim:
+            tissue.forces += [Clamp(tissue.surface.on_rim, mirror="y")]
+        tissue.surface.rest.grow(np.exp(tissue.surface.cell_data["rate"]))
+        assert tissue.run(1.0) if at_rest else tissue.relax()
+        moves = (tissue.positions - mesh.vertices)[: len(halves()[1].vertices)]
+        shapes.append(moves - moves.mean(axis=0) * (1, 0, 1))
+    errors = np.linalg.norm(shapes[0] - shapes[1], axis=1)
+    assert errors.mean() < 0.03 * np.linalg.norm(shapes[0], axis=1).mean()
