@@ -35,7 +35,7 @@ from cellsheet.surface import (
     read_only,
     rest_table,
 )
-from cellsheet.surface._rest import _slots as rest
+from cellsheet.surface import rest_slots as rest
 
 _ZERO = read_only(np.zeros(1))
 # Of that resistance. Measured meristems are then stable with no membrane at all; with 2, not quite.

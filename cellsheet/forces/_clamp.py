@@ -53,7 +53,7 @@ class Clamp(Force):
     ) -> None:
         if along is not None and mirror is not None:
             raise ParameterError("Clamp: give along or mirror, not both")
-        self.cells = cells if isinstance(cells, str) else np.array(cells)
+        self.cells: Any = cells if isinstance(cells, str) else np.array(cells)
         self.shift = tuple(_checks.vector("Clamp: shift", shift).tolist())
         self.along = None if along is None else checked_axis("Clamp: along", along)
         self.mirror = None if mirror is None else checked_axis("Clamp: mirror", mirror)

@@ -44,7 +44,7 @@ class RimMoment(Force):
         At a mirror the normal is an axis × the chord between the cell's neighbours on the rim.
         Those axes come third, and are 0 where the normal is fixed.
         """
-        fixed = surface.on_rim & ~free_marks(surface.cell_data) & self._is_clamped
+        fixed: Any = surface.on_rim & ~free_marks(surface.cell_data) & self._is_clamped
         marks = [mirror.holds_cells(surface) for mirror in self._mirrors]
         rows = np.flatnonzero(np.any([fixed, *marks], axis=0) & surface.on_rim)
         normals, axes = kept[rows], np.zeros((len(rows), 3))
@@ -80,7 +80,7 @@ class RimMoment(Force):
             modulus, gaussian, _ = self._law(surface, rows)
             along = _curvatures_along(surface, rows, normals)
             curvatures = -gaussian * along / np.where(modulus > 0, modulus, np.inf)
-        data.setdefault(_CURVATURE, 0.0)
+        data.setdefault(_CURVATURE, np.zeros(len(kept)))
         data[_CURVATURE][rows[is_new]], kept[rows[is_new]] = curvatures[is_new], normals[is_new]
         data[_NORMAL] = kept
 

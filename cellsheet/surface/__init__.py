@@ -47,6 +47,7 @@ from cellsheet.surface._geometry._elements import (
 from cellsheet.surface._geometry._hinges import close_ring, hinge_angle, hinge_gradient
 from cellsheet.surface._geometry._ring_pass import FLATNESS_LIMIT
 from cellsheet.surface._geometry._validation import checked_box, checked_faces, checked_positions
+from cellsheet.surface._rest import _slots as rest_slots
 from cellsheet.surface._rest._axes import Axis, carried_axes, checked_axis
 from cellsheet.surface._rest._ratios import element_ratios, has_ratios, put_ratios, slot_ratios
 from cellsheet.surface._rest._state import (

@@ -8,6 +8,7 @@ from user_code import Umbrella
 
 import cellsheet as cs
 from cellsheet._problem._linear._matrix import Solver
+from cellsheet.analysis import near_rim
 from cellsheet.studies import response
 from cellsheet.studies._response import _meshes as families
 from cellsheet.studies._response._plates import (
@@ -48,7 +49,8 @@ class Pressure(cs.Force):
 def test_the_disc_is_where_a_clamped_tissue_comes_to_rest():
     disc = families.disc("grown_x", 100, 0)
     load = Pressure(1e-5 * disc.barycentric_areas)
-    tissue = cs.Tissue(disc, bending=cs.bending.Hamann(), forces=[load], rim="clamped")
+    circles = cs.forces.Clamp(near_rim(disc, 1))
+    tissue = cs.Tissue(disc, bending=cs.bending.Hamann(), forces=[load, circles])
     tissue.run(15.0)
     radii, free = np.linalg.norm(disc.positions, axis=1), ~tissue.held
     exact = 1e-5 * (radii[~free].mean() ** 2 - radii[free] ** 2) ** 2 / 64

@@ -18,7 +18,7 @@ bead = cs.forces.SphereWall(1000.0, margin=2.0, radius=10.0, centre=(0, 0, 12), 
 mesh, plate = cs.meshes.disc(rings, spacing=55 / rings), cs.bending.Plate(modulus, poisson=0.3)
 forces = [cs.forces.Membrane(young * thickness, poisson=0.3), bead]
 sheet = cs.Tissue(mesh, bending=plate, forces=forces, rim="clamped")
-well = np.linalg.norm(sheet.positions[sheet.held], axis=1).mean()  # Two rings of cells are held.
+well = np.linalg.norm(sheet.positions[sheet.held], axis=1).mean()
 
 depth, measured = np.zeros((2, 10))
 for step, height in enumerate(np.linspace(11.5, 6.5, 10)):

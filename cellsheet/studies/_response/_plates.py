@@ -129,7 +129,7 @@ class PeriodicPlate:
 def clamped_disc(model: Force, disc: Surface) -> list[Row]:
     """Unit pressure deflects a clamped disc by (a² - r²)²/64.
 
-    The two outer circles are held, as a clamped `Tissue` holds them, and a lies midway.
+    The two outer circles are held, so that no rule for a rim is judged, and a lies midway.
     """
     free, radii = ~near_rim(disc, 1), np.linalg.norm(disc.positions, axis=1)
     exact = (radii[~free].mean() ** 2 - radii[free] ** 2) ** 2 / 64
