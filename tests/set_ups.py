@@ -60,6 +60,7 @@ SET_UPS = {
     ),
     forces.ShapeBarrier: (ANY, SMOOTH, lambda L, T: forces.ShapeBarrier(0.3)),
     forces.SphereWall: (CLOSED, SMOOTH, lambda L, T: forces.SphereWall(0.1, L, 2.9 * L)),
+    forces.SurfaceTension: (ANY, SMOOTH, lambda L, T: forces.SurfaceTension(0.1 / L**2)),
     forces.VolumeConstraint: (CLOSED, SMOOTH, lambda L, T: forces.VolumeConstraint(5 / L**3)),
     forces.Wall: (CLOSED, SMOOTH, lambda L, T: forces.Wall(0.1, L, Dome(2.9 * L).distance)),
     processes.Diffusion: (ANY, SMOOTH, lambda L, T: processes.Diffusion("c", L**2 / T, 0.5 / T)),

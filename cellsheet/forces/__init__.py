@@ -24,6 +24,7 @@ from cellsheet.forces._rim_tension import RimTension
 from cellsheet.forces._shape_barrier import ShapeBarrier
 from cellsheet.forces._shells import enclosed
 from cellsheet.forces._walls._anchoring import Anchoring
+from cellsheet.forces._surface_tension import SurfaceTension
 from cellsheet.forces._walls._base import Wall
 from cellsheet.forces._walls._mesh import MeshWall
 from cellsheet.forces._walls._shapes import CylinderWall, EllipsoidWall, PlaneWall, SphereWall
@@ -52,6 +53,7 @@ __all__ = [
     "SelfContact",
     "ShapeBarrier",
     "SphereWall",
+    "SurfaceTension",
     "VolumeConstraint",
     "Wall",
 ]
