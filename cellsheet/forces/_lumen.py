@@ -13,7 +13,7 @@ from cellsheet.forces import _shells
 from cellsheet.forces._base import Force
 from cellsheet.forces._flattening import flattening_virial
 from cellsheet.forces._shells import LUMEN_ID, lumen_ids, lumen_volumes, open_lumens, total_volume
-from cellsheet.surface import FREE_RIM, Edit, Surface, free_marks
+from cellsheet.surface import Edit, Surface
 
 _SHALLOW = 0.05  # A mean depth of fluid, in cell spacings.
 
@@ -32,9 +32,7 @@ class _Lumen(Force, ABC):
     def prepare(self, surface: Surface) -> None:
         """Number the lumens. Refuse a sheet that has neither a closed lumen nor a wound."""
         _shells.number_lumens(surface)
-        is_open, lumens = open_lumens(surface), lumen_ids(surface)
-        if is_open.all() and not free_marks(surface.cell_data).any():
-            raise _no_lumen(surface)
+        is_open, lumens = open_lumens(surface, needs_wound=True), lumen_ids(surface)
         if surface.thickness is None:
             return
         has_rim = np.bincount(lumens, surface.on_rim) > 0
@@ -123,7 +121,7 @@ class VolumeConstraint(_Lumen):
     stiffness = Parameter(at_least=0)
     rest_volume = Parameter(at_least=0, optional=True)
     _shares: Any = ()  # The lumens share the rest volume in these proportions.
-    _films: Any = 0.0  # The volume of each one's film, once it may be flat.
+    _films: Any = None  # The volume of each one's film, once it may be empty.
     _open: tuple[int, ...] = ()  # The lumens that were open when the rims last changed.
     _measured: float | None = None  # The rest volume, if it was taken from a tissue.
     _was_thin = False  # When the lumens were measured.
@@ -158,7 +156,8 @@ class VolumeConstraint(_Lumen):
                 self.rest_volume = self._measured = max(total_volume(surface), 0.0)
             shares = volumes.clip(0) if volumes.sum() > 1e-6 * films.sum() else films
             self._shares, self._was_thin = shares / shares.sum(), surface.thickness is None
-            self._films = films if surface.has_rim or not self.rest_volume else 0.0
+        if self._films is None and (surface.has_rim or not self.rest_volume):
+            self._films = _films(surface, len(self._shares))
         self._follow_rims(surface)
 
     def _is_unmeasured(self, surface: Surface) -> bool:
@@ -191,13 +190,9 @@ class VolumeConstraint(_Lumen):
         if self._is_unmeasured(surface):
             self.prepare(surface)
         rest = self._rest_volumes()
-        if len(rest) == 1:
-            volumes = np.array([total_volume(surface)])
-        else:
-            # A lumen whose cells have all gone has no volume, and no pressure to read.
-            volumes = lumen_volumes(surface, lumens := lumen_ids(surface))
-            volumes[np.bincount(lumens) == 0] = np.nan
-        scales = np.maximum(rest, self._films)[: len(volumes)]
+        volumes = lumen_volumes(surface, lumens := lumen_ids(surface))
+        volumes[np.bincount(lumens) == 0] = np.nan  # Its cells have all gone.
+        scales = np.maximum(rest, 0.0 if self._films is None else self._films)[: len(volumes)]
         strains = volumes / scales - rest[: len(volumes)] / scales
         for lumen in self._open:
             strains[lumen : lumen + 1] = 0.0
@@ -205,6 +200,9 @@ class VolumeConstraint(_Lumen):
 
     def lumen_pressure(self, surface: Surface) -> float | Array:
         """Give the present pressure, K (1 - V/V₀): an array, if there are several lumens."""
+        is_plain = len(self._shares) == 1 and self._films is None and not surface.has_rim
+        if is_plain and self.rest_volume and not self._is_unmeasured(surface):  # For speed.
+            return self.stiffness * (1 - total_volume(surface) / self.rest_volume)
         pressures = 0.0 - self.stiffness * self._strains(surface)[0]  # Never -0.
         return _unless_open(surface, pressures if len(pressures) > 1 else pressures.item())
 
@@ -229,7 +227,7 @@ class VolumeConstraint(_Lumen):
             )
         fluid = self._rest_volumes()
         fluid[: len(volumes)] += volumes
-        self._films = self._films if np.any(self._films) else _films(surface, len(fluid))
+        self._films = _films(surface, len(fluid)) if self._films is None else self._films
         self._hold(fluid)
 
 
@@ -238,26 +236,18 @@ def _films(surface: Surface, count: int = 0) -> Array:
     return _SHALLOW * surface.length_scale * np.maximum(areas, surface.barycentric_areas.min())
 
 
-def _no_lumen(surface: Surface) -> MeshError:
-    return MeshError(
-        "a lumen needs a closed shell or a held rim, and this surface has a free rim at cell "
-        f'{_shells.openings(surface).argmax()}. Hold it first, as with rim="pinned"'
-    )
-
-
 def _unless_open(surface: Surface, pressure: float | Array) -> float | Array:
     """Take the pressure from the lumens that are open."""
     if not surface.has_rim or not (is_open := open_lumens(surface)).any():
         return pressure
-    if is_open.all() and FREE_RIM not in surface.cell_data:
-        raise _no_lumen(surface)
     return np.where(is_open, 0.0, pressure) if len(is_open) > 1 else 0.0
 
 
 def lumen_volume(surface: Surface) -> float | Array:
-    """Give the volume of the lumen, or of each. One that its wall fills, or is gone, has none."""
+    """Give the volume of the lumen, or of each. Only a dome's can be negative."""
     volumes = lumen_volumes(surface, lumens := lumen_ids(surface))
-    volumes = np.where(np.bincount(lumens, surface.on_rim), volumes, volumes.clip(0))
+    is_dome = (np.bincount(lumens, surface.on_rim) > 0) & ~open_lumens(surface)
+    volumes = np.where(is_dome, volumes, volumes.clip(0))
     return volumes if len(volumes) > 1 else volumes.item()
 
 

@@ -11,7 +11,14 @@ from cellsheet.forces._bases import closed_mesh, footprint_gradient, sums, volum
 from cellsheet.forces._columns._measures import measures, measures_gradient
 from cellsheet.forces._flattening import add_flattening
 from cellsheet.kernels import jit
-from cellsheet.surface import Surface, add_spoke_forces, area_vectors, free_marks, held_cells
+from cellsheet.surface import (
+    FREE_RIM,
+    Surface,
+    add_spoke_forces,
+    area_vectors,
+    free_marks,
+    held_cells,
+)
 
 LUMEN_ID, BASE_DEPTH = "lumen_id", "base_depth"
 _ENCLOSING = 0.25  # A sheet whose footprint is under this share of its area has an inside.
@@ -63,14 +70,21 @@ def number_lumens(surface: Surface) -> None:
         surface.cell_data[LUMEN_ID] = found
 
 
-def openings(surface: Surface) -> Array:
-    """Mark the rim cells that are round a wound, or are not held."""
-    return surface.on_rim & (free_marks(surface.cell_data) | ~held_cells(surface))
+def open_lumens(surface: Surface, needs_wound: bool = False) -> Array:
+    """Tell for each lumen whether it has a wound, or a rim that is not held.
 
-
-def open_lumens(surface: Surface) -> Array:
-    """Tell for each lumen whether it has `openings`."""
-    return np.bincount(lumen_ids(surface), openings(surface)) > 0
+    A sheet with only such lumens is refused if it was never cut, or has no wound and `needs_wound`.
+    """
+    wounds = free_marks(surface.cell_data)
+    leaks = surface.on_rim & (wounds | ~held_cells(surface))
+    is_open = np.bincount(lumen_ids(surface), leaks) > 0
+    if is_open.all() and not (wounds.any() if needs_wound else FREE_RIM in surface.cell_data):
+        raise MeshError(
+            "a lumen needs a closed shell or a held rim, and this surface has a free rim at cell "
+            f'{leaks.argmax()}. Hold it first, as with rim="pinned". If it is to close later, mark '
+            f"it in cell_data[{FREE_RIM!r}]"
+        )
+    return is_open
 
 
 def _volumes_of(surface: Surface, labels: Array, count: int = 0, sides: Any = 1.0) -> Array:

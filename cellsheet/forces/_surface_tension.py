@@ -13,9 +13,23 @@ from cellsheet.surface import Surface, shared_out
 class SurfaceTension(Force):
     """The tension of a liquid film: E = Σ γ S over faces.
 
+    It does not resist shear. So cells slide freely, and a sudden large load may flatten a triangle,
+    which `cs.scenarios.add_safeguards` prevents. A tension that differs between cells also needs a
+    `Membrane` or an `AreaElasticity`, or the tenser cells shrink away.
+
     Args:
         tension: γ, in force per length, or the name of cell data. A face takes the mean of its
             three cells.
+
+    Examples:
+        A pressure p bends a film into a sphere of radius 2γ/p.
+
+        >>> forces = [cs.forces.SurfaceTension(1.0), cs.forces.LumenPressure(0.2)]
+        >>> dome = cs.Tissue(cs.meshes.disc(6), forces=forces, rim="pinned")
+        >>> result = dome.relax()
+        >>> base, height = dome.positions[:, 0].max(), dome.positions[:, 2].max()
+        >>> print(f"{(base**2 + height**2) / (2 * height):.1f}")
+        10.0
     """
 
     tension = Parameter(at_least=0, per_cell=True)

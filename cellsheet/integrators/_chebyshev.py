@@ -72,7 +72,7 @@ class Chebyshev(Integrator):
             memory.cells = 0
             return motion.positions.copy(), limit
         if not memory.stiffness:
-            _choose_first_step(motion, memory, direction)
+            _choose_first_step(motion, memory, direction, limit)
         return _Step(motion, memory, self.tolerance).take(limit)
 
 
@@ -84,13 +84,14 @@ def _direction_of_motion(motion: Motion, limit: float) -> Array | None:
     return rate if rate.any() else None
 
 
-def _choose_first_step(motion: Motion, memory: Memory, direction: Array) -> None:
+def _choose_first_step(motion: Motion, memory: Memory, direction: Array, limit: float) -> None:
     """Estimate the stiffness by a finite difference, but at least as speed over cell spacing."""
     transit = motion.length / np.abs(direction).max()
     change = motion.velocity(motion.positions + PERTURBATION * transit * direction) - motion.rate
     estimate = np.nan_to_num(np.abs(change).max()) * (1 / PERTURBATION) * transit / motion.length
     memory.stiffness = max(1.0, estimate) / transit
-    memory.step = memory.longest = _FIRST_STEP / memory.stiffness
+    memory.step = _FIRST_STEP / memory.stiffness
+    memory.longest = min(memory.step, limit)  # A force that is only rounding gives no time scale.
 
 
 class _Step:

@@ -300,11 +300,11 @@ class Tissue(NoIdleAssignments):
             return _read_outs.support_forces(self)
 
     def lumen_pressure(self) -> float | Array:
-        """Give the pressure inside a closed shell, from its `LumenPressure` or `VolumeConstraint`.
+        """Give the pressure in a shell or a dome, from its `LumenPressure` or `VolumeConstraint`.
 
-        If a `VolumeConstraint` holds several lumens, this is an array in the order of
-        `cell_data["lumen_id"]`. A force of your own adds to it if it has a method
-        `lumen_pressure(surface)`.
+        It is 0 while the lumen is open. If a `VolumeConstraint` holds several, or one of several is
+        open, this is an array in the order of `cell_data["lumen_id"]`. A force of your own adds to
+        it if it has a method `lumen_pressure(surface)`.
 
         Raises:
             NotDefinedError: If the tissue has no such force.
@@ -312,9 +312,9 @@ class Tissue(NoIdleAssignments):
         return _read_outs.lumen_pressure(self)
 
     def lumen_volume(self) -> float | Array:
-        """Give the volume within a closed shell's inner surface; for several lumens, an array.
+        """Give the volume in a shell, or under a sheet with a held rim; for several, an array.
 
-        It is `surface.volume` less the inner half of the sheet, if that has a thickness.
+        It ends at the inner surface, if the sheet has a thickness. A wound counts as covered.
         """
         return lumen_volume(self.surface)
 

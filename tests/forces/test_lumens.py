@@ -1,5 +1,7 @@
 """Each closed shell has its own lumen."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from support import assert_is_gradient, assert_same_state, joined
@@ -75,3 +77,65 @@ def test_a_shell_that_faces_inwards_is_the_inner_wall_of_the_lumen_round_it():
     inner, outer = (cs.Surface(*ball(*size)).volume for size in ((40, 2.0), (70, 4.0)))
     tissue.positions[40:80] *= 1.1
     assert tissue.lumen_pressure() == pytest.approx([0, (1.1**3 - 1) * inner / (outer - inner)])
+
+
+@pytest.mark.parametrize("kind", [forces.LumenPressure, forces.VolumeConstraint])
+def test_only_the_lumen_that_is_cut_loses_its_pressure(kind):
+    lumen = kind(0.5) if kind is forces.LumenPressure else kind(5.0, 200.0)
+    tissue = cs.Tissue(joined(ball(40, 2.0), ball(70, 3.0, 9.0)), forces=[lumen])
+    pressure = np.max(tissue.lumen_pressure())
+    tissue.ablate([0])
+    assert tissue.lumen_pressure() == pytest.approx([0, pressure]) and pressure > 0
+    assert not lumen.force(tissue.surface)[tissue.positions[:, 0] < 4].any()
+    assert_is_gradient(lumen, tissue.surface)
+
+
+def test_a_cut_shell_feels_no_thrust_and_an_inner_wall_stays_one():
+    parts = ball(40, 2.0, inwards=True), ball(70, 4.0)
+    for cut in (lambda x: x[:, 2] > 3.3, lambda x: [0]):
+        tissue = cs.Tissue(joined(*parts), forces=[lumen := forces.LumenPressure(1.0)])
+        tissue.ablate(cut(tissue.positions))
+        assert tissue.lumen_pressure() == 0 and not lumen.force(tissue.surface).any()
+
+
+def close_holes(surface, cells):
+    """Close the rims on which `cells(surface)` marks some."""
+    while (marked := np.flatnonzero(surface.on_rim & cells(surface))).size:
+        rim = next(rim for rim in cs.analysis.rims(surface) if marked[0] in rim)
+        if len(rim) == 3:
+            surface.close_hole(rim[0])
+            continue
+        gaps = surface.positions[np.roll(rim, 1)] - surface.positions[np.roll(rim, -1)]
+        for cell in rim[np.argsort(np.linalg.norm(gaps, axis=1))]:
+            with suppress(MeshError):
+                surface.close_rim(cell)
+                break
+
+
+def test_the_halves_of_a_shell_each_get_a_lumen_when_they_close():
+    tissue = cysts(ball(120, 3.0), ball(40, 2.0, 9.0))
+    tissue.forces[1].rest_volume *= 1.1
+    other, x = tissue.lumen_pressure()[1], tissue.positions
+    tissue.ablate((np.abs(x[:, 2] + 0.6) < 0.6) & (x[:, 0] < 4))
+    assert tissue.lumen_pressure() == pytest.approx([0, other, 0])
+    tissue.positions[tissue.positions[:, 0] < 4] *= 0.9
+    close_holes(tissue.surface, lambda surface: surface.positions[:, 2] > 0)
+    tissue.run(0.0)
+    assert tissue.lumen_pressure() == pytest.approx([0, other, 0])
+    tissue.positions[tissue.positions[:, 0] < 4] *= 0.99
+    assert tissue.lumen_pressure() == pytest.approx([30 * (1 - 0.99**3), other, 0])
+
+
+def test_two_cups_that_fuse_share_one_lumen():
+    tissue = cysts(ball(150, 3.0))
+    tissue.ablate(np.abs(tissue.positions[:, 2]) < 0.3)
+    assert len(tissue.lumen_volume()) == 2
+    surface, (upper, lower) = tissue.surface, cs.analysis.rims(tissue)
+    gaps = np.linalg.norm(surface.positions[lower] - surface.positions[upper[0]], axis=1)
+    surface.join_rims(upper[0], lower[gaps.argmin()])
+    close_holes(surface, lambda surface: True)
+    tissue.run(0.0)
+    assert tissue.lumen_volume() == pytest.approx(surface.volume)
+    assert tissue.forces[1].rest_volume == pytest.approx(surface.volume)
+    tissue.positions *= 0.99
+    assert tissue.lumen_pressure() == pytest.approx(30 * (1 - 0.99**3))

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _PROBE, _NO_LOAD = 1e-6, 1e-10  # In cell spacings.
 _LEAST_TENSION = 1e-9  # Over the stiffness in the plane.
+_LEAST_SHEAR = 0.05  # Of the forces' `stiffness_scale`.
 _CONTRAST = 20.0  # A lesser one is left to the iterations, since the probes are noisy.
 _ALWAYS_SPARSE = 1.0  # Many small dense solves wait on BLAS's threads when cores are shared.
 _LOCAL = 0.3  # A lumen resists a rough move less than this share of an even one.
@@ -188,7 +189,10 @@ class _Probe:
                 support, along = support + even, along + (shifts - even).clip(0) / 2
         moves, self._own = split(self._noise, normals)[0], own
         energy = abs(dot(moves, self._resistance(moves))) / dot(moves, self._stretch @ moves)
-        self._weight = energy or 1e-6 * own.max() or 1.0
+        # A liquid film lets its cells slide freely, so only rounding would be measured of it.
+        scale = sum(f.stiffness_scale(self._problem.surface) for f in self._problem.forces.values())
+        least = _LEAST_SHEAR * scale if self.contrasts is None else 0.0
+        self._weight = max(energy, least) or 1e-6 * own.max() or 1.0
         curved = _CURVED_ALONG * self._weight * split(self._stretch @ normals, normals)[1].clip(0)
         cells = {"across": across + drag, "along": along + drag, "support": support}
         return cells | {"stretch": self._weight, "curved": curved, "lumen": self._lumen}
