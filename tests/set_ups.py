@@ -46,6 +46,7 @@ SET_UPS = {
     ),
     forces.ExcludedVolume: (ANY, SMOOTH, lambda L, T: forces.ExcludedVolume(1.0, 0.9 * L)),
     forces.Foundation: (ANY, SMOOTH, lambda L, T: forces.Foundation(0.5 / L**4)),
+    forces.Gel: (ANY, SMOOTH, lambda L, T: forces.Gel(0.5 / L**3, 0.4, 3 * L)),
     forces.JunctionTension: (ANY, SMOOTH, lambda L, T: forces.JunctionTension(0.2 / L)),
     forces.LumenPressure: (CLOSED, SMOOTH, lambda L, T: forces.LumenPressure(0.2 / L**3)),
     forces.Membrane: (ANY, SMOOTH, lambda L, T: forces.Membrane(1 / L**2, 0.3, 2.0)),

@@ -14,6 +14,7 @@ from cellsheet.forces._elasticity import AreaElasticity, EdgeElasticity
 from cellsheet.forces._energy import EnergyForce
 from cellsheet.forces._excluded_volume import ExcludedVolume
 from cellsheet.forces._foundation import Foundation
+from cellsheet.forces._gel._force import Gel
 from cellsheet.forces._junction_tension import JunctionTension
 from cellsheet.forces._lumen import LumenPressure, VolumeConstraint, lumen_volume, pressure_of
 from cellsheet.forces._membrane import Membrane
@@ -43,6 +44,7 @@ __all__ = [
     "ExcludedVolume",
     "Force",
     "Foundation",
+    "Gel",
     "JunctionTension",
     "LumenPressure",
     "Membrane",

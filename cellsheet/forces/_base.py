@@ -147,6 +147,14 @@ class Force(Component):
         """
         return 0.0
 
+    def sparse_stiffness(self, surface: Surface) -> Any:
+        """Give a SciPy matrix, (3 n_cells, 3 n_cells), roughly like the energy's Hessian, or None.
+
+        It spares a gradient that couples all cells six evaluations for each cell, in `modes` and
+        `fit`. They iterate on the true force, so a poor likeness only costs time.
+        """
+        return None
+
     def layer_separation(self) -> float | None:
         """Give the gap that it keeps between layers, if it never lets the sheet cross itself."""
         return None

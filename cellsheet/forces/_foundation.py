@@ -14,8 +14,64 @@ from cellsheet.kernels import jit
 from cellsheet.surface import SmoothDistance, Surface, kept, read_only
 
 
-class Foundation(Force):
-    """A soft support, such as a gel or the tissue beneath, that pulls cells back to a surface.
+class Substrate(Force):
+    """A support that takes a shape once, and measures the cells' distances from it."""
+
+    is_isotropic = False
+    virial = outside_load
+    support_force = borne_load
+    # Its vertices, faces and box; and the tissue's spacing and box as first met.
+    _shape: tuple[Array, Array, Any] | None = None
+    _met: tuple[float, Any] | None = None
+    _is_measured = False  # Whether its shape is a tissue's, and not a given mesh.
+
+    def bind_to(self, surface: Surface) -> None:
+        """Take the tissue's shape if no mesh was given. Refuse to serve a second, other tissue."""
+        if self._met is None:
+            shape, self._is_measured = self._shape or _shape_of(surface), self._shape is None
+            _check_boxes(shape[2], surface.box)
+            self._shape, self._met = shape, (surface.length_scale, surface.box)
+        elif not self._suits(surface, *self._met):
+            raise ParameterError(
+                f"this {type(self).__name__} was laid for a tissue of another shape, box or cell "
+                "size. Make a new one. A Foundation may also be given a mesh to lie along"
+            )
+
+    def _suits(self, surface: Surface, spacing: float, box: Any) -> bool:
+        if self._is_measured:
+            return all(map(np.array_equal, self._shape or (), _shape_of(surface)))
+        return box == surface.box and 0.5 < surface.length_scale / spacing < 2
+
+    def prepare(self, surface: Surface) -> None:
+        """Lay it, if it is used on a surface with no tissue."""
+        if self._met is None:
+            self.bind_to(surface)
+
+    def _measure(self, surface: Surface, points: Array) -> tuple[Array, Array]:
+        self.prepare(surface)
+        assert self._shape is not None and self._met is not None
+        shape, (spacing, first_box) = self._shape, self._met
+        # The entry holds on to the shape, so that its id is not used again.
+        _, distance = kept(
+            surface,
+            "foundation",
+            id(shape),
+            lambda: (shape, SmoothDistance(Surface(*shape), spacing)),
+        )
+        if surface.box is None:
+            return distance(points)
+        # Where the matrix does not repeat, it has an image in every copy of the box, as walls do.
+        shrink, sides = np.ones(3), [0.0, 0.0]
+        for axis, side in enumerate(surface.box):
+            if shape[2] is None or shape[2][axis] == math.inf:
+                sides[axis] = surface.wrapping[axis]
+            elif first_box is not None and max(side, first_box[axis]) < math.inf:
+                shrink[axis] = first_box[axis] / side
+        return distance(points, shrink, sides)
+
+
+class Foundation(Substrate):
+    """A bed of springs, such as a matrix or the tissue beneath, that pulls cells to a surface.
 
     Cells slide along it freely: E = Σ ½ K A d² over cells.
 
@@ -41,77 +97,30 @@ class Foundation(Force):
     """
 
     is_gradient = False
-    is_isotropic = False
     stiffness = Parameter(at_least=0, per_cell=True)
     outside = Parameter(at_least=0, per_cell=True, optional=True)
-    virial = outside_load
-    support_force = borne_load
     _idle_names: ClassVar = {"mesh": "make a new Foundation"}
-    _is_measured = False  # Whether its shape is a tissue's, and not a given mesh.
 
     def __init__(
         self, stiffness: float | str, mesh: Any = None, *, outside: float | str | None = None
     ) -> None:
         self.stiffness, self.outside = stiffness, outside
-        # The matrix's vertices, faces and box; and the tissue's spacing and box as first met.
-        self._shape: tuple[Array, Array, Any] | None = None
-        self._met: tuple[float, Any] | None = None
         if mesh is not None:
             try:
                 self._shape = _shape_of(Surface.from_mesh(mesh))
             except (MeshError, ParameterError) as error:
                 raise type(error)(f"Foundation cannot use its mesh: {error}") from None
 
-    def bind_to(self, surface: Surface) -> None:
-        """Take the tissue's shape if no mesh was given. Refuse to serve a second, other tissue."""
-        if self._met is None:
-            shape, self._is_measured = self._shape or _shape_of(surface), self._shape is None
-            _check_boxes(shape[2], surface.box)
-            self._shape, self._met = shape, (surface.length_scale, surface.box)
-        elif not self._suits(surface, *self._met):
-            raise ParameterError(
-                "this Foundation was laid for a tissue of another shape, box or cell size. Make a "
-                "new one, and give it a mesh if it should not lie along this tissue"
-            )
-
-    def _suits(self, surface: Surface, spacing: float, box: Any) -> bool:
-        if self._is_measured:
-            return all(map(np.array_equal, self._shape or (), _shape_of(surface)))
-        return box == surface.box and 0.5 < surface.length_scale / spacing < 2
-
     def prepare(self, surface: Surface) -> None:
         """Lay it, if it is used on a surface with no tissue."""
-        if self._met is None:
-            self.bind_to(surface)
+        super().prepare(surface)
         if type(self).add_force is Foundation.add_force:
             remedy = "Subclass cs.forces.EnergyForce instead"
             refuse_overrides(self, "add_force", ("distances",), lambda _, f: f(surface), remedy)
 
-    def _measure(self, surface: Surface) -> tuple[Array, Array]:
-        self.prepare(surface)
-        assert self._shape is not None and self._met is not None
-        shape, (spacing, first_box) = self._shape, self._met
-        # The entry holds on to the shape, so that its id is not used again.
-        _, distance = kept(
-            surface,
-            "foundation",
-            id(shape),
-            lambda: (shape, SmoothDistance(Surface(*shape), spacing)),
-        )
-        if surface.box is None:
-            return distance(surface.positions)
-        # Where the matrix does not repeat, it has an image in every copy of the box, as walls do.
-        shrink, sides = np.ones(3), [0.0, 0.0]
-        for axis, side in enumerate(surface.box):
-            if shape[2] is None or shape[2][axis] == math.inf:
-                sides[axis] = surface.wrapping[axis]
-            elif first_box is not None and max(side, first_box[axis]) < math.inf:
-                shrink[axis] = first_box[axis] / side
-        return distance(surface.positions, shrink, sides)
-
     def distances(self, surface: Surface) -> Array:
         """Give each cell's distance from the matrix, (n_cells,), positive on the outside."""
-        return self._measure(surface)[0]
+        return self._measure(surface, surface.positions)[0]
 
     def _stiffnesses(self, surface: Surface) -> tuple[Array, Array]:
         inside = self.values("stiffness", surface)
@@ -125,7 +134,8 @@ class Foundation(Force):
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add the force on each cell to `out`."""
-        _pull(*self._measure(surface), surface.barycentric_areas, *self._stiffnesses(surface), out)
+        measured = self._measure(surface, surface.positions)
+        _pull(*measured, surface.barycentric_areas, *self._stiffnesses(surface), out)
 
 
 def _shape_of(mesh: Surface) -> tuple[Array, Array, Any]:

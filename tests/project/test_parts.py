@@ -141,7 +141,7 @@ def test_a_part_from_another_mesh_acts_as_a_new_one_would_or_is_refused(kind):
         return cs.Tissue(surface, **lists | {name: [*lists.get(name, ()), part]})
 
     advanced(tissue_around(used := made(kind), kind))
-    if kind in (forces.Foundation, forces.VolumeConstraint):
+    if kind in (forces.Foundation, forces.Gel, forces.VolumeConstraint):
         with pytest.raises(cs.errors.ParameterError, match="Make a new one"):
             smaller(used)
     else:

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 
 _DENSE = 0.04  # The share of entries from which dense factors are quicker.
 _LEAST_PIVOT = 1e-4  # Low, since each pivot off the diagonal spoils the ordering.
+_RESIDUAL, _MOST_ITERATIONS = 1e-7, 150  # Of a corrected solve.
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,22 @@ class Solver:
             extras = self._border @ (sides - self._rows @ moves)
             moves -= self._solved_columns @ extras
         return np.concatenate([moves, extras[self._rank : self._rank + len(values)]])
+
+
+class CorrectedSolver(Solver):
+    """Solves for a matrix plus a symmetric `correction(moves)`, by GMRES on the matrix's factors."""
+
+    def __init__(self, matrix: Matrix, constraints: Array, correction: Callable) -> None:
+        super().__init__(matrix, constraints)
+        self._correction = correction
+
+    def solve(self, loads: Array, transposed: bool = False) -> Array:
+        rough = partial(super().solve, transposed=transposed)
+        moves, shape = rough(loads), (len(loads),) * 2
+        operator = LinearOperator(shape, lambda m: m + rough(self._correction(m)), dtype=moves.dtype)
+        for column in moves.T if moves.ndim > 1 else [moves]:
+            column[:] = gmres(operator, column, rtol=_RESIDUAL, restart=_MOST_ITERATIONS, maxiter=1)[0]
+        return moves
 
 
 class CountingSolver(Solver):

@@ -79,7 +79,7 @@ def _lowest_eigenpairs(stiffness: "Stiffness", count: int) -> tuple[Array, Array
         new, known = roots * solver.solve(roots * loads), np.hstack([rigid, basis])
         for _ in range(2):
             new = np.linalg.qr(new - known @ (known.T @ new))[0]
-        image = matrix @ (new / roots) / roots
+        image = stiffness.times(new / roots) / roots
         image -= rigid @ (rigid.T @ image)
         basis, images = np.hstack([basis, new]), np.hstack([images, image])
         projected = basis.T @ images

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cellsheet._problem._linear._jacobian import DirectionalDerivative, jacobian
-from cellsheet._problem._linear._matrix import CountingSolver, Matrix, Solver
+from cellsheet._problem._linear._matrix import CorrectedSolver, CountingSolver, Matrix, Solver
 from cellsheet._problem._rigid import rigid_basis
 from cellsheet._support import Array
 from cellsheet.errors import ParameterError
@@ -22,7 +22,8 @@ class Stiffness:
     """A problem, linearised at some positions. Vectors are flat: x, y and z of each free cell.
 
     Attributes:
-        matrix: Minus the Jacobian of the net force. It need not be symmetric.
+        matrix: Minus the Jacobian of the net force. It need not be symmetric. A force's
+            `sparse_stiffness` stands in for its share, which `times` and `solver` correct.
         free: Whether each cell is free to move, (n_cells,).
         friction: The friction of each entry of a vector.
         size: The number of directions in which cells are free. One in which a cell is guided has
@@ -32,11 +33,12 @@ class Stiffness:
     def __init__(self, problem: "Problem", positions: Array) -> None:
         self._problem, self._positions = problem, positions.copy()
         self.free, self.friction = problem.free, np.repeat(problem.friction, 3)
+        self._stand_ins: list[tuple[Any, DirectionalDerivative]] = []
         total = Matrix.of(sparse.csr_array((positions.size, positions.size)))
         with problem.surface.displaced(self._positions):
             # Each force is differentiated by itself, since each has its own sparsity.
             total = sum(map(self._jacobian_of, problem.forces), total)
-        entries = np.flatnonzero(np.repeat(problem.free, 3))
+        self._entries = entries = np.flatnonzero(np.repeat(problem.free, 3))
         self.matrix, self.size = -total.part(entries, entries), len(entries)
         self._within: Any = None
         if len((guides := problem.guides).rows):
@@ -58,12 +60,30 @@ class Stiffness:
         """The problem's rigid modes at these positions."""
         return self._problem.rigid_modes(self._positions)
 
+    def times(self, moves: Array) -> Array:
+        """Give the true stiffness times each column."""
+        product = self.matrix @ moves
+        if self._stand_ins:
+            product += np.column_stack([self._correction(column) for column in moves.T])
+        return product
+
+    def _correction(self, moves: Array) -> Array:
+        """Give what the stand-ins miss of the resistance to one move."""
+        if np.iscomplexobj(moves):
+            return self._correction(moves.real) + 1j * self._correction(moves.imag)
+        whole, size = np.zeros(self._positions.size), np.abs(moves).max() or 1.0
+        whole[self._entries] = self.free_part(moves) / size
+        errors = (along(whole).ravel() + matrix @ whole for matrix, along in self._stand_ins)
+        return -size * self.free_part(np.asarray(sum(errors))[self._entries])
+
     def solver(self, rate: complex = 0.0) -> Solver:
         """Factorise `matrix + rate × friction`, for moves with no share of the rigid modes.
 
         A load's net force and torque are borne by the friction, as when a free tissue drifts.
         """
         shifted = self.matrix.plus_diagonal(rate * self.friction)
+        if self._stand_ins:
+            return CorrectedSolver(shifted, self.rigid_modes * self.friction, self._correction)
         return Solver(shifted, self.rigid_modes * self.friction)
 
     def counting_solver(self, rate: float) -> CountingSolver:
@@ -84,6 +104,10 @@ class Stiffness:
         steps = _STEPS * surface.length_scale
         # Forward differences would err by more than the stiffness of a large sheet's bending.
         directional = DirectionalDerivative(force_at, self._positions, steps, central=True)
+        force = self._problem.forces[name]
+        if force.is_gradient and (stand_in := force.sparse_stiffness(surface)) is not None:
+            self._stand_ins.append((stand_in, directional))
+            return -Matrix.of(stand_in)
         try:
             return jacobian(directional, surface, totals=totals)
         except ParameterError as error:
