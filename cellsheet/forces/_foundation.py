@@ -18,7 +18,6 @@ class Substrate(Force):
     """A support that takes a shape once, and measures the cells' distances from it."""
 
     is_isotropic = False
-    virial = outside_load
     support_force = borne_load
     # Its vertices, faces and box; and the tissue's spacing and box as first met.
     _shape: tuple[Array, Array, Any] | None = None
@@ -99,6 +98,7 @@ class Foundation(Substrate):
     is_gradient = False
     stiffness = Parameter(at_least=0, per_cell=True)
     outside = Parameter(at_least=0, per_cell=True, optional=True)
+    virial = outside_load
     _idle_names: ClassVar = {"mesh": "make a new Foundation"}
 
     def __init__(

@@ -121,9 +121,13 @@ class CorrectedSolver(Solver):
     def solve(self, loads: Array, transposed: bool = False) -> Array:
         rough = partial(super().solve, transposed=transposed)
         moves, shape = rough(loads), (len(loads),) * 2
-        operator = LinearOperator(shape, lambda m: m + rough(self._correction(m)), dtype=moves.dtype)
+        operator = LinearOperator(
+            shape, lambda m: m + rough(self._correction(m)), dtype=moves.dtype
+        )
         for column in moves.T if moves.ndim > 1 else [moves]:
-            column[:] = gmres(operator, column, rtol=_RESIDUAL, restart=_MOST_ITERATIONS, maxiter=1)[0]
+            column[:] = gmres(
+                operator, column, rtol=_RESIDUAL, restart=_MOST_ITERATIONS, maxiter=1
+            )[0]
         return moves
 
 

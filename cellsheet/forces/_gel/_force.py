@@ -7,8 +7,15 @@ import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support import Array
+from cellsheet.forces._base import outside_load
 from cellsheet.forces._foundation import Substrate
-from cellsheet.forces._gel._transfer import footprint_gradient, footprints, gathered, splines, spread
+from cellsheet.forces._gel._transfer import (
+    footprint_gradient,
+    footprints,
+    gathered,
+    splines,
+    spread,
+)
 from cellsheet.surface import Surface, kept, laplacian
 
 if TYPE_CHECKING:
@@ -16,6 +23,9 @@ if TYPE_CHECKING:
 
 # Wavenumbers, times the cell spacing. k is exact up to the first, and level from the second on.
 _EXACT, _LEVEL = 1.3, 2.6
+# The share of a punch's springs that lies towards the rim. With it, the middle of a disc is as
+# stiff as that of an endless sheet.
+_NEAR_RIM = 0.35
 _COMPRESSIBLE = 0.9998  # Of Poisson's ratio, since k is infinite where an exact ½ keeps a volume.
 
 
@@ -52,6 +62,7 @@ class Gel(Substrate):
     young = Parameter(at_least=0)
     poisson = Parameter(above=-1, at_most=0.5)
     depth = Parameter(above=0, infinite=True)
+    virial = outside_load
 
     def __init__(self, young: float, poisson: float = 0.5, depth: float = math.inf) -> None:
         self.young, self.poisson, self.depth = young, poisson, depth
@@ -115,9 +126,12 @@ class Gel(Substrate):
         """
         body = self._body(surface)
         x, uncentred = body.centred(surface.positions)
-        (w, normals), (feet, ups, shrink) = self._measure(surface, x), body.feet(x)
+        (d, normals), (feet, ups, shrink) = self._measure(surface, x), body.feet(x)
+        # On a sphere the height is the volume over each area, so that a core keeps its own.
+        widening = 1 + d / body.radius
+        w, normals = d * (1 + widening + widening**2) / 3, normals * widening[:, None] ** 2
         cover = surface.faces, feet, ups, surface.wrapping
-        areas, (places, by_place) = footprints(*cover, body.radius), body.chart(x)
+        areas, (places, by_place) = footprints(*cover, abs(body.radius)), body.chart(x)
         area = np.abs(areas).sum()
         if not 0 < area < math.inf:
             return math.nan, np.full(x.shape, math.nan)
@@ -130,14 +144,20 @@ class Gel(Substrate):
         amounts = np.array([areas * w, areas, areas * w * w])
         fields = body.filtered(spread(nodes, values, amounts, grid.counts), gains, grid)
         (by_heights, by_cover, by_squares), *tilts = gathered(nodes, values, slopes, fields)
-        punch = body.has_rim * 2 / math.sqrt(np.pi * area)
-        own = (by_cover + springs + punch) * w
-        by_area = w * (by_heights + own / 2) + by_squares / 2
-        by_area -= punch * amounts[2].sum() / (4 * area) * np.sign(areas)
+        # The gel beyond a rim adds springs, which sum to the stiffness of a punch.
+        punch, bare = body.has_rim * 2 * math.sqrt(area / np.pi), gains[1].flat[0] - by_cover
+        total = np.sum(areas * bare) if punch else 1.0
+        even, share = (1 - _NEAR_RIM) * punch / area, _NEAR_RIM * punch / total
+        of_even, of_share = even * amounts[2].sum() / 2, share * np.sum(amounts[2] * bare) / 2
+        own = (by_cover + springs + even + share * bare) * w
+        by_area = w * (by_heights + own / 2) + (1 - share) * by_squares / 2
+        by_area += (of_share - of_even) / (2 * area) * np.sign(areas)
+        by_area += of_share / total * (by_cover - bare)
         gradient = shrink * footprint_gradient(*cover, by_area)
         gradient += (areas * (by_heights + own))[:, None] * normals
+        partners = amounts[[0, 2, 1]] * np.array([[2], [1 - share], [1 - share]]) / 2
+        partners[1] += 2 * of_share / total * areas
         for tilt, scale, way in zip(tilts, density, by_place, strict=True):
-            slide = amounts[0] * tilt[0] + (amounts[2] * tilt[1] + areas * tilt[2]) / 2
-            gradient += scale * slide[:, None] * way
+            gradient += scale * np.sum(partners * tilt, axis=0)[:, None] * way
         energy = float(np.sum(amounts[0] * (by_heights + own))) / 2
         return self._modulus * energy, self._modulus * uncentred(gradient)

@@ -38,7 +38,9 @@ def shape_under(first: Surface) -> "Plane | Ball":
     up = np.average(first.face_normals, 0, first.face_areas) * ([0, 0, 1] if first.box else 1)
     if np.linalg.norm(up) > _LEAST_FLATNESS:
         return Plane(first, up / np.linalg.norm(up))
-    radii = np.linalg.norm(first.positions - np.average(first.positions, 0, first.barycentric_areas), axis=1)
+    radii = np.linalg.norm(
+        first.positions - np.average(first.positions, 0, first.barycentric_areas), axis=1
+    )
     if first.box or not np.abs(radii / radii.mean() - 1).max() < _MOST_UNROUND:
         raise MeshError(
             "Gel needs a flat sheet, or a shell that is a sphere to within "
@@ -121,20 +123,20 @@ class Ball:
     def __init__(self, first: Surface) -> None:
         self._centre = _sphere_fit(first.positions)[0]
         arms, self._spacing = first.positions - self._centre, first.length_scale
-        self._side = math.copysign(1.0, np.sum(arms * first.cell_normals))  # -1 in a cavity.
-        self.radius = float(np.linalg.norm(arms, axis=1).mean())
+        self._size = float(np.linalg.norm(arms, axis=1).mean())
+        self.radius = math.copysign(self._size, np.sum(arms * first.cell_normals))  # < 0: a cavity.
         self._frame = np.concatenate([*tangents(_POLE[None]), _POLE[None]])
 
     def centred(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
-        if self._side < 0:
+        if self.radius < 0:
             return x, lambda gradient: gradient
         centre, by_centre = _sphere_fit(x)
         return x + (self._centre - centre), lambda g: g - by_centre(np.einsum("ij->j", g))
 
     def feet(self, x: Array) -> tuple[Array, Array, Array | float]:
         arms = x - self._centre
-        shrink = self.radius / np.sqrt(np.einsum("ij,ij->i", arms, arms))[:, None]
-        return arms * shrink, arms * (shrink * self._side / self.radius), shrink
+        shrink = self._size / np.sqrt(np.einsum("ij,ij->i", arms, arms))[:, None]
+        return arms * shrink, arms * (shrink / self.radius), shrink
 
     def chart(self, x: Array) -> tuple[Array, Array]:
         u, v, w = np.einsum("aj,ij->ai", self._frame, x - self._centre)
@@ -142,24 +144,24 @@ class Ball:
         south = np.array([u * w, v * w, -square]) / (ring * (square + w * w))
         gradients = np.array([south, np.array([-v, u, 0 * u]) / square]).swapaxes(1, 2)
         angles = np.array([np.arctan2(ring, w), np.arctan2(v, u)])
-        return self.radius * angles, gradients @ (self.radius * self._frame)
+        return self._size * angles, gradients @ (self._size * self._frame)
 
     def grid(self, places: Array, wrapping: tuple[float, ...], spacing: float) -> Grid:
-        spacing, side = _level(spacing, self._spacing), 2 * np.pi * self.radius
+        spacing, side = _level(spacing, self._spacing), 2 * np.pi * self._size
         count = fft.next_fast_len(math.ceil(side / (_PITCH * spacing)), real=True)
         return Grid((side, side), (count, count), spacing)
 
     def wavenumbers(self, grid: Grid) -> Array:
-        return np.arange(grid.counts[0] // 3 + 1) / self.radius
+        return np.arange(grid.counts[0] // 3 + 1) / self._size
 
     def excess(self, q: Array, poisson: float, depth: float) -> Array:
-        return round_response(np.rint(q * self.radius), poisson, depth, self._side * self.radius) - q / 2
+        return round_response(np.rint(q * self._size), poisson, depth, self.radius) - q / 2
 
     def filtered(self, fields: Array, gains: Array, grid: Grid) -> Array:
         rows, table = _harmonics(count := grid.counts[0])
         waves = fft.rfft(fields[:, rows])[..., : len(table)]
         shares = table @ np.ascontiguousarray(waves.T).view(float)
-        shares *= np.repeat(gains.T, 2, axis=1) * (count / self.radius**2)
+        shares *= np.repeat(gains.T, 2, axis=1) * (count / self._size**2)
         fields[:, rows] = fft.irfft((table.swapaxes(1, 2) @ shares).view(complex).T, count)
         return fields
 

@@ -91,7 +91,10 @@ def gathered(nodes: Array, values: Array, slopes: Array, grids: Array) -> Array:
                 value = slope = 0.0
                 for j in range(ORDER):
                     own = grids[field, nodes[cell, 0, i], nodes[cell, 1, j]]
-                    value, slope = value + own * values[cell, 1, j], slope + own * slopes[cell, 1, j]
+                    value, slope = (
+                        value + own * values[cell, 1, j],
+                        slope + own * slopes[cell, 1, j],
+                    )
                 result[0, field, cell] += value * values[cell, 0, i]
                 result[1, field, cell] += value * slopes[cell, 0, i]
                 result[2, field, cell] += slope * values[cell, 0, i]
