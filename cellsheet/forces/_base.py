@@ -151,7 +151,7 @@ class Force(Component):
         """Give a SciPy matrix, (3 n_cells, 3 n_cells), roughly like the energy's Hessian, or None.
 
         It spares a gradient that couples all cells six evaluations for each cell, in `modes` and
-        `fit`. They iterate on the true force, so a poor likeness only costs time.
+        `fit`. They iterate on the true force, so a factor of a few only costs time.
         """
         return None
 

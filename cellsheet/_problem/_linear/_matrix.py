@@ -14,7 +14,8 @@ from cellsheet.errors import ParameterError
 
 _DENSE = 0.04  # The share of entries from which dense factors are quicker.
 _LEAST_PIVOT = 1e-4  # Low, since each pivot off the diagonal spoils the ordering.
-_RESIDUAL, _MOST_ITERATIONS = 1e-7, 150  # Of a corrected solve.
+# Of a corrected solve: the residual that is sought, and one that is more than rounding.
+_RESIDUAL, _FAILED, _MOST_ITERATIONS = 1e-7, 1e-3, 300
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class Solver:
         ends with their multipliers.
         """
         forces, values = loads[: self._size], loads[self._size :]
-        sides = np.zeros((len(self._border), *loads.shape[1:]))
+        sides = np.zeros((len(self._border), *loads.shape[1:]), np.result_type(loads, float))
         sides[self._rank : self._rank + len(values)] = values
         if transposed:
             extras = self._border.T @ (sides - self._solved_columns.T @ forces)
@@ -112,7 +113,7 @@ class Solver:
 
 
 class CorrectedSolver(Solver):
-    """Solves for a matrix plus a symmetric `correction(moves)`, by GMRES on the matrix's factors."""
+    """Solves for a matrix plus a symmetric `correction(moves)`, by preconditioned GMRES."""
 
     def __init__(self, matrix: Matrix, constraints: Array, correction: Callable) -> None:
         super().__init__(matrix, constraints)
@@ -120,14 +121,17 @@ class CorrectedSolver(Solver):
 
     def solve(self, loads: Array, transposed: bool = False) -> Array:
         rough = partial(super().solve, transposed=transposed)
-        moves, shape = rough(loads), (len(loads),) * 2
-        operator = LinearOperator(
-            shape, lambda m: m + rough(self._correction(m)), dtype=moves.dtype
-        )
+        moves = rough(loads)
+
+        def product(move: Array) -> Array:
+            return move + rough(self._correction(move))
+
+        operator = LinearOperator((len(moves),) * 2, product, dtype=moves.dtype)
         for column in moves.T if moves.ndim > 1 else [moves]:
-            column[:] = gmres(
-                operator, column, rtol=_RESIDUAL, restart=_MOST_ITERATIONS, maxiter=1
-            )[0]
+            found = gmres(operator, column, rtol=_RESIDUAL, restart=_MOST_ITERATIONS, maxiter=1)[0]
+            if np.linalg.norm(product(found) - column) > _FAILED * np.linalg.norm(column):
+                raise ParameterError("a force is too unlike its sparse_stiffness to solve for")
+            column[:] = found
         return moves
 
 

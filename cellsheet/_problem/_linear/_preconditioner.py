@@ -179,14 +179,17 @@ class _Probe:
         for name, force in self._problem.forces.items():
             even, uneven = (split(self._resistance(m, name), normals)[1] for m in (normals, rough))
             is_local, even = np.abs(uneven).sum() >= _LOCAL * np.abs(even).sum(), even.clip(0)
-            if not is_local:
+            if is_local:
+                own += even
+                is_elastic = force.stiffness_scale(self._problem.surface)
+                across += even * (_CURVED_ACROSS if is_elastic else 1)
+            else:
                 self._lumen += even
-                continue
-            own += even
-            across += even * (_CURVED_ACROSS if force.stiffness_scale(self._problem.surface) else 1)
             if not force.is_isotropic:
                 shifts = sum(self._resistance(way, name)[:, at] for at, way in enumerate(np.eye(3)))
-                support, along = support + even, along + (shifts - even).clip(0) / 2
+                # A layer that keeps its volume holds the tissue in place, and a core does not.
+                support = support + (even if is_local else shifts.clip(0, even))
+                along = along + is_local * (shifts - even).clip(0) / 2
         moves, self._own = split(self._noise, normals)[0], own
         energy = abs(dot(moves, self._resistance(moves))) / dot(moves, self._stretch @ moves)
         # A liquid film lets its cells slide freely, so only rounding would be measured of it.

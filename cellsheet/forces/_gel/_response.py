@@ -28,7 +28,7 @@ def round_response(degrees: Array, poisson: float, depth: float, radius: float) 
     at_top, at_base = np.exp(-power.clip(min=0)), np.exp(power.clip(max=0))
     at_base *= np.repeat([1 / base, base], 2)
     rise = np.hstack([n, (n + 1) * (n - 2 + 4 * nu)])
-    slide = np.hstack([np.ones_like(n), n + 5 - 4 * nu])
+    slide = np.hstack([np.ones_like(n), (n + 5 - 4 * nu) * (n != -1)])  # Nothing slides at l = 0.
     pressure = np.hstack([n * (n - 1), (n + 1) * (n * n - n - 2 - 2 * nu)])
     shear = np.hstack([n - 1, n * n + 2 * n - 1 + 2 * nu])
     conditions = np.stack([rise * at_top, shear * at_top, rise * at_base, slide * at_base], axis=1)

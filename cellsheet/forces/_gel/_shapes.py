@@ -183,7 +183,7 @@ def _sphere_fit(points: Array) -> tuple[Array, Callable[[Array], Array]]:
 
 @lru_cache(maxsize=2)
 def _harmonics(count: int) -> tuple[Array, Array]:
-    """Give the rows that cells reach, and there the splines of Legendre's functions, (m, l, row)."""
+    """Give the rows that cells reach, and the splines of Legendre's functions, (m, l, row)."""
     angles, degrees = 2 * np.pi * np.arange(count) / count, count // 3 + 1
     rows = np.unique(np.arange(-ORDER // 2, count // 2 + ORDER // 2 + 1) % count)
     table, (last, before) = np.zeros((degrees, degrees, len(rows))), np.zeros((2, degrees, count))
