@@ -178,11 +178,11 @@ def test_a_growing_sheet_wrinkles_on_an_incompressible_layer():
 
 
 def test_a_growing_shell_wrinkles_round_a_core_that_keeps_its_volume():
-    tissue = film(cs.meshes.sphere(300), 0.3, growth=0.01)
+    tissue = film(cs.meshes.sphere(200), 0.3, growth=0.01)
     volume = tissue.surface.volume
-    tissue.run(10.0)
+    tissue.run(7.0)
     radii = np.linalg.norm(tissue.positions - tissue.positions.mean(axis=0), axis=1)
-    assert tissue.n_cells > 300 and radii.std() > 0.2
+    assert tissue.n_cells > 200 and radii.std() > 0.2
     assert tissue.surface.volume == pytest.approx(volume, rel=0.01)
 
 

@@ -188,7 +188,7 @@ class _Probe:
             if not force.is_isotropic:
                 shifts = sum(self._resistance(way, name)[:, at] for at, way in enumerate(np.eye(3)))
                 # A layer that keeps its volume holds the tissue in place, and a core does not.
-                support = support + (even if is_local else shifts.clip(0, even))
+                support = support + (even if is_local else np.clip(shifts, 0, even))
                 along = along + is_local * (shifts - even).clip(0) / 2
         moves, self._own = split(self._noise, normals)[0], own
         energy = abs(dot(moves, self._resistance(moves))) / dot(moves, self._stretch @ moves)

@@ -16,7 +16,7 @@ from cellsheet.forces._gel._transfer import (
     splines,
     spread,
 )
-from cellsheet.surface import Surface, kept, laplacian
+from cellsheet.surface import Surface, kept, laplacian, ring_blocks
 
 if TYPE_CHECKING:
     from cellsheet.forces._gel._shapes import Ball, Grid, Plane
@@ -130,9 +130,9 @@ class Gel(Substrate):
         # On a sphere the height is the volume over each area, so that a core keeps its own.
         widening = 1 + d / body.radius
         w, normals = d * (1 + widening + widening**2) / 3, normals * widening[:, None] ** 2
-        cover = surface.faces, feet, ups, surface.wrapping
-        areas, (places, by_place) = footprints(*cover, abs(body.radius)), body.chart(x)
-        area = np.abs(areas).sum()
+        cover = *ring_blocks(surface), feet, ups, surface.wrapping
+        footprints(*cover, abs(body.radius), areas := np.empty(len(x)))
+        area, (places, by_place) = np.abs(areas).sum(), body.chart(x)
         if not 0 < area < math.inf:
             return math.nan, np.full(x.shape, math.nan)
         spacing = math.sqrt(4 / math.sqrt(3) * area / len(surface.faces))
@@ -153,8 +153,8 @@ class Gel(Substrate):
         by_area = w * (by_heights + own / 2) + (1 - share) * by_squares / 2
         by_area += (of_share - of_even) / (2 * area) * np.sign(areas)
         by_area += of_share / total * (by_cover - bare)
-        gradient = shrink * footprint_gradient(*cover, by_area)
-        gradient += (areas * (by_heights + own))[:, None] * normals
+        footprint_gradient(*cover, by_area, by_feet := np.empty(x.shape))
+        gradient = shrink * by_feet + (areas * (by_heights + own))[:, None] * normals
         partners = amounts[[0, 2, 1]] * np.array([[2], [1 - share], [1 - share]]) / 2
         partners[1] += 2 * of_share / total * areas
         for tilt, scale, way in zip(tilts, density, by_place, strict=True):

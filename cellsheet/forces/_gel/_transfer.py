@@ -4,46 +4,52 @@ import math
 
 import numpy as np
 
+from cellsheet import kernels as k
 from cellsheet._support import Array
 from cellsheet.kernels import jit
-from cellsheet.kernels._points import cross, dot, offset, point_at
 
 ORDER = 6  # A lower one lets wrinkles catch on the grid as they slide.
 
 
-@jit
-def footprints(faces: Array, feet: Array, ups: Array, wrapping: tuple, radius: float) -> Array:
+@k.kernel
+def footprints(
+    blocks: Array, neighbours: Array, feet: Array, ups: Array, box: tuple, radius: float, out: Array
+) -> None:
     """Give a third of the area of each cell's faces, as seen on a sphere or on a plane.
 
     An overhang counts as negative, so that the gel is covered exactly once.
     """
-    areas = np.zeros(len(feet))
-    for face in range(len(faces)):
-        i, j, k = faces[face, 0], faces[face, 1], faces[face, 2]
-        a, b, c = point_at(ups, i), point_at(ups, j), point_at(ups, k)
-        area = dot(a, cross(offset(feet, wrapping, i, j), offset(feet, wrapping, i, k)))
-        area *= 2 / (1 + dot(a, b) + dot(b, c) + dot(c, a))
-        if radius < math.inf:
-            area = 2 * radius**2 * math.atan(area / (2 * radius**2))
-        for cell in (i, j, k):
-            areas[cell] += area / 3
-    return areas
+    for index in range(len(blocks)):
+        cells, start, stop, rim = k.block(blocks, index)
+        foot, a, total = k.gather(feet, cells), k.gather(ups, cells), k.lanes(0.0)
+        for slot in range(start, stop - rim):
+            after = k.next_slot(slot, start, stop)
+            b = k.gather(ups, k.neighbour(neighbours, slot))
+            c = k.gather(ups, k.neighbour(neighbours, after))
+            one = k.spoke_at(feet, box, foot, neighbours, slot)
+            rise = k.dot(a, k.cross(one, k.spoke_at(feet, box, foot, neighbours, after)))
+            run = 1.0 + k.dot(a, b) + k.dot(b, c) + k.dot(c, a)
+            total += radius**2 * k.atan2(rise, run * radius**2) if radius < math.inf else rise / run
+        k.put(out, cells, total * (2 / 3))
 
 
-@jit
-def footprint_gradient(faces: Array, feet: Array, ups: Array, wrapping: tuple, by: Array) -> Array:
+@k.kernel
+def footprint_gradient(
+    blocks: Array, neighbours: Array, feet: Array, ups: Array, box: tuple, by: Array, out: Array
+) -> None:
     """Give the derivative of Σ by × footprints, by the feet."""
-    result = np.zeros((len(feet), 3))
-    for face in range(len(faces)):
-        weight = (by[faces[face, 0]] + by[faces[face, 1]] + by[faces[face, 2]]) / 3
-        for corner in range(3):
-            i, j = faces[face, corner - 1], faces[face, corner]
-            outward = cross(offset(feet, wrapping, i, j), point_at(ups, i))
-            share = weight / (1 + dot(point_at(ups, i), point_at(ups, j)))
-            for axis in range(3):
-                result[i, axis] += share * outward[axis]
-                result[j, axis] += share * outward[axis]
-    return result
+    for index in range(len(blocks)):
+        cells, start, stop, rim = k.block(blocks, index)
+        foot, up, total = k.gather(feet, cells), k.gather(ups, cells), k.zero_vector()
+        for slot in range(start, stop - rim):
+            weight, outward = k.gather(by, cells), k.zero_vector()
+            for side, sign in ((slot, 1.0), (k.next_slot(slot, start, stop), -1.0)):
+                others = k.neighbour(neighbours, side)
+                weight += k.gather(by, others)
+                share = sign / (1.0 + k.dot(up, k.gather(ups, others)))
+                outward += k.cross(k.spoke_at(feet, box, foot, neighbours, side), up) * share
+            total += outward * (weight / 3.0)
+        k.put(out, cells, total)
 
 
 @jit
