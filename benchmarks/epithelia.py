@@ -12,6 +12,7 @@ import argparse
 import time
 
 import numpy as np
+import trimesh
 
 import cellsheet as cs
 
@@ -44,18 +45,21 @@ def cysts() -> None:
         )
 
 
-def furrow(file: str, n_cells: int, spreading: float, seed: int) -> cs.Tissue:
-    """Let a line of cells shorten and constrict, in five stages, while the others may spread."""
+def egg(file: str, n_cells: int) -> tuple[trimesh.Trimesh, cs.forces.MeshWall]:
+    """Lay cells over the measured nuclei, and give them with the envelope round them."""
     nuclei = cs.io.read_mesh(file)
     envelope = cs.meshes.cover(nuclei, 800)
     envelope.vertices += (HEIGHT / 2 + GAP) * cs.Surface.from_mesh(envelope).cell_normals
     mesh = cs.meshes.cover(nuclei, n_cells) if n_cells else nuclei
+    return mesh, cs.forces.MeshWall(100.0, HEIGHT / 2, envelope)
+
+
+def furrow(file: str, n_cells: int, spreading: float, seed: int) -> cs.Tissue:
+    """Let a line of cells shorten and constrict, in five stages, while the others may spread."""
+    mesh, envelope = egg(file, n_cells)
     mesh.vertex_attributes["apical"] = np.ones(len(mesh.vertices))
     embryo = cs.scenarios.epithelium(mesh, HEIGHT, "apical", 1.0, seed=seed)
-    embryo.forces += [
-        cs.forces.MeshWall(100.0, HEIGHT / 2, envelope),
-        cs.forces.VolumeConstraint(1.0),
-    ]
+    embryo.forces += [envelope, cs.forces.VolumeConstraint(1.0)]
     embryo.run(1.0)
     blastoderm, data, began = embryo.surface.copy(), embryo.surface.cell_data, time.perf_counter()
     line, lateral = (
