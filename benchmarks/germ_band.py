@@ -2,7 +2,7 @@
 
 Usage:
     python benchmarks/germ_band.py novosparc_bdtnp_geometry.txt
-    python benchmarks/germ_band.py novosparc_bdtnp_geometry.txt --cells 600 --without anchoring
+    python benchmarks/germ_band.py novosparc_bdtnp_geometry.txt --cells 600 --anchoring 0
 
 The egg is that of epithelia.py: x runs from head to tail, and z from ventral to dorsal. Lengths are
 in micrometres, stresses in the blastoderm's Young's modulus, and the extension takes a time of 1.
@@ -11,7 +11,6 @@ in micrometres, stresses in the blastoderm's Young's modulus, and the extension 
 import argparse
 import math
 import time
-from collections.abc import Collection
 
 import numpy as np
 import trimesh
@@ -21,41 +20,32 @@ import cellsheet as cs
 
 HEAD, TAIL, BLUR = 0.34, 0.91, 0.025  # The trunk's ends and their width, in lengths of the egg.
 FLANK, FLANK_BLUR = 110.0, 10.0  # The germ band's edge, in degrees from the ventral midline.
-EXTENSION = 2.5  # Of the germ band, if nothing resisted it.
-SOFTNESS = 0.1  # The amnioserosa's stiffness over that of the other cells.
-FLOW_TIME, YOLK, ANCHORING = 0.2, 10.0, 0.01
-INGREDIENTS = "anchoring", "softness", "flow", "constant_area", "flips"
+EXTENSION = 2.25  # Of the germ band, if nothing resisted it. The measured range is 2 to 2.5.
+YOLK = 10.0  # Its bulk modulus.
 
 
 def embryo_of(
-    mesh: trimesh.Trimesh, envelope: cs.Force, without: Collection[str] = (), seed: int = 0
+    mesh: trimesh.Trimesh,
+    envelope: cs.Force,
+    softness: float = 0.1,
+    anchoring: float = 0.01,
+    seed: int = 0,
 ) -> cs.Tissue:
-    """Set up a blastoderm whose ventrolateral trunk is about to converge and extend."""
+    """Set up a blastoderm whose germ band will converge, beside a soft dorsal amnioserosa."""
     embryo = cs.scenarios.layer(mesh, young=1.0, thickness=HEIGHT, seed=seed)
     (x, y, z), data = embryo.positions.T, embryo.surface.cell_data
     along, around = (x - x.min()) / np.ptp(x), np.degrees(np.arctan2(np.abs(y), -z))
     trunk = (1 + np.tanh((along - HEAD) / BLUR)) * (1 + np.tanh((TAIL - along) / BLUR)) / 4
     band = trunk * (1 + np.tanh((FLANK - around) / FLANK_BLUR)) / 2
-    data["extension"], data["convergence"] = np.outer([1, -1], math.log(EXTENSION) * band)
-    data["head"] = ANCHORING * (along < HEAD - BLUR)
-    if "softness" not in without:
-        membrane, plate, softness = (
-            embryo.terms["membrane"],
-            embryo.bending,
-            SOFTNESS ** (trunk - band),
-        )
-        data["stiffness"], data["modulus"] = np.outer([membrane.stiffness, plate.modulus], softness)
-        membrane.stiffness, plate.modulus = "stiffness", "modulus"
-
-    embryo.forces += [envelope, cs.forces.VolumeConstraint(YOLK)]
+    membrane, plate, young = embryo.terms["membrane"], embryo.bending, softness ** (trunk - band)
+    data["stiffness"], data["modulus"] = membrane.stiffness * young, plate.modulus * young
+    membrane.stiffness, plate.modulus = "stiffness", "modulus"
+    data["extension"] = math.log(EXTENSION) * band
+    data["convergence"] = -data["extension"]
+    data["head"] = anchoring * (along < HEAD - BLUR)
+    embryo.forces += [envelope, cs.forces.VolumeConstraint(YOLK), cs.forces.Anchoring("head")]
     embryo.processes.append(cs.processes.Growth("extension", "convergence", axis="x"))
-    if "anchoring" not in without:
-        embryo.forces.append(cs.forces.Anchoring("head"))
-    if "flow" not in without:
-        area_time = None if "constant_area" in without else math.inf
-        embryo.processes.append(cs.processes.Remodelling(FLOW_TIME, area_time=area_time))
-    if "flips" not in without:
-        embryo.events.append(cs.events.Intercalation(embryo.surface.length_scale, cooldown=0.0))
+    embryo.events.append(cs.events.Intercalation(embryo.surface.length_scale, cooldown=0.0))
     return embryo
 
 
@@ -91,11 +81,19 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("file")
     parser.add_argument("--cells", type=int, default=1500)
-    parser.add_argument("--without", choices=INGREDIENTS, nargs="*", default=())
+    parser.add_argument("--softness", type=float, default=0.1, help="the amnioserosa's modulus")
+    parser.add_argument("--anchoring", type=float, default=0.01, help="that of the head")
+    parser.add_argument("--flow", type=float, help="the time in which shear stress relaxes")
+    parser.add_argument("--no-flips", action="store_true", help="cells keep their neighbours")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--save", help="a file for the embryo's checkpoint")
     options = parser.parse_args()
-    result = embryo_of(*egg(options.file, options.cells), options.without, options.seed)
+    cells, wall = egg(options.file, options.cells)
+    result = embryo_of(cells, wall, options.softness, options.anchoring, options.seed)
+    if options.flow:
+        result.processes.append(cs.processes.Remodelling(options.flow, area_time=math.inf))
+    if options.no_flips:
+        result.events.clear()
     extend(result)
     if options.save:
         result.save(options.save)
