@@ -80,6 +80,16 @@ def test_a_dragged_sheet_reaches_the_speed_of_its_load_over_its_drag(wall, integ
     assert load_on(tissue)[:2] == pytest.approx(2.0 * speed[:2], rel=0.01)
 
 
+def test_a_drag_that_is_switched_on_later_is_as_exact():
+    switch = cs.processes.Schedule("anchoring.stiffness", [[0, 0], [0.1, 4]])
+    pull = cs.processes.Schedule("traction.load", [[0.1, 0, 0, 0], [0.2, 0.1, 0, 0]])
+    tissue = sheet(floor(), Anchoring(0.0, 0.5), Traction((0, 0, 0)), processes=[switch, pull])
+    tissue.run(0.4, integrator=QuasiStatic())
+    start = tissue.positions.mean(axis=0)
+    tissue.run(0.8)
+    assert tissue.positions.mean(axis=0)[0] - start[0] == pytest.approx(0.02, rel=0.01)
+
+
 @both_ways
 def test_the_pull_of_held_cells_fades_in_the_slipping_time(integrator):
     tissue = sheet(floor(), Anchoring(4.0, time=0.5), friction=math.inf)

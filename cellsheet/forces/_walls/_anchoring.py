@@ -102,8 +102,7 @@ class Anchoring(Force):
 
     def max_step(self, surface: Surface) -> float:
         """Give a small share of the time in which the quickest anchor slips."""
-        stiffness, time = self.values("stiffness", surface), self.values("time", surface)
-        return _SHARE_OF_TIME * float(np.where(stiffness > 0, time, math.inf).min())
+        return _SHARE_OF_TIME * float(self.values("time", surface).min())
 
     def advance(self, surface: Surface, dt: float) -> None:
         """Let the anchors slip, release the cells that have left, and anchor those that touch."""
