@@ -19,7 +19,7 @@ from cellsheet.surface import Surface, free_marks, unit_vectors, vectors_between
 
 # Cell data: the normal that is kept, and the total curvature at which there is no moment.
 _NORMAL, _CURVATURE = "rim_normal", "rim_curvature"
-_NONE = np.empty(0)
+_NONE, _MOST_LEAN = np.empty(0), 0.05
 
 
 class RimMoment(Force):
@@ -68,12 +68,19 @@ class RimMoment(Force):
         kept = data.get(_NORMAL, np.zeros((surface.n_cells, 3)))
         rows = self._normals(surface, kept)[0]
         kept[np.isin(np.arange(len(kept)), rows, invert=True)] = 0.0
+        # A rim that the user twists takes its normals along.
+        chords = unit_vectors(np.subtract(*_rim_spokes(surface, rows)))
+        leans = (kept[rows] * chords).sum(axis=1)
+        for at in np.flatnonzero(np.abs(leans) > _MOST_LEAN):
+            kept[rows[at]] = unit_vectors(kept[rows[at]] - leans[at] * chords[at])
         if not (is_new := anew | ~kept[rows].any(axis=1)).any():
             return
         # A rim cell's own normal is that of its faces, half a row inside the rim.
         own, inside = surface.cell_normals, ~surface.on_rim[:, None]
         further = unit_vectors(_graphs.links(*surface.adjacency) @ (own * inside))
-        normals = self._normals(surface, unit_vectors(2 * own - further))[1]
+        guess = 2 * own - further
+        guess[rows] -= (guess[rows] * chords).sum(axis=1)[:, None] * chords
+        normals = self._normals(surface, unit_vectors(guess))[1]
         if any(force.reads_rest_state for force in self._benders) and surface.rest.angles.any():
             curvatures = _curvatures(surface, rows, normals)  # The sheet prefers its shape.
         else:

@@ -297,6 +297,21 @@ def test_the_slope_is_that_of_the_first_run_and_then_stays(tmp_path):
     assert tissue.relax() and np.abs(tissue.positions[:, 1]).max() < 1e-6
 
 
+def test_a_clamped_end_that_is_twisted_keeps_its_slope():
+    mesh = strip(4, 12)
+    y = mesh.vertices[:, 1].copy()
+    mesh.vertices[:, 0] -= 2
+    mesh.vertex_attributes["free_rim"] = (y > 0) & (y < 12)
+    tissue = cs.Tissue(mesh, bending=cs.bending.Plate(), forces=[Membrane(1.0)], rim="clamped")
+    turn = trimesh.transformations.rotation_matrix(np.pi / 12, (0, 1, 0))[:3, :3]
+    for _ in range(6):
+        tissue.relax()
+        tissue.positions[y == 12] = tissue.positions[y == 12] @ turn
+    tissue.relax()
+    leaning = [np.abs(tissue.positions[abs(y - row) < 0.3]) for row in (1, 11)]
+    assert leaning[1][:, 0].max() == pytest.approx(leaning[0][:, 2].max(), rel=0.2)
+
+
 def halves(count=150):
     """A sphere that is its own mirror image in y = 0, and one half of it."""
     points = np.array(cs.meshes.sphere(2 * count).vertices)
