@@ -28,6 +28,7 @@ nav:
       - epithelium.md
       - material.md
       - experiments.md
+      - bench.md
       - fitting.md
       - junctions.md
       - bending.md

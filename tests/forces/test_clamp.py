@@ -308,8 +308,8 @@ def test_a_clamped_end_that_is_twisted_keeps_its_slope():
         tissue.relax()
         tissue.positions[y == 12] = tissue.positions[y == 12] @ turn
     tissue.relax()
-    leaning = [np.abs(tissue.positions[abs(y - row) < 0.3]) for row in (1, 11)]
-    assert leaning[1][:, 0].max() == pytest.approx(leaning[0][:, 2].max(), rel=0.2)
+    middle = (y == 12) & (abs(mesh.vertices[:, 0]) < 2)
+    assert np.abs(tissue.surface.cell_data["rim_normal"][middle, 0]) == pytest.approx(1.0)
 
 
 def halves(count=150):
