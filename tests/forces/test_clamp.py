@@ -1,18 +1,20 @@
 """Clamps, holds in one direction, mirror planes, and the slope of a clamped rim."""
 
 import copy
+import runpy
 
 import numpy as np
 import pytest
 import trimesh
-from scipy.spatial import ConvexHull, Delaunay
-from support import cli
+from support import ROOT, cli
 
 import cellsheet as cs
 from cellsheet.errors import ParameterError, SimulationError
 from cellsheet.forces import Clamp, Membrane
 
 AT_REST = cs.integrators.QuasiStatic
+STUDY = runpy.run_path(ROOT / "benchmarks/clamps.py")
+strip, disc = STUDY["strip"], STUDY["disc"]
 
 
 class Pressure(cs.Force):
@@ -23,27 +25,6 @@ class Pressure(cs.Force):
 
     def force(self, surface):
         return self.pressure * surface.barycentric_areas[:, None] * surface.cell_normals
-
-
-def flat(points):
-    points = np.column_stack([points, np.zeros(len(points))])
-    return trimesh.Trimesh(points, Delaunay(points[:, :2]).simplices, process=False)
-
-
-def strip(width=6, length=12, seed=0):
-    """An irregular rectangle, with straight sides."""
-    grid = np.mgrid[: width + 1, : length + 1].reshape(2, -1).T.astype(float)
-    inside = ((grid > 0) & (grid < (width, length))).all(axis=1)
-    grid[inside] += np.random.default_rng(seed).uniform(-0.25, 0.25, (inside.sum(), 2))
-    return flat(grid)
-
-
-def disc(rings, seed=0):
-    points = np.array(cs.meshes.disc(rings).vertices[:, :2])
-    points *= rings / points[:, 0].max()
-    inside = np.linalg.norm(points, axis=1) < rings - 0.1
-    points[inside] += np.random.default_rng(seed).uniform(-0.3, 0.3, (inside.sum(), 2))
-    return flat(points / rings)
 
 
 def pulled(along=None, poisson=0.3, shift=0.0, scale=1.0, **options):
@@ -91,24 +72,26 @@ def test_the_hold_turns_with_its_direction():
     assert turned.support_forces()["clamp"] == pytest.approx(-pull(straight) * way, abs=1e-6)
 
 
-def ramped(integrator=None, friction=0.01):
+def ramped(integrator):
     ramp = cs.processes.Schedule("clamp.shift", [[0, 0, 0, 0], [10, 0, 3, 0]])
-    tissue = pulled("y", processes=[ramp], friction=friction)
+    tissue = pulled("y", processes=[ramp], friction=0.002)
     tissue.integrator = integrator or tissue.integrator
     return tissue
 
 
 @pytest.mark.parametrize("integrator", [None, AT_REST()])
 def test_a_scheduled_clamp_gives_the_curve_of_rests_whoever_watches(integrator, tmp_path):
-    tissue, unwatched = ramped(integrator, 1e-3), ramped(integrator, 1e-3)
+    tissue, unwatched = ramped(integrator), ramped(integrator)
     recorder = cs.observers.Recorder(every=1.3, read_outs=True)
     tissue.run(6.0, observers=[recorder])
     unwatched.run(6.0)
     assert np.array_equal(tissue.positions, unwatched.positions)
+    shares = strip().vertices[~tissue.held, 1] / 12
+    drag = 0.0 if integrator else 0.002 * 0.3 * shares @ shares
     for time, force in recorder.table[["time", "force_clamp_y"]].to_numpy()[1:]:
         rest = pulled("y", shift=0.3 * time)
         rest.relax()
-        assert -force == pytest.approx(pull(rest), rel=0.01)
+        assert -force == pytest.approx(pull(rest) + drag, rel=0.01)
     tissue.save(tmp_path / "half.cellsheet")
     twins = cs.Tissue.load(tmp_path / "half.cellsheet"), copy.deepcopy(tissue)
     for each in (tissue, *twins):
@@ -312,34 +295,6 @@ def test_a_clamped_end_that_is_twisted_keeps_its_slope():
     assert np.abs(tissue.surface.cell_data["rim_normal"][middle, 0]) == pytest.approx(1.0)
 
 
-def halves(count=150):
-    """A sphere that is its own mirror image in y = 0, and one half of it."""
-    points = np.array(cs.meshes.sphere(2 * count).vertices)
-    points /= np.linalg.norm(points, axis=1)[:, None]
-    spacing = (2 * np.pi / count / 0.866) ** 0.5
-    angles = np.linspace(0, 2 * np.pi, round(2 * np.pi / spacing), endpoint=False)
-    ring = np.column_stack([np.cos(angles), 0 * angles, np.sin(angles)])
-    half = np.vstack([ring, points[points[:, 1] > 0.55 * spacing]])
-    faces = ConvexHull(half).simplices
-    faces = faces[(faces >= len(ring)).any(axis=1)]
-    is_inward = np.linalg.det(half[faces]) < 0
-    faces[is_inward] = faces[is_inward, ::-1]
-    images = np.where(faces < len(ring), faces, faces + len(half) - len(ring))[:, ::-1]
-    whole = np.vstack([half, half[len(ring) :] * (1, -1, 1)]), np.vstack([faces, images])
-    return trimesh.Trimesh(*whole, process=False), trimesh.Trimesh(half, faces, process=False)
-
-
 @pytest.mark.parametrize("at_rest", [False, True])
 def test_half_a_shell_on_a_mirror_deforms_as_the_whole_does(at_rest):
-    shapes = []
-    for mesh in halves():
-        mesh.vertex_attributes["rate"] = 0.2 * np.exp(-8 * (mesh.vertices[:, 0] - 0.3) ** 2)
-        tissue = cs.scenarios.layer(mesh, 1.0, 0.2, safeguards=False)
-        if tissue.surface.has_rim:
-            tissue.forces += [Clamp(tissue.surface.on_rim, mirror="y")]
-        tissue.surface.rest.grow(np.exp(tissue.surface.cell_data["rate"]))
-        assert tissue.run(1.0) if at_rest else tissue.relax()
-        moves = (tissue.positions - mesh.vertices)[: len(halves()[1].vertices)]
-        shapes.append(moves - moves.mean(axis=0) * (1, 0, 1))
-    errors = np.linalg.norm(shapes[0] - shapes[1], axis=1)
-    assert errors.mean() < 0.03 * np.linalg.norm(shapes[0], axis=1).mean()
+    assert STUDY["mirror_error"](150, at_rest) < 0.03
