@@ -1,15 +1,15 @@
 """A clamp, which holds cells and moves them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from cellsheet._parts import directions
-from cellsheet._support import Array, _checks
+from cellsheet._support import NAMED_AXES, Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.forces._base import Force, outside_load
-from cellsheet.surface import Proposal, Surface, checked_axis, unit_vectors
+from cellsheet.surface import Proposal, Surface, checked_axis, read_only, unit_vectors
 
 
 class Clamp(Force):
@@ -105,12 +105,8 @@ class Clamp(Force):
 
     def held_direction(self, surface: Surface) -> Array | None:
         """Give `along` or `mirror` as a unit vector."""
-        if (given := self.mirror if self.is_mirror else self.along) is None:
-            return None
-        ways = unit_vectors(directions("Clamp", "direction", given, surface))
-        if len(ways) > 1 or not ways.any():
-            raise ParameterError(f'Clamp: its direction must be "x", "y", "z" or a vector: {given}')
-        return ways[0]
+        given = self.mirror if self.is_mirror else self.along
+        return None if given is None else _unit(given if isinstance(given, str) else tuple(given))
 
     def held_shift(self, surface: Surface) -> Array:
         """Give `shift`."""
@@ -127,3 +123,10 @@ class Clamp(Force):
 
     def add_force(self, surface: Surface, out: Array) -> None:
         """Add nothing: the cells are held exactly, with no spring."""
+
+
+@lru_cache
+def _unit(given: Any) -> Array:
+    if isinstance(given := checked_axis("Clamp: its direction", given), str):
+        given = NAMED_AXES[_checks.choice("direction of Clamp", given, NAMED_AXES)]
+    return read_only(unit_vectors(np.array(given)))

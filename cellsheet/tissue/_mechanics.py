@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellsheet._problem import NO_GUIDES, NetForce, Problem, overturns, refusal_of, to_velocity
+from cellsheet._problem import NetForce, Problem, overturns, refusal_of, to_velocity
 from cellsheet._support import Array, _checks
 from cellsheet.errors import MeshError, ParameterError, SimulationError
 from cellsheet.forces import Force
@@ -17,7 +17,7 @@ from cellsheet.processes import Process
 from cellsheet.surface import diluting, put_box, stretch_between
 from cellsheet.tissue._diagnosis import diagnose, unsound_advice
 from cellsheet.tissue._holds import defining, guides, mobilities
-from cellsheet.tissue._shifts import held_moves
+from cellsheet.tissue._shifts import Movers
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -92,7 +92,7 @@ class Mechanics:
         self.forcing: Array | None = None
         self._rest_offset: Array | None = None
         self._allowed: Array | None = None
-        self._mobility, self._guides, self._is_ahead = np.ones(1), NO_GUIDES, False
+        self._mobility, self._is_ahead = np.ones(1), False
         self._evaluations_before = tissue.force_evaluations
 
     @property
@@ -107,7 +107,8 @@ class Mechanics:
         terms = tissue.terms.values()
         self._net_force, self._holders = NetForce(terms), defining(tissue, "holds_cells")
         self._limiters = [f for f in terms if type(f).refuses_step is not Force.refuses_step]
-        self._find_held()
+        self._mobility = mobilities(tissue, self._holders)
+        self._guides, self._movers = guides(tissue), Movers(tissue)
         if self._driven:
             self._drives = _drives(tissue, lambda process: True)
             self.followers = followers_of(tissue)
@@ -153,10 +154,6 @@ class Mechanics:
         self._rewind()
         return _problem(self._tissue, self._drives.values(), self._count)
 
-    def _find_held(self) -> None:
-        self._mobility = mobilities(self._tissue, self._holders)
-        self._guides = guides(self._tissue) if self._holders else NO_GUIDES
-
     def _count(self, evaluations: int) -> None:
         self._rewind()  # A problem is that of the step's start, even after `velocity_at`.
         self._tissue.force_evaluations += evaluations
@@ -191,7 +188,7 @@ class Mechanics:
     def present_velocity(self, renew_drives: bool, parts: list[Array] | None = None) -> Array:
         """Give the velocity as the tissue now is, with the step's drives or with new ones."""
         renewed = _drives(self._tissue, lambda p: renew_drives and not p.limits_own_step)
-        self._find_held()
+        self._mobility = mobilities(self._tissue, self._holders)
         try:
             return self._evaluate(self._drives | renewed, parts)
         except MeshError:
@@ -244,7 +241,7 @@ class Mechanics:
                     self.forecast.follow(elapsed / self._span)
                 for follow in self.followers.values():
                     follow()
-                if self._holders and (moves := held_moves(self._tissue)) is not None:
+                if (moves := self._movers.moves()) is not None:
                     with surface.displaced(surface.positions + moves):
                         yield
                 else:
@@ -255,8 +252,7 @@ class Mechanics:
     def _rewind(self) -> None:
         if self._is_ahead:
             with self._following(self._start, 0.0):
-                self._find_held()
-                self._is_ahead = False
+                self._mobility, self._is_ahead = mobilities(self._tissue, self._holders), False
 
     def _velocity(self, positions: Array) -> Array:
         self._rewind()

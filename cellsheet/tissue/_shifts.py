@@ -3,7 +3,7 @@
 The tissue remembers, for each force with a `held_shift`, how much of that its cells have made.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,38 +23,56 @@ if TYPE_CHECKING:
 _MOST_UNEVEN, _LEAST_MOVE = 0.2, 1e-4
 
 
-class _Shift(NamedTuple):
-    force: Force
-    whole: Array
-    left: Array
+class Movers:
+    """The forces that can move their cells, with the cells and directions that they now hold."""
 
+    def __init__(self, tissue: "Tissue") -> None:
+        self._tissue, surface = tissue, tissue.surface
+        self._holds = [
+            (force, np.flatnonzero(marks), direction_of(force, surface))
+            for force in defining(tissue, "held_shift")
+            if (marks := held_by(force, surface)) is not None
+            and force.held_shift(surface) is not None
+        ]
 
-def _shifts(tissue: "Tissue") -> list[_Shift]:
-    shifts = []
-    for force in defining(tissue, "held_shift"):
-        if (given := force.held_shift(tissue.surface)) is not None:
-            whole = _checks.vector(f"{type(force).__name__}.held_shift", given)
-            shifts.append(_Shift(force, whole, whole - tissue.memory_of(force).get("shift", 0.0)))
-    return shifts
+    def _shift(self, force: Force) -> tuple[Array, Array]:
+        """Give a force's whole shift, and what is left of it."""
+        given = force.held_shift(self._tissue.surface)
+        whole = _checks.floats(f"{type(force).__name__}.held_shift", given, (3,))
+        return whole, whole - self._tissue.memory_of(force).get("shift", 0.0)
+
+    def moves(self) -> Array | None:
+        """Give the moves that the cells have yet to make, (n_cells, 3), or None."""
+        lefts = [self._shift(force)[1] for force, _, _ in self._holds]
+        if not any(left.any() for left in lefts):
+            return None
+        moves, holds = (
+            np.zeros((self._tissue.n_cells, 3)),
+            list(zip(self._holds, lefts, strict=True)),
+        )
+        for (_, rows, way), left in holds:
+            moves[rows] += held_part(left - moves[rows], way)
+        for (force, rows, way), left in holds[:-1]:
+            misses = np.abs(held_part(left - moves[rows], way)).max(axis=1)
+            if misses.max(initial=0.0) > 1e-3 * np.abs(lefts).max():
+                cell = rows[misses.argmax()]
+                raise ParameterError(
+                    f"{force.name} shares cell {cell} with a clamp that moves it otherwise"
+                )
+        return moves
+
+    def move(self, moves: Array, share: float = 1.0) -> None:
+        """Make a share of some moves, which include those of the held cells."""
+        with diluting(surface := self._tissue.surface):
+            surface.positions = surface.positions + share * moves
+        for force, _, _ in self._holds:
+            whole, left = self._shift(force)
+            self._tissue.memory_of(force)["shift"] = whole - (1 - share) * left
 
 
 def held_moves(tissue: "Tissue") -> Array | None:
-    """Give the moves that held cells have yet to make, (n_cells, 3), or None if there are none."""
-    shifts = _shifts(tissue)
-    if not any(shift.left.any() for shift in shifts):
-        return None
-    surface, moves, holds = tissue.surface, np.zeros((tissue.n_cells, 3)), []
-    for force, _, left in shifts:
-        if (marks := held_by(force, surface)) is not None:
-            moves[marks] += held_part(left - moves[marks], way := direction_of(force, surface))
-            holds.append((force, marks, left, way))
-    for force, marks, left, way in holds:
-        misses = np.abs(held_part(left - moves, way)).max(axis=1) * marks
-        if misses.max() > 1e-9 * surface.length_scale:
-            raise ParameterError(
-                f"{force.name} shares cell {misses.argmax()} with a clamp that moves it otherwise"
-            )
-    return moves
+    """Give the moves that held cells have yet to make, or None if there are none."""
+    return Movers(tissue).moves()
 
 
 def shift_held(tissue: "Tissue") -> bool:
@@ -69,7 +87,7 @@ def shift_held(tissue: "Tissue") -> bool:
             f"{reason or 'a face would turn over'}. If that is a jump, spread it over some time, "
             "so that the cells can give way"
         )
-    _move(tissue, moves, 1.0)
+    Movers(tissue).move(moves)
     return True
 
 
@@ -86,21 +104,14 @@ def shift_with_tissue(tissue: "Tissue", problem: "Problem") -> bool:
         if (share := share / 2) * np.abs(moves).max() < _LEAST_MOVE * spacing:
             why = problem.last_refusal or "a face would turn over"
             raise SimulationError(f"a clamp cannot make its shift, since {why}")
-    _move(tissue, moves, share)
+    Movers(tissue).move(moves, share)
     return share < 1
 
 
 def shift_unchecked(tissue: "Tissue") -> None:
     """Do the same all at once. The moves are linear in the shift, so a fit can take them back."""
     if (moves := held_moves(tissue)) is not None:
-        _move(tissue, _spread(tissue, moves), 1.0)
-
-
-def _move(tissue: "Tissue", moves: Array, share: float) -> None:
-    with diluting(tissue.surface):
-        tissue.surface.positions = tissue.positions + share * moves
-    for force, whole, left in _shifts(tissue):
-        tissue.memory_of(force)["shift"] = whole - (1 - share) * left
+        Movers(tissue).move(_spread(tissue, moves))
 
 
 def _spread(tissue: "Tissue", moves: Array) -> Array:
