@@ -181,3 +181,24 @@ def test_a_fit_finds_a_tension_from_a_domes_shape():
     (target := dome(1.3)).relax()
     result = cs.fit(dome(1.0), target.mesh, vary=["surface_tension.tension"])
     assert result.tissue.forces[0].tension == pytest.approx(1.3, rel=1e-3)
+
+
+def test_a_clamp_that_moves_a_rim_squeezes_fluid_through_the_wall():
+    mesh = cs.meshes.tube(100, 2.0, 6.0)
+    end = mesh.vertices[:, 0] > mesh.vertices[:, 0].max() - 1e-6
+    terms = [forces.Membrane(10.0), forces.VolumeConstraint(100.0), forces.Clamp(end)]
+    tissue = cs.Tissue(mesh, forces=terms, rim="pinned")
+    pull = cs.processes.Schedule("clamp.shift", [[0, 0, 0, 0], [0.3, 0.06, 0, 0]])
+    tissue.processes += [pull, cs.processes.Pump(0.0, 0.0, leak=1000.0)]
+    tissue.run(0.2)
+    volume, pressure = tissue.lumen_volume(), tissue.lumen_pressure()
+    tissue.run(0.21)
+    assert (tissue.lumen_volume() - volume) / 0.01 == pytest.approx(-1000 * pressure, rel=0.03)
+
+
+def test_a_mirror_closes_half_a_shell():
+    (dome := film(disc(4), forces.LumenPressure(0.45))).relax()
+    terms = [forces.Membrane(100.0), forces.LumenPressure(0.01)]
+    half = cs.Tissue(dome.mesh, forces=[*terms, forces.Clamp(dome.held, mirror="z")])
+    assert half.relax().converged and half.lumen_pressure() == 0.01
+    assert half.support_forces()["clamp"][2] == pytest.approx(0.01 * base_area(half), rel=1e-4)
