@@ -87,7 +87,9 @@ class Pump(Process):
         # pressure: against the friction on the cells, and against the wall's elasticity.
         with np.errstate(divide="ignore", invalid="ignore"):
             viscous = conductances * dt / (1 / stiffness + dt * _yielding(tissue, lumens))
-            elastic = conductances * dt / (1 / stiffness + self._compliances(tissue, lumens))
+            elastic = conductances * dt * stiffness
+            if elastic.max() > _STEP / 3:  # Else even a rigid wall hardly checks the flow.
+                elastic /= 1 + stiffness * self._compliances(tissue, lumens)
         # The pressure already holds the drag of the last flow, so only a change of flow adds to it.
         last = memory["flows"] if len(memory.get("flows", ())) == len(flows) else 0.0
         memory["flows"] = (flows + viscous * last) / np.hypot(1 + viscous, elastic)

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import reduce
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -222,11 +221,8 @@ def link_forces(surface: Surface, forces: Callable[[], list[Any]], held: Any = N
 
 
 def held_cells(surface: Surface) -> Array | np.bool_:
-    """Mark the cells that the surface's tissue holds, if only along one line. Without one, none."""
-    if surface._held is None:
-        return np.False_
-    marks = (force.holds_cells(surface) for force in surface._forces())
-    return reduce(np.logical_or, (each for each in marks if each is not None), surface._held())
+    """Mark the cells that the surface's tissue holds; one False if it has no tissue."""
+    return np.False_ if surface._held is None else surface._held()
 
 
 def linked_forces(surface: Surface) -> list[Any]:

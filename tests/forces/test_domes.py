@@ -202,3 +202,16 @@ def test_a_mirror_closes_half_a_shell():
     half = cs.Tissue(dome.mesh, forces=[*terms, forces.Clamp(dome.held, mirror="z")])
     assert half.relax().converged and half.lumen_pressure() == 0.01
     assert half.support_forces()["clamp"][2] == pytest.approx(0.01 * base_area(half), rel=1e-4)
+
+
+def test_a_run_file_names_a_pumped_film(tmp_path):
+    cs.io.write_mesh(disc(3), tmp_path / "disc.ply")
+    (tmp_path / "dome.toml").write_text(
+        'until = 1e-3\nmesh = { file = "disc.ply" }\ntissue = { rim = "pinned" }\n'
+        'forces = [{ type = "surface_tension", tension = 1 }, '
+        '{ type = "volume_constraint", stiffness = 30 }]\n'
+        'processes = [{ type = "pump", permeability = 1, pressure = 0.3 }]\n'
+    )
+    tissue = cs.io.read_run_file(tmp_path / "dome.toml").tissue
+    tissue.run(1e-3)
+    assert 0 < tissue.lumen_pressure() < 0.3 and tissue.lumen_volume() > 0

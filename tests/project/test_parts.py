@@ -133,6 +133,7 @@ def test_a_part_from_another_mesh_acts_as_a_new_one_would_or_is_refused(kind):
         surface.positions *= [0.97, 0.97, 0.9]
         lists = {"bending": tissue.bending, "forces": [forces.Membrane(1.0)]}
         lists["forces"] += [made(forces.Columns)] * (kind is processes.VolumeGrowth)
+        lists["forces"] += [made(forces.VolumeConstraint)] * (kind is processes.Pump)
         lists["forces"] += [shell(1.0)] * (kind is forces.Anchoring)
         if kind in MODELS:
             return cs.Tissue(surface, **lists | {"bending": part})
