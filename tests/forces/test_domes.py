@@ -212,6 +212,6 @@ def test_a_run_file_names_a_pumped_film(tmp_path):
         '{ type = "volume_constraint", stiffness = 30 }]\n'
         'processes = [{ type = "pump", permeability = 1, pressure = 0.3 }]\n'
     )
-    tissue = cs.io.read_run_file(tmp_path / "dome.toml").tissue
+    tissue = cs.io.read_run_file(tmp_path / "dome.toml")[0]
     tissue.run(1e-3)
     assert 0 < tissue.lumen_pressure() < 0.3 and tissue.lumen_volume() > 0
