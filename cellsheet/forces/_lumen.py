@@ -200,8 +200,10 @@ class VolumeConstraint(_Lumen):
 
     def lumen_pressure(self, surface: Surface) -> float | Array:
         """Give the present pressure, K (1 - V/V₀): an array, if there are several lumens."""
-        is_plain = len(self._shares) == 1 and self._films is None and not surface.has_rim
-        if is_plain and self.rest_volume and not self._is_unmeasured(surface):  # For speed.
+        if self._is_unmeasured(surface):
+            self.prepare(surface)
+        is_one_shell = len(self._shares) == 1 and self._films is None and not surface.has_rim
+        if is_one_shell and self.rest_volume:  # The usual case is kept quick.
             return self.stiffness * (1 - total_volume(surface) / self.rest_volume)
         pressures = 0.0 - self.stiffness * self._strains(surface)[0]  # Never -0.
         return _unless_open(surface, pressures if len(pressures) > 1 else pressures.item())
