@@ -7,6 +7,7 @@ from cellsheet.events._fusion import Fusion
 from cellsheet.events._intercalation import Intercalation
 from cellsheet.events._removal import Removal
 from cellsheet.events._rim_exchange import RimExchange
+from cellsheet.events._rupture import Rupture
 
 __all__ = [
     "Ablation",
@@ -15,5 +16,6 @@ __all__ = [
     "Intercalation",
     "Removal",
     "RimExchange",
+    "Rupture",
     "TopologyEvent",
 ]

@@ -1,5 +1,6 @@
 """The abstract topology event."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
@@ -22,9 +23,12 @@ class TopologyEvent(Component, ABC):
     Attributes:
         needs_rest: Whether `QuasiStatic` must bring the tissue to rest before each `apply`. Set it
             to False if the event reads no force or stress, and hardly moves the cells.
+        foresees_from_stress: Whether `max_step` reads a force or a stress. `QuasiStatic` then
+            finds the rest at a step's end before it asks whether the step was too long.
     """
 
     needs_rest = True
+    foresees_from_stress = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -60,6 +64,10 @@ class TopologyEvent(Component, ABC):
     def seam_reach(self, surface: Surface) -> float:
         """Give the distance within which it joins the cells beside a seam, if it fuses rims."""
         return 0.0
+
+    def longest_junctions(self, tissue: "Tissue") -> Array | float:
+        """Give the longest edge by which each rim cell may be joined to another, (n_cells,)."""
+        return math.inf
 
     @abstractmethod
     def apply(self, tissue: "Tissue", dt: float) -> None:

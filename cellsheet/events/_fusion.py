@@ -2,17 +2,24 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support import Array
+from cellsheet._support import Array, _graphs
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError
 from cellsheet.events._base import TopologyEvent
-from cellsheet.events._seams import bridge_spans, mesh_of, notch_spans, wound_reaches
-from cellsheet.surface import BallGrid, Surface, vectors_between
+from cellsheet.events._seams import (
+    bridge_spans,
+    junction_limits,
+    mesh_of,
+    notch_spans,
+    wound_reaches,
+)
+from cellsheet.surface import BallGrid, Surface, free_marks, vectors_between
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -30,6 +37,8 @@ class Fusion(TopologyEvent):
     neighbours usually are. Rims that overlap, or whose sheets face opposite ways, do not fuse.
 
     On a wound, a cell that a purse string squeezes also leaves the rim, as with `RimExchange`.
+    A wound is a rim that is marked in `cell_data["free_rim"]`. It is never joined to a held rim,
+    nor so that the sheet gains a handle. A tear is a seam from the start: see `Rupture`.
 
     Args:
         distance: A rim that comes this near to a cell of another is joined to it. It should
@@ -53,6 +62,10 @@ class Fusion(TopologyEvent):
     def __init__(self, distance: float) -> None:
         self.distance = distance
 
+    def bind_to(self, tissue: "Tissue") -> None:
+        """Count the handles, so that a cut through one may heal."""
+        tissue.memory_of(self)["handles"] = _rims(tissue.surface)[2]
+
     def prepare(self, tissue: "Tissue") -> None:
         """Add the mark of fused cells, and check that the distance suits the tissue."""
         surface = tissue.surface
@@ -64,6 +77,8 @@ class Fusion(TopologyEvent):
         marks = surface.cell_data.setdefault("fused", np.zeros(surface.n_cells, bool))
         if marks.ndim != 1 or marks.dtype.kind == "U":
             raise ParameterError("Fusion: cell data 'fused' must be True or False for each cell")
+        memory, is_periodic = tissue.memory_of(self), np.isfinite(surface.box or np.inf).all()
+        memory["handles"] = max(memory.get("handles", 0), _rims(surface)[2], int(is_periodic))
         gap = max((force.layer_separation() or 0.0 for force in tissue.forces), default=0.0)
         if self.distance < gap:
             warnings.warn(
@@ -105,12 +120,36 @@ class Fusion(TopologyEvent):
         along = max(surface.length_scale, np.sort(lengths)[len(rim) // 2])
         slanting = np.hypot(across + backing[rim], along)
 
+        longest, wound = junction_limits(tissue), surface.on_rim & free_marks(surface.cell_data)
+        held = tissue.held & ~wound
+        is_torn = surface.cell_data.get("torn", np.zeros_like(wound))
+
+        def may_join(cells: list[int], span: float) -> bool:
+            return span < longest[cells].min() and not (wound[cells].any() and held[cells].any())
+
+        def close(cell: int, span: float) -> bool:
+            cells = [cell, (ring := surface.neighbours(cell))[0], ring[-1]]
+            edit = surface.close_rim if span else surface.close_hole
+            return may_join(cells, span) and _fuse(surface, cells, edit, cell)
+
+        def join(i: int, j: int, span: float) -> bool:
+            cells = [i, j, surface.neighbours(i)[0], surface.neighbours(j)[0]]
+            if not may_join(cells, span):
+                return False
+            if wound[cells].any():
+                pieces, loops, handles = _rims(surface)
+                adds_handle = pieces[i] == pieces[j] and loops[i] != loops[j]
+                was_cut = wound[cells].all() and handles < tissue.memory_of(self).get("handles", 0)
+                if adds_handle and not was_cut:
+                    return False
+            return _fuse(surface, cells, surface.join_rims, i, j)
+
         def zip_up() -> bool:
             """Close the narrowest notch that can be closed, and tell whether there was one."""
-            on_seam = surface.cell_data["fused"][rim] != 0
+            on_seam = (surface.cell_data["fused"][rim] != 0) | (is_torn[rim] != 0)
             limits = np.maximum(reaches, across * on_seam), _SEAM_SLACK * slanting * on_seam
             spans = notch_spans(mesh_of(surface, rim), *limits)
-            return any(_close(surface, rim[at], spans[at] == 0) for at in self._by_length(spans))
+            return any(close(rim[at], spans[at]) for at in self._by_length(spans))
 
         def measure(rows: slice) -> Array:
             return bridge_spans(mesh_of(surface, rim), pairs[rows], self.distance + depths[rows])
@@ -119,7 +158,7 @@ class Fusion(TopologyEvent):
             pass
         for at in self._by_length(measure(slice(None))):
             # An earlier seam may have come this way.
-            if measure(slice(at, at + 1))[0] < math.inf and _join(surface, *pairs[at].tolist()):
+            if join(pairs[at, 0], pairs[at, 1], measure(slice(at, at + 1))[0]):
                 while zip_up():
                     pass
 
@@ -153,19 +192,18 @@ def _note_speed(memory: dict[str, Any], ids: Array, places: Array, dt: float) ->
     memory.update(ids=ids, places=places)
 
 
-def _close(surface: Surface, cell: int, is_last: bool) -> bool:
-    ring = surface.neighbours(cell)
-    with suppress(MeshError):
-        (surface.close_hole if is_last else surface.close_rim)(cell)
-        surface.cell_data["fused"][[cell, ring[0], ring[-1]]] = True
-        return True
-    return False
+def _rims(surface: Surface) -> tuple[Array, Array, int]:
+    """Label each cell's piece and its rim, and count the handles."""
+    (offsets, rings), rim = surface.adjacency, np.flatnonzero(surface.on_rim)
+    pieces = _graphs.components(surface.edges[:, 0], surface.edges[:, 1], surface.n_cells)
+    loops = _graphs.components(rim, rings[offsets[rim]], surface.n_cells)
+    ends = len(np.unique(loops[rim])) + surface.euler_characteristic
+    return pieces, loops, int(pieces.max()) + 1 - ends // 2
 
 
-def _join(surface: Surface, i: int, j: int) -> bool:
-    cells = [i, j, surface.neighbours(i)[0], surface.neighbours(j)[0]]
+def _fuse(surface: Surface, cells: list[int], edit: Callable[..., Any], *at: int) -> bool:
     with suppress(MeshError):
-        surface.join_rims(i, j)
+        edit(*at)
         surface.cell_data["fused"][cells] = True
         return True
     return False

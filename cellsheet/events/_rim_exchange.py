@@ -10,10 +10,10 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.events._base import TopologyEvent
-from cellsheet.events._seams import wound_reaches
+from cellsheet.events._seams import junction_limits, wound_reaches
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import Mesh, cross, dot, offset, summed
-from cellsheet.surface import free_marks, ring_mesh
+from cellsheet.surface import free_marks, ring_mesh, vectors_between
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -68,12 +68,13 @@ class RimExchange(TopologyEvent):
         if not due.any():
             return
         # Cells that an edit has touched wait for the next step, when they are judged anew.
-        waiting = tissue.held.copy()
+        waiting, longest = tissue.held.copy(), junction_limits(tissue)
         in_wound = np.broadcast_to(free_marks(surface.cell_data), surface.n_cells)
         for cell in np.flatnonzero(due).tolist():
             ring = surface.neighbours(cell)
             cells = [cell, ring[0], ring[-1 if due[cell] == _CLOSE else 1]]
-            if waiting[cells].any():
+            span = np.linalg.norm(vectors_between(surface, ring[:1], ring[-1:]))
+            if waiting[cells].any() or (due[cell] == _CLOSE and span >= longest[cells].min()):
                 continue
             with suppress(MeshError):
                 if due[cell] == _OPEN:

@@ -4,6 +4,8 @@ Each measure is infinite where no face may go. They read the rings as edits leav
 """
 
 import math
+from functools import reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from cellsheet._support import Array
 from cellsheet.kernels import helper, jit
 from cellsheet.kernels._points import Point, cross, dot, offset, scaled, summed
 from cellsheet.surface import DEGREE, FIRST, ON_RIM, Surface, free_marks, ring_table
+
+if TYPE_CHECKING:
+    from cellsheet.tissue import Tissue
 
 # The positions, the wrapping, the table and pool of the rings, and the rows that were on a rim.
 RimMesh = tuple[Array, tuple[float, ...], Array, Array, Array]
@@ -112,6 +117,12 @@ def notch_spans(mesh: RimMesh, reaches: Array, narrow_reaches: Array) -> Array:
         if table[rim[at], ON_RIM]:
             spans[at] = _notch_span(mesh, rim[at], reaches[at], narrow_reaches[at])
     return spans
+
+
+def junction_limits(tissue: "Tissue") -> Array:
+    """Give the longest new edge that the tissue's events allow each cell."""
+    limits = (event.longest_junctions(tissue) for event in tissue.events)
+    return reduce(np.minimum, limits, np.full(tissue.n_cells, np.inf))
 
 
 def wound_reaches(surface: Surface) -> Array:

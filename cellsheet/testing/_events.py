@@ -97,7 +97,7 @@ def _accounts_for(edits: list[Edit], before: analysis.Topology, after: analysis.
     closures, fusions = kinds.count("closure"), kinds.count("fusion")
     old, new = (2 * pieces - rims - 2 * genus for pieces, rims, genus in (before, after))
     is_explained = new - old == closures - fusions if closures or fusions else before == after
-    return is_explained or "ablation" in kinds
+    return is_explained or "ablation" in kinds or "rupture" in kinds
 
 
 def _check_no_fold(surface: Surface) -> None:

@@ -1,6 +1,7 @@
-"""What is left of a mesh when cells are cut out of it."""
+"""What is left of a mesh when cells are cut out of it, or it tears."""
 
 import heapq
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from cellsheet.surface._edits._proposal import Face, fan
 
 # The cell data that marks the rim cells which `Tissue.rim` does not hold, as round a wound.
 FREE_RIM = "free_rim"
+# The cells that a tear has laid bare, and the rest area that each keeps until the tear heals.
+TORN, TORN_AREA = "torn", "torn_area"
+_LOOK_AHEAD = 3  # How many choices of a fan a tear weighs.
 
 
 class Cut(NamedTuple):
@@ -30,6 +34,13 @@ def free_marks(cell_data: CellData) -> Array | np.bool_:
     if (marks := cell_data[FREE_RIM]).ndim != 1 or marks.dtype.kind == "U":
         raise ParameterError(f"cell data {FREE_RIM!r} must be True or False for each cell")
     return marks != 0
+
+
+def add_tear_marks(cell_data: CellData) -> None:
+    """Add the cell data that a tear writes, where it is missing."""
+    for name, blank in ((FREE_RIM, False), (TORN, False), (TORN_AREA, 0.0)):
+        if name not in cell_data:
+            cell_data[name] = blank
 
 
 def checked_rows(cells: Any, n_cells: int) -> list[int]:
@@ -50,20 +61,18 @@ def checked_rows(cells: Any, n_cells: int) -> list[int]:
     return np.unique(given).tolist()
 
 
-def plan_cut(rings: Connectivity, cells: list[int]) -> Cut:
-    """Drop the cells' faces. A cell that this leaves with several fans keeps only its largest."""
+def plan_cut(rings: Connectivity, faces: Iterable[Face]) -> Cut:
+    """Drop some faces. A cell that this leaves with several fans keeps only its largest."""
     gone: set[Face] = set()
     waiting: list[int] = []
 
-    def drop(cell: int, ring: list[int], closed: bool = False) -> None:
-        for face in map(_lowest_first, fan(cell, ring, closed)):
-            if face not in gone:
-                gone.add(face)
-                for corner in face:
-                    heapq.heappush(waiting, corner)
+    def drop(faces: Iterable[Face]) -> None:
+        for face in set(map(_lowest_first, faces)) - gone:
+            gone.add(face)
+            for corner in face:
+                heapq.heappush(waiting, corner)
 
-    for cell in cells:
-        drop(cell, rings.ring(cell), not rings.on_rim(cell))
+    drop(faces)
     left: dict[int, list[int]] = {}
     while waiting:
         cell = heapq.heappop(waiting)
@@ -71,13 +80,24 @@ def plan_cut(rings: Connectivity, cells: list[int]) -> Cut:
             continue
         left[cell], *smaller = sorted(_fans(rings, cell, gone), key=len, reverse=True) or [[]]
         for ring in smaller:
-            drop(cell, ring)
+            drop(fan(cell, ring))
     lost = sorted(cell for cell, ring in left.items() if not ring)
-    if len(lost) == rings.n_cells:
-        raise MeshError(
-            f"cannot ablate {len(cells)} of the {rings.n_cells} cells: no face would be left"
-        )
     return Cut(sorted(gone), lost, {cell: ring for cell, ring in left.items() if ring})
+
+
+def plan_tear(rings: Connectivity, faces: list[Face], choices: int = _LOOK_AHEAD) -> Cut:
+    """Drop some faces. A cell with several fans keeps that which loses fewest cells and faces."""
+    gone = set(map(_lowest_first, faces))
+    for cell in sorted({cell for face in faces for cell in face}) if choices else ():
+        if len(fans := _fans(rings, cell, gone)) > 1:
+            others = ([f for run in fans if run != kept for f in fan(cell, run)] for kept in fans)
+            plans = (plan_tear(rings, faces + more, choices - 1) for more in others)
+            return min(plans, key=lambda cut: (len(cut.cells), len(cut.faces)))
+    return plan_cut(rings, faces)
+
+
+def faces_at(rings: Connectivity, cell: int) -> list[Face]:
+    return fan(cell, rings.ring(cell), not rings.on_rim(cell))
 
 
 def _lowest_first(face: Face) -> Face:
@@ -88,7 +108,7 @@ def _lowest_first(face: Face) -> Face:
 def _fans(rings: Connectivity, cell: int, gone: set[Face]) -> list[list[int]]:
     """Give the unbroken runs of neighbours of a cell that has lost a face."""
     runs: list[list[int]] = []
-    for face in fan(cell, rings.ring(cell), not rings.on_rim(cell)):
+    for face in faces_at(rings, cell):
         if _lowest_first(face) in gone:
             continue
         if not runs or runs[-1][-1] != face[1]:

@@ -16,15 +16,15 @@ from cellsheet.surface._edits._amounts import Contents, hand_on, local_areas
 from cellsheet.surface._geometry import _validation
 from cellsheet.surface._geometry._cached import Geometry, ring_table
 from cellsheet.surface._rest._table import RestTable
-from cellsheet.surface._rest._transfer import carry
+from cellsheet.surface._rest._transfer import carry, spread_widely
 
 
 class Edit(NamedTuple):
     """One change of connectivity, told in cell ids.
 
     Attributes:
-        kind: "division", "flip", "removal" or "ablation". On a rim also "parting", "meeting",
-            "fusion" where two rims first touch, and "closure" where a hole ends.
+        kind: "division", "flip", "removal", "ablation" or "rupture". On a rim also "parting",
+            "meeting", "fusion" where two rims first touch, and "closure" where a hole ends.
         before: The mother, the two cells that part, the cell that goes, or nothing.
         after: The daughters, the two cells that meet, the last three round a hole, or nothing.
     """
@@ -117,6 +117,8 @@ class Editable(Geometry):
         self._next_id += 2
         self._own["parent_id"][cell] = mother
         self._own._append_copy(cell)
+        if _cut.TORN_AREA in self.cell_data:
+            self.cell_data[_cut.TORN_AREA][cell] /= 2
         self.cell_data._append_copy(cell)
         ids, points = self._own["cell_id"], self._own["positions"]
         ids[cell], ids[new] = daughters
@@ -182,24 +184,61 @@ class Editable(Geometry):
         The last cells move to the freed rows. For the surface of a tissue use `Tissue.ablate`,
         which first checks that its forces can act on what is left.
         """
-        cut = _cut.plan_cut(self._rings, rows := _cut.checked_rows(cells, self.n_cells))
-        ids = self._own["cell_id"][cut.cells]
+        rows = _cut.checked_rows(cells, self.n_cells)
+        faces = (face for cell in rows for face in _cut.faces_at(self._rings, cell))
+        cut = _cut.plan_cut(self._rings, faces)
         if not rows:
-            return ids
-        if error := self._refusal(f"ablate {len(rows)} cells", "ablation", lambda: (cut.faces, [])):
+            return self._own["cell_id"][rows]
+        self._open(f"ablate {len(rows)} of the {self.n_cells} cells", "ablation", cut)
+        return self._drop_cells("ablation", cut.cells)
+
+    def tear(self, i: int, j: int, may_lose_cells: bool = True) -> Array:
+        """Part two neighbours and leave a gap. Return the ids of any cells that are lost.
+
+        The faces beside their edge go. A cell that would then hold two parts together by itself
+        lets go of one, and a cell with no face left is removed, or else the tear is refused.
+        The cells round the gap are marked in `cell_data["torn"]`. They keep their amounts, and
+        keep the faces' rest area in `cell_data["torn_area"]`, for the faces that heal the gap.
+        """
+        left, right = self.opposite_cells(i, j)
+        beside = [face for face in ((i, j, left), (j, i, right)) if face[2] is not None]
+        cut = _cut.plan_tear(self._rings, [(int(a), int(b), int(c)) for a, b, c in beside])  # type: ignore[arg-type]
+        what, bared = f"tear cell {i} from cell {j}", list(cut.rings)
+        if cut.cells and not may_lose_cells:
+            raise MeshError(f"cannot {what}: cell {cut.cells[0]} would have no face left")
+        contents = self._contents(lambda: bared + cut.cells)
+        area = self._open(what, "rupture", cut)
+        _cut.add_tear_marks(self.cell_data)
+        self.cell_data[_cut.TORN][bared] = True
+        self.cell_data[_cut.TORN_AREA][bared] += area / len(bared + cut.cells)
+        if contents is not None:
+            contents.rows[len(bared) :] = -1
+        self._hand_on(contents)
+        self._edited(Edit("rupture", (self.id_of(i), self.id_of(j)), ()))
+        return self._drop_cells("removal", cut.cells)
+
+    def _open(self, what: str, kind: str, cut: _cut.Cut) -> float:
+        """Take a cut's faces away, free its new rim, and give the rest area that went."""
+        if len(cut.cells) == self.n_cells:
+            raise MeshError(f"cannot {what}: no face would be left")
+        if error := self._refusal(what, kind, lambda: (cut.faces, [])):
             raise error
-        carry(self, lambda: (cut.faces, []), None)
+        area = carry(self, lambda: (cut.faces, []), None)
         if _cut.FREE_RIM not in self.cell_data:
             self.cell_data[_cut.FREE_RIM] = False
         for cell, ring in cut.rings.items():
             if not self._rings.on_rim(cell):
                 self.cell_data[_cut.FREE_RIM][cell] = True
             self._rings.set_ring(cell, ring, on_rim=True)
-        for cell in reversed(cut.cells):
+        return area
+
+    def _drop_cells(self, kind: str, cells: list[int]) -> Array:
+        ids = self._own["cell_id"][cells]
+        for cell in reversed(cells):
             self._rings.replace_with_last(cell)
             self._drop_row(cell)
         for cell_id in ids.tolist():
-            self._edited(Edit("ablation", (cell_id,), ()))
+            self._edited(Edit(kind, (cell_id,), ()))
         return ids
 
     def close_rim(self, cell: int) -> tuple[int, int]:
@@ -237,10 +276,18 @@ class Editable(Geometry):
         """Ask for new faces at a rim, and keep amounts and rest area while the block adds them."""
         if error := self._refusal(what, kind, lambda: change):
             raise error
-        contents = self._contents(lambda: sorted({cell for face in change[1] for cell in face}))
-        carry(self, lambda: change, "around")
+        cells = sorted({cell for face in change[1] for cell in face})
+        contents, kept = self._contents(lambda: cells), self.cell_data.get(_cut.TORN_AREA)
+        is_tear = kept is not None and kept[cells].any()
+        lost = carry(self, lambda: change, None if is_tear else "around")
         yield
         self._hand_on(contents)
+        if is_tear:  # The rim keeps what the new faces have not used, until the tear is closed.
+            left, kept[cells] = kept[cells].sum() + lost, 0.0
+            if left > 0 and (on_rim := list(filter(self._rings.on_rim, cells))):
+                kept[on_rim] = left / len(on_rim)
+            else:
+                spread_widely(self, cells, left)
 
     def open_rim(self, i: int, j: int) -> int:
         """Part the cells of a rim edge, and return the cell behind it, which so joins the rim."""

@@ -31,6 +31,7 @@ Balance = Literal["new", "around", None]
 # Roughness below this square of an angle counts as none.
 _SMOOTH = 1e-20
 _LEAST_SHARE = 0.25
+_UNFELT = 1e-3  # A change of rest area, as a share, that gives no stress to speak of.
 
 
 def carry(
@@ -39,16 +40,17 @@ def carry(
     balance: Balance,
     daughters: Array | None = None,
     loses_cell: bool = False,
-) -> None:
+) -> float:
     """Make an edit in the rest table, if any, before the cells change. It may still refuse it.
 
     New faces share one strain, so tell an edit that adds faces far apart in several calls. If none
     go, new faces take after those round their cells. For a division, the first cell of the first
     face is the mother. After a cell's last face has gone, call `table.replace_with_last`.
     With `loses_cell`, the faces that go are those round a cell, which takes its third of them away.
+    Give the rest area that went, less that which came, before the balance.
     """
     if (table := surface._rest_table) is None:
-        return
+        return 0.0
     positions, change = surface.positions, list_faces()
     removed, added = (np.array(faces, np.int64).reshape(-1, 3) for faces in change)
     gone, ratios = table.corners(removed) // 3, added_ratios(table, added)
@@ -78,6 +80,19 @@ def carry(
         if balance == "around" and area and len(rows := table.faces_round(cells)):
             lengths = table[name]
             lengths[rows] *= math.sqrt(max(1 + area / total_area(lengths[rows]), _LEAST_SHARE))
+    return lost.get(LENGTHS, 0.0)
+
+
+def spread_widely(surface: "Editable", cells: list[int], area: float) -> None:
+    """Add rest area round some cells, to so many faces that it strains them little."""
+    if (table := surface._rest_table) is None or LENGTHS not in table:
+        return
+    while True:
+        share = area / total_area(table[LENGTHS][rows := table.faces_round(cells)])
+        if abs(share) < _UNFELT or cells == (cells := np.unique(table.faces[rows]).tolist()):
+            break
+    for name, _ in table.shapes():
+        table[name][rows] *= math.sqrt(max(1 + share, _LEAST_SHARE))
 
 
 def _inherited(

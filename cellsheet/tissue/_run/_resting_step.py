@@ -11,6 +11,7 @@ from cellsheet._support import Array
 from cellsheet.tissue._mechanics import followers_of
 from cellsheet.tissue._run._interval import Interval
 from cellsheet.tissue._run._process_pass import ProcessPass
+from cellsheet.tissue._run._state import State
 from cellsheet.tissue._run._step import Step
 from cellsheet.tissue._run._step_control import shortest_step
 
@@ -72,6 +73,12 @@ class RestingStep(Step):
         else:
             return False
         return True
+
+    def _lateness(self, after: State) -> float:
+        if not any(event.foresees_from_stress for event in self._tissue.events):
+            return super()._lateness(after)
+        with self.shown():
+            return super()._lateness(State(self._tissue))
 
     def _changed_loads(self) -> bool:
         """Tell whether a schedule is under way, or cell data that a force reads has changed."""
