@@ -89,6 +89,7 @@ SET_UPS = {
     ),
     events.Removal: (ANY, CHAOTIC, lambda L, T: events.Removal(0.2 / T, 0.3 * L**2)),
     events.RimExchange: (OPEN, CHAOTIC, lambda L, T: events.RimExchange(130, 140)),
+    events.Rupture: (ANY, CHAOTIC, lambda L, T: events.Rupture(2 / L**2)),
 }  # fmt: skip
 MODELS = [bending.get(name) for name in bending.names()]
 

@@ -34,24 +34,67 @@ def strip(seed, along=0, at_rest=True, size=(12, 8), jitter=0.2, hole=0.0, scale
     return tissue
 
 
-def cut_dome(seed, cuts=8, distance=0.6):
-    """Cut a growing dome near its pinned rim again and again. Give the most handles it has had."""
-    mesh = cs.meshes.lift(cs.meshes.disc(5), lambda x, y: 1.5 * (1 - (x**2 + y**2) / 25))
-    dome = cs.scenarios.layer(
-        mesh, 1.0, 0.3, growth=0.004, relaxation_time=1.0, rim="pinned", seed=seed
+def cut_dome(seed, cuts=10):
+    """Cut a growing dome near its pinned rim again and again. Give its handles after each seam."""
+    dome = cs.Tissue(
+        cs.meshes.lift(cs.meshes.disc(3), lambda x, y: 1.5 * (1 - (x**2 + y**2) / 9)),
+        bending=cs.bending.Julicher(0.1),
+        forces=[cs.forces.EdgeElasticity(2.0, 1.0), cs.forces.AreaElasticity(1.0, 0.433)],
+        events=[cs.events.Division(8.0, spread=0.1), cs.events.Intercalation()],
+        rim="pinned",
+        seed=seed,
     )
-    dome.events.append(cs.events.Fusion(distance))
-    rng, handles = np.random.default_rng(seed), [0]
+    dome.events.append(cs.events.Fusion(1.2))
+    cs.scenarios.add_safeguards(dome)
+    rng, handles = np.random.default_rng(seed), []
 
     def watch(dome):
-        if dome.last_edits:
+        if any(edit.kind == "fusion" for edit in dome.last_edits):
             handles.append(cs.analysis.topology(dome.surface).genus)
 
+    dome.run(8.0, stop=watch)
     for _ in range(cuts):
-        edges = dome.surface.directed_edges
-        near = dome.held.copy()
+        near, edges = dome.held.copy(), dome.surface.directed_edges
         for _ in range(2):
             near[edges[near[edges[:, 0]], 1]] = True
-        dome.ablate(rng.choice(np.flatnonzero(near & ~dome.surface.on_rim)))
-        dome.run(dome.time + 15, stop=watch)
-    return max(handles)
+        centre = dome.positions[rng.choice(np.flatnonzero(near & ~dome.surface.on_rim))]
+        apart = np.linalg.norm(dome.positions - centre, axis=1)
+        dome.ablate((apart < rng.uniform(0.5, 1.3)) & ~dome.held)
+        dome.run(dome.time + 2, stop=watch)
+    return handles
+
+
+def cyst(seed, scenario="layer", at_rest=True, n_cells=100):
+    """Give an irregular cyst whose pump would take it to twice the pressure that it can bear."""
+    mesh = cs.meshes.sphere(n_cells)
+    radius = np.linalg.norm(mesh.vertices[0])
+    points = mesh.vertices + np.random.default_rng(seed).uniform(-0.12, 0.12, (n_cells, 3))
+    mesh.vertices = points * radius / np.linalg.norm(points, axis=1, keepdims=True)
+    options = {"relaxation_time": None if at_rest else 0.01, "seed": seed}
+    if scenario == "layer":
+        tissue, strength = cs.scenarios.layer(mesh, 2.0, 0.5, **options), 0.1
+    else:
+        tissue, strength = cs.scenarios.epithelium(mesh, 1.0, 0.5, 0.5, **options), 0.3
+        tissue.relax()
+    pressure = 4 * strength / radius
+    tissue.forces.append(cs.forces.VolumeConstraint(100 * pressure))
+    tissue.processes.append(cs.processes.Pump(0.1 / pressure, pressure))
+    tissue.events += [cs.events.Rupture(strength), cs.events.Fusion(0.6)]
+    return tissue
+
+
+def bursts(tissue, count, until=100.0):
+    """Run until a cyst has healed so often. Give the time and volume of each burst and healing."""
+    changes = []
+
+    def watch(tissue):
+        if tissue.last_edits:
+            tissue.surface.validate()
+        assert cs.analysis.crossings(tissue.surface) == 0
+        if tissue.surface.has_rim == (len(changes) % 2 == 0):
+            changes.append((tissue.time, tissue.lumen_volume()))
+            assert tissue.surface.has_rim or cs.analysis.topology(tissue.surface) == (1, 0, 0)
+        return len(changes) == 2 * count
+
+    tissue.run(until, stop=watch)
+    return np.reshape(changes[: len(changes) // 2 * 2], (-1, 2, 2))

@@ -13,7 +13,7 @@ from cellsheet.events._base import TopologyEvent
 from cellsheet.events._seams import junction_limits, wound_reaches
 from cellsheet.kernels import jit
 from cellsheet.kernels._points import Mesh, cross, dot, offset, summed
-from cellsheet.surface import free_marks, ring_mesh, vectors_between
+from cellsheet.surface import Surface, free_marks, ring_mesh, vectors_between
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -42,10 +42,23 @@ class RimExchange(TopologyEvent):
 
     closing_angle = Parameter(above=0)
     opening_angle = Parameter(above=0)
+    _has_wound = False
 
     def __init__(self, closing_angle: float = 110.0, opening_angle: float = 130.0) -> None:
         self.closing_angle, self.opening_angle = closing_angle, opening_angle
         self._cosines()
+
+    @property
+    def needs_rest(self) -> bool:  # type: ignore[override]
+        """Whether the tissue has a wound. Its rim changes fast, unlike that of a growing colony."""
+        return self._has_wound
+
+    def prepare(self, tissue: "Tissue") -> None:
+        """Look for a wound."""
+        self._look_for_wound(tissue.surface)
+
+    def _look_for_wound(self, surface: Surface) -> None:
+        self._has_wound = bool(np.any(surface.on_rim & free_marks(surface.cell_data)))
 
     def _cosines(self) -> tuple[float, float]:
         if not self.closing_angle < self.opening_angle < 180:
@@ -63,6 +76,7 @@ class RimExchange(TopologyEvent):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Close every notch and open every edge that qualifies."""
         surface = tissue.surface
+        self._look_for_wound(surface)
         fusing = max((event.seam_reach(surface) for event in tissue.events), default=0.0)
         due = _due(ring_mesh(surface), wound_reaches(surface), fusing, *self._cosines())
         if not due.any():

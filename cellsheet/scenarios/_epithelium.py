@@ -79,7 +79,6 @@ def epithelium(
     changes.append(events.Intercalation(spacing, quick))
     if is_growing and rim == "free" and surface.has_rim:
         changes.append(events.RimExchange())
-        changes[-1].needs_rest = False  # A growing rim changes slowly, unlike that of a wound.
     tissue = Tissue(
         surface,
         forces=[columns],
