@@ -19,7 +19,7 @@ from cellsheet.events._seams import (
     notch_spans,
     wound_reaches,
 )
-from cellsheet.surface import BallGrid, Surface, free_marks, vectors_between
+from cellsheet.surface import TORN, BallGrid, Surface, free_marks, vectors_between
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -38,7 +38,7 @@ class Fusion(TopologyEvent):
 
     On a wound, a cell that a purse string squeezes also leaves the rim, as with `RimExchange`.
     A wound is a rim that is marked in `cell_data["free_rim"]`. It is never joined to a held rim,
-    nor so that the sheet gains a handle. A tear is a seam from the start: see `Rupture`.
+    nor so that the sheet gains a handle. A tear zips up from its tips, when `Rupture` lets it.
 
     Args:
         distance: A rim that comes this near to a cell of another is joined to it. It should
@@ -122,7 +122,7 @@ class Fusion(TopologyEvent):
 
         longest, wound = junction_limits(tissue), surface.on_rim & free_marks(surface.cell_data)
         held = tissue.held & ~wound
-        is_torn = surface.cell_data.get("torn", np.zeros_like(wound))
+        is_torn = surface.cell_data.get(TORN, np.zeros_like(wound))[rim] != 0
 
         def may_join(cells: list[int], span: float) -> bool:
             return span < longest[cells].min() and not (wound[cells].any() and held[cells].any())
@@ -146,9 +146,11 @@ class Fusion(TopologyEvent):
 
         def zip_up() -> bool:
             """Close the narrowest notch that can be closed, and tell whether there was one."""
-            on_seam = (surface.cell_data["fused"][rim] != 0) | (is_torn[rim] != 0)
-            limits = np.maximum(reaches, across * on_seam), _SEAM_SLACK * slanting * on_seam
-            spans = notch_spans(mesh_of(surface, rim), *limits)
+            on_seam = surface.cell_data["fused"][rim] != 0
+            narrow = np.where(is_torn, np.inf, _SEAM_SLACK * slanting * on_seam)
+            spans = notch_spans(
+                mesh_of(surface, rim), np.maximum(reaches, across * on_seam), narrow
+            )
             return any(close(rim[at], spans[at]) for at in self._by_length(spans))
 
         def measure(rows: slice) -> Array:

@@ -42,23 +42,19 @@ class RimExchange(TopologyEvent):
 
     closing_angle = Parameter(above=0)
     opening_angle = Parameter(above=0)
-    _has_wound = False
+    needs_rest = False
 
     def __init__(self, closing_angle: float = 110.0, opening_angle: float = 130.0) -> None:
         self.closing_angle, self.opening_angle = closing_angle, opening_angle
         self._cosines()
 
-    @property
-    def needs_rest(self) -> bool:  # type: ignore[override]
-        """Whether the tissue has a wound. Its rim changes fast, unlike that of a growing colony."""
-        return self._has_wound
-
     def prepare(self, tissue: "Tissue") -> None:
-        """Look for a wound."""
+        """Look for a wound, whose rim changes fast, unlike that of a growing colony."""
         self._look_for_wound(tissue.surface)
 
     def _look_for_wound(self, surface: Surface) -> None:
-        self._has_wound = bool(np.any(surface.on_rim & free_marks(surface.cell_data)))
+        has_wound = (surface.on_rim & free_marks(surface.cell_data)).any()
+        self.needs_rest = type(self).needs_rest or bool(has_wound)
 
     def _cosines(self) -> tuple[float, float]:
         if not self.closing_angle < self.opening_angle < 180:

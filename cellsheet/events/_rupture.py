@@ -10,13 +10,14 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array, _graphs
 from cellsheet.errors import MeshError
 from cellsheet.events._base import TopologyEvent, at_once
-from cellsheet.surface import add_tear_marks, unit_vectors, vectors_between
+from cellsheet.surface import TORN, Surface, add_tear_marks, unit_vectors, vectors_between
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
 
 _OVERSHOOT = 0.002  # How far a step may take a junction beyond its strength, as a share of that.
 _SECTOR = math.radians(30)  # Six junctions share the directions round a cell.
+_SLACK = 0.75  # Of the strength. Healing relieves a tear's tips, so it then holds.
 _PRESSED = 0.75  # Of the shortest edge that broke: so short a new one is under no tension.
 
 
@@ -30,10 +31,12 @@ class Rupture(TopologyEvent):
 
     The most loaded junction goes first, within 0.2% of its strength. At rest, the tissue comes to
     rest before the next is judged. With friction the next waits while the cells recoil: for their
-    friction over the sheet's stiffness, or less if many junctions are far overloaded.
+    friction over the sheet's stiffness, or less if many junctions are far overloaded. Cells that a
+    division or another edit has given new neighbours get that time too, since its jolt is no load.
 
-    `Fusion` and `RimExchange` heal a tear only once the cells that parted are, on average, nearer
-    to each other than when they did. The new junctions then bear less than the old ones broke at.
+    `Fusion` and `RimExchange` heal a tear only when it would hold: once the tension all round it
+    is under 3/4 of the strength, or the cells that parted are on average nearer than when they did.
+    A sheet that has parted wholly heals only in the second way.
 
     Args:
         tension: The strength, in force per length, or the name of cell data. A junction takes
@@ -59,6 +62,9 @@ class Rupture(TopologyEvent):
     def prepare(self, tissue: "Tissue") -> None:
         """Add the marks of tears, so that every frame has them."""
         add_tear_marks(tissue.surface.cell_data)
+        if not (memory := tissue.memory_of(self)):
+            memory.update(step=0.0, ready=-math.inf, broken=())
+            _remember(memory, tissue.surface, np.inf, -math.inf)
 
     def _loads(self, tissue: "Tissue") -> tuple[Array, Array]:
         """Give each edge's tension over its strength, and the same for the edge's own direction."""
@@ -75,64 +81,94 @@ class Rupture(TopologyEvent):
         strengths = np.where(tissue.held[edges].all(axis=1), np.inf, strengths.min(axis=1))
         return tensions / strengths, flat[:, 0, 0] / strengths
 
+    def _recoil_time(self, tissue: "Tissue") -> float:
+        """Give the time in which the cells round an edit make room for it."""
+        if tissue.integrator.stays_at_rest or tissue.held.all():
+            return 0.0
+        springs = sum(force.stiffness_scale(tissue.surface) for force in tissue.forces)
+        stiffness = max(springs, self.values("tension", tissue.surface).min())
+        return float(1 / (stiffness * tissue.mobilities[~tissue.held].mean()))
+
+    def _recall(self, tissue: "Tissue") -> tuple[Array, Array]:
+        """Give each cell's last load, and when it has recoiled. New neighbours make the load NaN."""
+        surface, memory = tissue.surface, tissue.memory_of(self)
+        _, new, old = np.intersect1d(surface.cell_ids, memory["ids"], True, return_indices=True)
+        is_same = _neighbourhoods(surface)[new] == memory["neighbourhoods"][old]
+        recalled = np.tile([np.nan, tissue.time + self._recoil_time(tissue)], (surface.n_cells, 1))
+        recalled[new[is_same]] = memory["cells"][old[is_same]]
+        return recalled[:, 0], recalled[:, 1]
+
     def max_step(self, tissue: "Tissue") -> float:
         """Give the time until the next junction may break, at the rates of the last step."""
         memory = tissue.memory_of(self)
-        if (wait := memory.get("ready", -math.inf) - tissue.time) > 0:
-            return max(wait, at_once(tissue))
         if memory.get("is_refused"):
             return super().max_step(tissue)
-        is_overloaded = self._loads(tissue)[0].max() > 1 + _OVERSHOOT
-        return max(0.0 if is_overloaded else memory.get("step", 0.0), at_once(tissue))
+        waits = self._recall(tissue)[1][tissue.surface.edges].max(axis=1) - tissue.time
+        waits = waits[self._loads(tissue)[0] > 1 + _OVERSHOOT * (waits <= 0)]
+        step = waits.min(initial=memory["step"])
+        return float(max(step, memory["ready"] - tissue.time, at_once(tissue)))
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
-        """Break the junction that is most overloaded, if the last break has had its time."""
+        """Break the junction that is most overloaded, among cells that have recoiled."""
         surface, memory = tissue.surface, tissue.memory_of(self)
-        loads, direct = self._loads(tissue)
-        np.maximum.at(peaks := np.zeros(surface.n_cells), surface.edges, loads[:, None])
-        _plan_step(memory, surface.cell_ids, peaks, dt)
-        memory["is_refused"] = False
-        if loads.max() <= 1 or tissue.time + at_once(tissue) < memory.get("ready", -math.inf):
+        (loads, direct), (before, ready) = self._loads(tissue), self._recall(tissue)
+        peaks, now = _peaks(surface, loads), tissue.time + at_once(tissue)
+        # The next step may take a junction half of the way to its strength.
+        shares = (peaks - before) / (np.abs(1 - peaks) + _OVERSHOOT) * 2
+        fastest = shares.max(initial=0.0, where=(peaks <= 1) & (shares > 0))
+        memory.update(step=dt / fastest if fastest else math.inf, is_refused=False)
+        _remember(memory, surface, peaks, ready)
+        is_due = (loads > 1) & (np.maximum(ready[surface.edges].max(axis=1), memory["ready"]) < now)
+        is_unsettled = tissue.integrator.stays_at_rest and np.isnan(before).any()
+        if is_unsettled or not is_due.any():
             return
         # Rounding settles the ties of an even stress alike in any units.
         order = np.lexsort((-direct.round(9), -loads.round(9)))
-        due = surface.edges[order[loads[order] > 1]]
-        springs = sum(force.stiffness_scale(surface) for force in tissue.forces)
-        mobility = tissue.mobilities[~tissue.held].mean()
-        rate = mobility * max(springs, self.values("tension", surface).min())
-        rate *= max(np.sum(loads[loads > 1] - 1), 1.0)
-        if broken := _break_one(tissue, due):
-            wait = 0.0 if tissue.integrator.stays_at_rest else 1 / rate
-            memory.update(ready=tissue.time + wait, step=0.0, ids=surface.cell_ids[:0])
+        if broken := _break_one(tissue, surface.edges[order[is_due[order]]]):
+            wait = self._recoil_time(tissue) / max(np.sum(loads[is_due] - 1), 1.0)
+            memory.update(ready=tissue.time + wait, step=0.0)
             memory["broken"] = (*_still_broken(tissue, memory), broken)
+            _remember(memory, surface, np.inf, ready if len(ready) == surface.n_cells else 0.0)
         memory["is_refused"] = not broken
 
     def longest_junctions(self, tissue: "Tissue") -> Array:
-        """Keep each tear open while its cells are further apart than when they parted."""
+        """Keep each tear open for as long as it would break again if it healed."""
         surface, memory = tissue.surface, tissue.memory_of(self)
         limits = np.full(surface.n_cells, np.inf)
         if not (broken := _still_broken(tissue, memory)):
             return limits
         pairs = np.array([[surface.index_of(cell) for cell in item[:2]] for item in broken])
         lengths = np.array([item[2] for item in broken])
-        is_torn = surface.on_rim & (surface.cell_data["torn"] != 0)
-        links = np.vstack([pairs, surface.edges[is_torn[surface.edges].all(axis=1)]])
+        is_torn = surface.on_rim & (surface.cell_data[TORN] != 0)
+        links = surface.edges[is_torn[surface.edges].all(axis=1)]
         tears = _graphs.components(links[:, 0], links[:, 1], surface.n_cells)
+        sides = tears[pairs]
+        opening, loads = np.zeros((2, surface.n_cells))
         gaps = np.linalg.norm(vectors_between(surface, *pairs.T), axis=1)
-        opening = np.bincount(owners := tears[pairs[:, 0]], gaps - lengths)
-        is_open = (opening[owners] >= 0) | (tissue.time <= memory["ready"])
-        np.minimum.at(limits, owners[is_open], _PRESSED * lengths[is_open])
-        return limits[tears]
+        np.add.at(opening, sides, (gaps - lengths)[:, None])
+        np.maximum.at(loads, tears, _peaks(surface, self._loads(tissue)[0]))
+        # Sides that no longer meet at a tip are slack however far they are pulled apart.
+        loads[sides[sides[:, 0] != sides[:, 1]]] = np.inf
+        is_open = ((opening >= 0) & (loads > _SLACK)) | (tissue.time <= memory["ready"])
+        np.minimum.at(limits, sides, _PRESSED * lengths[:, None])
+        return np.where(is_open, limits, np.inf)[tears]
 
 
-def _plan_step(memory: dict[str, Any], ids: Array, loads: Array, dt: float) -> None:
-    """Remember each cell's load, and when the first would reach its strength at its rate."""
-    _, new, old = np.intersect1d(ids, memory.get("ids", ids[:0]), True, return_indices=True)
-    if len(new) and dt > 0:
-        left = np.maximum(1 - loads[new], 0.0) / 2 + _OVERSHOOT / 2
-        fastest = np.max((loads[new] - memory["loads"][old]) / left)
-        memory["step"] = dt / fastest if fastest > 0 else math.inf
-    memory.update(ids=ids, loads=loads)
+def _peaks(surface: Surface, loads: Array) -> Array:
+    """Give each cell the greatest load on its junctions."""
+    np.maximum.at(peaks := np.zeros(surface.n_cells), surface.edges, loads[:, None])
+    return peaks
+
+
+def _neighbourhoods(surface: Surface) -> Array:
+    """Give each cell a number that changes with its neighbours."""
+    offsets, rings = surface.adjacency
+    return np.add.reduceat(2 * surface.cell_ids[rings] + 2, offsets[:-1]) + surface.on_rim
+
+
+def _remember(memory: dict[str, Any], surface: Surface, loads: Any, ready: Any) -> None:
+    cells = np.column_stack(np.broadcast_arrays(loads, ready, surface.cell_ids)[:2])
+    memory.update(ids=surface.cell_ids.copy(), neighbourhoods=_neighbourhoods(surface), cells=cells)
 
 
 def _break_one(tissue: "Tissue", due: Array) -> tuple[int, int, float] | None:
@@ -151,4 +187,4 @@ def _break_one(tissue: "Tissue", due: Array) -> tuple[int, int, float] | None:
 def _still_broken(tissue: "Tissue", memory: dict[str, Any]) -> list[tuple[int, int, float]]:
     """List the broken junctions whose two cells are still on a rim."""
     on_rim = set(tissue.surface.cell_ids[tissue.surface.on_rim].tolist())
-    return [item for item in memory.get("broken", ()) if on_rim.issuperset(item[:2])]
+    return [item for item in memory["broken"] if on_rim.issuperset(item[:2])]

@@ -7,7 +7,7 @@ from cellsheet.surface._connectivity._ring_data import twins
 from cellsheet.surface._connectivity._rings import DEGREE, FIRST, ON_RIM, Connectivity, EditWatch
 from cellsheet.surface._distance._blend import SmoothDistance
 from cellsheet.surface._distance._projection import Projection, dot, nearest, neighbour_correlation
-from cellsheet.surface._edits._cut import FREE_RIM, add_tear_marks, free_marks
+from cellsheet.surface._edits._cut import FREE_RIM, TORN, add_tear_marks, free_marks
 from cellsheet.surface._edits._editable import (
     Edit,
     conserve,

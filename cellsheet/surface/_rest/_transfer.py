@@ -21,7 +21,7 @@ from cellsheet.surface._edits._proposal import FIRST_DAUGHTER, SECOND_DAUGHTER, 
 from cellsheet.surface._rest import _triangles as t
 from cellsheet.surface._rest._changes import first_flat_face, total_area
 from cellsheet.surface._rest._ratios import added_ratios
-from cellsheet.surface._rest._table import AXIS, RestTable
+from cellsheet.surface._rest._table import AXIS, LENGTHS, RestTable
 
 if TYPE_CHECKING:
     from cellsheet.surface._edits._editable import Editable
