@@ -162,7 +162,7 @@ class Descent:
         load = np.random.default_rng(self._seed).normal(size=x.shape) * problem.free[:, None]
         problem.guides.project(load)
         is_bent = any(term.resists_bending for term in problem.forces.values())
-        if not is_bent and np.ptp(normals, axis=0).max() < _FLAT:
+        if is_planar := not is_bent and np.ptp(normals, axis=0).max() < _FLAT:
             load = split(load, normals)[0]  # It is a model in the plane, which would only crumple.
         # What is left of the net force leaves the stress uncertain, and so the tension's stiffness.
         strain = self._uneven(split(solve(force, x, normals, force), normals)[0])
@@ -192,6 +192,8 @@ class Descent:
         way = solve(load, x, normals, force)
         left = first = dot(load, way)
         for _ in range(2 * _EASY + self.iterations // 5):
+            if is_planar:  # Nothing resists across the plane, so rounding would grow there.
+                way = split(way, normals)[0]
             if not (curvature := dot(way, resistance := resistance_to(way))) > _NEUTRAL * left:
                 return way if curvature < -max(_NEUTRAL * left, doubt_of(way)) else None
             add_scaled(load, -left / curvature, resistance)
