@@ -22,16 +22,31 @@ def strip(seed, along=0, at_rest=True, size=(12, 8), jitter=0.2, hole=0.0, scale
     faces = whole.faces[np.ptp(lines[whole.faces], axis=1) <= 1]
     tissue = cs.Tissue(
         cs.Surface(points, faces, box),
-        forces=[cs.forces.Membrane(1.0)],
-        events=[cs.events.Rupture(STRENGTH)],
+        forces=[cs.forces.Membrane(1 / scale**2)],
+        events=[cs.events.Rupture(STRENGTH / scale**2)],
         processes=[cs.processes.Schedule("box", [[0, *box], [1e4, *box * 1.1]])],
-        friction=0.1,
+        friction=0.1 / scale**2,
     )
     if at_rest:
         tissue.integrator = cs.integrators.QuasiStatic()
     if hole:
         tissue.ablate(np.linalg.norm(points, axis=1) < hole * scale)
     return tissue
+
+
+def first_break(tissue, along=0):
+    """Run a strip until it tears. Give its last pull before that, over its strength."""
+    pulls = []
+
+    def has_torn(tissue):
+        if any(edit.kind == "rupture" for edit in tissue.last_edits):
+            return True
+        surface = tissue.surface
+        area = surface.box[along] * np.ptp(surface.positions[:, 1 - along])
+        pulls.append(tissue.stress()[:, along, along] @ surface.barycentric_areas / area)
+
+    assert tissue.run(5000.0, stop=has_torn).reason == "stop"
+    return pulls[-1] / tissue.terms["membrane"].stiffness / STRENGTH
 
 
 def cut_dome(seed, cuts=10):
@@ -64,13 +79,13 @@ def cut_dome(seed, cuts=10):
     return handles
 
 
-def cyst(seed, scenario="layer", at_rest=True, n_cells=60):
+def cyst(seed, scenario="layer", at_rest=True, n_cells=60, speed=0.5):
     """Give an irregular cyst whose pump would take it to twice the pressure that it can bear."""
     mesh = cs.meshes.sphere(n_cells)
     radius = np.linalg.norm(mesh.vertices[0])
     points = mesh.vertices + np.random.default_rng(seed).uniform(-0.12, 0.12, (n_cells, 3))
     mesh.vertices = points * radius / np.linalg.norm(points, axis=1, keepdims=True)
-    options = {"relaxation_time": None if at_rest else 0.01, "seed": seed}
+    options = {"relaxation_time": None if at_rest else 0.001 / speed, "seed": seed}
     if scenario == "layer":
         tissue, strength = cs.scenarios.layer(mesh, 2.0, 0.5, **options), 0.1
     else:
@@ -78,23 +93,24 @@ def cyst(seed, scenario="layer", at_rest=True, n_cells=60):
         tissue.relax()
     pressure = 4 * strength / radius
     tissue.forces.append(cs.forces.VolumeConstraint(100 * pressure))
-    tissue.processes.append(cs.processes.Pump(0.1 / pressure, pressure))
+    tissue.processes.append(cs.processes.Pump(speed / pressure, pressure))
     tissue.events += [cs.events.Rupture(strength), cs.events.Fusion(0.6)]
     return tissue
 
 
-def bursts(tissue, count, until=100.0):
-    """Run until a cyst has healed so often. Give the time and volume of each burst and healing."""
-    changes = []
+def bursts(tissue, count, until=60.0):
+    """Run until a cyst has healed so often, and give the times. It must stay sound throughout."""
+    times, was_open = [], False
 
     def watch(tissue):
-        if tissue.last_edits:
-            tissue.surface.validate()
+        nonlocal was_open
         assert cs.analysis.crossings(tissue.surface) == 0
-        if tissue.surface.has_rim == (len(changes) % 2 == 0):
-            changes.append((tissue.time, tissue.lumen_volume()))
-            assert tissue.surface.has_rim or cs.analysis.topology(tissue.surface) == (1, 0, 0)
-        return len(changes) == 2 * count
+        if was_open and not tissue.surface.has_rim:
+            tissue.surface.validate()
+            assert cs.analysis.topology(tissue.surface) == (1, 0, 0)
+            times.append(tissue.time)
+        was_open = tissue.surface.has_rim
+        return len(times) == count
 
     tissue.run(until, stop=watch)
-    return np.reshape(changes[: len(changes) // 2 * 2], (-1, 2, 2))
+    return np.array(times)

@@ -107,14 +107,17 @@ class Fusion(TopologyEvent):
         (offsets, rings), points = surface.adjacency, surface.positions[rim]
         edges = vectors_between(surface, rim, rings[offsets[rim]])
         lengths = np.sqrt(np.einsum("ij,ij->i", edges, edges))
-        widest = self.distance + (0.0 if surface.thickness is None else surface.thickness.max())
+        across = self.seam_reach(surface)
+        is_torn = surface.cell_data.get(TORN, np.zeros(surface.n_cells)) != 0
+        # The two sides of a tear touch when they are as near as neighbours.
+        near = np.where(is_torn, across, self.distance)
+        widest = near[rim] + (0.0 if surface.thickness is None else surface.thickness.max())
         grid = BallGrid((points + edges / 2, (lengths + widest) / 2), surface.wrapping)
         pairs = rim[grid.meeting(np.arange(len(rim)))]
         pairs = pairs[pairs[:, 0] < pairs[:, 1]]
         pairs = pairs[np.lexsort(pairs.T[::-1])]
 
         reaches = np.maximum(wound_reaches(surface)[rim], self.distance)
-        across = self.seam_reach(surface)
         depths, backing = _depths(surface, pairs, across)
         # A seam's new edge runs across the gap, and up to one rim edge along it.
         along = max(surface.length_scale, np.sort(lengths)[len(rim) // 2])
@@ -122,7 +125,6 @@ class Fusion(TopologyEvent):
 
         longest, wound = junction_limits(tissue), surface.on_rim & free_marks(surface.cell_data)
         held = tissue.held & ~wound
-        is_torn = surface.cell_data.get(TORN, np.zeros_like(wound))[rim] != 0
 
         def may_join(cells: list[int], span: float) -> bool:
             return span < longest[cells].min() and not (wound[cells].any() and held[cells].any())
@@ -147,14 +149,15 @@ class Fusion(TopologyEvent):
         def zip_up() -> bool:
             """Close the narrowest notch that can be closed, and tell whether there was one."""
             on_seam = surface.cell_data["fused"][rim] != 0
-            narrow = np.where(is_torn, np.inf, _SEAM_SLACK * slanting * on_seam)
+            narrow = np.where(is_torn[rim], np.inf, _SEAM_SLACK * slanting * on_seam)
             spans = notch_spans(
                 mesh_of(surface, rim), np.maximum(reaches, across * on_seam), narrow
             )
             return any(close(rim[at], spans[at]) for at in self._by_length(spans))
 
         def measure(rows: slice) -> Array:
-            return bridge_spans(mesh_of(surface, rim), pairs[rows], self.distance + depths[rows])
+            distances = near[pairs[rows]].min(axis=1) + depths[rows]
+            return bridge_spans(mesh_of(surface, rim), pairs[rows], distances)
 
         while zip_up():
             pass

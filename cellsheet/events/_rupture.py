@@ -1,14 +1,13 @@
 """Junctions that break under tension."""
 
 import math
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support import Array, _graphs
-from cellsheet.errors import MeshError
+from cellsheet.errors import EditRefusedError, MeshError
 from cellsheet.events._base import TopologyEvent, at_once
 from cellsheet.surface import TORN, Surface, add_tear_marks, unit_vectors, vectors_between
 
@@ -27,7 +26,8 @@ class Rupture(TopologyEvent):
     The edge of the two cells goes, with the faces beside it, by `Surface.tear`. The tension is
     the mean of the two cells' `Tissue.stress`, to which every force adds. It is taken in the
     direction that gives most, within 30° of the edge. So a sheet tears when its greatest principal
-    tension reaches the strength, however its cells lie. Two held cells never part.
+    tension reaches the strength, however its cells lie. Two held cells never part. If a break would
+    leave a cell with no face, a junction next to it gives way, or if none can, the cell is removed.
 
     The most loaded junction goes first, within 0.2% of its strength. At rest, the tissue comes to
     rest before the next is judged. With friction the next waits while the cells recoil: for their
@@ -90,7 +90,7 @@ class Rupture(TopologyEvent):
         return float(1 / (stiffness * tissue.mobilities[~tissue.held].mean()))
 
     def _recall(self, tissue: "Tissue") -> tuple[Array, Array]:
-        """Give each cell's last load, and when it has recoiled. New neighbours make the load NaN."""
+        """Give each cell's last load, or NaN if it has new neighbours, and when it is ready."""
         surface, memory = tissue.surface, tissue.memory_of(self)
         _, new, old = np.intersect1d(surface.cell_ids, memory["ids"], True, return_indices=True)
         is_same = _neighbourhoods(surface)[new] == memory["neighbourhoods"][old]
@@ -102,7 +102,7 @@ class Rupture(TopologyEvent):
         """Give the time until the next junction may break, at the rates of the last step."""
         memory = tissue.memory_of(self)
         if memory.get("is_refused"):
-            return super().max_step(tissue)
+            return min(super().max_step(tissue), max(memory["step"], at_once(tissue)))
         waits = self._recall(tissue)[1][tissue.surface.edges].max(axis=1) - tissue.time
         waits = waits[self._loads(tissue)[0] > 1 + _OVERSHOOT * (waits <= 0)]
         step = waits.min(initial=memory["step"])
@@ -124,7 +124,8 @@ class Rupture(TopologyEvent):
             return
         # Rounding settles the ties of an even stress alike in any units.
         order = np.lexsort((-direct.round(9), -loads.round(9)))
-        if broken := _break_one(tissue, surface.edges[order[is_due[order]]]):
+        order = order[loads[order] > 0]
+        if broken := _break_one(surface, surface.edges[order], is_due[order]):
             wait = self._recoil_time(tissue) / max(np.sum(loads[is_due] - 1), 1.0)
             memory.update(ready=tissue.time + wait, step=0.0)
             memory["broken"] = (*_still_broken(tissue, memory), broken)
@@ -171,17 +172,26 @@ def _remember(memory: dict[str, Any], surface: Surface, loads: Any, ready: Any) 
     memory.update(ids=surface.cell_ids.copy(), neighbourhoods=_neighbourhoods(surface), cells=cells)
 
 
-def _break_one(tissue: "Tissue", due: Array) -> tuple[int, int, float] | None:
-    """Tear the first edge that may be torn, losing no cell if possible. Give its ids and length."""
-    surface = tissue.surface
-    lengths = np.linalg.norm(vectors_between(surface, *due.T), axis=1).tolist()
-    for may_lose_cells in (False, True):
-        for (i, j), length in zip(due.tolist(), lengths, strict=True):
+def _break_one(surface: Surface, taut: Array, is_due: Array) -> tuple[int, int, float] | None:
+    """Tear the first of the edges that are due. Give its cells' ids and its length."""
+    costly: list[list[int]] = []
+
+    def first_of(edges: Any, may_lose_cells: bool) -> tuple[int, int, float] | None:
+        for i, j in edges:
+            length = np.linalg.norm(vectors_between(surface, [i], [j])).item()
             broken = surface.id_of(i), surface.id_of(j), length
-            with suppress(MeshError):
+            try:
                 surface.tear(i, j, may_lose_cells)
                 return broken
-    return None
+            except MeshError as error:
+                costly.extend([[i, j]] * (not isinstance(error, EditRefusedError)))
+        return None
+
+    if broken := first_of(taut[is_due].tolist(), False):
+        return broken
+    # A cell keeps its last face if a junction that passes the pull on to it can give way.
+    last, beside = costly.copy(), taut[np.isin(taut, costly).any(axis=1) & ~is_due]
+    return first_of(beside.tolist(), False) or first_of(last, True)
 
 
 def _still_broken(tissue: "Tissue", memory: dict[str, Any]) -> list[tuple[int, int, float]]:

@@ -200,9 +200,9 @@ class Editable(Geometry):
         The cells round the gap are marked in `cell_data["torn"]`. They keep their amounts, and
         keep the faces' rest area in `cell_data["torn_area"]`, for the faces that heal the gap.
         """
-        left, right = self.opposite_cells(i, j)
-        beside = [face for face in ((i, j, left), (j, i, right)) if face[2] is not None]
-        cut = _cut.plan_tear(self._rings, [(int(a), int(b), int(c)) for a, b, c in beside])  # type: ignore[arg-type]
+        self.opposite_cells(i, j)  # Raises unless they are neighbours.
+        beside = [face for face in _cut.faces_at(self._rings, int(i)) if j in face]
+        cut = _cut.plan_tear(self._rings, beside)
         what, bared = f"tear cell {i} from cell {j}", list(cut.rings)
         if cut.cells and not may_lose_cells:
             raise MeshError(f"cannot {what}: cell {cut.cells[0]} would have no face left")
