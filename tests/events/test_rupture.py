@@ -80,9 +80,18 @@ def test_a_junction_has_the_strength_of_its_weaker_cell_and_a_crack_arrests():
 @pytest.mark.parametrize("healing", [lambda: Fusion(0.6), lambda: Fusion(1.5), RimExchange])
 def test_an_overloaded_sheet_tears_once_and_stays_torn(healing, at_rest):
     tissue = held_sheet(0.04, Rupture(0.05), healing(), seed=3, at_rest=at_rest)
-    inner = tissue.surface.cell_ids[~tissue.held]
     assert (edits(tissue, 50.0).kind == "rupture").sum() > 5
-    assert not len(edits(tissue, 500.0)) and np.isin(inner, tissue.surface.cell_ids).all()
+    assert not len(edits(tissue, 500.0))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_crack_that_runs_into_a_pinned_rim_loses_no_cell_and_frees_none(seed):
+    tissue = held_sheet(0.03, Rupture(0.05), seed=seed)
+    tissue.ablate(65)
+    held = tissue.surface.cell_ids[tissue.held]
+    tissue.run(1.0)
+    assert tissue.surface.cell_data["torn"][tissue.held].any() and tissue.n_cells == 119
+    np.testing.assert_array_equal(tissue.surface.cell_ids[tissue.held], held)
 
 
 def test_a_strip_that_has_parted_heals_when_it_is_let_go():
