@@ -63,8 +63,8 @@ class Rupture(TopologyEvent):
         """Add the marks of tears, so that every frame has them."""
         add_tear_marks(tissue.surface.cell_data)
         if not (memory := tissue.memory_of(self)):
-            memory.update(step=0.0, ready=-math.inf, broken=())
-            _remember(memory, tissue.surface, np.inf, -math.inf)
+            memory.update(step=0.0, ready=-math.inf, broken=[])
+            _remember(memory, tissue.surface, -math.inf, -math.inf)
 
     def _loads(self, tissue: "Tissue") -> tuple[Array, Array]:
         """Give each edge's tension over its strength, and the same for the edge's own direction."""
@@ -117,6 +117,7 @@ class Rupture(TopologyEvent):
         shares = (peaks - before) / (np.abs(1 - peaks) + _OVERSHOOT) * 2
         fastest = shares.max(initial=0.0, where=(peaks <= 1) & (shares > 0))
         memory.update(step=dt / fastest if fastest else math.inf, is_refused=False)
+        memory["broken"] = _still_broken(tissue, memory)
         _remember(memory, surface, peaks, ready)
         is_due = (loads > 1) & (np.maximum(ready[surface.edges].max(axis=1), memory["ready"]) < now)
         is_unsettled = tissue.integrator.stays_at_rest and np.isnan(before).any()
@@ -127,9 +128,8 @@ class Rupture(TopologyEvent):
         order = order[loads[order] > 0]
         if broken := _break_one(surface, surface.edges[order], is_due[order]):
             wait = self._recoil_time(tissue) / max(np.sum(loads[is_due] - 1), 1.0)
-            memory.update(ready=tissue.time + wait, step=0.0)
-            memory["broken"] = (*_still_broken(tissue, memory), broken)
-            _remember(memory, surface, np.inf, ready if len(ready) == surface.n_cells else 0.0)
+            memory.update(ready=tissue.time + wait, step=0.0, broken=[*memory["broken"], broken])
+            _remember(memory, surface, -math.inf, ready if len(ready) == surface.n_cells else 0.0)
         memory["is_refused"] = not broken
 
     def longest_junctions(self, tissue: "Tissue") -> Array:
@@ -183,8 +183,10 @@ def _break_one(surface: Surface, taut: Array, is_due: Array) -> tuple[int, int, 
             try:
                 surface.tear(i, j, may_lose_cells)
                 return broken
-            except MeshError as error:
-                costly.extend([[i, j]] * (not isinstance(error, EditRefusedError)))
+            except EditRefusedError:
+                continue
+            except MeshError:
+                costly.append([i, j])
         return None
 
     if broken := first_of(taut[is_due].tolist(), False):

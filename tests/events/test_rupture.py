@@ -86,7 +86,7 @@ def test_an_overloaded_sheet_tears_once_and_stays_torn(healing, at_rest):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_crack_that_runs_into_a_pinned_rim_loses_no_cell_and_frees_none(seed):
-    tissue = held_sheet(0.03, Rupture(0.05), seed=seed)
+    tissue = held_sheet(0.033, Rupture(0.05), seed=seed)
     tissue.ablate(65)
     held = tissue.surface.cell_ids[tissue.held]
     tissue.run(1.0)
