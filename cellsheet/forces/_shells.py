@@ -71,12 +71,12 @@ def number_lumens(surface: Surface) -> None:
 
 
 def open_lumens(surface: Surface, needs_wound: bool = False) -> Array:
-    """Tell for each lumen whether it has a wound, or a rim that is not held.
+    """Tell for each lumen whether it has a rim that is not held, as round a wound.
 
     A sheet with only such lumens is refused if it was never cut, or has no wound and `needs_wound`.
     """
     wounds = free_marks(surface.cell_data)
-    leaks = surface.on_rim & (wounds | ~held_cells(surface))
+    leaks = surface.on_rim & ~held_cells(surface)
     is_open = np.bincount(lumen_ids(surface), leaks) > 0
     if is_open.all() and not (wounds.any() if needs_wound else FREE_RIM in surface.cell_data):
         raise MeshError(

@@ -298,3 +298,16 @@ def test_a_clamped_end_that_is_twisted_keeps_its_slope():
 @pytest.mark.parametrize("at_rest", [False, True])
 def test_half_a_shell_on_a_mirror_deforms_as_the_whole_does(at_rest):
     assert STUDY["mirror_error"](150, at_rest) < 0.03
+
+
+def test_a_mirror_closes_the_lumen_of_a_shell_that_is_cut_in_half():
+    whole, half = (cs.scenarios.layer(cs.meshes.sphere(300, 5.0), 1.0, 0.5) for _ in range(2))
+    half.ablate(half.positions[:, 1] < -0.5)
+    half.forces += [Clamp(half.surface.on_rim, mirror="y")]
+    gains = []
+    for tissue in (whole, half):
+        tissue.forces += [cs.forces.LumenPressure(0.005)]
+        width = np.linalg.norm(tissue.positions * (1, 0, 1), axis=1).mean()
+        assert tissue.relax()
+        gains.append(np.linalg.norm(tissue.positions * (1, 0, 1), axis=1).mean() / width - 1)
+    assert gains[1] == pytest.approx(gains[0], rel=0.03)

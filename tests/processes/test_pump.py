@@ -109,3 +109,10 @@ def test_a_pump_says_what_it_lacks():
         cs.Tissue(cs.meshes.sphere(30), processes=[Pump(1.0, 1.0)]).run(1.0)
     with pytest.raises(SimulationError, match="stiffness far above the pressure"):
         cyst(Pump(1.0, 1.0), stiffness=0.5).run(10.0)
+
+
+def test_a_fit_of_one_shape_says_why_it_cannot_vary_a_pump():
+    forces = [cs.forces.Membrane(1.0), cs.forces.VolumeConstraint(10.0)]
+    cyst = cs.Tissue(cs.meshes.sphere(50), forces=forces, processes=[cs.processes.Pump(1.0, 0.1)])
+    with pytest.raises(cs.errors.ParameterError, match="acts over time"):
+        cs.fit(cyst, cyst.mesh, vary=["pump.pressure"])

@@ -85,6 +85,7 @@ class Unknowns:
         if name in data:
             given, store = data[self._claim(name)], partial(data.__setitem__, name)
         else:
+            self._refuse_idle(name)
             users = [setting := find_setting(self._parts, name, [*data, GROWTH, AXIS])]
             key, given, store = self._claim(setting.name), setting.value, setting.put
             if isinstance(given, tuple) and given and all(type(x) is float for x in given):
@@ -100,6 +101,14 @@ class Unknowns:
                 quantity.is_growth, acting = True, self._growing().processes
                 acting += [process] * (process not in acting)
         return quantity
+
+    def _refuse_idle(self, name: str) -> None:
+        idle = [part for parts in self.idle for part in parts if part not in self._parts.values()]
+        if name.rpartition(".")[0] in by_name(idle, {}).keys() - self._parts.keys():
+            raise ParameterError(
+                f"{name} acts over time, and a fit is of one shape at rest. Vary a force's "
+                "parameter in its place, such as a lumen's pressure or rest_volume for a pump"
+            )
 
     def _put_vector(self, setting: Setting, values: Array) -> None:
         setting.put(tuple(values.tolist()))
