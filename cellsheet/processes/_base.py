@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Process(Component, ABC):
-    """Something that changes with time and does not edit the mesh: cell data, or a parameter.
+    """Something that changes gradually with time: cell data, or a parameter.
 
     The run shortens its steps until what a process changes is accurate, and may take a step again
     to do so. It then puts back the cell data, the attributes of all parts, `tissue.memory_of(self)`
@@ -78,6 +78,9 @@ class Process(Component, ABC):
     def drive(self, tissue: "Tissue") -> Array | None:
         """Give an active force on each cell, (n_cells, 3), to hold through the next step."""
         return None
+
+    def edit_mesh(self, tissue: "Tissue") -> None:
+        """Make any edits that its changes call for. It acts after the events, and is not undone."""
 
     @abstractmethod
     def apply(self, tissue: "Tissue", dt: float) -> None:

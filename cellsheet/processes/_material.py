@@ -11,6 +11,7 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.errors import ParameterError
 from cellsheet.processes._base import Process
+from cellsheet.processes._flow import rearrange
 from cellsheet.surface import NO_AXES, Surface, carried_axes, checked_axis, grow, rest_table
 
 if TYPE_CHECKING:
@@ -118,7 +119,12 @@ class Remodelling(Process):
             the tissue creeps back to its first shape, as grown since. It is a share of the stress
             before any `stiffening`, so a stiffening sheet keeps less at large strains.
         area_time: The time for the rest area, so that `time` is for shear alone. None is `time`.
-            With `inf` the tissue flows at constant area, and keeps its mean tension.
+            With `inf` the tissue flows at constant area, and keeps its mean tension. Its shear
+            viscosity is `time` times the shear modulus.
+
+    Where `area_time` is the longer and `keep` is 0, the mesh is kept sound. A cell whose triangles
+    the flow has made poor changes neighbours, slides between them, or joins or leaves a rim. That
+    changes neither the stress nor the total rest area. Held cells stay where they are.
 
     Examples:
         A sheet is stretched and held. After one remodelling time, 1/e of its tension is left.
@@ -183,6 +189,12 @@ class Remodelling(Process):
         shear, curvature, area = (-np.expm1(-dt / time) for time in self._times(tissue.surface))
         keep = self.values("keep", tissue.surface)
         tissue.surface.rest.remodel(shear, curvature, area=area, keep=keep)
+
+    def edit_mesh(self, tissue: "Tissue") -> None:
+        """Let cells change neighbours where they keep their area, and none of their shape."""
+        shear, _, area = self._times(tissue.surface)
+        if (flows := (shear < area) & (self.values("keep", tissue.surface) == 0)).any():
+            rearrange(tissue.surface, flows, tissue.held)
 
 
 def check_rest_state_is_read(

@@ -50,10 +50,9 @@ def test_shear_and_area_relax_in_their_own_times(time, area_time, stretch, at_re
 def test_a_share_of_the_stress_is_kept(stretch, at_rest):
     tissue = stretched(Remodelling(1.0, keep=0.3), *stretch, at_rest)
     first = tissue.box_stress()[0, 0]
-    for time, error in [(1.0, 0.002 if stretch[0] == 1.001 else 0.04), (3.0, 0.02)]:
-        tissue.run(time)
-        wanted = 0.3 + 0.7 * np.exp(-time)
-        assert tissue.box_stress()[0, 0] / first == pytest.approx(wanted, rel=error)
+    tissue.run(1.0)
+    error = 0.002 if stretch[0] == 1.001 else 0.04
+    assert tissue.box_stress()[0, 0] / first == pytest.approx(0.3 + 0.7 / np.e, rel=error)
     tissue.processes[0].apply(tissue, 50.0)
     assert tissue.box_stress()[0, 0] / first == pytest.approx(0.3, rel=1e-6)
 

@@ -93,12 +93,12 @@ class Obstacle(Force, ABC):
         return f"cell {blocked[0]} would pass through the {self.name}" if len(blocked) else None
 
     def refuses_edit(self, surface: Surface, edit: Proposal) -> str | None:
-        """Refuse a division that puts a daughter through the wall."""
-        if edit.kind != "division":
+        """Refuse an edit that puts a cell through the wall."""
+        if edit.cells.min() >= 0:
             return None
         mother = edit.removed[0, 0]
         moves = edit.points[edit.cells < 0] - edit.points[mother]
-        if len(self._blocked(surface, surface.positions[[edit.cells[mother]] * 2], moves)):
+        if len(self._blocked(surface, surface.positions[[edit.cells[mother]] * len(moves)], moves)):
             return f"a daughter would be beyond the {self.name}"
         return None
 

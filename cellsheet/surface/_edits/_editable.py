@@ -20,11 +20,12 @@ from cellsheet.surface._rest._transfer import carry, spread_widely
 
 
 class Edit(NamedTuple):
-    """One change of connectivity, told in cell ids.
+    """One edit of the mesh, told in cell ids.
 
     Attributes:
-        kind: "division", "flip", "removal", "ablation" or "rupture". On a rim also "parting",
-            "meeting", "fusion" where two rims first touch, and "closure" where a hole ends.
+        kind: "division", "flip", "slide", "removal", "ablation" or "rupture". On a rim also
+            "parting", "meeting", "fusion" where two rims first touch, and "closure" where a hole
+            ends.
         before: The mother, the two cells that part, the cell that goes, or nothing.
         after: The daughters, the two cells that meet, the last three round a hole, or nothing.
     """
@@ -120,11 +121,8 @@ class Editable(Geometry):
         if _cut.TORN_AREA in self.cell_data:
             self.cell_data[_cut.TORN_AREA][cell] /= 2
         self.cell_data._append_copy(cell)
-        ids, points = self._own["cell_id"], self._own["positions"]
-        ids[cell], ids[new] = daughters
-        for name in {force.point_data(self) for force in self._forces()} & self.cell_data.keys():
-            self.cell_data[name][[cell, new]] += centres - points[cell]
-        points[cell], points[new] = centres
+        self._own["cell_id"][[cell, new]] = daughters
+        self._place([cell, new], centres)
         if contents is not None:
             contents.rows[1] = new
             contents.areas[:2] /= 2
@@ -132,6 +130,25 @@ class Editable(Geometry):
         self._keep_one_corner_held(cell, new)
         self._edited(Edit("division", (mother,), daughters))
         return cell, new
+
+    def _place(self, cells: list[int], centres: Array) -> None:
+        for name in {force.point_data(self) for force in self._forces()} & self.cell_data.keys():
+            self.cell_data[name][cells] += centres - self._own["positions"][cells]
+        self._own["positions"][cells] = centres
+
+    def slide(self, cell: int, position: Any) -> None:
+        """Move a cell between its neighbours, and carry the rest state as through any edit."""
+        ring, centre = self.neighbours(cell), _validation.checked_positions([position], 1)
+        faces = partial(_proposal.slide_faces, self._rings, cell)
+        if error := self._refusal(f"slide cell {cell}", "slide", faces, centre):
+            raise error
+        contents = self._contents(lambda: [cell, *ring])
+        carry(self, faces, "around" if self.is_on_rim(cell) else "new", centre)
+        self._place([cell], centre)
+        for other in (cell, *ring):  # What follows edits by their rings must see this one.
+            self._rings.set_ring(other, self._rings.ring(other))
+        self._hand_on(contents)
+        self._edited(Edit("slide", (self.id_of(cell),), (self.id_of(cell),)))
 
     def _keep_one_corner_held(self, *daughters: int) -> None:
         """Free the daughter on the free side of a corner, or pins would creep along a wound."""

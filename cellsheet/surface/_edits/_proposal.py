@@ -23,7 +23,8 @@ class Proposal(NamedTuple):
 
     Attributes:
         kind: As in `Edit`.
-        cells: The row of each point in the surface; -1 and -2 for the daughters of a division.
+        cells: The row of each point in the surface; -1 and -2 for the daughters of a division, and
+            -1 for the new place of a cell that slides.
         points: Their positions, in one piece even across the side of a periodic box.
         removed: The faces that would go.
         added: The faces that would come.
@@ -55,6 +56,11 @@ def split_faces(rings: Connectivity, cell: int, first: int | None, last: int | N
     return fan(cell, rings.ring(cell), closed), added
 
 
+def slide_faces(rings: Connectivity, cell: int) -> Change:
+    ring, closed = rings.ring(cell), not rings.on_rim(cell)
+    return fan(cell, ring, closed), fan(FIRST_DAUGHTER, ring, closed)
+
+
 def collapse_faces(rings: Connectivity, cell: int, into: int) -> Change:
     removed = fan(cell, rings.ring(cell), not rings.on_rim(cell))
     return removed, [(into, b, c) for _, b, c in removed if into not in (b, c)]
@@ -77,7 +83,7 @@ def widest_span(geometry: Geometry, change: Change, daughters: Array | None) -> 
     corners = np.array(added)
     points = geometry.positions[corners]
     if daughters is not None:
-        points[corners == FIRST_DAUGHTER], points[corners == SECOND_DAUGHTER] = daughters
+        points[corners < 0] = daughters[-1 - corners[corners < 0]]
     # Every corner is a neighbour of the change's first cell, which so tells which image is meant.
     spokes = geometry.nearest_image(points - geometry.positions[(removed or added)[0][0]])
     sides = spokes[:, :, :2] - spokes[:, (1, 2, 0), :2]
@@ -99,7 +105,7 @@ def propose(geometry: Geometry, kind: str, change: Change, daughters: Array | No
     local, cells = local.reshape(-1, 3), np.array(list(places))
     points = geometry.positions[cells]
     if daughters is not None:
-        points[places[FIRST_DAUGHTER]], points[places[SECOND_DAUGHTER]] = daughters
+        points[cells < 0] = daughters[-1 - cells[cells < 0]]
     if wrapping[0] or wrapping[1]:
         _join_across_box(points, wrapping, local)
     one, two = len(removed), len(removed) + len(added)

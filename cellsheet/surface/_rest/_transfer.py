@@ -54,7 +54,7 @@ def carry(
     positions, change = surface.positions, list_faces()
     removed, added = (np.array(faces, np.int64).reshape(-1, 3) for faces in change)
     gone, ratios = table.corners(removed) // 3, added_ratios(table, added)
-    new, lost = {}, {}
+    new, lost = dict[str, Array](), {}
     for shape in table.shapes():
         cells = sorted({cell for face in change[0] + change[1] for cell in face if cell >= 0})
         points = positions[added]
@@ -73,6 +73,7 @@ def carry(
             new[name] *= math.sqrt(1 + lost[name] / made)
     if daughters is not None:
         added[added == FIRST_DAUGHTER] = removed[0, 0]
+    if (added == SECOND_DAUGHTER).any():
         added[added == SECOND_DAUGHTER] = len(positions)
         table.append_cell(removed[0, 0])
     table.replace(gone, added, new | ratios)

@@ -191,6 +191,8 @@ class Run:
                 # An event that does not expect a refusal waits for the next step.
                 with suppress(EditRefusedError):
                     event.apply(self._tissue, step.dt)
+            for process in self._tissue.processes:
+                process.edit_mesh(self._tissue)
         finally:
             self._internals.publish_edits(self._tissue)
         if self._tissue.last_edits:
