@@ -79,7 +79,7 @@ def cut_dome(seed, cuts=10):
     return handles
 
 
-def cyst(seed, scenario="layer", at_rest=True, n_cells=60, speed=0.5):
+def cyst(seed, scenario="layer", at_rest=True, n_cells=60, speed=2.0):
     """Give an irregular cyst whose pump would take it to twice the pressure that it can bear."""
     mesh = cs.meshes.sphere(n_cells)
     radius = np.linalg.norm(mesh.vertices[0])

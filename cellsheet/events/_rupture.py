@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _OVERSHOOT = 0.002  # How far a step may take a junction beyond its strength, as a share of that.
 _SECTOR = math.radians(30)  # Six junctions share the directions round a cell.
-_SLACK = 0.75  # Of the strength. Healing relieves a tear's tips, so it then holds.
+_SLACK = 0.75  # The share to which tension must fall before a tear that gapes may heal.
 _PRESSED = 0.75  # Of the shortest edge that broke: so short a new one is under no tension.
 
 
@@ -34,9 +34,11 @@ class Rupture(TopologyEvent):
     friction over the sheet's stiffness, or less if many junctions are far overloaded. Cells that a
     division or another edit has given new neighbours get that time too, since its jolt is no load.
 
-    `Fusion` and `RimExchange` heal a tear only when it would hold: once the tension all round it
-    is under 3/4 of the strength, or the cells that parted are on average nearer than when they did.
-    A sheet that has parted wholly heals only in the second way.
+    `Fusion` and `RimExchange` heal a tear only when it would hold. Either the cells that parted
+    are on average nearer than when they did. Or the load has gone: the tension round the tear is
+    under 3/4 of the strength, and its mean over the sheet under 3/4 of what it was at the break.
+    A sheet that has parted wholly heals only in the first way, and a junction that breaks twice
+    under one load only in the second.
 
     Args:
         tension: The strength, in force per length, or the name of cell data. A junction takes
@@ -63,23 +65,16 @@ class Rupture(TopologyEvent):
         """Add the marks of tears, so that every frame has them."""
         add_tear_marks(tissue.surface.cell_data)
         if not (memory := tissue.memory_of(self)):
-            memory.update(step=0.0, ready=-math.inf, broken=[])
+            memory.update(step=0.0, ready=-math.inf, broken={}, failed={})
             _remember(memory, tissue.surface, -math.inf, -math.inf)
 
-    def _loads(self, tissue: "Tissue") -> tuple[Array, Array]:
-        """Give each edge's tension over its strength, and the same for the edge's own direction."""
-        surface, edges = tissue.surface, tissue.surface.edges
-        along = unit_vectors(surface.edge_vectors)
-        across = unit_vectors(np.cross(surface.cell_normals[edges].sum(axis=1), along))
-        frames = np.stack([along, across], axis=1)
-        flat = frames @ tissue.stress()[edges].mean(axis=1) @ frames.swapaxes(1, 2)
-        # Mohr's circle, whose angles are twice those in the sheet.
-        circle = flat[:, 0, 0] - flat[:, 1, 1] + 1j * (flat[:, 0, 1] + flat[:, 1, 0])
-        turn = np.maximum(np.abs(np.angle(circle)) - 2 * _SECTOR, 0.0)
-        tensions = (flat[:, 0, 0] + flat[:, 1, 1] + np.abs(circle) * np.cos(turn)) / 2
-        strengths = np.broadcast_to(self.values("tension", surface), surface.n_cells)[edges]
-        strengths = np.where(tissue.held[edges].all(axis=1), np.inf, strengths.min(axis=1))
-        return tensions / strengths, flat[:, 0, 0] / strengths
+    def _strengths(self, tissue: "Tissue", pairs: Array) -> Array:
+        strengths = np.broadcast_to(self.values("tension", tissue.surface), tissue.n_cells)
+        return np.where(tissue.held[pairs].all(axis=1), np.inf, strengths[pairs].min(axis=1))
+
+    def _loads(self, tissue: "Tissue") -> Array:
+        """Give each edge's tension, and that in its own direction, over its strength."""
+        return _tensions(tissue) / self._strengths(tissue, tissue.surface.edges)
 
     def _recoil_time(self, tissue: "Tissue") -> float:
         """Give the time in which the cells round an edit make room for it."""
@@ -117,7 +112,8 @@ class Rupture(TopologyEvent):
         shares = (peaks - before) / (np.abs(1 - peaks) + _OVERSHOOT) * 2
         fastest = shares.max(initial=0.0, where=(peaks <= 1) & (shares > 0))
         memory.update(step=dt / fastest if fastest else math.inf, is_refused=False)
-        memory["broken"] = _still_broken(tissue, memory)
+        memory["broken"], load = _still_broken(surface, memory), peaks.mean()
+        memory["failed"] = {pair: at for pair, at in memory["failed"].items() if load > _SLACK * at}
         _remember(memory, surface, peaks, ready)
         is_due = (loads > 1) & (np.maximum(ready[surface.edges].max(axis=1), memory["ready"]) < now)
         is_unsettled = tissue.integrator.stays_at_rest and np.isnan(before).any()
@@ -126,38 +122,69 @@ class Rupture(TopologyEvent):
         # Rounding settles the ties of an even stress alike in any units.
         order = np.lexsort((-direct.round(9), -loads.round(9)))
         order = order[loads[order] > 0]
-        if broken := _break_one(surface, surface.edges[order], is_due[order]):
+        means = _piece_means(surface, _peaks(surface, _tensions(tissue)[0]))
+        ids, positions = surface.cell_ids.copy(), surface.positions.copy()
+        if rows := _break_one(surface, surface.edges[order], is_due[order]):
+            pair = tuple(sorted(ids[rows].tolist()))
+            length = np.linalg.norm(surface.nearest_image(np.diff(positions[rows], axis=0)))
+            # If it has healed and not held, the nearness of its cells is no guide.
+            memory["broken"][pair] = 0.0 if pair in memory["failed"] else length, means[rows[0]]
+            memory["failed"][pair] = load
             wait = self._recoil_time(tissue) / max(np.sum(loads[is_due] - 1), 1.0)
-            memory.update(ready=tissue.time + wait, step=0.0, broken=[*memory["broken"], broken])
+            memory.update(ready=tissue.time + wait, step=0.0)
             _remember(memory, surface, -math.inf, ready if len(ready) == surface.n_cells else 0.0)
-        memory["is_refused"] = not broken
+        memory["is_refused"] = not rows
 
     def longest_junctions(self, tissue: "Tissue") -> Array:
         """Keep each tear open for as long as it would break again if it healed."""
         surface, memory = tissue.surface, tissue.memory_of(self)
         limits = np.full(surface.n_cells, np.inf)
-        if not (broken := _still_broken(tissue, memory)):
+        if not (broken := _still_broken(surface, memory)):
             return limits
-        pairs = np.array([[surface.index_of(cell) for cell in item[:2]] for item in broken])
-        lengths = np.array([item[2] for item in broken])
+        pairs = np.array([[surface.index_of(cell) for cell in pair] for pair in broken])
+        lengths, old_means = np.array(list(broken.values())).T
         is_torn = surface.on_rim & (surface.cell_data[TORN] != 0)
         links = surface.edges[is_torn[surface.edges].all(axis=1)]
         tears = _graphs.components(links[:, 0], links[:, 1], surface.n_cells)
-        sides = tears[pairs]
-        opening, loads = np.zeros((2, surface.n_cells))
+        sides, peaks = tears[pairs], _peaks(surface, _tensions(tissue)[0])
+        opening, tips = np.zeros((2, surface.n_cells))
         gaps = np.linalg.norm(vectors_between(surface, *pairs.T), axis=1)
         np.add.at(opening, sides, (gaps - lengths)[:, None])
-        np.maximum.at(loads, tears, _peaks(surface, self._loads(tissue)[0]))
+        np.maximum.at(tips, tears, peaks)
+        # A tear may relieve its own tips, so the load on the whole piece must have fallen too.
+        is_taut = _piece_means(surface, peaks)[pairs[:, 0]] > _SLACK * old_means
+        is_taut |= tips[sides[:, 0]] > _SLACK * self._strengths(tissue, pairs)
         # Sides that no longer meet at a tip are slack however far they are pulled apart.
-        loads[sides[sides[:, 0] != sides[:, 1]]] = np.inf
-        is_open = ((opening >= 0) & (loads > _SLACK)) | (tissue.time <= memory["ready"])
+        is_taut |= sides[:, 0] != sides[:, 1]
+        is_open = (opening >= 0) & np.isin(range(surface.n_cells), sides[is_taut])
+        is_open |= tissue.time <= memory["ready"]
         np.minimum.at(limits, sides, _PRESSED * lengths[:, None])
         return np.where(is_open, limits, np.inf)[tears]
 
 
-def _peaks(surface: Surface, loads: Array) -> Array:
-    """Give each cell the greatest load on its junctions."""
-    np.maximum.at(peaks := np.zeros(surface.n_cells), surface.edges, loads[:, None])
+def _tensions(tissue: "Tissue") -> Array:
+    """Give the tension across each edge's junction, and that along the edge, (2, n_edges)."""
+    surface, edges = tissue.surface, tissue.surface.edges
+    along = unit_vectors(surface.edge_vectors)
+    across = unit_vectors(np.cross(surface.cell_normals[edges].sum(axis=1), along))
+    frames = np.stack([along, across], axis=1)
+    flat = frames @ tissue.stress()[edges].mean(axis=1) @ frames.swapaxes(1, 2)
+    # Mohr's circle, whose angles are twice those in the sheet.
+    circle = flat[:, 0, 0] - flat[:, 1, 1] + 1j * (flat[:, 0, 1] + flat[:, 1, 0])
+    turn = np.maximum(np.abs(np.angle(circle)) - 2 * _SECTOR, 0.0)
+    most = (flat[:, 0, 0] + flat[:, 1, 1] + np.abs(circle) * np.cos(turn)) / 2
+    return np.array([most, flat[:, 0, 0]])
+
+
+def _piece_means(surface: Surface, values: Array) -> Array:
+    """Give each cell the mean of some values over its piece of the sheet."""
+    pieces = _graphs.components(surface.edges[:, 0], surface.edges[:, 1], surface.n_cells)
+    return (np.bincount(pieces, values) / np.bincount(pieces))[pieces]
+
+
+def _peaks(surface: Surface, values: Array) -> Array:
+    """Give each cell the greatest value on its edges, or 0."""
+    np.maximum.at(peaks := np.zeros(surface.n_cells), surface.edges, values[:, None])
     return peaks
 
 
@@ -172,31 +199,29 @@ def _remember(memory: dict[str, Any], surface: Surface, loads: Any, ready: Any) 
     memory.update(ids=surface.cell_ids.copy(), neighbourhoods=_neighbourhoods(surface), cells=cells)
 
 
-def _break_one(surface: Surface, taut: Array, is_due: Array) -> tuple[int, int, float] | None:
-    """Tear the first of the edges that are due. Give its cells' ids and its length."""
+def _break_one(surface: Surface, taut: Array, is_due: Array) -> list[int] | None:
+    """Tear the first of the edges that are due, and give the rows that its cells had."""
     costly: list[list[int]] = []
 
-    def first_of(edges: Any, may_lose_cells: bool) -> tuple[int, int, float] | None:
+    def first_of(edges: list[list[int]], may_lose_cells: bool) -> list[int] | None:
         for i, j in edges:
-            length = np.linalg.norm(vectors_between(surface, [i], [j])).item()
-            broken = surface.id_of(i), surface.id_of(j), length
             try:
                 surface.tear(i, j, may_lose_cells)
-                return broken
+                return [i, j]
             except EditRefusedError:
                 continue
             except MeshError:
                 costly.append([i, j])
         return None
 
-    if broken := first_of(taut[is_due].tolist(), False):
-        return broken
+    if rows := first_of(taut[is_due].tolist(), False):
+        return rows
     # A cell keeps its last face if a junction that passes the pull on to it can give way.
     last, beside = costly.copy(), taut[np.isin(taut, costly).any(axis=1) & ~is_due]
     return first_of(beside.tolist(), False) or first_of(last, True)
 
 
-def _still_broken(tissue: "Tissue", memory: dict[str, Any]) -> list[tuple[int, int, float]]:
-    """List the broken junctions whose two cells are still on a rim."""
-    on_rim = set(tissue.surface.cell_ids[tissue.surface.on_rim].tolist())
-    return [item for item in memory["broken"] if on_rim.issuperset(item[:2])]
+def _still_broken(surface: Surface, memory: dict[str, Any]) -> dict[tuple[int, int], Any]:
+    """Give, by their ids, the pairs that parted and are on a rim: their length and load then."""
+    on_rim = set(surface.cell_ids[surface.on_rim].tolist())
+    return {pair: then for pair, then in memory["broken"].items() if on_rim.issuperset(pair)}

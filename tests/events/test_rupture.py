@@ -94,14 +94,31 @@ def test_a_crack_that_runs_into_a_pinned_rim_loses_no_cell_and_frees_none(seed):
     np.testing.assert_array_equal(tissue.surface.cell_ids[tissue.held], held)
 
 
+@pytest.mark.parametrize("relaxation_time", [None, 0.1])
+def test_a_junction_that_its_own_cells_overload_does_not_break_and_heal_for_ever(relaxation_time):
+    mesh = cs.meshes.jittered_sheet(8, 8, jitter=0.1)
+    tissue = cs.scenarios.epithelium(mesh, 1.0, 0.5, 0.5, relaxation_time=relaxation_time)
+    tissue.events.append(division := cs.events.Division(1e9))
+    tissue.relax()
+    division.divide(tissue, 20)
+    tissue.relax()
+    tissue.events += [Rupture(0.18), Fusion(0.6)]
+    steps = iter(range(100))
+    table = edits(tissue, 2.0, stop=lambda tissue: next(steps, None) is None)
+    assert tissue.time == 2.0 and table.time.max() < 1.5 and "meeting" in set(table.kind)
+
+
 def test_a_strip_that_has_parted_heals_when_it_is_let_go():
     tissue = strip(1)
-    tissue.events.append(Fusion(0.6))
+    tissue.events, tissue.processes = [*tissue.events, Fusion(0.6)], []
     box, area = np.array(tissue.surface.box), tissue.surface.rest.face_areas.sum()
-    rows = [[0, *box], [1, *box * 1.03], [2, *box * 1.03], [3, *box]]
-    tissue.processes = [cs.processes.Schedule("box", rows)]
-    assert set(edits(tissue, 2.0).kind) == {"rupture"} and topology(tissue.surface) == (1, 1, 0)
-    assert "rupture" not in set(edits(tissue, 4.0).kind) and topology(tissue.surface) == (1, 2, 0)
+    for start in (0.0, 0.2):
+        tissue.surface.box = tuple(box * 1.03)
+        assert set(edits(tissue, start + 0.1).kind) == {"rupture"}
+        assert topology(tissue.surface).rims == 1
+        tissue.surface.box = tuple(box)
+        assert "rupture" not in set(edits(tissue, start + 0.2).kind)
+        assert topology(tissue.surface) == (1, 2, 0)
     whole = tissue.surface.rest.face_areas.sum() + tissue.surface.cell_data["torn_area"].sum()
     assert whole == pytest.approx(area, rel=1e-12)
 
