@@ -176,18 +176,19 @@ class Problem:
         """The rigid motions in which the tissue would glide or spin for ever.
 
         An internal force that is no gradient leaves a small net force and torque, and so does a
-        matrix along which the tissue can slide. The shape is then at rest once only a rigid motion
+        support along which the tissue can slide. The shape is then at rest once only a rigid motion
         remains. A load from outside makes no such drift, and a wall out of reach may stop one.
         """
         x, inner, matrices, walls, others = self._start, *(list[ForceAt]() for _ in range(4))
         for name, force in self.forces.items():
-            if is_wall(force) or force.is_gradient:
-                kind = walls if is_wall(force) else others
+            if is_wall(force):
+                kind = walls
             elif force.is_isotropic:
-                kind = inner
+                kind = others if force.is_gradient else inner
             else:
                 with self.surface.displaced(x):
-                    kind = others if force.support_force(self.surface) is None else matrices
+                    is_load = force.support_force(self.surface) is None
+                kind = others if is_load else inner if force.is_gradient else matrices
             kind.append(partial(self.force, name))
         if not (inner or matrices) or (inner and not all(wall(x).any() for wall in walls)):
             return np.empty((0, 6))

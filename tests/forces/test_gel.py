@@ -2,6 +2,7 @@
 
 import copy
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,6 +37,29 @@ def test_the_force_is_the_gradient(kind, side):
     assert np.abs(gel.force(surface)).max() < 1e-12
     surface.positions += np.random.default_rng(0).normal(0, 0.05, surface.positions.shape)
     assert_is_gradient(gel, surface)
+
+
+@pytest.mark.parametrize("side", [copy.copy, inverted])
+@pytest.mark.parametrize("mesh", [cs.meshes.disc(3), cs.meshes.sphere(40)])
+def test_so_it_is_on_a_true_plane_or_sphere(mesh, side):
+    gel, surface = laid(Gel(1.0, 0.4), side(surface_of(mesh)))
+    surface.positions += np.random.default_rng(0).normal(0, 0.05, surface.positions.shape)
+    assert_is_gradient(gel, surface)
+
+
+def test_a_dented_sheet_that_may_slide_and_turn_comes_to_rest():
+    tissue = poked(film(cs.meshes.disc(6), 0.35), 0.0)
+    tissue.surface.cell_data["load"][[8, 50, 61]] = 1.0
+    assert tissue.relax(max_evaluations=5000)
+
+
+def test_a_run_file_names_it():
+    cs.io.write_mesh(cs.meshes.disc(2), "disc.off")
+    Path("run.toml").write_text(
+        '[mesh]\nfile = "disc.off"\n[[forces]]\ntype = "gel"\nyoung = 2\ndepth = 5'
+    )
+    gel = cs.io.read_run_file("run.toml")[0].terms["gel"]
+    assert (gel.young, gel.poisson, gel.depth) == (2, 0.5, 5)
 
 
 def test_it_passes_the_checks_of_a_force():

@@ -86,11 +86,11 @@ class Gel(Substrate):
         """Give springs and a tension, which match k at a wave of middling length."""
         from scipy import sparse
 
-        areas, n = surface.barycentric_areas, surface.n_cells
+        body, areas, n = self._body(surface), surface.barycentric_areas, surface.n_cells
         q = math.sqrt(2 * np.pi * _EXACT / (math.sqrt(areas.sum()) * surface.length_scale))
-        k = q / 2 + self._body(surface).excess(np.array([q]), *self._material).item()
+        k = q / 2 + body.excess(np.array([q]), *self._material).item()
         tension = laplacian(surface.faces, surface.face_sides, surface.face_areas) / q**2
-        ups = self._measure(surface, self._body(surface).centred(surface.positions)[0])[1]
+        ups = body.feet(body.centred(surface.positions)[0])[1]
         heights = sparse.csr_array((ups.ravel(), np.arange(3 * n), 3 * np.arange(n + 1)))
         return self._modulus * k / 2 * (heights.T @ (sparse.diags_array(areas) + tension) @ heights)
 
@@ -126,7 +126,8 @@ class Gel(Substrate):
         """
         body = self._body(surface)
         x, uncentred = body.centred(surface.positions)
-        (d, normals), (feet, ups, shrink) = self._measure(surface, x), body.feet(x)
+        d, ups, feet, shrink = body.feet(x)
+        d, normals = (d, ups) if body.is_exact else self._measure(surface, x)
         # On a sphere the height is the volume over each area, so that a core keeps its own.
         widening = 1 + d / body.radius
         w, normals = d * (1 + widening + widening**2) / 3, normals * widening[:, None] ** 2

@@ -16,6 +16,7 @@ from cellsheet.surface import Surface
 
 _LEAST_FLATNESS = 0.97  # The area seen from above, over the whole.
 _MOST_UNROUND = 0.1  # In radii.
+_EXACT = 1e-5  # In cell spacings: a shape this near a plane or a sphere is taken for one.
 _LEVEL = 1.25  # The grid is laid anew when the sheet or its cells change size by this factor.
 _PITCH, _PADDING = 0.7, 2.2  # In cell spacings, and in widths of the sheet.
 _POLE = np.array([0.37, 0.53, 0.71]) / math.hypot(0.37, 0.53, 0.71)  # No mesh has a cell here.
@@ -70,15 +71,21 @@ class Plane:
         self._axes = np.eye(3)[:2] if first.box else np.concatenate(tangents(up[None]))
         self._widths = np.ptp(self._axes @ first.positions.T, axis=1)
         self._periods = first.wrapping[:2]
-        self.has_rim = not all(self._periods)
+        self.has_rim, heights = not all(self._periods), np.einsum("ij,j->i", first.positions, up)
+        self._height, self.is_exact = heights.mean(), np.ptp(heights) < _EXACT * self._spacing
 
     def centred(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Give the positions as the gel sees them, and what takes a gradient back from those."""
         return x, lambda gradient: gradient
 
-    def feet(self, x: Array) -> tuple[Array, Array, Array | float]:
-        """Give points over the gel, its normals there, and how far they go as the cells do."""
-        return x, np.tile(self._up, (len(x), 1)), 1.0
+    def feet(self, x: Array) -> tuple[Array, Array, Array, Array | float]:
+        """Give the cells' heights, the normals, the feet, and how far those go as the cells do."""
+        return (
+            np.einsum("ij,j->i", x, self._up) - self._height,
+            np.tile(self._up, (len(x), 1)),
+            x,
+            1.0,
+        )
 
     def chart(self, x: Array) -> tuple[Array, Array]:
         """Give two coordinates of each cell, (2, n), and their gradients, (2, n or 1, 3)."""
@@ -123,7 +130,8 @@ class Ball:
     def __init__(self, first: Surface) -> None:
         self._centre = _sphere_fit(first.positions)[0]
         arms, self._spacing = first.positions - self._centre, first.length_scale
-        self._size = float(np.linalg.norm(arms, axis=1).mean())
+        radii = np.linalg.norm(arms, axis=1)
+        self._size, self.is_exact = float(radii.mean()), np.ptp(radii) < _EXACT * self._spacing
         self.radius = math.copysign(self._size, np.sum(arms * first.cell_normals))  # < 0: a cavity.
         self._frame = np.concatenate([*tangents(_POLE[None]), _POLE[None]])
 
@@ -133,10 +141,11 @@ class Ball:
         centre, by_centre = _sphere_fit(x)
         return x + (self._centre - centre), lambda g: g - by_centre(np.einsum("ij->j", g))
 
-    def feet(self, x: Array) -> tuple[Array, Array, Array | float]:
+    def feet(self, x: Array) -> tuple[Array, Array, Array, Array | float]:
         arms = x - self._centre
         shrink = self._size / np.sqrt(np.einsum("ij,ij->i", arms, arms))[:, None]
-        return arms * shrink, arms * (shrink / self.radius), shrink
+        heights = self.radius * (1 / shrink[:, 0] - 1)
+        return heights, arms * (shrink / self.radius), arms * shrink, shrink
 
     def chart(self, x: Array) -> tuple[Array, Array]:
         u, v, w = np.einsum("aj,ij->ai", self._frame, x - self._centre)
