@@ -38,7 +38,7 @@ def buckling(depth, columns, seed=0):
     """Compress a strip. Give its wavelength, critical stress and log strain, over theory's."""
     tissue = film(cs.meshes.jittered_sheet(columns, 4, seed=seed), depth=depth)
     (length, width), (wavelength, strain) = tissue.surface.box, WRINKLES[depth]
-    shares, rates, stresses = [1.0, 0.96], [], []
+    shares, rates, stresses = [1.02, 0.99], [], []
     for share in shares:
         tissue.surface.box = length * math.exp(-share * strain), width
         rates.append((modes := tissue.modes(1)).rates[0])

@@ -91,6 +91,13 @@ def test_wavelength_and_critical_strain(depth, columns):
     assert stress == pytest.approx(1, abs=0.01)
 
 
+def test_close_modes_are_found_on_a_long_incompressible_layer():
+    tissue = film(cs.meshes.jittered_sheet(400, 4), depth=2.0)
+    tissue.surface.box = 380.0, tissue.surface.box[1]
+    sine, cosine = tissue.modes(2).rates
+    assert sine == pytest.approx(cosine, rel=0.01)
+
+
 @pytest.mark.parametrize("periodic", [True, False])
 def test_a_point_load(periodic):
     mesh = cs.meshes.jittered_sheet(36, 42, periodic=periodic)

@@ -19,6 +19,7 @@ _EQUAL = 100  # Rates that differ by fewer tolerances get orthogonal shapes.
 _SPARE = 2  # Further modes that are sought, so that the last complex pair is whole.
 _FEW_ENTRIES = 200
 _MOST_ITERATIONS, _ITERATIONS_PER_SHIFT = 200, 12
+_WITH_STAND_INS = 10  # Times as many, since the factors are then only approximate.
 _APPROACH = 100  # How many times nearer to the rates a new shift may be.
 
 
@@ -75,7 +76,8 @@ def _lowest_eigenpairs(stiffness: "Stiffness", count: int) -> tuple[Array, Array
     width = size if size < max(_FEW_ENTRIES, 3 * kept) else block
     loads = np.random.default_rng(0).normal(size=(len(roots), width))
     basis = images = np.empty((len(roots), 0))
-    for iteration in range(1, _MOST_ITERATIONS + 1):
+    most = _MOST_ITERATIONS * (_WITH_STAND_INS if stiffness.stand_ins else 1)
+    for iteration in range(1, most + 1):
         new, known = roots * solver.solve(roots * loads), np.hstack([rigid, basis])
         for _ in range(2):
             new = np.linalg.qr(new - known @ (known.T @ new))[0]
@@ -104,7 +106,7 @@ def _lowest_eigenpairs(stiffness: "Stiffness", count: int) -> tuple[Array, Array
             lowest = np.linalg.qr(vectors[:, :kept])[0]
             basis, images = basis @ lowest, images @ lowest
     raise SimulationError(
-        f"only {found} of {count} modes were found in {_MOST_ITERATIONS} iterations: the rates "
+        f"only {found} of {count} modes were found in {most} iterations: the rates "
         f"near {rates[found].real:.3g} do not separate. Ask for fewer modes, or look for a force "
         "that is far from a gradient"
     )

@@ -22,8 +22,9 @@ class Stiffness:
     """A problem, linearised at some positions. Vectors are flat: x, y and z of each free cell.
 
     Attributes:
-        matrix: Minus the Jacobian of the net force. It need not be symmetric. A force's
-            `sparse_stiffness` stands in for its share, which `times` and `solver` correct.
+        matrix: Minus the Jacobian of the net force. It need not be symmetric.
+        stand_ins: Each force's `sparse_stiffness` that is in the matrix in place of its share, with
+            its true derivative. `times` and `solver` correct for them.
         free: Whether each cell is free to move, (n_cells,).
         friction: The friction of each entry of a vector.
         size: The number of directions in which cells are free. One in which a cell is guided has
@@ -33,7 +34,7 @@ class Stiffness:
     def __init__(self, problem: "Problem", positions: Array) -> None:
         self._problem, self._positions = problem, positions.copy()
         self.free, self.friction = problem.free, np.repeat(problem.friction, 3)
-        self._stand_ins: list[tuple[Any, DirectionalDerivative]] = []
+        self.stand_ins: list[tuple[Any, DirectionalDerivative]] = []
         total = Matrix.of(sparse.csr_array((positions.size, positions.size)))
         with problem.surface.displaced(self._positions):
             # Each force is differentiated by itself, since each has its own sparsity.
@@ -63,7 +64,7 @@ class Stiffness:
     def times(self, moves: Array) -> Array:
         """Give the true stiffness times each column."""
         product = self.matrix @ moves
-        if self._stand_ins:
+        if self.stand_ins:
             product += np.column_stack([self._correction(column) for column in moves.T])
         return product
 
@@ -73,7 +74,7 @@ class Stiffness:
             return self._correction(moves.real) + 1j * self._correction(moves.imag)
         whole, size = np.zeros(self._positions.size), np.abs(moves).max() or 1.0
         whole[self._entries] = self.free_part(moves) / size
-        errors = (along(whole).ravel() + matrix @ whole for matrix, along in self._stand_ins)
+        errors = (along(whole).ravel() + matrix @ whole for matrix, along in self.stand_ins)
         return -size * self.free_part(np.asarray(sum(errors))[self._entries])
 
     def solver(self, rate: complex = 0.0) -> Solver:
@@ -82,7 +83,7 @@ class Stiffness:
         A load's net force and torque are borne by the friction, as when a free tissue drifts.
         """
         shifted = self.matrix.plus_diagonal(rate * self.friction)
-        if self._stand_ins:
+        if self.stand_ins:
             return CorrectedSolver(shifted, self.rigid_modes * self.friction, self._correction)
         return Solver(shifted, self.rigid_modes * self.friction)
 
@@ -106,7 +107,7 @@ class Stiffness:
         directional = DirectionalDerivative(force_at, self._positions, steps, central=True)
         force = self._problem.forces[name]
         if force.is_gradient and (stand_in := force.sparse_stiffness(surface)) is not None:
-            self._stand_ins.append((stand_in, directional))
+            self.stand_ins.append((stand_in, directional))
             return -Matrix.of(stand_in)
         try:
             return jacobian(directional, surface, totals=totals)

@@ -41,7 +41,8 @@ class Gel(Substrate):
     The longest waves need a choice. A periodic sheet would sink into a half-space without end, so
     its mean height is held such that one load in a square box sinks as a lone load does. A sheet
     with a rim sinks as a whole like a round punch of its area, and k is only approximate within a
-    wavelength of a rim. A core moves with its shell, and so bears no net load.
+    wavelength of a rim. It tilts 30% more easily than that punch. A core moves with its shell, and
+    so bears no net load. A shell may be up to 10% off a sphere, and k is then off by as much.
 
     Args:
         young: Young's modulus E, in force per area.
@@ -145,12 +146,15 @@ class Gel(Substrate):
         amounts = np.array([areas * w, areas, areas * w * w])
         fields = body.filtered(spread(nodes, values, amounts, grid.counts), gains, grid)
         (by_heights, by_cover, by_squares), *tilts = gathered(nodes, values, slopes, fields)
-        # The gel beyond a rim adds springs, which sum to the stiffness of a punch.
+        # The gel beyond a rim adds springs, which sum to the stiffness of a punch. Some are even,
+        # and the rest follow the part of J that finds no cell.
         punch, bare = body.has_rim * 2 * math.sqrt(area / np.pi), gains[1].flat[0] - by_cover
         total = np.sum(areas * bare) if punch else 1.0
         even, share = (1 - _NEAR_RIM) * punch / area, _NEAR_RIM * punch / total
         of_even, of_share = even * amounts[2].sum() / 2, share * np.sum(amounts[2] * bare) / 2
         own = (by_cover + springs + even + share * bare) * w
+        energy = float(np.sum(amounts[0] * (by_heights + own))) / 2
+        # The gradient has three terms: by the areas, by the heights, and by the places.
         by_area = w * (by_heights + own / 2) + (1 - share) * by_squares / 2
         by_area += (of_share - of_even) / (2 * area) * np.sign(areas)
         by_area += of_share / total * (by_cover - bare)
@@ -160,5 +164,4 @@ class Gel(Substrate):
         partners[1] += 2 * of_share / total * areas
         for tilt, scale, way in zip(tilts, density, by_place, strict=True):
             gradient += scale * np.sum(partners * tilt, axis=0)[:, None] * way
-        energy = float(np.sum(amounts[0] * (by_heights + own))) / 2
         return self._modulus * energy, self._modulus * uncentred(gradient)
