@@ -92,8 +92,8 @@ def test_wavelength_and_critical_strain(depth, columns):
 
 
 def test_close_modes_are_found_on_a_long_incompressible_layer():
-    tissue = film(cs.meshes.jittered_sheet(400, 4), depth=2.0)
-    tissue.surface.box = 380.0, tissue.surface.box[1]
+    tissue = film(cs.meshes.jittered_sheet(700, 4), depth=2.0)
+    tissue.surface.box = 665.0, tissue.surface.box[1]
     sine, cosine = tissue.modes(2).rates
     assert sine == pytest.approx(cosine, rel=0.01)
 
