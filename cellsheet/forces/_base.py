@@ -187,11 +187,11 @@ class Force(Component):
         """
         return None
 
-    def advance(self, surface: Surface, dt: float) -> None:
+    def advance_state(self, surface: Surface, dt: float) -> None:
         """Change the cell data that it remembers, for a time `dt`, as a process would."""
 
-    def max_step(self, surface: Surface) -> float:
-        """Give the longest `dt` for which `advance` is accurate."""
+    def longest_advance(self, surface: Surface) -> float:
+        """Give the longest `dt` for which `advance_state` is accurate."""
         return math.inf
 
     def refuses_state(self, surface: Surface) -> str | None:

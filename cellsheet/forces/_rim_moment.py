@@ -44,8 +44,8 @@ class RimMoment(Force):
         At a mirror the normal is an axis × the chord between the cell's neighbours on the rim.
         Those axes come third, and are 0 where the normal is fixed.
         """
-        fixed: Any = surface.on_rim & ~free_marks(surface.cell_data) & self._is_clamped
-        marks = [mirror.holds_cells(surface) for mirror in self._mirrors]
+        fixed = surface.on_rim & ~free_marks(surface.cell_data) & self._is_clamped
+        marks = [np.asarray(mirror.holds_cells(surface)) for mirror in self._mirrors]
         rows = np.flatnonzero(np.any([fixed, *marks], axis=0) & surface.on_rim)
         normals, axes = kept[rows], np.zeros((len(rows), 3))
         for mirror, on_it in zip(self._mirrors, marks, strict=True):

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class AdvanceForces(Process):
-    """Calls each force's `advance`. A tissue adds it by itself once a force defines that."""
+    """Calls each force's `advance_state`. A tissue adds it by itself once a force has one."""
 
     limits_own_step = True
 
@@ -20,10 +20,10 @@ class AdvanceForces(Process):
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give the shortest step that a force asks for."""
-        steps = (force.max_step(tissue.surface) for force in tissue.terms.values())
+        steps = (force.longest_advance(tissue.surface) for force in tissue.terms.values())
         return min(steps, default=math.inf)
 
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Advance the forces by `dt`."""
         for force in tissue.terms.values():
-            force.advance(tissue.surface, dt)
+            force.advance_state(tissue.surface, dt)

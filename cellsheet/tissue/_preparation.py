@@ -15,6 +15,7 @@ from cellsheet.forces import Force
 from cellsheet.processes import AdvanceForces, Process
 from cellsheet.surface import Surface, conserve, link_forces, rest_table, set_edit_checkers
 from cellsheet.tissue._first_draws import noting_draws
+from cellsheet.tissue._holds import defining
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._reuse import binding, prepare_first
 
@@ -56,8 +57,7 @@ def bind_parts(tissue: "Tissue", internals: Internals, added: Iterable[Any] = ()
             with suppress(ParameterError):  # Its cell data may be set next.
                 _prepare_part(tissue, internals, part)
             conserve(tissue.surface, _diluted_fields(tissue))
-    advances = {type(part).advance for part in parts_of(tissue) if isinstance(part, Force)}
-    if advances - {Force.advance} and AdvanceForces not in map(type, tissue.processes):
+    if defining(tissue, "advance_state") and AdvanceForces not in map(type, tissue.processes):
         tissue.processes.append(AdvanceForces())
 
 

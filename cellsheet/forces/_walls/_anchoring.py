@@ -86,7 +86,7 @@ class Anchoring(Force):
 
     def prepare(self, surface: Surface) -> None:
         """Anchor the cells that have come to touch the wall."""
-        self.advance(surface, 0.0)
+        self.advance_state(surface, 0.0)
 
     def _bonds(self, surface: Surface, among: Array) -> tuple[Array, Array, Array, Array, Array]:
         """Give the chosen cells among some, with their lifts, springs, shifts and normals."""
@@ -100,11 +100,11 @@ class Anchoring(Force):
         shifts -= normals * np.einsum("ij,ij->i", shifts, normals)[:, None]
         return cells, lifts, springs, shifts, normals
 
-    def max_step(self, surface: Surface) -> float:
+    def longest_advance(self, surface: Surface) -> float:
         """Give a small share of the time in which the quickest anchor slips."""
         return _SHARE_OF_TIME * float(self.values("time", surface).min())
 
-    def advance(self, surface: Surface, dt: float) -> None:
+    def advance_state(self, surface: Surface, dt: float) -> None:
         """Let the anchors slip, release the cells that have left, and anchor those that touch."""
         data, wall = surface.cell_data, self._wall(surface)
         if self._marks not in data:
