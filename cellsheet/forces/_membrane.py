@@ -14,7 +14,7 @@ from cellsheet.errors import ParameterError
 from cellsheet.forces._base import Force
 from cellsheet.forces._elasticity import face_mean
 from cellsheet.surface import Surface, carried_axes, checked_axis, read_only, rest_table
-from cellsheet.surface._rest import _slots as rest
+from cellsheet.surface import rest_slots as rest
 
 # Each slot's rest metric and fibre, and the cells' shear, area and fibre moduli and stiffening.
 _Material = tuple[Array, Array, Array, Array, Array, Array]

@@ -45,13 +45,14 @@ class RimMoment(Force):
         Those axes come third, and are 0 where the normal is fixed.
         """
         fixed = surface.on_rim & ~free_marks(surface.cell_data) & self._is_clamped
-        marks = [np.asarray(mirror.holds_cells(surface)) for mirror in self._mirrors]
+        marks = [mirror.holds_cells(surface) for mirror in self._mirrors]
         rows = np.flatnonzero(np.any([fixed, *marks], axis=0) & surface.on_rim)
         normals, axes = kept[rows], np.zeros((len(rows), 3))
         for mirror, on_it in zip(self._mirrors, marks, strict=True):
             way, own = mirror.held_direction(surface), on_it[rows] & ~fixed[rows]
             # Where two mirrors meet, the normal lies in both.
-            is_second, chords = axes.any(axis=1), np.subtract(*_rim_spokes(surface, rows))
+            is_second = np.count_nonzero(axes, axis=1) > 0
+            chords = np.subtract(*_rim_spokes(surface, rows))
             across = np.cross(way, np.where(is_second[:, None], axes, chords))[own]
             sides = np.sign((across * surface.cell_normals[rows[own]]).sum(axis=1))
             scales = (sides / np.linalg.norm(across, axis=1).clip(1e-300))[:, None]
