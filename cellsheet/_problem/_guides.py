@@ -18,9 +18,9 @@ class Guides(NamedTuple):
 
     @classmethod
     def of(cls, holds: Sequence[tuple[Array, Array]]) -> "Guides":
-        """Combine pairs of a mark for each cell and a unit vector."""
+        """Combine pairs of a mark for each cell and a projection, (3, 3)."""
         rows = np.flatnonzero(np.any([marks for marks, _ in holds], axis=0))
-        sums = np.sum([marks[rows, None, None] * np.outer(way, way) for marks, way in holds], 0)
+        sums = np.sum([marks[rows, None, None] * way for marks, way in holds], 0)
         sizes, axes = np.linalg.eigh(sums)
         return cls(rows, (axes * (sizes > _PARALLEL)[:, None]) @ axes.swapaxes(1, 2))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsheet._parts import Parameter
 from cellsheet._support import Array, _graphs
-from cellsheet.errors import EditRefusedError, MeshError
+from cellsheet.errors import EditRefusedError, MeshError, SimulationError
 from cellsheet.events._base import TopologyEvent, at_once
 from cellsheet.surface import TORN, Surface, add_tear_marks, unit_vectors, vectors_between
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _OVERSHOOT = 0.002  # How far a step may take a junction beyond its strength, as a share of that.
 _SECTOR = math.radians(30)  # Six junctions share the directions round a cell.
 _SLACK = 0.75  # The share to which tension must fall before a tear that gapes may heal.
+_MOST_RELAPSES = 10
 _PRESSED = 0.75  # Of the shortest edge that broke: so short a new one is under no tension.
 
 
@@ -112,6 +113,8 @@ class Rupture(TopologyEvent):
         shares = (peaks - before) / (np.abs(1 - peaks) + _OVERSHOOT) * 2
         fastest = shares.max(initial=0.0, where=(peaks <= 1) & (shares > 0))
         memory.update(step=dt / fastest if fastest else math.inf, is_refused=False)
+        if memory["broken"]:
+            memory["open_until"] = tissue.time
         memory["broken"], load = _still_broken(surface, memory), peaks.mean()
         memory["failed"] = {pair: at for pair, at in memory["failed"].items() if load > _SLACK * at}
         _remember(memory, surface, peaks, ready)
@@ -125,6 +128,7 @@ class Rupture(TopologyEvent):
         means = _piece_means(surface, _peaks(surface, _tensions(tissue)[0]))
         ids, positions = surface.cell_ids.copy(), surface.positions.copy()
         if rows := _break_one(surface, surface.edges[order], is_due[order]):
+            self._count_relapses(tissue)
             pair = tuple(sorted(ids[rows].tolist()))
             length = np.linalg.norm(surface.nearest_image(np.diff(positions[rows], axis=0)))
             # If it has healed and not held, the nearness of its cells is no guide.
@@ -134,6 +138,19 @@ class Rupture(TopologyEvent):
             memory.update(ready=tissue.time + wait, step=0.0)
             _remember(memory, surface, -math.inf, ready if len(ready) == surface.n_cells else 0.0)
         memory["is_refused"] = not rows
+
+    def _count_relapses(self, tissue: "Tissue") -> None:
+        """Stop a run in which the sheet tears again each time that it has healed."""
+        if (memory := tissue.memory_of(self))["broken"]:
+            return
+        is_at_once = tissue.time - memory.get("open_until", -math.inf) < 5 * at_once(tissue)
+        memory["relapses"] = memory.get("relapses", 0) + 1 if is_at_once else 0
+        if memory["relapses"] > _MOST_RELAPSES:
+            raise SimulationError(
+                f"at t = {tissue.time:.6g} the sheet tears as soon as it has healed, again and "
+                "again, since its load comes back at once. A LumenPressure does so: use a Pump "
+                "with a VolumeConstraint, which takes time to refill, or leave out Fusion"
+            )
 
     def longest_junctions(self, tissue: "Tissue") -> Array:
         """Keep each tear open for as long as it would break again if it healed."""

@@ -119,7 +119,7 @@ class Force(Component):
         return None
 
     def held_direction(self, surface: Surface) -> Array | None:
-        """Give the one direction, (3,), in which it holds those cells; or None for all."""
+        """Give the direction in which it holds them, (3,), or two such, (2, 3); or None for all."""
         return None
 
     def held_shift(self, surface: Surface) -> Array | None:

@@ -37,15 +37,20 @@ def volume_gradient(surface: Surface) -> Array:
         return surface.volume_gradient
 
     def compute() -> Array:
-        (cells, ahead, rims), x = _rims(surface), surface.positions
-        counts, result = np.bincount(rims)[:, None], area_vectors(surface).copy()
-        centres = (sums(rims, x[cells]) / counts)[rims]
-        thirds = np.cross(x[ahead] - centres, x[cells] - centres) / 6
-        result[cells] += thirds + (sums(rims, thirds) / counts)[rims]
-        result[ahead] += thirds
-        return result
+        return area_vectors(surface) + base_areas(surface, surface.positions)
 
     return surface.cached("lumen volume gradient", compute)
+
+
+def base_areas(surface: Surface, x: Array) -> Array:
+    """Share the bases' outward area vectors among the rim cells, if those were at `x`."""
+    (cells, ahead, rims), result = _rims(surface), np.zeros(x.shape)
+    counts = np.bincount(rims)[:, None]
+    centres = (sums(rims, x[cells]) / counts)[rims]
+    thirds = np.cross(x[ahead] - centres, x[cells] - centres) / 6
+    result[cells] += thirds + (sums(rims, thirds) / counts)[rims]
+    result[ahead] += thirds
+    return result
 
 
 def footprint_gradient(surface: Surface, normals: Array) -> Array:

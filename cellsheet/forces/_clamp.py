@@ -2,14 +2,23 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
+from cellsheet._parts import by_name
 from cellsheet._support import NAMED_AXES, Array, _checks
 from cellsheet.errors import ParameterError
 from cellsheet.forces._base import Force, outside_load
-from cellsheet.surface import Proposal, Surface, checked_axis, read_only, unit_vectors
+from cellsheet.surface import (
+    Proposal,
+    Surface,
+    checked_axis,
+    linked_forces,
+    read_only,
+    unit_vectors,
+)
 
 
 class Clamp(Force):
@@ -23,7 +32,7 @@ class Clamp(Force):
             the cell data, under the clamp's name.
         shift: The move, as three numbers. A `Schedule` of "clamp.shift" has rows [time, x, y, z].
         along: Hold only this direction, and let the cells slide across it: "x", "y", "z" or a
-            vector. The shift must be along it.
+            vector. Two letters, as "yz", hold two directions. The shift must lie in them.
         mirror: The same for cells of a rim that lies on a plane of symmetry with this normal. The
             sheet also bends there as if it went on into its mirror image.
 
@@ -64,7 +73,14 @@ class Clamp(Force):
         return self.mirror is not None
 
     def bind_to(self, surface: Surface) -> None:
-        """Store an array of marks as cell data, so that they follow the cells."""
+        """Take a name of its own, so that it never inherits that of a clamp that is let go."""
+        others = takewhile(lambda force: force is not self, linked_forces(surface))
+        if (name := [*by_name([*others, self], {})][-1]) != self.name:
+            self.name = name
+        self._store_marks(surface)
+
+    def _store_marks(self, surface: Surface) -> None:
+        """Put an array of marks into the cell data, so that they follow the cells."""
         if isinstance(self.cells, str):
             return
         marks = np.asarray(self.cells)
@@ -83,18 +99,21 @@ class Clamp(Force):
     def prepare(self, surface: Surface) -> None:
         """Check the cells, the direction and the shift."""
         shift, way = self.held_shift(surface), self.held_direction(surface)
-        if way is not None and np.abs(np.cross(shift, way)).max() > 1e-3 * np.abs(shift).max():
+        held = shift if way is None else shift @ np.atleast_2d(way).T @ np.atleast_2d(way)
+        if np.abs(held - shift).max() > 1e-3 * np.abs(shift).max():
             raise ParameterError(
-                f"Clamp: the shift {tuple(shift.tolist())} is not along the one direction that it "
+                f"Clamp: the shift {tuple(shift.tolist())} is not along the direction that it "
                 f"holds, {self.mirror or self.along}"
             )
         marks = self.holds_cells(surface)
+        if self.is_mirror and np.ndim(way) > 1:
+            raise ParameterError(f"Clamp: a mirror has one normal, not {self.mirror!r}")
         if self.is_mirror and marks.any() and not surface.on_rim[marks].any():
             raise ParameterError("Clamp: a mirror holds cells of a rim, and none is on one")
 
     def holds_cells(self, surface: Surface) -> Array:
         """Give the marks."""
-        self.bind_to(surface)
+        self._store_marks(surface)
         if self.cells not in surface.cell_data:
             unknown = _checks.unknown("cell data", self.cells, surface.cell_data)
             raise ParameterError(f"Clamp: cells: {unknown}")
@@ -104,7 +123,7 @@ class Clamp(Force):
         return marks != 0
 
     def held_direction(self, surface: Surface) -> Array | None:
-        """Give `along` or `mirror` as a unit vector."""
+        """Give `along` or `mirror` as a unit vector, or two."""
         given = self.mirror if self.is_mirror else self.along
         return None if given is None else _unit(given if isinstance(given, str) else tuple(given))
 
@@ -127,6 +146,8 @@ class Clamp(Force):
 
 @lru_cache
 def _unit(given: Any) -> Array:
+    if given in ("xy", "xz", "yz", "yx", "zx", "zy"):
+        return read_only(np.array([NAMED_AXES[letter] for letter in given]))
     if isinstance(given := checked_axis("Clamp: its direction", given), str):
         given = NAMED_AXES[_checks.choice("direction of Clamp", given, NAMED_AXES)]
     return read_only(unit_vectors(np.array(given)))

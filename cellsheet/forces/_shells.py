@@ -7,7 +7,13 @@ import numpy as np
 from cellsheet._problem import add_scaled
 from cellsheet._support import Array, _graphs
 from cellsheet.errors import MeshError
-from cellsheet.forces._bases import closed_mesh, footprint_gradient, sums, volume_gradient
+from cellsheet.forces._bases import (
+    base_areas,
+    closed_mesh,
+    footprint_gradient,
+    sums,
+    volume_gradient,
+)
 from cellsheet.forces._columns._measures import measures, measures_gradient
 from cellsheet.forces._flattening import add_flattening
 from cellsheet.kernels import jit
@@ -173,9 +179,12 @@ def add_pressure(surface: Surface, pressure: float | Array, out: Array) -> None:
 
 
 def base_gradient(surface: Surface) -> Array:
-    """Give the part of the volume's gradient that the bases pass on to the rims."""
-    gradient = volume_gradient(surface) - area_vectors(surface)
-    return gradient if surface.thickness is None else gradient * _sides(surface)[:, None]
+    """Give the push of a unit pressure on the bases, within the wall's inner surface, by cell."""
+    if (h := surface.thickness) is None:
+        return base_areas(surface, surface.positions)
+    sides = _sides(surface)[:, None]
+    inner = surface.positions - sides * h[:, None] / 2 * surface.cell_normals
+    return sides * base_areas(surface, inner)
 
 
 def thickness_slopes(surface: Surface, pressure: float | Array) -> Array:

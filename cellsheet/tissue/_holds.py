@@ -10,7 +10,7 @@ from cellsheet._support import Array, _checks
 from cellsheet.analysis import near_rim
 from cellsheet.errors import ParameterError
 from cellsheet.forces import Force, RimMoment, forget_slopes
-from cellsheet.surface import Surface, free_marks, unit_vectors
+from cellsheet.surface import Surface, free_marks
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -68,15 +68,17 @@ def held_by(force: Force, surface: Surface) -> Array | None:
 
 
 def direction_of(force: Force, surface: Surface) -> Array | None:
-    """Give a force's `held_direction`, checked."""
+    """Give a force's `held_direction` as the projection onto it, (3, 3)."""
     if (given := force.held_direction(surface)) is None:
         return None
-    return unit_vectors(_checks.vector(f"{type(force).__name__}.held_direction", given))
+    label = f"{type(force).__name__}.held_direction"
+    ways = np.array([_checks.vector(label, way) for way in np.atleast_2d(given)])
+    return np.linalg.pinv(ways) @ ways
 
 
 def held_part(vectors: Array, way: Array | None) -> Array:
     """Give the part of some vectors that lies along a held direction, or with None all."""
-    return vectors if way is None else (vectors @ way)[..., None] * way
+    return vectors if way is None else vectors @ way
 
 
 def mobilities(tissue: "Tissue", holders: Iterable[Force] | None = None) -> Array:

@@ -256,3 +256,11 @@ def test_rim_exchange_needs_a_rest_only_while_there_is_a_wound():
 
 def test_rupture_passes_the_check():
     assert cs.testing.check(Rupture(1e-3), in_units=lambda scale: Rupture(1e-3 / scale**2))
+
+
+def test_a_fixed_pressure_that_bursts_a_healing_cyst_is_named():
+    cyst = cs.scenarios.layer(cs.meshes.sphere(40, 20.0), 2.0, 2.0)
+    cyst.forces += [cs.forces.LumenPressure(0.05)]
+    cyst.events += [cs.events.Rupture(0.3), cs.events.Fusion(6.0)]
+    with pytest.raises(cs.errors.SimulationError, match="use a Pump"):
+        cyst.run(1.0)

@@ -311,3 +311,29 @@ def test_a_mirror_closes_the_lumen_of_a_shell_that_is_cut_in_half():
         assert tissue.relax()
         gains.append(np.linalg.norm(tissue.positions * (1, 0, 1), axis=1).mean() / width - 1)
     assert gains[1] == pytest.approx(gains[0], rel=0.03)
+    half.forces[-1].pressure = 0.002
+    half.relax()
+    radius = np.linalg.norm(half.positions[half.held] * (1, 0, 1), axis=1).mean()
+    push = 0.002 * np.pi * (radius - 0.25) ** 2
+    assert half.support_forces()["clamp"][1] == pytest.approx(push, rel=0.02)
+
+
+def test_two_held_directions_let_a_strip_narrow_and_keep_its_grips_level():
+    tissue = pulled("yz", shift=-1.0, bending=cs.bending.Plate(0.1))
+    tissue.run(1.0, integrator=AT_REST())
+    assert np.abs(tissue.positions[tissue.held, 2]).max() < 1e-12
+    assert -pull(tissue) == pytest.approx(np.pi**2 * 0.1 * 6 / 12**2, rel=0.1)  # Euler's load.
+
+
+def test_a_clamp_does_not_take_over_the_schedule_of_one_that_is_let_go():
+    mesh = strip()
+    y = mesh.vertices[:, 1]
+    ramp = cs.processes.Schedule("clamp.shift", [[0, 0, 0, 0], [1, 0, 0.1, 0]])
+    tissue = cs.Tissue(mesh, forces=[Membrane(1.0), Clamp(y == 12), Clamp(y == 0)])
+    tissue.processes += [ramp]
+    tissue.run(0.5)
+    del tissue.forces[1]
+    with pytest.raises(ParameterError, match=r"clamp\.shift"):
+        tissue.run(1.0)
+    tissue.processes.clear()
+    assert tissue.relax() and list(tissue.support_forces()) == ["held", "clamp_2"]
