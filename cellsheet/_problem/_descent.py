@@ -248,8 +248,13 @@ class Descent:
         raise self._failure("the cells keep moving", force)
 
     def _bears_loads(self, x: Array, force: Array) -> bool:
-        """Tell whether the forces from outside balance, however weak they are."""
-        outside = (name for name, term in self._problem.forces.items() if not term.is_isotropic)
+        """Tell whether the forces from outside balance, however weak. A dome's lumen is one."""
+        is_dome = self._problem.surface.has_rim
+        outside = (
+            name
+            for name, term in self._problem.forces.items()
+            if not term.is_isotropic or (is_dome and hasattr(term, "lumen_pressure"))
+        )
         loads = sum(np.abs(self._problem.force(name, x)).sum() for name in outside)
         return not loads or np.abs(force.sum(axis=0)).max() <= _SHARE_OF_MOVE / 3 * loads
 

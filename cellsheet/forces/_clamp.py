@@ -20,6 +20,8 @@ from cellsheet.surface import (
     unit_vectors,
 )
 
+_MOST_RAGGED, _MOST_LEAN = 4.0, 0.7  # Of a mirror's rim: in cell spacings, and as a sine.
+
 
 class Clamp(Force):
     """Holds some cells, and moves them by `shift` from where they lay when it was added.
@@ -78,6 +80,16 @@ class Clamp(Force):
         if (name := [*by_name([*others, self], {})][-1]) != self.name:
             self.name = name
         self._store_marks(surface)
+        if self.is_mirror and self.cells in surface.cell_data:
+            self.prepare(surface)
+            marks, way = self.holds_cells(surface) & surface.on_rim, self.held_direction(surface)
+            width = np.ptp(surface.positions[marks] @ way) / surface.length_scale
+            lean = np.abs(surface.cell_normals[marks] @ way).mean()
+            if width > _MOST_RAGGED or lean > _MOST_LEAN:
+                raise ParameterError(
+                    f"Clamp: the marked rim does not lie on a mirror with the normal {self.mirror}"
+                    ". It should be flat, and the sheet should meet it at right angles"
+                )
 
     def _store_marks(self, surface: Surface) -> None:
         """Put an array of marks into the cell data, so that they follow the cells."""
@@ -108,7 +120,7 @@ class Clamp(Force):
         marks = self.holds_cells(surface)
         if self.is_mirror and np.ndim(way) > 1:
             raise ParameterError(f"Clamp: a mirror has one normal, not {self.mirror!r}")
-        if self.is_mirror and marks.any() and not surface.on_rim[marks].any():
+        if self.is_mirror and not surface.on_rim[marks].any():
             raise ParameterError("Clamp: a mirror holds cells of a rim, and none is on one")
 
     def holds_cells(self, surface: Surface) -> Array:

@@ -214,11 +214,11 @@ class VolumeConstraint(_Lumen):
         strains, scales = self._strains(surface)
         return 0.0 - float(np.nansum(self.lumen_pressure(surface) * strains * scales)) / 2
 
-    def lumens(self, surface: Surface) -> tuple[Array, Array, Array]:
-        """Give each cell's lumen; and for each lumen, whether it is closed, and its K/V₀."""
+    def lumens(self, surface: Surface) -> tuple[Array, Array, Array, Array]:
+        """Give each cell's lumen and wetted area; and if each lumen is closed, and its K/V₀."""
         scales = self._strains(surface)[1]
         is_closed = ~open_lumens(surface) & ~np.isin(range(len(scales)), self._open)
-        return lumen_ids(surface), is_closed, self.stiffness / scales
+        return lumen_ids(surface), _shells.wetted_areas(surface), is_closed, self.stiffness / scales
 
     def add_fluid(self, surface: Surface, volumes: Array) -> None:
         """Add a volume to each lumen's V₀, as a `Pump` does."""

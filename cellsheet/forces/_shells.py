@@ -180,11 +180,28 @@ def add_pressure(surface: Surface, pressure: float | Array, out: Array) -> None:
 
 def base_gradient(surface: Surface) -> Array:
     """Give the push of a unit pressure on the bases, within the wall's inner surface, by cell."""
+    # The sheet that is stuck to a base is part of it.
+    stuck = _stuck_shares(surface, surface.face_areas[:, None] * surface.face_normals)
     if (h := surface.thickness) is None:
-        return base_areas(surface, surface.positions)
+        return base_areas(surface, surface.positions) + stuck
     sides = _sides(surface)[:, None]
     inner = surface.positions - sides * h[:, None] / 2 * surface.cell_normals
-    return sides * base_areas(surface, inner)
+    return sides * (base_areas(surface, inner) + stuck)
+
+
+def wetted_areas(surface: Surface) -> Array:
+    """Give each cell's area, less that of the faces which are stuck to a base."""
+    if not surface.has_rim:
+        return surface.barycentric_areas
+    return surface.barycentric_areas - _stuck_shares(surface, surface.face_areas[:, None])[:, 0]
+
+
+def _stuck_shares(surface: Surface, of_faces: Array) -> Array:
+    """Give each cell a third of the values of its faces that are wholly held, under a rim."""
+    lumens = lumen_ids(surface)
+    held = held_cells(surface) & (np.bincount(lumens, surface.on_rim) > 0)[lumens]
+    values = of_faces * held[surface.faces].all(axis=1)[:, None]
+    return sums(surface.faces.ravel(), np.repeat(values, 3, axis=0) / 3)
 
 
 def thickness_slopes(surface: Surface, pressure: float | Array) -> Array:

@@ -24,8 +24,10 @@ _SETTLED = 0.005  # A pressure within this share of its steady value allows long
 class Pump(Process):
     """Fluid enters each lumen by pumping or osmosis, and leaks out: dV/dt = kA (P - p) - L p.
 
-    A is the area of the lumen's cells and p is `tissue.lumen_pressure()`, which settles at
-    P kA / (kA + L). V is the `rest_volume` of the tissue's `VolumeConstraint`, whose stiffness must
+    A is the area of the lumen's cells, less any that is held down round a dome. p is
+    `tissue.lumen_pressure()`, and settles at P kA / (kA + L).
+
+    V is the `rest_volume` of the tissue's `VolumeConstraint`, whose stiffness must
     be far above P. A lumen that is cut or torn has no pressure, and fills again once it has closed.
 
     Args:
@@ -69,7 +71,7 @@ class Pump(Process):
         """Refuse a tissue in which no force holds the fluid."""
         fluid = self._fluid(tissue)
         fluid.prepare(tissue.surface)
-        fluid.add_fluid(tissue.surface, np.zeros(len(fluid.lumens(tissue.surface)[1])))
+        fluid.add_fluid(tissue.surface, np.zeros(len(fluid.lumens(tissue.surface)[2])))
 
     def max_step(self, tissue: "Tissue") -> float:
         """Give a share of the time in which the pressure settles, unless it has."""
@@ -78,8 +80,8 @@ class Pump(Process):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Let fluid flow for a time `dt`. The pressure does not overshoot, however long that is."""
         surface, memory, fluid = tissue.surface, tissue.memory_of(self), self._fluid(tissue)
-        lumens, is_closed, stiffness = fluid.lumens(surface)
-        intakes = self.values("permeability", surface) * surface.barycentric_areas
+        lumens, areas, is_closed, stiffness = fluid.lumens(surface)
+        intakes = self.values("permeability", surface) * areas
         sources = np.bincount(lumens, intakes * self.values("pressure", surface)) * is_closed
         conductances = (np.bincount(lumens, intakes) + self.leak) * is_closed
         flows = sources - conductances * np.nan_to_num(tissue.lumen_pressure())

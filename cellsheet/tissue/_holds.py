@@ -10,7 +10,7 @@ from cellsheet._support import Array, _checks
 from cellsheet.analysis import near_rim
 from cellsheet.errors import ParameterError
 from cellsheet.forces import Force, RimMoment, forget_slopes
-from cellsheet.surface import Surface, free_marks
+from cellsheet.surface import FREE_RIM, Surface, free_marks
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -37,6 +37,15 @@ def _held_by_rim(tissue: "Tissue") -> Array:
         last.clear()
         held = last[key] = near_rim(surface, depth, counted)
     return held
+
+
+def check_rim(tissue: "Tissue") -> None:
+    """Refuse a rim that is to be held, and that a cut has marked as free all round."""
+    if tissue.rim != "free" and tissue.surface.has_rim and not _held_by_rim(tissue).any():
+        raise ParameterError(
+            f"rim={tissue.rim!r} would hold nothing, since the mesh's cell data {FREE_RIM!r} marks "
+            "its whole rim as cut. Set that to False to hold the rim, or give rim='free'"
+        )
 
 
 def rim_moment(tissue: "Tissue") -> RimMoment | None:

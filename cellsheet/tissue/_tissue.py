@@ -23,7 +23,14 @@ from cellsheet.tissue import _read_outs
 from cellsheet.tissue._crossings import warn_of_crossings
 from cellsheet.tissue._equilibrium import Modes, RelaxResult, modes, relax
 from cellsheet.tissue._first_draws import draw_again, forget_draws
-from cellsheet.tissue._holds import RIMS, held_cells, measure_slopes, mobilities, rim_moment
+from cellsheet.tissue._holds import (
+    RIMS,
+    check_rim,
+    held_cells,
+    measure_slopes,
+    mobilities,
+    rim_moment,
+)
 from cellsheet.tissue._internals import Internals
 from cellsheet.tissue._lineage import Lineage
 from cellsheet.tissue._mechanics import displace
@@ -134,6 +141,7 @@ class Tissue(NoIdleAssignments):
         self._internals = Internals(Lineage.founded_by(self.surface))
         self._own_lists()
         self._prepare()
+        check_rim(self)
 
     if not TYPE_CHECKING:
 

@@ -180,7 +180,8 @@ def test_a_fit_finds_the_shift_and_the_poisson_ratio(along):
     truth = pulled(along, 0.4, shift=2.5)
     truth.relax()
     target = cs.fitting.Tracked(truth.positions, np.arange(91))
-    fit = cs.fit(pulled(along, 0.2, shift=0.5), target, vary=["clamp.shift", "poisson"])
+    (start := pulled(along, 0.2)).terms["clamp"].shift = [0, 1, 0]
+    fit = cs.fit(start, target, vary=["clamp.shift", "poisson"])
     assert fit.values["clamp.shift"] == pytest.approx([0, 2.5, 0], abs=1e-3)
     assert fit.values["poisson"] == pytest.approx(0.4, abs=1e-3)
 
@@ -211,6 +212,8 @@ def test_a_run_file_names_a_clamp(tmp_path):
         (lambda y: [Clamp(y == 0, along="w")], "direction"),
         (lambda y: [Clamp(y == 0, along="x", mirror="y")], "not both"),
         (lambda y: [Clamp(np.arange(91) == 45, mirror="y")], "cells of a rim"),
+        (lambda y: [Clamp(y == 0, mirror="x")], "does not lie on a mirror"),
+        (lambda y: [Clamp(y == 0, mirror="z")], "does not lie on a mirror"),
         (lambda y: [Clamp(y < 2, (0, 0.1, 0)), Clamp(y == 0)], "shares cell 0"),
     ],
 )
@@ -337,3 +340,10 @@ def test_a_clamp_does_not_take_over_the_schedule_of_one_that_is_let_go():
         tissue.run(1.0)
     tissue.processes.clear()
     assert tissue.relax() and list(tissue.support_forces()) == ["held", "clamp_2"]
+
+
+def test_a_held_rim_that_is_all_cut_is_refused():
+    shell = cs.Tissue(cs.meshes.sphere(100))
+    shell.ablate(shell.positions[:, 2] < 0)
+    with pytest.raises(ParameterError, match="would hold nothing"):
+        cs.Tissue(shell.mesh, rim="clamped")

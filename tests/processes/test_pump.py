@@ -116,3 +116,16 @@ def test_a_fit_of_one_shape_says_why_it_cannot_vary_a_pump():
     cyst = cs.Tissue(cs.meshes.sphere(50), forces=forces, processes=[cs.processes.Pump(1.0, 0.1)])
     with pytest.raises(cs.errors.ParameterError, match="acts over time"):
         cs.fit(cyst, cyst.mesh, vary=["pump.pressure"])
+
+
+@pytest.mark.parametrize("rings", [5, 8])
+def test_cells_that_are_held_down_round_a_dome_neither_pump_nor_bear_its_pressure(rings):
+    sheet = cs.scenarios.layer(cs.meshes.disc(rings), 1.0, 0.2)
+    held = np.linalg.norm(sheet.positions, axis=1) > 3.5
+    patch = sheet.surface.face_areas[~held[sheet.surface.faces].all(axis=1)].sum()
+    sheet.forces += [cs.forces.Clamp(held), cs.forces.VolumeConstraint(10.0)]
+    sheet.processes += [cs.processes.Pump(1.0, 0.1)]
+    sheet.run(1.0)
+    assert sheet.lumen_volume() == pytest.approx(0.1 * patch, rel=0.02)
+    push = sheet.support_forces()["clamp"][2]
+    assert push == pytest.approx(sheet.lumen_pressure() * patch, rel=0.02)

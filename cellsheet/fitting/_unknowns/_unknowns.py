@@ -88,7 +88,9 @@ class Unknowns:
             self._refuse_idle(name)
             users = [setting := find_setting(self._parts, name, [*data, GROWTH, AXIS])]
             key, given, store = self._claim(setting.name), setting.value, setting.put
-            if isinstance(given, tuple) and given and all(type(x) is float for x in given):
+            # A support has a place in space. An axis within the sheet is carried by its cells.
+            is_support = not getattr(setting.part, "is_isotropic", True)
+            if is_support and np.shape(given) == (3,):
                 store = partial(self._put_vector, setting)
             elif isinstance(given, bool) or not isinstance(given, Real):
                 hint = f": name the cell data {given!r}" if isinstance(given, str) else ""
