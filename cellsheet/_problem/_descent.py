@@ -35,12 +35,16 @@ _FLAT, _NEUTRAL, _HILLS = 1e-12, 1e-6, 0.02
 MOST_CELLS_FACTORISED = 30_000  # Beyond this, the true matrix's factors take gigabytes.
 _MOST_CONTRAST = 1e4
 _STABLE, _NUDGE, _MOST_NUDGES, _MOST_IDLE_NUDGES = 1e-4, 0.01, 100, 4
+_RUNAWAY = (
+    "nothing holds the tissue against its load. Try less load, or set a volume or a shift in place "
+    "of a pressure or a force"
+)
 
 _Pair = tuple[Array, Array, float]  # A step, the force that it took away, and their product.
 
 
 class NoRest(Exception):
-    """The search has failed. Its arguments are why, and the cell with the largest net force."""
+    """The search has failed. Its arguments are why, and any cell that is to blame."""
 
 
 class Descent:
@@ -243,7 +247,7 @@ class Descent:
                 if least > checked[1] / 2 and (is_still or self._memory.get("has_failed")):
                     raise self._failure("the cells come no nearer to one", force)
                 if np.abs(x - start).max() > 10 * np.ptp(start) + 100 * _LONGEST * self._spacing:
-                    raise self._failure("nothing holds the tissue against its load", force)
+                    raise NoRest(_RUNAWAY, None)
                 checked = x, least
         raise self._failure("the cells keep moving", force)
 

@@ -23,7 +23,7 @@ from cellsheet.forces._overrides import refuse_overrides, unless_nested
 from cellsheet.forces._rim_moment import RimMoment, forget_slopes
 from cellsheet.forces._rim_tension import RimTension
 from cellsheet.forces._shape_barrier import ShapeBarrier
-from cellsheet.forces._shells import enclosed
+from cellsheet.forces._shells import APICAL_INSIDE, enclosed
 from cellsheet.forces._surface_tension import SurfaceTension
 from cellsheet.forces._walls._anchoring import Anchoring
 from cellsheet.forces._walls._base import Wall

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cellsheet._support import Array, _graphs
+from cellsheet.errors import MeshError
 from cellsheet.surface import Surface, area_vectors
 
 
@@ -33,7 +34,11 @@ def closed_mesh(surface: Surface) -> tuple[Array, Array]:
 
 def volume_gradient(surface: Surface) -> Array:
     """Give how the volume within the sheet and its bases changes with each position."""
-    if not surface.has_rim or surface.box:
+    if surface.box:
+        raise MeshError(
+            "this sheet is periodic, and has no lumen. For a dome, take one with a rim, and hold it"
+        )
+    if not surface.has_rim:
         return surface.volume_gradient
 
     def compute() -> Array:

@@ -26,7 +26,7 @@ from cellsheet.surface import (
     held_cells,
 )
 
-LUMEN_ID, BASE_DEPTH = "lumen_id", "base_depth"
+LUMEN_ID, BASE_DEPTH, APICAL_INSIDE = "lumen_id", "base_depth", "apical_inside"
 _ENCLOSING = 0.25  # A sheet whose footprint is under this share of its area has an inside.
 
 
@@ -118,7 +118,10 @@ def _sides(surface: Surface) -> Array:
         return np.where(_faces_inwards(surface, lumens), -1.0, 1.0)[lumens]
 
     # Mirroring the positions turns every normal round.
-    return surface.cached(("lumen sides", _thin_volume(surface) > 0), compute, moves=False)
+    sides = surface.cached(("lumen sides", _thin_volume(surface) > 0), compute, moves=False)
+    # An open sheet may bulge either way, so its shape does not tell.
+    is_told = surface.has_rim and APICAL_INSIDE in surface.cell_data
+    return np.where(surface.cell_data[APICAL_INSIDE], -1.0, sides) if is_told else sides
 
 
 def base_depths(surface: Surface) -> Array:

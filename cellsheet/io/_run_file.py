@@ -17,7 +17,7 @@ from cellsheet._readers import OPTIONS, decode, plainly, read_mesh
 from cellsheet._support import PathLike, _checks, _files, _lookup, cell_values
 from cellsheet.errors import FileFormatError, ParameterError
 from cellsheet.io._arguments import check_kinds, takes_text
-from cellsheet.tissue import Tissue
+from cellsheet.tissue import Tissue, prepare_tissue
 
 FORMAT_VERSION = 1
 MOVIES, PICTURES = ("gif", "mp4"), ("png", "pdf", "svg")
@@ -25,8 +25,11 @@ _NARROWEST, _WIDEST = 60, 500
 _MOST_BYTES, _DEEPEST = 16 * 2**20, 32
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_DEEPEST}}}", re.MULTILINE)
-_OWN_SET_UP = ("mesh", "cell_data", "tissue", "bending", "forces", "events", "processes")
-_KEYS = ("format_version", "until", "scenario", *_OWN_SET_UP, "ablations", "integrator", "output")
+_OWN_SET_UP, _PARTS = ("mesh", "tissue", "bending"), ("forces", "events", "processes")
+_KEYS = (
+    *("format_version", "until", "scenario", *_OWN_SET_UP, "cell_data", *_PARTS),
+    *("ablations", "integrator", "output"),
+)
 _KINDS: dict[str, tuple[Any, type]] = {
     "forces": (forces, forces.Force),
     "events": (events, events.TopologyEvent),
@@ -212,7 +215,7 @@ class RunFile:
     def _scenario(self) -> Tissue:
         if clash := [key for key in _OWN_SET_UP if key in self._document]:
             raise ParameterError(
-                f"[scenario] sets everything up itself, so it cannot go with [{clash[0]}]"
+                f"[scenario] makes the tissue itself, so it cannot go with [{clash[0]}]"
             )
         with _within("[scenario]"):
             arguments = _table(self._document["scenario"])
@@ -223,18 +226,28 @@ class RunFile:
                 arguments["mesh"] = self._folder / given
             elif isinstance(given, dict) and "file" in given:
                 arguments["mesh"] = self._mesh(given)
-            return _lookup.call(scenario, arguments)
+            tissue = _lookup.call(scenario, arguments)
+        tissue.surface.cell_data.update(self._cell_data(tissue.positions, tissue.surface.box))
+        for kind in _PARTS:
+            getattr(tissue, kind).extend(self._each(kind, partial(self._part, kind)))
+        if self._document.keys() & _PARTS:
+            prepare_tissue(tissue)
+        return tissue
+
+    def _cell_data(self, positions: Any, box: Any) -> dict[str, Any]:
+        data = {}
+        with _within("[cell_data]"):
+            for name, value in _table(self._document.get("cell_data", {})).items():
+                with _within(name):
+                    data[name] = cell_values(name, positions, value, box)
+        return data
 
     def _own_tissue(self) -> Tissue:
         if "mesh" not in (document := self._document):
             raise ParameterError("a run file needs a [mesh] or a [scenario]")
         with _within("[mesh]"):
             mesh = self._mesh(document["mesh"])
-        with _within("[cell_data]"):
-            box = mesh.metadata.get("box")
-            for name, value in _table(document.get("cell_data", {})).items():
-                with _within(name):
-                    mesh.vertex_attributes[name] = cell_values(name, mesh.vertices, value, box)
+        mesh.vertex_attributes.update(self._cell_data(mesh.vertices, mesh.metadata.get("box")))
         with _within("[tissue]"):
             options = _table(document.get("tissue", {}), ("friction", "seed", "rim", "may_cross"))
             check_kinds(Tissue, options)
@@ -243,7 +256,7 @@ class RunFile:
                 arguments = _table(document["bending"])
                 model = bending.get(self._allowed(_pop_name(arguments, "model")))
                 options["bending"] = self._built(model, arguments)
-        for kind in ("forces", "events", "processes"):
+        for kind in _PARTS:
             options[kind] = self._each(kind, partial(self._part, kind))
         return Tissue(mesh, **options)
 

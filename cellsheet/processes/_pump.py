@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _PROBE = 1e-6  # In cell spacings.
 _STEP = 0.1  # Of the time in which the pressure settles. The flow is then 0.5% too slow.
+_MOST_UNDONE = 5  # Steps in a row.
 _SETTLED = 0.005  # A pressure within this share of its steady value allows longer steps.
 
 
@@ -95,11 +96,23 @@ class Pump(Process):
         # The pressure already holds the drag of the last flow, so only a change of flow adds to it.
         last = memory["flows"] if len(memory.get("flows", ())) == len(flows) else 0.0
         memory["flows"] = (flows + viscous * last) / np.hypot(1 + viscous, elastic)
-        fluid.add_fluid(surface, dt * memory["flows"])
+        self._add(tissue, fluid, dt * memory["flows"])
         sizes = _SETTLED * np.abs(sources) + np.abs(flows)
         unsettled = np.abs(flows) / np.where(sizes, sizes, 1)
         share = float((elastic / (1 + viscous) * unsettled).max())
         memory["longest"] = _STEP * dt / share if share else math.inf
+
+    def _add(self, tissue: "Tissue", fluid: Any, volumes: Array) -> None:
+        """Add fluid, and stop a run in which something takes it away again after every step."""
+        memory, before = tissue.memory_of(self), fluid.rest_volume
+        fluid.add_fluid(tissue.surface, volumes)
+        is_undone = before == memory.get("before") and fluid.rest_volume != before
+        memory.update(before=before, undone=memory["undone"] + 1 if is_undone else 0)
+        if memory["undone"] > _MOST_UNDONE:
+            raise ParameterError(
+                f"a Schedule or another process sets {fluid.name}.rest_volume, which undoes the "
+                f"{self.name}'s work. Schedule its pressure or permeability instead"
+            )
 
     def _compliances(self, tissue: "Tissue", lumens: Array) -> Array:
         """Give a lower bound on the volume that each wall yields to a unit of pressure.

@@ -52,8 +52,8 @@ def epithelium(
         volume: The cells' volume, or the name of cell data. With None it is their area in the mesh
             times their height. Unless it names cell data, it is kept in `cell_data["cell_volume"]`.
         belt: The tension of each apical junction, a force, or the name of cell data.
-        apical_inside: Put the apical side towards a shell's lumen, or an open sheet's hollow side.
-            Otherwise it is the side that the mesh's normals point to.
+        apical_inside: Put the apical side towards a shell's lumen, or an open sheet's hollow side,
+            where its lumen then lies. Otherwise it is the side that the mesh's normals point to.
         relaxation_time: The time in which one cell's shape relaxes, which sets a friction. With
             None there is no drag: the tissue is always at rest, by `integrators.QuasiStatic`.
         rim: "free", "pinned" or "clamped".
@@ -71,6 +71,8 @@ def epithelium(
     if _checks.flag("apical_inside", apical_inside) and _faces_outwards(surface):
         (mesh := surface.to_mesh()).faces = surface.faces[:, ::-1]
         surface = Surface.from_mesh(mesh)
+    if apical_inside:
+        surface.cell_data[forces.APICAL_INSIDE] = True
     columns = forces.Columns(apical, basal, _LATERAL, _VOLUME, belt)
     Epithelium(height, volume).fit(columns, surface)
     spacing, is_growing = surface.length_scale, isinstance(cycle, str) or cycle != math.inf

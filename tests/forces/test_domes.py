@@ -215,3 +215,15 @@ def test_a_run_file_names_a_pumped_film(tmp_path):
     tissue = cs.io.read_run_file(tmp_path / "dome.toml")[0]
     tissue.run(1e-3)
     assert 0 < tissue.lumen_pressure() < 0.3 and tissue.lumen_volume() > 0
+
+
+@pytest.mark.parametrize("lumen", [cs.forces.LumenPressure, cs.forces.VolumeConstraint])
+def test_a_dome_whose_apical_side_is_inside_has_its_lumen_there(lumen):
+    apices = []
+    for inside in (False, True):
+        mesh = cs.meshes.lift(cs.meshes.disc(4), lambda x, y: -(x * x + y * y) / 16)
+        dome = cs.scenarios.epithelium(mesh, 0.8, 1.0, 1.0, rim="pinned", apical_inside=inside)
+        dome.forces += [lumen(0.1)]
+        assert dome.relax()
+        apices.append([*dome.positions[0], dome.lumen_volume()])
+    assert apices[1] == pytest.approx(apices[0], abs=1e-4)

@@ -129,3 +129,27 @@ def test_cells_that_are_held_down_round_a_dome_neither_pump_nor_bear_its_pressur
     assert sheet.lumen_volume() == pytest.approx(0.1 * patch, rel=0.02)
     push = sheet.support_forces()["clamp"][2]
     assert push == pytest.approx(sheet.lumen_pressure() * patch, rel=0.02)
+
+
+@pytest.mark.parametrize("relaxation_time", [None, 0.01])
+def test_a_schedule_that_undoes_the_pump_is_named(relaxation_time):
+    cyst = cs.scenarios.layer(cs.meshes.sphere(40), 1.0, 0.2, relaxation_time=relaxation_time)
+    cyst.forces += [cs.forces.VolumeConstraint(3.0)]
+    held = cs.processes.Schedule("rest_volume", [[0, cyst.lumen_volume()]])
+    cyst.processes += [cs.processes.Pump(1.0, 0.03), held]
+    with pytest.raises(cs.errors.ParameterError, match="undoes the pump"):
+        cyst.run(50.0)
+
+
+def test_a_run_file_adds_a_pump_and_a_clamp_to_a_scenario(tmp_path):
+    cs.io.write_mesh(cs.meshes.disc(4), tmp_path / "disc.ply")
+    (tmp_path / "dome.toml").write_text(
+        '[scenario]\nname = "layer"\nmesh = "disc.ply"\nyoung = 1.0\nthickness = 0.2\n'
+        "[cell_data]\nglue = { centre = [0, 0, 0], radius = 2.5, inside = 0, outside = 1 }\n"
+        '[[forces]]\ntype = "clamp"\ncells = "glue"\n'
+        '[[forces]]\ntype = "volume_constraint"\nstiffness = 1.0\n'
+        '[[processes]]\ntype = "pump"\npermeability = 100.0\npressure = 0.002\n'
+    )
+    dome = cs.io.read_run_file(tmp_path / "dome.toml")[0]
+    dome.run(5.0)
+    assert dome.lumen_pressure() == pytest.approx(0.002, rel=0.01)

@@ -180,6 +180,8 @@ class Rests:
 
     def _explain(self, failure: NoRest, refusal: str | None) -> str:
         why, cell = failure.args
+        if cell is None:
+            return why
         if refusal:
             return f"{why}, since {refusal}"
         cause, remedy = diagnose(self._tissue, cell) or ("", "other parameters")
