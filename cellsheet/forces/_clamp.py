@@ -1,6 +1,6 @@
 """A clamp, which holds cells and moves them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import takewhile
 from typing import Any
@@ -56,7 +56,7 @@ class Clamp(Force):
 
     def __init__(
         self,
-        cells: Any,
+        cells: str | Iterable[bool],
         shift: Sequence[float] = (0.0, 0.0, 0.0),
         *,
         along: str | Sequence[float] | None = None,

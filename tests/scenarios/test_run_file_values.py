@@ -25,6 +25,7 @@ NEEDED = {
     "value": [[0, 1], [1, 2]],
 }
 NEEDED_BY = {"Wall": {"distance": "lab:distance"}, "Division": {"cycle": 9}}
+NEEDED_BY |= {"Clamp": {"cells": "mark"}}
 SMALL = {"size": [4, 4], "rings": 2, "n_cells": 30, "mesh": "disc.off", "young": 1, "thickness": 1}
 SMALL |= {"height": 1, "apical": 1, "basal": 1}
 LAB = """

@@ -11,7 +11,7 @@ import numpy as np
 
 import cellsheet as cs
 
-rings = 20  # 8 is quicker, and less exact.
+rings = 20  # 12 is quicker, and less exact.
 young, thickness = 10.0, 5.0  # In kPa and µm, so forces are in nN.
 modulus = young * thickness**3 / (12 * (1 - 0.3**2))
 bead = cs.forces.SphereWall(1000.0, margin=2.0, radius=10.0, centre=(0, 0, 12), keep="outside")

@@ -108,8 +108,8 @@ class Unknowns:
         idle = [part for parts in self.idle for part in parts if part not in self._parts.values()]
         if name.rpartition(".")[0] in by_name(idle, {}).keys() - self._parts.keys():
             raise ParameterError(
-                f"{name} acts over time, and a fit is of one shape at rest. Vary a force's "
-                "parameter in its place, such as a lumen's pressure or rest_volume for a pump"
+                f"{name} acts over time, and a fit is of one shape at rest. See 'Fit a run' in "
+                "the manual's recipes"
             )
 
     def _put_vector(self, setting: Setting, values: Array) -> None:

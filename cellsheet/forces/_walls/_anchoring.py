@@ -60,6 +60,8 @@ class Anchoring(Force):
         wall: Force | str | None = None,
         reach: float | None = None,
     ) -> None:
+        if not isinstance(wall, Force | str | None):
+            raise ParameterError(f"Anchoring: wall must be a wall or its name, not {wall!r}")
         self.stiffness, self.time, self.wall, self.reach = stiffness, time, wall, reach
 
     def _wall(self, surface: Surface) -> Any:
