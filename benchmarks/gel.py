@@ -11,7 +11,19 @@ import numpy as np
 import cellsheet as cs
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from gels import WRINKLES, buckling, core_stiffness, harmonic_stiffness, sinking, uneven_sphere
+from gels import (
+    SHAPES,
+    WRINKLES,
+    boundary_elements,
+    buckling,
+    core_stiffness,
+    harmonic_stiffness,
+    outlines,
+    sinking,
+    strip_waves,
+    uneven_sphere,
+    work_of,
+)
 
 
 def accuracy() -> None:
@@ -24,6 +36,15 @@ def accuracy() -> None:
         for thickness in (1.0, 2.0):
             error = sinking(cs.meshes.jittered_sheet(50, 58, periodic=periodic), thickness) - 1
             print(f"point load, {periodic=}, a film {thickness:g} cells thick: {error:+.1%}")
+    print("against boundary elements:", ", ".join(SHAPES))
+    for name, sheet in outlines().items():
+        for material in ((0.5, np.inf), (0.5, 5.0), (0.5, 2.0), (0.3, 3.0)):
+            case = sheet, SHAPES.values(), *material
+            errors = work_of(*case) / boundary_elements(*case) - 1
+            print(f"{name}, (ν, depth) = {material}:", *(f"{error:+.1%}" for error in errors))
+    for rows in (6, 14, 36):
+        errors = strip_waves(rows, [1, 2, 4, 8]) - 1
+        print(f"waves 48, 24, 12 and 6 long, on {rows} rows:", *(f"{e:+.1%}" for e in errors))
     sphere = uneven_sphere(600)
     for nu in (0.5, 0.3):
         gel = cs.forces.Gel(2 * (1 + nu), nu)

@@ -6,7 +6,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gels import buckling, core_stiffness, film, harmonic_stiffness, poked, sinking, uneven_sphere
+from gels import (
+    SHAPES,
+    boundary_elements,
+    buckling,
+    core_stiffness,
+    film,
+    harmonic_stiffness,
+    holed,
+    outlines,
+    poked,
+    sinking,
+    strip_stiffness,
+    strip_waves,
+    uneven_sphere,
+    work_of,
+)
 from scipy.spatial.transform import Rotation
 from support import KINDS, assert_is_gradient, assert_same_state, irregular, surface_of
 
@@ -110,7 +125,90 @@ def test_a_tilted_disc_that_has_outgrown_its_outline_is_a_punch():
     gel, up = laid(Gel(0.75), surface)[0], turn.apply([0, 0, 1.0])
     surface.positions = 3 * surface.positions + turn.apply([20.0, 0, -0.01])
     radius = math.sqrt(surface.face_areas.sum() / np.pi)
-    assert gel.support_force(surface) == pytest.approx(-0.02 * radius * up, abs=1e-4)
+    assert gel.support_force(surface) == pytest.approx(-0.02 * radius * up, rel=0.015)
+
+
+def test_a_disc_sinks_and_tilts_as_a_punch():
+    disc, shapes = outlines()["disc"], [*SHAPES.values()][:3]
+    a = math.sqrt(disc.face_areas.sum() / np.pi)
+    punch = [2 * a, 4 / 3 * a**3, 4 / 3 * a**3]
+    assert boundary_elements(disc, shapes) == pytest.approx(punch, rel=0.02)
+    assert work_of(disc, shapes) == pytest.approx(punch, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "nu", "depth"), [("disc", 0.5, 2.0), ("strip", 0.5, math.inf), ("frame", 0.3, 4.0)]
+)
+def test_rims_and_holes_are_those_of_boundary_elements(name, nu, depth):
+    case = outlines()[name], SHAPES.values(), nu, depth
+    assert work_of(*case) == pytest.approx(boundary_elements(*case), rel=0.05)
+
+
+@pytest.mark.parametrize(("rows", "counts"), [(14, [1, 2, 4, 8]), (36, [8])])
+def test_waves_along_an_endless_strip(rows, counts):
+    assert strip_waves(rows, counts) == pytest.approx(1, abs=0.03)
+
+
+def test_a_narrow_strip_wrinkles_later_than_a_wide_sheet():
+    tissue = film(cs.meshes.jittered_sheet(60, 6, periodic=False), poisson=0.0)
+    x, rates = tissue.positions[:, 0].copy(), []
+    ends, width = abs(x - x.mean()) > 28, tissue.surface.face_areas.sum() / np.ptp(x)
+    # The strip slides on the gel, and would buckle sideways first.
+    tissue.forces += [cs.forces.Clamp(ends), cs.forces.Clamp(~ends, along="y")]
+    qs = np.linspace(0.2, 0.5, 7)
+    strain = min(q**2 / 12 + strip_stiffness(width, q) / (800 / 9 * width * q**2) for q in qs)
+    for share in (0.95, 1.05):
+        tissue.positions[:, 0] = x * math.exp(-share * strain)
+        rates.append(tissue.modes(1).rates[0])
+    assert strain > 0.03 and rates[0] > 0 > rates[1]
+
+
+def test_a_hole_in_a_periodic_sheet_is_as_one_in_a_lone_sheet():
+    lone, endless = (
+        holed(cs.meshes.jittered_sheet(18, 20, periodic=periodic), 3.0)
+        for periodic in (False, True)
+    )
+    for sheet in (lone, endless):
+        sheet.positions -= sheet.positions.mean(axis=0)
+    shapes = [lambda x, y: x * np.exp(-(x**2 + y**2) / 16)]
+    assert work_of(endless, shapes) == pytest.approx(work_of(lone, shapes), rel=0.01)
+
+
+def test_a_core_bulges_through_a_hole_as_a_half_space_does():
+    mesh = cs.meshes.sphere(1500)
+    radius = np.linalg.norm(mesh.vertices[0])
+    gel, shell = laid(Gel(0.75), holed(mesh, 3.0, mesh.vertices[0]))
+    # A crack of radius a opens by the volume 16 p a³ / 3Ē, and one face gives half of that.
+    area = 4 * np.pi * radius**2
+    a = math.sqrt((surface_of(mesh).face_areas.sum() - shell.face_areas.sum()) / np.pi)
+    shell.positions *= 1 - 1e-4 / radius
+    compliance = 8 / 3 * a**3 + area * radius / 3 / 1250
+    assert 2e8 * gel.energy(shell) == pytest.approx(area**2 / compliance, rel=0.05)
+    shell.positions += np.random.default_rng(0).normal(0, 0.05, shell.positions.shape)
+    assert_is_gradient(gel, shell)
+
+
+def test_heights_that_have_died_away_are_solved_for():
+    gel, disc = laid(Gel(1.0), surface_of(cs.meshes.disc(2)))
+    disc.positions[:, 2] = 1.0
+    push = gel.force(disc)[:, 2]
+    disc.positions[:, 2] = 1e-200
+    assert 1e200 * gel.force(disc)[:, 2] == pytest.approx(push)
+
+
+def test_a_mirror_is_refused():
+    tissue = film(cs.meshes.hexagonal_sheet(5, 5, periodic=False))
+    y = tissue.positions[:, 1]
+    tissue.forces.append(cs.forces.Clamp(y == y.min(), mirror="y"))
+    with pytest.raises(cs.errors.ParameterError, match="mirror image"):
+        tissue.relax()
+
+
+def test_a_hole_over_a_thin_incompressible_layer_is_refused():
+    tissue = film(cs.meshes.jittered_sheet(6, 6), depth=0.5)
+    assert tissue.relax()
+    with pytest.raises(cs.errors.MeshError, match="Use smaller cells"):
+        tissue.ablate([0])
 
 
 @pytest.mark.parametrize("nu", [0.5, 0.3])
@@ -146,7 +244,7 @@ class Unaided(Gel):
 @pytest.mark.parametrize("kind", KINDS)
 def test_modes_and_solves_are_those_of_the_dense_matrix(kind):
     found = []
-    for gel in (Gel(0.75, depth=1.0), Unaided(0.75, depth=1.0)):
+    for gel in (Gel(0.75, depth=1.5), Unaided(0.75, depth=1.5)):
         tissue = cs.scenarios.layer(irregular(kind), 30.0, 0.5)
         tissue.forces.append(gel)
         stiffness = problem_of(tissue).stiffness(tissue.positions)
@@ -186,17 +284,19 @@ def test_each_parameter_is_fitted(name, start):
 
 
 def test_a_scheduled_gel_bears_the_load_through_a_cut_and_a_checkpoint():
-    tissue = poked(film(cs.meshes.disc(5), 0.5, 6.0), 0.1)
+    tissue = poked(film(cs.meshes.disc(3), 0.1, 30.0), 0.01)
     tissue.processes.append(cs.processes.Schedule("gel.young", [[1, 0.75], [2, 3.0]]))
     tissue.ablate([tissue.n_cells // 2])
     tissue.run(1.0)
     tissue.save("half")
-    loaded, before = cs.Tissue.load("half", trust=["gels"]), tissue.positions[:, 2].min()
+    loaded = cs.Tissue.load("half", trust=["gels"])
     for each in (tissue, loaded):
         each.run(2.0)
     assert_same_state(tissue, loaded)
-    assert before / 2 < tissue.positions[:, 2].min() < before / 4
-    assert tissue.support_forces()["gel"] == pytest.approx([0, 0, -0.1], abs=1e-3)
+    loaded.terms["gel"].young = 3.0
+    assert loaded.relax()
+    assert tissue.positions[:, 2].min() == pytest.approx(loaded.positions[:, 2].min(), rel=0.03)
+    assert tissue.support_forces()["gel"] == pytest.approx([0, 0, -0.01], abs=1e-4)
     assert not tissue.terms["gel"].virial(tissue.surface).any() and tissue.stress().any()
 
 

@@ -6,11 +6,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from cellsheet._support import Array, tangents
 from cellsheet.errors import MeshError
-from cellsheet.forces._gel._response import flat_response, round_response
 from cellsheet.forces._gel._transfer import ORDER
 from cellsheet.surface import Surface
 
@@ -18,12 +17,12 @@ _LEAST_FLATNESS = 0.97  # The area seen from above, over the whole.
 _MOST_UNROUND = 0.1  # In radii.
 _EXACT = 1e-5  # In cell spacings: a shape this near a plane or a sphere is taken for one.
 _LEVEL = 1.25  # The grid is laid anew when the sheet or its cells change size by this factor.
-_PITCH, _PADDING = 0.7, 2.2  # In cell spacings, and in widths of the sheet.
+_PITCH, _PADDING = 0.7, 2.25  # In cell spacings, and in widths of the sheet.
 _POLE = np.array([0.37, 0.53, 0.71]) / math.hypot(0.37, 0.53, 0.71)  # No mesh has a cell here.
-# Wavenumbers, times the root of the sheet's area, that stand for the longest wave. With the first,
-# a load in a square box sinks as a lone one does. With the second, a disc squeezes a thin
-# incompressible layer out as it should.
-_IN_A_BOX, _SQUEEZED = 1.611, 4.6
+# Wavenumbers, times the root of the sheet's area. With the first for the mean height, a load in a
+# square box sinks as a lone one does. The second keeps an endless strip from sinking without end.
+_IN_A_BOX, _LEAST = 1.611, 1e-3
+_FAR = 1e6  # In radii: a base this far off, or this many times smaller, has no effect.
 
 
 class Grid(NamedTuple):
@@ -61,17 +60,21 @@ def _blur(cycles: Array) -> Array:
     return np.sinc(cycles) ** ORDER
 
 
+@lru_cache(maxsize=2)
+def _sharpening(rows: int, columns: int) -> Array:
+    return rows * columns / (_blur(fft.fftfreq(rows))[:, None] * _blur(fft.rfftfreq(columns))) ** 2
+
+
 class Plane:
     """Its waves are those of the periodic box, or of a box with room round the sheet."""
 
     radius = math.inf
 
     def __init__(self, first: Surface, up: Array) -> None:
-        self._up, self._area, self._spacing = up, first.face_areas.sum(), first.length_scale
+        self._up, self._width, self._spacing = up, first.face_areas.sum() ** 0.5, first.length_scale
         self._axes = np.eye(3)[:2] if first.box else np.concatenate(tangents(up[None]))
         self._widths = np.ptp(self._axes @ first.positions.T, axis=1)
-        self._periods = first.wrapping[:2]
-        self.has_rim, heights = not all(self._periods), np.einsum("ij,j->i", first.positions, up)
+        self._periods, heights = first.wrapping[:2], np.einsum("ij,j->i", first.positions, up)
         self._height, self.is_exact = heights.mean(), np.ptp(heights) < _EXACT * self._spacing
 
     def centred(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
@@ -80,12 +83,8 @@ class Plane:
 
     def feet(self, x: Array) -> tuple[Array, Array, Array, Array | float]:
         """Give the cells' heights, the normals, the feet, and how far those go as the cells do."""
-        return (
-            np.einsum("ij,j->i", x, self._up) - self._height,
-            np.tile(self._up, (len(x), 1)),
-            x,
-            1.0,
-        )
+        heights = np.einsum("ij,j->i", x, self._up) - self._height
+        return heights, np.tile(self._up, (len(x), 1)), x, 1.0
 
     def chart(self, x: Array) -> tuple[Array, Array]:
         """Give two coordinates of each cell, (2, n), and their gradients, (2, n or 1, 3)."""
@@ -102,30 +101,42 @@ class Plane:
             counts.append(fft.next_fast_len(math.ceil(size / (_PITCH * spacing)), real=True))
         return Grid(tuple(sides), tuple(counts), spacing)
 
-    def wavenumbers(self, grid: Grid) -> Array:
-        (across, along), (rows, columns) = grid.sides, grid.counts
-        waves = fft.fftfreq(rows, across / rows)[:, None], fft.rfftfreq(columns, along / columns)
-        return 2 * np.pi * np.hypot(*waves)
+    def spectrum(self, gain: Callable[[Array], Array], grid: Grid, top: float) -> Array:
+        """Give the gain of each of the grid's waves, for a `gain(q)` that is zero from `top` on.
 
-    def excess(self, q: Array, poisson: float, depth: float) -> Array:
-        """Give k / Ē less that of a half-space, q / 2."""
-        width = math.sqrt(self._area)
-        least = np.maximum(q, (_SQUEEZED if self.has_rim else 1e-4) / width)
-        excess = flat_response(least, poisson, depth) - least / 2
-        return np.maximum(excess, (q == 0) * (not self.has_rim) * _IN_A_BOX / (2 * width))
+        An open axis must have no periodic images. So along it the kernel is integrated over all
+        waves, which are closest near q = 0, and is cut off half-way round the grid.
+        """
+        waves, sums = [], {}
+        for axis, (side, count) in enumerate(zip(grid.sides, grid.counts, strict=True)):
+            waves.append(2 * np.pi * (fft.fftfreq, fft.rfftfreq)[axis](count, side / count))
+            if not self._periods[axis]:
+                roots, weights = special.roots_sh_legendre(count // 2 + 40)
+                kernel = np.cos(np.outer(fft.fftfreq(count, 1 / side), top * roots**2))
+                kernel *= 2 * top * roots * weights * side / (np.pi * count)
+                sums[axis], waves[axis] = (fft.fft, fft.rfft)[axis](kernel.T).real, top * roots**2
+        gains = gain(np.hypot(waves[0][:, None], waves[1]))
+        for axis, table in sums.items():
+            gains = np.einsum(("ai,aj->ij", "aj,ia->ij")[axis], table, gains)
+        return gains
+
+    def excess(self, q: Array, nu: float, depth: float) -> Array:
+        """Give k / Ē under a sheet that slides, less that of a half-space, q / 2."""
+        least = np.maximum(q, _LEAST / self._width)
+        x, m = np.minimum(least * depth, 40.0), 3 - 4 * nu
+        fade, rest = np.exp(-2 * x), 5 - 12 * nu + 8 * nu**2 + 2 * x**2
+        ratio = (m * (1 + fade**2) + 2 * fade * rest) / (-m * np.expm1(-4 * x) - 4 * x * fade)
+        return np.maximum(least * ratio - q, (q == 0) * _IN_A_BOX / self._width) / 2
 
     def filtered(self, fields: Array, gains: Array, grid: Grid) -> Array:
         """Turn amounts at the nodes into densities, and multiply each wave by its gain."""
-        rows, columns = grid.counts
-        blur = _blur(fft.fftfreq(rows))[:, None] * _blur(fft.rfftfreq(columns))
-        gains = gains * (rows * columns / math.prod(grid.sides) / blur**2)
-        return fft.irfft2(fft.rfft2(fields) * gains, grid.counts)
+        waves = fft.rfft2(fields)
+        waves *= gains * _sharpening(*grid.counts) / math.prod(grid.sides)
+        return fft.irfft2(waves, grid.counts, overwrite_x=True)
 
 
 class Ball:
     """Its waves are spherical harmonics. The grid goes once round in longitude and in latitude."""
-
-    has_rim = False
 
     def __init__(self, first: Surface) -> None:
         self._centre = _sphere_fit(first.positions)[0]
@@ -160,17 +171,34 @@ class Ball:
         count = fft.next_fast_len(math.ceil(side / (_PITCH * spacing)), real=True)
         return Grid((side, side), (count, count), spacing)
 
-    def wavenumbers(self, grid: Grid) -> Array:
-        return np.arange(grid.counts[0] // 3 + 1) / self._size
+    def spectrum(self, gain: Callable[[Array], Array], grid: Grid, top: float) -> Array:
+        return gain(np.arange(grid.counts[0] // 3 + 1) / self._size)
 
-    def excess(self, q: Array, poisson: float, depth: float) -> Array:
-        return round_response(np.rint(q * self._size), poisson, depth, self.radius) - q / 2
+    def excess(self, q: Array, nu: float, depth: float) -> Array:
+        """Combine four of Lamé's solutions for each harmonic, two of which grow outwards.
+
+        The base stays put, and the surface moves by one and bears no shear.
+        """
+        degrees, radius = np.rint(q * self._size), self.radius
+        base = min(max(1 - depth / radius, 1 / _FAR), _FAR)
+        n = np.stack([degrees, -degrees - 1], axis=-1)
+        power = np.tile(n * math.log(base), 2)
+        at_top, at_base = np.exp(-power.clip(min=0)), np.exp(power.clip(max=0))
+        at_base *= np.repeat([1 / base, base], 2)
+        rise = np.hstack([n, (n + 1) * (n - 2 + 4 * nu)])
+        slide = np.hstack([np.ones_like(n), (n + 5 - 4 * nu) * (n != -1)])  # None at l = 0.
+        pressure = np.hstack([n * (n - 1), (n + 1) * (n * n - n - 2 - 2 * nu)])
+        shear = np.hstack([n - 1, n * n + 2 * n - 1 + 2 * nu])
+        terms = np.stack([rise * at_top, shear * at_top, rise * at_base, slide * at_base], axis=1)
+        k = np.sum(pressure * at_top * np.linalg.inv(terms)[..., 0], axis=1)
+        is_free = (degrees == 1) & (radius > 0)  # A core shifts with its shell.
+        return np.where(is_free, 0.0, (1 - nu) / radius * k) - q / 2
 
     def filtered(self, fields: Array, gains: Array, grid: Grid) -> Array:
         rows, table = _harmonics(count := grid.counts[0])
         waves = fft.rfft(fields[:, rows])[..., : len(table)]
         shares = table @ np.ascontiguousarray(waves.T).view(float)
-        shares *= np.repeat(gains.T, 2, axis=1) * (count / self._size**2)
+        shares *= np.repeat(np.atleast_2d(gains).T, 2, axis=1) * (count / self._size**2)
         fields[:, rows] = fft.irfft((table.swapaxes(1, 2) @ shares).view(complex).T, count)
         return fields
 

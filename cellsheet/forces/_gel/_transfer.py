@@ -76,9 +76,9 @@ def splines(places: Array, counts: tuple[int, int]) -> tuple[Array, Array, Array
 
 @jit
 def spread(nodes: Array, values: Array, amounts: Array, counts: tuple[int, int]) -> Array:
-    """Share three amounts of each cell, (3, n), among its nodes."""
-    grids = np.zeros((3, *counts))
-    for field in range(3):
+    """Share m amounts of each cell, (m, n), among its nodes."""
+    grids = np.zeros((len(amounts), *counts))
+    for field in range(len(amounts)):
         for cell in range(len(nodes)):
             for i in range(ORDER):
                 row, share = nodes[cell, 0, i], amounts[field, cell] * values[cell, 0, i]
@@ -89,18 +89,16 @@ def spread(nodes: Array, values: Array, amounts: Array, counts: tuple[int, int])
 
 @jit
 def gathered(nodes: Array, values: Array, slopes: Array, grids: Array) -> Array:
-    """Give the values at the cells, and the slopes along both axes, each (3, n)."""
-    result = np.zeros((3, 3, len(nodes)))
-    for field in range(3):
+    """Give the values at the cells, and the slopes along both axes, each (m, n)."""
+    result = np.zeros((3, len(grids), len(nodes)))
+    for field in range(len(grids)):
         for cell in range(len(nodes)):
             for i in range(ORDER):
                 value = slope = 0.0
                 for j in range(ORDER):
                     own = grids[field, nodes[cell, 0, i], nodes[cell, 1, j]]
-                    value, slope = (
-                        value + own * values[cell, 1, j],
-                        slope + own * slopes[cell, 1, j],
-                    )
+                    value += own * values[cell, 1, j]
+                    slope += own * slopes[cell, 1, j]
                 result[0, field, cell] += value * values[cell, 0, i]
                 result[1, field, cell] += value * slopes[cell, 0, i]
                 result[2, field, cell] += slope * values[cell, 0, i]
