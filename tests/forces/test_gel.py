@@ -165,7 +165,7 @@ def test_a_narrow_strip_wrinkles_later_than_a_wide_sheet():
 
 def test_a_hole_in_a_periodic_sheet_is_as_one_in_a_lone_sheet():
     lone, endless = (
-        holed(cs.meshes.jittered_sheet(18, 20, periodic=periodic), 3.0)
+        holed(cs.meshes.jittered_sheet(30, 34, periodic=periodic), 3.0)
         for periodic in (False, True)
     )
     for sheet in (lone, endless):
@@ -178,10 +178,10 @@ def test_a_core_bulges_through_a_hole_as_a_half_space_does():
     mesh = cs.meshes.sphere(1500)
     radius = np.linalg.norm(mesh.vertices[0])
     gel, shell = laid(Gel(0.75), holed(mesh, 3.0, mesh.vertices[0]))
-    # A crack of radius a opens by the volume 16 p a³ / 3Ē, and one face gives half of that.
     area = 4 * np.pi * radius**2
     a = math.sqrt((surface_of(mesh).face_areas.sum() - shell.face_areas.sum()) / np.pi)
     shell.positions *= 1 - 1e-4 / radius
+    # It bulges as one face of a crack does, by the volume 8 p a³ / 3Ē. Its bulk modulus is 1,250.
     compliance = 8 / 3 * a**3 + area * radius / 3 / 1250
     assert 2e8 * gel.energy(shell) == pytest.approx(area**2 / compliance, rel=0.05)
     shell.positions += np.random.default_rng(0).normal(0, 0.05, shell.positions.shape)
@@ -285,7 +285,7 @@ def test_each_parameter_is_fitted(name, start):
 
 def test_a_scheduled_gel_bears_the_load_through_a_cut_and_a_checkpoint():
     tissue = poked(film(cs.meshes.disc(3), 0.1, 30.0), 0.01)
-    tissue.processes.append(cs.processes.Schedule("gel.young", [[1, 0.75], [2, 3.0]]))
+    tissue.processes.append(cs.processes.Schedule("gel.young", [[1.1, 0.75], [1.1, 3.0]]))
     tissue.ablate([tissue.n_cells // 2])
     tissue.run(1.0)
     tissue.save("half")

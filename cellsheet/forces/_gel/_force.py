@@ -116,10 +116,7 @@ class Gel(Substrate):
         return kept(surface, "gel", id(shape), lambda: (shape, shape_under(Surface(*shape))))[1]
 
     def _law(self, body: "Plane | Ball", grid: "Grid", has_rim: bool) -> tuple[Array, float, float]:
-        """Give the spectra of C - J, J and J, and s; or with a rim, that of G, and 1 / c.
-
-        G + c = Ē / k. The last value is 1 / c for a rim cell.
-        """
+        """Give the spectra of (C - J, J, J) and s, or with a rim G and 1 / c; and a rim's 1 / c."""
         exact, top = _EXACT / grid.spacing, _LEVEL / grid.spacing
         # A rim cell covers half the area, so its own load makes waves that are √2 times shorter.
         shorter = np.sqrt([1, 2])
@@ -190,7 +187,8 @@ def _by_stiffness(w: Array, areas: Array, sums: Callable, gains: Array, s: float
 def _by_compliance(w: Array, areas: Array, sums: Callable, gains: Array, c: float) -> tuple:
     """Give the same for any outline: solve w = c p + Σ G A' p' for the cells' pressures p.
 
-    It takes conjugate gradients, with the stiffness of an endless sheet as the preconditioner.
+    G + c has the spectrum Ē / k. It takes conjugate gradients, with the stiffness of an endless
+    sheet as the preconditioner.
     """
     inverse = 1 / (np.abs(gains + c) + 1e-3 * c) - 1 / c
     springs = np.maximum(1 / c, -sums([areas], inverse.clip(max=0))[0, 0])
