@@ -118,7 +118,7 @@ class Clamp(Force):
                 f"holds, {self.mirror or self.along}"
             )
         marks = self.holds_cells(surface)
-        if self.is_mirror and np.ndim(way) > 1:
+        if self.is_mirror and way is not None and way.ndim > 1:
             raise ParameterError(f"Clamp: a mirror has one normal, not {self.mirror!r}")
         if self.is_mirror and not surface.on_rim[marks].any():
             raise ParameterError("Clamp: a mirror holds cells of a rim, and none is on one")

@@ -203,7 +203,7 @@ def _stuck_shares(surface: Surface, of_faces: Array) -> Array:
     """Give each cell a third of the values of its faces that are wholly held, under a rim."""
     lumens = lumen_ids(surface)
     held = held_cells(surface) & (np.bincount(lumens, surface.on_rim) > 0)[lumens]
-    values = of_faces * held[surface.faces].all(axis=1)[:, None]
+    values = of_faces * held[surface.faces].all(axis=1, keepdims=True)
     return sums(surface.faces.ravel(), np.repeat(values, 3, axis=0) / 3)
 
 
