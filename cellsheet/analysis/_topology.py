@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsheet._support import Array, _graphs
+from cellsheet._support import Array
 from cellsheet.analysis._source import SurfaceLike, as_surface
-from cellsheet.surface import Surface, crossed_faces, vectors_between
+from cellsheet.surface import Surface, crossed_faces, piece_labels, rim_edges, vectors_between
 
 
 class Topology(NamedTuple):
@@ -27,8 +27,7 @@ def topology(surface: SurfaceLike) -> Topology:
         Topology(pieces=1, rims=0, genus=1)
     """
     surface = as_surface(surface)
-    one, two = surface.edges.T
-    pieces = int(_graphs.components(one, two, surface.n_cells).max()) + 1
+    pieces = int(piece_labels(surface).max()) + 1
     n_rims = len(rims(surface))
     return Topology(pieces, n_rims, (2 * pieces - n_rims - surface.euler_characteristic) // 2)
 
@@ -36,8 +35,8 @@ def topology(surface: SurfaceLike) -> Topology:
 def rims(surface: SurfaceLike) -> list[Array]:
     """List the rows of the cells round each rim, in order. The rim with most cells comes first."""
     surface = as_surface(surface)
-    (offsets, rings), cells = surface.adjacency, np.flatnonzero(surface.on_rim)
-    ahead, found = dict(zip(cells.tolist(), rings[offsets[cells]].tolist(), strict=True)), []
+    cells, heads = rim_edges(surface)
+    ahead, found = dict(zip(cells.tolist(), heads.tolist(), strict=True)), []
     for cell in cells.tolist():
         rim = []
         while cell in ahead:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cellsheet._parts import Parameter
-from cellsheet._support import Array, _graphs
+from cellsheet._support import Array
 from cellsheet.errors import CellsheetWarning, MeshError, ParameterError
 from cellsheet.events._base import TopologyEvent
 from cellsheet.events._seams import (
@@ -19,7 +19,16 @@ from cellsheet.events._seams import (
     notch_spans,
     wound_reaches,
 )
-from cellsheet.surface import TORN, BallGrid, Surface, free_marks, vectors_between
+from cellsheet.surface import (
+    TORN,
+    BallGrid,
+    Surface,
+    free_marks,
+    piece_labels,
+    rim_edges,
+    rim_labels,
+    vectors_between,
+)
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -104,8 +113,7 @@ class Fusion(TopologyEvent):
         _note_speed(tissue.memory_of(self), surface.cell_ids[rim], surface.positions[rim], dt)
         if not len(rim):
             return
-        (offsets, rings), points = surface.adjacency, surface.positions[rim]
-        edges = vectors_between(surface, rim, rings[offsets[rim]])
+        points, edges = surface.positions[rim], vectors_between(surface, *rim_edges(surface))
         lengths = np.sqrt(np.einsum("ij,ij->i", edges, edges))
         across = self.seam_reach(surface)
         is_torn = surface.cell_data.get(TORN, np.zeros(surface.n_cells)) != 0
@@ -199,10 +207,9 @@ def _note_speed(memory: dict[str, Any], ids: Array, places: Array, dt: float) ->
 
 def _rims(surface: Surface) -> tuple[Array, Array, int]:
     """Label each cell's piece and its rim, and count the handles."""
-    (offsets, rings), rim = surface.adjacency, np.flatnonzero(surface.on_rim)
-    pieces = _graphs.components(surface.edges[:, 0], surface.edges[:, 1], surface.n_cells)
-    loops = _graphs.components(rim, rings[offsets[rim]], surface.n_cells)
-    ends = len(np.unique(loops[rim])) + surface.euler_characteristic
+    pieces, loops = piece_labels(surface), np.full(surface.n_cells, -1)
+    loops[surface.on_rim] = rim_labels(surface)
+    ends = int(loops.max()) + 1 + surface.euler_characteristic
     return pieces, loops, int(pieces.max()) + 1 - ends // 2
 
 

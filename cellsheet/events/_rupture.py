@@ -9,7 +9,14 @@ from cellsheet._parts import Parameter
 from cellsheet._support import Array, _graphs
 from cellsheet.errors import EditRefusedError, MeshError, SimulationError
 from cellsheet.events._base import TopologyEvent, at_once
-from cellsheet.surface import TORN, Surface, add_tear_marks, unit_vectors, vectors_between
+from cellsheet.surface import (
+    TORN,
+    Surface,
+    add_tear_marks,
+    piece_labels,
+    unit_vectors,
+    vectors_between,
+)
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -195,7 +202,7 @@ def _tensions(tissue: "Tissue") -> Array:
 
 def _piece_means(surface: Surface, values: Array) -> Array:
     """Give each cell the mean of some values over its piece of the sheet."""
-    pieces = _graphs.components(surface.edges[:, 0], surface.edges[:, 1], surface.n_cells)
+    pieces = piece_labels(surface)
     return (np.bincount(pieces, values) / np.bincount(pieces))[pieces]
 
 

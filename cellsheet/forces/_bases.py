@@ -2,21 +2,9 @@
 
 import numpy as np
 
-from cellsheet._support import Array, _graphs
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
-from cellsheet.surface import Surface, area_vectors
-
-
-def _rims(surface: Surface) -> tuple[Array, Array, Array]:
-    """Give the rim cells, the next cell anticlockwise from each, and the number of its rim."""
-
-    def compute() -> tuple[Array, Array, Array]:
-        (offsets, rings), cells = surface.adjacency, np.flatnonzero(surface.on_rim)
-        ahead = rings[offsets[cells]].astype(np.int64)
-        links = np.arange(len(cells)), np.searchsorted(cells, ahead)
-        return cells, ahead, _graphs.components(*links, len(cells))
-
-    return surface.cached("rims", compute, moves=False)
+from cellsheet.surface import Surface, area_vectors, rim_edges, rim_labels
 
 
 def sums(labels: Array, vectors: Array) -> Array:
@@ -26,7 +14,7 @@ def sums(labels: Array, vectors: Array) -> Array:
 
 def closed_mesh(surface: Surface) -> tuple[Array, Array]:
     """Give the vertices and faces of the sheet together with its bases."""
-    cells, ahead, rims = _rims(surface)
+    (cells, ahead), rims = rim_edges(surface), rim_labels(surface)
     centres = sums(rims, surface.positions[cells]) / np.bincount(rims)[:, None]
     fans = np.column_stack([ahead, cells, surface.n_cells + rims])
     return np.vstack([surface.positions, centres]), np.vstack([surface.faces, fans])
@@ -49,8 +37,8 @@ def volume_gradient(surface: Surface) -> Array:
 
 def base_areas(surface: Surface, x: Array) -> Array:
     """Share the bases' outward area vectors among the rim cells, if those were at `x`."""
-    (cells, ahead, rims), result = _rims(surface), np.zeros(x.shape)
-    counts = np.bincount(rims)[:, None]
+    (cells, ahead), rims = rim_edges(surface), rim_labels(surface)
+    counts, result = np.bincount(rims)[:, None], np.zeros(x.shape)
     centres = (sums(rims, x[cells]) / counts)[rims]
     thirds = np.cross(x[ahead] - centres, x[cells] - centres) / 6
     result[cells] += thirds + (sums(rims, thirds) / counts)[rims]
@@ -60,7 +48,7 @@ def base_areas(surface: Surface, x: Array) -> Array:
 
 def footprint_gradient(surface: Surface, normals: Array) -> Array:
     """Give the gradient of the area within the rims, as seen along `normals`, (n_cells, 3)."""
-    (cells, ahead, _), result = _rims(surface), np.zeros((surface.n_cells, 3))
+    (cells, ahead), result = rim_edges(surface), np.zeros((surface.n_cells, 3))
     halves = np.cross(surface.positions[ahead] - surface.positions[cells], normals[cells]) / 2
     result[cells] += halves
     result[ahead] += halves

@@ -5,7 +5,7 @@ import numpy as np
 from cellsheet._parts import Parameter
 from cellsheet._support import Array
 from cellsheet.forces._base import Force
-from cellsheet.surface import Surface, pair_virial, vectors_between
+from cellsheet.surface import Surface, pair_virial, rim_edges, vectors_between
 
 
 class RimTension(Force):
@@ -21,11 +21,7 @@ class RimTension(Force):
         self.tension = tension
 
     def _edges(self, surface: Surface) -> tuple[Array, Array, Array, Array]:
-        def ends() -> tuple[Array, Array]:
-            (offsets, rings), rim = surface.adjacency, np.flatnonzero(surface.on_rim)
-            return rim, rings[offsets[rim]].astype(np.int64)
-
-        one, two = surface.cached("rim edges", ends, moves=False)
+        one, two = rim_edges(surface)
         tensions = self.values("tension", surface)
         if len(tensions) > 1:
             tensions = (tensions[one] + tensions[two]) / 2

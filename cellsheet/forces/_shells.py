@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cellsheet._problem import add_scaled
-from cellsheet._support import Array, _graphs
+from cellsheet._support import Array
 from cellsheet.errors import MeshError
 from cellsheet.forces._bases import (
     base_areas,
@@ -24,6 +24,7 @@ from cellsheet.surface import (
     area_vectors,
     free_marks,
     held_cells,
+    piece_labels,
 )
 
 LUMEN_ID, BASE_DEPTH, APICAL_INSIDE = "lumen_id", "base_depth", "apical_inside"
@@ -36,8 +37,7 @@ def find_lumens(surface: Surface) -> Array:
     Each piece has one behind its normals. A shell that faces inwards is the inner wall of the
     lumen round it. If there is none it needs a thickness, as a cyst whose apical side is inside.
     """
-    one, two = surface.edges.T
-    shells = _graphs.components(one, two, surface.n_cells)
+    shells = piece_labels(surface)
     volumes, (points, faces) = _volumes_of(surface, shells), closed_mesh(surface)
     owners, is_cut = np.arange(len(volumes)), surface.on_rim & free_marks(surface.cell_data)
     for shell in np.flatnonzero(_faces_inwards(surface, shells)):

@@ -45,6 +45,7 @@ from cellsheet.surface._geometry._elements import (
     unit_vectors,
 )
 from cellsheet.surface._geometry._hinges import close_ring, hinge_angle, hinge_gradient
+from cellsheet.surface._geometry._pieces import piece_labels, rim_edges, rim_labels
 from cellsheet.surface._geometry._ring_pass import FLATNESS_LIMIT
 from cellsheet.surface._geometry._validation import checked_box, checked_faces, checked_positions
 from cellsheet.surface._rest import _slots as rest_slots

@@ -10,7 +10,7 @@ from cellsheet._support import Array
 from cellsheet.errors import MeshError, ParameterError
 from cellsheet.surface._cell_data import CellData
 from cellsheet.surface._connectivity._rings import Connectivity
-from cellsheet.surface._edits._proposal import Face, fan
+from cellsheet.surface._edits._proposal import Face, faces_at, fan
 
 # The cell data that marks the rim cells which `Tissue.rim` does not hold, as round a wound.
 FREE_RIM = "free_rim"
@@ -94,10 +94,6 @@ def plan_tear(rings: Connectivity, faces: list[Face], choices: int = _LOOK_AHEAD
             plans = (plan_tear(rings, faces + more, choices - 1) for more in others)
             return min(plans, key=lambda cut: (len(cut.cells), len(cut.faces)))
     return plan_cut(rings, faces)
-
-
-def faces_at(rings: Connectivity, cell: int) -> list[Face]:
-    return fan(cell, rings.ring(cell), not rings.on_rim(cell))
 
 
 def _lowest_first(face: Face) -> Face:

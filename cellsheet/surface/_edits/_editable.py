@@ -202,7 +202,7 @@ class Editable(Geometry):
         which first checks that its forces can act on what is left.
         """
         rows = _cut.checked_rows(cells, self.n_cells)
-        faces = (face for cell in rows for face in _cut.faces_at(self._rings, cell))
+        faces = (face for cell in rows for face in _proposal.faces_at(self._rings, cell))
         cut = _cut.plan_cut(self._rings, faces)
         if not rows:
             return self._own["cell_id"][rows]
@@ -218,7 +218,7 @@ class Editable(Geometry):
         keep the faces' rest area in `cell_data["torn_area"]`, for the faces that heal the gap.
         """
         self.opposite_cells(i, j)  # Raises unless they are neighbours.
-        beside = [face for face in _cut.faces_at(self._rings, int(i)) if j in face]
+        beside = [face for face in _proposal.faces_at(self._rings, int(i)) if j in face]
         cut = _cut.plan_tear(self._rings, beside)
         what, bared = f"tear cell {i} from cell {j}", list(cut.rings)
         if cut.cells and not may_lose_cells:

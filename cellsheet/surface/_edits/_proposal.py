@@ -49,6 +49,10 @@ def flip_faces(rings: Connectivity, i: int, j: int) -> Change:
     return [(i, j, left), (j, i, right)], [(i, right, left), (j, left, right)]
 
 
+def faces_at(rings: Connectivity, cell: int) -> list[Face]:
+    return fan(cell, rings.ring(cell), not rings.on_rim(cell))
+
+
 def split_faces(rings: Connectivity, cell: int, first: int | None, last: int | None) -> Change:
     (moved, kept), closed = _ring_edits.share_ring(rings, cell, first, last), not rings.on_rim(cell)
     second = [FIRST_DAUGHTER, *moved] if last is None else [*moved, FIRST_DAUGHTER]
@@ -62,7 +66,7 @@ def slide_faces(rings: Connectivity, cell: int) -> Change:
 
 
 def collapse_faces(rings: Connectivity, cell: int, into: int) -> Change:
-    removed = fan(cell, rings.ring(cell), not rings.on_rim(cell))
+    removed = faces_at(rings, cell)
     return removed, [(into, b, c) for _, b, c in removed if into not in (b, c)]
 
 
