@@ -109,12 +109,22 @@ def guides(tissue: "Tissue") -> Guides:
     for force in defining(tissue, "held_direction"):
         way, marks = direction_of(force, surface), held_by(force, surface)
         if way is not None and marks is not None:
-            holds.append((marks & (mobilities(tissue) > 0), way))
-    return Guides.of(holds) if holds else NO_GUIDES
+            holds.append((marks, way))
+    if not holds:
+        return NO_GUIDES
+    is_free = mobilities(tissue) > 0
+    return Guides.of([(marks & is_free, way) for marks, way in holds])
+
+
+def free_part(tissue: "Tissue", moves: Array) -> Array:
+    """Give the part of some moves, (n_cells, 3), that nothing holds."""
+    return guides(tissue).project(moves * (mobilities(tissue) > 0)[:, None])
 
 
 def held_cells(tissue: "Tissue") -> Array:
     """Mark the cells that are held in any direction."""
-    held = tissue.mobilities == 0
-    held[guides(tissue).rows] = True
+    held = np.broadcast_to(mobilities(tissue, holders=()), tissue.n_cells) == 0
+    for force in defining(tissue, "holds_cells"):
+        if (marks := held_by(force, tissue.surface)) is not None:
+            held |= marks
     return held

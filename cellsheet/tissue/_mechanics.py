@@ -11,12 +11,11 @@ import numpy as np
 from cellsheet._problem import NetForce, Problem, overturns, refusal_of, to_velocity
 from cellsheet._support import Array, _checks
 from cellsheet.errors import MeshError, ParameterError, SimulationError
-from cellsheet.forces import Force
 from cellsheet.integrators import Integrator, Motion
 from cellsheet.processes import Process
 from cellsheet.surface import diluting, put_box, stretch_between
 from cellsheet.tissue._diagnosis import diagnose, unsound_advice
-from cellsheet.tissue._holds import defining, guides, mobilities
+from cellsheet.tissue._holds import defining, free_part, guides, mobilities
 from cellsheet.tissue._shifts import Movers
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ def _problem(tissue: "Tissue", *more: Any) -> Problem:
 def displace(tissue: "Tissue", moves: Array) -> bool:
     surface = tissue.surface
     moves = per_cell("the moves", moves, (surface.n_cells, 3))
-    end = surface.positions + guides(tissue).project(moves * (mobilities(tissue) > 0)[:, None])
+    end = surface.positions + free_part(tissue, moves)
     if refusal_of(tissue.terms.values(), surface, surface.positions, end):
         return False
     with diluting(surface):
@@ -104,9 +103,9 @@ class Mechanics:
     ) -> Motion:
         """Set up a step from the present state, which must give finite forces."""
         tissue, surface = self._tissue, self._tissue.surface
-        terms = tissue.terms.values()
-        self._net_force, self._holders = NetForce(terms), defining(tissue, "holds_cells")
-        self._limiters = [f for f in terms if type(f).refuses_step is not Force.refuses_step]
+        self._net_force = NetForce(tissue.terms.values())
+        self._holders = defining(tissue, "holds_cells")
+        self._limiters = defining(tissue, "refuses_step")
         self._mobility = mobilities(tissue, self._holders)
         self._guides, self._movers = guides(tissue), Movers(tissue)
         if self._driven:

@@ -44,7 +44,7 @@ def bind_force(force: Force, surface: Surface) -> None:
 
 def bind_parts(tissue: "Tissue", internals: Internals, added: Iterable[Any] = ()) -> None:
     """Bind the parts that are new to the tissue. During a run, also prepare those just `added`."""
-    _link_thickness(tissue)
+    _link_surface(tissue)
     for part in parts_of(tissue):
         if id(part) not in internals.bound:
             with binding(tissue, part):
@@ -74,8 +74,8 @@ def _diluted_fields(tissue: "Tissue") -> list[str]:
     return [name for process in tissue.processes for name in process.diluted_fields()]
 
 
-def _link_thickness(tissue: "Tissue") -> None:
-    """Link the surface to the forces. It keeps them if it outlives the tissue."""
+def _link_surface(tissue: "Tissue") -> None:
+    """Link it to the forces and the held cells. It keeps the forces if it outlives the tissue."""
     alive, last = weakref.ref(tissue), tissue.forces
     link_forces(
         tissue.surface,
@@ -91,7 +91,7 @@ def attach(tissue: "Tissue", guards: Callable[[], Sequence[Force]] = tuple) -> N
     adds its `guards`, asked for at each edit, for as long as it lasts.
     """
     conserve(tissue.surface, _diluted_fields(tissue))
-    _link_thickness(tissue)
+    _link_surface(tissue)
     alive = weakref.ref(tissue)  # A cycle would hold a large tissue's memory after its last use.
 
     def edit_checkers() -> list[Force]:

@@ -3,6 +3,7 @@
 The tissue remembers, for each force with a `held_shift`, how much of that its cells have made.
 """
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,10 +47,8 @@ class Movers:
         lefts = [self._shift(force)[1] for force, _, _ in self._holds]
         if not any(left.any() for left in lefts):
             return None
-        moves, holds = (
-            np.zeros((self._tissue.n_cells, 3)),
-            list(zip(self._holds, lefts, strict=True)),
-        )
+        moves = np.zeros((self._tissue.n_cells, 3))
+        holds = list(zip(self._holds, lefts, strict=True))
         for (_, rows, way), left in holds:
             moves[rows] += held_part(left - moves[rows], way)
         for (force, rows, way), left in holds[:-1]:
@@ -77,7 +76,8 @@ def held_moves(tissue: "Tissue") -> Array | None:
 
 def shift_held(tissue: "Tissue") -> bool:
     """Move the held cells alone, as with friction. Tell whether there was a move to make."""
-    if (moves := held_moves(tissue)) is None:
+    movers = Movers(tissue)
+    if (moves := movers.moves()) is None:
         return False
     surface, x = tissue.surface, tissue.positions
     reason = refusal_of(tissue.terms.values(), surface, x, x + moves)
@@ -87,31 +87,35 @@ def shift_held(tissue: "Tissue") -> bool:
             f"{reason or 'a face would turn over'}. If that is a jump, spread it over some time, "
             "so that the cells can give way"
         )
-    Movers(tissue).move(moves)
+    movers.move(moves)
     return True
 
 
-def shift_with_tissue(tissue: "Tissue", problem: "Problem") -> bool:
+def shift_with_tissue(tissue: "Tissue", problem_of: Callable[[], "Problem"]) -> float:
     """Move the held cells as far as is sound, and the free ones smoothly between them.
 
-    Tell whether some of the shift is left, for after the next rest.
+    Give the share of the shift that was made, or 0 if there was none to make. The remainder is for
+    after the next rest.
     """
-    if (moves := held_moves(tissue)) is None:
-        return False
+    movers = Movers(tissue)
+    if (moves := movers.moves()) is None:
+        return 0.0
+    problem = problem_of()
     x, spacing, moves = tissue.positions, tissue.surface.length_scale, _spread(tissue, moves)
     share = _MOST_UNEVEN / max(unevenness(moves, tissue.surface.edges)[0] / spacing, _MOST_UNEVEN)
     while not problem.allows(x, x + share * moves):
         if (share := share / 2) * np.abs(moves).max() < _LEAST_MOVE * spacing:
             why = problem.last_refusal or "a face would turn over"
             raise SimulationError(f"a clamp cannot make its shift, since {why}")
-    Movers(tissue).move(moves, share)
-    return share < 1
+    movers.move(moves, share)
+    return share
 
 
 def shift_unchecked(tissue: "Tissue") -> None:
     """Do the same all at once. The moves are linear in the shift, so a fit can take them back."""
-    if (moves := held_moves(tissue)) is not None:
-        Movers(tissue).move(_spread(tissue, moves))
+    movers = Movers(tissue)
+    if (moves := movers.moves()) is not None:
+        movers.move(_spread(tissue, moves))
 
 
 def _spread(tissue: "Tissue", moves: Array) -> Array:

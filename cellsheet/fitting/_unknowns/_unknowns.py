@@ -105,8 +105,8 @@ class Unknowns:
         return quantity
 
     def _refuse_idle(self, name: str) -> None:
-        idle = [part for parts in self.idle for part in parts if part not in self._parts.values()]
-        if name.rpartition(".")[0] in by_name(idle, {}).keys() - self._parts.keys():
+        processes, events = self.idle
+        if name.rpartition(".")[0] in by_name(processes + events, {}).keys() - self._parts.keys():
             raise ParameterError(
                 f"{name} acts over time, and a fit is of one shape at rest. See 'Fit a run' in "
                 "the manual's recipes"

@@ -66,7 +66,7 @@ def relax(tissue: "Tissue", tolerance: float | None, max_evaluations: int) -> Re
     _checks.integer("max_evaluations", max_evaluations, at_least=1)
     mechanics = Mechanics(tissue, driven=False)
     while True:  # A long shift of a clamp is made in parts, with a rest after each.
-        is_partial = shift_with_tissue(tissue, mechanics.problem())
+        is_partial = 0 < shift_with_tissue(tissue, mechanics.problem) < 1
         left = max(max_evaluations - mechanics.evaluations, 1)
         result = follow_motion(tissue, mechanics.problem(), tolerance, left)
         if not (is_partial and result.is_balanced):

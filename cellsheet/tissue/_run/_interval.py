@@ -12,8 +12,8 @@ import numpy as np
 from cellsheet._problem import RigidMotions, unevenness
 from cellsheet._support import Array, _graphs
 from cellsheet.integrators import DEFAULT_TOLERANCE
-from cellsheet.surface import Surface, vectors_between
-from cellsheet.tissue._holds import guides
+from cellsheet.surface import Surface, piece_labels, vectors_between
+from cellsheet.tissue._holds import free_part
 from cellsheet.tissue._run._process_pass import ProcessPass
 from cellsheet.tissue._run._rests import Rests
 from cellsheet.tissue._run._step_control import shortest_step
@@ -86,7 +86,7 @@ class Interval:
             ]
             trend = _filled_in(surface, trend[rows], ids[rows] == surface.cell_ids)
             self._memory["trend"] = surface.cell_ids, trend
-        return guides(self._tissue).project(trend * (self._tissue.mobilities > 0)[:, None])
+        return free_part(self._tissue, trend)
 
     def follow_trend(self, dt: float) -> float:
         """Move the cells on, as far as is allowed. Give the time that they have made up."""
@@ -127,7 +127,7 @@ class Interval:
     def _less_drift(self, trend: Array) -> Array:
         """Take out the rigid motion of each loose piece, which nothing might stop again."""
         surface = self._tissue.surface
-        pieces = _graphs.components(surface.edges[:, 0], surface.edges[:, 1], surface.n_cells)
+        pieces = piece_labels(surface)
         for piece in np.setdiff1d(pieces, pieces[self._tissue.held]):
             rigid = RigidMotions(surface.positions[cells := pieces == piece], surface.box is None)
             trend[cells] = rigid.removed_from(trend[cells])

@@ -18,7 +18,7 @@ from cellsheet.tissue._equilibrium import follow_motion
 from cellsheet.tissue._mechanics import Mechanics, problem_of
 from cellsheet.tissue._run._process_pass import ProcessPass
 from cellsheet.tissue._run._state import State
-from cellsheet.tissue._shifts import held_moves, shift_with_tissue
+from cellsheet.tissue._shifts import shift_with_tissue
 
 if TYPE_CHECKING:
     from cellsheet.tissue import Tissue
@@ -68,13 +68,11 @@ class Rests:
             self._tissue.surface.positions = positions
         self._guard.note_checked()
 
-    def shift(self) -> bool:
-        """Follow the clamps as far as is sound, and tell whether some way is left."""
-        if held_moves(self._tissue) is None:
-            return False
-        is_partial = shift_with_tissue(self._tissue, self.problem())
-        self._guard.note_checked()
-        return is_partial
+    def shift(self) -> float:
+        """Follow the clamps as far as is sound. Give the share of the way, or 0 if they stand."""
+        if share := shift_with_tissue(self._tissue, self.problem):
+            self._guard.note_checked()
+        return share
 
     def _checksum(self, problem: Problem) -> int:
         """Sum up the forces just beside the present state, and so their stiffness too."""
@@ -109,8 +107,8 @@ class Rests:
         tissue, memory, distance, is_still, rounds = self._tissue, self.memory, None, False, 0
         self._guard.check_state()
         while rounds < _MOST_ROUNDS:
-            if held_moves(tissue) is not None:
-                rounds, is_still = 0 if self.shift() else rounds, False
+            if share := self.shift():
+                rounds, is_still = 0 if share < 1 else rounds, False
             problem, start = self.problem(), tissue.positions.copy()
             checksum = self._checksum(problem)
             if problem.free.any() and checksum != memory.get("checksum") and not is_still:
@@ -127,7 +125,7 @@ class Rests:
                     continue
                 is_still = np.abs(tissue.positions - start).max() < descent.goal
                 is_still |= not any(process.is_instant for process in tissue.processes)
-            elif not is_stale and held_moves(tissue) is None:
+            elif not is_stale and not 0 < share < 1:
                 memory["checksum"] = checksum
                 return distance
             processes.refresh()
