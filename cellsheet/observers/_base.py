@@ -85,8 +85,8 @@ class TimeSeries(Observer):
     read_only = True
 
     @abstractmethod
-    def _rewind(self, tissue: "Tissue") -> bool:
-        """Forget what is later than the tissue, and tell whether anything is left."""
+    def _rewind(self, tissue: "Tissue") -> float | None:
+        """Forget what is later than the tissue, and give the last time that is left, if any."""
 
     @abstractmethod
     def _record(self, tissue: "Tissue") -> None: ...
@@ -96,7 +96,11 @@ class TimeSeries(Observer):
 
     def start(self, tissue: "Tissue", until: float) -> None:
         """Continue this tissue's series from the present time, and refuse another's."""
-        self._stored_at = tissue.time if self._rewind(tissue) else None
+        last, now = self._rewind(tissue), tissue.time
+        self._stored_at = last
+        # A run that failed at one of this series' times has not stored it.
+        if last is not None and now not in multiples(self, max(last, now - (self.every or 0)), now):
+            self._stored_at = now
 
     def observe(self, tissue: "Tissue") -> None:
         """Store the present state, unless it is stored already."""

@@ -151,7 +151,7 @@ class Claim:
             agrees = common <= passed and sums[:common] == written[:common]
             if is_telling and agrees and not unknown:
                 if len(written) > common:
-                    message = f"{self._path} has lost its end, so it will have a gap"
+                    message = f"{self._path} has lost its end, so it may have a gap"
                     warnings.warn(message, CellsheetWarning, stacklevel=2)
                 return True
         return False

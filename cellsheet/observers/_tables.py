@@ -93,9 +93,9 @@ class Recorder(TimeSeries):
 
         return pd.DataFrame(self._rows.rows)
 
-    def _rewind(self, tissue: "Tissue") -> bool:
+    def _rewind(self, tissue: "Tissue") -> float | None:
         self._rows.rewind(tissue)
-        return bool(self._rows.rows)
+        return self._rows.rows[-1]["time"] if self._rows.rows else None
 
     def _close(self) -> None:
         self._rows.close()

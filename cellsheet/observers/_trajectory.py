@@ -115,7 +115,7 @@ class Trajectory(TimeSeries):
         self._frames: list[Frame] = []
         self._index = GrowingFile(self._path, self._content, _ENDING)
 
-    def _rewind(self, tissue: "Tissue") -> bool:
+    def _rewind(self, tissue: "Tissue") -> float | None:
         if self._style == "columns":
             column_corners(tissue.surface)  # Refuses a thin sheet, before any file is replaced.
         index = self._index.latest()
@@ -130,7 +130,7 @@ class Trajectory(TimeSeries):
         for file in files:
             if int(file.stem) >= len(self._frames):
                 file.unlink(missing_ok=True)
-        return bool(self._frames)
+        return self._frames[-1].time if self._frames else None
 
     def _record(self, tissue: "Tissue") -> None:
         name = f"{self._path.stem}_frames/{len(self._frames):06d}.vtu"

@@ -101,10 +101,11 @@ def test_a_table_in_memory_holds_one_run():
 
 def test_a_table_that_lost_its_end_goes_on_with_a_warning():
     (tissue := sheet()).run(1.0, observers=[KINDS["table"](".")])
-    Path("run.csv").write_bytes(Path("run.csv").read_bytes()[:-30])
+    lines = Path("run.csv").read_bytes().splitlines(keepends=True)
+    Path("run.csv").write_bytes(b"".join(lines[:-1])[:-30])
     with pytest.warns(cs.CellsheetWarning, match="gap"):
         tissue.run(1.5, observers=[KINDS["table"](".")])
-    assert pd.read_csv("run.csv")["time"].tolist() == [0, 0.25, 0.5, 0.75, 1.25, 1.5]
+    assert pd.read_csv("run.csv")["time"].tolist() == [0, 0.25, 0.5, 1.0, 1.25, 1.5]
 
 
 @each_kind

@@ -72,6 +72,42 @@ def test_a_resumed_run_stores_what_an_unbroken_one_does():
     assert set(pd.read_csv("parts_events.csv")["kind"]) == {"division", "flip"}
 
 
+@pytest.mark.parametrize("relaxation_time", [None, 0.1])
+@pytest.mark.parametrize(("failure", "saved"), [(1.0, False), (1.0, True), (1.2, True)])
+def test_a_run_that_fails_as_a_row_is_due_stores_it_on_going_on(relaxation_time, failure, saved):
+    tissue = cs.scenarios.layer(cs.meshes.disc(2), 1.0, 0.5, relaxation_time=relaxation_time)
+    tissue.events += [
+        cs.events.Ablation(failure, {"centre": [0, 0, 0], "radius": 0.3}),
+        cs.events.Ablation(failure, {"centre": [50, 0, 0], "radius": 1}),
+    ]
+    watching = recorders("run")
+    with pytest.raises(cs.errors.SimulationError, match="none is ablated"):
+        tissue.run(2.0, observers=watching)
+    if saved:
+        tissue.save("state")
+        tissue, watching = cs.Tissue.load("state"), recorders("run")
+    tissue.run(2.0, observers=watching)
+    assert pd.read_csv("run.csv")["time"].tolist() == [0, 0.5, 1, 1.5, 2]
+    assert cs.io.read_trajectory("run.pvd").times.tolist() == [0, 0.5, 1, 1.5, 2]
+    assert pd.read_csv("run_events.csv")["kind"].tolist().count("ablation") == 1
+
+
+@pytest.mark.parametrize("place", [0, 1])
+def test_an_observer_that_fails_costs_the_log_no_event_and_doubles_none(place):
+    class Crash(cs.observers.Observer):
+        def observe(self, tissue):
+            if tissue.last_edits:
+                raise RuntimeError("a slip")
+
+    small().run(1.0, observers=[whole := EventLog()])
+    tissue, watching = small(), [parts := EventLog()]
+    watching.insert(place, Crash())
+    with pytest.raises(RuntimeError):
+        tissue.run(1.0, observers=watching)
+    tissue.run(1.0, observers=[parts])
+    pd.testing.assert_frame_equal(parts.table, whole.table)
+
+
 def test_a_new_run_does_not_overwrite_an_old_one():
     small().run(1.0, observers=recorders("run"))
     for observer in recorders("run"):

@@ -71,6 +71,7 @@ class Run:
         self._internals, self._mechanics = internals, Mechanics(tissue, driven=True)
         self._guard = CrossingGuard(tissue)
         self._steps, self._reason, self._began = 0, "failed", time.perf_counter()
+        self._has_unseen_edits = False
         # A tissue at rest takes long steps, and a change by hand may have made an event due.
         digest = internals.step_control.digest
         is_changed = tissue.events and digest not in (None, events_digest(tissue))
@@ -96,6 +97,7 @@ class Run:
             for observer in self._observers:
                 observer.start(tissue, self._until)
                 closing.callback(self._finish, observer)
+            closing.callback(self._keep_unseen_edits)
             reason = self._observe_and_decide(self._observers)
             while reason is None and not interrupted:
                 reason = self._advance()
@@ -107,6 +109,11 @@ class Run:
 
     def _finish(self, observer: Observer) -> None:
         observer.finish(self._tissue, self._result())
+
+    def _keep_unseen_edits(self) -> None:
+        """Leave the edits of a step that failed for the next run's observers."""
+        if self._has_unseen_edits:
+            self._internals.unshown[:0] = self._tissue.last_edits
 
     def _result(self) -> RunResult:
         counts = self._steps, self._mechanics.evaluations
@@ -142,6 +149,7 @@ class Run:
             tissue.last_edits[:0] = made
             edits += tissue.last_edits
             reason = _observe(tissue, [each for each in passed if not each.needs_rest]) or reason
+            self._has_unseen_edits = False
             for observer in (observer for observer in passed if observer.needs_rest):
                 if observer.read_only and observer.every and not is_over:
                     with step.shown():
@@ -195,6 +203,7 @@ class Run:
                 process.edit_mesh(self._tissue)
         finally:
             self._internals.publish_edits(self._tissue)
+            self._has_unseen_edits = True
         if self._tissue.last_edits:
             self._internals.step_control.edit_transient = 1.0
             step.processes.refresh()
@@ -203,7 +212,8 @@ class Run:
         self._guard.check_state()
 
     def _observe_and_decide(self, observers: Sequence[Observer]) -> str | None:
-        if reason := _observe(self._tissue, observers):
+        reason, self._has_unseen_edits = _observe(self._tissue, observers), False
+        if reason:
             return reason
         if self._stop is not None and self._stop(self._tissue):
             return "stop"
