@@ -70,14 +70,23 @@ def disc_error(rings: int, seed: int) -> float:
     return tissue.positions[:, 2].max() / (1e-5 / 0.64) - 1
 
 
-def mirror_error(count: int, at_rest: bool = False) -> float:
-    """Grow a belt across the mirror, and give the half shell's mean miss over the mean move."""
+def mirror_error(count: int, at_rest: bool = False, columns: bool = False) -> float:
+    """Grow a belt across the mirror, and give the half shell's mean miss over the mean move.
+
+    With `columns` the shell is an epithelium, two spacings tall, and the belt constricts.
+    """
     meshes, shapes = halves(count), []
     for mesh in meshes:
-        tissue = cs.scenarios.layer(mesh, 1.0, 0.2, safeguards=False)
+        belt = np.exp(-8 * (mesh.vertices[:, 0] - 0.3) ** 2)
+        if columns:
+            mesh.vertex_attributes["apical"] = 1 + 0.3 * belt
+            height = 2 * (2 * np.pi / count / 0.866) ** 0.5
+            tissue = cs.scenarios.epithelium(mesh, height, "apical", 1.0, safeguards=False)
+        else:
+            tissue = cs.scenarios.layer(mesh, 1.0, 0.2, safeguards=False)
+            tissue.surface.rest.grow(np.exp(0.2 * belt))
         if tissue.surface.has_rim:
             tissue.forces += [cs.forces.Clamp(tissue.surface.on_rim, mirror="y")]
-        tissue.surface.rest.grow(np.exp(0.2 * np.exp(-8 * (mesh.vertices[:, 0] - 0.3) ** 2)))
         assert tissue.run(1.0) if at_rest else tissue.relax()
         moves = np.array(tissue.positions - mesh.vertices)[: len(meshes[1].vertices)]
         shapes.append(moves - moves.mean(axis=0) * (1, 0, 1))
@@ -92,3 +101,5 @@ if __name__ == "__main__":
         print(f"clamped disc of {len(disc(rings).vertices)} cells:", *errors)
     for count in (150, 600, 2400):
         print(f"half shell of {count} cells: {mirror_error(count):.2%}")
+    for count in (150, 600):
+        print(f"half epithelium of {count} cells: {mirror_error(count, columns=True):.2%}")

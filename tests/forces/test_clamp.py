@@ -303,6 +303,10 @@ def test_half_a_shell_on_a_mirror_deforms_as_the_whole_does(at_rest):
     assert STUDY["mirror_error"](150, at_rest) < 0.03
 
 
+def test_half_an_epithelium_on_a_mirror_deforms_as_the_whole_does():
+    assert STUDY["mirror_error"](600, columns=True) < 0.03
+
+
 def test_a_mirror_closes_the_lumen_of_a_shell_that_is_cut_in_half():
     whole, half = (cs.scenarios.layer(cs.meshes.sphere(300, 5.0), 1.0, 0.5) for _ in range(2))
     half.ablate(half.positions[:, 1] < -0.5)
