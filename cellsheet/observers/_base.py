@@ -97,10 +97,11 @@ class TimeSeries(Observer):
     def start(self, tissue: "Tissue", until: float) -> None:
         """Continue this tissue's series from the present time, and refuse another's."""
         last, now = self._rewind(tissue), tissue.time
-        self._stored_at = last
-        # A run that failed at one of this series' times has not stored it.
-        if last is not None and now not in multiples(self, max(last, now - (self.every or 0)), now):
-            self._stored_at = now
+        self._stored_at = last if last is None or self._is_due(last, now) else now
+
+    def _is_due(self, last: float, now: float) -> bool:
+        """Tell whether `now` is a time to store. A run that failed just then has not stored it."""
+        return self.every is None or now in multiples(self, max(last, now - self.every), now)
 
     def observe(self, tissue: "Tissue") -> None:
         """Store the present state, unless it is stored already."""

@@ -148,8 +148,7 @@ class Run:
             self._internals.publish_edits(tissue)  # Rims may fuse on the way to rest.
             tissue.last_edits[:0] = made
             edits += tissue.last_edits
-            reason = _observe(tissue, [each for each in passed if not each.needs_rest]) or reason
-            self._has_unseen_edits = False
+            reason = self._observe([each for each in passed if not each.needs_rest]) or reason
             for observer in (observer for observer in passed if observer.needs_rest):
                 if observer.read_only and observer.every and not is_over:
                     with step.shown():
@@ -211,18 +210,17 @@ class Run:
                 self._guard.note_checked()
         self._guard.check_state()
 
+    def _observe(self, observers: Sequence[Observer]) -> str | None:
+        reasons = [observer.observe(self._tissue) for observer in observers]
+        self._has_unseen_edits = False
+        return next((reason for reason in reasons if isinstance(reason, str)), None)
+
     def _observe_and_decide(self, observers: Sequence[Observer]) -> str | None:
-        reason, self._has_unseen_edits = _observe(self._tissue, observers), False
-        if reason:
+        if reason := self._observe(observers):
             return reason
         if self._stop is not None and self._stop(self._tissue):
             return "stop"
         return "until" if self._tissue.time >= self._until else None
-
-
-def _observe(tissue: "Tissue", observers: Sequence[Observer]) -> str | None:
-    reasons = [observer.observe(tissue) for observer in observers]
-    return next((reason for reason in reasons if isinstance(reason, str)), None)
 
 
 def events_digest(tissue: "Tissue") -> int:
