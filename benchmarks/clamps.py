@@ -33,11 +33,16 @@ def disc(rings: int, seed: int = 0) -> trimesh.Trimesh:
     return flat(points / rings)
 
 
+def half_spacing(count: int) -> float:
+    """Give the spacing of some cells that cover half a sphere of radius 1."""
+    return (2 * np.pi / count / 0.866) ** 0.5
+
+
 def halves(count: int) -> tuple[trimesh.Trimesh, trimesh.Trimesh]:
     """Give a sphere that is its own mirror image in y = 0, and the half whose cells come first."""
     points = np.array(cs.meshes.sphere(2 * count).vertices)
     points /= np.linalg.norm(points, axis=1)[:, None]
-    spacing = (2 * np.pi / count / 0.866) ** 0.5
+    spacing = half_spacing(count)
     angles = np.linspace(0, 2 * np.pi, round(2 * np.pi / spacing), endpoint=False)
     ring = np.column_stack([np.cos(angles), 0 * angles, np.sin(angles)])
     half = np.vstack([ring, points[points[:, 1] > 0.55 * spacing]])
@@ -80,7 +85,7 @@ def mirror_error(count: int, at_rest: bool = False, columns: bool = False) -> fl
         belt = np.exp(-8 * (mesh.vertices[:, 0] - 0.3) ** 2)
         if columns:
             mesh.vertex_attributes["apical"] = 1 + 0.3 * belt
-            height = 2 * (2 * np.pi / count / 0.866) ** 0.5
+            height = 2 * half_spacing(count)
             tissue = cs.scenarios.epithelium(mesh, height, "apical", 1.0, safeguards=False)
         else:
             tissue = cs.scenarios.layer(mesh, 1.0, 0.2, safeguards=False)

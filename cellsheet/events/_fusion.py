@@ -109,11 +109,11 @@ class Fusion(TopologyEvent):
     def apply(self, tissue: "Tissue", dt: float) -> None:
         """Run each seam on as far as it goes, and begin new ones where rims are nearest."""
         surface = tissue.surface
-        rim = np.flatnonzero(surface.on_rim)
+        rim, ahead = rim_edges(surface)
         _note_speed(tissue.memory_of(self), surface.cell_ids[rim], surface.positions[rim], dt)
         if not len(rim):
             return
-        points, edges = surface.positions[rim], vectors_between(surface, *rim_edges(surface))
+        points, edges = surface.positions[rim], vectors_between(surface, rim, ahead)
         lengths = np.sqrt(np.einsum("ij,ij->i", edges, edges))
         across = self.seam_reach(surface)
         is_torn = surface.cell_data.get(TORN, np.zeros(surface.n_cells)) != 0

@@ -10,7 +10,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from cellsheet._support import Array
 from cellsheet.plot._figure import literal, new_figure, save_figure
 from cellsheet.plot._sheet import frame_3d, triangles
-from cellsheet.surface import Surface, rim_edges
+from cellsheet.surface import Surface, rim_edges, vectors_between
 
 _STYLES = (("X", "#d62728"), ("o", "#ff7f0e"), ("s", "#9467bd"), ("^", "#2ca02c"), ("D", "#e377c2"))
 _MOST_POINTS = 50_000
@@ -51,6 +51,6 @@ def _draw_rims(ax: Any, surface: Surface) -> None:
     if surface.has_rim:
         rim, ahead = rim_edges(surface)
         starts = surface.positions[rim]
-        ends = starts + surface.nearest_image(surface.positions[ahead] - starts)
+        ends = starts + vectors_between(surface, rim, ahead)
         edges = np.stack([starts, ends], axis=1)
         ax.add_collection3d(Line3DCollection(edges, colors="#1f77b4", linewidths=2.5, label="rims"))

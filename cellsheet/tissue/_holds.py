@@ -121,9 +121,14 @@ def free_part(tissue: "Tissue", moves: Array) -> Array:
     return guides(tissue).project(moves * (mobilities(tissue) > 0)[:, None])
 
 
+def pinned_cells(tissue: "Tissue") -> Array:
+    """Mark the cells that the rim or an infinite friction holds, whatever the forces do."""
+    return np.broadcast_to(mobilities(tissue, holders=()), tissue.n_cells) == 0
+
+
 def held_cells(tissue: "Tissue") -> Array:
     """Mark the cells that are held in any direction."""
-    held = np.broadcast_to(mobilities(tissue, holders=()), tissue.n_cells) == 0
+    held = pinned_cells(tissue)
     for force in defining(tissue, "holds_cells"):
         if (marks := held_by(force, tissue.surface)) is not None:
             held |= marks

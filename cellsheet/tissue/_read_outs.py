@@ -8,7 +8,7 @@ from cellsheet._support import Array, _checks, tangents
 from cellsheet.errors import MeshError, NotDefinedError
 from cellsheet.forces import Force, pressure_of
 from cellsheet.surface import Surface
-from cellsheet.tissue._holds import direction_of, held_by, held_part, mobilities
+from cellsheet.tissue._holds import direction_of, held_by, held_part, pinned_cells
 from cellsheet.tissue._mechanics import per_cell, problem_of
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def support_forces(tissue: "Tissue") -> dict[str, Array]:
     # A clamp that can move its cells overrules the rim, and so bears their force.
     movable = [name for name in holders if terms[name].held_shift(surface) is not None]
     borne = {name: take(holders[name], direction_of(terms[name], surface)) for name in movable}
-    result = {"held": take(np.broadcast_to(mobilities(tissue, holders=()) == 0, tissue.n_cells))}
+    result = {"held": take(pinned_cells(tissue))}
     for name, term in terms.items():
         shares = []
         if (load := term.support_force(surface)) is not None:
